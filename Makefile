@@ -1,0 +1,35 @@
+PYTHON ?= python3
+SUITE ?= default
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: help bench test lint
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
+
+bench: .venv/installed ## Run a suite and print its leaderboard (SUITE=name or file, ARGS=more flags)
+	@$(BIN)/foliobench bench --suite "$(SUITE)" $(ARGS)
+
+test: .venv/installed-dev ## Run the tests
+	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+
+# mypy cannot follow the folder mapping in pyproject.toml, so it reads a copy laid out as installed.
+lint: .venv/installed-dev ## Run ruff on all code and mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@rm -rf build/typed && mkdir -p build/typed && cp -Rp harness build/typed/foliobench
+	@cp -Rp cli data migrations solvers build/typed/foliobench/
+	$(BIN)/mypy build/typed/foliobench
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "foliobench needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev]'
+	@touch $@ .venv/installed

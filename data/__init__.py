@@ -1,0 +1,1 @@
+"""Suites, published figures and checksums."""

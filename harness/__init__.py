@@ -1,0 +1,1 @@
+"""A benchmark harness for cardinality-constrained portfolio solvers."""

@@ -1,0 +1,1 @@
+"""Where markets and their unconstrained frontiers come from."""

@@ -1,0 +1,20 @@
+"""Markets, the problems posed on them, and portfolios. All are frozen values."""
+
+from foliobench.model.arrays import Floats, Integers
+from foliobench.model.constraints import Constraints
+from foliobench.model.frontier import FRONTIER_ROWS, Frontier
+from foliobench.model.market import Market
+from foliobench.model.portfolio import Portfolio
+from foliobench.model.problem import Form, Problem
+
+__all__ = [
+    "FRONTIER_ROWS",
+    "Constraints",
+    "Floats",
+    "Form",
+    "Frontier",
+    "Integers",
+    "Market",
+    "Portfolio",
+    "Problem",
+]

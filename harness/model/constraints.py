@@ -1,0 +1,95 @@
+"""The cardinality and quantity constraints."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from foliobench.errors import InputError
+from foliobench.model.arrays import Floats, frozen
+
+# Ten weights of 0.1 fill the budget, although their floating-point sum misses 1.
+BUDGET_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Hold exactly `cardinality` assets, or `at_most` that many, or any number if it is None.
+
+    A held asset weighs between `min_weight` and `max_weight`: one value, or one for each asset.
+    """
+
+    cardinality: int | None = None
+    at_most: bool = False
+    min_weight: float | tuple[float, ...] = 0.0
+    max_weight: float | tuple[float, ...] = 1.0
+
+    def __post_init__(self) -> None:
+        count = self.cardinality
+        if count is not None and (not isinstance(count, Integral) or count < 1):
+            raise InputError(f"the cardinality must be a whole number from 1 up, got {count!r}")
+        self.__dict__.update(
+            cardinality=None if count is None else int(count),
+            at_most=bool(self.at_most) or count is None,
+            min_weight=_as_weights("minimum", self.min_weight),
+            max_weight=_as_weights("maximum", self.max_weight),
+        )
+
+    def __str__(self) -> str:
+        count = f"{'at most' if self.at_most else 'exactly'} {self.cardinality}"
+        if self.cardinality is None:
+            count = "any number of"
+        if isinstance(self.min_weight, tuple) or isinstance(self.max_weight, tuple):
+            return f"{count} assets, weight limits by asset"
+        return f"{count} assets, weights {self.min_weight:g} to {self.max_weight:g}"
+
+    def weight_limits(self, size: int) -> tuple[Floats, Floats]:
+        """The minimum and maximum weight of each of `size` assets."""
+        for side, limit in (("minimum", self.min_weight), ("maximum", self.max_weight)):
+            if isinstance(limit, tuple) and len(limit) != size:
+                raise InputError(f"{len(limit)} {side} weights for a market of {size} assets")
+        lower = frozen(np.broadcast_to(self.min_weight, size))
+        upper = frozen(np.broadcast_to(self.max_weight, size))
+        if (lower > upper).any():
+            asset = int((lower > upper).argmax())
+            which = "" if np.ptp(lower) == np.ptp(upper) == 0 else f" of asset {asset + 1}"
+            raise InputError(
+                f"the minimum weight{which}, {lower[asset]:g}, is above the maximum, "
+                f"{upper[asset]:g}"
+            )
+        return lower, upper
+
+    def count_limits(self, size: int) -> tuple[int, int]:
+        """The fewest and most of `size` assets that can fill the budget; refuses if none can."""
+        count = self.cardinality or size
+        if count > size:
+            raise InputError(f"cannot hold K = {count} assets: the market has only N = {size}")
+        lower, upper = self.weight_limits(size)
+        least, most = np.sort(lower).cumsum(), np.sort(upper)[::-1].cumsum()
+        if most[count - 1] < 1 - BUDGET_ROUNDING:
+            raise InputError(
+                f"{count} assets cannot fill the budget: at a maximum weight of {upper.max():g} "
+                f"they add up to {most[count - 1]:.12g} at most, which is below 1"
+            )
+        fewest = int((most < 1 - BUDGET_ROUNDING).sum()) + 1 if self.at_most else count
+        if least[fewest - 1] > 1 + BUDGET_ROUNDING:
+            reason = " (the fewest that the maximum weight allows)" if self.at_most else ""
+            raise InputError(
+                f"{fewest} assets{reason} overrun the budget: at a minimum weight of "
+                f"{lower.min():g} they add up to {least[fewest - 1]:.12g} at least, "
+                "which is above 1"
+            )
+        return fewest, min(count, int((least <= 1 + BUDGET_ROUNDING).sum()))
+
+
+def _as_weights(side: str, given: float | tuple[float, ...]) -> float | tuple[float, ...]:
+    try:
+        weights = frozen(given)
+    except (TypeError, ValueError):
+        raise InputError(f"the {side} weight must be a number, got {given!r}") from None
+    if weights.ndim > 1:
+        raise InputError(f"the {side} weight must be one number, or one for each asset")
+    outside = weights[~((weights >= 0) & (weights <= 1))]
+    if outside.size:
+        raise InputError(f"a {side} weight must lie between 0 and 1, got {outside[0]:g}")
+    return tuple(weights.tolist()) if weights.ndim else float(weights)

@@ -1,0 +1,119 @@
+"""A problem: one point of a constrained frontier."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+from foliobench.errors import InputError
+from foliobench.model.arrays import Floats
+from foliobench.model.constraints import Constraints
+from foliobench.model.market import Market
+from foliobench.model.portfolio import Portfolio
+
+
+class Form(StrEnum):
+    MIN_RISK = "min-risk"
+    MAX_RETURN = "max-return"
+    WEIGHTED = "weighted"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """At most one of the last three arguments is given, and it sets the form.
+
+    - `target_return`: minimise x'Σx with r'x ≥ target (with none given: with no target).
+    - `variance_cap`: maximise r'x with x'Σx ≤ cap.
+    - `risk_weight`, λ: minimise λ x'Σx − (1 − λ) r'x.
+    """
+
+    market: Market
+    constraints: Constraints
+    target_return: float | None = None
+    variance_cap: float | None = None
+    risk_weight: float | None = None
+
+    def __post_init__(self) -> None:
+        names = ("target_return", "variance_cap", "risk_weight")
+        given = [name for name in names if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise InputError(f"give only one of {' and '.join(given)}")
+        for name in given:
+            value = self.__dict__[name] = float(getattr(self, name)) + 0.0
+            if not math.isfinite(value):
+                raise InputError(f"the {name.replace('_', ' ')} must be finite, got {value}")
+        if self.variance_cap is not None and self.variance_cap < 0:
+            raise InputError(f"the variance cap cannot be negative, got {self.variance_cap:g}")
+        if self.risk_weight is not None and not 0 <= self.risk_weight <= 1:
+            raise InputError(f"λ must lie between 0 and 1, got {self.risk_weight:g}")
+        self._count_limits  # noqa: B018 (refuses impossible constraints)
+
+    @property
+    def form(self) -> Form:
+        if self.variance_cap is not None:
+            return Form.MAX_RETURN
+        return Form.MIN_RISK if self.risk_weight is None else Form.WEIGHTED
+
+    @property
+    def level(self) -> float | None:
+        """The target, the cap or λ, whichever the form has."""
+        levels = (self.target_return, self.variance_cap, self.risk_weight)
+        return next((level for level in levels if level is not None), None)
+
+    @property
+    def min_weights(self) -> Floats:
+        return self._weight_limits[0]
+
+    @property
+    def max_weights(self) -> Floats:
+        return self._weight_limits[1]
+
+    @property
+    def min_count(self) -> int:
+        """The fewest assets that a portfolio can select. K under exactly K."""
+        return self._count_limits[0]
+
+    @property
+    def max_count(self) -> int:
+        """The most assets that a portfolio can select. K under exactly K."""
+        return self._count_limits[1]
+
+    @property
+    def objective_weights(self) -> tuple[float, float]:
+        """(a, b) such that every form minimises a · variance − b · return."""
+        if self.risk_weight is not None:
+            return self.risk_weight, 1 - self.risk_weight
+        return (1.0, 0.0) if self.variance_cap is None else (0.0, 1.0)
+
+    @property
+    def objective_scale(self) -> float:
+        """Dividing by it brings the objective to order one."""
+        on_risk, on_return = self.objective_weights
+        return on_risk * self.market.variance_scale + on_return * self.market.return_scale
+
+    def objective(self, portfolio: Portfolio) -> float:
+        """What is minimised: the variance, minus the return, or their weighted sum."""
+        on_risk, on_return = self.objective_weights
+        return on_risk * portfolio.variance - on_return * portfolio.mean_return
+
+    @cached_property
+    def key(self) -> str:
+        """The same for the same numbers, constraints and level, in any run on any machine."""
+        count = None if self.constraints.cardinality is None else self.max_count
+        head = (self.market.digest, count, self.constraints.at_most, self.form.value, self.level)
+        digest = hashlib.sha256(repr(head).encode())
+        for limits in self._weight_limits:
+            digest.update(limits.astype("<f8", copy=False).data)
+        return digest.hexdigest()[:32]
+
+    @cached_property
+    def _weight_limits(self) -> tuple[Floats, Floats]:
+        return self.constraints.weight_limits(self.market.size)
+
+    @cached_property
+    def _count_limits(self) -> tuple[int, int]:
+        try:
+            return self.constraints.count_limits(self.market.size)
+        except InputError as error:
+            raise InputError(f"{self.market.name}: {error}") from None

@@ -1,0 +1,44 @@
+"""How high a return the constraints allow. It takes a greedy fill, and no solver."""
+
+import numpy as np
+
+from foliobench.model.constraints import BUDGET_ROUNDING
+from foliobench.model.portfolio import Portfolio
+from foliobench.model.problem import Problem
+
+# A target this far above the highest return, in units of the largest mean, is still met.
+RETURN_ROUNDING = 1e-12
+
+
+def highest_return(problem: Problem) -> Portfolio | None:
+    """The portfolio of highest return under the constraints, whatever its risk.
+
+    With the same limits on every asset it holds the best-paying assets, and as few as allowed:
+    one more would only move weight to a lower mean. With limits that differ by asset the question
+    is a knapsack problem, and the answer here is None.
+    """
+    lower, upper = problem.min_weights, problem.max_weights
+    if np.ptp(lower) or np.ptp(upper):
+        return None
+    count = problem.min_count
+    assets = np.argsort(-problem.market.means, kind="stable")[:count]
+    room = upper[0] - lower[0]
+    spare = 1 - count * lower[0] - room * np.arange(count)
+    weights = lower[0] + np.clip(spare, 0, room)
+    held = weights > BUDGET_ROUNDING
+    return Portfolio.of(problem.market, assets[held], weights[held])
+
+
+def is_reachable(problem: Problem) -> bool | None:
+    """Whether the problem has a portfolio at all; None where only a solver can tell."""
+    market = problem.market
+    target = -np.inf if problem.target_return is None else problem.target_return
+    target -= RETURN_ROUNDING * market.return_scale
+    if target > market.means.max():
+        return False
+    top = highest_return(problem)
+    if top is None:
+        return None
+    if problem.variance_cap is not None:
+        return True if top.variance <= problem.variance_cap else None
+    return top.mean_return >= target

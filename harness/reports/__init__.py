@@ -1,0 +1,1 @@
+"""Tables and exports. They read the store and never run a solver."""

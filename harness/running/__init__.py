@@ -1,0 +1,1 @@
+"""Suites, worker processes and the clock."""
