@@ -1,0 +1,120 @@
+"""The OR-Library markets: from the data folder, else the cache, else one download."""
+
+import hashlib
+import logging
+import threading
+import tomllib
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from foliobench import environment
+from foliobench.errors import DataUnavailableError, InputError
+from foliobench.markets.port_format import read_numbers, read_port, read_portef
+from foliobench.model import Frontier, Market
+from foliobench.model.arrays import frozen
+
+_log = logging.getLogger(__name__)
+
+CONNECT_SECONDS = 4.0
+DOWNLOAD_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Library:
+    url: str
+    titles: dict[str, str]
+    checksums: dict[str, str]
+    number_checksums: dict[str, str]
+
+    def load(self, name: str, folder: Path | None) -> tuple[Market, Frontier]:
+        market_file, frontier_file = (self._obtain(file, folder) for file in _files(name))
+        return read_port(market_file, name), read_portef(frontier_file)
+
+    def is_local(self, name: str, folder: Path | None) -> bool:
+        return all(_in_folder(file, folder) or self._in_cache(file) for file in _files(name))
+
+    def _obtain(self, file: str, folder: Path | None) -> Path:
+        copy = _in_folder(file, folder)
+        if copy is None:
+            return self._in_cache(file) or self._download(file, folder)
+        numbers = frozen(read_numbers(copy)).astype("<f8")
+        if hashlib.sha256(numbers.data).hexdigest() != self.number_checksums[file]:
+            raise InputError(
+                f"{copy} does not hold the numbers of OR-Library's {file}: it was changed or cut "
+                "short. Replace it, or give its path to --instance to run it as your own market"
+            )
+        return copy
+
+    def _in_cache(self, file: str) -> Path | None:
+        cached = environment.cache_dir() / "orlib" / file
+        try:
+            intact = hashlib.sha256(cached.read_bytes()).hexdigest() == self.checksums[file]
+        except OSError:
+            return None
+        return cached if intact else None
+
+    def _download(self, file: str, folder: Path | None) -> Path:
+        url = (environment.mirror_url() or self.url).rstrip("/") + "/" + file
+        cause = "FOLIOBENCH_OFFLINE forbids downloads"
+        if not environment.offline():
+            host = urlsplit(url).hostname
+            _log.info("Downloading %s from %s", file, host)
+            failure = _fetch(url, environment.cache_dir() / "orlib" / file, self.checksums[file])
+            cause = f"the download from {host} failed: {failure}"
+        if cached := self._in_cache(file):
+            return cached
+        places = f"{folder} or the cache" if folder else "the cache"
+        raise DataUnavailableError(
+            f"OR-Library's {file} is not in {places}, and {cause}. To supply the files, save "
+            f"port1.txt … port5.txt and portef1.txt … portef5.txt from {self.url} in a folder and "
+            "name it with --data-dir or FOLIOBENCH_DATA, or set FOLIOBENCH_MIRROR to a mirror's URL"
+        )
+
+
+ORLIB = Library(**tomllib.loads((files("foliobench.data") / "orlib.toml").read_text("utf-8")))
+
+
+def _files(name: str) -> tuple[str, str]:
+    return f"{name}.txt", f"{name.replace('port', 'portef')}.txt"
+
+
+def _in_folder(file: str, folder: Path | None) -> Path | None:
+    candidates = () if folder is None else (folder / file, folder / file.removesuffix(".txt"))
+    return next((path for path in candidates if path.is_file()), None)
+
+
+def _fetch(url: str, target: Path, checksum: str) -> str:
+    """Download and verify; returns why not, if it failed."""
+    import pooch
+    import requests
+
+    pooch.get_logger().setLevel(logging.ERROR)
+    answered = threading.Event()
+    failure = "no answer in time"
+
+    def download() -> None:
+        nonlocal failure
+        downloader = pooch.HTTPDownloader(
+            timeout=CONNECT_SECONDS, hooks={"response": lambda *_, **__: answered.set()}
+        )
+        try:
+            pooch.retrieve(url, checksum, target.name, target.parent, downloader=downloader)
+        except requests.HTTPError as error:
+            failure = f"HTTP status {getattr(error.response, 'status_code', 'unknown')}"
+        except requests.RequestException as error:
+            failure = type(error).__name__  # its text would repeat a password in the URL
+        except OSError as error:
+            failure = f"cannot write to {target.parent} ({error.strerror})"
+        except ValueError:
+            failure = "the file that came has the wrong checksum"
+        finally:
+            answered.set()
+
+    # A thread, because no socket timeout covers a name server that does not answer.
+    thread = threading.Thread(target=download, daemon=True)
+    thread.start()
+    if answered.wait(CONNECT_SECONDS):
+        thread.join(DOWNLOAD_SECONDS)
+    return failure

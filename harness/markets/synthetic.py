@@ -1,0 +1,67 @@
+"""Seeded factor models with the sizes and statistics of the OR-Library markets.
+
+They are the same on every machine. The draws come from the one stream that Python promises not to
+change; loadings are multiples of 1/4096, so that their products add up exactly in any order; and
+means and volatilities are rounded to six places, as in OR-Library's files.
+"""
+
+import math
+import random
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from foliobench.model import Floats, Market
+
+_MINOR_FACTORS = 24
+_GRID = 4096
+
+
+@dataclass(frozen=True)
+class Profile:
+    mean_return: float
+    return_spread: float
+    volatilities: tuple[float, float, float]  # least, median, greatest
+    mean_correlation: float
+
+
+PROFILES = {
+    31: Profile(0.0035, 0.0022, (0.036, 0.045, 0.069), 0.53),
+    85: Profile(0.0015, 0.0024, (0.021, 0.033, 0.068), 0.21),
+    89: Profile(0.0027, 0.0016, (0.024, 0.034, 0.053), 0.25),
+    98: Profile(0.0029, 0.0020, (0.021, 0.033, 0.064), 0.16),
+    225: Profile(-0.0015, 0.0022, (0.026, 0.043, 0.074), 0.48),
+}
+
+
+def synthetic_market(size: int) -> Market:
+    """`synthetic-<size>`, with the statistics of the real market nearest in size."""
+    profile = PROFILES[min(PROFILES, key=lambda known: abs(known - size))]
+    stream = random.Random(size)
+    means = profile.mean_return + profile.return_spread * _scores(stream, size)
+    least, median, greatest = profile.volatilities
+    scores = _scores(stream, size)
+    ratios = np.where(scores < 0, median / least, greatest / median)
+    volatilities = np.round(median * ratios ** (scores / scores.max()), 6)
+    covariance = _correlations(stream, size, profile.mean_correlation)
+    covariance *= np.outer(volatilities, volatilities)
+    return Market(f"synthetic-{size}", np.round(means, 6), covariance)
+
+
+def _scores(stream: random.Random, size: int) -> Floats:
+    """Evenly spaced quantiles of the standard normal, in random order."""
+    quantiles = [NormalDist().inv_cdf((rank + 0.5) / size) for rank in range(size)]
+    return np.array(sorted(quantiles, key=lambda _: stream.random()))
+
+
+def _correlations(stream: random.Random, size: int, mean_correlation: float) -> Floats:
+    """One market factor sets the mean; fading minor factors explain a third of what is left."""
+    common = math.sqrt(mean_correlation) + 0.1 * _scores(stream, size)
+    common = np.clip(common, 0.05, 0.93)
+    minor = np.array([_scores(stream, size) / math.sqrt(k + 2) for k in range(_MINOR_FACTORS)])
+    minor *= np.sqrt((1 - common**2) / 3 / np.maximum((minor**2).sum(axis=0), 1e-9))
+    loadings = np.round(np.vstack([common, minor]) * _GRID) / _GRID
+    correlations: Floats = loadings.T @ loadings
+    np.fill_diagonal(correlations, 1.0)
+    return correlations

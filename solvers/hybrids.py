@@ -1,0 +1,132 @@
+"""PBIL-QP and CGA-QP, as in Jin, Qu and Atkin. docs/solvers.md lists what the paper leaves open."""
+
+from abc import abstractmethod
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from foliobench.adapter import Claim, Parameters, Solver, Trial
+from foliobench.model import Problem
+from foliobench.model.reach import is_reachable
+from foliobench.solvers.allocation import practice_problem
+from foliobench.solvers.kernels.archive import new_archive
+from foliobench.solvers.kernels.compiling import compile_lock
+from foliobench.solvers.kernels.evolution import (
+    GENERATION,
+    UNLIMITED,
+    Settings,
+    evolve,
+    new_search,
+)
+from foliobench.solvers.kernels.memo import has_room, new_memo
+from foliobench.solvers.kernels.sampling import new_sampler
+from foliobench.solvers.kernels.slave import new_slave, scale
+from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
+
+
+class HybridParameters(Parameters):
+    update_prob: float = Field(0.5, ge=0, le=1, description="chance that a repair follows the PV")
+    patience: int = Field(
+        50, ge=1, le=10**9, description="generations without a better fitness before it stops"
+    )
+    generations: int | None = Field(None, ge=1, le=10**12, description="limit on generations")
+    restart: bool = Field(False, description="start afresh on stagnation, until the limit")
+    alternatives: int = Field(4, ge=0, le=100, description="near-best portfolios to keep")
+
+
+class PbilParameters(HybridParameters):
+    lr: float = Field(0.25, gt=0, le=1, description="learning rate")
+    pm: float = Field(0.2, ge=0, le=1, description="chance of a mutation in each generation")
+    ms: float = Field(0.05, ge=0, le=1, description="mutation shift")
+    samples: int = Field(100, ge=1, le=100_000, description="selections drawn in each generation")
+    elite: int = Field(2, ge=1, description="best selections to learn from")
+
+    @model_validator(mode="after")
+    def _elite_fits(self) -> Self:
+        if self.elite > self.samples:
+            raise ValueError(f"elite ({self.elite}) cannot be more than samples ({self.samples})")
+        return self
+
+
+class CgaParameters(HybridParameters):
+    n: int = Field(20, ge=1, le=10**9, description="virtual population size: the PV moves by 1/n")
+
+
+class _Hybrid(Solver):
+    params: HybridParameters
+
+    @abstractmethod
+    def _with_learning(self, settings: Settings) -> Settings:
+        """Fill in how the probability vector is sampled and moved."""
+
+    def warm_up(self) -> None:
+        with compile_lock():
+            new_memo(1, new_memo(1))
+            has_room(new_memo(1), 1)
+            PbilQp().solve(practice_problem(), Rehearsal())
+
+    def solve(self, problem: Problem, trial: Trial) -> Claim | None:
+        deadline = deadline_of(trial)
+        if is_reachable(problem) is False:
+            return Claim.INFEASIBLE
+        settings = self._settings(problem)
+        search = new_search(settings, new_sampler(problem.market.size, trial.seed))
+        slave = new_slave(scale(problem), settings.most)
+        memo = new_memo(settings.samples)
+        archive = new_archive(1 + self.params.alternatives, settings.most)
+        reporter = ArchiveReporter(archive, problem.market.size, trial)
+        going = True
+        while going:
+            going = evolve(search, slave, memo, archive, deadline)
+            reporter.report_best()
+            if going and not has_room(memo, settings.samples):
+                memo = new_memo(settings.samples, memo)
+        reporter.report_alternatives()
+        trial.record("distinct_selections", search.distinct[: search.counters[GENERATION]])
+        return None
+
+    def _settings(self, problem: Problem) -> Settings:
+        any_number = problem.constraints.cardinality is None
+        shared = Settings(
+            compact=True,
+            samples=2,
+            elite=1,
+            rate=0.0,
+            mutation_prob=0.0,
+            mutation_shift=0.0,
+            update_prob=self.params.update_prob,
+            patience=self.params.patience,
+            restarts=UNLIMITED if self.params.restart else 0,
+            generations=self.params.generations or UNLIMITED,
+            evaluations=UNLIMITED,
+            fewest=problem.min_count if any_number else problem.max_count,
+            most=problem.max_count,
+        )
+        return self._with_learning(shared)
+
+
+class PbilQp(_Hybrid):
+    """Population-based incremental learning chooses the assets, and a QP their weights."""
+
+    Params = PbilParameters
+    params: PbilParameters
+
+    def _with_learning(self, settings: Settings) -> Settings:
+        return settings._replace(
+            compact=False,
+            samples=self.params.samples,
+            elite=self.params.elite,
+            rate=self.params.lr,
+            mutation_prob=self.params.pm,
+            mutation_shift=self.params.ms,
+        )
+
+
+class CgaQp(_Hybrid):
+    """A compact genetic algorithm chooses the assets, and a QP their weights."""
+
+    Params = CgaParameters
+    params: CgaParameters
+
+    def _with_learning(self, settings: Settings) -> Settings:
+        return settings._replace(rate=1 / self.params.n)

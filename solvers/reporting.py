@@ -1,0 +1,50 @@
+"""What the built-in adapters share in dealing with the clock and the trial."""
+
+import math
+
+from foliobench.adapter import Trial
+from foliobench.model import Floats
+from foliobench.solvers.kernels.archive import Archive, archived_weights
+from foliobench.solvers.kernels.clock import now
+from foliobench.solvers.kernels.slave import INFEASIBLE
+
+
+def deadline_of(trial: Trial) -> float:
+    """When a kernel must stop for its last words to arrive within the limit."""
+    return now() + trial.remaining() - min(0.002 + 0.02 * trial.time_limit, 0.25)
+
+
+class ArchiveReporter:
+    """Passes an archive's portfolios on to the trial."""
+
+    def __init__(self, archive: Archive, size: int, trial: Trial) -> None:
+        self._archive, self._size, self._trial = archive, size, trial
+        self._reported = math.inf
+
+    def report_best(self) -> None:
+        best = self._archive.fitness[0]
+        if best < min(self._reported, INFEASIBLE):
+            self._reported = best
+            self._trial.report(self._weights(0))
+
+    def report_alternatives(self) -> None:
+        filled = int((self._archive.fitness < INFEASIBLE).sum())
+        self._trial.report_alternatives(self._weights(place) for place in range(1, filled))
+
+    def _weights(self, place: int) -> Floats:
+        return archived_weights(self._archive, place, self._size)
+
+
+class Rehearsal:
+    """A trial that nobody listens to, for warming up."""
+
+    seed = 0
+    time_limit = 1e6
+
+    def remaining(self) -> float:
+        return self.time_limit
+
+    def _ignore(self, *_: object, **__: object) -> None:
+        return None
+
+    report = report_bound = report_alternatives = record = _ignore

@@ -1,0 +1,1 @@
+"""Generated markets and independent answers for the tests."""

@@ -1,0 +1,62 @@
+"""Answers that share no code with the product: cvxpy on one selection, and brute force."""
+
+import warnings
+from itertools import combinations
+
+import cvxpy as cp
+import numpy as np
+
+
+def convex_optimum(problem, assets, slack=0.0):
+    """The objective with every one of `assets` held, by Clarabel; None if infeasible.
+
+    `slack` loosens the target or the cap, in scaled units.
+    """
+    market, assets = problem.market, list(assets)
+    risk_unit = market.covariance.diagonal().mean() or 1.0
+    return_unit = np.abs(market.means).max() or 1.0
+    values, vectors = np.linalg.eigh(market.covariance[np.ix_(assets, assets)] / risk_unit)
+    root = (vectors * np.sqrt(np.where(values > 1e-14, values, 0))).T
+    x = cp.Variable(len(assets))
+    gain = market.means[assets] / return_unit @ x
+    limits = [cp.sum(x) == 1, x >= problem.min_weights[assets], x <= problem.max_weights[assets]]
+    if problem.target_return is not None:
+        limits.append(gain >= problem.target_return / return_unit - slack)
+    if problem.variance_cap is not None:
+        limits.append(cp.norm(root @ x) <= np.sqrt(max(problem.variance_cap / risk_unit + slack, 0)))
+    on_risk, on_return = problem.objective_weights
+    unit = on_risk * risk_unit + on_return * return_unit
+    objective = -on_return * return_unit / unit * gain
+    if on_risk:
+        objective += on_risk * risk_unit / unit * cp.sum_squares(root @ x)
+    model = cp.Problem(cp.Minimize(objective), limits)
+    for tolerance in (1e-12, 1e-10, 1e-8):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                model.solve(
+                    cp.CLARABEL, tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance
+                )
+        except cp.SolverError:
+            continue
+        if model.status == cp.OPTIMAL:
+            return model.value * unit
+        if model.status == cp.INFEASIBLE:
+            return None
+    raise ArithmeticError(f"Clarabel ended with {model.status}")
+
+
+def selections(problem):
+    size, constraints = problem.market.size, problem.constraints
+    most = constraints.cardinality or size
+    for count in range(1 if constraints.at_most else most, most + 1):
+        for assets in combinations(range(size), count):
+            held = list(assets)
+            least, room = problem.min_weights[held].sum(), problem.max_weights[held].sum()
+            if least <= 1 + 1e-12 and room >= 1 - 1e-12:
+                yield assets
+
+
+def brute_force(problem):
+    """The optimal objective over every selection, each by cvxpy; None if infeasible."""
+    values = (convex_optimum(problem, assets) for assets in selections(problem))
+    return min((value for value in values if value is not None), default=None)
