@@ -27,6 +27,7 @@ class Instance:
     market: Market
     frontier: Frontier
     title: str
+    is_orlib: bool = False
 
 
 def is_built_in(name: str) -> bool:
@@ -50,7 +51,7 @@ def load_instances(names: Iterable[str], data_dir: Path | None = None) -> list[I
 
 def load_instance(name: str, data_dir: Path | None = None) -> Instance:
     if name in ORLIB.titles:
-        return Instance(*ORLIB.load(name, data_folder(data_dir)), ORLIB.titles[name])
+        return Instance(*ORLIB.load(name, data_folder(data_dir)), ORLIB.titles[name], is_orlib=True)
     market = load_market(name)
     return Instance(market, unconstrained_frontier(market), market.name)
 
@@ -73,7 +74,7 @@ def load_market(name: str, data_dir: Path | None = None) -> Market:
 
 
 def data_folder(chosen: Path | None) -> Path | None:
-    folder = chosen or environment.data_dir()
-    if folder is not None and not folder.is_dir():
-        raise InputError(f"the data folder {folder} does not exist, or is not a folder")
-    return folder
+    """The environment's folder may be missing on one machine; a folder named outright may not."""
+    if chosen is not None and not chosen.is_dir():
+        raise InputError(f"the data folder {chosen} does not exist, or is not a folder")
+    return chosen or environment.data_dir()

@@ -18,6 +18,12 @@ class Form(StrEnum):
     MAX_RETURN = "max-return"
     WEIGHTED = "weighted"
 
+    def objective_weights(self, level: float | None) -> tuple[float, float]:
+        """(a, b) such that the form minimises a · variance − b · return."""
+        if self is Form.WEIGHTED and level is not None:
+            return level, 1 - level
+        return (0.0, 1.0) if self is Form.MAX_RETURN else (1.0, 0.0)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -82,9 +88,7 @@ class Problem:
     @property
     def objective_weights(self) -> tuple[float, float]:
         """(a, b) such that every form minimises a · variance − b · return."""
-        if self.risk_weight is not None:
-            return self.risk_weight, 1 - self.risk_weight
-        return (1.0, 0.0) if self.variance_cap is None else (0.0, 1.0)
+        return self.form.objective_weights(self.level)
 
     @property
     def objective_scale(self) -> float:

@@ -26,7 +26,10 @@ def new_memo(room: int, old: Memo | None = None) -> Memo:
     while slots < 4 * room:
         slots *= 2
     memo = Memo(
-        np.zeros(slots, np.uint64), np.zeros(slots), np.zeros(slots, np.int64), np.zeros(1, np.int64)
+        np.zeros(slots, np.uint64),
+        np.zeros(slots),
+        np.zeros(slots, np.int64),
+        np.zeros(1, np.int64),
     )
     if old is not None:
         _copy(old, memo)

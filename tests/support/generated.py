@@ -44,7 +44,9 @@ def random_constraints(random, size, count, at_most, limits):
     return Constraints(count, at_most, lower, upper)
 
 
-def random_problem(seed, size, count, at_most=False, shape="plain", limits="loose", form="min-risk"):
+def random_problem(
+    seed, size, count, at_most=False, shape="plain", limits="loose", form="min-risk"
+):
     """A problem whose level is anywhere from slack to out of reach."""
     random = np.random.default_rng([seed, 1])
     market = random_market(seed, size, shape)
@@ -56,6 +58,8 @@ def random_problem(seed, size, count, at_most=False, shape="plain", limits="loos
     }[form]
     while True:
         try:
-            return Problem(market, random_constraints(random, size, count, at_most, limits), **level)
+            return Problem(
+                market, random_constraints(random, size, count, at_most, limits), **level
+            )
         except InputError:
             continue

@@ -23,7 +23,9 @@ def convex_optimum(problem, assets, slack=0.0):
     if problem.target_return is not None:
         limits.append(gain >= problem.target_return / return_unit - slack)
     if problem.variance_cap is not None:
-        limits.append(cp.norm(root @ x) <= np.sqrt(max(problem.variance_cap / risk_unit + slack, 0)))
+        limits.append(
+            cp.norm(root @ x) <= np.sqrt(max(problem.variance_cap / risk_unit + slack, 0))
+        )
     on_risk, on_return = problem.objective_weights
     unit = on_risk * risk_unit + on_return * return_unit
     objective = -on_return * return_unit / unit * gain

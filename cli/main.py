@@ -1,0 +1,74 @@
+"""The `foliobench` command. Commands import what they need when called, so that help is quick."""
+
+import logging
+import os
+import sys
+import traceback
+from typing import Annotated
+
+import typer
+
+from foliobench.cli import bench, listings, results, solve
+from foliobench.errors import FoliobenchError, InputError
+
+app = typer.Typer(
+    help="Benchmark cardinality-constrained portfolio solvers under identical time limits.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    bench.bench,
+    results.leaderboard,
+    results.export,
+    solve.solve,
+    listings.runs,
+    listings.solvers,
+    listings.instances,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"foliobench {version('foliobench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from foliobench.cli.output import notice
+
+        notice(record.getMessage(), "yellow" if record.levelno >= logging.WARNING else "")
+
+
+def main() -> None:
+    log = logging.getLogger("foliobench")
+    log.addHandler(_Notices())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    # The workers need the cores, and threads only slow the harness's small matrices.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="foliobench")
+    except FoliobenchError as error:
+        from foliobench.cli.output import notice
+
+        notice(f"Error: {error}", "red")
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except Exception:
+        # Python's own exit status would be 1, which means a regression.
+        traceback.print_exc()
+        sys.exit(3)

@@ -1,0 +1,41 @@
+"""Options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+
+class TableFormat(StrEnum):
+    TABLE = "table"
+    MARKDOWN = "markdown"
+    LATEX = "latex"
+    CSV = "csv"
+    JSON = "json"
+
+
+Db = Annotated[
+    str | None,
+    Option(
+        "--db",
+        metavar="URL",
+        help="Database URL or SQLite file.  [default: FOLIOBENCH_DB, else foliobench.db]",
+    ),
+]
+DataDir = Annotated[
+    Path | None,
+    Option(metavar="FOLDER", help="Folder of OR-Library files.  [default: FOLIOBENCH_DATA]"),
+]
+Run = Annotated[
+    str | None, Option("--run", metavar="ID|LABEL", help="Which run.  [default: the latest]")
+]
+Format = Annotated[TableFormat, Option("--format", help="How to print the table.")]
+Cardinality = Annotated[int | None, Option(metavar="K", help="Number of assets to hold.")]
+AtMost = Annotated[bool | None, Option("--at-most/--exactly", help="Hold at most K, or exactly K.")]
+MinWeight = Annotated[float | None, Option(metavar="ε", help="Least weight of a held asset.")]
+MaxWeight = Annotated[float | None, Option(metavar="δ", help="Greatest weight of an asset.")]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time limit of each trial.")]
+Jobs = Annotated[
+    int | None, Option(metavar="J", help="Trials at a time.  [default: one for each core]")
+]

@@ -1,0 +1,42 @@
+"""Results go to stdout; progress and notices go to stderr."""
+
+import sys
+
+from rich.console import Console
+from rich.text import Text
+
+from foliobench.cli.options import TableFormat
+from foliobench.reports import formats
+from foliobench.reports.table import Table, printable
+from foliobench.reports.terminal import to_rich
+
+stderr = Console(stderr=True, highlight=False)
+
+
+def notice(text: str, style: str = "") -> None:
+    lines = "\n".join(map(printable, text.splitlines()))
+    stderr.print(Text(lines, style=style), soft_wrap=True)
+
+
+def write(text: str) -> None:
+    """As UTF-8, whatever the locale: it is going to a file or to another program."""
+    sys.stdout.buffer.write(text.encode(errors="replace"))
+    sys.stdout.buffer.flush()
+
+
+def show(table: Table, format: TableFormat = TableFormat.TABLE) -> None:
+    if format is TableFormat.TABLE:
+        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+        console = Console(highlight=False)
+        console.width = max(console.width, 80)
+        console.print(to_rich(table, console.width))
+    elif format is TableFormat.MARKDOWN:
+        write(formats.to_markdown(table))
+    elif format is TableFormat.LATEX:
+        write(formats.to_latex(table))
+    else:
+        for warning in table.warnings:
+            notice(warning, "yellow")
+        keys, records = [column.key for column in table.columns], table.records()
+        is_csv = format is TableFormat.CSV
+        write(formats.to_csv(keys, records) if is_csv else formats.to_json(records))

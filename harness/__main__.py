@@ -1,0 +1,3 @@
+from foliobench.cli.main import main
+
+main()

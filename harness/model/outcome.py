@@ -1,0 +1,40 @@
+"""What a trial came to, after verification."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from foliobench.model.portfolio import Portfolio
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    NO_SOLUTION = "no_solution"
+    INVALID = "invalid"
+    UNSUPPORTED = "unsupported"
+    ERROR = "error"
+
+
+ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`bound` and the values in `history` are in terms of `Problem.objective`."""
+
+    status: Status
+    seconds: float
+    cpu_seconds: float | None = None
+    killed: bool = False
+    message: str | None = None
+    portfolio: Portfolio | None = None
+    bound: float | None = None
+    history: tuple[tuple[float, float], ...] = ()  # (seconds, objective), verified
+    alternatives: tuple[Portfolio, ...] = ()
+    series: tuple[tuple[str, tuple[float, ...]], ...] = ()
+
+
+def agreement(objective: float, objective_scale: float) -> float:
+    """Two values of an objective that are closer than this are the same value."""
+    return 1e-6 * abs(objective) + 1e-9 * objective_scale

@@ -1,0 +1,113 @@
+"""Trials as plain records. docs/cli.md lists the keys; a released key is never removed."""
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from foliobench.model import Form, Portfolio, Problem
+from foliobench.model.outcome import Outcome
+from foliobench.scoring.trials import ScoredRun
+from foliobench.store import schema
+from foliobench.store.database import Database
+from foliobench.store.reader import read_details
+
+if TYPE_CHECKING:
+    from foliobench.running.task import Task
+
+Record = dict[str, Any]
+
+
+def export_run(database: Database, run: ScoredRun) -> list[Record]:
+    run_id = run.stored.run.id
+    weights, alternatives, incumbents = (
+        read_details(database, table, run_id)
+        for table in (schema.weights, schema.alternatives, schema.incumbents)
+    )
+    positions = {
+        market: {name: place for place, name in enumerate(market.assets)}
+        for market in run.stored.markets
+    }
+    records = []
+    for scored in run.trials:
+        trial, form = scored.trial, scored.trial.problem.form
+        held: dict[int, dict[str, float]] = {}
+        for row in sorted(weights[trial.id], key=lambda row: positions[trial.market][row.asset]):
+            held.setdefault(row.place, {})[row.asset] = row.weight
+        records.append(
+            {
+                "instance": trial.market.name,
+                "solver": trial.configuration.solver,
+                "label": trial.configuration.label,
+                "params": trial.configuration.params,
+                "seed": trial.seed,
+                "point": trial.point,
+                **_level(form, trial.problem.level),
+                **_ending(form, trial.status, trial.killed, trial.seconds, trial.bound),
+                "message": trial.message,
+                **_portfolio(trial.variance, trial.mean_return, held.get(0, {})),
+                "alternatives": [
+                    _portfolio(row.variance, row.mean_return, held[row.place])
+                    for row in alternatives[trial.id]
+                ],
+                "incumbents": _history(form, [row[2:] for row in incumbents[trial.id]]),
+                "run": run_id,
+                "gap": scored.gap,
+                "reference_proved": scored.reference.proved,
+                "contradiction": scored.contradiction,
+            }
+        )
+    return records
+
+
+def export_trial(task: "Task", outcome: Outcome) -> Record:
+    """A trial that belongs to no run."""
+    problem, form = task.problem, task.problem.form
+    return {
+        "instance": problem.market.name,
+        "solver": task.configuration.solver,
+        "label": task.configuration.label,
+        "params": json.loads(task.configuration.params),
+        "seed": task.seed,
+        "point": task.point,
+        **_level(form, problem.level),
+        **_ending(form, outcome.status.value, outcome.killed, outcome.seconds, outcome.bound),
+        "message": outcome.message,
+        **_described(problem, outcome.portfolio),
+        "alternatives": [_described(problem, each) for each in outcome.alternatives],
+        "incumbents": _history(form, outcome.history),
+    }
+
+
+def _level(form: Form, level: float | None) -> Record:
+    return {
+        "form": form.value,
+        "target_return": level if form is Form.MIN_RISK else None,
+        "variance_cap": level if form is Form.MAX_RETURN else None,
+        "risk_weight": level if form is Form.WEIGHTED else None,
+    }
+
+
+def _ending(form: Form, status: str, killed: bool, seconds: float, bound: float | None) -> Record:
+    bound = None if bound is None else _as_posed(form, bound)
+    return {"status": status, "killed": killed, "seconds": seconds, "bound": bound}
+
+
+def _history(form: Form, history: Sequence[Sequence[float]]) -> list[list[float]]:
+    return [[seconds, _as_posed(form, objective)] for seconds, objective in history]
+
+
+def _as_posed(form: Form, objective: float) -> float:
+    """Maximum return is kept as the minimum of its negative, and shown as a return."""
+    return -objective if form is Form.MAX_RETURN else objective
+
+
+def _portfolio(variance: float | None, gain: float | None, weights: dict[str, float]) -> Record:
+    return {"variance": variance, "return": gain, "weights": weights}
+
+
+def _described(problem: Problem, portfolio: Portfolio | None) -> Record:
+    if portfolio is None:
+        return _portfolio(None, None, {})
+    names = [problem.market.assets[asset] for asset in portfolio.assets]
+    weights = dict(zip(names, portfolio.weights, strict=True))
+    return _portfolio(portfolio.variance, portfolio.mean_return, weights)

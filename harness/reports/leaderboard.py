@@ -1,0 +1,63 @@
+"""The leaderboard, in the style of the paper's Table II."""
+
+from collections.abc import Callable
+from typing import Any
+
+from foliobench.model.outcome import Status
+from foliobench.reports import remarks
+from foliobench.reports.table import Column, Section, Table, fixed, in_percent, scientific, share
+from foliobench.scoring.standings import Standing, standings_by_market
+from foliobench.scoring.trials import ScoredRun
+
+_FIELDS: list[tuple[Column, Callable[[Standing], Any]]] = [
+    (Column("rank", "#", str), lambda s: s.rank),
+    (Column("label", "solver"), lambda s: s.configuration.label),
+    (Column("solver"), lambda s: s.configuration.solver),
+    (Column("params"), lambda s: s.configuration.params),
+    (Column("ape_percent", "APE %", fixed(3)), lambda s: s.ape),
+    (Column("ape_spread", "± sd", fixed(3)), lambda s: s.ape_spread),
+    (Column("med", "MED", scientific), lambda s: s.med),
+    (Column("ae_seconds", "AE s", fixed(3)), lambda s: s.ae),
+    (Column("coverage_percent", "cover %", share), lambda s: in_percent(s.coverage)),
+    (Column("gap_percent", "gap %", fixed(3)), lambda s: in_percent(s.gap)),
+    (Column("hit_percent", "hit %", share), lambda s: in_percent(s.hit_rate)),
+    (Column("points_proved", "proved", str), lambda s: s.proved),
+    (Column("seconds_to_hit", "hit s", fixed(3)), lambda s: s.time_to_best),
+    (Column("loss_percent"), lambda s: in_percent(s.loss)),
+    (Column("points"), lambda s: s.points),
+    (Column("trials"), lambda s: s.trials),
+    (Column("feasible_trials"), lambda s: s.feasible),
+    (Column("solved_trials"), lambda s: s.solved),
+    (Column("invalid"), lambda s: s.statuses[Status.INVALID]),
+    (Column("errors"), lambda s: s.statuses[Status.ERROR]),
+    (Column("unsupported"), lambda s: s.statuses[Status.UNSUPPORTED]),
+    (Column("killed"), lambda s: s.killed),
+    (Column("contradicted"), lambda s: s.contradicted),
+]
+_LEGEND = (
+    "APE, its sd over seeds and MED are against the unconstrained frontier; AE is total time for "
+    "each portfolio found; cover is the share of trials on feasible points that found one; hit s "
+    "is the mean time of a hit. Ranks go by gap with each miss charged 100 % or more, then by "
+    "points proved, then by AE."
+)
+
+
+def leaderboard(run: ScoredRun) -> Table:
+    sections = [
+        Section(
+            market.title if market else "All markets",
+            [
+                [market.name if market else "all", *(value(each) for _, value in _FIELDS)]
+                for each in table
+            ],
+        )
+        for market, table in standings_by_market(run).items()
+    ]
+    record = run.stored.run
+    return Table(
+        f"Leaderboard of {record.title}: {remarks.protocol(record)}",
+        [Column("instance"), *(column for column, _ in _FIELDS)],
+        sections,
+        notes=[remarks.reference_note(run), _LEGEND],
+        warnings=remarks.warnings(run),
+    )

@@ -1,0 +1,80 @@
+"""The tables of `foliobench runs`, `solvers` and `instances`."""
+
+from pathlib import Path
+
+from foliobench.errors import InputError
+from foliobench.markets.catalog import GROUPS, data_folder
+from foliobench.markets.orlib import ORLIB
+from foliobench.markets.synthetic import PROFILES
+from foliobench.reports.table import Column, Section, Table
+from foliobench.running.registry import find_solver, registered, show_value
+from foliobench.store.database import Database
+from foliobench.store.reader import list_runs
+
+
+def runs_table(database: Database) -> Table:
+    columns = (
+        Column("id", "id", str),
+        Column("label", "label"),
+        Column("suite", "suite"),
+        Column("started_at", "started (UTC)", lambda when: when[:16].replace("T", " ")),
+        Column("state", "state"),
+        Column("trials", "trials", str),
+        Column("planned_trials", "of", str),
+        Column("commit", "commit", lambda commit: commit[:7]),
+        Column("dirty", "dirty", lambda dirty: "yes" if dirty else "no"),
+        *map(Column, ("cpu", "host", "packages", "settings")),
+    )
+    rows = [
+        (
+            *(run.id, run.label, run.suite["name"], run.started_at.isoformat() + "Z", run.state),
+            *(stored, run.planned_trials, run.git_commit, run.git_dirty),
+            *(run.cpu, run.host, run.packages, run.suite),
+        )
+        for run, stored in list_runs(database)
+    ]
+    return Table(f"Runs in {database.name}", columns, [Section(None, rows)])
+
+
+def solvers_table() -> Table:
+    columns = (
+        Column("solver"),
+        Column("name", "solver, parameter"),
+        Column("default", "default"),
+        Column("description", "what it is"),
+    )
+    sections, warnings = [], []
+    for name in registered():
+        try:
+            kind = find_solver(name)[2]
+        except InputError as error:
+            warnings.append(str(error))
+            continue
+        summary = (kind.__doc__ or "").strip().partition("\n")[0]
+        rows = [(name, name, "", summary + (" Deterministic." if kind.deterministic else ""))]
+        defaults = kind.Params.model_construct().model_dump(mode="json")
+        rows += [
+            (name, f"  {key}", show_value(defaults.get(key)), field.description or "")
+            for key, field in kind.Params.model_fields.items()
+        ]
+        sections.append(Section(None, rows))
+    usage = "Set parameters as in --solver pbil-qp:lr=0.1,restart=true"
+    return Table("Solvers", columns, sections, [usage], warnings)
+
+
+def instances_table(data_dir: Path | None) -> Table:
+    columns = (
+        Column("instance", "instance"),
+        Column("group", "group"),
+        Column("assets", "assets", str),
+        Column("description", "what it is"),
+        Column("files", "files"),
+    )
+    folder = data_folder(data_dir)
+    real, synthetic = [], []
+    for name, stand_in, size in zip(GROUPS["orlib"], GROUPS["synthetic"], PROFILES, strict=True):
+        files = "present" if ORLIB.is_local(name, folder) else "to download"
+        real.append((name, "orlib", size, ORLIB.titles[name], files))
+        synthetic.append((stand_in, "synthetic", size, f"generated, like {name}", "none needed"))
+    note = "--instance also takes a group, synthetic-N for any size N, or the path of a file."
+    return Table("Instances", columns, [Section(None, real), Section(None, synthetic)], [note])

@@ -1,0 +1,104 @@
+"""Our APE beside the published figures, in the style of the paper's Table III."""
+
+import tomllib
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+from foliobench.errors import InputError
+from foliobench.model import Constraints, Form
+from foliobench.reports import remarks
+from foliobench.reports.table import Column, Section, Table, fixed, in_percent, share
+from foliobench.scoring.standings import standings_by_market
+from foliobench.scoring.trials import ScoredRun
+from foliobench.store.records import RunRecord
+from foliobench.store.schema import RunState
+
+_COLUMNS = (
+    Column("instance"),
+    Column("label", "solver or work"),
+    Column("source", "source"),
+    Column("ape_percent", "APE %", fixed(6)),
+    Column("coverage_percent", "cover %", share),
+)
+
+
+class NotComparable(InputError):
+    """No published figure was measured under the run's protocol."""
+
+
+@dataclass(frozen=True)
+class Work:
+    name: str
+    to_percent: float
+    ape: list[float]
+
+    def percent_on(self, market_name: str) -> float:
+        return self.to_percent * self.ape[int(market_name.removeprefix("port")) - 1]
+
+
+@dataclass(frozen=True)
+class Protocol:
+    suite: str
+    at_most: bool
+    points: int
+    caveat: str
+    works: list[Work]
+
+    @property
+    def constraints(self) -> Constraints:
+        return Constraints(10, self.at_most, 0.01, 1.0)
+
+    def matches(self, run: RunRecord) -> bool:
+        posed = (run.form, remarks.constraints_of(run), run.suite["points"])
+        return posed == (Form.MIN_RISK, self.constraints, self.points)
+
+
+def protocols() -> list[Protocol]:
+    text = (files("foliobench.data") / "published.toml").read_text("utf-8")
+    entries: list[dict[str, Any]] = tomllib.loads(text)["protocols"]
+    return [Protocol(**{**each, "works": [Work(**w) for w in each["works"]]}) for each in entries]
+
+
+def beside_published(run: ScoredRun) -> Table:
+    record = run.stored.run
+    protocol = next((each for each in protocols() if each.matches(record)), None)
+    if protocol is None or not any(market.is_orlib for market in run.stored.markets):
+        choices = " or ".join(
+            f"`foliobench bench --suite {each.suite}` ({each.constraints}; {each.points} points)"
+            for each in protocols()
+        )
+        raise NotComparable(
+            f"no published figures share the markets and protocol of {record.title} "
+            f"({remarks.protocol(record)}). On the OR-Library markets, run {choices}"
+        )
+    sections = []
+    for market, table in standings_by_market(run).items():
+        if market is None or not market.is_orlib:
+            continue
+        whole = record.state == RunState.COMPLETE or all(
+            each.points == protocol.points for each in table
+        )
+        if whole:
+            ours = [
+                (s.configuration.label, "measured", s.ape, in_percent(s.coverage)) for s in table
+            ]
+            quoted = [(w.name, "quoted", w.percent_on(market.name), None) for w in protocol.works]
+            sections.append(Section(market.title, [(market.name, *row) for row in ours + quoted]))
+    if not sections:
+        raise NotComparable(
+            f"{record.title} covers no whole frontier: run `foliobench bench --suite "
+            f"{protocol.suite}` to its end"
+        )
+    return Table(
+        f"Beside published results, {record.title}: {remarks.protocol(record)}",
+        _COLUMNS,
+        sections,
+        notes=[
+            "Quoted figures are from Tables II and III of Jin, Qu and Atkin; they were not rerun, "
+            "and had other time limits. APE leaves out the points that a solver missed, so compare "
+            "it only at full cover.",
+            protocol.caveat,
+        ],
+        warnings=remarks.warnings(run),
+    )

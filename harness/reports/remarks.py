@@ -1,0 +1,90 @@
+"""What a reader must know before trusting a run's numbers."""
+
+from collections import Counter, defaultdict
+
+from foliobench.model import Constraints
+from foliobench.model.outcome import Status
+from foliobench.scoring.trials import ScoredRun, ScoredTrial
+from foliobench.store.records import RunRecord
+from foliobench.store.schema import RunState
+
+_LONGEST_REASON = 160
+_TROUBLES = {
+    Status.INVALID: "failed verification",
+    Status.ERROR: "ended in an error",
+    Status.UNSUPPORTED: "declined",
+}
+
+
+def constraints_of(run: RunRecord) -> Constraints:
+    keys = ("cardinality", "at_most", "min_weight", "max_weight")
+    return Constraints(*(run.suite[key] for key in keys))
+
+
+def protocol(run: RunRecord) -> str:
+    return (
+        f"{run.form.value}, {constraints_of(run)}; {counted(run.suite['points'], 'point')}, "
+        f"{counted(run.suite['seeds'], 'seed')}, {run.time_limit:g} s a trial"
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def warnings(run: ScoredRun) -> list[str]:
+    record, found = run.stored.run, []
+    if record.state != RunState.COMPLETE:
+        state = "was interrupted" if record.state == RunState.INTERRUPTED else "has not ended"
+        found.append(
+            f"This run {state}: it has {len(run.trials):,} of its {record.planned_trials:,} trials."
+        )
+    troubles = defaultdict(list)
+    for scored in run.trials:
+        for trouble, reason in _troubles(scored):
+            troubles[scored.trial.configuration.label, trouble].append((scored.trial, reason))
+    for (label, trouble), cases in sorted(troubles.items()):
+        first, reason = cases[0]
+        reason = (reason or "").partition("\n")[0]
+        if len(reason) > _LONGEST_REASON:
+            reason = reason[:_LONGEST_REASON] + "…"
+        example = f"{first.market.name} point {first.point}" + (f": {reason}" if reason else "")
+        found.append(f"{label}: {counted(len(cases), 'trial')} {trouble} (first at {example}).")
+    return found
+
+
+def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
+    trial, found = scored.trial, []
+    if scored.contradiction:
+        found.append(("contradicted", scored.contradiction))
+    if trouble := _TROUBLES.get(Status(trial.status)):
+        found.append((trouble, trial.message or ""))
+    if trial.killed:
+        found.append(("killed for overrunning the limit", ""))
+    if (trial.cpu_seconds or 0) > 1.25 * trial.seconds + 0.05:
+        usage = f"{trial.cpu_seconds:.2f} s of processor time in {trial.seconds:.2f} s"
+        found.append(("used more than one core", usage))
+    return list(found)
+
+
+def reference_note(run: ScoredRun) -> str:
+    """Says where the gap is to a proved optimum, and where only to the best portfolio known."""
+    points = {(each.trial.market, each.trial.point): each.reference for each in run.trials}
+    feasible = {point: known for point, known in points.items() if known.feasible}
+    unproved = Counter(market.title for (market, _), known in feasible.items() if not known.proved)
+    total = counted(len(feasible), "feasible point")
+    if not feasible:
+        note = "No point is known to be feasible."
+    elif unproved:
+        places = ", ".join(f"{title} {count}" for title, count in unproved.items())
+        note = (
+            f"Gap and hit are to the proved optimum at {len(feasible) - unproved.total():,} of "
+            f"{total}, and only to the best portfolio known at the rest ({places})."
+        )
+    else:
+        note = f"Gap and hit are to the proved optimum at each of the {total}."
+    if unknown := sum(known.feasible is None for known in points.values()):
+        note += f" Left out, with neither a portfolio nor a proof: {counted(unknown, 'point')}."
+    for witness, count in Counter(each.plug_in for each in points.values() if each.plug_in).items():
+        note += f" At {counted(count, 'point')} the only proof is the word of {witness}."
+    return note

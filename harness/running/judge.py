@@ -1,0 +1,126 @@
+"""From what a solver said during a trial to the outcome that is stored."""
+
+from dataclasses import replace
+
+from foliobench.adapter import Claim
+from foliobench.model import Portfolio, Problem
+from foliobench.model.outcome import Outcome, Status, agreement
+from foliobench.running import messages
+from foliobench.running.verification import InvalidPortfolio, verify
+
+_MOST_INCUMBENTS = 1000
+_MOST_SERIES = 20
+_LONGEST_MESSAGE = 4000
+
+
+class Judge:
+    """Hears a trial's events. Nothing stamped after the limit counts."""
+
+    def __init__(self, problem: Problem, time_limit: float) -> None:
+        self._problem, self._limit = problem, time_limit
+        self._incumbents: list[messages.Incumbent] = []
+        self._alternatives: tuple[messages.Weights, ...] = ()
+        self._series: dict[str, tuple[float, ...]] = {}
+        self._bound: float | None = None
+        self._late_portfolio = False
+
+    def hear(self, event: messages.Event) -> None:
+        if event.seconds > self._limit:
+            self._late_portfolio |= isinstance(event, messages.Incumbent)
+        elif isinstance(event, messages.Incumbent):
+            if self._incumbents and _same(self._incumbents[-1].weights, event.weights):
+                return
+            if len(self._incumbents) >= _MOST_INCUMBENTS:
+                del self._incumbents[1::2]
+            self._incumbents.append(event)
+        elif isinstance(event, messages.Bound):
+            self._bound = event.value if self._bound is None else max(self._bound, event.value)
+        elif isinstance(event, messages.Alternatives):
+            self._alternatives = event.portfolios
+        elif isinstance(event, messages.Series) and len(self._series) < _MOST_SERIES:
+            self._series[_storable(event.name)] = event.values
+
+    def verdict(self, ended: messages.Ended) -> Outcome:
+        outcome = self._decide(ended)
+        return replace(outcome, message=outcome.message and _storable(outcome.message))
+
+    def _decide(self, ended: messages.Ended) -> Outcome:
+        blank = Outcome(Status.NO_SOLUTION, ended.seconds, ended.cpu_seconds, ended.killed)
+        in_time = ended.seconds <= self._limit
+        if ended.failure is not None and (in_time or not self._incumbents):
+            return replace(blank, status=Status.ERROR, message=ended.failure)
+        if ended.declined is not None and in_time:
+            return replace(blank, status=Status.UNSUPPORTED, message=ended.declined)
+        claim = ended.claim if in_time else None
+        remark = ended.failure
+        if remark is None and (self._late_portfolio or claim != ended.claim):
+            remark = "what came after the time limit was ignored"
+        blank = replace(blank, message=remark, series=tuple(self._series.items()))
+        try:
+            return self._with_portfolio(blank, claim)
+        except InvalidPortfolio as reason:
+            return replace(blank, status=Status.INVALID, message=str(reason))
+
+    def _with_portfolio(self, blank: Outcome, claim: Claim | None) -> Outcome:
+        if not self._incumbents:
+            if claim is Claim.OPTIMAL:
+                raise InvalidPortfolio("it claims the optimum but reported no portfolio")
+            if claim is Claim.INFEASIBLE:
+                return replace(blank, status=Status.INFEASIBLE)
+            return replace(blank, bound=self._bound)
+        if claim is Claim.INFEASIBLE:
+            raise InvalidPortfolio("it claims that there is no portfolio but reported one")
+        problem = self._problem
+        portfolio = self._verify(self._incumbents[-1].weights)
+        objective = problem.objective(portfolio)
+        status, bound, message = Status.FEASIBLE, self._bound, blank.message
+        if claim is Claim.OPTIMAL:
+            bound = objective if bound is None else bound
+            if objective - bound <= agreement(objective, problem.objective_scale):
+                status = Status.OPTIMAL
+            else:
+                message = "it claims the optimum, but its own bound leaves a gap"
+        history = tuple(
+            (incumbent.seconds, problem.objective(valid))
+            for incumbent in self._incumbents
+            if (valid := self._if_valid(incumbent.weights))
+        )
+        return replace(
+            blank,
+            status=status,
+            message=message,
+            portfolio=portfolio,
+            bound=bound,
+            history=history,
+            alternatives=self._distinct_alternatives(portfolio),
+        )
+
+    def _distinct_alternatives(self, winner: Portfolio) -> tuple[Portfolio, ...]:
+        valid = filter(None, map(self._if_valid, self._alternatives))
+        distinct = {winner.assets: winner}
+        for portfolio in sorted(valid, key=self._problem.objective):
+            distinct.setdefault(portfolio.assets, portfolio)
+        return tuple(distinct.values())[1:]
+
+    def _verify(self, weights: messages.Weights) -> Portfolio:
+        if weights.fault is not None:
+            raise InvalidPortfolio(weights.fault)
+        return verify(self._problem, weights.assets, weights.values)
+
+    def _if_valid(self, weights: messages.Weights) -> Portfolio | None:
+        try:
+            return self._verify(weights)
+        except InvalidPortfolio:
+            return None
+
+
+def _same(one: messages.Weights, other: messages.Weights) -> bool:
+    return (
+        one.values.tobytes() == other.values.tobytes()
+        and one.assets.tobytes() == other.assets.tobytes()
+    )
+
+
+def _storable(text: str) -> str:
+    """Databases refuse NUL and lone surrogates, and a solver's output may hold either."""
+    return text[:_LONGEST_MESSAGE].replace("\0", "").encode(errors="replace").decode()

@@ -1,0 +1,108 @@
+"""What the harness and a worker say to each other, and how it is framed on their socket."""
+
+import pickle
+import socket
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+from foliobench.adapter import Claim
+from foliobench.model import Constraints, Floats, Integers, Market
+
+_LENGTH = struct.Struct("!Q")
+
+
+@dataclass(frozen=True)
+class Keep:
+    """A market, sent once. The worker holds it under `key` and drops those in `forget`."""
+
+    key: int
+    market: Market
+    forget: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class WarmUp:
+    location: str
+    params: str  # JSON
+
+
+@dataclass(frozen=True)
+class Solve:
+    location: str
+    params: str
+    market: int
+    constraints: Constraints
+    levels: tuple[float | None, float | None, float | None]
+    seed: int
+    time_limit: float
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A solver's weights without their zeros, or the reason why they are not weights at all."""
+
+    assets: Integers
+    values: Floats
+    fault: str | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    """Anything from a worker, stamped by the harness's code there with the trial's clock."""
+
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Started(Event):
+    pass
+
+
+@dataclass(frozen=True)
+class Incumbent(Event):
+    weights: Weights
+
+
+@dataclass(frozen=True)
+class Bound(Event):
+    value: float
+
+
+@dataclass(frozen=True)
+class Alternatives(Event):
+    portfolios: tuple[Weights, ...]
+
+
+@dataclass(frozen=True)
+class Series(Event):
+    name: str
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Ended(Event):
+    cpu_seconds: float | None = None
+    claim: Claim | None = None
+    declined: str | None = None
+    failure: str | None = None
+    killed: bool = False
+    reusable: bool = True  # false if the solver left a thread or a process behind
+
+
+def send(channel: socket.socket, message: object) -> None:
+    body = pickle.dumps(message, protocol=pickle.HIGHEST_PROTOCOL)
+    channel.sendall(_LENGTH.pack(len(body)) + body)
+
+
+def take_messages(buffer: bytearray) -> list[Any]:
+    """Remove and decode every whole message at the front of `buffer`."""
+    messages = []
+    while len(buffer) >= _LENGTH.size:
+        end = _LENGTH.size + _LENGTH.unpack_from(buffer)[0]
+        if len(buffer) < end:
+            break
+        with memoryview(buffer) as view:
+            messages.append(pickle.loads(view[_LENGTH.size : end]))
+        del buffer[:end]
+    return messages

@@ -1,0 +1,70 @@
+"""From a suite to its trials. Every mistake in the input is found here, before anything runs."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from foliobench.errors import DataUnavailableError, InputError
+from foliobench.markets.catalog import Instance, load_instances
+from foliobench.model import Constraints, Form, Problem
+from foliobench.running.registry import Configuration, configure
+from foliobench.running.suite import Suite
+from foliobench.running.task import Task
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`suite` is as it will run: after a fallback, it names the markets that stand in."""
+
+    suite: Suite
+    instances: tuple[Instance, ...]
+    configurations: tuple[Configuration, ...]
+    points: tuple[tuple[int, Problem], ...]
+
+    @cached_property
+    def tasks(self) -> list[Task]:
+        """Solvers take turns at each point, so that a slow minute costs them all alike."""
+        return [
+            Task(problem, point, configuration, seed, self.suite.time_limit)
+            for point, problem in self.points
+            for configuration in self.configurations
+            for seed in range(1 if configuration.deterministic else self.suite.seeds)
+        ]
+
+
+def make_plan(suite: Suite, data_dir: Path | None = None) -> Plan:
+    constraints = suite.constraints
+    configurations = tuple(configure(entry.name, entry.params) for entry in suite.solvers)
+    for label, count in Counter(each.label for each in configurations).items():
+        if count > 1:
+            raise InputError(f"the solver {label} is listed twice with the same parameters")
+    try:
+        instances = load_instances(suite.instances, data_dir)
+    except DataUnavailableError as error:
+        if not suite.fallback:
+            raise
+        _log.warning("%s.\nRunning the %s markets instead.", error, ", ".join(suite.fallback))
+        suite = suite.overridden(instances=suite.fallback)
+        instances = load_instances(suite.instances, data_dir)
+    points = tuple(
+        numbered
+        for instance in instances
+        for numbered in enumerate(grid(instance, constraints, suite.form, suite.points), start=1)
+    )
+    return Plan(suite, tuple(instances), configurations, points)
+
+
+def grid(instance: Instance, constraints: Constraints, form: Form, points: int) -> list[Problem]:
+    """The problems along a frontier, highest return first."""
+    market, frontier = instance.market, instance.frontier
+    rows = frontier.grid(points)
+    if form is Form.MIN_RISK:
+        return [Problem(market, constraints, target_return=frontier.returns[row]) for row in rows]
+    if form is Form.MAX_RETURN:
+        return [Problem(market, constraints, variance_cap=frontier.variances[row]) for row in rows]
+    weights = [step / (points - 1) for step in range(points)] if points > 1 else [1.0]
+    return [Problem(market, constraints, risk_weight=weight) for weight in weights]

@@ -1,0 +1,91 @@
+"""Runs trials on local workers, `jobs` at a time."""
+
+import os
+import queue
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from types import TracebackType
+from typing import Self
+
+import psutil
+
+from foliobench.errors import InputError
+from foliobench.model.outcome import Outcome
+from foliobench.running.task import Task
+from foliobench.running.worker import Interrupted, Worker
+
+
+def usable_cores() -> int:
+    """Physical cores that this process may use: two trials on one core would slow each other."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(allowed or 1, psutil.cpu_count(logical=False) or allowed or 1)
+
+
+class LocalPool:
+    """Each worker is minded by a thread, so that storing a result never delays a kill."""
+
+    def __init__(self, jobs: int) -> None:
+        if jobs < 1:
+            raise InputError(f"the number of jobs must be at least 1, got {jobs}")
+        self.jobs = jobs
+        self._workers = [Worker() for _ in range(jobs)]
+        self._threads: list[threading.Thread] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
+    ) -> None:
+        self._interrupt()
+        for worker in self._workers:
+            worker.close()
+
+    def run(self, tasks: Iterable[Task], stop: threading.Event) -> Iterator[tuple[Task, Outcome]]:
+        """Outcomes as trials end. Once `stop` is set, only those already finished still come."""
+        waiting = deque(tasks)
+        finished: queue.SimpleQueue[tuple[Task, Outcome] | Exception | None] = queue.SimpleQueue()
+
+        def mind(worker: Worker) -> None:
+            try:
+                while (task := _take(waiting)) is not None:
+                    finished.put((task, worker.run(task)))
+            except Interrupted:
+                pass
+            except Exception as error:
+                finished.put(error)
+            finally:
+                finished.put(None)
+
+        self._threads = [threading.Thread(target=mind, args=(each,)) for each in self._workers]
+        for thread in self._threads:
+            thread.start()
+        working = len(self._threads)
+        while working:
+            if stop.is_set():
+                waiting.clear()
+                self._interrupt()
+            try:
+                item = finished.get(timeout=0.1)
+            except queue.Empty:
+                continue
+            if isinstance(item, Exception):
+                raise item
+            if item is None:
+                working -= 1
+            else:
+                yield item
+
+    def _interrupt(self) -> None:
+        for worker in self._workers:
+            worker.interrupt()
+        for thread in self._threads:
+            thread.join()
+
+
+def _take(waiting: deque[Task]) -> Task | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

@@ -1,0 +1,139 @@
+"""The harness's end of one worker process."""
+
+import contextlib
+import os
+import selectors
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+
+from foliobench.running import messages
+
+_ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "BLIS_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMEXPR_NUM_THREADS",
+        "NUMBA_NUM_THREADS",
+        "RAYON_NUM_THREADS",
+    ),
+    "1",
+)
+_OUTPUT_KEPT = 64_000
+_SEND_SECONDS = 120.0
+
+
+class ProcessEnded(Exception):
+    """The worker process is gone."""
+
+
+class WorkerProcess:
+    """Started with `subprocess`, so that it needs no `__main__` guard and may have any parent.
+
+    It has a session of its own: Ctrl-C reaches the harness alone, which then stops it.
+    """
+
+    def __init__(self) -> None:
+        self._channel, their_channel = socket.socketpair()
+        self._lifeline, their_lifeline = socket.socketpair()
+        self._printed, their_output = socket.socketpair()
+        with their_channel, their_lifeline, their_output:
+            passed = (their_channel.fileno(), their_lifeline.fileno())
+            self._keeper = subprocess.Popen(
+                [sys.executable, "-P", "-u", "-m", "foliobench.running.keeper", *map(str, passed)],
+                stdin=subprocess.DEVNULL,
+                stdout=their_output.fileno(),
+                stderr=subprocess.STDOUT,
+                pass_fds=passed,
+                start_new_session=True,
+                env={
+                    **os.environ,
+                    **_ONE_THREAD,
+                    "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+                    "PYTHONHASHSEED": "0",
+                },
+            )
+        self._channel.settimeout(_SEND_SECONDS)
+        self._selector = selectors.DefaultSelector()
+        for source in (self._channel, self._printed):
+            self._selector.register(source, selectors.EVENT_READ)
+        self._buffer, self._output = bytearray(), b""
+        self.deadline = 0.0
+
+    def send(self, order: object) -> None:
+        self._output = b""
+        try:
+            messages.send(self._channel, order)
+        except OSError as error:
+            raise ProcessEnded from error
+
+    def events(self) -> Iterator[messages.Event]:
+        """What the worker says until `deadline` on the monotonic clock, which may be moved."""
+        while (left := self.deadline - time.monotonic()) > 0:
+            for key, _ in self._selector.select(min(left, 60.0)):
+                if key.fileobj is self._channel:
+                    yield from self._read_events()
+                elif not self._read_output():
+                    raise ProcessEnded
+
+    def last_events(self) -> Iterator[messages.Event]:
+        """What a stopped worker had already sent."""
+        with contextlib.suppress(ProcessEnded):
+            while True:
+                yield from self._read_events()
+
+    def interrupt(self) -> None:
+        """Have the keeper kill the solver. Any thread may call this."""
+        with contextlib.suppress(OSError):
+            self._lifeline.shutdown(socket.SHUT_WR)
+
+    def stop(self, patience: float = 0.0) -> str:
+        """Kill what is left after `patience` seconds, and say how it ended and what it printed."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._keeper.wait(patience)
+        self.interrupt()
+        try:
+            self._keeper.wait(10)
+        except subprocess.TimeoutExpired:
+            self._keeper.kill()
+            self._keeper.wait()
+        ending = ""
+        for source in (self._lifeline, self._printed, self._channel):
+            source.setblocking(False)
+        with contextlib.suppress(OSError):
+            ending = self._lifeline.recv(1000).decode()
+        while self._read_output():
+            pass
+        return f"{ending or 'the worker died'}\n{self._last_words()}".rstrip()
+
+    def close(self) -> None:
+        for resource in (self._selector, self._channel, self._lifeline, self._printed):
+            resource.close()
+
+    def _read_events(self) -> list[messages.Event]:
+        try:
+            received = self._channel.recv(1 << 16)
+            self._buffer += received
+            events = messages.take_messages(self._buffer)
+        except Exception as error:  # a crashing solver can leave anything on the socket
+            raise ProcessEnded from error
+        if not received:
+            raise ProcessEnded
+        return events
+
+    def _read_output(self) -> bool:
+        try:
+            received = self._printed.recv(1 << 16)
+        except OSError:
+            return False
+        self._output = (self._output + received)[-_OUTPUT_KEPT:]
+        return bool(received)
+
+    def _last_words(self) -> str:
+        text = self._output.decode(errors="replace").partition("\nExtension modules:")[0]
+        return text.strip()[-2000:]

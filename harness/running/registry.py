@@ -1,0 +1,147 @@
+"""From a solver's name and parameters to a validated configuration."""
+
+import contextlib
+import hashlib
+import json
+import re
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from foliobench.adapter import Solver
+from foliobench.errors import InputError
+from foliobench.running.loading import load_solver
+
+GROUP = "foliobench.solvers"
+_FROM_FILE = re.compile(r"(.+?\.py):(\w+)(?::(.*))?", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """A solver with a value for every parameter. `label` names those that are not defaults."""
+
+    solver: str
+    label: str
+    location: str
+    params: str  # JSON
+    deterministic: bool
+    built_in: bool
+    source_digest: str
+
+
+def registered() -> dict[str, str]:
+    """Each registered solver's location, by name. A built-in name cannot be taken over."""
+    points = sorted(entry_points(group=GROUP), key=lambda point: _is_built_in(point.value))
+    return dict(sorted({point.name: f"{point.module}:{point.attr}" for point in points}.items()))
+
+
+def parse_solver(text: str) -> tuple[str, dict[str, Any]]:
+    """Split `NAME[:key=value,...]`, where NAME may be `file.py:Class`."""
+    if match := _FROM_FILE.fullmatch(text):
+        name, listed = f"{match[1]}:{match[2]}", match[3] or ""
+    else:
+        name, _, listed = text.partition(":")
+    params: dict[str, Any] = {}
+    for pair in filter(None, map(str.strip, listed.split(","))):
+        key, equals, value = map(str.strip, pair.partition("="))
+        if not equals or not key:
+            raise InputError(f"{text}: expected key=value after the solver's name, got {pair!r}")
+        if key in params:
+            raise InputError(f"{text}: {key} is given twice")
+        params[key] = None if value.lower() in ("none", "null") else value
+    return name.strip(), params
+
+
+def find_solver(name: str) -> tuple[str, str, type[Solver]]:
+    """The solver's name in results, its location and its class."""
+    if match := _FROM_FILE.fullmatch(name):
+        path = Path(match[1]).expanduser().resolve()
+        if not path.is_file():
+            raise InputError(f"there is no solver file {match[1]}")
+        name, location = match[2], f"{path}:{match[2]}"
+    elif name in (known := registered()):
+        location = known[name]
+    else:
+        raise InputError(
+            f"unknown solver {name!r}: choose one of {', '.join(known)}, or give file.py:Name"
+        )
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            return name, location, load_solver(location)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"cannot load the solver {name} from {location}: {type(error).__name__}: {error}"
+        ) from error
+
+
+def configure(name: str, params: Mapping[str, Any]) -> Configuration:
+    name, location, kind = find_solver(name)
+    try:
+        values = kind.Params.model_validate(dict(params)).model_dump(mode="json")
+    except ValidationError as error:
+        valid = ", ".join(kind.Params.model_fields) or "none"
+        raise InputError(f"{name}: {explain(error)}. Its parameters: {valid}") from None
+    fields = kind.Params.model_fields
+    changed = [
+        f"{key}={show_value(value)}"
+        for key, value in values.items()
+        if key in params and value != fields[key].get_default(call_default_factory=True)
+    ]
+    label = f"{name}:{','.join(changed)}" if changed else name
+    return Configuration(
+        name,
+        label,
+        location,
+        json.dumps(values),
+        kind.deterministic,
+        _is_built_in(location),
+        _source_digest(location),
+    )
+
+
+def show_value(value: object) -> str:
+    """A parameter's value as the command line takes it."""
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def explain(error: ValidationError) -> str:
+    """pydantic's findings, in one line."""
+    findings = []
+    for finding in error.errors():
+        where = ".".join(map(str, finding["loc"]))
+        message = finding["msg"].removeprefix("Value error, ")
+        if finding["type"] == "extra_forbidden":
+            findings.append(f"unknown key {where!r}")
+        elif finding["type"] == "missing":
+            findings.append(f"{where} is missing")
+        elif where:
+            findings.append(f"{where} = {finding['input']!r}: {message[0].lower()}{message[1:]}")
+        else:
+            findings.append(message)
+    return "; ".join(findings)
+
+
+def _is_built_in(location: str) -> bool:
+    return location.startswith(f"{GROUP}.")
+
+
+@cache
+def _source_digest(location: str) -> str:
+    """Of the solver's file, or of every Python file in its package."""
+    source = location.rpartition(":")[0]
+    if source.endswith(".py"):
+        paths = [Path(source)]
+    else:
+        top = sys.modules[GROUP if _is_built_in(location) else source.partition(".")[0]]
+        paths = [path for root in getattr(top, "__path__", ()) for path in Path(root).rglob("*.py")]
+        paths = paths or [Path(top.__file__ or "")]
+    digest = hashlib.sha256()
+    for path in sorted(filter(Path.is_file, paths)):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,167 @@
+"""The process in which solvers run. It holds the trial's clock."""
+
+import faulthandler
+import gc
+import math
+import os
+import socket
+import sys
+import threading
+import traceback
+from collections.abc import Iterable
+from time import perf_counter, process_time
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from foliobench.adapter import Claim, Solver, Unsupported
+from foliobench.model import Market, Problem
+from foliobench.running import messages
+from foliobench.running.loading import load_solver
+from foliobench.running.messages import Ended, Weights
+
+MAX_ALTERNATIVES = 100
+MAX_SERIES_LENGTH = 10_000
+
+
+class ClockedTrial:
+    """The `Trial` that solvers see. Its clock starts when it is made."""
+
+    def __init__(self, channel: socket.socket, order: messages.Solve, size: int) -> None:
+        self.seed, self.time_limit = order.seed, order.time_limit
+        self._channel, self._size = channel, size
+        self._lock, self._open = threading.Lock(), True
+        messages.send(channel, messages.Started(0.0))
+        self._start = perf_counter()
+
+    def elapsed(self) -> float:
+        return perf_counter() - self._start
+
+    def remaining(self) -> float:
+        return self.time_limit - self.elapsed()
+
+    def report(self, weights: ArrayLike) -> None:
+        sparse = self._sparse(weights)
+        self._send(messages.Incumbent(self.elapsed(), sparse))
+
+    def report_bound(self, bound: float) -> None:
+        value = float(bound)
+        if math.isfinite(value):
+            self._send(messages.Bound(self.elapsed(), value))
+
+    def report_alternatives(self, portfolios: Iterable[ArrayLike]) -> None:
+        first = zip(range(MAX_ALTERNATIVES), portfolios, strict=False)
+        sparse = tuple(self._sparse(weights) for _, weights in first)
+        self._send(messages.Alternatives(self.elapsed(), sparse))
+
+    def record(self, name: str, values: Iterable[float]) -> None:
+        numbers = tuple(float(v) for _, v in zip(range(MAX_SERIES_LENGTH), values, strict=False))
+        if not all(map(math.isfinite, numbers)):
+            raise ValueError(f"the series {name!r} holds a value that is not a finite number")
+        self._send(messages.Series(self.elapsed(), str(name), numbers))
+
+    def close(self) -> None:
+        with self._lock:
+            self._open = False
+
+    def _send(self, event: messages.Event) -> None:
+        with self._lock:
+            if self._open:
+                messages.send(self._channel, event)
+
+    def _sparse(self, weights: ArrayLike) -> Weights:
+        try:
+            dense = np.asarray(weights, dtype=np.float64)
+            fault = f"expected one weight for each of {self._size} assets, got shape {dense.shape}"
+        except (TypeError, ValueError):
+            dense = np.empty(0)
+            fault = f"expected an array of weights, got a {type(weights).__name__}"
+        if dense.shape != (self._size,):
+            return Weights(np.empty(0, np.int64), np.empty(0), fault)
+        assets = np.flatnonzero(dense)
+        return Weights(assets, dense[assets])
+
+
+def serve(channel: socket.socket) -> None:
+    faulthandler.enable()
+    markets: dict[int, Market] = {}
+    buffer = bytearray()
+    while received := channel.recv(1 << 20):
+        buffer += received
+        for order in messages.take_messages(buffer):
+            if isinstance(order, messages.Keep):
+                markets = {key: kept for key, kept in markets.items() if key not in order.forget}
+                markets[order.key] = order.market
+            elif isinstance(order, messages.WarmUp):
+                messages.send(channel, _warm_up(order))
+            else:
+                messages.send(channel, _solve(channel, order, markets[order.market]))
+                gc.collect()  # between trials, so that none pays to free another's model
+
+
+def _new_solver(location: str, params: str) -> Solver:
+    kind = load_solver(location)
+    return kind(kind.Params.model_validate_json(params))
+
+
+def _warm_up(order: messages.WarmUp) -> Ended:
+    try:
+        _new_solver(order.location, order.params).warm_up()
+    except Unsupported as reason:
+        return Ended(0.0, declined=str(reason))
+    except BaseException as error:
+        return Ended(0.0, failure=_describe(error))
+    threadpool_limits(1)
+    gc.collect()
+    gc.freeze()
+    return Ended(0.0)
+
+
+def _solve(channel: socket.socket, order: messages.Solve, market: Market) -> Ended:
+    problem = Problem(market, order.constraints, *order.levels)
+    threads, cpu_before = threading.active_count(), _cpu_seconds()
+    claim = declined = failure = None
+    trial = ClockedTrial(channel, order, market.size)
+    try:
+        claim = _as_claim(_new_solver(order.location, order.params).solve(problem, trial))
+    except Unsupported as reason:
+        declined = str(reason)
+    except BaseException as error:
+        failure = _describe(error)
+    seconds = trial.elapsed()
+    trial.close()
+    reusable = threading.active_count() <= threads and not _has_children()
+    return Ended(seconds, _cpu_seconds() - cpu_before, claim, declined, failure, reusable=reusable)
+
+
+def _as_claim(returned: object) -> Claim | None:
+    if returned is None:
+        return None
+    if isinstance(returned, str) and returned in tuple(Claim):
+        return Claim(returned)
+    raise TypeError(
+        f"solve() returns a Claim or None, not {type(returned).__name__}: "
+        "hand weights to trial.report()"
+    )
+
+
+def _cpu_seconds() -> float:
+    times = os.times()
+    return process_time() + times.children_user + times.children_system
+
+
+def _has_children() -> bool:
+    try:
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+    except ChildProcessError:
+        return False
+    return True
+
+
+def _describe(error: BaseException) -> str:
+    """The exception first, so that one line of it says the most; then where it came from."""
+    sys.stderr.flush()
+    frames = "".join(traceback.format_tb(error.__traceback__)[1:][-6:])
+    return f"{type(error).__name__}: {error}\n{frames}".rstrip()

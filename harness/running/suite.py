@@ -1,0 +1,106 @@
+"""Suites: TOML files that say what to run."""
+
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from foliobench.errors import InputError
+from foliobench.markets.catalog import is_built_in
+from foliobench.markets.text import read_text
+from foliobench.model import FRONTIER_ROWS, Constraints, Form
+from foliobench.running.registry import explain, parse_solver
+
+_BUILT_IN = files("foliobench.data") / "suites"
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class SolverEntry(_Table):
+    """Written as `"name:key=value"`, or as a table with `name` and `params`."""
+
+    name: str
+    params: dict[str, Any] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, given: object) -> object:
+        if isinstance(given, str):
+            return dict(zip(("name", "params"), parse_solver(given), strict=True))
+        return given
+
+
+class Suite(_Table):
+    """What a file leaves out is as here."""
+
+    name: str = "custom"
+    description: str = ""
+    instances: tuple[str, ...] = Field(("orlib",), min_length=1)
+    fallback: tuple[str, ...] = ()
+    solvers: tuple[SolverEntry, ...] = Field(min_length=1)
+    form: Form = Form.MIN_RISK
+    points: int = Field(50, ge=1, le=FRONTIER_ROWS)
+    seeds: int = Field(5, ge=1, le=10_000)
+    time_limit: float = Field(1.0, gt=0, le=1e7)
+    cardinality: int = Field(10, ge=1)
+    at_most: bool = False
+    min_weight: float | tuple[float, ...] = 0.01
+    max_weight: float | tuple[float, ...] = 1.0
+
+    @property
+    def constraints(self) -> Constraints:
+        return Constraints(self.cardinality, self.at_most, self.min_weight, self.max_weight)
+
+    def overridden(self, **changes: Any) -> Self:
+        """With each change that is not None. Markets asked for by name never fall back."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        if "instances" in given:
+            given["fallback"] = ()
+        try:
+            return self.model_validate({**self.model_dump(), **given})
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+
+
+def built_in_suites() -> list[str]:
+    names = (entry.name for entry in _BUILT_IN.iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+
+
+def load_suite(name: str) -> Suite:
+    """A built-in suite, or a file. Paths in a file are relative to that file."""
+    path = Path(name).expanduser()
+    if name in built_in_suites():
+        text = (_BUILT_IN / f"{name}.toml").read_text("utf-8")
+    elif path.exists():
+        text = read_text(path)
+    else:
+        choices = ", ".join(built_in_suites())
+        raise InputError(f"{name!r} is neither a suite file nor a built-in suite ({choices})")
+    try:
+        suite = Suite.model_validate({"name": path.stem, **tomllib.loads(text)})
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{name} is not valid TOML: {error}") from None
+    except ValidationError as error:
+        keys = ", ".join(Suite.model_fields)
+        raise InputError(f"{name}: {explain(error)}. A suite's keys: {keys}") from None
+
+    def located(entry: str) -> str:
+        return str(path.parent / Path(entry).expanduser())
+
+    return suite.model_copy(
+        update={
+            "instances": tuple(n if is_built_in(n) else located(n) for n in suite.instances),
+            "fallback": tuple(n if is_built_in(n) else located(n) for n in suite.fallback),
+            "solvers": tuple(
+                entry.model_copy(update={"name": located(entry.name)})
+                if ".py:" in entry.name
+                else entry
+                for entry in suite.solvers
+            ),
+        }
+    )

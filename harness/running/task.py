@@ -1,0 +1,27 @@
+"""One trial that is yet to run."""
+
+import hashlib
+from dataclasses import dataclass
+
+from foliobench.model import Problem
+from foliobench.running.registry import Configuration
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: Problem
+    point: int
+    configuration: Configuration
+    seed: int
+    time_limit: float
+
+    @property
+    def solver_seed(self) -> int:
+        """Mixed with the problem, so that one lucky seed is not lucky at every point."""
+        digest = hashlib.sha256(f"{self.seed} {self.problem.key}".encode()).digest()
+        return int.from_bytes(digest[:4]) >> 1
+
+
+def grace(time_limit: float) -> float:
+    """How long past the limit a solver may take to return before it is killed."""
+    return max(0.5, 0.02 * time_limit)

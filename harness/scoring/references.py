@@ -1,0 +1,98 @@
+"""What is known about each problem: its best verified portfolio, and whether that is proved."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+from foliobench.model.outcome import Status, agreement
+from foliobench.store.evidence import Evidence
+from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`feasible` is None while there is neither a portfolio nor a proof that there is none."""
+
+    problem: ProblemRecord
+    feasible: bool | None
+    objective: float | None = None
+    variance: float | None = None
+    bound: float | None = None
+    proved: bool = False
+    plug_in: str | None = None  # set where the proof rests on a plug-in's word alone
+
+    def gap(self, objective: float) -> float:
+        """How much worse than the best, as a fraction; 0 where the two agree."""
+        assert self.objective is not None and self.variance is not None
+        scale = self.problem.objective_scale
+        excess = objective - self.objective
+        if excess <= agreement(self.objective, scale):
+            return 0.0
+        return excess / max(self.problem.magnitude(self.variance), 1e-6 * scale)
+
+    def refutes(self, bound: float | None, infeasible: bool) -> bool:
+        if infeasible or bound is None or self.objective is None:
+            return infeasible and self.feasible is True
+        return bound - self.objective > agreement(self.objective, self.problem.objective_scale)
+
+    def contradiction(self, trial: TrialRecord) -> str | None:
+        """Why the trial's claim is false, if a verified portfolio shows that it is."""
+        if not self.refutes(trial.bound, trial.status == Status.INFEASIBLE):
+            return None
+        if trial.status == Status.INFEASIBLE:
+            return "claims infeasible, but a verified portfolio exists"
+        claim = "optimal at" if trial.status == Status.OPTIMAL else "a bound of"
+        return (
+            f"claims {claim} {trial.bound:.8g}, but a verified portfolio has {self.objective:.8g}"
+        )
+
+
+def references(stored: StoredRun) -> dict[ProblemRecord, Reference]:
+    """A plug-in that is contradicted on one of these problems is believed on none."""
+    by_problem = defaultdict(list)
+    for found in stored.evidence:
+        by_problem[found.problem_id].append(found)
+    problems = dict.fromkeys(trial.problem for trial in stored.trials)
+    best = {problem: _best_portfolio(problem, by_problem[problem.id]) for problem in problems}
+    discredited = {
+        found.witness
+        for problem in problems
+        for found in by_problem[problem.id]
+        if not found.built_in and best[problem].refutes(found.bound, found.infeasible)
+    }
+    return {
+        problem: _with_proof(
+            best[problem],
+            [each for each in by_problem[problem.id] if each.witness not in discredited],
+        )
+        for problem in problems
+    }
+
+
+def _best_portfolio(problem: ProblemRecord, evidence: list[Evidence]) -> Reference:
+    found = [(each.objective, each.variance) for each in evidence if each.objective is not None]
+    if not found:
+        return Reference(problem, problem.reachable, proved=problem.reachable is False)
+    # A target out of reach by less than the verifier's tolerance is still out of reach.
+    return Reference(problem, problem.reachable is not False, *min(found))
+
+
+def _with_proof(best: Reference, evidence: list[Evidence]) -> Reference:
+    if best.feasible is False:
+        return Reference(best.problem, False, best.objective, best.variance, proved=True)
+    standing = [each for each in evidence if not best.refutes(each.bound, each.infeasible)]
+    bound = max((each.bound for each in standing if each.bound is not None), default=None)
+    enough = math.inf
+    if best.objective is not None:
+        enough = best.objective - agreement(best.objective, best.problem.objective_scale)
+    provers = [
+        each
+        for each in standing
+        if each.infeasible or (each.bound is not None and each.bound >= enough)
+    ]
+    feasible = False if provers and best.feasible is None else best.feasible
+    on_trust = provers and not any(each.built_in for each in provers)
+    plug_in = provers[0].witness if on_trust else None
+    return Reference(
+        best.problem, feasible, best.objective, best.variance, bound, bool(provers), plug_in
+    )

@@ -1,0 +1,102 @@
+"""Each solver's scores on a set of trials, and the ranks that follow."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from foliobench.scoring.trials import ScoredRun, ScoredTrial
+from foliobench.store.records import ConfigurationRecord, MarketRecord
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Means are over the trials with a portfolio; shares, over the trials on feasible points."""
+
+    configuration: ConfigurationRecord
+    trials: int
+    feasible: int
+    solved: int
+    hits: int
+    points: int
+    proved: int
+    ape: float | None
+    ape_spread: float | None
+    med: float | None
+    ae: float | None
+    gap: float | None
+    loss: float | None
+    time_to_best: float | None
+    statuses: Counter[str]
+    killed: int
+    contradicted: int
+    rank: int | None = None
+
+    @property
+    def coverage(self) -> float | None:
+        return self.solved / self.feasible if self.feasible else None
+
+    @property
+    def hit_rate(self) -> float | None:
+        return self.hits / self.feasible if self.feasible else None
+
+
+def standings_by_market(run: ScoredRun) -> dict[MarketRecord | None, list[Standing]]:
+    """With more than one market, the key None has all of them together."""
+    groups: dict[MarketRecord | None, list[ScoredTrial]] = defaultdict(list)
+    for scored in run.trials:
+        groups[scored.trial.market].append(scored)
+    if len(groups) > 1:
+        groups[None] = run.trials
+    return {market: standings(trials) for market, trials in groups.items()}
+
+
+def standings(trials: list[ScoredTrial]) -> list[Standing]:
+    """Best first: by loss, then points proved, then time. With no portfolio there is no rank."""
+    groups = defaultdict(list)
+    for scored in trials:
+        groups[scored.trial.configuration].append(scored)
+    table = [_standing(configuration, own) for configuration, own in groups.items()]
+    table.sort(key=lambda s: (math.inf if s.loss is None else s.loss, -s.proved, s.ae or math.inf))
+    ranked = [standing for standing in table if standing.solved]
+    unranked = [standing for standing in table if not standing.solved]
+    return [replace(each, rank=rank) for rank, each in enumerate(ranked, start=1)] + unranked
+
+
+def mean(values: Iterable[float | None]) -> float | None:
+    """Of the values that are not None."""
+    present = [value for value in values if value is not None]
+    return math.fsum(present) / len(present) if present else None
+
+
+def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> Standing:
+    feasible = [scored for scored in trials if scored.reference.feasible]
+    solved = [scored for scored in feasible if scored.gap is not None]
+    hits = [scored for scored in solved if scored.gap == 0]
+    by_seed = defaultdict(list)
+    for scored in solved:
+        by_seed[scored.trial.seed].append(scored.measures.error)
+    seed_apes = [ape for errors in by_seed.values() if (ape := mean(errors)) is not None]
+    points = {(scored.trial.market, scored.trial.point) for scored in trials}
+    unproved = {(scored.trial.market, scored.trial.point) for scored in trials if not scored.proved}
+    return Standing(
+        configuration,
+        trials=len(trials),
+        feasible=len(feasible),
+        solved=len(solved),
+        hits=len(hits),
+        points=len(points),
+        proved=len(points - unproved),
+        ape=mean(scored.measures.error for scored in solved),
+        ape_spread=float(np.std(seed_apes, ddof=1)) if len(seed_apes) > 1 else None,
+        med=mean(scored.measures.distance for scored in solved),
+        ae=sum(scored.trial.seconds for scored in trials) / len(solved) if solved else None,
+        gap=mean(scored.gap for scored in solved),
+        loss=mean(scored.loss for scored in feasible),
+        time_to_best=mean(scored.trial.found_at for scored in hits),
+        statuses=Counter(scored.trial.status for scored in trials),
+        killed=sum(scored.trial.killed for scored in trials),
+        contradicted=sum(scored.contradiction is not None for scored in trials),
+    )

@@ -1,0 +1,93 @@
+"""Each trial measured against the frontier and against the best that is known."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model.outcome import Status
+from foliobench.scoring import measures
+from foliobench.scoring.references import Reference, references
+from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
+
+
+class Measures(NamedTuple):
+    """One portfolio's terms of APE and MED."""
+
+    error: float | None = None
+    distance: float | None = None
+
+
+_UNMEASURED = Measures()
+
+
+class ScoredTrial(NamedTuple):
+    """The measures are None without a verified portfolio."""
+
+    trial: TrialRecord
+    reference: Reference
+    gap: float | None
+    loss: float | None  # the gap, or the charge for a miss; None unless the point is feasible
+    measures: Measures
+    contradiction: str | None
+
+    @property
+    def proved(self) -> bool:
+        claimed = self.trial.status in (Status.OPTIMAL, Status.INFEASIBLE)
+        return claimed and self.contradiction is None
+
+
+@dataclass(frozen=True)
+class ScoredRun:
+    stored: StoredRun
+    references: dict[ProblemRecord, Reference]
+    trials: list[ScoredTrial]
+
+
+def score_trials(stored: StoredRun) -> ScoredRun:
+    known = references(stored)
+    gaps = [
+        None if trial.objective is None else known[trial.problem].gap(trial.objective)
+        for trial in stored.trials
+    ]
+    # A miss costs 100 %, or twice the worst portfolio at that point: skipping never pays.
+    charges: dict[ProblemRecord, float] = dict.fromkeys(known, 1.0)
+    for trial, gap in zip(stored.trials, gaps, strict=True):
+        charges[trial.problem] = max(charges[trial.problem], 2 * (gap or 0.0))
+    against_frontier = _frontier_measures(stored)
+    scored = []
+    for trial, gap in zip(stored.trials, gaps, strict=True):
+        reference = known[trial.problem]
+        loss = charges[trial.problem] if gap is None else gap
+        scored.append(
+            ScoredTrial(
+                trial,
+                reference,
+                gap,
+                loss if reference.feasible else None,
+                against_frontier.get(trial.id, _UNMEASURED),
+                reference.contradiction(trial),
+            )
+        )
+    return ScoredRun(stored, known, scored)
+
+
+def _frontier_measures(stored: StoredRun) -> dict[int, Measures]:
+    by_market = defaultdict(list)
+    for trial in stored.trials:
+        if trial.objective is not None:
+            by_market[trial.market].append(trial)
+    measured = {}
+    for market, trials in by_market.items():
+        numbers = [(trial.problem.level, trial.variance, trial.mean_return) for trial in trials]
+        levels, variances, returns = np.array(numbers, dtype=np.float64).T
+        frontier = market.frontier
+        columns = (
+            measures.percentage_errors(frontier, stored.run.form, levels, variances, returns),
+            measures.distances(frontier, variances, returns),
+        )
+        for trial, row in zip(trials, np.transpose(columns).tolist(), strict=True):
+            measured[trial.id] = Measures(*(None if math.isnan(each) else each for each in row))
+    return measured

@@ -1,0 +1,116 @@
+"""What is read back from the store. A run is whole without the files that it came from."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from foliobench.model import Form, Frontier
+from foliobench.store.evidence import Evidence
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    id: int
+    uid: str
+    label: str | None
+    state: str
+    suite: dict[str, Any]
+    planned_trials: int
+    jobs: int
+    grace: float
+    started_at: datetime
+    ended_at: datetime | None
+    git_commit: str | None
+    git_dirty: bool | None
+    packages: dict[str, str]
+    cpu: str
+    host: str
+    platform: str
+
+    @property
+    def time_limit(self) -> float:
+        return float(self.suite["time_limit"])
+
+    @property
+    def form(self) -> Form:
+        return Form(self.suite["form"])
+
+    @property
+    def title(self) -> str:
+        return f"run {self.id}" + (f" ({self.label})" if self.label else "")
+
+
+@dataclass(frozen=True, eq=False)
+class MarketRecord:
+    name: str
+    title: str
+    digest: str
+    is_orlib: bool
+    assets: list[str]
+    frontier: Frontier
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemRecord:
+    id: int
+    fingerprint: str
+    form: Form
+    level: float | None
+    variance_scale: float
+    return_scale: float
+    reachable: bool | None
+
+    @property
+    def objective_scale(self) -> float:
+        return self.magnitude(self.variance_scale)
+
+    def magnitude(self, variance: float) -> float:
+        """The size of the objective's terms, with return counted at the market's largest mean."""
+        on_risk, on_return = self.form.objective_weights(self.level)
+        return on_risk * variance + on_return * self.return_scale
+
+
+@dataclass(frozen=True, eq=False)
+class ConfigurationRecord:
+    solver: str
+    label: str
+    params: dict[str, Any]
+    deterministic: bool
+    built_in: bool
+    source_digest: str
+
+
+class TrialRecord(NamedTuple):
+    id: int
+    market: MarketRecord
+    problem: ProblemRecord
+    configuration: ConfigurationRecord
+    point: int
+    seed: int
+    status: str
+    killed: bool
+    seconds: float
+    cpu_seconds: float | None
+    objective: float | None
+    variance: float | None
+    mean_return: float | None
+    bound: float | None
+    found_at: float | None
+    message: str | None
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """Trials are in order of market, point, solver and seed. `evidence` comes from all runs."""
+
+    run: RunRecord
+    trials: list[TrialRecord]
+    evidence: list[Evidence]
+
+    @property
+    def markets(self) -> list[MarketRecord]:
+        return list(dict.fromkeys(trial.market for trial in self.trials))
+
+    @property
+    def configurations(self) -> list[ConfigurationRecord]:
+        return list(dict.fromkeys(trial.configuration for trial in self.trials))

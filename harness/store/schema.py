@@ -1,0 +1,188 @@
+"""The tables, as docs/database.md describes them.
+
+Every name starts with `fb_`, so that Optuna's tables can share the database.
+"""
+
+from enum import StrEnum
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+VERSION_TABLE = "fb_version"
+REVISION = "0001"  # the newest in migrations/versions; known here to spare readers Alembic's import
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_name)s",
+    }
+)
+
+
+class RunState(StrEnum):
+    RUNNING = "running"
+    COMPLETE = "complete"
+    INTERRUPTED = "interrupted"
+
+
+def _required(name: str, kind: Any, **options: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False, **options)
+
+
+def _id() -> Column[int]:
+    return Column("id", Integer, primary_key=True)
+
+
+def _refers(name: str, table: Table, ondelete: str | None = None, **options: Any) -> Column[int]:
+    return Column(name, ForeignKey(table.c.id, ondelete=ondelete), nullable=False, **options)
+
+
+runs = Table(
+    "fb_runs",
+    metadata,
+    _id(),
+    _required("uid", Text, unique=True),
+    Column("label", Text),
+    _required("state", Text),
+    _required("suite", JSON),
+    _required("planned_trials", Integer),
+    _required("jobs", Integer),
+    _required("grace", Double),
+    _required("started_at", DateTime),
+    Column("ended_at", DateTime),
+    Column("git_commit", Text),
+    Column("git_dirty", Boolean),
+    _required("packages", JSON),
+    _required("cpu", Text),
+    _required("host", Text),
+    _required("platform", Text),
+    sqlite_autoincrement=True,
+)
+
+markets = Table(
+    "fb_markets",
+    metadata,
+    _id(),
+    _required("fingerprint", Text, unique=True),
+    _required("name", Text),
+    _required("title", Text),
+    _required("digest", Text),
+    _required("is_orlib", Boolean),
+    _required("assets", JSON),
+    _required("frontier", LargeBinary),
+)
+
+problems = Table(
+    "fb_problems",
+    metadata,
+    _id(),
+    _required("fingerprint", Text, unique=True),
+    _required("market_digest", Text),
+    Column("cardinality", Integer),
+    _required("at_most", Boolean),
+    _required("min_weight", JSON),
+    _required("max_weight", JSON),
+    _required("form", Text),
+    Column("level", Double),
+    _required("variance_scale", Double),
+    _required("return_scale", Double),
+    Column("reachable", Boolean),
+)
+
+configurations = Table(
+    "fb_configurations",
+    metadata,
+    _id(),
+    _required("fingerprint", Text, unique=True),
+    _required("solver", Text),
+    _required("label", Text),
+    _required("params", JSON),
+    _required("deterministic", Boolean),
+    _required("built_in", Boolean),
+    _required("source_digest", Text),
+)
+
+trials = Table(
+    "fb_trials",
+    metadata,
+    _id(),
+    _refers("run_id", runs, "CASCADE"),
+    _refers("market_id", markets),
+    _refers("problem_id", problems),
+    _refers("configuration_id", configurations),
+    _required("point", Integer),
+    _required("seed", Integer),
+    _required("status", Text),
+    _required("killed", Boolean),
+    _required("seconds", Double),
+    Column("cpu_seconds", Double),
+    Column("objective", Double),
+    Column("variance", Double),
+    Column("mean_return", Double),
+    Column("bound", Double),
+    Column("found_at", Double),
+    Column("message", Text),
+    UniqueConstraint("run_id", "market_id", "point", "configuration_id", "seed"),
+)
+
+
+def _of_trial(name: str, *columns: Column[Any]) -> Table:
+    owner = _refers("trial_id", trials, "CASCADE", primary_key=True)
+    return Table(name, metadata, owner, *columns, sqlite_with_rowid=False)
+
+
+weights = _of_trial(
+    "fb_weights",
+    _required("place", Integer, primary_key=True),
+    _required("asset", Text, primary_key=True),
+    _required("weight", Double),
+)
+
+alternatives = _of_trial(
+    "fb_alternatives",
+    _required("place", Integer, primary_key=True),
+    _required("variance", Double),
+    _required("mean_return", Double),
+)
+
+incumbents = _of_trial(
+    "fb_incumbents",
+    _required("step", Integer, primary_key=True),
+    _required("seconds", Double),
+    _required("objective", Double),
+)
+
+series = _of_trial(
+    "fb_series",
+    _required("name", Text, primary_key=True),
+    _required("numbers", JSON),
+)
+
+# What each solver has shown about each problem, over all runs.
+evidence = Table(
+    "fb_evidence",
+    metadata,
+    _refers("problem_id", problems, primary_key=True),
+    _required("witness", Text, primary_key=True),
+    _required("built_in", Boolean),
+    Column("trial_id", Integer),
+    Column("objective", Double),
+    Column("variance", Double),
+    Column("bound", Double),
+    _required("infeasible", Boolean),
+)

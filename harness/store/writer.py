@@ -1,0 +1,184 @@
+"""Writing a run, one committed trial at a time."""
+
+import hashlib
+import json
+import uuid
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any, Self
+
+import numpy as np
+from sqlalchemy import Connection, insert, update
+
+from foliobench.errors import InputError
+from foliobench.markets.catalog import Instance
+from foliobench.model import Problem
+from foliobench.model.outcome import Outcome, Status, agreement
+from foliobench.model.reach import is_reachable
+from foliobench.running.plan import Plan
+from foliobench.running.provenance import Provenance
+from foliobench.running.registry import Configuration
+from foliobench.running.task import Task, grace
+from foliobench.store import schema
+from foliobench.store.database import Database
+from foliobench.store.evidence import Evidence, add_evidence, witness_of
+from foliobench.store.inserts import ensure
+from foliobench.store.schema import RunState
+
+_INSERT_RUN = insert(schema.runs).returning(schema.runs.c.id)
+_INSERT_TRIAL = insert(schema.trials).returning(schema.trials.c.id)
+
+
+class RunWriter:
+    def __init__(self, database: Database, run_id: int, plan: Plan) -> None:
+        self._database, self.run_id = database, run_id
+        self._configurations: dict[Configuration, int] = {}
+        market_rows = {each.market: _market_row(each) for each in plan.instances}
+        with database.writing() as connection:
+            ids = ensure(connection, schema.markets, list(market_rows.values()))
+            self._markets = {market: ids[row["fingerprint"]] for market, row in market_rows.items()}
+            problem_rows = [_problem_row(problem) for _, problem in plan.points]
+            self._problems = ensure(connection, schema.problems, problem_rows)
+        for configuration in plan.configurations:
+            self._configuration_id(configuration)
+
+    @classmethod
+    def begin(
+        cls, database: Database, plan: Plan, provenance: Provenance, jobs: int, label: str | None
+    ) -> Self:
+        if label is not None and (label.isdecimal() or not label.strip()):
+            raise InputError(f"the label {label!r} could be taken for a run's id: add a letter")
+        row = {
+            "uid": uuid.uuid4().hex,
+            "label": label,
+            "state": RunState.RUNNING,
+            "suite": plan.suite.model_dump(mode="json"),
+            "planned_trials": len(plan.tasks),
+            "jobs": jobs,
+            "grace": grace(plan.suite.time_limit),
+            "started_at": _now(),
+            **asdict(provenance),
+        }
+        with database.writing() as connection:
+            run_id = connection.execute(_INSERT_RUN, row).scalar_one()
+        return cls(database, run_id, plan)
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        problem, portfolio, configuration = task.problem, outcome.portfolio, task.configuration
+        objective = None if portfolio is None else problem.objective(portfolio)
+        row = {
+            "run_id": self.run_id,
+            "market_id": self._markets[problem.market],
+            "problem_id": self._problems[problem.key],
+            "configuration_id": self._configuration_id(configuration),
+            "point": task.point,
+            "seed": task.seed,
+            "status": outcome.status,
+            "killed": outcome.killed,
+            "seconds": outcome.seconds,
+            "cpu_seconds": outcome.cpu_seconds,
+            "objective": objective,
+            "variance": portfolio and portfolio.variance,
+            "mean_return": portfolio and portfolio.mean_return,
+            "bound": outcome.bound,
+            "found_at": _found_at(problem, outcome),
+            "message": outcome.message,
+        }
+        with self._database.writing() as connection:
+            trial_id = connection.execute(_INSERT_TRIAL, row).scalar_one()
+            _add_details(connection, trial_id, problem, outcome)
+            found = Evidence(
+                self._problems[problem.key],
+                witness_of(
+                    configuration.solver, configuration.built_in, configuration.source_digest
+                ),
+                configuration.built_in,
+                portfolio and trial_id,
+                objective,
+                None if portfolio is None else portfolio.variance,
+                outcome.bound,
+                outcome.status is Status.INFEASIBLE,
+            )
+            add_evidence(connection, found)
+
+    def end(self, state: RunState) -> None:
+        this_run = update(schema.runs).where(schema.runs.c.id == self.run_id)
+        with self._database.writing() as connection:
+            connection.execute(this_run.values(state=state, ended_at=_now()))
+
+    def _configuration_id(self, configuration: Configuration) -> int:
+        if configuration not in self._configurations:
+            row = {**asdict(configuration), "params": json.loads(configuration.params)}
+            del row["location"]
+            row["fingerprint"] = _fingerprint(row)
+            with self._database.writing() as connection:
+                ids = ensure(connection, schema.configurations, [row])
+            self._configurations[configuration] = ids[row["fingerprint"]]
+        return self._configurations[configuration]
+
+
+def _add_details(connection: Connection, trial_id: int, problem: Problem, outcome: Outcome) -> None:
+    portfolios = [outcome.portfolio, *outcome.alternatives] if outcome.portfolio else []
+    names = problem.market.assets
+    details: dict[Any, list[tuple[Any, ...]]] = {
+        schema.weights: [
+            (place, names[asset], weight)
+            for place, portfolio in enumerate(portfolios)
+            for asset, weight in zip(portfolio.assets, portfolio.weights, strict=True)
+        ],
+        schema.alternatives: [
+            (place, portfolio.variance, portfolio.mean_return)
+            for place, portfolio in enumerate(outcome.alternatives, start=1)
+        ],
+        schema.incumbents: [(step, *entry) for step, entry in enumerate(outcome.history, start=1)],
+        schema.series: list(outcome.series),
+    }
+    for table, rows in details.items():
+        if rows:
+            keys = table.columns.keys()
+            values = [dict(zip(keys, (trial_id, *row), strict=True)) for row in rows]
+            connection.execute(insert(table), values)
+
+
+def _found_at(problem: Problem, outcome: Outcome) -> float | None:
+    """When the solver first had a portfolio as good as its last."""
+    if not outcome.history:
+        return None
+    final = outcome.history[-1][1]
+    good_enough = final + agreement(final, problem.objective_scale)
+    return next(seconds for seconds, objective in outcome.history if objective <= good_enough)
+
+
+def _market_row(instance: Instance) -> dict[str, Any]:
+    market, frontier = instance.market, instance.frontier
+    row = {
+        "name": market.name,
+        "title": instance.title,
+        "digest": market.digest,
+        "is_orlib": instance.is_orlib,
+        "assets": list(market.assets),
+        "frontier": np.array([frontier.returns, frontier.variances], dtype="<f8").tobytes(),
+    }
+    return {**row, "fingerprint": _fingerprint(row)}
+
+
+def _problem_row(problem: Problem) -> dict[str, Any]:
+    return {
+        "fingerprint": problem.key,
+        "market_digest": problem.market.digest,
+        **vars(problem.constraints),
+        "form": problem.form,
+        "level": problem.level,
+        "variance_scale": problem.market.variance_scale,
+        "return_scale": problem.market.return_scale,
+        "reachable": is_reachable(problem),
+    }
+
+
+def _fingerprint(row: dict[str, Any]) -> str:
+    text = json.dumps(row, sort_keys=True, default=bytes.hex)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
