@@ -82,10 +82,11 @@ class ScipMiqp(Solver):
             return model.textbook_risk(covariance)
         if self.params.formulation == "perspective":
             split = DiagonalSplit(covariance)
-            if split.has_room:
-                split.improve(np.ones(market.size), 0.1, 20)
-                rest = covariance - np.diag(split.diagonal)
-                return model.factored_risk(rest) + model.perspective_risk(split.diagonal)
+            split.improve(np.ones(market.size), 0.1, 20)
+            # Tiny entries add nothing to the bound, and upset SCIP's LPs.
+            diagonal = np.where(split.diagonal > 1e-3, split.diagonal, 0.0)
+            rest = covariance - np.diag(diagonal)
+            return model.factored_risk(rest) + model.perspective_risk(diagonal)
         return model.factored_risk(covariance)
 
 

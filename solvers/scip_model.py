@@ -81,16 +81,18 @@ class PortfolioModel:
 
     def perspective_risk(self, diagonal: Floats) -> Any:
         """p_i ≥ x_i², with the perspective cuts p_i ≥ 2a x_i − a² z_i for several a."""
-        squares = [self.scip.addVar() for _ in diagonal]
+        assets = np.flatnonzero(diagonal)
+        squares = [self.scip.addVar() for _ in assets]
         even = PERCENT / min(self.problem.max_count, 30)
-        for i, (weight, held) in enumerate(zip(self.weights, self.held, strict=True)):
-            self.scip.addCons(weight * weight <= squares[i])
+        for i, square in zip(assets.tolist(), squares, strict=True):
+            weight, held = self.weights[i], self.held[i]
+            self.scip.addCons(weight * weight <= square)
             points = np.clip(np.multiply(_TANGENTS, even), self._lower[i], self._upper[i])
             for a in np.unique(points).tolist():
-                cut = squares[i] >= 2 * a * weight - a * a * held
+                cut = square >= 2 * a * weight - a * a * held
                 self.scip.addCons(cut, initial=False, check=False, removable=True)
-        self._helpers.append((squares, np.square))
-        return quicksum(d * square for d, square in zip(diagonal.tolist(), squares, strict=True))
+        self._helpers.append((squares, lambda x: x[assets] ** 2))
+        return quicksum(d * p for d, p in zip(diagonal[assets].tolist(), squares, strict=True))
 
     def finish(self, risk: Any) -> None:
         """Add the level and the objective. `risk` is the scaled variance of percent weights."""
@@ -110,7 +112,8 @@ class PortfolioModel:
         """Every variable with its value at a portfolio."""
         percent = weights * PERCENT
         values = [(self.held[asset], 1.0) for asset in selection]
-        for variables, value_at in [(self.weights, np.asarray), *self._helpers]:
+        values += zip(self.weights, percent.tolist(), strict=True)
+        for variables, value_at in self._helpers:
             values += zip(variables, value_at(percent).tolist(), strict=True)
         return values
 

@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support.driving import Cli, task_for
+
+from foliobench.running.worker import Worker
+from foliobench.store.database import Database
 
 settings.register_profile(
     "seeded",
@@ -20,11 +24,14 @@ OUTSIDE = {
 }
 
 
-@pytest.fixture(autouse=True)
-def isolated(monkeypatch):
-    monkeypatch.setenv("FOLIOBENCH_OFFLINE", "1")
-    for name in ("FOLIOBENCH_DATA", "FOLIOBENCH_DB", "FOLIOBENCH_MIRROR"):
-        monkeypatch.delenv(name, raising=False)
+@pytest.fixture(autouse=True, scope="session")
+def isolated():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FOLIOBENCH_OFFLINE", "1")
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        for name in ("FOLIOBENCH_DATA", "FOLIOBENCH_DB", "FOLIOBENCH_MIRROR", "COLUMNS"):
+            patch.delenv(name, raising=False)
+        yield
 
 
 def outside_folder(variable, contents):
@@ -42,3 +49,22 @@ def orlib_dir():
 @pytest.fixture(scope="session")
 def reference_dir():
     return outside_folder("FOLIOBENCH_TEST_REFERENCE", "independently proved optima")
+
+
+@pytest.fixture(scope="session")
+def solve():
+    """Runs one trial in a real worker and returns its verified outcome."""
+    worker = Worker()
+    yield lambda *arguments, **options: worker.run(task_for(*arguments, **options))
+    worker.close()
+
+
+@pytest.fixture
+def database(tmp_path):
+    with Database(tmp_path / "foliobench.db", create=True) as opened:
+        yield opened
+
+
+@pytest.fixture
+def cli(tmp_path):
+    return Cli(tmp_path)

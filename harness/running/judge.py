@@ -28,7 +28,7 @@ class Judge:
         if event.seconds > self._limit:
             self._late_portfolio |= isinstance(event, messages.Incumbent)
         elif isinstance(event, messages.Incumbent):
-            if self._incumbents and _same(self._incumbents[-1].weights, event.weights):
+            if self._incumbents and self._incumbents[-1].weights == event.weights:
                 return
             if len(self._incumbents) >= _MOST_INCUMBENTS:
                 del self._incumbents[1::2]
@@ -112,13 +112,6 @@ class Judge:
             return self._verify(weights)
         except InvalidPortfolio:
             return None
-
-
-def _same(one: messages.Weights, other: messages.Weights) -> bool:
-    return (
-        one.values.tobytes() == other.values.tobytes()
-        and one.assets.tobytes() == other.assets.tobytes()
-    )
 
 
 def _storable(text: str) -> str:

@@ -9,7 +9,6 @@ import ctypes
 import os
 import select
 import signal
-import socket
 import sys
 
 import psutil
@@ -23,20 +22,21 @@ def adopt_orphans() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
-def main(channel: int, lifeline: int) -> None:
+def main(orders: int, events: int, lifeline: int) -> None:
     adopt_orphans()
-    for descriptor in (channel, lifeline):
+    for descriptor in (orders, events, lifeline):
         os.set_inheritable(descriptor, False)
     server = os.fork()
     if server == 0:
-        from foliobench.running.server import serve
+        from foliobench.running.server import Line, serve
 
         os.setpgid(0, 0)
         os.close(lifeline)
         adopt_orphans()
-        serve(socket.socket(fileno=channel))
+        serve(Line(orders, events))
         os._exit(0)
-    os.close(channel)
+    os.close(orders)
+    os.close(events)
     ending = _watch(server, lifeline)
     _kill_all(server)
     with contextlib.suppress(OSError):

@@ -1,10 +1,16 @@
-"""What the harness and a worker say to each other, and how it is framed on their socket."""
+"""What the harness and a worker say to each other, and how it is framed.
+
+Orders go down a socket. Events come up a pipe that the harness empties now and then, because waking
+it for each would take the core from a solver. For an event that cannot wait, the worker rings: it
+writes a byte to the socket.
+"""
 
 import pickle
-import socket
 import struct
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from foliobench.adapter import Claim
 from foliobench.model import Constraints, Floats, Integers, Market
@@ -42,9 +48,17 @@ class Solve:
 class Weights:
     """A solver's weights without their zeros, or the reason why they are not weights at all."""
 
-    assets: Integers
-    values: Floats
+    raw_assets: bytes = b""  # bytes, which pickle many times faster than arrays
+    raw_values: bytes = b""
     fault: str | None = None
+
+    @property
+    def assets(self) -> Integers:
+        return np.frombuffer(self.raw_assets, np.int64)
+
+    @property
+    def values(self) -> Floats:
+        return np.frombuffer(self.raw_values, np.float64)
 
 
 @dataclass(frozen=True)
@@ -56,7 +70,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Started(Event):
-    pass
+    at: float  # on the monotonic clock, which the processes of one machine share
 
 
 @dataclass(frozen=True)
@@ -90,9 +104,9 @@ class Ended(Event):
     reusable: bool = True  # false if the solver left a thread or a process behind
 
 
-def send(channel: socket.socket, message: object) -> None:
+def framed(message: object) -> bytes:
     body = pickle.dumps(message, protocol=pickle.HIGHEST_PROTOCOL)
-    channel.sendall(_LENGTH.pack(len(body)) + body)
+    return _LENGTH.pack(len(body)) + body
 
 
 def take_messages(buffer: bytearray) -> list[Any]:

@@ -15,6 +15,9 @@ from foliobench.model.outcome import Outcome
 from foliobench.running.task import Task
 from foliobench.running.worker import Interrupted, Worker
 
+_Finished = tuple[Task, Outcome, threading.Event]
+_LONGEST_WAIT = 0.25
+
 
 def usable_cores() -> int:
     """Physical cores that this process may use: two trials on one core would slow each other."""
@@ -23,7 +26,10 @@ def usable_cores() -> int:
 
 
 class LocalPool:
-    """Each worker is minded by a thread, so that storing a result never delays a kill."""
+    """Each worker is minded by a thread, so that storing a result never delays a kill.
+
+    A worker waits while its result is stored: that work then takes its core, and not a solver's.
+    """
 
     def __init__(self, jobs: int) -> None:
         if jobs < 1:
@@ -45,12 +51,14 @@ class LocalPool:
     def run(self, tasks: Iterable[Task], stop: threading.Event) -> Iterator[tuple[Task, Outcome]]:
         """Outcomes as trials end. Once `stop` is set, only those already finished still come."""
         waiting = deque(tasks)
-        finished: queue.SimpleQueue[tuple[Task, Outcome] | Exception | None] = queue.SimpleQueue()
+        finished: queue.SimpleQueue[_Finished | Exception | None] = queue.SimpleQueue()
 
         def mind(worker: Worker) -> None:
             try:
                 while (task := _take(waiting)) is not None:
-                    finished.put((task, worker.run(task)))
+                    taken = threading.Event()
+                    finished.put((task, worker.run(task), taken))
+                    taken.wait(_LONGEST_WAIT)
             except Interrupted:
                 pass
             except Exception as error:
@@ -75,7 +83,8 @@ class LocalPool:
             if item is None:
                 working -= 1
             else:
-                yield item
+                yield item[:2]
+                item[2].set()
 
     def _interrupt(self) -> None:
         for worker in self._workers:

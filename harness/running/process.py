@@ -1,6 +1,8 @@
 """The harness's end of one worker process."""
 
 import contextlib
+import fcntl
+import io
 import os
 import selectors
 import socket
@@ -26,6 +28,8 @@ _ONE_THREAD = dict.fromkeys(
 )
 _OUTPUT_KEPT = 64_000
 _SEND_SECONDS = 120.0
+_POLL_SECONDS = 0.02
+_PIPE_BYTES = 1 << 20
 
 
 class ProcessEnded(Exception):
@@ -42,8 +46,9 @@ class WorkerProcess:
         self._channel, their_channel = socket.socketpair()
         self._lifeline, their_lifeline = socket.socketpair()
         self._printed, their_output = socket.socketpair()
-        with their_channel, their_lifeline, their_output:
-            passed = (their_channel.fileno(), their_lifeline.fileno())
+        self._events, their_events = _roomy_pipe()
+        with their_channel, their_events, their_lifeline, their_output:
+            passed = (their_channel.fileno(), their_events.fileno(), their_lifeline.fileno())
             self._keeper = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-m", "foliobench.running.keeper", *map(str, passed)],
                 stdin=subprocess.DEVNULL,
@@ -68,24 +73,28 @@ class WorkerProcess:
     def send(self, order: object) -> None:
         self._output = b""
         try:
-            messages.send(self._channel, order)
+            self._channel.sendall(messages.framed(order))
         except OSError as error:
             raise ProcessEnded from error
 
     def events(self) -> Iterator[messages.Event]:
         """What the worker says until `deadline` on the monotonic clock, which may be moved."""
         while (left := self.deadline - time.monotonic()) > 0:
-            for key, _ in self._selector.select(min(left, 60.0)):
-                if key.fileobj is self._channel:
-                    yield from self._read_events()
-                elif not self._read_output():
+            for key, _ in self._selector.select(min(left, _POLL_SECONDS)):
+                if not (self._hear_ring() if key.fileobj is self._channel else self._read_output()):
                     raise ProcessEnded
+            yield from self.sent_events()
 
-    def last_events(self) -> Iterator[messages.Event]:
-        """What a stopped worker had already sent."""
-        with contextlib.suppress(ProcessEnded):
-            while True:
-                yield from self._read_events()
+    def sent_events(self) -> list[messages.Event]:
+        """What is in the pipe now."""
+        with contextlib.suppress(BlockingIOError):
+            self._buffer += os.read(self._events.fileno(), _PIPE_BYTES)
+        try:
+            return messages.take_messages(self._buffer)
+        except Exception:  # a crashing solver can leave anything in the pipe
+            self._buffer.clear()
+            self.interrupt()
+            return []
 
     def interrupt(self) -> None:
         """Have the keeper kill the solver. Any thread may call this."""
@@ -103,7 +112,7 @@ class WorkerProcess:
             self._keeper.kill()
             self._keeper.wait()
         ending = ""
-        for source in (self._lifeline, self._printed, self._channel):
+        for source in (self._lifeline, self._printed):
             source.setblocking(False)
         with contextlib.suppress(OSError):
             ending = self._lifeline.recv(1000).decode()
@@ -112,19 +121,20 @@ class WorkerProcess:
         return f"{ending or 'the worker died'}\n{self._last_words()}".rstrip()
 
     def close(self) -> None:
-        for resource in (self._selector, self._channel, self._lifeline, self._printed):
+        for resource in (
+            self._selector,
+            self._channel,
+            self._events,
+            self._lifeline,
+            self._printed,
+        ):
             resource.close()
 
-    def _read_events(self) -> list[messages.Event]:
+    def _hear_ring(self) -> bool:
         try:
-            received = self._channel.recv(1 << 16)
-            self._buffer += received
-            events = messages.take_messages(self._buffer)
-        except Exception as error:  # a crashing solver can leave anything on the socket
-            raise ProcessEnded from error
-        if not received:
-            raise ProcessEnded
-        return events
+            return bool(self._channel.recv(100))
+        except OSError:
+            return False
 
     def _read_output(self) -> bool:
         try:
@@ -137,3 +147,12 @@ class WorkerProcess:
     def _last_words(self) -> str:
         text = self._output.decode(errors="replace").partition("\nExtension modules:")[0]
         return text.strip()[-2000:]
+
+
+def _roomy_pipe() -> tuple[io.FileIO, io.FileIO]:
+    """Large enough that a solver does not wait for it to be emptied."""
+    reading, writing = os.pipe()
+    with contextlib.suppress(OSError, AttributeError):  # only Linux can resize one
+        fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+    os.set_blocking(reading, False)
+    return io.FileIO(reading), io.FileIO(writing, "w")

@@ -7,9 +7,9 @@ import os
 import socket
 import sys
 import threading
+import time
 import traceback
-from collections.abc import Iterable
-from time import perf_counter, process_time
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,18 +25,37 @@ MAX_ALTERNATIVES = 100
 MAX_SERIES_LENGTH = 10_000
 
 
+class Line:
+    """The worker's end of the socket and the pipe."""
+
+    def __init__(self, orders: int, events: int) -> None:
+        self._orders, self._events = socket.socket(fileno=orders), os.fdopen(events, "wb")
+
+    def orders(self) -> Iterator[object]:
+        buffer = bytearray()
+        while received := self._orders.recv(1 << 20):
+            buffer += received
+            yield from messages.take_messages(buffer)
+
+    def send(self, event: messages.Event) -> None:
+        self._events.write(messages.framed(event))
+        self._events.flush()
+        if isinstance(event, Ended):
+            self._orders.sendall(b"!")
+
+
 class ClockedTrial:
     """The `Trial` that solvers see. Its clock starts when it is made."""
 
-    def __init__(self, channel: socket.socket, order: messages.Solve, size: int) -> None:
+    def __init__(self, line: Line, order: messages.Solve, size: int) -> None:
         self.seed, self.time_limit = order.seed, order.time_limit
-        self._channel, self._size = channel, size
+        self._line, self._size = line, size
         self._lock, self._open = threading.Lock(), True
-        messages.send(channel, messages.Started(0.0))
-        self._start = perf_counter()
+        line.send(messages.Started(0.0, time.monotonic()))
+        self._start = time.perf_counter()
 
     def elapsed(self) -> float:
-        return perf_counter() - self._start
+        return time.perf_counter() - self._start
 
     def remaining(self) -> float:
         return self.time_limit - self.elapsed()
@@ -68,7 +87,7 @@ class ClockedTrial:
     def _send(self, event: messages.Event) -> None:
         with self._lock:
             if self._open:
-                messages.send(self._channel, event)
+                self._line.send(event)
 
     def _sparse(self, weights: ArrayLike) -> Weights:
         try:
@@ -78,26 +97,23 @@ class ClockedTrial:
             dense = np.empty(0)
             fault = f"expected an array of weights, got a {type(weights).__name__}"
         if dense.shape != (self._size,):
-            return Weights(np.empty(0, np.int64), np.empty(0), fault)
+            return Weights(fault=fault)
         assets = np.flatnonzero(dense)
-        return Weights(assets, dense[assets])
+        return Weights(assets.tobytes(), dense[assets].tobytes())
 
 
-def serve(channel: socket.socket) -> None:
+def serve(line: Line) -> None:
     faulthandler.enable()
     markets: dict[int, Market] = {}
-    buffer = bytearray()
-    while received := channel.recv(1 << 20):
-        buffer += received
-        for order in messages.take_messages(buffer):
-            if isinstance(order, messages.Keep):
-                markets = {key: kept for key, kept in markets.items() if key not in order.forget}
-                markets[order.key] = order.market
-            elif isinstance(order, messages.WarmUp):
-                messages.send(channel, _warm_up(order))
-            else:
-                messages.send(channel, _solve(channel, order, markets[order.market]))
-                gc.collect()  # between trials, so that none pays to free another's model
+    for order in line.orders():
+        if isinstance(order, messages.Keep):
+            markets = {key: kept for key, kept in markets.items() if key not in order.forget}
+            markets[order.key] = order.market
+        elif isinstance(order, messages.WarmUp):
+            line.send(_warm_up(order))
+        elif isinstance(order, messages.Solve):
+            line.send(_solve(line, order, markets[order.market]))
+            gc.collect()  # between trials, so that none pays to free another's model
 
 
 def _new_solver(location: str, params: str) -> Solver:
@@ -118,11 +134,11 @@ def _warm_up(order: messages.WarmUp) -> Ended:
     return Ended(0.0)
 
 
-def _solve(channel: socket.socket, order: messages.Solve, market: Market) -> Ended:
+def _solve(line: Line, order: messages.Solve, market: Market) -> Ended:
     problem = Problem(market, order.constraints, *order.levels)
     threads, cpu_before = threading.active_count(), _cpu_seconds()
     claim = declined = failure = None
-    trial = ClockedTrial(channel, order, market.size)
+    trial = ClockedTrial(line, order, market.size)
     try:
         claim = _as_claim(_new_solver(order.location, order.params).solve(problem, trial))
     except Unsupported as reason:
@@ -148,7 +164,7 @@ def _as_claim(returned: object) -> Claim | None:
 
 def _cpu_seconds() -> float:
     times = os.times()
-    return process_time() + times.children_user + times.children_system
+    return time.process_time() + times.children_user + times.children_system
 
 
 def _has_children() -> bool:

@@ -102,7 +102,7 @@ class Worker:
                 if isinstance(event, Ended):
                     return event
                 if isinstance(event, messages.Started):
-                    start = time.monotonic()
+                    start = event.at
                     process.deadline = start + task.time_limit + grace(task.time_limit)
                 judge.hear(event)
         except ProcessEnded:
@@ -111,7 +111,7 @@ class Worker:
             ended = Ended(_since(start), killed=True, reusable=False)
             process.stop()
         # If it was the harness that stalled, the trial may have ended in time after all.
-        for event in process.last_events():
+        for event in process.sent_events():
             if isinstance(event, Ended):
                 return replace(event, reusable=False)
             judge.hear(event)

@@ -93,7 +93,7 @@ class RunWriter:
                     configuration.solver, configuration.built_in, configuration.source_digest
                 ),
                 configuration.built_in,
-                portfolio and trial_id,
+                None if portfolio is None else trial_id,
                 objective,
                 None if portfolio is None else portfolio.variance,
                 outcome.bound,

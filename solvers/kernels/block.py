@@ -97,19 +97,19 @@ def solve_face(block: Block, free: int) -> float:
         tilt[a] = block.means[i] - block.means[anchor]
     # Eliminating from the last row up keeps every inner loop starting at zero.
     for done in range(size):
-        a = np.uint64(size - 1 - done)
-        i = np.uint64(block.free[a])
+        last = np.uint64(size - 1 - done)
+        i = np.uint64(block.free[last])
         magnitude = q[i, i] + q[anchor, anchor] + 1e-100
-        pivot = max(factor[a, a], 1e-15 * magnitude)
+        pivot = max(factor[last, last], 1e-15 * magnitude)
         smallest = min(smallest, pivot / magnitude)
         inverse = 1 / pivot
-        factor[a, a] = inverse
+        factor[last, last] = inverse
         for b in range(size - 1 - done):
-            ratio = factor[a, b] * inverse
+            ratio = factor[last, b] * inverse
             for c in range(b + 1):
-                factor[b, c] -= ratio * factor[a, c]
-            step[b] -= ratio * step[a]
-            tilt[b] -= ratio * tilt[a]
+                factor[b, c] -= ratio * factor[last, c]
+            step[b] -= ratio * step[last]
+            tilt[b] -= ratio * tilt[last]
     anchor_step = anchor_tilt = 0.0
     for row in range(size):
         along_step, along_tilt = step[row], tilt[row]

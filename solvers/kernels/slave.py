@@ -32,7 +32,7 @@ class Scaled(NamedTuple):
     means: Floats
     lower: Floats
     upper: Floats
-    count: int
+    max_count: int
     at_most: bool
     form: int
     level: float

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import cvxpy as cp
 import numpy as np
+import pytest
 
 
 def convex_optimum(problem, assets, slack=0.0):
@@ -62,3 +63,12 @@ def brute_force(problem):
     """The optimal objective over every selection, each by cvxpy; None if infeasible."""
     values = (convex_optimum(problem, assets) for assets in selections(problem))
     return min((value for value in values if value is not None), default=None)
+
+
+def assert_proves(outcome, problem, optimum):
+    """The outcome is a proof of `optimum`, where None stands for infeasible."""
+    assert outcome.status == ("infeasible" if optimum is None else "optimal"), outcome
+    if optimum is not None:
+        close = pytest.approx(optimum, rel=1e-6, abs=2e-9 * problem.objective_scale)
+        assert problem.objective(outcome.portfolio) == close
+        assert outcome.bound == close

@@ -1,0 +1,95 @@
+"""Scores of made-up outcomes, stored and read back like any other."""
+
+import numpy as np
+import pytest
+from support.driving import rogue, run_suite, small_suite
+from support.made_up import holding, store_run
+from support.reference import reference_points
+
+from foliobench.markets.catalog import load_instance
+from foliobench.model import Form, Frontier
+from foliobench.model.outcome import Outcome, Status
+from foliobench.reports.leaderboard import leaderboard
+from foliobench.scoring import measures
+from foliobench.scoring.standings import standings
+
+MISS = Outcome(Status.NO_SOLUTION, 1.0)
+
+
+def by_label(run):
+    return {each.configuration.label.partition("=")[2]: each for each in standings(run.trials)}
+
+
+def test_measures_by_hand():
+    frontier = Frontier(np.array([3.0, 2.0, 1.0]), np.array([9.0, 4.0, 1.0]))
+    variances, returns = np.array([5.0, 1.0]), np.array([2.0, 1.0])
+    errors = measures.percentage_errors(frontier, Form.MIN_RISK, returns, variances, returns)
+    assert errors == pytest.approx([25, 0])
+    shortfall = measures.percentage_errors(frontier, Form.MAX_RETURN, variances, variances, returns)
+    assert shortfall == pytest.approx([100 * 0.2 / 2.2, 0])
+    assert measures.distances(frontier, variances, returns) == pytest.approx([1, 0])
+
+
+def test_ape_and_med_of_the_hang_seng_optima(database, reference_dir, orlib_dir):
+    suite = small_suite("pbil-qp", instances=["port1"], cardinality=10, points=50, seeds=1)
+    run = run_suite(database, suite, data_dir=orlib_dir)
+    points = reference_points(reference_dir, orlib_dir, "port1")
+    assert [each.trial.problem.level for each in run.trials] == [
+        point.problem.target_return for point in points
+    ]
+    (standing,) = standings(run.trials)
+    assert (standing.solved, standing.coverage) == (47, 1)
+    assert standing.ape == pytest.approx(2.033919, abs=1e-6)
+    assert standing.med == pytest.approx(3.1648e-05, rel=1e-4)
+
+
+def test_every_column_by_hand(database):
+    frontier = load_instance("synthetic-12").frontier
+
+    def outcome(name, task):
+        ideal = frontier.variances[frontier.grid(4)[task.point - 1]]
+        if name == "mixed" and task.seed == 1:
+            return MISS if task.point == 1 else holding(task, 1.21 * ideal, seconds=2.0)
+        return holding(task, 1.1 * ideal, seconds=0.5)
+
+    mixed = by_label(store_run(database, ["best", "mixed"], outcome))["mixed"]
+    assert (mixed.rank, mixed.coverage, mixed.hit_rate) == (2, 7 / 8, 4 / 8)
+    assert mixed.ape == pytest.approx((4 * 10 + 3 * 21) / 7)
+    assert mixed.ape_spread == pytest.approx(np.std([10, 21], ddof=1))
+    assert mixed.gap == pytest.approx(3 * 0.1 / 7)
+    assert mixed.loss == pytest.approx((3 * 0.1 + 1) / 8)
+    assert mixed.ae == pytest.approx((4 * 0.5 + 3 * 2 + 1) / 7)
+    assert mixed.time_to_best == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("hard", [1.9, 50.0])
+def test_missing_a_hard_point_never_pays(database, hard):
+    def outcome(name, task):
+        if task.point > 1 or name == "best":
+            return holding(task, 1e-2)
+        return MISS if name == "skips" else holding(task, hard * 1e-2)
+
+    table = by_label(store_run(database, ["best", "skips", "tries"], outcome))
+    assert table["skips"].ape < table["tries"].ape
+    assert [table[name].rank for name in ("best", "tries", "skips")] == [1, 2, 3]
+
+
+def test_the_best_known_comes_from_all_runs(database):
+    first = store_run(database, ["old"], lambda _, task: holding(task, 1e-3))
+    second = store_run(database, ["new"], lambda _, task: holding(task, 1.5e-3))
+    assert by_label(first)["old"].gap == 0
+    assert by_label(second)["new"].gap == pytest.approx(0.5)
+    assert "only to the best portfolio known" in leaderboard(second).notes[0]
+
+
+def test_lies_are_flagged_and_never_ranked(database):
+    lies = [rogue(f"Lie:how={how}") for how in ("optimal", "infeasible", "bound", "budget")]
+    run = run_suite(database, small_suite("pbil-qp", *lies, points=1, seeds=1))
+    table = by_label(run)
+    assert [table[how].contradicted for how in ("optimal", "infeasible", "bound")] == [1, 1, 1]
+    assert not any(standing.proved for standing in table.values())
+    assert table["budget"].rank is None and table["infeasible"].rank is None
+    assert not any(reference.proved for reference in run.references.values())
+    warnings = "\n".join(leaderboard(run).warnings)
+    assert "claims optimal at" in warnings and "claims infeasible" in warnings
+    assert "failed verification" in warnings

@@ -1,0 +1,71 @@
+"""Each step of a generation, against the paper's formulas."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from foliobench.solvers.kernels.learning import compete, learn, mutate
+from foliobench.solvers.kernels.memo import find_slot, new_memo
+from foliobench.solvers.kernels.sampling import new_sampler, repair, sample, sort_by
+
+
+def repaired(probabilities, held, count, update_prob, draws=1):
+    sampler = new_sampler(len(probabilities), 0)
+    sampler.probabilities[:] = probabilities
+    sort_by(sampler.probabilities, sampler.order)
+    results = Counter()
+    for _ in range(draws):
+        sampler.drawn[: len(held)] = [asset for asset in sampler.order if asset in held]
+        assert repair(sampler, len(held), count, count, update_prob) == count
+        results[tuple(sorted(sampler.drawn[:count].tolist()))] += 1 / draws
+    return results
+
+
+def test_sampling_holds_each_asset_with_its_probability():
+    sampler = new_sampler(4, 1)
+    sampler.probabilities[:] = [0, 0.2, 0.7, 1]
+    held = np.concatenate([sampler.drawn[: sample(sampler)].copy() for _ in range(5000)])
+    assert np.bincount(held) / 5000 == pytest.approx([0, 0.2, 0.7, 1], abs=0.02)
+
+
+def test_a_greedy_repair_follows_the_probabilities():
+    probabilities = [0.5, 0.1, 0.9, 0.3, 0.7]
+    assert list(repaired(probabilities, {0, 1, 3, 4}, 2, 1.0)) == [(0, 4)]
+    assert list(repaired(probabilities, {1}, 3, 1.0)) == [(1, 2, 4)]
+
+
+def test_a_fair_coin_chooses_between_greedy_and_random():
+    dropped = repaired([0.1, 0.5, 0.9], {0, 1, 2}, 2, 0.5, 6000)
+    assert dropped == pytest.approx({(1, 2): 2 / 3, (0, 2): 1 / 6, (0, 1): 1 / 6}, abs=0.02)
+    added = repaired([0.1, 0.5, 0.9], set(), 1, 0.5, 6000)
+    assert added == pytest.approx({(2,): 2 / 3, (1,): 1 / 6, (0,): 1 / 6}, abs=0.02)
+
+
+@pytest.mark.parametrize("held", [set(), {0, 1, 2, 3}])
+def test_ties_favour_no_asset(held):
+    shares = repaired([0.5] * 4, held, 2, 1.0, 6000)
+    assert list(shares.values()) == pytest.approx([1 / 6] * 6, abs=0.02)
+
+
+def test_learning_and_mutation():
+    probabilities = np.array([0.2, 0.5, 0.8])
+    mutate(probabilities, 0.1)
+    assert probabilities == pytest.approx([0.28, 0.5, 0.72])
+    learn(probabilities, np.array([1]), 1, 0.25)
+    assert probabilities == pytest.approx([0.21, 0.625, 0.54])
+
+
+def test_a_duel_moves_only_where_the_two_differ_and_clips():
+    probabilities = np.array([0.5, 0.98, 1.0, 0.5, 0.02, 0.4])
+    compete(probabilities, np.array([0, 1, 2]), np.array([2, 3, 4]), 0.05)
+    assert probabilities == pytest.approx([0.55, 1, 1, 0.45, 0, 0.4])
+
+
+def test_a_grown_memo_remembers():
+    keys = np.random.default_rng(0).integers(0, 2**64, 5000, dtype=np.uint64)
+    memo = new_memo(1)
+    for number, key in enumerate(keys):
+        memo.fitness[find_slot(memo, key)] = number
+    grown = new_memo(1, memo)
+    assert [grown.fitness[find_slot(grown, key)] for key in keys] == list(range(5000))
