@@ -1,7 +1,7 @@
 PYTHON ?= python3
 SUITE ?= default
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := @echo "Installing into .venv" >&2 && $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: help bench test lint
 
@@ -24,7 +24,7 @@ lint: .venv/installed-dev ## Run ruff on all code and mypy on the source
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "foliobench needs Python 3.11 or later: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .

@@ -34,7 +34,6 @@ def bench(
     """Run a suite, store every trial, and print the leaderboard. Flags override the suite."""
     from foliobench.cli.output import notice, show
     from foliobench.cli.progress import TrialProgress
-    from foliobench.model.outcome import ANSWERS
     from foliobench.reports.leaderboard import leaderboard
     from foliobench.reports.remarks import counted
     from foliobench.running.benchmark import run_plan
@@ -69,5 +68,5 @@ def bench(
             run_id = run_plan(plan, database, pool, label, progress)
         run = score_trials(read_run(database, run_id))
     show(leaderboard(run))
-    if not any(each.trial.status in ANSWERS and not each.contradiction for each in run.trials):
+    if not any(each.answered for each in run.trials):
         raise RunError(f"run {run_id} measured nothing: no trial gave a verified answer")

@@ -33,16 +33,17 @@ def solve(
     from foliobench.cli.output import show, write
     from foliobench.markets.catalog import load_market
     from foliobench.model import Problem
-    from foliobench.model.outcome import ANSWERS
+    from foliobench.model.outcome import ANSWERS, Status
+    from foliobench.model.reach import is_reachable
     from foliobench.reports.answer import answer_table
     from foliobench.reports.export import export_trial
     from foliobench.reports.formats import to_json
     from foliobench.running.registry import configure, parse_solver
-    from foliobench.running.suite import Suite
+    from foliobench.running.suite import load_suite
     from foliobench.running.task import Task
     from foliobench.running.worker import Worker
 
-    settings = Suite.model_validate({"solvers": [solver]}).overridden(
+    settings = load_suite("default").overridden(
         time_limit=time_limit,
         cardinality=cardinality,
         at_most=at_most,
@@ -56,6 +57,8 @@ def solve(
         outcome = worker.run(task)
     finally:
         worker.close()
+    if outcome.status is Status.INFEASIBLE and is_reachable(problem):
+        raise RunError(f"{task.configuration.label} claims infeasible, but there is a portfolio")
     if format is AnswerFormat.JSON:
         write(to_json(export_trial(task, outcome)))
     elif outcome.status in ANSWERS:

@@ -24,3 +24,8 @@ def offline() -> bool:
 
 def mirror_url() -> str | None:
     return os.environ.get("FOLIOBENCH_MIRROR") or None
+
+
+def user_path(text: str) -> Path:
+    """With `~` expanded where it can be; `Path.expanduser` raises for an unknown user."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111

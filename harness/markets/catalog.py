@@ -66,7 +66,7 @@ def load_market(name: str, data_dir: Path | None = None) -> Market:
         return synthetic_market(size)
     if name in GROUPS:
         raise InputError(f"{name} is a group: choose one of {', '.join(GROUPS[name])}")
-    path = Path(name).expanduser()
+    path = environment.user_path(name)
     if not path.exists():
         choices = ", ".join([*GROUPS, *GROUPS["orlib"], *GROUPS["synthetic"]])
         raise InputError(f"{name!r} is neither a file nor a built-in market ({choices})")

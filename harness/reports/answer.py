@@ -10,7 +10,9 @@ def answer_table(task: Task, outcome: Outcome) -> Table:
     columns = (Column("asset", "asset"), Column("weight", "weight %", lambda w: f"{100 * w:.3f}"))
     title = f"{problem.market.name}: {problem.constraints}"
     if portfolio is None:
-        return Table(title, columns, [], ["No portfolio reaches the target."])
+        return Table(
+            title, columns, [], [f"{task.configuration.label} finds the target out of reach."]
+        )
     names = [problem.market.assets[asset] for asset in portfolio.assets]
     rows = sorted(zip(names, portfolio.weights, strict=True), key=lambda row: -row[1])
     proof = "Proved optimal" if outcome.status is Status.OPTIMAL else "Not proved optimal"

@@ -58,6 +58,6 @@ def leaderboard(run: ScoredRun) -> Table:
         f"Leaderboard of {record.title}: {remarks.protocol(record)}",
         [Column("instance"), *(column for column, _ in _FIELDS)],
         sections,
-        notes=[remarks.reference_note(run), _LEGEND],
+        notes=[remarks.reference_note(run), *remarks.undefined_ape_notes(run), _LEGEND],
         warnings=remarks.warnings(run),
     )

@@ -54,7 +54,8 @@ def warnings(run: ScoredRun) -> list[str]:
 
 
 def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
-    trial, found = scored.trial, []
+    trial = scored.trial
+    found: list[tuple[str, str | None]] = []
     if scored.contradiction:
         found.append(("contradicted", scored.contradiction))
     if trouble := _TROUBLES.get(Status(trial.status)):
@@ -64,7 +65,7 @@ def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
     if (trial.cpu_seconds or 0) > 1.25 * trial.seconds + 0.05:
         usage = f"{trial.cpu_seconds:.2f} s of processor time in {trial.seconds:.2f} s"
         found.append(("used more than one core", usage))
-    return list(found)
+    return found
 
 
 def reference_note(run: ScoredRun) -> str:
@@ -75,6 +76,8 @@ def reference_note(run: ScoredRun) -> str:
     total = counted(len(feasible), "feasible point")
     if not feasible:
         note = "No point is known to be feasible."
+    elif unproved.total() == len(feasible):
+        note = "No optimum is proved: gap and hit are only to the best portfolio known."
     elif unproved:
         places = ", ".join(f"{title} {count}" for title, count in unproved.items())
         note = (
@@ -85,6 +88,17 @@ def reference_note(run: ScoredRun) -> str:
         note = f"Gap and hit are to the proved optimum at each of the {total}."
     if unknown := sum(known.feasible is None for known in points.values()):
         note += f" Left out, with neither a portfolio nor a proof: {counted(unknown, 'point')}."
-    for witness, count in Counter(each.plug_in for each in points.values() if each.plug_in).items():
-        note += f" At {counted(count, 'point')} the only proof is the word of {witness}."
+    claims = Counter(each.claimed_by for each in points.values() if each.claimed_by)
+    for witness, count in claims.items():
+        note += f" {witness} claims to have proved {counted(count, 'point')} more, unchecked."
     return note
+
+
+def undefined_ape_notes(run: ScoredRun) -> list[str]:
+    points = {
+        (each.trial.market, each.trial.point)
+        for each in run.trials
+        if each.gap is not None and each.measures.error is None
+    }
+    reason = "where the unconstrained frontier is at zero and no percentage exists"
+    return [f"APE leaves out {counted(len(points), 'point')} {reason}."] if points else []

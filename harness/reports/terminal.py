@@ -1,5 +1,7 @@
 """Tables for a terminal. Everything is passed to rich as `Text`, so that nothing is markup."""
 
+import re
+
 from rich.cells import cell_len
 from rich.console import Group, RenderableType
 from rich.table import Table as RichTable
@@ -50,5 +52,10 @@ def _grid(table: Table, widths: list[int], rows: list[list[str]], style: str) ->
     for column, width in zip(table.shown, widths, strict=True):
         grid.add_column(justify="right" if column.show else "left", width=width, overflow="fold")
     for row in rows:
-        grid.add_row(*(Text(cell, style=style) for cell in row))
+        # A label too long for its column breaks between its parameters.
+        cells = (
+            cell if cell_len(cell) <= width else re.sub(r"([:,/])(?=\S)", r"\1 ", cell)
+            for cell, width in zip(row, widths, strict=True)
+        )
+        grid.add_row(*(Text(cell, style=style) for cell in cells))
     return grid

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -38,7 +38,7 @@ class Plan:
 
 def make_plan(suite: Suite, data_dir: Path | None = None) -> Plan:
     constraints = suite.constraints
-    configurations = tuple(configure(entry.name, entry.params) for entry in suite.solvers)
+    configurations = _configurations(suite)
     for label, count in Counter(each.label for each in configurations).items():
         if count > 1:
             raise InputError(f"the solver {label} is listed twice with the same parameters")
@@ -56,6 +56,18 @@ def make_plan(suite: Suite, data_dir: Path | None = None) -> Plan:
         for numbered in enumerate(grid(instance, constraints, suite.form, suite.points), start=1)
     )
     return Plan(suite, tuple(instances), configurations, points)
+
+
+def _configurations(suite: Suite) -> tuple[Configuration, ...]:
+    """Solvers of one name from different files are named by their paths."""
+    found = [configure(entry.name, entry.params) for entry in suite.solvers]
+    sources = Counter(name for name, _ in {(each.solver, each.location) for each in found})
+    return tuple(
+        replace(each, solver=entry.name, label=entry.name + each.label.removeprefix(each.solver))
+        if sources[each.solver] > 1
+        else each
+        for entry, each in zip(suite.solvers, found, strict=True)
+    )
 
 
 def grid(instance: Instance, constraints: Constraints, form: Form, points: int) -> list[Problem]:

@@ -12,6 +12,7 @@ import time
 from collections.abc import Iterator
 
 from foliobench.running import messages
+from foliobench.running.loading import child_environment
 
 _ONE_THREAD = dict.fromkeys(
     (
@@ -56,12 +57,7 @@ class WorkerProcess:
                 stderr=subprocess.STDOUT,
                 pass_fds=passed,
                 start_new_session=True,
-                env={
-                    **os.environ,
-                    **_ONE_THREAD,
-                    "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-                    "PYTHONHASHSEED": "0",
-                },
+                env={**child_environment(), **_ONE_THREAD, "PYTHONHASHSEED": "0"},
             )
         self._channel.settimeout(_SEND_SECONDS)
         self._selector = selectors.DefaultSelector()

@@ -1,6 +1,5 @@
 """From a solver's name and parameters to a validated configuration."""
 
-import contextlib
 import hashlib
 import json
 import re
@@ -15,8 +14,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from foliobench.adapter import Solver
+from foliobench.environment import user_path
 from foliobench.errors import InputError
-from foliobench.running.loading import load_solver
+from foliobench.running.loading import load_guarded, load_solver
 
 GROUP = "foliobench.solvers"
 _FROM_FILE = re.compile(r"(.+?\.py):(\w+)(?::(.*))?", re.DOTALL)
@@ -61,7 +61,7 @@ def parse_solver(text: str) -> tuple[str, dict[str, Any]]:
 def find_solver(name: str) -> tuple[str, str, type[Solver]]:
     """The solver's name in results, its location and its class."""
     if match := _FROM_FILE.fullmatch(name):
-        path = Path(match[1]).expanduser().resolve()
+        path = user_path(match[1]).resolve()
         if not path.is_file():
             raise InputError(f"there is no solver file {match[1]}")
         name, location = match[2], f"{path}:{match[2]}"
@@ -72,8 +72,7 @@ def find_solver(name: str) -> tuple[str, str, type[Solver]]:
             f"unknown solver {name!r}: choose one of {', '.join(known)}, or give file.py:Name"
         )
     try:
-        with contextlib.redirect_stdout(sys.stderr):
-            return name, location, load_solver(location)
+        return name, location, (load_solver if _is_built_in(location) else load_guarded)(location)
     except (Exception, SystemExit) as error:
         raise InputError(
             f"cannot load the solver {name} from {location}: {type(error).__name__}: {error}"
@@ -116,6 +115,8 @@ def explain(error: ValidationError) -> str:
     for finding in error.errors():
         where = ".".join(map(str, finding["loc"]))
         message = finding["msg"].removeprefix("Value error, ")
+        if isinstance(finding.get("ctx", {}).get("error"), InputError):
+            return message
         if finding["type"] == "extra_forbidden":
             findings.append(f"unknown key {where!r}")
         elif finding["type"] == "missing":

@@ -2,11 +2,11 @@
 
 import tomllib
 from importlib.resources import files
-from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.catalog import is_built_in
 from foliobench.markets.text import read_text
@@ -73,7 +73,7 @@ def built_in_suites() -> list[str]:
 
 def load_suite(name: str) -> Suite:
     """A built-in suite, or a file. Paths in a file are relative to that file."""
-    path = Path(name).expanduser()
+    path = user_path(name)
     if name in built_in_suites():
         text = (_BUILT_IN / f"{name}.toml").read_text("utf-8")
     elif path.exists():
@@ -90,7 +90,7 @@ def load_suite(name: str) -> Suite:
         raise InputError(f"{name}: {explain(error)}. A suite's keys: {keys}") from None
 
     def located(entry: str) -> str:
-        return str(path.parent / Path(entry).expanduser())
+        return str(path.parent / user_path(entry))
 
     return suite.model_copy(
         update={

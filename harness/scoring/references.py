@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from foliobench.model.outcome import Status, agreement
 from foliobench.store.evidence import Evidence
@@ -19,7 +19,7 @@ class Reference:
     variance: float | None = None
     bound: float | None = None
     proved: bool = False
-    plug_in: str | None = None  # set where the proof rests on a plug-in's word alone
+    claimed_by: str | None = None  # a plug-in that says it has proved what nobody else has
 
     def gap(self, objective: float) -> float:
         """How much worse than the best, as a fraction; 0 where the two agree."""
@@ -40,15 +40,23 @@ class Reference:
         if not self.refutes(trial.bound, trial.status == Status.INFEASIBLE):
             return None
         if trial.status == Status.INFEASIBLE:
-            return "claims infeasible, but a verified portfolio exists"
+            source = "the greedy fill gives a" if self.objective is None else "there is a verified"
+            return f"claims infeasible, but {source} portfolio"
         claim = "optimal at" if trial.status == Status.OPTIMAL else "a bound of"
         return (
             f"claims {claim} {trial.bound:.8g}, but a verified portfolio has {self.objective:.8g}"
         )
 
 
-def references(stored: StoredRun) -> dict[ProblemRecord, Reference]:
-    """A plug-in that is contradicted on one of these problems is believed on none."""
+@dataclass(frozen=True)
+class Knowledge:
+    """A plug-in that is contradicted on one of a run's problems is `discredited` on them all."""
+
+    references: dict[ProblemRecord, Reference]
+    discredited: set[str]
+
+
+def knowledge_of(stored: StoredRun) -> Knowledge:
     by_problem = defaultdict(list)
     for found in stored.evidence:
         by_problem[found.problem_id].append(found)
@@ -60,26 +68,24 @@ def references(stored: StoredRun) -> dict[ProblemRecord, Reference]:
         for found in by_problem[problem.id]
         if not found.built_in and best[problem].refutes(found.bound, found.infeasible)
     }
-    return {
-        problem: _with_proof(
-            best[problem],
-            [each for each in by_problem[problem.id] if each.witness not in discredited],
-        )
-        for problem in problems
-    }
+    references = {}
+    for problem in problems:
+        believed = [each for each in by_problem[problem.id] if each.witness not in discredited]
+        references[problem] = _with_proof(best[problem], believed)
+    return Knowledge(references, discredited)
 
 
 def _best_portfolio(problem: ProblemRecord, evidence: list[Evidence]) -> Reference:
     found = [(each.objective, each.variance) for each in evidence if each.objective is not None]
     if not found:
-        return Reference(problem, problem.reachable, proved=problem.reachable is False)
+        return Reference(problem, problem.reachable)
     # A target out of reach by less than the verifier's tolerance is still out of reach.
     return Reference(problem, problem.reachable is not False, *min(found))
 
 
 def _with_proof(best: Reference, evidence: list[Evidence]) -> Reference:
     if best.feasible is False:
-        return Reference(best.problem, False, best.objective, best.variance, proved=True)
+        return replace(best, proved=True)
     standing = [each for each in evidence if not best.refutes(each.bound, each.infeasible)]
     bound = max((each.bound for each in standing if each.bound is not None), default=None)
     enough = math.inf
@@ -90,9 +96,11 @@ def _with_proof(best: Reference, evidence: list[Evidence]) -> Reference:
         for each in standing
         if each.infeasible or (each.bound is not None and each.bound >= enough)
     ]
-    feasible = False if provers and best.feasible is None else best.feasible
-    on_trust = provers and not any(each.built_in for each in provers)
-    plug_in = provers[0].witness if on_trust else None
-    return Reference(
-        best.problem, feasible, best.objective, best.variance, bound, bool(provers), plug_in
+    proved = any(each.built_in for each in provers)
+    return replace(
+        best,
+        feasible=False if proved and best.feasible is None else best.feasible,
+        bound=bound,
+        proved=proved,
+        claimed_by=provers[0].witness if provers and not proved else None,
     )

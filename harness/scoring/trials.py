@@ -9,7 +9,7 @@ import numpy as np
 
 from foliobench.model.outcome import Status
 from foliobench.scoring import measures
-from foliobench.scoring.references import Reference, references
+from foliobench.scoring.references import Reference, knowledge_of
 from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
 
 
@@ -32,11 +32,11 @@ class ScoredTrial(NamedTuple):
     loss: float | None  # the gap, or the charge for a miss; None unless the point is feasible
     measures: Measures
     contradiction: str | None
+    proved: bool  # claimed, by a solver that nothing contradicts
 
     @property
-    def proved(self) -> bool:
-        claimed = self.trial.status in (Status.OPTIMAL, Status.INFEASIBLE)
-        return claimed and self.contradiction is None
+    def answered(self) -> bool:
+        return self.gap is not None or (self.proved and self.reference.proved)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ class ScoredRun:
 
 
 def score_trials(stored: StoredRun) -> ScoredRun:
-    known = references(stored)
+    knowledge = knowledge_of(stored)
+    known = knowledge.references
+    believed = {each for each in stored.configurations if each.witness not in knowledge.discredited}
     gaps = [
         None if trial.objective is None else known[trial.problem].gap(trial.objective)
         for trial in stored.trials
@@ -61,6 +63,8 @@ def score_trials(stored: StoredRun) -> ScoredRun:
     for trial, gap in zip(stored.trials, gaps, strict=True):
         reference = known[trial.problem]
         loss = charges[trial.problem] if gap is None else gap
+        contradiction = reference.contradiction(trial)
+        claimed = trial.status in (Status.OPTIMAL, Status.INFEASIBLE)
         scored.append(
             ScoredTrial(
                 trial,
@@ -68,7 +72,8 @@ def score_trials(stored: StoredRun) -> ScoredRun:
                 gap,
                 loss if reference.feasible else None,
                 against_frontier.get(trial.id, _UNMEASURED),
-                reference.contradiction(trial),
+                contradiction,
+                claimed and contradiction is None and trial.configuration in believed,
             )
         )
     return ScoredRun(stored, known, scored)

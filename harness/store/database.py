@@ -9,6 +9,7 @@ from typing import Any, Self
 from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from foliobench.environment import user_path
 from foliobench.errors import InputError, RunError
 from foliobench.store.schema import REVISION, VERSION_TABLE
 
@@ -87,15 +88,17 @@ class Database:
 
 def _parse(location: str) -> URL:
     if "://" not in location:
-        return URL.create("sqlite", database=str(Path(location).expanduser()))
+        return URL.create("sqlite", database=str(user_path(location)))
     try:
         url = make_url(location)
     except (ArgumentError, ValueError):
         raise InputError(
             "the database must be a file's path, sqlite:///path or postgresql://user@host/name"
         ) from None
-    if url.get_backend_name() not in ("sqlite", "postgresql"):
-        raise InputError(f"the database must be SQLite or PostgreSQL, not {url.get_backend_name()}")
+    if url.drivername not in ("sqlite", "postgres", "postgresql", "postgresql+psycopg"):
+        raise InputError(
+            f"the database must be sqlite:// or postgresql://, not {url.drivername}://"
+        )
     if url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:"):
         raise InputError("an SQLite database needs a file, as in sqlite:///results.db")
     return url
@@ -113,7 +116,7 @@ def _check_file(path: Path, create: bool) -> None:
 def _engine_for(url: URL) -> Engine:
     if url.get_backend_name() != "sqlite":
         try:
-            return create_engine(url)
+            return create_engine(url.set(drivername="postgresql+psycopg"))
         except ImportError:
             raise InputError("PostgreSQL needs foliobench's `postgres` extra (psycopg)") from None
     engine = create_engine(url, connect_args={"timeout": _LOCK_SECONDS})

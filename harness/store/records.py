@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from foliobench.model import Form, Frontier
-from foliobench.store.evidence import Evidence
+from foliobench.store.evidence import Evidence, witness_of
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,10 @@ class ConfigurationRecord:
     deterministic: bool
     built_in: bool
     source_digest: str
+
+    @property
+    def witness(self) -> str:
+        return witness_of(self.solver, self.built_in, self.source_digest)
 
 
 class TrialRecord(NamedTuple):

@@ -68,6 +68,10 @@ def test_other_formats_and_listings(smoked):
         (["bench", "--suite", "smoke", "--jobs", "0"], "at least 1"),
         (["bench", "--suite", "smoke", "--db", "no/such/folder.db"], "no folder"),
         (["leaderboard"], "no database"),
+        (["runs", "--db", "postgresql+nope://"], "sqlite:// or postgresql://"),
+        (["solve", "~nobody-at-all/x"], "neither a file"),
+        (["solve", "synthetic-31", "--solver", "pbil-qp:lr"], "expected key=value"),
+        (["bench", "--solver", "pbil-qp:lr"], "Error: pbil-qp:lr: expected key=value"),
     ],
 )
 def test_bad_input_exits_2_and_creates_nothing(cli, arguments, message):
@@ -85,9 +89,10 @@ def test_entry_points_work_and_a_broken_one_harms_no_other(cli, monkeypatch):
     (site / "mine-1.0.dist-info").mkdir(parents=True)
     (site / "mine-1.0.dist-info/METADATA").write_text("Name: mine\nVersion: 1.0\n")
     (site / "mine-1.0.dist-info/entry_points.txt").write_text(
-        "[foliobench.solvers]\nnoisy = mine:Noise\nbroken = missing:Solver\n"
+        "[foliobench.solvers]\nnoisy = mine:Noise\nbroken = deadly:Solver\n"
     )
-    (site / "mine.py").write_text(ROGUES.read_text() + "\nprint('NOISE on import')\n")
+    (site / "mine.py").write_text(ROGUES.read_text() + "\nos.write(1, b'NOISE on import')\n")
+    (site / "deadly.py").write_text("import ctypes\nctypes.string_at(0)\n")
     monkeypatch.setenv("PYTHONPATH", str(site))
     listing = cli("solvers").stdout
     assert (
@@ -112,3 +117,8 @@ def test_stopping_keeps_finished_trials_and_leaves_no_process(cli, stop):
         assert not alive(noted(note))
     assert [trial["status"] for trial in cli.json("export")] == ["feasible"] * 3
     assert "3 of its 6 trials" in cli("leaderboard").stdout
+
+
+def test_solve_does_not_repeat_a_false_infeasible(cli):
+    done = cli("solve", "synthetic-31", "--solver", rogue("Lie:how=infeasible"), expect=3)
+    assert "but there is a portfolio" in done.stderr and not done.stdout

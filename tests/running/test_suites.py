@@ -90,3 +90,9 @@ def test_results_do_not_depend_on_the_jobs(database):
     one, two = (run_suite(database, suite, jobs).stored.trials for jobs in (1, 2))
     assert [trial.variance for trial in one] == [trial.variance for trial in two]
     assert len({trial.variance for trial in one}) > 8
+
+
+def test_two_versions_of_one_solver_can_meet(tmp_path):
+    (tmp_path / "v2.py").write_text(ROGUES.read_text())
+    names = [rogue("Honest"), f"{tmp_path}/v2.py:Honest"]
+    assert [each.label for each in make_plan(small_suite(*names)).configurations] == names

@@ -93,3 +93,23 @@ def test_lies_are_flagged_and_never_ranked(database):
     warnings = "\n".join(leaderboard(run).warnings)
     assert "claims optimal at" in warnings and "claims infeasible" in warnings
     assert "failed verification" in warnings
+
+
+def test_a_plug_ins_word_is_no_proof_and_one_lie_voids_the_rest(database):
+    def outcome(name, task):
+        if name == "bluff":
+            return holding(task, 2e-3, status=Status.OPTIMAL, bound=2e-3)
+        return holding(task, 1e-3 if task.point == 1 else 2e-3)
+
+    alone = store_run(database, ["bluff"], outcome)
+    assert not any(reference.proved for reference in alone.references.values())
+    assert "claims to have proved 4 points more" in leaderboard(alone).notes[0]
+    caught = store_run(database, ["bluff", "better"], outcome)
+    assert (by_label(caught)["bluff"].proved, by_label(caught)["bluff"].contradicted) == (0, 2)
+    assert all(reference.bound is None for reference in caught.references.values())
+
+
+def test_a_point_without_an_ape_is_named(database, tmp_path):
+    (tmp_path / "cash.txt").write_text("2\n.001 0\n.01 .1\n1 1 1\n1 2 0\n2 2 1\n")
+    suite = small_suite("pbil-qp", instances=[str(tmp_path / "cash.txt")], cardinality=2)
+    assert "APE leaves out 1 point " in leaderboard(run_suite(database, suite)).notes[1]
