@@ -3,7 +3,7 @@ SUITE ?= default
 BIN := .venv/bin
 INSTALL := @echo "Installing into .venv" >&2 && $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: help bench test lint
+.PHONY: help bench test lint perf optima
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
@@ -14,13 +14,19 @@ bench: .venv/installed ## Run a suite and print its leaderboard (SUITE=name or f
 test: .venv/installed-dev ## Run the tests
 	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
 
+perf: .venv/installed-dev ## Measure speed against DAQP, cvxpy and CPLEX (about 15 minutes; ARGS=sections)
+	@$(BIN)/python benchmarks/perf.py $(ARGS)
+
+optima: .venv/installed ## Prove the built-in suites' optima again, into data/optima.csv
+	@$(BIN)/python benchmarks/prove_optima.py data/optima.csv
+
 # mypy cannot follow the folder mapping in pyproject.toml, so it reads a copy laid out as installed.
 lint: .venv/installed-dev ## Run ruff on all code and mypy on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@rm -rf build/typed && mkdir -p build/typed && cp -Rp harness build/typed/foliobench
 	@cp -Rp cli data migrations solvers build/typed/foliobench/
-	$(BIN)/mypy build/typed/foliobench
+	$(BIN)/mypy build/typed/foliobench benchmarks
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "foliobench needs Python 3.11 or later: try make PYTHON=python3.11")'

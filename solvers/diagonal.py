@@ -8,11 +8,12 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from foliobench.model import Floats
+from foliobench.model import Floats, Integers
 
 # On the budget, x'Σx = x'(Σ + ρ11')x − ρ, and the lifted matrix leaves more room for d.
 LIFT = 2.0
 _SINGULAR = 1e-9
+_BARRIER_SHARE = 0.05  # of w'd, roughly, that keeping away from the boundary gives up
 
 
 def inverse_of(matrix: Floats, diagonal: Floats | float = 0.0) -> Floats | None:
@@ -53,40 +54,37 @@ class DiagonalSplit:
     def has_room(self) -> bool:
         return self._inverse is not None
 
-    def improve(self, weights: Floats, slack: float, steps: int) -> None:
-        """Move towards the best d for `weights`, of which the barrier gives up about `slack`."""
-        for _ in range(steps):
-            value = float(weights @ self.diagonal)
-            if self._inverse is None or value <= 0:
-                return
-            pull = weights * len(weights) / (slack * value)
-            gradient = pull - self._inverse.diagonal() + 1 / self.diagonal
-            curvature = self._inverse**2
-            curvature[np.diag_indices_from(curvature)] += self.diagonal**-2.0
-            _, step, failed = lapack.dposv(curvature, gradient, lower=True, overwrite_a=True)
-            if failed:
-                return
+    def improve(self, weights: Floats) -> None:
+        """One damped Newton step towards the best d for `weights`."""
+        value = float(weights @ self.diagonal)
+        if self._inverse is None or value <= 0:
+            return
+        pull = weights * len(weights) / (_BARRIER_SHARE * value)
+        gradient = pull - self._inverse.diagonal() + 1 / self.diagonal
+        curvature = self._inverse**2
+        curvature[np.diag_indices_from(curvature)] += self.diagonal**-2.0
+        _, step, failed = lapack.dposv(curvature, gradient, lower=True, overwrite_a=True)
+        if not failed:
             decrement = math.sqrt(max(float(gradient @ step), 0.0))
             shrinking = float((-step / self.diagonal).max())
-            length = min(1.0, 4 / (1 + decrement), 0.8 / max(shrinking, 1e-9))
-            self._advance(length * step)
-            if decrement < 0.5:
-                return
+            self._advance(step * min(1.0, 4 / (1 + decrement), 0.8 / max(shrinking, 1e-9)))
 
     def _advance(self, step: Floats) -> None:
-        for _ in range(30):
+        for _ in range(8):
             inverse = inverse_of(self._matrix, self.diagonal + step)
             if inverse is not None:
                 self.diagonal, self._inverse = self.diagonal + step, inverse
                 return
-            step = step / 2
+            step = step / 3
         self._inverse = None
 
 
-def square_root(matrix: Floats) -> Floats:
-    """R with R'R = matrix, by pivoted Cholesky: a singular matrix gives fewer rows."""
+def square_root(matrix: Floats, order: Integers | None = None) -> Floats:
+    """R with R'R = matrix, triangular in `order`. A singular matrix has its own, and fewer rows."""
     tolerance = 1e-12 * max(float(matrix.diagonal().max()), 1e-300)
+    if order is not None:
+        factor, failed = lapack.dpotrf(matrix[np.ix_(order, order)])
+        if not failed and factor.diagonal().min() ** 2 > 1e6 * tolerance:
+            return np.asarray(factor[:, np.argsort(order)])
     factor, pivots, rank, _ = lapack.dpstrf(matrix, tol=tolerance)
-    root = np.empty((rank, len(matrix)))
-    root[:, pivots - 1] = np.triu(factor)[:rank]
-    return root
+    return np.asarray(np.triu(factor)[:rank, np.argsort(pivots)])

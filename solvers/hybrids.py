@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial
@@ -70,7 +71,7 @@ class _Hybrid(Solver):
         if is_reachable(problem) is False:
             return Claim.INFEASIBLE
         settings = self._settings(problem)
-        search = new_search(settings, new_sampler(problem.market.size, trial.seed))
+        search = new_search(settings, new_sampler(np.full(problem.market.size, 0.5), trial.seed))
         slave = new_slave(scale(problem), settings.most)
         memo = new_memo(settings.samples)
         archive = new_archive(1 + self.params.alternatives, settings.most)

@@ -11,10 +11,10 @@ import numpy as np
 from pyscipopt import Expr, Model, quicksum
 from pyscipopt.scip import Term
 
-from foliobench.model import Floats, Problem
+from foliobench.model import Floats, Integers, Problem
 from foliobench.solvers.diagonal import square_root
+from foliobench.solvers.polishing import PERCENT
 
-PERCENT = 100.0
 _TANGENTS = (0.25, 0.4, 0.6, 0.85, 1.15, 1.5, 2.0, 3.0, 5.0)  # in units of 1/K
 
 
@@ -26,7 +26,7 @@ class PortfolioModel:
     """Everything but the risk, which one of the `*_risk` methods gives to `finish`."""
 
     def __init__(self, problem: Problem, remaining: Callable[[], float]) -> None:
-        self.problem, self._remaining = problem, remaining
+        self.problem, self.remaining = problem, remaining
         self.scip = scip = Model()
         scip.hideOutput()
         self._lower, self._upper = problem.min_weights * PERCENT, problem.max_weights * PERCENT
@@ -64,9 +64,12 @@ class PortfolioModel:
         self._helpers.append(([risk], lambda x: np.array([x @ covariance @ x])))
         return risk
 
-    def factored_risk(self, covariance: Floats) -> Any:
-        """y = Rx with R'R = Σ, and y_j² ≤ t_j: tangents to each square approximate Σ far faster."""
-        root = square_root(covariance)
+    def factored_risk(self, covariance: Floats, order: Integers | None = None) -> Any:
+        """y = Rx with R'R = Σ, and y_j² ≤ t_j: tangents to each square approximate Σ far faster.
+
+        With the likely assets first in `order`, their columns are short and most y_j stay zero.
+        """
+        root = square_root(covariance, order)
         exposures, squares = [], []
         for row in root:
             self._check_clock()
@@ -122,5 +125,5 @@ class PortfolioModel:
         return Expr({term: value for term, value in pairs if value})
 
     def _check_clock(self) -> None:
-        if self._remaining() <= 0:
+        if self.remaining() <= 0:
             raise OutOfTime

@@ -6,59 +6,16 @@ from typing import Any
 import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_RESULT, Eventhdlr, Heur
 
-from foliobench.adapter import Trial
-from foliobench.solvers.allocation import Allocation, Allocator
+from foliobench.solvers.polishing import Polisher
 from foliobench.solvers.scip_model import PortfolioModel
 
 
-class Incumbents:
-    """SCIP's weights leak its tolerances, so each selection is solved again before it counts."""
+class Listener(Eventhdlr):  # type: ignore[misc]
+    """Passes SCIP's incumbents on as they come, and its bound now and then."""
 
-    def __init__(self, model: PortfolioModel, trial: Trial) -> None:
-        self.model, self._trial = model, trial
-        self.best = math.inf
-        self._allocate = Allocator(model.problem)
-        self._bound, self._bound_reported_at = -math.inf, math.inf
-
-    def consider(self, selection: list[int]) -> Allocation | None:
-        """The selection's portfolio if it is the best so far, which is then reported."""
-        found = self._allocate(selection)
-        if found is None or found.objective >= self.best:
-            return None
-        self.best = found.objective
-        self._trial.report(found.weights)
-        return found
-
-    def consider_best_solution(self) -> None:
-        solution = self.model.scip.getBestSol()
-        self.consider([i for i, held in enumerate(self.model.held) if solution[held] > 0.5])
-
-    def bound(self) -> float:
-        bound = self.model.scip.getDualbound()
-        if self.model.scip.isInfinity(abs(bound)):
-            return -math.inf
-        return min(float(bound) * self.model.objective_unit, self.best)
-
-    def report_bound(self, every: float = 0.0) -> None:
-        """Report a better bound, unless one went out within the last `every` seconds."""
-        remaining = self._trial.remaining()
-        if self._bound_reported_at - remaining >= every and (bound := self.bound()) > self._bound:
-            self._bound, self._bound_reported_at = bound, remaining
-            self._trial.report_bound(bound)
-
-    def attach(self, rounding: bool) -> None:
-        scip = self.model.scip
-        scip.includeEventhdlr(_Listener(self), "reports", "reports portfolios and bounds")
-        if rounding:
-            timing = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
-            scip.includeHeur(
-                _Rounding(self), "largest", "K largest weights", "K", timingmask=timing
-            )
-
-
-class _Listener(Eventhdlr):  # type: ignore[misc]
-    def __init__(self, incumbents: Incumbents) -> None:
-        self._incumbents = incumbents
+    def __init__(self, portfolio: PortfolioModel, polisher: Polisher) -> None:
+        self._portfolio, self._polisher = portfolio, polisher
+        self._last_report = math.inf
 
     def eventinit(self) -> None:
         self.model.catchEvent(SCIP_EVENTTYPE.BESTSOLFOUND, self)
@@ -66,19 +23,32 @@ class _Listener(Eventhdlr):  # type: ignore[misc]
 
     def eventexec(self, event: Any) -> None:
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
-            self._incumbents.consider_best_solution()
-        else:
-            self._incumbents.report_bound(every=0.1)
+            self.report_best()
+        elif self._last_report - self._portfolio.remaining() > 0.1:
+            self.report_bound()
+
+    def report_best(self) -> None:
+        if self.model.getNSols():
+            solution = self.model.getBestSol()
+            held = enumerate(self._portfolio.held)
+            self._polisher.consider(asset for asset, chosen in held if solution[chosen] > 0.5)
+
+    def report_bound(self) -> None:
+        self._last_report, bound = self._portfolio.remaining(), self.model.getDualbound()
+        if not self.model.isInfinity(abs(bound)):
+            self._polisher.raise_bound(bound * self._portfolio.objective_unit)
 
 
-class _Rounding(Heur):  # type: ignore[misc]
+class Rounding(Heur):  # type: ignore[misc]
     """Holds the LP's K largest weights. It stands in for SCIP's slow NLP heuristics."""
 
-    def __init__(self, incumbents: Incumbents) -> None:
-        self._incumbents = incumbents
+    TIMING = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
+
+    def __init__(self, portfolio: PortfolioModel, polisher: Polisher) -> None:
+        self._portfolio, self._polisher = portfolio, polisher
 
     def heurexec(self, heurtiming: Any, nodeinfeasible: bool) -> dict[str, Any]:
-        scip, model = self.model, self._incumbents.model
+        scip, model = self.model, self._portfolio
         if nodeinfeasible or scip.getLPSolstat() != SCIP_LPSOLSTAT.OPTIMAL:
             return {"result": SCIP_RESULT.DIDNOTRUN}
         problem = model.problem
@@ -87,7 +57,7 @@ class _Rounding(Heur):  # type: ignore[misc]
         if problem.constraints.at_most:
             count = min(count, int((weights > 1e-6).sum()))
         selection = np.lexsort((-problem.market.means, -weights))[:count].tolist()
-        found = self._incumbents.consider(selection)
+        found = self._polisher.consider(selection)
         if found is None:
             return {"result": SCIP_RESULT.DIDNOTFIND}
         if problem.constraints.at_most:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from foliobench.model.outcome import Status, agreement
+from foliobench.scoring.optima import shipped_evidence
 from foliobench.store.evidence import Evidence
 from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
 
@@ -61,6 +62,8 @@ def knowledge_of(stored: StoredRun) -> Knowledge:
     for found in stored.evidence:
         by_problem[found.problem_id].append(found)
     problems = dict.fromkeys(trial.problem for trial in stored.trials)
+    for problem in problems:
+        by_problem[problem.id] += shipped_evidence(problem)
     best = {problem: _best_portfolio(problem, by_problem[problem.id]) for problem in problems}
     discredited = {
         found.witness

@@ -135,7 +135,7 @@ def end_generation(search: Search, size: int) -> bool:
         counters[RESTARTS] += 1
         counters[STALE], search.best_since_start[0] = 0, math.inf
         for asset in range(len(sampler.probabilities)):
-            sampler.probabilities[asset] = 0.5
+            sampler.probabilities[asset] = sampler.start[asset]
     return bool(
         counters[GENERATION] < settings.generations and counters[EVALUATIONS] < settings.evaluations
     )

@@ -27,7 +27,7 @@ _GUESSES = 8
 _WELL_CONDITIONED = 1e-5
 _FEASIBILITY = 1e-12
 # Scaled returns lie in [−1, 1], so that missing the budget ranks below missing a target.
-_BUDGET_MISSED = 1e3
+BUDGET_MISSED = 1e3
 
 
 @kernel
@@ -42,7 +42,7 @@ def solve_block(block: Block, count: int, form: int, level: float) -> float:
         most += block.upper[i]
     missed = max(least - 1, 1 - most)
     if missed > _FEASIBILITY:
-        return _BUDGET_MISSED + missed
+        return BUDGET_MISSED + missed
     if form == MIN_RISK:
         fill_greedily(block, count)
         shortfall = level - dot(block.means, block.weights, count)

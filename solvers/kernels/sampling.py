@@ -14,17 +14,20 @@ _DROPPED = -1
 
 class Sampler(NamedTuple):
     generator: Words
+    start: Floats  # the probabilities at each start
     probabilities: Floats
     order: Integers  # the assets by rising probability
     drawn: Integers  # the selection in hand
     is_held: NDArray[np.bool_]  # all false between repairs
 
 
-def new_sampler(size: int, seed: int) -> Sampler:
+def new_sampler(start: Floats, seed: int) -> Sampler:
+    size = len(start)
     return Sampler(
         new_generator(seed),
-        np.full(size, 0.5),
-        np.arange(size),
+        start,
+        start.copy(),
+        np.argsort(start, kind="stable"),
         np.zeros(size, np.int64),
         np.zeros(size, np.bool_),
     )

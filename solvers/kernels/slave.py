@@ -20,8 +20,6 @@ from foliobench.solvers.kernels.qp import solve_block
 
 # A selection that misses the level has fitness INFEASIBLE · (1 + shortfall), above any objective.
 INFEASIBLE = 1e30
-# Under at most K, the search within one selection takes no more QPs than this once it has a result.
-SUBSET_QPS = 256
 
 
 class Scaled(NamedTuple):
@@ -45,6 +43,7 @@ class Slave(NamedTuple):
     block: Block
     branched: Integers
     best_weights: Floats
+    best_prices: Floats
 
 
 def scale(problem: Problem) -> Scaled:
@@ -77,7 +76,8 @@ def scale(problem: Problem) -> Scaled:
 
 def new_slave(problem: Scaled, capacity: int) -> Slave:
     """A slave for selections of up to `capacity` assets."""
-    return Slave(problem, new_block(capacity), np.zeros(capacity, np.int64), np.zeros(capacity))
+    branched = np.zeros(capacity, np.int64)
+    return Slave(problem, new_block(capacity), branched, np.zeros(capacity), np.zeros(2))
 
 
 @kernel
@@ -113,6 +113,12 @@ def fitness(problem: Scaled, block: Block, count: int) -> float:
     return problem.on_risk * variance - problem.on_return * dot(block.means, block.weights, count)
 
 
+@inline_kernel
+def subset_qps(count: int) -> int:
+    """The QPs that the search within a selection may take once it has a result; 256 at K = 10."""
+    return max(25_600 // max(count * count, 1), 16)
+
+
 @kernel
 def _best_subset(slave: Slave, selection: Integers, count: int) -> float:
     """Branch on weights that fall between 0 and their minimum, the nearer side first."""
@@ -121,7 +127,8 @@ def _best_subset(slave: Slave, selection: Integers, count: int) -> float:
         block.lower[a] = 0.0
     best = math.inf
     depth = solved = 0
-    while solved < (SUBSET_QPS if best < math.inf else SUBSET_QPS + 16 * count):
+    allowed = subset_qps(count)
+    while solved < (allowed if best < math.inf else allowed + 16 * count):
         value = fitness(problem, block, count)
         solved += 1
         if value >= INFEASIBLE and solved == 1:
@@ -139,11 +146,13 @@ def _best_subset(slave: Slave, selection: Integers, count: int) -> float:
             best = value
             for a in range(count):
                 slave.best_weights[a] = block.weights[a]
+            slave.best_prices[0], slave.best_prices[1] = block.prices[0], block.prices[1]
         depth = _next_branch(slave, selection, depth)
         if depth == 0:
             break
     for a in range(count):
         block.weights[a] = slave.best_weights[a]
+    block.prices[0], block.prices[1] = slave.best_prices[0], slave.best_prices[1]
     return min(best, INFEASIBLE)
 
 

@@ -149,6 +149,6 @@ def _share_to_level(
 
 @inline_kernel
 def _set_prices(block: Block, count: int, price: float) -> None:
-    anchor = block.free[0]
+    anchor, price = block.free[0], min(price, 1e9)
     marginal = dot(block.covariance[anchor], block.weights, count)
     block.prices[0], block.prices[1] = marginal - price * block.means[anchor], price

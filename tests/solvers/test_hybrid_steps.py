@@ -11,7 +11,7 @@ from foliobench.solvers.kernels.sampling import new_sampler, repair, sample, sor
 
 
 def repaired(probabilities, held, count, update_prob, draws=1):
-    sampler = new_sampler(len(probabilities), 0)
+    sampler = new_sampler(np.zeros(len(probabilities)), 0)
     sampler.probabilities[:] = probabilities
     sort_by(sampler.probabilities, sampler.order)
     results = Counter()
@@ -23,8 +23,7 @@ def repaired(probabilities, held, count, update_prob, draws=1):
 
 
 def test_sampling_holds_each_asset_with_its_probability():
-    sampler = new_sampler(4, 1)
-    sampler.probabilities[:] = [0, 0.2, 0.7, 1]
+    sampler = new_sampler(np.array([0, 0.2, 0.7, 1]), 1)
     held = np.concatenate([sampler.drawn[: sample(sampler)].copy() for _ in range(5000)])
     assert np.bincount(held) / 5000 == pytest.approx([0, 0.2, 0.7, 1], abs=0.02)
 

@@ -1,0 +1,36 @@
+"""Speed, side by side in one run and on one thread. docs/performance.md has the method."""
+
+import sys
+
+import perf_exact
+import perf_harness
+import perf_slave
+from threadpoolctl import threadpool_limits
+
+from foliobench.errors import FoliobenchError
+from foliobench.running.provenance import cpu_name
+
+SECTIONS = {
+    "slave": perf_slave.compare_slaves,
+    "harness": perf_harness.time_harness,
+    "large": perf_harness.try_large_market,
+    "exact": perf_exact.compare_with_cplex,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(SECTIONS):
+        sys.exit(f"Unknown section {unknown.pop()}: choose from {', '.join(SECTIONS)}")
+    threadpool_limits(1)
+    print(cpu_name())
+    for name in names or SECTIONS:
+        print(f"\n{SECTIONS[name].__doc__}")
+        for line in SECTIONS[name]():
+            print(f"  {line}", flush=True)
+
+
+if __name__ == "__main__":
+    try:
+        main(sys.argv[1:])
+    except FoliobenchError as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,68 @@
+"""What the harness itself costs, and how it does on a large market."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import psutil
+
+from foliobench.running.plan import make_plan
+from foliobench.running.suite import load_suite
+from foliobench.running.worker import Worker
+
+INSTANT = f"{Path(__file__).with_name('instant.py')}:Instant"
+
+
+def command_seconds(*arguments: str, repeats: int = 1) -> float:
+    """The median wall time of the real command, from start to exit."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "foliobench", *arguments], check=True, capture_output=True
+        )
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds)
+
+
+def time_harness() -> Iterator[str]:
+    """The harness, with one job, on 10,000 trials of an adapter that returns at once"""
+    with tempfile.TemporaryDirectory() as folder:
+        db = ("--db", f"{folder}/perf.db")
+        settings = ("--instance", "synthetic", "--solver", INSTANT, "--seeds", "40", "--jobs", "1")
+        each = command_seconds("bench", *settings, *db) / 10_000
+        yield f"bench, start-up and storage included: {1e3 * each:.2f} ms a trial; target 5 ms"
+        yield f"leaderboard: {command_seconds('leaderboard', *db, repeats=5):.2f} s; target 1.5 s"
+    yield f"--help: {command_seconds('--help', repeats=9):.2f} s; target 0.3 s"
+
+
+def try_large_market() -> Iterator[str]:
+    """2,250 assets, three points, 10 s a trial; targets: verified, unkilled, under 1 GB"""
+    for count in (10, 50):
+        for solver in ("pbil-qp", "pbil-ls", "perspective-bnb"):
+            suite = load_suite("default").overridden(
+                instances=["synthetic-2250"],
+                solvers=[solver],
+                cardinality=count,
+                points=3,
+                seeds=1,
+                time_limit=10,
+            )
+            with closing(Worker()) as worker:
+                outcomes = [worker.run(task) for task in make_plan(suite).tasks]
+                peak = max(map(_peak_bytes, psutil.Process().children(recursive=True)), default=0)
+            endings = ", ".join(
+                f"{each.status}{' (killed)' * each.killed} {each.seconds:.1f} s"
+                for each in outcomes
+            )
+            yield f"K = {count}, {solver:15} {peak / 1e6:4.0f} MB: {endings}"
+
+
+def _peak_bytes(process: psutil.Process) -> int:
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return 1024 * int(status.partition("VmHWM:")[2].split()[0])

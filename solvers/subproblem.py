@@ -1,0 +1,108 @@
+"""A part of the search for a proof: the assets still in play, with a diagonal split of their own.
+
+The fewer assets are left, the more room there is for the diagonal, and the stronger the bounds.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from foliobench.model import Floats, Integers
+from foliobench.solvers.diagonal import LIFT
+from foliobench.solvers.kernels.block import MAX_RETURN, MIN_RISK
+from foliobench.solvers.kernels.node import COUNT_PRICE, OUT, TARGET, Bytes, Model, new_node
+from foliobench.solvers.kernels.slave import Scaled
+from foliobench.solvers.kernels.tree import DEPTH, Tree, new_tree
+from foliobench.solvers.kernels.vectors import pad
+
+NO_TARGET = -2.0  # scaled means are at least −1
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """`weights` and `count_price` are a warm start; `bound` is on the fitness."""
+
+    problem: Scaled
+    assets: Integers
+    diagonal: Floats
+    decided: Bytes
+    weights: Floats
+    count_price: float
+    target: float
+    bound: float
+
+    @classmethod
+    def whole(cls, problem: Scaled) -> Self:
+        size = len(problem.means)
+        bound = -problem.on_return * float(problem.means.max())  # variance is never negative
+        zeros = np.zeros(size)
+        target = problem.level if problem.form == MIN_RISK else NO_TARGET
+        undecided = np.zeros(size, np.int8)
+        return cls(problem, np.arange(size), zeros, undecided, zeros, 0.0, target, bound)
+
+    def lifted_covariance(self) -> Floats:
+        problem = self.problem
+        whole = len(self.assets) == len(problem.means)
+        block = (
+            problem.covariance if whole else problem.covariance[np.ix_(self.assets, self.assets)]
+        )
+        lifted = block * problem.risk_factor
+        lifted += LIFT
+        return lifted
+
+    def plant(self) -> Tree:
+        """A tree whose node is this subproblem, with nothing on its stack."""
+        problem, assets = self.problem, self.assets
+        capped = problem.form == MAX_RETURN
+        on_risk, reward = (1.0, 0.0) if capped else (problem.on_risk, problem.on_return)
+        matrix = pad(self.lifted_covariance())
+        places = np.arange(len(assets))
+        matrix[places, places] -= self.diagonal
+        matrix *= on_risk
+        model = Model(
+            matrix,
+            on_risk * self.diagonal,
+            problem.means[assets],
+            problem.lower[assets],
+            problem.upper[assets],
+            reward,
+            on_risk * LIFT,
+            problem.max_count,
+            problem.at_most,
+        )
+        node = new_node(model, self.target)
+        node.decided[:], node.weights[:] = self.decided, self.weights
+        node.numbers[COUNT_PRICE] = self.count_price
+        riskiest = float(problem.covariance.diagonal().max()) * problem.risk_factor
+        return new_tree(
+            node, assets, 1.01 * (problem.on_risk * riskiest + problem.on_return) + 0.01
+        )
+
+    def at_node(self, tree: Tree, bound: float) -> Self:
+        node = tree.node
+        narrowed = self._narrowed(node.decided, node.weights, node.numbers[COUNT_PRICE], bound)
+        return replace(narrowed, target=float(node.numbers[TARGET]))
+
+    def open_nodes(self, tree: Tree) -> list[Self]:
+        return [
+            self._narrowed(
+                tree.decided[level],
+                tree.weights[level],
+                tree.count_prices[level],
+                tree.bounds[level],
+            )
+            for level in range(tree.counters[DEPTH])
+        ]
+
+    def _narrowed(self, decided: Bytes, weights: Floats, count_price: float, bound: float) -> Self:
+        kept = decided != OUT
+        return replace(
+            self,
+            assets=self.assets[kept],
+            diagonal=self.diagonal[kept],
+            decided=decided[kept],
+            weights=weights[kept],
+            count_price=float(count_price),
+            bound=float(bound),
+        )
