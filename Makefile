@@ -1,7 +1,8 @@
 PYTHON ?= python3
 SUITE ?= default
 BIN := .venv/bin
-INSTALL := @echo "Installing into .venv" >&2 && $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := @echo "Installing into .venv" >&2 && \
+	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: help bench test lint perf optima
 

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.generated import FORMS, LIMITS, SHAPES, random_market, random_problem
+from support.generated import (
+    FORMS,
+    LIMITS,
+    SHAPES,
+    needle_in_a_haystack,
+    random_market,
+    random_problem,
+)
 from support.oracles import assert_proves, brute_force, selections
 from support.reference import reference_points
 
@@ -77,7 +84,7 @@ def test_the_diagonal_leaves_a_definite_remainder():
 
 
 def test_stopped_by_the_clock_it_has_a_portfolio_and_a_valid_bound(solve):
-    problem = Problem(random_market(0, 300, "singular"), Constraints(10, min_weight=0.01))
+    problem = needle_in_a_haystack()
     stopped = solve(problem, "perspective-bnb", limit=1.0)
     assert stopped.status == "feasible" and not stopped.killed
     assert 0 <= stopped.bound < solve(problem, "pbil-ls").portfolio.variance

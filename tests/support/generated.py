@@ -63,3 +63,10 @@ def random_problem(
             )
         except InputError:
             continue
+
+
+def needle_in_a_haystack():
+    """No solver proves it soon: many assets hedge to no risk at all, and ten do not."""
+    returns = np.random.default_rng(0).normal(0, 0.03, (25, 96))
+    market = Market("haystack", returns.mean(axis=0), np.cov(returns, rowvar=False))
+    return Problem(market, Constraints(10, min_weight=0.01))
