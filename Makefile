@@ -4,13 +4,19 @@ BIN := .venv/bin
 INSTALL := @echo "Installing into .venv" >&2 && \
 	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: help bench test lint perf optima
+.PHONY: help bench report paper test lint perf optima
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
 
 bench: .venv/installed ## Run a suite and print its leaderboard (SUITE=name or file, ARGS=more flags)
 	@$(BIN)/foliobench bench --suite "$(SUITE)" $(ARGS)
+
+report: .venv/installed ## Write the latest run's tables and figures to report.html
+	@$(BIN)/foliobench report $(ARGS)
+
+paper: .venv/installed ## Run the paper's experiments and write paper.html (TIME_LIMIT=seconds)
+	@$(BIN)/foliobench paper $(if $(TIME_LIMIT),--time-limit $(TIME_LIMIT)) $(ARGS)
 
 test: .venv/installed-dev ## Run the tests
 	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)

@@ -8,7 +8,8 @@ from pathlib import Path
 from foliobench.errors import FoliobenchError, RunError
 from foliobench.model.outcome import Outcome, Status
 from foliobench.running.plan import make_plan
-from foliobench.running.pool import LocalPool, usable_cores
+from foliobench.running.pool import LocalPool
+from foliobench.running.reproduction import experiments
 from foliobench.running.suite import built_in_suites, load_suite
 from foliobench.running.task import Task
 
@@ -17,8 +18,7 @@ COLUMNS = ("problem", "instance", "status", "objective", "variance", "bound", "a
 
 def built_in_tasks() -> list[Task]:
     tasks = {}
-    for name in built_in_suites():
-        suite = load_suite(name)
+    for suite in [*map(load_suite, built_in_suites()), *(each.suite for each in experiments())]:
         exact = suite.overridden(
             instances=suite.instances + suite.fallback, solvers=["perspective-bnb"], time_limit=600
         )
@@ -40,7 +40,7 @@ def as_row(task: Task, outcome: Outcome) -> list[str]:
 
 def main(target: Path) -> None:
     tasks = built_in_tasks()
-    with LocalPool(usable_cores()) as pool:
+    with LocalPool() as pool:
         rows = {task: as_row(task, outcome) for task, outcome in pool.run(tasks, threading.Event())}
     with target.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows([COLUMNS, *(rows[task] for task in tasks)])

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from foliobench.cli import bench, listings, results, solve
+from foliobench.cli import bench, listings, report, results, solve
 from foliobench.errors import FoliobenchError, InputError
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ for command in (
     bench.bench,
     results.leaderboard,
     results.export,
+    report.report,
+    report.paper,
     solve.solve,
     listings.runs,
     listings.solvers,

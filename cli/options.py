@@ -31,7 +31,19 @@ Run = Annotated[
     str | None, Option("--run", metavar="ID|LABEL", help="Which run.  [default: the latest]")
 ]
 Format = Annotated[TableFormat, Option("--format", help="How to print the table.")]
-Cardinality = Annotated[int | None, Option(metavar="K", help="Number of assets to hold.")]
+Instances = Annotated[
+    list[str] | None,
+    Option("--instance", metavar="NAME|FILE", help="A market or a group of them; may be repeated."),
+]
+Points = Annotated[int | None, Option(metavar="P", help="Points on each frontier.")]
+Seeds = Annotated[int | None, Option(metavar="COUNT", help="Seeds for each point.")]
+Form = Annotated[
+    str | None,
+    Option("--form", metavar="min-risk|max-return|weighted", help="Which objective to pose."),
+]
+Cardinality = Annotated[
+    str | None, Option(metavar="K|none", help="Number of assets to hold, or no limit.")
+]
 AtMost = Annotated[bool | None, Option("--at-most/--exactly", help="Hold at most K, or exactly K.")]
 MinWeight = Annotated[float | None, Option(metavar="ε", help="Least weight of a held asset.")]
 MaxWeight = Annotated[float | None, Option(metavar="δ", help="Greatest weight of an asset.")]

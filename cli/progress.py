@@ -39,7 +39,9 @@ class TrialProgress:
             refresh_per_second=2,
             disable=not stderr.is_interactive,
         )
-        self._row = self._bar.add_task("starting the solvers", total=self._total)
+        self._row = self._bar.add_task(
+            "starting; a first run compiles the solvers", total=self._total
+        )
 
     def __enter__(self) -> Self:
         if not self._bar.disable:

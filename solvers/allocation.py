@@ -49,10 +49,10 @@ class Allocator:
         return Allocation(weights, fitness * problem.objective_scale)
 
 
-def practice_problem() -> Problem:
+def practice_problem(at_most: bool = False) -> Problem:
     """A tiny problem for warming up on."""
     market = Market("practice", [0.01, 0.02, 0.03, 0.04], np.diag([1.0, 2.0, 3.0, 4.0]) + 0.5)
-    return Problem(market, Constraints(2, min_weight=0.01), target_return=0.02)
+    return Problem(market, Constraints(2, at_most, 0.01), target_return=0.02)
 
 
 def compile_allocator() -> None:

@@ -36,7 +36,7 @@ class Backend(Protocol):
 class Cplex:
     _CLAIMS: ClassVar = {101: Claim.OPTIMAL, 102: Claim.OPTIMAL, 103: Claim.INFEASIBLE}
     _SOLUTION_LIMIT, _TIME_LIMITS = 104, (107, 108)
-    _SIZE_LIMITED = 1016
+    _SIZE_LIMITED, _NO_SOLUTION = 1016, 1217
 
     @staticmethod
     def options() -> dict[str, Any]:
@@ -59,7 +59,11 @@ class Cplex:
         except CplexSolverError as error:
             if error.args[2] == self._SIZE_LIMITED:
                 raise Unsupported(f"CPLEX's licence: {error.args[0].strip()}") from None
-            raise
+            presolve = model.parameters.preprocessing.presolve
+            if error.args[2] != self._NO_SOLUTION or not presolve.get():
+                raise
+            presolve.set(0)  # it fails so when presolve alone finds a cone infeasible
+            return Progress(None, -math.inf, None, goes_on=True)
         solution, status = model.solution, model.solution.get_status()
         if status not in (*self._CLAIMS, self._SOLUTION_LIMIT, *self._TIME_LIMITS):
             raise RuntimeError(f"CPLEX ended with: {solution.get_status_string()}")

@@ -8,11 +8,14 @@ from pydantic import Field, field_validator
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial, Unsupported
 from foliobench.model import Problem
+from foliobench.model.reach import is_reachable
 from foliobench.solvers.allocation import compile_allocator, practice_problem
 from foliobench.solvers.backends import BACKENDS, Backend
 from foliobench.solvers.diagonal import square_root
 from foliobench.solvers.polishing import PERCENT, Polisher, safety_margin
 from foliobench.solvers.reporting import Rehearsal
+
+_WIDEST_SPREAD = 1e4
 
 
 class CvxpyParameters(Parameters):
@@ -74,14 +77,24 @@ def _drive(
     trial: Trial,
     polisher: Polisher,
 ) -> Claim | None:
+    believable = _is_well_scaled(problem)
     while (seconds := trial.remaining() - safety_margin(trial)) > 0:
         progress = backend.advance(model, seconds)
         if progress.values is not None:
             polisher.consider(np.flatnonzero(np.array(progress.values)[held] > 0.5))
-        polisher.raise_bound(progress.bound * problem.objective_scale / PERCENT**2)
+        if believable:
+            polisher.raise_bound(progress.bound * problem.objective_scale / PERCENT**2)
         if not progress.goes_on:
-            return polisher.supported(progress.claim)
+            believable = believable or is_reachable(problem) is False
+            return polisher.supported(progress.claim) if believable else None
     return None
+
+
+def _is_well_scaled(problem: Problem) -> bool:
+    """On the textbook model, CPLEX proves false things where variances differ a millionfold."""
+    variances = problem.market.covariance.diagonal()
+    risky = variances[variances > 0]
+    return bool(risky.size == 0 or risky.max() <= _WIDEST_SPREAD * risky.min())
 
 
 def _textbook_model(problem: Problem, conic: bool) -> tuple[Any, Any]:

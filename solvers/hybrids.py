@@ -1,7 +1,8 @@
 """PBIL-QP and CGA-QP, as in Jin, Qu and Atkin. docs/solvers.md lists what the paper leaves open."""
 
 from abc import abstractmethod
-from typing import Self
+from collections.abc import Callable
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,6 +12,7 @@ from foliobench.model import Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.allocation import practice_problem
 from foliobench.solvers.kernels.archive import new_archive
+from foliobench.solvers.kernels.clock import now
 from foliobench.solvers.kernels.compiling import compile_lock
 from foliobench.solvers.kernels.evolution import (
     GENERATION,
@@ -21,7 +23,7 @@ from foliobench.solvers.kernels.evolution import (
 )
 from foliobench.solvers.kernels.memo import has_room, new_memo
 from foliobench.solvers.kernels.sampling import new_sampler
-from foliobench.solvers.kernels.slave import new_slave, scale
+from foliobench.solvers.kernels.slave import Slave, new_slave, scale
 from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
 
 
@@ -33,6 +35,10 @@ class HybridParameters(Parameters):
     generations: int | None = Field(None, ge=1, le=10**12, description="limit on generations")
     restart: bool = Field(False, description="start afresh on stagnation, until the limit")
     alternatives: int = Field(4, ge=0, le=100, description="near-best portfolios to keep")
+    slave: Literal["compiled", "cvxpy"] = Field(
+        "compiled", description="cvxpy calls a general solver for each candidate, as in the paper"
+    )
+    slave_limit: float = Field(10.0, gt=0, description="seconds for each such call")
 
 
 class PbilParameters(HybridParameters):
@@ -64,7 +70,9 @@ class _Hybrid(Solver):
         with compile_lock():
             new_memo(1, new_memo(1))
             has_room(new_memo(1), 1)
-            PbilQp().solve(practice_problem(), Rehearsal())
+            params = PbilParameters(slave=self.params.slave, generations=2)
+            for at_most in (False, True):
+                PbilQp(params).solve(practice_problem(at_most), Rehearsal())
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         deadline = deadline_of(trial)
@@ -76,15 +84,24 @@ class _Hybrid(Solver):
         memo = new_memo(settings.samples)
         archive = new_archive(1 + self.params.alternatives, settings.most)
         reporter = ArchiveReporter(archive, problem.market.size, trial)
+        advance = evolve if self.params.slave == "compiled" else self._external(slave, deadline)
         going = True
         while going:
-            going = evolve(search, slave, memo, archive, deadline)
+            going = advance(search, slave, memo, archive, deadline)
             reporter.report_best()
             if going and not has_room(memo, settings.samples):
                 memo = new_memo(settings.samples, memo)
         reporter.report_alternatives()
         trial.record("distinct_selections", search.distinct[: search.counters[GENERATION]])
         return None
+
+    def _external(self, slave: Slave, deadline: float) -> Callable[..., bool]:
+        from foliobench.solvers.external_slave import ExternalSlave
+
+        def seconds() -> float:
+            return min(self.params.slave_limit, deadline - now())
+
+        return ExternalSlave(slave.problem, seconds).evolve
 
     def _settings(self, problem: Problem) -> Settings:
         any_number = problem.constraints.cardinality is None

@@ -3,16 +3,17 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 from pydantic import Field
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.model import Problem
-from foliobench.model.reach import is_reachable
+from foliobench.model.reach import highest_return, is_reachable
 from foliobench.solvers.allocation import practice_problem
-from foliobench.solvers.kernels.archive import new_archive
+from foliobench.solvers.kernels.archive import new_archive, offer
 from foliobench.solvers.kernels.clock import now
 from foliobench.solvers.kernels.compiling import compile_lock
-from foliobench.solvers.kernels.slave import INFEASIBLE, new_slave, scale
+from foliobench.solvers.kernels.slave import INFEASIBLE, evaluate, new_slave, scale
 from foliobench.solvers.kernels.tree import (
     DEPTH,
     NODES,
@@ -59,6 +60,12 @@ class _Proof:
         self._slave = new_slave(scale(problem), problem.max_count)
         self._archive = new_archive(1 + alternatives, problem.max_count)
         self._reporter = ArchiveReporter(self._archive, problem.market.size, trial)
+        if top := highest_return(problem):  # something to show, however short the limit
+            held = np.array(top.assets)
+            if len(held) >= problem.min_count:
+                fitness = evaluate(self._slave, held, len(held))
+                offer(self._archive, fitness, held, self._slave.block.weights, len(held))
+                self._reporter.report_best()
         self._relaxed = relaxed_weights(self._slave.problem, now() + trial.remaining() / 4)
         self._nodes = 0
 

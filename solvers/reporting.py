@@ -11,7 +11,8 @@ from foliobench.solvers.kernels.slave import INFEASIBLE
 
 def deadline_of(trial: Trial) -> float:
     """When a kernel must stop for its last words to arrive within the limit."""
-    return now() + trial.remaining() - min(0.002 + 0.02 * trial.time_limit, 0.25)
+    limit = trial.time_limit
+    return now() + trial.remaining() - min(0.002 + 0.02 * limit, 0.2 * limit, 0.25)
 
 
 class ArchiveReporter:

@@ -39,9 +39,10 @@ class Constraints:
         count = f"{'at most' if self.at_most else 'exactly'} {self.cardinality}"
         if self.cardinality is None:
             count = "any number of"
+        count += " asset" if self.cardinality == 1 else " assets"
         if isinstance(self.min_weight, tuple) or isinstance(self.max_weight, tuple):
-            return f"{count} assets, weight limits by asset"
-        return f"{count} assets, weights {self.min_weight:g} to {self.max_weight:g}"
+            return f"{count}, weight limits by asset"
+        return f"{count}, weights {self.min_weight:g} to {self.max_weight:g}"
 
     def weight_limits(self, size: int) -> tuple[Floats, Floats]:
         """The minimum and maximum weight of each of `size` assets."""

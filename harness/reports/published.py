@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -11,7 +12,7 @@ from foliobench.reports import remarks
 from foliobench.reports.table import Column, Section, Table, fixed, in_percent, share
 from foliobench.scoring.standings import standings_by_market
 from foliobench.scoring.trials import ScoredRun
-from foliobench.store.records import RunRecord
+from foliobench.store.records import MarketRecord, RunRecord
 from foliobench.store.schema import RunState
 
 _COLUMNS = (
@@ -34,7 +35,7 @@ class Work:
     ape: list[float]
 
     def percent_on(self, market_name: str) -> float:
-        return self.to_percent * self.ape[int(market_name.removeprefix("port")) - 1]
+        return self.to_percent * self.ape[_place_of(market_name)]
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,30 @@ class Protocol:
         return posed == (Form.MIN_RISK, self.constraints, self.points)
 
 
+@cache
+def _published() -> dict[str, Any]:
+    return tomllib.loads((files("foliobench.data") / "published.toml").read_text("utf-8"))
+
+
+def _place_of(market_name: str) -> int:
+    return int(market_name.removeprefix("port")) - 1
+
+
+def quoted_exact_seconds(run: RunRecord, market: MarketRecord, counted: bool) -> float | None:
+    """From the paper's Table I, if the run poses the paper's problems."""
+    posed = (remarks.constraints_of(run), run.suite["points"])
+    by_count = _published()["exact_seconds"].get(run.form)
+    if (
+        market.is_orlib
+        and by_count
+        and posed == (Constraints(10 if counted else None, False, 0.01), 50)
+    ):
+        return float(by_count["counted" if counted else "any_count"][_place_of(market.name)])
+    return None
+
+
 def protocols() -> list[Protocol]:
-    text = (files("foliobench.data") / "published.toml").read_text("utf-8")
-    entries: list[dict[str, Any]] = tomllib.loads(text)["protocols"]
+    entries = _published()["protocols"]
     return [Protocol(**{**each, "works": [Work(**w) for w in each["works"]]}) for each in entries]
 
 

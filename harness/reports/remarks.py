@@ -1,6 +1,7 @@
 """What a reader must know before trusting a run's numbers."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 
 from foliobench.model import Constraints
 from foliobench.model.outcome import Status
@@ -26,6 +27,10 @@ def protocol(run: RunRecord) -> str:
         f"{run.form.value}, {constraints_of(run)}; {counted(run.suite['points'], 'point')}, "
         f"{counted(run.suite['seeds'], 'seed')}, {run.time_limit:g} s a trial"
     )
+
+
+def parameters(params: Mapping[str, object]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in params.items())
 
 
 def counted(count: int, noun: str) -> str:

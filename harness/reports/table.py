@@ -11,12 +11,13 @@ MISSING = "–"
 class Column:
     """`key` names it in CSV and JSON. With no heading, it appears only there.
 
-    A column with no `show` holds text.
+    A column with no `show` holds text. An `optional` one is left off a narrow terminal.
     """
 
     key: str
     heading: str | None = None
     show: Callable[[Any], str] | None = None
+    optional: bool = False
 
     def text(self, value: Any) -> str:
         if value is None:
@@ -82,6 +83,10 @@ def share(percent: float) -> str:
 
 def scientific(value: float) -> str:
     return f"{value:.1e}".replace("e-0", "e-").replace("e+0", "e")
+
+
+def probability(value: float) -> str:
+    return f"{value:.3f}" if value >= 0.001 else "<.001"
 
 
 def in_percent(fraction: float | None) -> float | None:

@@ -1,6 +1,7 @@
 """Tables for a terminal. Everything is passed to rich as `Text`, so that nothing is markup."""
 
 import re
+from dataclasses import replace
 
 from rich.cells import cell_len
 from rich.console import Group, RenderableType
@@ -9,9 +10,14 @@ from rich.text import Text
 
 from foliobench.reports.table import Table, printable
 
+_ROOM_FOR_ALL = 120
+
 
 def to_rich(table: Table, width: int) -> RenderableType:
     """Numbers are never cut or folded: text columns fold instead."""
+    if width < _ROOM_FOR_ALL:
+        columns = [replace(each, heading=None) if each.optional else each for each in table.columns]
+        table = replace(table, columns=columns)
     rows = [[table.cells(row) for row in section.rows] for section in table.sections]
     widths = _widths(table, [row for section in rows for row in section], width)
     parts: list[RenderableType] = [Text(printable(table.title), style="bold")]

@@ -31,7 +31,8 @@ class LocalPool:
     A worker waits while its result is stored: that work then takes its core, and not a solver's.
     """
 
-    def __init__(self, jobs: int) -> None:
+    def __init__(self, jobs: int | None = None) -> None:
+        jobs = usable_cores() if jobs is None else jobs
         if jobs < 1:
             raise InputError(f"the number of jobs must be at least 1, got {jobs}")
         self.jobs = jobs

@@ -4,7 +4,7 @@ import tomllib
 from importlib.resources import files
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from foliobench.environment import user_path
 from foliobench.errors import InputError
@@ -46,10 +46,16 @@ class Suite(_Table):
     points: int = Field(50, ge=1, le=FRONTIER_ROWS)
     seeds: int = Field(5, ge=1, le=10_000)
     time_limit: float = Field(1.0, gt=0, le=1e7)
-    cardinality: int = Field(10, ge=1)
+    cardinality: int | None = Field(10, ge=1)
     at_most: bool = False
     min_weight: float | tuple[float, ...] = 0.01
     max_weight: float | tuple[float, ...] = 1.0
+
+    @field_validator("cardinality", mode="before")
+    @classmethod
+    def _none_by_name(cls, given: object) -> object:
+        """Neither TOML nor a flag can say null."""
+        return None if str(given).lower() == "none" else given
 
     @property
     def constraints(self) -> Constraints:

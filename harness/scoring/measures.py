@@ -26,13 +26,33 @@ def percentage_errors(
 
 def distances(frontier: Frontier, variances: Floats, returns: Floats) -> Floats:
     """The terms of MED: from each portfolio to the nearest row, in the (variance, return) plane."""
-    nearest = np.empty(len(returns))
-    for start in range(0, len(returns), 32):  # a block at a time stays in the processor's cache
-        part = slice(start, start + 32)
-        squares = (variances[part, None] - frontier.variances) ** 2
-        squares += (returns[part, None] - frontier.returns) ** 2
-        nearest[part] = squares.min(axis=1)
-    return np.sqrt(nearest)
+    distinct, copies = np.unique(variances + 1j * returns, return_inverse=True)
+    nearest = np.empty(len(distinct))
+    for start in range(0, len(distinct), 8):  # a block at a time stays in the processor's cache
+        part = distinct[start : start + 8, None]
+        squares = (part.real - frontier.variances) ** 2
+        squares += (part.imag - frontier.returns) ** 2
+        nearest[start : start + 8] = squares.min(axis=1)
+    return np.sqrt(nearest)[copies]
+
+
+def deviations(frontier: Frontier, variances: Floats, returns: Floats) -> Floats:
+    """Chang et al.'s percentage deviation: the smaller of the errors in risk and in return.
+
+    Risk is the standard deviation here, and the frontier is interpolated in those terms. An error
+    is taken only where the frontier spans the portfolio's other coordinate, if either does.
+    """
+    risks, frontier_risks = np.sqrt(variances), np.sqrt(frontier.variances[::-1])
+    frontier_returns = frontier.returns[::-1]
+    least_risk = np.interp(returns, frontier_returns, frontier_risks)
+    most_return = np.interp(risks, frontier_risks, frontier_returns)
+    in_risk = np.abs(_percent(risks - least_risk, least_risk))
+    in_return = np.abs(_percent(most_return - returns, most_return))
+    has_return, has_risk = returns >= frontier_returns[0], risks <= frontier_risks[-1]
+    in_risk[has_risk & ~has_return] = np.nan
+    in_return[has_return & ~has_risk] = np.nan
+    smaller: Floats = np.fmin(in_risk, in_return)
+    return smaller
 
 
 def _percent(excess: Floats, base: Floats) -> Floats:

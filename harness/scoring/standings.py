@@ -25,9 +25,12 @@ class Standing:
     ape: float | None
     ape_spread: float | None
     med: float | None
+    mean_deviation: float | None
+    median_deviation: float | None
     ae: float | None
     gap: float | None
     loss: float | None
+    point_losses: dict[tuple[MarketRecord, int], float]  # each a mean over seeds
     time_to_best: float | None
     statuses: Counter[str]
     killed: int
@@ -81,6 +84,10 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
     seed_apes = [ape for errors in by_seed.values() if (ape := mean(errors)) is not None]
     points = {(scored.trial.market, scored.trial.point) for scored in trials}
     unproved = {(scored.trial.market, scored.trial.point) for scored in trials if not scored.proved}
+    deviations = [each for scored in solved if (each := scored.measures.deviation) is not None]
+    by_point = defaultdict(list)
+    for scored in feasible:
+        by_point[scored.trial.market, scored.trial.point].append(scored.loss)
     return Standing(
         configuration,
         trials=len(trials),
@@ -92,9 +99,12 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
         ape=mean(scored.measures.error for scored in solved),
         ape_spread=float(np.std(seed_apes, ddof=1)) if len(seed_apes) > 1 else None,
         med=mean(scored.measures.distance for scored in solved),
+        mean_deviation=mean(deviations),
+        median_deviation=float(np.median(deviations)) if deviations else None,
         ae=sum(scored.trial.seconds for scored in trials) / len(solved) if solved else None,
         gap=mean(scored.gap for scored in solved),
         loss=mean(scored.loss for scored in feasible),
+        point_losses={point: math.fsum(each) / len(each) for point, each in by_point.items()},
         time_to_best=mean(scored.trial.found_at for scored in hits),
         statuses=Counter(scored.trial.status for scored in trials),
         killed=sum(scored.trial.killed for scored in trials),

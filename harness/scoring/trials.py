@@ -14,10 +14,11 @@ from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
 
 
 class Measures(NamedTuple):
-    """One portfolio's terms of APE and MED."""
+    """One portfolio's terms of APE, MED and Chang et al.'s deviation."""
 
     error: float | None = None
     distance: float | None = None
+    deviation: float | None = None
 
 
 _UNMEASURED = Measures()
@@ -29,10 +30,14 @@ class ScoredTrial(NamedTuple):
     trial: TrialRecord
     reference: Reference
     gap: float | None
-    loss: float | None  # the gap, or the charge for a miss; None unless the point is feasible
+    charge: float  # for a miss at this point
     measures: Measures
     contradiction: str | None
     proved: bool  # claimed, by a solver that nothing contradicts
+
+    @property
+    def loss(self) -> float:
+        return self.charge if self.gap is None else self.gap
 
     @property
     def answered(self) -> bool:
@@ -62,7 +67,6 @@ def score_trials(stored: StoredRun) -> ScoredRun:
     scored = []
     for trial, gap in zip(stored.trials, gaps, strict=True):
         reference = known[trial.problem]
-        loss = charges[trial.problem] if gap is None else gap
         contradiction = reference.contradiction(trial)
         claimed = trial.status in (Status.OPTIMAL, Status.INFEASIBLE)
         scored.append(
@@ -70,7 +74,7 @@ def score_trials(stored: StoredRun) -> ScoredRun:
                 trial,
                 reference,
                 gap,
-                loss if reference.feasible else None,
+                charges[trial.problem],
                 against_frontier.get(trial.id, _UNMEASURED),
                 contradiction,
                 claimed and contradiction is None and trial.configuration in believed,
@@ -92,6 +96,7 @@ def _frontier_measures(stored: StoredRun) -> dict[int, Measures]:
         columns = (
             measures.percentage_errors(frontier, stored.run.form, levels, variances, returns),
             measures.distances(frontier, variances, returns),
+            measures.deviations(frontier, variances, returns),
         )
         for trial, row in zip(trials, np.transpose(columns).tolist(), strict=True):
             measured[trial.id] = Measures(*(None if math.isnan(each) else each for each in row))

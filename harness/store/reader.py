@@ -81,10 +81,16 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
     return StoredRun(run, records, evidence)
 
 
-def read_details(database: Database, table: Table, run_id: int) -> dict[int, list[Row[Any]]]:
-    """A run's weights, alternatives, incumbents or series, by trial."""
+def read_details(
+    database: Database, table: Table, run_id: int, only: list[int] | None = None
+) -> dict[int, list[Row[Any]]]:
+    """A run's weights, alternatives, incumbents or series, by trial; or `only` some trials'."""
     of_run = select(schema.trials.c.id).where(schema.trials.c.run_id == run_id)
-    query = select(table).where(table.c.trial_id.in_(of_run)).order_by(*table.primary_key)
+    query = (
+        select(table)
+        .where(table.c.trial_id.in_(of_run if only is None else only))
+        .order_by(*table.primary_key)
+    )
     details = defaultdict(list)
     with database.reading() as connection:
         for row in connection.execute(query):

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support.driving import task_for
 from support.generated import FORMS, SHAPES, needle_in_a_haystack, random_problem
@@ -7,7 +8,7 @@ from support.oracles import assert_proves, brute_force
 
 from foliobench.errors import InputError
 from foliobench.markets.synthetic import synthetic_market
-from foliobench.model import Constraints, Problem
+from foliobench.model import Constraints, Market, Problem
 from foliobench.running.worker import Worker
 
 PACKAGES = {"CPLEX": "cplex", "GUROBI": "gurobipy", "SCIP": "pyscipopt"}
@@ -75,3 +76,9 @@ def test_other_backends(solve):
     assert linear.objective(outcome.portfolio) == pytest.approx(brute_force(linear))
     with pytest.raises(InputError, match="cvxpy's solvers are"):
         solve(problem, "cvxpy-miqp:backend=ABACUS")
+
+
+def test_it_claims_nothing_on_a_badly_scaled_market(solve, solver):
+    market = Market("near cash", [0.01, 0.02, 0.001], np.diag([1e-3, 2e-3, 1e-9]))
+    outcome = solve(Problem(market, Constraints(2, min_weight=0.01), 0.005), solver)
+    assert (outcome.status, outcome.bound) == ("feasible", None)

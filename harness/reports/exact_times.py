@@ -1,0 +1,113 @@
+"""The exact solvers on each form and set of constraints: the paper's Table I and Figure 1."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from foliobench.errors import InputError
+from foliobench.model import Form
+from foliobench.reports import remarks
+from foliobench.reports.published import quoted_exact_seconds
+from foliobench.reports.table import Column, Section, Table, fixed
+from foliobench.scoring.standings import mean
+from foliobench.scoring.trials import ScoredRun, ScoredTrial, score_trials
+from foliobench.store.database import Database
+from foliobench.store.reader import list_runs, read_run
+from foliobench.store.records import RunRecord
+from foliobench.store.schema import RunState
+
+FORM_NAMES = {Form.MIN_RISK: "QP", Form.MAX_RETURN: "SOCP", Form.WEIGHTED: "weighted"}
+_COLUMNS = (
+    Column("instance"),
+    Column("label", "solver"),
+    Column("source", "source"),
+    Column("form", "form"),
+    Column("c1_seconds", "C1 s", fixed(3)),
+    Column("c1_proved", "proved", str),
+    Column("c1_c2_seconds", "C1+C2 s", fixed(3)),
+    Column("c1_c2_proved", "proved", str),
+)
+
+
+@dataclass(frozen=True, order=True)
+class Variant:
+    form_name: str
+    limits_count: bool
+
+    @classmethod
+    def of(cls, run: RunRecord) -> "Variant":
+        return cls(FORM_NAMES[run.form], remarks.constraints_of(run).cardinality is not None)
+
+    def __str__(self) -> str:
+        return f"{self.form_name}, {'C1+C2' if self.limits_count else 'C1'}"
+
+
+def exact_trials(run: ScoredRun) -> list[ScoredTrial]:
+    """Those of the deterministic solvers."""
+    return [each for each in run.trials if each.trial.configuration.deterministic]
+
+
+def variants_of(database: Database, run: ScoredRun) -> dict[Variant, ScoredRun]:
+    """The run, and for each other variant the latest complete run that differs in nothing else."""
+    record = run.stored.run
+    found = {Variant.of(record): run} if exact_trials(run) else {}
+    markets = {(market.name, market.digest) for market in run.stored.markets}
+    for other, _ in reversed(list_runs(database) if found else []):
+        wanted = other.form is not Form.WEIGHTED and Variant.of(other) not in found
+        if wanted and other.state == RunState.COMPLETE and _same_settings(record, other, found):
+            scored = score_trials(read_run(database, other.id))
+            same_markets = markets == {(each.name, each.digest) for each in scored.stored.markets}
+            if same_markets and exact_trials(scored):
+                found[Variant.of(other)] = scored
+    return dict(sorted(found.items()))
+
+
+def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, ScoredRun]) -> bool:
+    keys = ("points", "time_limit", "min_weight", "max_weight")
+    counted = [each.stored.run for variant, each in found.items() if variant.limits_count]
+    same_count = not Variant.of(other).limits_count or all(
+        remarks.constraints_of(each) == remarks.constraints_of(other) for each in counted
+    )
+    return same_count and run.cpu == other.cpu and all(run.suite[k] == other.suite[k] for k in keys)
+
+
+def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
+    if not variants:
+        raise InputError("Table I needs an exact solver in the run, such as --solver scip-miqp")
+    limit = next(iter(variants.values())).stored.run.time_limit
+    cells: dict[tuple[str, str], dict[tuple[str, str, str], list[object]]] = defaultdict(dict)
+    for variant, run in variants.items():
+        groups = defaultdict(list)
+        for scored in exact_trials(run):
+            groups[scored.trial.market, scored.trial.configuration.label].append(scored)
+        at = slice(2, 4) if variant.limits_count else slice(0, 2)
+        for (market, label), trials in groups.items():
+            rows = cells[market.name, market.title]
+            seconds = mean(each.trial.seconds if each.proved else limit for each in trials)
+            row = rows.setdefault(("measured", label, variant.form_name), [None] * 4)
+            row[at] = seconds, sum(each.proved for each in trials)
+            if quoted := quoted_exact_seconds(run.stored.run, market, variant.limits_count):
+                row = rows.setdefault(("quoted", "CPLEX 12.6", variant.form_name), [None] * 4)
+                row[at] = quoted, None
+    sections = [
+        Section(title, [(name, key[1], key[0], key[2], *rows[key]) for key in sorted(rows)])
+        for (name, title), rows in cells.items()
+    ]
+    sources = "; ".join(f"{variant}: {run.stored.run.title}" for variant, run in variants.items())
+    notes = [
+        "QP is minimum risk and SOCP maximum return; C1 is the limits on weights and C2 the limit "
+        f"on the count. A point that is not proved is charged the limit. From {sources}."
+    ]
+    if len(variants) < 4:
+        notes.append(
+            "To fill the rest, repeat the run with --form max-return, with --cardinality none, and "
+            "with both, or run `make paper`."
+        )
+    if any(row[2] == "quoted" for section in sections for row in section.rows):
+        notes.append("Quoted times are from Jin, Qu and Atkin: a Core i7 960, 200 s a point.")
+    warnings = [
+        f"{variant}: {warning}"
+        for variant, run in variants.items()
+        for warning in remarks.warnings(run)
+    ]
+    title = f"Exact solvers: mean seconds a point, at a limit of {limit:g} s"
+    return Table(title, _COLUMNS, sections, notes, warnings)
