@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := @echo "Installing into .venv" >&2 && \
 	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: help bench report paper test lint perf optima
+.PHONY: help bench report paper tune test lint perf trust optima
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
@@ -18,11 +18,18 @@ report: .venv/installed ## Write the latest run's tables and figures to report.h
 paper: .venv/installed ## Run the paper's experiments and write paper.html (TIME_LIMIT=seconds)
 	@$(BIN)/foliobench paper $(if $(TIME_LIMIT),--time-limit $(TIME_LIMIT)) $(ARGS)
 
+tune: .venv/installed ## Tune pbil-qp and cga-qp, and test the winners on held-out points
+	@$(BIN)/foliobench tune pbil-qp $(ARGS)
+	@$(BIN)/foliobench tune cga-qp $(ARGS)
+
 test: .venv/installed-dev ## Run the tests
 	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
 
 perf: .venv/installed-dev ## Measure speed against DAQP, cvxpy and CPLEX (about 15 minutes; ARGS=sections)
 	@$(BIN)/python benchmarks/perf.py $(ARGS)
+
+trust: .venv/installed ## Measure the nightly check's false alarms and catches, and resuming
+	@$(BIN)/python benchmarks/nightly.py $(ARGS)
 
 optima: .venv/installed ## Prove the built-in suites' optima again, into data/optima.csv
 	@$(BIN)/python benchmarks/prove_optima.py data/optima.csv
@@ -32,7 +39,7 @@ lint: .venv/installed-dev ## Run ruff on all code and mypy on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@rm -rf build/typed && mkdir -p build/typed && cp -Rp harness build/typed/foliobench
-	@cp -Rp cli data migrations solvers build/typed/foliobench/
+	@cp -Rp cli data migrations solvers studies build/typed/foliobench/
 	$(BIN)/mypy build/typed/foliobench benchmarks
 
 $(BIN)/python:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from foliobench.cli import bench, listings, report, results, solve
+from foliobench.cli import bench, listings, nightly, report, results, solve, tune, upkeep
 from foliobench.errors import FoliobenchError, InputError
 
 app = typer.Typer(
@@ -25,11 +25,17 @@ for command in (
     report.report,
     report.paper,
     solve.solve,
+    tune.tune,
+    nightly.compare,
+    nightly.history,
     listings.runs,
     listings.solvers,
     listings.instances,
+    upkeep.delete,
+    upkeep.merge,
 ):
     app.command()(command)
+app.add_typer(nightly.baseline, name="baseline")
 
 
 def _show_version(wanted: bool) -> None:

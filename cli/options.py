@@ -31,6 +31,21 @@ Run = Annotated[
     str | None, Option("--run", metavar="ID|LABEL", help="Which run.  [default: the latest]")
 ]
 Format = Annotated[TableFormat, Option("--format", help="How to print the table.")]
+Suite = Annotated[
+    str | None,
+    Option(
+        "--suite", metavar="NAME|FILE", help="default, smoke, paper, literature, chang, or a file."
+    ),
+]
+Evaluations = Annotated[
+    int | None, Option(metavar="COUNT", help="Budget of each trial, for solvers that count them.")
+]
+MemoryLimit = Annotated[
+    int | None, Option(metavar="MB", help="For each worker.  [default: a core's share]")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run the trials on this Dask cluster.")
+]
 Instances = Annotated[
     list[str] | None,
     Option("--instance", metavar="NAME|FILE", help="A market or a group of them; may be repeated."),

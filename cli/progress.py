@@ -21,15 +21,9 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-class TrialProgress:
-    """The time left comes from each solver's own mean, since solvers differ a thousandfold."""
-
-    def __init__(self, tasks: Sequence[Task], jobs: int) -> None:
-        self._total, self._jobs = len(tasks), jobs
-        self._waiting = Counter((task.configuration.label, task.time_limit) for task in tasks)
-        self._finished: Counter[tuple[str, float]] = Counter()
-        self._seconds: dict[tuple[str, float], float] = defaultdict(float)
-        self._last_line = time.monotonic()
+class _Bar:
+    def __init__(self, total: int) -> None:
+        self._total, self._last_line = total, time.monotonic()
         self._bar = Progress(
             BarColumn(bar_width=24),
             MofNCompleteColumn(),
@@ -39,9 +33,7 @@ class TrialProgress:
             refresh_per_second=2,
             disable=not stderr.is_interactive,
         )
-        self._row = self._bar.add_task(
-            "starting; a first run compiles the solvers", total=self._total
-        )
+        self._row = self._bar.add_task("starting; a first run compiles the solvers", total=total)
 
     def __enter__(self) -> Self:
         if not self._bar.disable:
@@ -52,19 +44,36 @@ class TrialProgress:
         if not self._bar.disable:
             self._bar.stop()
 
+    def _show(self, done: int, status: str) -> None:
+        self._bar.update(self._row, completed=done, description=status)
+        due = done == self._total or time.monotonic() - self._last_line > _LINE_SECONDS
+        if self._bar.disable and due:
+            self._last_line = time.monotonic()
+            notice(f"{done}/{self._total} trials" + (f", {status}" if done < self._total else ""))
+
+
+class StudyProgress(_Bar):
+    def __call__(self, done: int, best: float | None) -> None:
+        self._show(done, "no result yet" if best is None else f"best gap {100 * best:.4f} %")
+
+
+class TrialProgress(_Bar):
+    """The time left comes from each solver's own mean, since solvers differ a thousandfold."""
+
+    def __init__(self, tasks: Sequence[Task], jobs: int) -> None:
+        super().__init__(len(tasks))
+        self._jobs = jobs
+        self._waiting = Counter((task.configuration.label, task.time_limit) for task in tasks)
+        self._finished: Counter[tuple[str, float]] = Counter()
+        self._seconds: dict[tuple[str, float], float] = defaultdict(float)
+
     def __call__(self, task: Task, outcome: Outcome) -> None:
         kind = (task.configuration.label, task.time_limit)
         self._waiting[kind] -= 1
         self._finished[kind] += 1
         self._seconds[kind] += outcome.seconds
-        done = self._finished.total()
         status = f"{printable(task.problem.market.name)}, about {duration(self._time_left())} left"
-        self._bar.update(self._row, completed=done, description=status)
-        if self._bar.disable and done == self._total:
-            notice(f"{done}/{self._total} trials")
-        elif self._bar.disable and time.monotonic() - self._last_line > _LINE_SECONDS:
-            self._last_line = time.monotonic()
-            notice(f"{done}/{self._total} trials, {status}")
+        self._show(self._finished.total(), status)
 
     def _time_left(self) -> float:
         # One imagined trial at the limit stands for what has not been seen yet.

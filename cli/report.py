@@ -35,6 +35,9 @@ def report(
         list[str] | None,
         Option(metavar="ID|LABEL", help="Add another run's tables; may be repeated."),
     ] = None,
+    study: Annotated[
+        str | None, Option(metavar="NAME", help="Report a tuning study; with --run, add it.")
+    ] = None,
     out: Out = Path("report.html"),
     figures: Figures = None,
     figure_format: FigureFormats = None,
@@ -47,9 +50,16 @@ def report(
 
     _check_targets(out, figures, figure_format)
     with Database(db) as database:
-        others = [scored_run(database, other) for other in also or ()]
-        document = run_report(database, scored_run(database, run), others)
-    _write(document, out, figures, figure_format)
+        documents = []
+        if run is not None or also or study is None:
+            others = [scored_run(database, other) for other in also or ()]
+            documents.append(run_report(database, scored_run(database, run), others))
+        if study is not None:
+            from foliobench.studies.report import study_report
+            from foliobench.studies.summary import summarise
+
+            documents.append(study_report(summarise(database, study)))
+    _write(sum(documents[1:], documents[0]), out, figures, figure_format)
 
 
 def paper(
@@ -78,6 +88,7 @@ def paper(
     from foliobench.running.reproduction import experiments
     from foliobench.running.task import grace
     from foliobench.store.database import Database
+    from foliobench.store.writer import Heading
 
     _check_targets(out, figures, figure_format)
     chosen = experiments(time_limit=time_limit, instances=instance, points=points, seeds=seeds)
@@ -92,7 +103,7 @@ def paper(
     with Database(db, create=True) as database:
         with pool:
             ids = [
-                run_with_progress(plan, database, pool, each.label)
+                run_with_progress(plan, database, pool, Heading(pool.jobs, each.label))
                 for each, plan in zip(chosen, plans, strict=True)
             ]
         main = scored_run(database, ids[-1])

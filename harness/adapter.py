@@ -1,7 +1,8 @@
 """The interface between a solver and the harness. See docs/adapters.md."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, ClassVar, Protocol
 
@@ -10,13 +11,31 @@ from pydantic import BaseModel, ConfigDict
 
 from foliobench.model import Problem
 
-__all__ = ["Claim", "Parameters", "Solver", "Trial", "Unsupported"]
+__all__ = ["Choice", "Claim", "Parameters", "Range", "Solver", "Trial", "Unsupported"]
 
 
 class Parameters(BaseModel):
     """Base of a solver's parameters: a pydantic model whose fields all have defaults."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Range:
+    """Values to tune over: whole numbers if both ends are. `on_request` ones wait for --vary."""
+
+    low: float
+    high: float
+    log: bool = False
+    on_request: bool = False
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Options to tune over."""
+
+    options: tuple[bool | int | float | str | None, ...]
+    on_request: bool = False
 
 
 class Claim(StrEnum):
@@ -41,6 +60,13 @@ class Trial(Protocol):
     def time_limit(self) -> float:
         """Seconds allowed in all."""
 
+    @property
+    def evaluations(self) -> int | None:
+        """How many selections may be evaluated in all, if there is such a budget."""
+
+    def spend(self, evaluations: int) -> None:
+        """Count evaluations, before reporting what they found. Nothing past the budget counts."""
+
     def remaining(self) -> float:
         """Seconds left. Nothing that is reported or returned after they run out counts."""
 
@@ -63,6 +89,12 @@ class Solver(ABC):
     Params: ClassVar[type[Parameters]] = Parameters
     #: A deterministic solver ignores the seed, and so runs once for each problem.
     deterministic: ClassVar[bool] = False
+    #: Set by a solver that calls `trial.spend` and stops at `trial.evaluations`.
+    counts_evaluations: ClassVar[bool] = False
+    #: What `foliobench tune` may vary.
+    search_space: ClassVar[Mapping[str, Range | Choice]] = {}
+    #: Parameters that make it use its whole budget, so that no candidate wins by searching longer.
+    while_tuning: ClassVar[Mapping[str, Any]] = {}
 
     def __init__(self, params: Any = None) -> None:
         self.params = self.Params() if params is None else params

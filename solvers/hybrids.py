@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from foliobench.adapter import Claim, Parameters, Solver, Trial
+from foliobench.adapter import Claim, Parameters, Range, Solver, Trial
 from foliobench.model import Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.allocation import practice_problem
@@ -15,6 +15,7 @@ from foliobench.solvers.kernels.archive import new_archive
 from foliobench.solvers.kernels.clock import now
 from foliobench.solvers.kernels.compiling import compile_lock
 from foliobench.solvers.kernels.evolution import (
+    EVALUATIONS,
     GENERATION,
     UNLIMITED,
     Settings,
@@ -61,6 +62,8 @@ class CgaParameters(HybridParameters):
 
 class _Hybrid(Solver):
     params: HybridParameters
+    counts_evaluations = True
+    while_tuning: ClassVar = {"restart": True}
 
     @abstractmethod
     def _with_learning(self, settings: Settings) -> Settings:
@@ -78,7 +81,7 @@ class _Hybrid(Solver):
         deadline = deadline_of(trial)
         if is_reachable(problem) is False:
             return Claim.INFEASIBLE
-        settings = self._settings(problem)
+        settings = self._settings(problem)._replace(evaluations=trial.evaluations or UNLIMITED)
         search = new_search(settings, new_sampler(np.full(problem.market.size, 0.5), trial.seed))
         slave = new_slave(scale(problem), settings.most)
         memo = new_memo(settings.samples)
@@ -88,7 +91,7 @@ class _Hybrid(Solver):
         going = True
         while going:
             going = advance(search, slave, memo, archive, deadline)
-            reporter.report_best()
+            reporter.report_best(search.counters[EVALUATIONS])
             if going and not has_room(memo, settings.samples):
                 memo = new_memo(settings.samples, memo)
         reporter.report_alternatives()
@@ -128,6 +131,14 @@ class PbilQp(_Hybrid):
 
     Params = PbilParameters
     params: PbilParameters
+    search_space: ClassVar = {
+        "lr": Range(0.02, 0.9, log=True),
+        "pm": Range(0.0, 1.0),
+        "ms": Range(0.002, 0.3, log=True),
+        "samples": Range(10, 400, log=True, on_request=True),
+        "elite": Range(1, 10, on_request=True),
+        "patience": Range(5, 500, log=True, on_request=True),
+    }
 
     def _with_learning(self, settings: Settings) -> Settings:
         return settings._replace(
@@ -145,6 +156,10 @@ class CgaQp(_Hybrid):
 
     Params = CgaParameters
     params: CgaParameters
+    search_space: ClassVar = {
+        "n": Range(2, 500, log=True),
+        "patience": Range(10, 5000, log=True, on_request=True),
+    }
 
     def _with_learning(self, settings: Settings) -> Settings:
         return settings._replace(rate=1 / self.params.n)

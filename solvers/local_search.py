@@ -1,17 +1,18 @@
 """PBIL with swap local search, started from the relaxation."""
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from foliobench.adapter import Claim, Parameters, Solver, Trial
+from foliobench.adapter import Claim, Parameters, Range, Solver, Trial
 from foliobench.model import Floats, Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.allocation import practice_problem
 from foliobench.solvers.kernels.archive import Archive, new_archive
 from foliobench.solvers.kernels.compiling import compile_lock
-from foliobench.solvers.kernels.evolution import UNLIMITED, Settings, new_search
+from foliobench.solvers.kernels.evolution import EVALUATIONS, UNLIMITED, Settings, new_search
 from foliobench.solvers.kernels.memo import has_room, new_memo
 from foliobench.solvers.kernels.sampling import new_sampler
 from foliobench.solvers.kernels.slave import Slave, new_slave, scale
@@ -40,6 +41,16 @@ class PbilLs(Solver):
 
     Params = LocalSearchParameters
     params: LocalSearchParameters
+    counts_evaluations = True
+    while_tuning: ClassVar = {"restarts": None}
+    search_space: ClassVar = {
+        "lr": Range(0.02, 0.9, log=True),
+        "pm": Range(0.0, 1.0),
+        "ms": Range(0.002, 0.3, log=True),
+        "swaps": Range(3, 200, log=True),
+        "samples": Range(1, 30, log=True, on_request=True),
+        "patience": Range(1, 30, log=True, on_request=True),
+    }
 
     def warm_up(self) -> None:
         with compile_lock():
@@ -54,9 +65,8 @@ class PbilLs(Solver):
         archive = new_archive(1 + self.params.alternatives, problem.max_count)
         reporter = ArchiveReporter(archive, problem.market.size, trial)
         weights = relaxed_weights(slave.problem, deadline - 0.8 * trial.remaining())
-        search_locally(
-            self.params, slave, archive, weights, trial.seed, deadline, reporter.report_best
-        )
+        budget, report = trial.evaluations or UNLIMITED, reporter.report_best
+        search_locally(self.params, slave, archive, weights, trial.seed, deadline, report, budget)
         reporter.report_alternatives()
         return None
 
@@ -68,7 +78,7 @@ def search_locally(
     relaxed: Floats,
     seed: int,
     deadline: float,
-    report: Callable[[], None],
+    report: Callable[[int], None],
     evaluations: int = UNLIMITED,
 ) -> None:
     """Fill the archive, starting from the assets that the weights `relaxed` favour."""
@@ -102,6 +112,6 @@ def search_locally(
     going = True
     while going:
         going = evolve_with_swaps(search, swaps, slave, memo, archive, deadline)
-        report()
+        report(search.counters[EVALUATIONS])
         if not has_room(memo, room):
             memo = new_memo(room, memo)

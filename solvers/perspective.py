@@ -109,7 +109,7 @@ class _Proof:
             self._relaxed,
             0,
             now() + (self._deadline - now()) / 2,
-            self._reporter.report_best,
+            lambda _: self._reporter.report_best(),
             evaluations=1 + effort // max(self._problem.max_count, 10) ** 2,
         )
 

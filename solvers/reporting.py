@@ -20,9 +20,13 @@ class ArchiveReporter:
 
     def __init__(self, archive: Archive, size: int, trial: Trial) -> None:
         self._archive, self._size, self._trial = archive, size, trial
-        self._reported = math.inf
+        self._reported, self._spent = math.inf, 0
 
-    def report_best(self) -> None:
+    def report_best(self, evaluations: int = 0) -> None:
+        """`evaluations` is the count so far, from a solver that keeps one."""
+        if evaluations > self._spent:
+            self._trial.spend(int(evaluations - self._spent))
+            self._spent = evaluations
         best = self._archive.fitness[0]
         if best < min(self._reported, INFEASIBLE):
             self._reported = best
@@ -41,6 +45,7 @@ class Rehearsal:
 
     seed = 0
     time_limit = 1e6
+    evaluations = None
 
     def remaining(self) -> float:
         return self.time_limit
@@ -48,4 +53,4 @@ class Rehearsal:
     def _ignore(self, *_: object, **__: object) -> None:
         return None
 
-    report = report_bound = report_alternatives = record = _ignore
+    report = report_bound = report_alternatives = spend = record = _ignore

@@ -23,4 +23,4 @@ def test_every_package_is_installed():
 
 def test_solvers_see_no_store_and_the_harness_imports_no_solver():
     assert imports_in("solvers") <= {"adapter", "environment", "errors", "model", "solvers"}
-    assert "solvers" not in imports_in("harness")
+    assert not {"solvers", "studies"} & imports_in("harness")

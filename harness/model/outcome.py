@@ -20,12 +20,28 @@ ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE)
 
 
 @dataclass(frozen=True)
+class Usage:
+    """What a trial took besides wall time. A killed one leaves none of it."""
+
+    cpu_seconds: float | None = None
+    queued_seconds: float | None = None  # ready to run, but waiting for a core
+    pace: float | None = None  # what the calibration workload took, shortly before
+    evaluations: int | None = None
+
+
+@dataclass(frozen=True)
+class Machine:
+    host: str
+    cpu: str
+
+
+@dataclass(frozen=True)
 class Outcome:
     """`bound` and the values in `history` are in terms of `Problem.objective`."""
 
     status: Status
     seconds: float
-    cpu_seconds: float | None = None
+    usage: Usage = Usage()
     killed: bool = False
     message: str | None = None
     portfolio: Portfolio | None = None
@@ -33,6 +49,7 @@ class Outcome:
     history: tuple[tuple[float, float], ...] = ()  # (seconds, objective), verified
     alternatives: tuple[Portfolio, ...] = ()
     series: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    machine: Machine | None = None
 
 
 def agreement(objective: float, objective_scale: float) -> float:

@@ -4,10 +4,12 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from foliobench.regressions.history import history
 from foliobench.reports import remarks
 from foliobench.reports.exact_times import exact_times, variants_of
 from foliobench.reports.figures import paper, timing
 from foliobench.reports.figures.style import Looks, Plot, figure_style
+from foliobench.reports.figures.trend import trend
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.pairs import pairs_table
 from foliobench.reports.published import NotComparable, beside_published
@@ -15,7 +17,7 @@ from foliobench.reports.table import Column, Section, Table, fixed
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store import schema
 from foliobench.store.database import Database
-from foliobench.store.reader import read_details
+from foliobench.store.reader import read_details, read_histories
 from foliobench.store.records import RunRecord
 
 
@@ -26,6 +28,11 @@ class Document:
     parts: list[Table | Plot]
     limits: list[str]
 
+    def __add__(self, other: "Document") -> "Document":
+        return Document(
+            self.title, self.summary, self.parts + other.parts, self.limits + other.limits
+        )
+
     @property
     def plots(self) -> list[Plot]:
         return [part for part in self.parts if isinstance(part, Plot)]
@@ -34,12 +41,10 @@ class Document:
 def run_report(database: Database, run: ScoredRun, others: Sequence[ScoredRun] = ()) -> Document:
     """Of `others`, only the tables are added."""
     record = run.stored.run
-    looks = Looks(each.label for each in run.stored.configurations)
-    variants = variants_of(database, run)
-    histories = {
-        trial: [row[2:] for row in rows]
-        for trial, rows in read_details(database, schema.incumbents, record.id).items()
-    }
+    variants, past = variants_of(database, run), history(database, record)
+    solvers = [*run.stored.configurations, *(entry.standing.configuration for entry in past)]
+    looks = Looks(each.label for each in solvers)
+    histories = read_histories(database, record.id)
     distinct = {
         trial: row.numbers
         for trial, rows in read_details(database, schema.series, record.id).items()
@@ -57,6 +62,7 @@ def run_report(database: Database, run: ScoredRun, others: Sequence[ScoredRun] =
             timing.profiles(run, looks),
             pairs_table(run),
             _near_best(database, run),
+            trend(past, looks),
             *(table for other in others for table in _tables(other)),
         ]
     sources = {each.stored.run.id: each for each in (run, *variants.values(), *others)}
@@ -135,7 +141,7 @@ def _limits(run: ScoredRun) -> list[str]:
     limits = [
         f"Each trial had {record.time_limit:g} s on one thread, and was killed {record.grace:g} s "
         "later. Nothing that came after the limit counts. Other limits can give other ranks.",
-        "Times are wall times on one machine, measured once. Compilation is not in them.",
+        "Times are wall times, measured once. Compilation is not in them.",
         "Every portfolio was verified from its weights, to a tolerance of 1e-8. Proofs are the "
         "solvers' own, checked only against the portfolios in the store.",
         remarks.reference_note(run),

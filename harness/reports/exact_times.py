@@ -11,7 +11,7 @@ from foliobench.reports.table import Column, Section, Table, fixed
 from foliobench.scoring.standings import mean
 from foliobench.scoring.trials import ScoredRun, ScoredTrial, score_trials
 from foliobench.store.database import Database
-from foliobench.store.reader import list_runs, read_run
+from foliobench.store.reader import NOT_TUNING, list_runs, read_run
 from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState
 
@@ -51,7 +51,7 @@ def variants_of(database: Database, run: ScoredRun) -> dict[Variant, ScoredRun]:
     record = run.stored.run
     found = {Variant.of(record): run} if exact_trials(run) else {}
     markets = {(market.name, market.digest) for market in run.stored.markets}
-    for other, _ in reversed(list_runs(database) if found else []):
+    for other in list_runs(database, NOT_TUNING) if found else []:
         wanted = other.form is not Form.WEIGHTED and Variant.of(other) not in found
         if wanted and other.state == RunState.COMPLETE and _same_settings(record, other, found):
             scored = score_trials(read_run(database, other.id))

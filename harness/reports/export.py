@@ -9,7 +9,7 @@ from foliobench.model.outcome import Outcome
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store import schema
 from foliobench.store.database import Database
-from foliobench.store.reader import read_details
+from foliobench.store.reader import read_details, read_histories
 
 if TYPE_CHECKING:
     from foliobench.running.task import Task
@@ -19,10 +19,9 @@ Record = dict[str, Any]
 
 def export_run(database: Database, run: ScoredRun) -> list[Record]:
     run_id = run.stored.run.id
-    weights, alternatives, incumbents = (
-        read_details(database, table, run_id)
-        for table in (schema.weights, schema.alternatives, schema.incumbents)
-    )
+    weights = read_details(database, schema.weights, run_id)
+    alternatives = read_details(database, schema.alternatives, run_id)
+    histories = read_histories(database, run_id)
     positions = {
         market: {name: place for place, name in enumerate(market.assets)}
         for market in run.stored.markets
@@ -49,8 +48,11 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                     _portfolio(row.variance, row.mean_return, held[row.place])
                     for row in alternatives[trial.id]
                 ],
-                "incumbents": _history(form, [row[2:] for row in incumbents[trial.id]]),
+                "incumbents": _history(form, histories.get(trial.id, ())),
+                "evaluations": trial.evaluations,
+                "host": trial.machine and trial.machine.host,
                 "run": run_id,
+                "optuna_trial": None if trial.optuna_trial < 0 else trial.optuna_trial,
                 "gap": scored.gap,
                 "reference_proved": scored.reference.proved,
                 "contradiction": scored.contradiction,
@@ -75,6 +77,8 @@ def export_trial(task: "Task", outcome: Outcome) -> Record:
         **_described(problem, outcome.portfolio),
         "alternatives": [_described(problem, each) for each in outcome.alternatives],
         "incumbents": _history(form, outcome.history),
+        "evaluations": outcome.usage.evaluations,
+        "host": outcome.machine and outcome.machine.host,
     }
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from foliobench.reports.table import Table, printable
 
+_WIDE_TABLE = r"\centering\scriptsize\setlength{\tabcolsep}{1.5pt}"  # fits an article's line
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -39,13 +40,14 @@ def to_markdown(table: Table) -> str:
         return f"| {' | '.join(cells)} |"
 
     grouped = any(section.heading for section in table.sections)
-    lead = ["market"] if grouped else []
+    lead = [table.section_heading] if grouped else []
     lines = [
         f"**{markdown_text(table.title)}**",
         "",
         line([*lead, *(markdown_text(column.heading or "") for column in table.shown)]),
         line([":--"] * grouped + ["--:" if column.show else ":--" for column in table.shown]),
     ]
+    lines = lines if table.sections else lines[:1]
     for section in table.sections:
         for number, row in enumerate(section.rows):
             lead = [section.heading or "" if number == 0 else ""] if grouped else []
@@ -63,7 +65,7 @@ def to_latex(table: Table) -> str:
     """A `table` environment; the document needs the booktabs package."""
     lines = [
         r"\begin{table}",
-        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+        r"\centering\small" if len(table.shown) < 9 else _WIDE_TABLE,
         rf"\caption{{{latex_text(table.title)}}}",
         rf"\begin{{tabular}}{{{''.join('r' if each.show else 'l' for each in table.shown)}}}",
         r"\toprule",

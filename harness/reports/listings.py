@@ -9,7 +9,7 @@ from foliobench.markets.synthetic import PROFILES
 from foliobench.reports.table import Column, Section, Table
 from foliobench.running.registry import find_solver, registered, show_value
 from foliobench.store.database import Database
-from foliobench.store.reader import list_runs
+from foliobench.store.reader import count_trials, list_runs
 
 
 def runs_table(database: Database) -> Table:
@@ -17,21 +17,28 @@ def runs_table(database: Database) -> Table:
         Column("id", "id", str),
         Column("label", "label"),
         Column("suite", "suite"),
-        Column("started_at", "started (UTC)", lambda when: when[:16].replace("T", " ")),
+        Column("started_at", "started (UTC)", lambda when: when[2:16].replace("T", " ")),
         Column("state", "state"),
         Column("trials", "trials", str),
         Column("planned_trials", "of", str),
+        Column("verdict", "verdict"),
         Column("commit", "commit", lambda commit: commit[:7]),
-        Column("dirty", "dirty", lambda dirty: "yes" if dirty else "no"),
-        *map(Column, ("cpu", "host", "packages", "settings")),
+        Column("dirty"),
+        *map(Column, ("cpu", "host", "packages", "settings", "study", "pinned")),
     )
     rows = [
         (
             *(run.id, run.label, run.suite["name"], run.started_at.isoformat() + "Z", run.state),
-            *(stored, run.planned_trials, run.git_commit, run.git_dirty),
-            *(run.cpu, run.host, run.packages, run.suite),
+            *(
+                count_trials(database, run.id),
+                run.planned_trials,
+                run.verdict,
+                run.git_commit,
+                run.git_dirty,
+            ),
+            *(run.cpu, run.host, run.packages, run.suite, run.study, run.pinned),
         )
-        for run, stored in list_runs(database)
+        for run in reversed(list_runs(database))
     ]
     return Table(f"Runs in {database.name}", columns, [Section(None, rows)])
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 from foliobench.model import Constraints
 from foliobench.model.outcome import Status
@@ -25,8 +26,13 @@ def constraints_of(run: RunRecord) -> Constraints:
 def protocol(run: RunRecord) -> str:
     return (
         f"{run.form.value}, {constraints_of(run)}; {counted(run.suite['points'], 'point')}, "
-        f"{counted(run.suite['seeds'], 'seed')}, {run.time_limit:g} s a trial"
+        f"{counted(run.suite['seeds'], 'seed')}, {budget(run.suite)} a trial"
     )
+
+
+def budget(suite: Mapping[str, Any]) -> str:
+    seconds = f"{suite['time_limit']:g} s"
+    return f"{suite['evaluations']:,} evaluations or {seconds}" if suite["evaluations"] else seconds
 
 
 def parameters(params: Mapping[str, object]) -> str:
@@ -44,6 +50,9 @@ def warnings(run: ScoredRun) -> list[str]:
         found.append(
             f"This run {state}: it has {len(run.trials):,} of its {record.planned_trials:,} trials."
         )
+    cpus = {each.trial.machine.cpu for each in run.trials if each.trial.machine}
+    if len(cpus) > 1:
+        found.append(f"Its times come from different CPUs: {'; '.join(sorted(cpus))}.")
     troubles = defaultdict(list)
     for scored in run.trials:
         for trouble, reason in _troubles(scored):

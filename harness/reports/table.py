@@ -40,6 +40,7 @@ class Table:
     sections: Sequence[Section]
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    section_heading: str = "market"  # where sections become a column
 
     @property
     def shown(self) -> list[Column]:

@@ -22,13 +22,14 @@ def to_rich(table: Table, width: int) -> RenderableType:
     widths = _widths(table, [row for section in rows for row in section], width)
     parts: list[RenderableType] = [Text(printable(table.title), style="bold")]
     headings = [column.heading or "" for column in table.shown]
-    parts.append(_grid(table, widths, [headings], "bold"))
+    if table.sections:
+        parts.append(_grid(table, widths, [headings], "bold"))
     rule = "─" * (sum(widths) + len(widths) - 1)
     for section, cells in zip(table.sections, rows, strict=True):
         heading = f"{rule[:2]} {printable(section.heading)} " if section.heading else ""
         parts.append(Text.assemble((heading, "bold cyan"), (rule[cell_len(heading) :], "dim")))
         parts.append(_grid(table, widths, cells, ""))
-    if table.warnings or table.notes:
+    if table.sections and (table.warnings or table.notes):
         parts.append(Text(rule, style="dim"))
     parts += [Text(f"! {printable(warning)}", style="yellow") for warning in table.warnings]
     parts += [Text(printable(note), style="dim") for note in table.notes]

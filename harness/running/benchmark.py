@@ -1,45 +1,101 @@
 """Running a plan into the store."""
 
-import logging
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from foliobench.errors import RunError
 from foliobench.model.outcome import Outcome
 from foliobench.running.interrupts import stop_requests
 from foliobench.running.plan import Plan
-from foliobench.running.pool import LocalPool, usable_cores
+from foliobench.running.pool import Pool
 from foliobench.running.provenance import current_provenance
 from foliobench.running.task import Task
 from foliobench.store.database import Database
-from foliobench.store.schema import RunState
-from foliobench.store.writer import RunWriter
-
-_log = logging.getLogger(__name__)
+from foliobench.store.reader import read_run
+from foliobench.store.records import RunRecord
+from foliobench.store.schema import NO_OPTUNA_TRIAL, RunState
+from foliobench.store.writer import Heading, RunWriter
 
 Listener = Callable[[Task, Outcome], None]
+Progress = Callable[[Sequence[Task]], AbstractContextManager[Listener]]
+
+
+class Stopped(RunError):
+    """The user asked a run to stop."""
+
+
+def silently(_: Sequence[Task]) -> AbstractContextManager[Listener]:
+    return nullcontext(lambda *_: None)
 
 
 def run_plan(
-    plan: Plan, database: Database, pool: LocalPool, label: str | None, listener: Listener
+    plan: Plan, database: Database, pool: Pool, heading: Heading, progress: Progress = silently
 ) -> int:
     """Store each trial as it ends, and return the run's id."""
-    if pool.jobs > usable_cores():
-        _log.warning(
-            "%d jobs share %d cores, so that each trial gets less than its time limit's worth.",
-            pool.jobs,
-            usable_cores(),
-        )
     with stop_requests() as stop:
-        writer = RunWriter.begin(database, plan, current_provenance(), pool.jobs, label)
-        done = 0
-        for task, outcome in pool.run(plan.tasks, stop):
-            writer.add(task, outcome)
+        writer = RunWriter.begin(database, plan, current_provenance(), heading)
+        return _complete(writer, plan, plan.tasks, pool, stop, progress)
+
+
+def resume_plan(
+    plan: Plan, database: Database, pool: Pool, run: RunRecord, progress: Progress = silently
+) -> int:
+    """Run the trials that `run` does not have yet."""
+    with stop_requests() as stop:
+        writer = RunWriter.take_over(database, run, plan)
+        stored = {
+            (trial.market.name, trial.point, trial.configuration.label, trial.seed)
+            for trial in read_run(database, run.id).trials
+        }
+        missing = [
+            task
+            for task in plan.tasks
+            if (task.problem.market.name, task.point, task.configuration.label, task.seed)
+            not in stored
+        ]
+        return _complete(writer, plan, missing, pool, stop, progress)
+
+
+def stored_outcomes(
+    writer: RunWriter,
+    tasks: Sequence[Task],
+    pool: Pool,
+    stop: threading.Event,
+    optuna_trial: int = NO_OPTUNA_TRIAL,
+) -> Iterator[tuple[Task, Outcome]]:
+    for task, outcome in pool.run(tasks, stop):
+        writer.add(task, outcome, optuna_trial)
+        yield task, outcome
+
+
+@contextmanager
+def ending(writer: RunWriter) -> Iterator[None]:
+    """Mark the run complete, or interrupted if the block is stopped."""
+    try:
+        yield
+    except Stopped:
+        writer.end(RunState.INTERRUPTED)
+        raise
+    writer.end(RunState.COMPLETE)
+
+
+def _complete(
+    writer: RunWriter,
+    plan: Plan,
+    tasks: Sequence[Task],
+    pool: Pool,
+    stop: threading.Event,
+    progress: Progress,
+) -> int:
+    done = len(plan.tasks) - len(tasks)
+    with ending(writer), progress(tasks) as listener:
+        for task, outcome in stored_outcomes(writer, tasks, pool, stop):
             done += 1
             listener(task, outcome)
-        complete = done == len(plan.tasks)
-        writer.end(RunState.COMPLETE if complete else RunState.INTERRUPTED)
-    if not complete:
-        raise RunError(
-            f"run {writer.run_id} was interrupted with {done} of {len(plan.tasks)} trials stored"
-        )
+        if done < len(plan.tasks):
+            raise Stopped(
+                f"run {writer.run_id} was interrupted with {done} of {len(plan.tasks)} trials "
+                "stored"
+            )
     return writer.run_id

@@ -16,8 +16,8 @@ _LONGEST_MESSAGE = 4000
 class Judge:
     """Hears a trial's events. Nothing stamped after the limit counts."""
 
-    def __init__(self, problem: Problem, time_limit: float) -> None:
-        self._problem, self._limit = problem, time_limit
+    def __init__(self, problem: Problem, time_limit: float, budget: int | None) -> None:
+        self._problem, self._limit, self._budget = problem, time_limit, budget
         self._incumbents: list[messages.Incumbent] = []
         self._alternatives: tuple[messages.Weights, ...] = ()
         self._series: dict[str, tuple[float, ...]] = {}
@@ -45,7 +45,7 @@ class Judge:
         return replace(outcome, message=outcome.message and _storable(outcome.message))
 
     def _decide(self, ended: messages.Ended) -> Outcome:
-        blank = Outcome(Status.NO_SOLUTION, ended.seconds, ended.cpu_seconds, ended.killed)
+        blank = Outcome(Status.NO_SOLUTION, ended.seconds, ended.usage, ended.killed)
         in_time = ended.seconds <= self._limit
         if ended.failure is not None and (in_time or not self._incumbents):
             return replace(blank, status=Status.ERROR, message=ended.failure)
@@ -55,6 +55,8 @@ class Judge:
         remark = ended.failure
         if remark is None and (self._late_portfolio or claim != ended.claim):
             remark = "what came after the time limit was ignored"
+        if self._budget is not None and (ended.usage.evaluations or 0) > self._budget:
+            claim, remark = None, "what came after the budget of evaluations was ignored"
         blank = replace(blank, message=remark, series=tuple(self._series.items()))
         try:
             return self._with_portfolio(blank, claim)

@@ -1,11 +1,13 @@
 """The first process of a worker. It runs no solver code, and outlives the process that does.
 
-It forks the server and waits until that ends or the harness closes the lifeline, as happens too
-when the harness is killed. Then it kills all that the server started and reports how it ended.
+It forks the server and waits until that ends or passes its memory limit, or the harness closes the
+lifeline, as happens too when it is killed. Then it kills all that the server started, and
+reports how it ended.
 """
 
 import contextlib
 import ctypes
+import itertools
 import os
 import select
 import signal
@@ -13,6 +15,7 @@ import sys
 
 import psutil
 
+OUT_OF_MEMORY = "the solver passed the memory limit of {} MB"
 _PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -22,7 +25,7 @@ def adopt_orphans() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
-def main(orders: int, events: int, lifeline: int) -> None:
+def main(orders: int, events: int, lifeline: int, memory_limit: int) -> None:
     adopt_orphans()
     for descriptor in (orders, events, lifeline):
         os.set_inheritable(descriptor, False)
@@ -33,18 +36,25 @@ def main(orders: int, events: int, lifeline: int) -> None:
         os.setpgid(0, 0)
         os.close(lifeline)
         adopt_orphans()
-        serve(Line(orders, events))
+        serve(Line(orders, events), memory_limit)
         os._exit(0)
     os.close(orders)
     os.close(events)
-    ending = _watch(server, lifeline)
+    ending = _watch(server, lifeline, memory_limit)
     _kill_all(server)
     with contextlib.suppress(OSError):
         os.write(lifeline, ending.encode())
 
 
-def _watch(server: int, lifeline: int) -> str:
-    while not select.select([lifeline], [], [], 0.05)[0]:
+def _watch(server: int, lifeline: int, memory_limit: int) -> str:
+    family: list[psutil.Process] = []
+    for tick in itertools.count():
+        if select.select([lifeline], [], [], 0.05)[0]:
+            break
+        if tick % 20 == 0:  # listing processes is slow
+            family = psutil.Process().children(recursive=True)
+        if _megabytes(family) > memory_limit:
+            return OUT_OF_MEMORY.format(memory_limit)
         ended, status = os.waitpid(server, os.WNOHANG)
         if ended:
             code = os.waitstatus_to_exitcode(status)
@@ -52,6 +62,14 @@ def _watch(server: int, lifeline: int) -> str:
                 return f"the solver's process exited with status {code}"
             return f"the solver's process died of {_signal_name(-code)}"
     return "the solver's process was stopped"
+
+
+def _megabytes(family: list[psutil.Process]) -> float:
+    total = 0
+    for process in family:
+        with contextlib.suppress(psutil.Error):
+            total += process.memory_info().rss
+    return total / 1e6
 
 
 def _signal_name(number: int) -> str:

@@ -15,6 +15,7 @@ from types import ModuleType
 
 from foliobench.adapter import Solver
 
+GROUP = "foliobench.solvers"
 _IMPORT_SECONDS = 120
 _SURVIVED = b"survived"
 
@@ -68,6 +69,26 @@ def load_solver(location: str) -> type[Solver]:
     if inspect.isabstract(found):
         raise TypeError(f"{name} has no solve() method")
     return found
+
+
+def is_built_in(location: str) -> bool:
+    return location.startswith(f"{GROUP}.")
+
+
+@cache
+def source_digest(location: str) -> str:
+    """Of a loaded solver's file, or of every Python file in its package."""
+    source = location.rpartition(":")[0]
+    if source.endswith(".py"):
+        paths = [Path(source)]
+    else:
+        top = sys.modules[GROUP if is_built_in(location) else source.partition(".")[0]]
+        paths = [path for root in getattr(top, "__path__", ()) for path in Path(root).rglob("*.py")]
+        paths = paths or [Path(top.__file__ or "")]
+    digest = hashlib.sha256()
+    for path in sorted(filter(Path.is_file, paths)):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 @cache

@@ -14,6 +14,7 @@ import numpy as np
 
 from foliobench.adapter import Claim
 from foliobench.model import Constraints, Floats, Integers, Market
+from foliobench.model.outcome import Usage
 
 _LENGTH = struct.Struct("!Q")
 
@@ -31,6 +32,7 @@ class Keep:
 class WarmUp:
     location: str
     params: str  # JSON
+    source_digest: str
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Solve:
     levels: tuple[float | None, float | None, float | None]
     seed: int
     time_limit: float
+    evaluations: int | None
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ class Series(Event):
 
 @dataclass(frozen=True)
 class Ended(Event):
-    cpu_seconds: float | None = None
+    usage: Usage = Usage()  # noqa: RUF009 (frozen)
     claim: Claim | None = None
     declined: str | None = None
     failure: str | None = None

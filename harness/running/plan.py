@@ -24,16 +24,26 @@ class Plan:
     instances: tuple[Instance, ...]
     configurations: tuple[Configuration, ...]
     points: tuple[tuple[int, Problem], ...]
+    first_seed: int = 0
 
     @cached_property
     def tasks(self) -> list[Task]:
         """Solvers take turns at each point, so that a slow minute costs them all alike."""
+        limits = self.suite.time_limit, self.suite.evaluations, self.suite.memory_limit
         return [
-            Task(problem, point, configuration, seed, self.suite.time_limit)
+            Task(problem, point, configuration, self.first_seed + seed, *limits)
             for point, problem in self.points
             for configuration in self.configurations
             for seed in range(1 if configuration.deterministic else self.suite.seeds)
         ]
+
+    @property
+    def digests(self) -> dict[str, dict[str, str]]:
+        """Of the data and the code, which a run must not change midway."""
+        return {
+            "market": {each.market.name: each.market.digest for each in self.instances},
+            "solver": {each.label: each.source_digest for each in self.configurations},
+        }
 
 
 def make_plan(suite: Suite, data_dir: Path | None = None) -> Plan:
@@ -41,7 +51,9 @@ def make_plan(suite: Suite, data_dir: Path | None = None) -> Plan:
     configurations = _configurations(suite)
     for label, count in Counter(each.label for each in configurations).items():
         if count > 1:
-            raise InputError(f"the solver {label} is listed twice with the same parameters")
+            raise InputError(
+                f"the solver {label} is listed twice: give it other parameters, or another label"
+            )
     try:
         instances = load_instances(suite.instances, data_dir)
     except DataUnavailableError as error:
@@ -62,12 +74,12 @@ def _configurations(suite: Suite) -> tuple[Configuration, ...]:
     """Solvers of one name from different files are named by their paths."""
     found = [configure(entry.name, entry.params) for entry in suite.solvers]
     sources = Counter(name for name, _ in {(each.solver, each.location) for each in found})
-    return tuple(
-        replace(each, solver=entry.name, label=entry.name + each.label.removeprefix(each.solver))
-        if sources[each.solver] > 1
-        else each
-        for entry, each in zip(suite.solvers, found, strict=True)
-    )
+    named = []
+    for entry, each in zip(suite.solvers, found, strict=True):
+        name = entry.name if sources[each.solver] > 1 else each.solver
+        label = entry.label or name + each.label.removeprefix(each.solver)
+        named.append(replace(each, solver=name, label=label))
+    return tuple(named)
 
 
 def grid(instance: Instance, constraints: Constraints, form: Form, points: int) -> list[Problem]:

@@ -1,28 +1,47 @@
-"""Runs trials on local workers, `jobs` at a time."""
+"""Running many trials at a time."""
 
-import os
+import logging
 import queue
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
-from types import TracebackType
-from typing import Self
-
-import psutil
+from typing import Protocol, Self
 
 from foliobench.errors import InputError
 from foliobench.model.outcome import Outcome
+from foliobench.running.provenance import usable_cores
 from foliobench.running.task import Task
 from foliobench.running.worker import Interrupted, Worker
+
+_log = logging.getLogger(__name__)
 
 _Finished = tuple[Task, Outcome, threading.Event]
 _LONGEST_WAIT = 0.25
 
 
-def usable_cores() -> int:
-    """Physical cores that this process may use: two trials on one core would slow each other."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(allowed or 1, psutil.cpu_count(logical=False) or allowed or 1)
+class Pool(Protocol):
+    """Somewhere to run trials, `jobs` at a time. Leaving it stops whatever still runs."""
+
+    jobs: int
+
+    def __enter__(self) -> Self: ...
+
+    def __exit__(self, *_: object) -> None: ...
+
+    def run(self, tasks: Iterable[Task], stop: threading.Event) -> Iterator[tuple[Task, Outcome]]:
+        """Outcomes as trials end. Once `stop` is set, only those already finished still come."""
+
+
+def open_pool(jobs: int | None, scheduler: str | None) -> Pool:
+    if scheduler is None:
+        return LocalPool(jobs)
+    if jobs is not None:
+        raise InputError("--jobs is for local workers: a cluster runs one trial on each thread")
+    try:
+        from foliobench.running.cluster import ClusterPool
+    except ImportError:
+        raise InputError("--scheduler needs foliobench's `dask` extra (distributed)") from None
+    return ClusterPool(scheduler)
 
 
 class LocalPool:
@@ -35,6 +54,12 @@ class LocalPool:
         jobs = usable_cores() if jobs is None else jobs
         if jobs < 1:
             raise InputError(f"the number of jobs must be at least 1, got {jobs}")
+        if jobs > usable_cores():
+            _log.warning(
+                "%d jobs share %d cores, so that each trial gets less than its limit's worth.",
+                jobs,
+                usable_cores(),
+            )
         self.jobs = jobs
         self._workers = [Worker() for _ in range(jobs)]
         self._threads: list[threading.Thread] = []
@@ -42,15 +67,12 @@ class LocalPool:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._interrupt()
         for worker in self._workers:
             worker.close()
 
     def run(self, tasks: Iterable[Task], stop: threading.Event) -> Iterator[tuple[Task, Outcome]]:
-        """Outcomes as trials end. Once `stop` is set, only those already finished still come."""
         waiting = deque(tasks)
         finished: queue.SimpleQueue[_Finished | Exception | None] = queue.SimpleQueue()
 

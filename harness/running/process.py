@@ -27,6 +27,7 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+_KEEPER = (sys.executable, "-P", "-u", "-m", "foliobench.running.keeper")
 _OUTPUT_KEPT = 64_000
 _SEND_SECONDS = 120.0
 _POLL_SECONDS = 0.02
@@ -43,7 +44,8 @@ class WorkerProcess:
     It has a session of its own: Ctrl-C reaches the harness alone, which then stops it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, memory_limit: int) -> None:
+        self.memory_limit = memory_limit
         self._channel, their_channel = socket.socketpair()
         self._lifeline, their_lifeline = socket.socketpair()
         self._printed, their_output = socket.socketpair()
@@ -51,7 +53,7 @@ class WorkerProcess:
         with their_channel, their_events, their_lifeline, their_output:
             passed = (their_channel.fileno(), their_events.fileno(), their_lifeline.fileno())
             self._keeper = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-m", "foliobench.running.keeper", *map(str, passed)],
+                [*_KEEPER, *map(str, passed), str(memory_limit)],
                 stdin=subprocess.DEVNULL,
                 stdout=their_output.fileno(),
                 stderr=subprocess.STDOUT,

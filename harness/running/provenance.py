@@ -1,13 +1,18 @@
 """What a run records about the code and the machine."""
 
 import contextlib
+import os
 import platform
 import subprocess
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from foliobench.running.registry import GROUP
+import psutil
+
+from foliobench.model.outcome import Machine
+from foliobench.running.loading import GROUP
 
 _PACKAGES = ("foliobench", "numpy", "scipy", "numba", "pyscipopt", "cvxpy", "cplex", "gurobipy")
 
@@ -36,6 +41,17 @@ def current_provenance() -> Provenance:
         platform.node(),
         platform.platform(),
     )
+
+
+def usable_cores() -> int:
+    """Physical cores that this process may use: two trials on one core would slow each other."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(allowed or 1, psutil.cpu_count(logical=False) or allowed or 1)
+
+
+@cache
+def this_machine() -> Machine:
+    return Machine(platform.node(), cpu_name())
 
 
 def cpu_name() -> str:

@@ -1,14 +1,10 @@
 """From a solver's name and parameters to a validated configuration."""
 
-import hashlib
 import json
 import re
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from importlib.metadata import entry_points
-from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -16,10 +12,9 @@ from pydantic import ValidationError
 from foliobench.adapter import Solver
 from foliobench.environment import user_path
 from foliobench.errors import InputError
-from foliobench.running.loading import load_guarded, load_solver
+from foliobench.running.loading import GROUP, is_built_in, load_guarded, load_solver, source_digest
 
-GROUP = "foliobench.solvers"
-_FROM_FILE = re.compile(r"(.+?\.py):(\w+)(?::(.*))?", re.DOTALL)
+_FROM_FILE = re.compile(r"(.+?\.py):(\w+(?:@[\w.-]+)?)(?::(.*))?", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -37,12 +32,12 @@ class Configuration:
 
 def registered() -> dict[str, str]:
     """Each registered solver's location, by name. A built-in name cannot be taken over."""
-    points = sorted(entry_points(group=GROUP), key=lambda point: _is_built_in(point.value))
+    points = sorted(entry_points(group=GROUP), key=lambda point: is_built_in(point.value))
     return dict(sorted({point.name: f"{point.module}:{point.attr}" for point in points}.items()))
 
 
 def parse_solver(text: str) -> tuple[str, dict[str, Any]]:
-    """Split `NAME[:key=value,...]`, where NAME may be `file.py:Class`."""
+    """Split `NAME[:key=value,...]`, where NAME may be `file.py:Class` and may end in `@STUDY`."""
     if match := _FROM_FILE.fullmatch(text):
         name, listed = f"{match[1]}:{match[2]}", match[3] or ""
     else:
@@ -72,7 +67,7 @@ def find_solver(name: str) -> tuple[str, str, type[Solver]]:
             f"unknown solver {name!r}: choose one of {', '.join(known)}, or give file.py:Name"
         )
     try:
-        return name, location, (load_solver if _is_built_in(location) else load_guarded)(location)
+        return name, location, (load_solver if is_built_in(location) else load_guarded)(location)
     except (Exception, SystemExit) as error:
         raise InputError(
             f"cannot load the solver {name} from {location}: {type(error).__name__}: {error}"
@@ -99,8 +94,8 @@ def configure(name: str, params: Mapping[str, Any]) -> Configuration:
         location,
         json.dumps(values),
         kind.deterministic,
-        _is_built_in(location),
-        _source_digest(location),
+        is_built_in(location),
+        source_digest(location),
     )
 
 
@@ -126,23 +121,3 @@ def explain(error: ValidationError) -> str:
         else:
             findings.append(message)
     return "; ".join(findings)
-
-
-def _is_built_in(location: str) -> bool:
-    return location.startswith(f"{GROUP}.")
-
-
-@cache
-def _source_digest(location: str) -> str:
-    """Of the solver's file, or of every Python file in its package."""
-    source = location.rpartition(":")[0]
-    if source.endswith(".py"):
-        paths = [Path(source)]
-    else:
-        top = sys.modules[GROUP if _is_built_in(location) else source.partition(".")[0]]
-        paths = [path for root in getattr(top, "__path__", ()) for path in Path(root).rglob("*.py")]
-        paths = paths or [Path(top.__file__ or "")]
-    digest = hashlib.sha256()
-    for path in sorted(filter(Path.is_file, paths)):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]

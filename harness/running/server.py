@@ -10,6 +10,7 @@ import threading
 import time
 import traceback
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +18,12 @@ from threadpoolctl import threadpool_limits
 
 from foliobench.adapter import Claim, Solver, Unsupported
 from foliobench.model import Market, Problem
+from foliobench.model.outcome import Usage
 from foliobench.running import messages
-from foliobench.running.loading import load_solver
+from foliobench.running.keeper import OUT_OF_MEMORY
+from foliobench.running.loading import load_solver, source_digest
 from foliobench.running.messages import Ended, Weights
+from foliobench.running.meters import Calibrator, cpu_seconds, peak_megabytes, queued_seconds
 
 MAX_ALTERNATIVES = 100
 MAX_SERIES_LENGTH = 10_000
@@ -49,6 +53,7 @@ class ClockedTrial:
 
     def __init__(self, line: Line, order: messages.Solve, size: int) -> None:
         self.seed, self.time_limit = order.seed, order.time_limit
+        self.evaluations, self.spent = order.evaluations, 0
         self._line, self._size = line, size
         self._lock, self._open = threading.Lock(), True
         line.send(messages.Started(0.0, time.monotonic()))
@@ -59,6 +64,11 @@ class ClockedTrial:
 
     def remaining(self) -> float:
         return self.time_limit - self.elapsed()
+
+    def spend(self, evaluations: int) -> None:
+        self.spent += max(int(evaluations), 0)
+        if self.evaluations is not None and self.spent > self.evaluations:
+            self.close()
 
     def report(self, weights: ArrayLike) -> None:
         sparse = self._sparse(weights)
@@ -102,9 +112,10 @@ class ClockedTrial:
         return Weights(assets.tobytes(), dense[assets].tobytes())
 
 
-def serve(line: Line) -> None:
+def serve(line: Line, memory_limit: int) -> None:
     faulthandler.enable()
     markets: dict[int, Market] = {}
+    calibrator = Calibrator()
     for order in line.orders():
         if isinstance(order, messages.Keep):
             markets = {key: kept for key, kept in markets.items() if key not in order.forget}
@@ -112,7 +123,8 @@ def serve(line: Line) -> None:
         elif isinstance(order, messages.WarmUp):
             line.send(_warm_up(order))
         elif isinstance(order, messages.Solve):
-            line.send(_solve(line, order, markets[order.market]))
+            ended = _solve(line, order, markets[order.market], calibrator.pace())
+            line.send(_within_memory(ended, memory_limit))
             gc.collect()  # between trials, so that none pays to free another's model
 
 
@@ -123,7 +135,10 @@ def _new_solver(location: str, params: str) -> Solver:
 
 def _warm_up(order: messages.WarmUp) -> Ended:
     try:
-        _new_solver(order.location, order.params).warm_up()
+        solver = _new_solver(order.location, order.params)
+        if source_digest(order.location) != order.source_digest:
+            return Ended(0.0, failure="the solver's code is not what the run began with")
+        solver.warm_up()
     except Unsupported as reason:
         return Ended(0.0, declined=str(reason))
     except BaseException as error:
@@ -134,9 +149,9 @@ def _warm_up(order: messages.WarmUp) -> Ended:
     return Ended(0.0)
 
 
-def _solve(line: Line, order: messages.Solve, market: Market) -> Ended:
+def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> Ended:
     problem = Problem(market, order.constraints, *order.levels)
-    threads, cpu_before = threading.active_count(), _cpu_seconds()
+    threads, cpu_before, queued_before = threading.active_count(), cpu_seconds(), queued_seconds()
     claim = declined = failure = None
     trial = ClockedTrial(line, order, market.size)
     try:
@@ -147,8 +162,18 @@ def _solve(line: Line, order: messages.Solve, market: Market) -> Ended:
         failure = _describe(error)
     seconds = trial.elapsed()
     trial.close()
+    cpu, queued = cpu_seconds() - cpu_before, min(queued_seconds() - queued_before, seconds)
+    usage = Usage(cpu, queued, pace, trial.spent or None)
     reusable = threading.active_count() <= threads and not _has_children()
-    return Ended(seconds, _cpu_seconds() - cpu_before, claim, declined, failure, reusable=reusable)
+    return Ended(seconds, usage, claim, declined, failure, reusable=reusable)
+
+
+def _within_memory(ended: Ended, limit: int) -> Ended:
+    """The keeper can miss a brief peak. A process near the limit retires, to spare the next."""
+    peak = peak_megabytes()
+    if peak > limit:
+        ended = replace(ended, failure=OUT_OF_MEMORY.format(limit))
+    return replace(ended, reusable=False) if peak > 0.8 * limit else ended
 
 
 def _as_claim(returned: object) -> Claim | None:
@@ -160,11 +185,6 @@ def _as_claim(returned: object) -> Claim | None:
         f"solve() returns a Claim or None, not {type(returned).__name__}: "
         "hand weights to trial.report()"
     )
-
-
-def _cpu_seconds() -> float:
-    times = os.times()
-    return time.process_time() + times.children_user + times.children_system
 
 
 def _has_children() -> bool:

@@ -21,10 +21,11 @@ class _Table(BaseModel):
 
 
 class SolverEntry(_Table):
-    """Written as `"name:key=value"`, or as a table with `name` and `params`."""
+    """Written as `"name:key=value"`, or as a table with `name`, `params` and `label`."""
 
     name: str
     params: dict[str, Any] = {}
+    label: str | None = Field(None, min_length=1)
 
     @model_validator(mode="before")
     @classmethod
@@ -46,6 +47,8 @@ class Suite(_Table):
     points: int = Field(50, ge=1, le=FRONTIER_ROWS)
     seeds: int = Field(5, ge=1, le=10_000)
     time_limit: float = Field(1.0, gt=0, le=1e7)
+    evaluations: int | None = Field(None, ge=1, le=10**15)
+    memory_limit: int | None = Field(None, ge=100, le=10**8)
     cardinality: int | None = Field(10, ge=1)
     at_most: bool = False
     min_weight: float | tuple[float, ...] = 0.01

@@ -14,6 +14,8 @@ class Task:
     configuration: Configuration
     seed: int
     time_limit: float
+    evaluations: int | None = None
+    memory_limit: int | None = None  # MB
 
     @property
     def solver_seed(self) -> int:

@@ -4,6 +4,9 @@ import itertools
 import threading
 import time
 from dataclasses import replace
+from functools import cache
+
+import psutil
 
 from foliobench.model import Market
 from foliobench.model.outcome import Outcome
@@ -11,6 +14,7 @@ from foliobench.running import messages
 from foliobench.running.judge import Judge
 from foliobench.running.messages import Ended
 from foliobench.running.process import ProcessEnded, WorkerProcess
+from foliobench.running.provenance import this_machine, usable_cores
 from foliobench.running.task import Task, grace
 
 WARM_UP_SECONDS = 300.0
@@ -31,13 +35,15 @@ class Worker:
         self._market_keys = itertools.count()
 
     def run(self, task: Task) -> Outcome:
-        judge = Judge(task.problem, task.time_limit)
+        judge = Judge(task.problem, task.time_limit, task.evaluations)
+        if self._process is not None and self._process.memory_limit != _memory_limit(task):
+            self.close()
         ended = self._warm_up(task) or self._solve(task, judge)
         if not ended.reusable:
             self.close()
             if self._interrupted and ended.failure is not None:
                 raise Interrupted
-        return judge.verdict(ended)
+        return replace(judge.verdict(ended), machine=this_machine())
 
     def interrupt(self) -> None:
         """Make `run` give up. Any thread may call this."""
@@ -55,19 +61,20 @@ class Worker:
         self._warm.clear()
         self._markets.clear()
 
-    def _running_process(self) -> WorkerProcess:
+    def _running_process(self, task: Task) -> WorkerProcess:
         with self._lock:
             if self._interrupted:
                 raise Interrupted
-            self._process = self._process or WorkerProcess()
+            self._process = self._process or WorkerProcess(_memory_limit(task))
             return self._process
 
     def _warm_up(self, task: Task) -> Ended | None:
         """None once the solver is ready; otherwise the end of each of its trials."""
-        order = messages.WarmUp(task.configuration.location, task.configuration.params)
+        solver = task.configuration
+        order = messages.WarmUp(solver.location, solver.params, solver.source_digest)
         if order in self._warm or order in self._cannot_start:
             return self._cannot_start.get(order)
-        process = self._running_process()
+        process = self._running_process(task)
         process.deadline = time.monotonic() + WARM_UP_SECONDS
         try:
             process.send(order)
@@ -83,7 +90,7 @@ class Worker:
         return ended
 
     def _solve(self, task: Task, judge: Judge) -> Ended:
-        process, problem = self._running_process(), task.problem
+        process, problem = self._running_process(task), task.problem
         start = None
         try:
             process.send(
@@ -95,6 +102,7 @@ class Worker:
                     (problem.target_return, problem.variance_cap, problem.risk_weight),
                     task.solver_seed,
                     task.time_limit,
+                    task.evaluations,
                 )
             )
             process.deadline = time.monotonic() + WARM_UP_SECONDS
@@ -129,6 +137,16 @@ class Worker:
 
     def _market_bytes(self) -> int:
         return sum(market.covariance.nbytes for market in self._markets)
+
+
+def _memory_limit(task: Task) -> int:
+    """By default, a core's share of the machine's memory."""
+    return task.memory_limit or _default_memory_limit()
+
+
+@cache
+def _default_memory_limit() -> int:
+    return max(int(psutil.virtual_memory().total / 1e6 * 0.9) // usable_cores(), 2000)
 
 
 def _since(start: float | None) -> float:

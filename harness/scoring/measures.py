@@ -39,8 +39,8 @@ def distances(frontier: Frontier, variances: Floats, returns: Floats) -> Floats:
 def deviations(frontier: Frontier, variances: Floats, returns: Floats) -> Floats:
     """Chang et al.'s percentage deviation: the smaller of the errors in risk and in return.
 
-    Risk is the standard deviation here, and the frontier is interpolated in those terms. An error
-    is taken only where the frontier spans the portfolio's other coordinate, if either does.
+    Risk is the standard deviation here. The frontier is interpolated in those terms, and beyond
+    its ends it stays at them.
     """
     risks, frontier_risks = np.sqrt(variances), np.sqrt(frontier.variances[::-1])
     frontier_returns = frontier.returns[::-1]
@@ -48,9 +48,6 @@ def deviations(frontier: Frontier, variances: Floats, returns: Floats) -> Floats
     most_return = np.interp(risks, frontier_risks, frontier_returns)
     in_risk = np.abs(_percent(risks - least_risk, least_risk))
     in_return = np.abs(_percent(most_return - returns, most_return))
-    has_return, has_risk = returns >= frontier_returns[0], risks <= frontier_risks[-1]
-    in_risk[has_risk & ~has_return] = np.nan
-    in_return[has_return & ~has_risk] = np.nan
     smaller: Floats = np.fmin(in_risk, in_return)
     return smaller
 

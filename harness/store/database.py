@@ -1,6 +1,8 @@
 """Opening the results database, and bringing it to the current schema."""
 
 import os
+import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +16,17 @@ from foliobench.errors import InputError, RunError
 from foliobench.store.schema import REVISION, VERSION_TABLE
 
 DEFAULT_FILE = "foliobench.db"
-_LOCK_SECONDS = 60
+LOCK_SECONDS = 60
+_MIGRATION_LOCK = 0xF0110
+_CHECKED_BYTES = 500_000_000  # a larger file would take too long to check at every start
+_REVISION = text(f"SELECT version_num FROM {VERSION_TABLE}")
+_OUT_OF_ROOM = "If the disk is full, make room; what was stored is safe, and --resume goes on."
+_REMEDIES = {
+    "full": _OUT_OF_ROOM,
+    "I/O error": _OUT_OF_ROOM,
+    "No space": _OUT_OF_ROOM,
+    "malformed": "Restore a copy, or try the sqlite3 shell's .recover command.",
+}
 
 
 class Database:
@@ -23,12 +35,11 @@ class Database:
     def __init__(self, location: str | Path | None = None, create: bool = False) -> None:
         self.url = _parse(str(location or os.environ.get("FOLIOBENCH_DB") or DEFAULT_FILE))
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.name = (self.url.database or "") if self.is_sqlite else self.url.render_as_string()
-        if self.is_sqlite:
-            _check_file(Path(self.name), create)
-        self._engine = _engine_for(self.url)
+        self.name = (self.url.database or "") if self.is_sqlite else _without_secrets(self.url)
+        frozen = self.is_sqlite and _is_frozen(Path(self.name), create)
+        self._engine = _engine_for(self.url, frozen)
         try:
-            self._make_current()
+            self._make_current(create)
         except BaseException:
             self.close()
             raise
@@ -44,7 +55,7 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        with self._explained("read"), self._engine.connect() as connection:
+        with self.explained("read"), self._engine.connect() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN")
             yield connection
@@ -52,16 +63,36 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """One transaction. In SQLite it takes the write lock first, waiting its turn for it."""
-        with self._explained("write to"), self._engine.begin() as connection:
+        with self.explained("write to"), self._engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
-    def _make_current(self) -> None:
+    def _make_current(self, create: bool) -> None:
         with self.reading() as connection:
-            revision = _revision(connection)
-        if revision == REVISION:
-            return
+            tables = inspect(connection).get_table_names()
+            revision = connection.scalar(_REVISION) if VERSION_TABLE in tables else None
+        if revision is None and tables:
+            raise InputError(
+                f"{self.name} is not a foliobench database: it has other tables, such as "
+                f"{tables[0]}. It was left as it is; choose another with --db"
+            )
+        if revision is None and not create:
+            raise InputError(f"{self.name} is empty: run `foliobench bench`, or give --db")
+        if create and self.is_sqlite:
+            self._check_integrity()
+        if revision != REVISION:
+            self._migrate(revision)
+
+    def _check_integrity(self) -> None:
+        """Writing to a damaged file could spread the damage."""
+        if Path(self.name).stat().st_size < _CHECKED_BYTES:
+            with self.reading() as connection:
+                finding = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()
+            if finding != "ok":
+                raise InputError(f"the database {self.name} is corrupt. {_REMEDIES['malformed']}")
+
+    def _migrate(self, revision: str | None) -> None:
         from foliobench.migrations.upgrade import known_revisions, upgrade
 
         if revision is not None and revision not in known_revisions():
@@ -71,29 +102,48 @@ class Database:
                 "database with --db"
             )
         if self.is_sqlite:
-            with self._explained("write to"), self._engine.connect() as connection:
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            self._log_ahead()
         with self.writing() as connection:
+            if not self.is_sqlite:  # two first runs may start together
+                connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
             upgrade(connection)
 
+    def _log_ahead(self) -> None:
+        """WAL lets readers work beside a writer. Switching to it does not wait for a lock."""
+        with self.explained("write to"), self._engine.connect() as connection:
+            for attempts_left in reversed(range(100)):
+                try:
+                    connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
+                    return
+                except DBAPIError as error:
+                    if not attempts_left or "locked" not in str(error.orig):
+                        raise
+                    time.sleep(0.1)
+
     @contextmanager
-    def _explained(self, action: str) -> Iterator[None]:
+    def explained(self, action: str) -> Iterator[None]:
         try:
             yield
         except DBAPIError as error:
             cause = str(error.orig).strip().partition("\n")[0]
-            kind = InputError if "not a database" in cause else RunError
-            raise kind(f"cannot {action} the database {self.name}: {cause}") from error
+            remedy = next((text for sign, text in _REMEDIES.items() if sign in cause), "")
+            kind = InputError if "not a database" in cause or "malformed" in cause else RunError
+            raise kind(
+                f"cannot {action} the database {self.name}: {cause}. {remedy}".strip()
+            ) from None
 
 
 def _parse(location: str) -> URL:
-    if "://" not in location:
+    if "://" not in location and not re.match("postgres.*:.*@", location):
         return URL.create("sqlite", database=str(user_path(location)))
     try:
         url = make_url(location)
+        if url.get_backend_name() != "sqlite" and "@" in f"{url.host}{url.database}":
+            raise ValueError("part of the password would be shown as the host")
     except (ArgumentError, ValueError):
         raise InputError(
-            "the database must be a file's path, sqlite:///path or postgresql://user@host/name"
+            "the database must be a file's path, sqlite:///path or postgresql://user@host/name, "
+            "with any @ or / in a password written as %40 or %2F"
         ) from None
     if url.drivername not in ("sqlite", "postgres", "postgresql", "postgresql+psycopg"):
         raise InputError(
@@ -101,25 +151,39 @@ def _parse(location: str) -> URL:
         )
     if url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:"):
         raise InputError("an SQLite database needs a file, as in sqlite:///results.db")
-    return url
+    return url if url.drivername == "sqlite" else url.set(drivername="postgresql+psycopg")
 
 
-def _check_file(path: Path, create: bool) -> None:
+def _without_secrets(url: URL) -> str:
+    """A password can be in the query too."""
+    return url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+
+
+def _is_frozen(path: Path, create: bool) -> bool:
+    """Refuses a file that cannot be used; True for one that can only be read as it is."""
     if path.is_dir():
         raise InputError(f"the database {path} is a folder: name a file")
     if not path.exists() and not create:
         raise InputError(f"there is no database at {path}: run `foliobench bench`, or give --db")
     if not path.parent.is_dir():
         raise InputError(f"cannot create the database {path}: there is no folder {path.parent}")
+    targets = (path, path.parent) if path.exists() else (path.parent,)
+    locked = [each for each in targets if not os.access(each, os.W_OK, effective_ids=True)]
+    if locked and create:
+        raise InputError(f"cannot write to the database {path}: {locked[0]} is read-only")
+    return bool(locked) and not Path(f"{path}-wal").exists()
 
 
-def _engine_for(url: URL) -> Engine:
+def _engine_for(url: URL, frozen: bool) -> Engine:
     if url.get_backend_name() != "sqlite":
         try:
-            return create_engine(url.set(drivername="postgresql+psycopg"))
+            return create_engine(url, connect_args={"connect_timeout": 10})
         except ImportError:
             raise InputError("PostgreSQL needs foliobench's `postgres` extra (psycopg)") from None
-    engine = create_engine(url, connect_args={"timeout": _LOCK_SECONDS})
+    if frozen:  # otherwise SQLite needs to create its WAL files even to read
+        location = Path(url.database or "").absolute().as_uri()
+        url = url.set(database=location, query={"uri": "true", "mode": "ro", "immutable": "1"})
+    engine = create_engine(url, connect_args={"timeout": LOCK_SECONDS})
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
@@ -128,10 +192,3 @@ def _engine_for(url: URL) -> Engine:
         connection.execute("PRAGMA synchronous = NORMAL")
 
     return engine
-
-
-def _revision(connection: Connection) -> str | None:
-    if not inspect(connection).has_table(VERSION_TABLE):
-        return None
-    revision: str | None = connection.scalar(text(f"SELECT version_num FROM {VERSION_TABLE}"))
-    return revision

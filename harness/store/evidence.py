@@ -1,9 +1,11 @@
 """Each solver's best portfolio and best bound on each problem, kept up as trials are stored."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, select, text
+from sqlalchemy import Connection, delete, func, select, text, true
 
+from foliobench.model.outcome import Status
 from foliobench.store import schema
 
 
@@ -46,6 +48,42 @@ _KEEP_BEST = text(
 def add_evidence(connection: Connection, found: Evidence) -> None:
     if found.objective is not None or found.bound is not None or found.infeasible:
         connection.execute(_KEEP_BEST, vars(found))
+
+
+def rebuild_evidence(
+    connection: Connection, problem_ids: Sequence[int], only_run: int | None = None
+) -> None:
+    """From the trials, after some have been deleted; or by adding those of `only_run`."""
+    trials, solvers = schema.trials, schema.configurations
+    for start in range(0, len(problem_ids), 500):
+        batch = problem_ids[start : start + 500]
+        if only_run is None:
+            connection.execute(
+                delete(schema.evidence).where(schema.evidence.c.problem_id.in_(batch))
+            )
+        witness = solvers.c.solver, solvers.c.built_in, solvers.c.source_digest
+        facts = trials.c.objective, trials.c.variance, trials.c.bound
+        query = (
+            select(trials.c.problem_id, *witness, *facts, trials.c.status, func.min(trials.c.id))
+            .join(solvers)
+            .where(
+                trials.c.problem_id.in_(batch),
+                true() if only_run is None else trials.c.run_id == only_run,
+            )
+            .group_by(trials.c.problem_id, *witness, *facts, trials.c.status)
+        )
+        for row in connection.execute(query).all():
+            found = Evidence(
+                row.problem_id,
+                witness_of(row.solver, row.built_in, row.source_digest),
+                row.built_in,
+                None if row.objective is None else row[-1],
+                row.objective,
+                row.variance,
+                row.bound,
+                row.status == Status.INFEASIBLE,
+            )
+            add_evidence(connection, found)
 
 
 def read_evidence(connection: Connection, run_id: int) -> list[Evidence]:

@@ -7,10 +7,11 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Row, Table, func, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, select
 
 from foliobench.errors import InputError
 from foliobench.model import Form, Frontier
+from foliobench.model.outcome import Machine
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.evidence import read_evidence
@@ -23,40 +24,46 @@ from foliobench.store.records import (
     TrialRecord,
 )
 
+NOT_TUNING: ColumnElement[bool] = schema.runs.c.study.is_(None)
 
-def list_runs(database: Database) -> list[tuple[RunRecord, int]]:
-    """Every run, oldest first, with its number of stored trials."""
-    runs = schema.runs
-    stored = select(func.count()).where(schema.trials.c.run_id == runs.c.id).scalar_subquery()
+
+def list_runs(database: Database, *conditions: ColumnElement[bool]) -> list[RunRecord]:
+    """Those that meet the conditions, newest first."""
     with database.reading() as connection:
-        rows = connection.execute(select(runs, stored.label("stored")).order_by(runs.c.id))
-        return [(RunRecord(**_values(RunRecord, row)), row.stored) for row in rows]
+        rows = connection.execute(_newest(*conditions))
+        return [RunRecord(**_values(RunRecord, row)) for row in rows]
+
+
+def latest_run(database: Database, *conditions: ColumnElement[bool]) -> RunRecord | None:
+    with database.reading() as connection:
+        row = connection.execute(_newest(*conditions).limit(1)).first()
+    return None if row is None else RunRecord(**_values(RunRecord, row))
+
+
+def count_trials(database: Database, run_id: int) -> int:
+    with database.reading() as connection:
+        return connection.scalar(select(func.count()).where(schema.trials.c.run_id == run_id)) or 0
 
 
 def find_run(database: Database, wanted: str | int | None = None) -> RunRecord:
-    """By id, else the latest with that label; by default, the latest."""
+    """By id, else the latest with that label; by default, the latest that is not tuning."""
     runs = schema.runs
-    query = select(runs).order_by(runs.c.id.desc()).limit(1)
-    if wanted is not None:
-        is_id = re.fullmatch(r"[0-9]{1,9}", str(wanted))
-        query = query.where(runs.c.id == int(wanted) if is_id else runs.c.label == wanted)
-    with database.reading() as connection:
-        row = connection.execute(query).first()
-    if row is not None:
-        return RunRecord(**_values(RunRecord, row))
+    condition = NOT_TUNING if wanted is None else runs.c.label == wanted
+    if wanted is not None and re.fullmatch(r"[0-9]{1,9}", str(wanted)):
+        condition = runs.c.id == int(wanted)
+    if found := latest_run(database, condition):
+        return found
     if wanted is None:
-        raise InputError(f"{database.name} holds no run yet: start one with `foliobench bench`")
+        raise InputError(f"{database.name} holds no benchmark yet: run `foliobench bench`")
     raise InputError(f"{database.name} holds no run {wanted!r}: `foliobench runs` lists them")
 
 
 def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
     run, trials = find_run(database, wanted), schema.trials
-    columns = [trials.c[name] for name in TrialRecord._fields[4:]]
-    query = select(trials.c.id, trials.c.market_id, trials.c.problem_id, trials.c.configuration_id)
+    links = [trials.c[f"{name}_id"] for name in TrialRecord._fields[1:5]]
+    query = select(trials.c.id, *links, *(trials.c[name] for name in TrialRecord._fields[5:]))
     with database.reading() as connection:
-        rows = connection.execute(
-            query.add_columns(*columns).where(trials.c.run_id == run.id)
-        ).all()
+        rows = connection.execute(query.where(trials.c.run_id == run.id)).all()
         markets = {
             row.id: MarketRecord(**{**_values(MarketRecord, row), "frontier": _frontier(row)})
             for row in _by_id(connection, schema.markets, (row[1] for row in rows))
@@ -65,20 +72,30 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
             row.id: ProblemRecord(**{**_values(ProblemRecord, row), "form": Form(row.form)})
             for row in _by_id(connection, schema.problems, (row[2] for row in rows))
         }
-        configurations = {
+        solvers = {
             row.id: ConfigurationRecord(**_values(ConfigurationRecord, row))
             for row in _by_id(connection, schema.configurations, (row[3] for row in rows))
         }
+        machines = {
+            row.id: Machine(row.host, row.cpu)
+            for row in _by_id(connection, schema.machines, (row[4] or 0 for row in rows))
+        }
         evidence = read_evidence(connection, run.id)
     records = [
-        TrialRecord(row[0], markets[row[1]], problems[row[2]], configurations[row[3]], *row[4:])
-        for row in rows
+        TrialRecord(
+            trial, markets[market], problems[problem], solvers[solver], machines.get(on), *rest
+        )
+        for trial, market, problem, solver, on, *rest in rows
     ]
     order = {market: _natural(market.name) for market in markets.values()}
-    records.sort(
-        key=lambda each: (order[each.market], each.point, each.configuration.label, each.seed)
-    )
+    records.sort(key=lambda t: (order[t.market], t.point, t.configuration.label, t.seed))
     return StoredRun(run, records, evidence)
+
+
+def read_histories(database: Database, run_id: int) -> dict[int, list[tuple[float, float]]]:
+    """Each trial's (seconds, objective), as it improved."""
+    by_trial = read_details(database, schema.incumbents, run_id).items()
+    return {trial: [(row.seconds, row.objective) for row in rows] for trial, rows in by_trial}
 
 
 def read_details(
@@ -96,6 +113,12 @@ def read_details(
         for row in connection.execute(query):
             details[row[0]].append(row)
     return details
+
+
+def _newest(*conditions: ColumnElement[bool]) -> Select[Any]:
+    """By start and not by id, since a merge brings old runs in under new ids."""
+    runs = schema.runs
+    return select(runs).where(*conditions).order_by(runs.c.started_at.desc(), runs.c.id.desc())
 
 
 def _by_id(connection: Connection, table: Table, ids: Iterable[int]) -> Iterator[Row[Any]]:

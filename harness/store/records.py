@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from foliobench.model import Form, Frontier
+from foliobench.model.outcome import Machine
 from foliobench.store.evidence import Evidence, witness_of
 
 
@@ -13,8 +14,16 @@ class RunRecord:
     id: int
     uid: str
     label: str | None
+    study: str | None
     state: str
+    owner: str
     suite: dict[str, Any]
+    request: dict[str, Any]
+    digests: dict[str, dict[str, str]]
+    signature: str
+    verdict: str | None
+    baseline_uid: str | None
+    pinned: bool
     planned_trials: int
     jobs: int
     grace: float
@@ -89,12 +98,17 @@ class TrialRecord(NamedTuple):
     market: MarketRecord
     problem: ProblemRecord
     configuration: ConfigurationRecord
+    machine: Machine | None
+    optuna_trial: int
     point: int
     seed: int
     status: str
     killed: bool
     seconds: float
     cpu_seconds: float | None
+    queued_seconds: float | None
+    pace: float | None
+    evaluations: int | None
     objective: float | None
     variance: float | None
     mean_return: float | None

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import (
     JSON,
+    BigInteger,
     Boolean,
     Column,
     DateTime,
@@ -40,6 +41,13 @@ class RunState(StrEnum):
     INTERRUPTED = "interrupted"
 
 
+class Verdict(StrEnum):
+    PASSED = "passed"
+    ACCEPTED = "accepted"
+    REGRESSED = "regressed"
+    INCONCLUSIVE = "inconclusive"
+
+
 def _required(name: str, kind: Any, **options: Any) -> Column[Any]:
     return Column(name, kind, nullable=False, **options)
 
@@ -58,8 +66,16 @@ runs = Table(
     _id(),
     _required("uid", Text, unique=True),
     Column("label", Text),
+    Column("study", Text),
     _required("state", Text),
+    _required("owner", Text),
     _required("suite", JSON),
+    _required("request", JSON),
+    _required("digests", JSON),
+    _required("signature", Text),
+    Column("verdict", Text),
+    Column("baseline_uid", Text),
+    _required("pinned", Boolean),
     _required("planned_trials", Integer),
     _required("jobs", Integer),
     _required("grace", Double),
@@ -117,6 +133,17 @@ configurations = Table(
     _required("source_digest", Text),
 )
 
+machines = Table(
+    "fb_machines",
+    metadata,
+    _id(),
+    _required("fingerprint", Text, unique=True),
+    _required("host", Text),
+    _required("cpu", Text),
+)
+
+NO_OPTUNA_TRIAL = -1  # not null, which a unique constraint would never find equal
+
 trials = Table(
     "fb_trials",
     metadata,
@@ -125,19 +152,24 @@ trials = Table(
     _refers("market_id", markets),
     _refers("problem_id", problems),
     _refers("configuration_id", configurations),
+    Column("machine_id", ForeignKey(machines.c.id)),
+    _required("optuna_trial", Integer),
     _required("point", Integer),
     _required("seed", Integer),
     _required("status", Text),
     _required("killed", Boolean),
     _required("seconds", Double),
     Column("cpu_seconds", Double),
+    Column("queued_seconds", Double),
+    Column("pace", Double),
+    Column("evaluations", BigInteger),
     Column("objective", Double),
     Column("variance", Double),
     Column("mean_return", Double),
     Column("bound", Double),
     Column("found_at", Double),
     Column("message", Text),
-    UniqueConstraint("run_id", "market_id", "point", "configuration_id", "seed"),
+    UniqueConstraint("run_id", "market_id", "point", "configuration_id", "seed", "optuna_trial"),
 )
 
 
@@ -171,6 +203,19 @@ series = _of_trial(
     "fb_series",
     _required("name", Text, primary_key=True),
     _required("numbers", JSON),
+)
+
+DETAILS = (weights, alternatives, incumbents, series)
+
+studies = Table(
+    "fb_studies",
+    metadata,
+    _required("name", Text, primary_key=True),
+    _required("solver", Text),
+    _required("settings", JSON),
+    _required("definition", JSON),
+    Column("winner", JSON(none_as_null=True)),
+    Column("verdict", JSON(none_as_null=True)),
 )
 
 # What each solver has shown about each problem, over all runs.

@@ -3,17 +3,17 @@
 import hashlib
 import json
 import uuid
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Self
 
 import numpy as np
-from sqlalchemy import Connection, insert, update
+from sqlalchemy import Connection, func, insert, select, update
 
 from foliobench.errors import InputError
 from foliobench.markets.catalog import Instance
 from foliobench.model import Problem
-from foliobench.model.outcome import Outcome, Status, agreement
+from foliobench.model.outcome import Machine, Outcome, Status, agreement
 from foliobench.model.reach import is_reachable
 from foliobench.running.plan import Plan
 from foliobench.running.provenance import Provenance
@@ -23,60 +23,88 @@ from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.evidence import Evidence, add_evidence, witness_of
 from foliobench.store.inserts import ensure
+from foliobench.store.owners import refuse_if_running, this_process
+from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState
 
 _INSERT_RUN = insert(schema.runs).returning(schema.runs.c.id)
 _INSERT_TRIAL = insert(schema.trials).returning(schema.trials.c.id)
 
 
+@dataclass(frozen=True)
+class Heading:
+    """What a run is, besides its plan. `request` is the suite and the flags as they were given."""
+
+    jobs: int
+    label: str | None = None
+    study: str | None = None
+    request: dict[str, Any] = field(default_factory=dict)
+
+
 class RunWriter:
     def __init__(self, database: Database, run_id: int, plan: Plan) -> None:
         self._database, self.run_id = database, run_id
-        self._configurations: dict[Configuration, int] = {}
+        self._ids: dict[Configuration | Machine, int] = {}
         market_rows = {each.market: _market_row(each) for each in plan.instances}
         with database.writing() as connection:
             ids = ensure(connection, schema.markets, list(market_rows.values()))
             self._markets = {market: ids[row["fingerprint"]] for market, row in market_rows.items()}
             problem_rows = [_problem_row(problem) for _, problem in plan.points]
             self._problems = ensure(connection, schema.problems, problem_rows)
-        for configuration in plan.configurations:
-            self._configuration_id(configuration)
 
     @classmethod
     def begin(
-        cls, database: Database, plan: Plan, provenance: Provenance, jobs: int, label: str | None
+        cls, database: Database, plan: Plan, provenance: Provenance, heading: Heading
     ) -> Self:
+        label = heading.label
         if label is not None and (label.isdecimal() or not label.strip()):
             raise InputError(f"the label {label!r} could be taken for a run's id: add a letter")
         row = {
             "uid": uuid.uuid4().hex,
-            "label": label,
             "state": RunState.RUNNING,
+            "owner": this_process(),
             "suite": plan.suite.model_dump(mode="json"),
+            "digests": plan.digests,
+            "signature": _signature(plan, heading),
+            "pinned": False,
             "planned_trials": len(plan.tasks),
-            "jobs": jobs,
             "grace": grace(plan.suite.time_limit),
             "started_at": _now(),
+            **asdict(heading),
             **asdict(provenance),
         }
         with database.writing() as connection:
             run_id = connection.execute(_INSERT_RUN, row).scalar_one()
         return cls(database, run_id, plan)
 
-    def add(self, task: Task, outcome: Outcome) -> None:
+    @classmethod
+    def take_over(cls, database: Database, run: RunRecord, plan: Plan) -> Self:
+        """Go on with a run whose own process has ended."""
+        refuse_if_running(run)
+        runs = schema.runs
+        unclaimed = update(runs).where(runs.c.id == run.id, runs.c.owner == run.owner)
+        with database.writing() as connection:
+            claim = unclaimed.values(owner=this_process(), state=RunState.RUNNING, ended_at=None)
+            if not connection.execute(claim).rowcount:
+                raise InputError(f"another process has just resumed {run.title}")
+        return cls(database, run.id, plan)
+
+    def add(self, task: Task, outcome: Outcome, optuna_trial: int = schema.NO_OPTUNA_TRIAL) -> None:
         problem, portfolio, configuration = task.problem, outcome.portfolio, task.configuration
         objective = None if portfolio is None else problem.objective(portfolio)
         row = {
             "run_id": self.run_id,
             "market_id": self._markets[problem.market],
             "problem_id": self._problems[problem.key],
-            "configuration_id": self._configuration_id(configuration),
+            "configuration_id": self._id_of(configuration),
+            "machine_id": outcome.machine and self._id_of(outcome.machine),
+            "optuna_trial": optuna_trial,
             "point": task.point,
             "seed": task.seed,
             "status": outcome.status,
             "killed": outcome.killed,
             "seconds": outcome.seconds,
-            "cpu_seconds": outcome.cpu_seconds,
+            **vars(outcome.usage),
             "objective": objective,
             "variance": portfolio and portfolio.variance,
             "mean_return": portfolio and portfolio.mean_return,
@@ -102,19 +130,25 @@ class RunWriter:
             add_evidence(connection, found)
 
     def end(self, state: RunState) -> None:
+        """A search cannot know its size beforehand, so that a complete run's is what it stored."""
+        values: dict[str, Any] = {"state": state, "ended_at": _now()}
+        if state is RunState.COMPLETE:
+            stored = select(func.count()).where(schema.trials.c.run_id == self.run_id)
+            values["planned_trials"] = stored.scalar_subquery()
         this_run = update(schema.runs).where(schema.runs.c.id == self.run_id)
         with self._database.writing() as connection:
-            connection.execute(this_run.values(state=state, ended_at=_now()))
+            connection.execute(this_run.values(values))
 
-    def _configuration_id(self, configuration: Configuration) -> int:
-        if configuration not in self._configurations:
-            row = {**asdict(configuration), "params": json.loads(configuration.params)}
-            del row["location"]
+    def _id_of(self, shared: Configuration | Machine) -> int:
+        if shared not in self._ids:
+            row, table = asdict(shared), schema.machines
+            if isinstance(shared, Configuration):
+                row["params"], table = json.loads(shared.params), schema.configurations
+                del row["location"]
             row["fingerprint"] = _fingerprint(row)
             with self._database.writing() as connection:
-                ids = ensure(connection, schema.configurations, [row])
-            self._configurations[configuration] = ids[row["fingerprint"]]
-        return self._configurations[configuration]
+                self._ids[shared] = ensure(connection, table, [row])[row["fingerprint"]]
+        return self._ids[shared]
 
 
 def _add_details(connection: Connection, trial_id: int, problem: Problem, outcome: Outcome) -> None:
@@ -147,6 +181,21 @@ def _found_at(problem: Problem, outcome: Outcome) -> float | None:
     final = outcome.history[-1][1]
     good_enough = final + agreement(final, problem.objective_scale)
     return next(seconds for seconds, objective in outcome.history if objective <= good_enough)
+
+
+def _signature(plan: Plan, heading: Heading) -> str:
+    """Runs are comparable if they share it. Dropping a solver from a suite file does not change it.
+
+    Naming solvers with flags does, since that is another experiment and not a loss.
+    """
+    suite, by_flag = plan.suite, "solvers" in heading.request.get("changes", {})
+    return _fingerprint(
+        {
+            "suite": [suite.name, suite.seeds, suite.time_limit, suite.evaluations],
+            "problems": sorted(problem.key for _, problem in plan.points),
+            "solvers": sorted(each.solver for each in plan.configurations if by_flag),
+        }
+    )
 
 
 def _market_row(instance: Instance) -> dict[str, Any]:

@@ -22,6 +22,15 @@ def upgrade() -> None:
         sa.UniqueConstraint("fingerprint", name="uq_fb_configurations_fingerprint"),
     )
     op.create_table(
+        "fb_machines",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("host", sa.Text(), nullable=False),
+        sa.Column("cpu", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_fb_machines"),
+        sa.UniqueConstraint("fingerprint", name="uq_fb_machines_fingerprint"),
+    )
+    op.create_table(
         "fb_markets",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("fingerprint", sa.Text(), nullable=False),
@@ -56,8 +65,16 @@ def upgrade() -> None:
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("uid", sa.Text(), nullable=False),
         sa.Column("label", sa.Text(), nullable=True),
+        sa.Column("study", sa.Text(), nullable=True),
         sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("owner", sa.Text(), nullable=False),
         sa.Column("suite", sa.JSON(), nullable=False),
+        sa.Column("request", sa.JSON(), nullable=False),
+        sa.Column("digests", sa.JSON(), nullable=False),
+        sa.Column("signature", sa.Text(), nullable=False),
+        sa.Column("verdict", sa.Text(), nullable=True),
+        sa.Column("baseline_uid", sa.Text(), nullable=True),
+        sa.Column("pinned", sa.Boolean(), nullable=False),
         sa.Column("planned_trials", sa.Integer(), nullable=False),
         sa.Column("jobs", sa.Integer(), nullable=False),
         sa.Column("grace", sa.Double(), nullable=False),
@@ -72,6 +89,16 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_fb_runs"),
         sa.UniqueConstraint("uid", name="uq_fb_runs_uid"),
         sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "fb_studies",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("solver", sa.Text(), nullable=False),
+        sa.Column("settings", sa.JSON(), nullable=False),
+        sa.Column("definition", sa.JSON(), nullable=False),
+        sa.Column("winner", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("verdict", sa.JSON(none_as_null=True), nullable=True),
+        sa.PrimaryKeyConstraint("name", name="pk_fb_studies"),
     )
     op.create_table(
         "fb_evidence",
@@ -95,12 +122,17 @@ def upgrade() -> None:
         sa.Column("market_id", sa.Integer(), nullable=False),
         sa.Column("problem_id", sa.Integer(), nullable=False),
         sa.Column("configuration_id", sa.Integer(), nullable=False),
+        sa.Column("machine_id", sa.Integer(), nullable=True),
+        sa.Column("optuna_trial", sa.Integer(), nullable=False),
         sa.Column("point", sa.Integer(), nullable=False),
         sa.Column("seed", sa.Integer(), nullable=False),
         sa.Column("status", sa.Text(), nullable=False),
         sa.Column("killed", sa.Boolean(), nullable=False),
         sa.Column("seconds", sa.Double(), nullable=False),
         sa.Column("cpu_seconds", sa.Double(), nullable=True),
+        sa.Column("queued_seconds", sa.Double(), nullable=True),
+        sa.Column("pace", sa.Double(), nullable=True),
+        sa.Column("evaluations", sa.BigInteger(), nullable=True),
         sa.Column("objective", sa.Double(), nullable=True),
         sa.Column("variance", sa.Double(), nullable=True),
         sa.Column("mean_return", sa.Double(), nullable=True),
@@ -110,6 +142,7 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(
             ["configuration_id"], ["fb_configurations.id"], name="fk_fb_trials_configuration_id"
         ),
+        sa.ForeignKeyConstraint(["machine_id"], ["fb_machines.id"], name="fk_fb_trials_machine_id"),
         sa.ForeignKeyConstraint(["market_id"], ["fb_markets.id"], name="fk_fb_trials_market_id"),
         sa.ForeignKeyConstraint(["problem_id"], ["fb_problems.id"], name="fk_fb_trials_problem_id"),
         sa.ForeignKeyConstraint(
@@ -117,7 +150,13 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("id", name="pk_fb_trials"),
         sa.UniqueConstraint(
-            "run_id", "market_id", "point", "configuration_id", "seed", name="uq_fb_trials_run_id"
+            "run_id",
+            "market_id",
+            "point",
+            "configuration_id",
+            "seed",
+            "optuna_trial",
+            name="uq_fb_trials_run_id",
         ),
     )
     op.create_table(

@@ -20,7 +20,7 @@ def smoked(tmp_path_factory):
 
 def test_bench_prints_the_leaderboard_and_plain_progress(smoked):
     cli, done = smoked
-    assert done.stdout == cli("leaderboard", "--run", "[red]x").stdout
+    assert done.stdout.startswith(cli("leaderboard", "--run", "[red]x").stdout)
     assert "([red]x)" in done.stdout and max(map(len, done.stdout.splitlines())) <= 80
     assert " trials\n" in done.stderr and "\x1b" not in done.stderr + done.stdout
 

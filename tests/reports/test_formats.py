@@ -58,7 +58,8 @@ def test_a_long_name_folds_and_no_number_is_cut(database):
     shown = on_terminal(table)
     assert max(map(len, shown.splitlines())) <= 80 and "…" not in shown
     row = next(line for line in shown.splitlines() if line.startswith("1"))
-    assert row.split()[2:] == table.cells(table.sections[0].rows[0])[2:]
+    cells = table.cells(table.sections[0].rows[0])
+    assert row.split()[2:] == cells[3:6] + cells[8:]  # without the two optional columns
 
 
 @pytest.mark.parametrize(

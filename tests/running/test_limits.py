@@ -1,13 +1,17 @@
 """The rules of a trial, shown with adapters that break them in real worker processes."""
 
+from contextlib import closing
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from support.driving import alive, noted, rogue
+from support.driving import alive, noted, rogue, task_for
 from support.generated import random_market
 from support.rogues import even
 
 from foliobench.model import Constraints, Problem
 from foliobench.running.task import grace
+from foliobench.running.worker import Worker
 
 PROBLEM = Problem(random_market(0, 8), Constraints(3, min_weight=0.05))
 
@@ -115,3 +119,24 @@ def test_blas_has_one_thread_and_the_market_is_sent_once(solve):
     first, second = (dict(solve(PROBLEM, rogue("Threads")).series) for _ in range(2))
     assert set(first["threads"]) == {1}
     assert first["market"] == second["market"]
+
+
+@pytest.mark.parametrize("pause", [0, 60])
+def test_passing_the_memory_limit_costs_that_trial_only(pause):
+    hog, honest = (
+        replace(task_for(PROBLEM, rogue(name)), memory_limit=300)
+        for name in (f"Hog:pause={pause}", "Honest")
+    )
+    with closing(Worker()) as worker:
+        outcome = worker.run(hog)
+        assert outcome.status == "error" and "memory limit of 300 MB" in outcome.message
+        assert worker.run(honest).status == "feasible"
+
+
+def test_nothing_past_the_budget_of_evaluations_counts():
+    with closing(Worker()) as worker:
+        outcome = worker.run(replace(task_for(PROBLEM, rogue("Spendthrift")), evaluations=10))
+        assert outcome.portfolio.assets == assets_at(1) and "budget" in outcome.message
+        for solver in ("pbil-qp:restart=true", "cga-qp:restart=true", "pbil-ls:restarts=none"):
+            outcome = worker.run(replace(task_for(PROBLEM, solver), evaluations=777))
+            assert (outcome.usage.evaluations, outcome.message) == (777, None)

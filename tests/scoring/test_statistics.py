@@ -55,7 +55,7 @@ def test_points_count_as_evidence_and_seeds_do_not(database, points, seeds, told
 def test_changs_deviation_by_hand():
     frontier = Frontier(np.array([4.0, 2.0, 1.0]), np.array([36.0, 4.0, 1.0]))
     risks, returns = np.array([5.0, 2.2, 7.0, 1.5]), np.array([3.0, 2.0, 3.9, 0.75])
-    expected = [100 * 0.5 / 3.5, 100 * 0.1 / 2.1, 100 * 1.2 / 5.8, 50]
+    expected = [100 * 0.5 / 3.5, 100 * 0.1 / 2.1, 100 * 0.1 / 4, 50]
     assert deviations(frontier, risks**2, returns) == pytest.approx(expected)
 
 
@@ -77,6 +77,8 @@ def test_curves_charge_failures(database):
     run = store_run(database, ["fast", "slow"], outcome, seeds=1, time_limit=10)
     fast, slow = curves.performance_ratios(run.trials, curves.time_to_hit, 10).values()
     assert (list(fast), list(slow)) == ([1] * 4, [4, 4, 4, 10])
-    histories = {each.trial.id: [(1.0, 1.5e-2), (4.0, 1e-2)] for each in run.trials if each.gap == 0}
+    histories = {
+        each.trial.id: [(1.0, 1.5e-2), (4.0, 1e-2)] for each in run.trials if each.gap == 0
+    }
     _, slow = curves.anytime_losses(run.trials, histories, np.array([0.5, 2, 5])).values()
     assert slow == pytest.approx([1, (1 + 3 * 0.5) / 4, 1 / 4])

@@ -44,7 +44,7 @@ def test_at_its_limit_it_keeps_its_portfolio_on_one_thread(solve, solver):
     best_known = solve(problem, "pbil-ls").portfolio.variance
     assert outcome.status == "feasible" and not outcome.killed
     assert (outcome.bound or 0) < min(best_known, outcome.portfolio.variance)
-    assert outcome.cpu_seconds < 1.1 * outcome.seconds
+    assert outcome.usage.cpu_seconds < 1.1 * outcome.seconds
 
 
 @pytest.mark.parametrize("backend", ["CPLEX", "GUROBI"])

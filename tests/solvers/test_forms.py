@@ -24,6 +24,8 @@ def test_every_solver_solves_every_form(solve, form, count, shape):
     problem = random_problem(4, 6, 3, count != "exactly", shape, "tight", form)
     if count == "any":
         problem = replace(problem, constraints=Constraints(None, min_weight=0.15))
+    if form == "min-risk":
+        problem = replace(problem, target_return=problem.market.means.mean())
     optimum = brute_force(problem)
     assert optimum is not None
     for solver in EXACT:

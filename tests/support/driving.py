@@ -16,6 +16,7 @@ from foliobench.running.suite import Suite
 from foliobench.running.task import Task
 from foliobench.scoring.trials import score_trials
 from foliobench.store.reader import read_run
+from foliobench.store.writer import Heading
 
 ROGUES = Path(__file__).with_name("rogues.py")
 COMMAND = [sys.executable, "-m", "foliobench"]
@@ -36,7 +37,7 @@ def small_suite(*solvers, **settings):
 
 def run_suite(database, suite, jobs=1, label=None, data_dir=None):
     with LocalPool(jobs) as pool:
-        run_id = run_plan(make_plan(suite, data_dir), database, pool, label, lambda *_: None)
+        run_id = run_plan(make_plan(suite, data_dir), database, pool, Heading(jobs, label))
     return score_trials(read_run(database, run_id))
 
 

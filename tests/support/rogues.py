@@ -8,11 +8,12 @@ import sys
 import threading
 import time
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import threadpoolctl
 
-from foliobench.adapter import Claim, Parameters, Solver, Unsupported
+from foliobench.adapter import Choice, Claim, Parameters, Range, Solver, Unsupported
 
 
 def even(problem, offset=0):
@@ -159,3 +160,59 @@ class Threads(Rogue):
         trial.record("threads", [pool["num_threads"] for pool in threadpoolctl.threadpool_info()])
         trial.record("market", [id(problem.market)])
         trial.report(even(problem))
+
+
+class Hog(Rogue):
+    def solve(self, problem, trial):
+        trial.report(even(problem))
+        held = np.ones(50_000_000)
+        time.sleep(self.params.pause)
+        del held
+
+
+class Spendthrift(Rogue):
+    counts_evaluations = True
+
+    def solve(self, problem, trial):
+        trial.spend(trial.evaluations)
+        trial.report(even(problem, 1))
+        trial.spend(1)
+        trial.report(even(problem))
+
+
+class Flaky(Honest):
+    """Fails at the lowest target once the file `note` exists."""
+
+    def solve(self, problem, trial):
+        if Path(self.params.note).exists() and problem.target_return < float(self.params.how):
+            raise RuntimeError("broken tonight")
+        trial.report(even(problem))
+
+
+class Toy(Solver):
+    """Best at x = 0.3 with shape "round": the further off, the further from the optimal weights."""
+
+    class Params(Parameters):
+        x: float = 0.9
+        shape: str = "square"
+        pause: float = 0.0
+
+    counts_evaluations = True
+    search_space: ClassVar = {
+        "x": Range(0.0, 1.0),
+        "shape": Choice(("square", "round"), on_request=True),
+    }
+
+    def warm_up(self):
+        from foliobench.solvers.allocation import compile_allocator
+
+        compile_allocator()
+
+    def solve(self, problem, trial):
+        from foliobench.solvers.allocation import Allocator
+
+        time.sleep(self.params.pause)
+        best = Allocator(problem)(range(problem.market.size)).weights
+        riskiest = np.eye(problem.market.size)[problem.market.means.argmax()]
+        share = min(abs(self.params.x - 0.3) + 0.1 * (self.params.shape != "round"), 1)
+        trial.report((1 - share) * best + share * riskiest)

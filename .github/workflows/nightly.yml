@@ -1,0 +1,66 @@
+name: nightly
+
+on:
+  schedule:
+    - cron: "17 2 * * *"
+  workflow_dispatch:
+    inputs:
+      accept:
+        description: A failed run to accept first (its id)
+        required: false
+
+permissions:
+  contents: read
+
+concurrency: nightly
+
+jobs:
+  bench:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    env:
+      FOLIOBENCH_DB: nightly/foliobench.db
+      FOLIOBENCH_CACHE: nightly/cache
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make .venv/installed && mkdir -p nightly && echo "$PWD/.venv/bin" >> "$GITHUB_PATH"
+
+      # A cache cannot be overwritten, so each night saves a new one and restores the newest.
+      - uses: actions/cache/restore@v4
+        with:
+          path: nightly
+          key: nightly-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: nightly-
+
+      - if: inputs.accept
+        run: foliobench baseline accept "$RUN"
+        env:
+          RUN: ${{ inputs.accept }}
+
+      # Named, so that a failed download fails the night instead of running synthetic markets.
+      - run: foliobench bench --instance orlib --label "nightly $(date -u +%F)"
+
+      - name: Summarise
+        if: always()
+        run: |
+          foliobench compare --format markdown >> "$GITHUB_STEP_SUMMARY" || true
+          foliobench compare --format junit > junit.xml || true
+          foliobench report --out report.html || true
+
+      # A failed night is kept too: it is history, though never a baseline.
+      - uses: actions/cache/save@v4
+        if: always()
+        with:
+          path: nightly
+          key: nightly-${{ github.run_id }}-${{ github.run_attempt }}
+      - uses: actions/upload-artifact@v4
+        if: always()
+        with:
+          name: nightly
+          path: |
+            junit.xml
+            report.html
+            nightly/foliobench.db

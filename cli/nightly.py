@@ -1,0 +1,174 @@
+"""`foliobench compare`, `history` and `baseline`."""
+
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from foliobench.cli import options
+from foliobench.cli.options import TableFormat
+from foliobench.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from foliobench.regressions.comparison import Comparison
+    from foliobench.scoring.trials import ScoredRun
+    from foliobench.store.database import Database
+
+baseline = typer.Typer(help="Choose the run that `bench` compares with.", no_args_is_help=True)
+RunName = Annotated[str, Argument(metavar="RUN", help="An id or a label.")]
+
+
+class ComparisonFormat(StrEnum):
+    TABLE = "table"
+    MARKDOWN = "markdown"
+    JUNIT = "junit"
+    JSON = "json"
+
+
+def compare(
+    base: Annotated[str | None, Argument(help="[default: the latest run's baseline]")] = None,
+    new: Annotated[str | None, Argument(help="[default: the latest run]")] = None,
+    format: Annotated[ComparisonFormat, Option("--format")] = ComparisonFormat.TABLE,
+    db: options.Db = None,
+) -> None:
+    """Compare two runs. Exits 1 for a regression, and 3 if they cannot be compared."""
+    from foliobench.regressions import comparison
+    from foliobench.regressions.baselines import baseline_for
+    from foliobench.scoring.trials import score_trials
+    from foliobench.store.database import Database
+    from foliobench.store.reader import read_run
+
+    with Database(db) as database:
+        later = score_trials(read_run(database, new))
+        default = None if base else baseline_for(database, later.stored.run)
+        if base is None and default is None:
+            raise RunError(f"{later.stored.run.title} has no baseline: give BASE and NEW")
+        earlier = score_trials(read_run(database, default.id if default else base))
+        _conclude(comparison.compare(database, earlier, later), format)
+
+
+def hold_against_baseline(database: "Database", run: "ScoredRun") -> None:
+    from foliobench.cli.output import write
+    from foliobench.regressions import comparison
+    from foliobench.regressions.baselines import baseline_for, record_verdict
+    from foliobench.scoring.trials import score_trials
+    from foliobench.store.reader import read_run
+    from foliobench.store.schema import Verdict
+
+    record = run.stored.run
+    earlier = baseline_for(database, record)
+    if earlier is None:
+        obstacles = comparison.run_obstacles(run)
+        record_verdict(
+            database, record, Verdict.INCONCLUSIVE if obstacles else Verdict.PASSED, None
+        )
+        if obstacles:
+            raise RunError(obstacles[0])
+        write("\nNo baseline: no comparable run has passed before. This one is the next's.\n")
+        return
+    found = comparison.compare(database, score_trials(read_run(database, earlier.id)), run)
+    record_verdict(database, record, found.verdict, earlier)
+    write("\n")
+    command = "set" if earlier.pinned else "accept"
+    advice = f"If the change is meant: `foliobench baseline {command} {record.id}`."
+    _conclude(found, ComparisonFormat.TABLE, advice)
+
+
+def _conclude(found: "Comparison", format: ComparisonFormat, advice: str = "") -> None:
+    from foliobench.cli.output import notice, show, write
+    from foliobench.reports.nightly import comparison_table, to_junit
+    from foliobench.store.schema import Verdict
+
+    if format is ComparisonFormat.JUNIT:
+        write(to_junit(found))
+    else:
+        show(comparison_table(found), TableFormat(format.value))
+    if found.verdict is not Verdict.PASSED and advice:
+        notice(advice)
+    if found.verdict is Verdict.INCONCLUSIVE:
+        raise RunError(found.obstacles[0])
+    if found.verdict is Verdict.REGRESSED:
+        raise typer.Exit(1)
+
+
+def history(
+    run: options.Run = None,
+    last: Annotated[int, Option(metavar="COUNT", min=1, help="How many runs.")] = 20,
+    format: options.Format = TableFormat.TABLE,
+    db: options.Db = None,
+) -> None:
+    """Show each solver's trend over the runs comparable with one."""
+    from foliobench.cli.output import show
+    from foliobench.regressions.history import history
+    from foliobench.reports.nightly import history_table
+    from foliobench.store.database import Database
+    from foliobench.store.reader import find_run
+
+    with Database(db) as database:
+        newest = find_run(database, run)
+        entries = history(database, newest, last)
+    if not entries:
+        raise InputError(f"no complete benchmark is comparable with {newest.title}")
+    show(history_table(entries), format)
+
+
+@baseline.command("set")
+def set_baseline(run: RunName, db: options.Db = None) -> None:
+    """Pin a run: every later run of its suite is compared with it."""
+    from foliobench.cli.output import notice
+    from foliobench.cli.results import scored_run
+    from foliobench.regressions.baselines import pin
+    from foliobench.store.database import Database
+
+    with Database(db) as database:
+        pin(database, scored := scored_run(database, run))
+    notice(f"Pinned {scored.stored.run.title} for the suite {scored.stored.run.suite['name']}.")
+
+
+@baseline.command()
+def accept(run: RunName, db: options.Db = None) -> None:
+    """Accept a run that failed, so that it can be the next baseline."""
+    from foliobench.cli.output import notice
+    from foliobench.cli.results import scored_run
+    from foliobench.regressions import baselines
+    from foliobench.store.database import Database
+
+    with Database(db) as database:
+        baselines.accept(database, scored := scored_run(database, run))
+        record = scored.stored.run
+        held_against = baselines.baseline_for(database, record)
+    notice(f"Accepted {record.title}.")
+    if held_against and held_against.pinned:
+        notice(f"But {held_against.title} is pinned, and stays the baseline.", "yellow")
+
+
+@baseline.command()
+def clear(
+    suite: Annotated[str | None, Argument(help="[default: all suites]")] = None,
+    db: options.Db = None,
+) -> None:
+    """Unpin: go back to the last run that passed."""
+    from foliobench.cli.output import notice
+    from foliobench.regressions.baselines import unpin
+    from foliobench.store.database import Database
+
+    with Database(db) as database:
+        titles = [run.title for run in unpin(database, suite)]
+    notice(f"Unpinned {', '.join(titles)}." if titles else "Nothing was pinned.")
+
+
+@baseline.command()
+def show(db: options.Db = None) -> None:
+    """List the pinned runs."""
+    from foliobench.cli.output import write
+    from foliobench.regressions.baselines import pinned_runs
+    from foliobench.reports.table import printable
+    from foliobench.store.database import Database
+
+    with Database(db) as database:
+        lines = [printable(f"{run.suite['name']}: {run.title}") for run in pinned_runs(database)]
+    write(
+        "\n".join(lines or ["Nothing is pinned: the last comparable run that passed serves."])
+        + "\n"
+    )

@@ -1,0 +1,71 @@
+"""Which run a new one is held against."""
+
+from sqlalchemy import update
+
+from foliobench.errors import InputError
+from foliobench.regressions.comparison import run_obstacles
+from foliobench.scoring.trials import ScoredRun
+from foliobench.store.database import Database
+from foliobench.store.reader import NOT_TUNING, latest_run, list_runs
+from foliobench.store.records import RunRecord
+from foliobench.store.schema import RunState, Verdict, runs
+
+
+def baseline_for(database: Database, run: RunRecord) -> RunRecord | None:
+    """The pinned run of its suite; else the last complete comparable run before it that passed."""
+    for pinned in pinned_runs(database):
+        if pinned.suite["name"] == run.suite["name"] and pinned.id != run.id:
+            return pinned
+    return latest_run(
+        database,
+        NOT_TUNING,
+        runs.c.signature == run.signature,
+        runs.c.state == RunState.COMPLETE,
+        runs.c.verdict.in_((Verdict.PASSED, Verdict.ACCEPTED)),
+        runs.c.started_at <= run.started_at,
+        runs.c.id != run.id,
+    )
+
+
+def pinned_runs(database: Database) -> list[RunRecord]:
+    return list_runs(database, runs.c.pinned)
+
+
+def record_verdict(
+    database: Database, run: RunRecord, verdict: Verdict, baseline: RunRecord | None
+) -> None:
+    _set(database, [run], verdict=verdict, baseline_uid=baseline and baseline.uid)
+
+
+def pin(database: Database, run: ScoredRun) -> None:
+    """In place of any other run of the same suite."""
+    _check_fit(run)
+    record = run.stored.run
+    unpin(database, record.suite["name"])
+    _set(database, [record], pinned=True)
+
+
+def unpin(database: Database, suite: str | None = None) -> list[RunRecord]:
+    pinned = [each for each in pinned_runs(database) if suite in (None, each.suite["name"])]
+    _set(database, pinned, pinned=False)
+    return pinned
+
+
+def accept(database: Database, run: ScoredRun) -> None:
+    """Let a run that failed be the next baseline."""
+    _check_fit(run)
+    _set(database, [run.stored.run], verdict=Verdict.ACCEPTED)
+
+
+def _check_fit(run: ScoredRun) -> None:
+    record = run.stored.run
+    reasons = [f"{record.title} is part of a study"] if record.study else run_obstacles(run)
+    if reasons:
+        raise InputError(f"{reasons[0]}, and so cannot be a baseline")
+
+
+def _set(database: Database, records: list[RunRecord], **values: object) -> None:
+    with database.writing() as connection:
+        connection.execute(
+            update(runs).where(runs.c.id.in_([r.id for r in records])).values(values)
+        )

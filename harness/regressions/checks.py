@@ -1,0 +1,165 @@
+"""The ways in which one solver on one market can have got worse. docs/nightly.md explains each.
+
+Every check is one-sided. Given the pairs the other way round, it finds improvements.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import fmean, median
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model.outcome import Status
+from foliobench.regressions.timing import Timed
+from foliobench.scoring.significance import signed_rank_test
+
+SLOWER = 1.4  # the least slowdown that counts, and the allowance for trials that the clock stopped
+FEWEST_PAIRS = 5  # with which a paired test can find anything
+_LEVEL = 0.035  # one-sided: five pairs that agree are just enough
+_LEAST_SECONDS = 5e-4
+_LEAST_GAP = 1e-4
+_DECISIVE = 5.0
+_FAILURES = (Status.ERROR, Status.INVALID, Status.UNSUPPORTED)
+
+
+class Pair(NamedTuple):
+    good: Timed
+    suspect: Timed
+
+    @property
+    def repeatable(self) -> bool:
+        return not (self.good.stopped or self.suspect.stopped)
+
+    @property
+    def charge(self) -> float:
+        return max(self.good.scored.charge, self.suspect.scored.charge)
+
+    def loss(self, gap: float | None) -> float:
+        return self.charge if gap is None else min(gap, self.charge)
+
+
+@dataclass(frozen=True)
+class Change:
+    what: str
+    unit: str
+    good: float
+    suspect: float
+    evidence: str
+
+
+def failures(pairs: Sequence[Pair]) -> Change | None:
+    """One trial that newly crashes, lies or declines is enough."""
+    new = [p.suspect.scored for p in pairs if _failed(p.suspect) and not _failed(p.good)]
+    if not new:
+        return None
+    good, suspect = (sum(map(_failed, side)) for side in zip(*pairs, strict=True))
+    trial = new[0].trial
+    reason = new[0].contradiction or f"{trial.status}: {trial.message}".partition("\n")[0][:120]
+    return Change("failures", "trials", good, suspect, f"point {trial.point}, {reason}")
+
+
+def coverage(pairs: Sequence[Pair]) -> Change | None:
+    exact = [pair for pair in _on_feasible(pairs) if pair.repeatable]
+    good = sum(pair.good.scored.gap is not None for pair in exact)
+    suspect = sum(pair.suspect.scored.gap is not None for pair in exact)
+    return Change("coverage", "trials", good, suspect, _exactly(exact)) if suspect < good else None
+
+
+def exact_gap(pairs: Sequence[Pair]) -> Change | None:
+    exact = [pair for pair in _on_feasible(pairs) if pair.repeatable]
+    gaps = [(pair.good.scored.gap, pair.suspect.scored.gap) for pair in exact]
+    both = [(good, suspect) for good, suspect in gaps if good is not None and suspect is not None]
+    if sum(suspect - good for good, suspect in both) <= 1e-6:
+        return None
+    good, suspect = 100 * np.mean(both, axis=0)
+    return Change("gap", "%", good, suspect, _exactly(both))
+
+
+def gap_at_the_limit(pairs: Sequence[Pair]) -> Change | None:
+    """Against what the good trial had with less time than the suspect: load must not count."""
+    stopped = [pair for pair in _on_feasible(pairs) if not pair.repeatable]
+    by_point = defaultdict(list)
+    for pair in stopped:
+        seconds = pair.suspect.seconds / SLOWER if pair.suspect.stopped else math.inf
+        excess = pair.loss(pair.suspect.scored.gap) - pair.loss(pair.good.gap_at(seconds))
+        by_point[pair.good.scored.trial.problem.id].append(excess)
+    differences = [round(fmean(each), 9) for each in by_point.values()]
+    if not differences or fmean(differences) < _LEAST_GAP or not (p := _p_if_above(differences)):
+        return None
+    good = 100 * fmean(pair.loss(pair.good.scored.gap) for pair in stopped)
+    suspect = 100 * fmean(pair.loss(pair.suspect.scored.gap) for pair in stopped)
+    return Change("gap at the limit", "%", good, suspect, _tested(p, len(differences), "points"))
+
+
+def proofs(pairs: Sequence[Pair]) -> Change | None:
+    """A proof counts as lost only if the suspect had clearly more time than the proof took."""
+
+    def lost(margin: float, sides: Sequence[Pair]) -> int:
+        return sum(
+            good.scored.proved
+            and not suspect.scored.proved
+            and (not suspect.stopped or suspect.seconds > margin * good.seconds)
+            for good, suspect in sides
+        )
+
+    mirrored = [Pair(suspect, good) for good, suspect in pairs]
+    signs = [1.0] * lost(SLOWER, pairs) + [-1.0] * lost(SLOWER, mirrored)
+    if lost(_DECISIVE, pairs) > lost(_DECISIVE, mirrored) or _p_if_above(signs):
+        good = sum(pair.good.scored.proved for pair in pairs)
+        suspect = sum(pair.suspect.scored.proved for pair in pairs)
+        return Change("proved", "trials", good, suspect, f"of {len(pairs)}")
+    return None
+
+
+def speed(pairs: Sequence[Pair]) -> Change | None:
+    """A suspect that the clock stopped took at least that long, which can only understate it."""
+    times = [
+        (good.seconds, suspect.seconds)
+        for good, suspect in pairs
+        if not (good.stopped or _failed(good) or _failed(suspect))
+        and max(good.seconds, suspect.seconds) > _LEAST_SECONDS
+    ]
+    logs = [math.log(suspect / good) for good, suspect in times]
+    if not times or median(suspect - good for good, suspect in times) < _LEAST_SECONDS:
+        return None
+    if fmean(logs) < math.log(SLOWER) or not (p := _p_if_above(logs)):
+        return None
+    good, suspect = 1e3 * np.exp(np.log(times).mean(axis=0))
+    return Change("time", "ms", good, suspect, _tested(p, len(times), "trials"))
+
+
+CHECKS: tuple[Callable[[Sequence[Pair]], Change | None], ...] = (
+    failures,
+    coverage,
+    exact_gap,
+    gap_at_the_limit,
+    proofs,
+    speed,
+)
+
+
+def _failed(timed: Timed) -> bool:
+    return timed.scored.trial.status in _FAILURES or timed.scored.contradiction is not None
+
+
+def _on_feasible(pairs: Sequence[Pair]) -> list[Pair]:
+    return [pair for pair in pairs if pair.good.scored.reference.feasible]
+
+
+def _p_if_above(differences: Sequence[float]) -> float | None:
+    """The one-sided p-value, if the differences are significantly above zero."""
+    test = signed_rank_test(np.array(differences))
+    return (
+        max(test.p_value / 2, 1e-300) if test.direction > 0 and test.p_value / 2 <= _LEVEL else None
+    )
+
+
+def _exactly(pairs: Sequence[object]) -> str:
+    return f"exact, {len(pairs)} trials"
+
+
+def _tested(p_value: float, count: int, units: str) -> str:
+    return f"p = {p_value:.1g}, {count} {units}"

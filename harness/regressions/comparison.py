@@ -1,0 +1,152 @@
+"""Pairing the trials of two runs, and judging each solver on each market."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+
+from foliobench.model.outcome import Status
+from foliobench.regressions.causes import likely_causes
+from foliobench.regressions.checks import CHECKS, FEWEST_PAIRS, Pair
+from foliobench.regressions.timing import Timed, median_pace, timed_trials
+from foliobench.scoring.trials import ScoredRun
+from foliobench.store.database import Database
+from foliobench.store.reader import read_histories
+from foliobench.store.records import ConfigurationRecord, RunRecord
+from foliobench.store.schema import RunState, Verdict
+
+ALL_MARKETS = "all"
+
+
+@dataclass(frozen=True)
+class Finding:
+    regression: bool
+    what: str
+    unit: str
+    base: float
+    new: float
+    evidence: str
+
+
+@dataclass(frozen=True)
+class Cell:
+    solver: str
+    market: str
+    pairs: int
+    findings: list[Finding]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`obstacles` are the reasons why it cannot say "no regression"."""
+
+    base: RunRecord
+    new: RunRecord
+    cells: list[Cell]
+    obstacles: list[str]
+    causes: list[str]
+    remarks: list[str]
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.obstacles:
+            return Verdict.INCONCLUSIVE
+        regressed = any(each.regression for cell in self.cells for each in cell.findings)
+        return Verdict.REGRESSED if regressed else Verdict.PASSED
+
+
+def compare(database: Database, base: ScoredRun, new: ScoredRun) -> Comparison:
+    partners = _partners(base.stored.configurations, new.stored.configurations)
+    pace = median_pace(base)
+    earlier: dict[tuple[object, ...], Timed] = {}
+    for timed in _timed(database, base, pace):
+        trial = timed.scored.trial
+        earlier[partners.get(trial.configuration), trial.problem.id, trial.seed] = timed
+    groups: dict[str, dict[str, list[Pair]]] = defaultdict(lambda: defaultdict(list))
+    for timed in _timed(database, new, pace):
+        trial = timed.scored.trial
+        if partner := earlier.get((trial.configuration, trial.problem.id, trial.seed)):
+            groups[trial.configuration.label][trial.market.name].append(Pair(partner, timed))
+    cells = [cell for label, markets in groups.items() for cell in _cells(label, markets)]
+    paired = sum(len(pairs) for markets in groups.values() for pairs in markets.values())
+    obstacles = run_obstacles(new) + _lost_solvers(base, new, partners)
+    if not any(p.good.scored.answered for m in groups.values() for c in m.values() for p in c):
+        obstacles.append(
+            f"{base.stored.run.title} and {new.stored.run.title} have no measured trial in common"
+        )
+    remarks = [f"{paired:,} trials are paired, of {len(base.trials):,} and {len(new.trials):,}."]
+    for label, markets in groups.items():
+        if sum(map(len, markets.values())) < FEWEST_PAIRS:
+            remarks.append(f"{label} has too few trials for its time to be judged.")
+    causes = likely_causes(base, new, partners)
+    return Comparison(base.stored.run, new.stored.run, cells, obstacles, causes, remarks)
+
+
+def run_obstacles(run: ScoredRun) -> list[str]:
+    """Why a run cannot pass, whatever it is compared with."""
+    record = run.stored.run
+    if not any(each.answered for each in run.trials):
+        return [f"{record.title} measured nothing: no trial gave a verified answer"]
+    return [] if record.state == RunState.COMPLETE else [f"{record.title} is not complete"]
+
+
+def _timed(database: Database, run: ScoredRun, pace: float | None) -> list[Timed]:
+    histories = cache(lambda: read_histories(database, run.stored.run.id))  # often not needed
+    return timed_trials(run, pace, lambda trial_id: histories().get(trial_id, ()))
+
+
+def _partners(
+    base: list[ConfigurationRecord], new: list[ConfigurationRecord]
+) -> dict[ConfigurationRecord, ConfigurationRecord]:
+    """By solver name. Where a solver appears twice, equal labels first, and the rest in order."""
+    partners, spare = {}, list(new)
+    for same_label in (True, False):
+        for old in base:
+            for candidate in spare:
+                fits = (
+                    old.label == candidate.label if same_label else old.solver == candidate.solver
+                )
+                if fits and old not in partners:
+                    partners[old] = candidate
+                    spare.remove(candidate)
+                    break
+    return partners
+
+
+def _lost_solvers(
+    base: ScoredRun, new: ScoredRun, partners: dict[ConfigurationRecord, ConfigurationRecord]
+) -> list[str]:
+    before, now = ({s.trial.configuration for s in run.trials if s.answered} for run in (base, new))
+    # One that still runs, only too badly to find anything, has regressed and is not lost.
+    trying = {s.trial.configuration for s in new.trials if s.trial.status == Status.NO_SOLUTION}
+    return [
+        f"{new.stored.run.title} lost the solver {old.label}"
+        + (": none of its trials gave an answer" if old in partners else "")
+        for old in base.stored.configurations
+        if old not in partners or (old in before and partners[old] not in now | trying)
+    ]
+
+
+def _cells(label: str, markets: dict[str, list[Pair]]) -> list[Cell]:
+    """With one more for all markets together, if that shows what no single market does."""
+    cells = [Cell(label, name, len(pairs), _findings(pairs)) for name, pairs in markets.items()]
+    if len(cells) > 1:
+        pooled = [pair for pairs in markets.values() for pair in pairs]
+        seen = {(each.regression, each.what) for cell in cells for each in cell.findings}
+        if unseen := [f for f in _findings(pooled) if (f.regression, f.what) not in seen]:
+            cells.append(Cell(label, ALL_MARKETS, len(pooled), unseen))
+    return cells
+
+
+def _findings(pairs: list[Pair]) -> list[Finding]:
+    mirrored = [Pair(suspect, good) for good, suspect in pairs]
+    found = []
+    for check in CHECKS:
+        if worse := check(pairs):
+            found.append(
+                Finding(True, worse.what, worse.unit, worse.good, worse.suspect, worse.evidence)
+            )
+        elif best := check(mirrored):
+            found.append(
+                Finding(False, best.what, best.unit, best.suspect, best.good, best.evidence)
+            )
+    return found

@@ -1,0 +1,42 @@
+"""The trend across comparable runs."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from statistics import fmean
+
+from foliobench.regressions.timing import median_pace, timed_trials
+from foliobench.scoring.standings import Standing, standings
+from foliobench.scoring.trials import score_trials
+from foliobench.store.database import Database
+from foliobench.store.reader import NOT_TUNING, list_runs, read_run
+from foliobench.store.records import RunRecord
+from foliobench.store.schema import RunState, runs
+
+DEFAULT_RUNS = 20
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One solver in one run, over all its markets."""
+
+    run: RunRecord
+    standing: Standing
+    seconds: float  # the mean a trial, calibrated to the newest run
+
+
+def history(database: Database, last: RunRecord, count: int = DEFAULT_RUNS) -> list[Entry]:
+    """Oldest first: the complete runs comparable with `last`, up to and including it."""
+    comparable = runs.c.signature == last.signature, runs.c.started_at <= last.started_at
+    entries, pace = [], None
+    for run in list_runs(database, NOT_TUNING, runs.c.state == RunState.COMPLETE, *comparable)[
+        :count
+    ]:
+        scored = score_trials(read_run(database, run.id))
+        pace = pace or median_pace(scored)
+        seconds = defaultdict(list)
+        for timed in timed_trials(scored, pace):
+            seconds[timed.scored.trial.configuration].append(timed.seconds)
+        entries += [
+            Entry(run, s, fmean(seconds[s.configuration])) for s in standings(scored.trials)
+        ]
+    return entries[::-1]

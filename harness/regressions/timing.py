@@ -1,0 +1,50 @@
+"""A trial's time as it would have been on an idle machine of a given pace."""
+
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from foliobench.model.outcome import Status
+from foliobench.scoring.trials import ScoredRun, ScoredTrial
+
+Histories = Callable[[int], Sequence[tuple[float, float]]]  # by trial
+_NEAR_LIMIT = 0.7  # solvers stop a little early, so that their last word arrives in time
+
+
+@dataclass(frozen=True)
+class Timed:
+    scored: ScoredTrial
+    seconds: float  # calibrated
+    stopped: bool  # by the clock
+    history_of: Histories
+
+    def gap_at(self, seconds: float) -> float | None:
+        """The gap that the trial had reached after that many calibrated seconds."""
+        trial = self.scored.trial
+        if seconds >= self.seconds:
+            return self.scored.gap
+        wall = seconds * trial.seconds / self.seconds
+        reached = [objective for at, objective in self.history_of(trial.id) if at <= wall]
+        return self.scored.reference.gap(reached[-1]) if reached else None
+
+
+def median_pace(run: ScoredRun) -> float | None:
+    paces = [each.trial.pace for each in run.trials if each.trial.pace]
+    return statistics.median(paces) if paces else None
+
+
+def timed_trials(
+    run: ScoredRun, pace: float | None, histories: Histories = lambda _: ()
+) -> list[Timed]:
+    """Waiting for a core is taken out, computing is scaled to `pace`, and sleeping stays."""
+    own_pace, limit, timed = median_pace(run), run.stored.run.time_limit, []
+    for scored in run.trials:
+        trial = scored.trial
+        active = trial.seconds - (trial.queued_seconds or 0)
+        computing = active if trial.cpu_seconds is None else min(trial.cpu_seconds, active)
+        factor = pace / (trial.pace or own_pace) if pace and own_pace else 1.0
+        open_ended = trial.status in (Status.FEASIBLE, Status.NO_SOLUTION)
+        stopped = trial.killed or (open_ended and trial.seconds >= _NEAR_LIMIT * limit)
+        seconds = max(computing * factor + active - computing, 1e-6)
+        timed.append(Timed(scored, seconds, stopped, histories))
+    return timed

@@ -1,0 +1,125 @@
+"""Comparisons and history as tables, and a comparison as JUnit XML."""
+
+from collections import defaultdict
+from xml.etree import ElementTree
+
+from foliobench.regressions.comparison import Comparison, Finding
+from foliobench.regressions.history import Entry
+from foliobench.reports import remarks
+from foliobench.reports.table import Column, Section, Table, fixed, in_percent, printable, share
+from foliobench.store.schema import Verdict
+
+_HEADLINES = {
+    Verdict.PASSED: "No regression",
+    Verdict.REGRESSED: "Regression",
+    Verdict.INCONCLUSIVE: "Cannot pass",
+}
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    columns = (
+        Column("kind"),
+        Column("solver", "solver"),
+        Column("instance", "market"),
+        Column("measure", "what"),
+        Column("base", "base", _number),
+        Column("new", "new", _number),
+        Column("size", "change", str),
+        Column("evidence", "evidence"),
+    )
+    sections = []
+    for regression, kind in ((True, "regression"), (False, "improvement")):
+        rows = [
+            (kind, cell.solver, cell.market, _measure(f), f.base, f.new, _size(f), f.evidence)
+            for cell in comparison.cells
+            for f in cell.findings
+            if f.regression == regression
+        ]
+        sections += [Section(f"{kind.capitalize()}s", rows)] if rows else []
+    causes = [f"What changed: {'; '.join(comparison.causes)}."] if comparison.causes else []
+    return Table(
+        f"{_HEADLINES[comparison.verdict]}: {comparison.new.title} against {comparison.base.title}",
+        columns,
+        sections,
+        [*causes, *comparison.remarks],
+        [f"{obstacle[0].upper()}{obstacle[1:]}." for obstacle in comparison.obstacles],
+        section_heading="",
+    )
+
+
+def to_junit(comparison: Comparison) -> str:
+    """A test case for each solver and market, and one for the run as a whole."""
+    name = printable(f"{comparison.new.title} against {comparison.base.title}")
+    suite = ElementTree.Element("testsuite", name=name)
+    whole = ElementTree.SubElement(suite, "testcase", classname="foliobench", name="comparable")
+    if comparison.obstacles:
+        ElementTree.SubElement(whole, "error", message=printable("; ".join(comparison.obstacles)))
+    for cell in comparison.cells:
+        names = {"classname": printable(cell.solver), "name": printable(cell.market)}
+        case = ElementTree.SubElement(suite, "testcase", names)
+        if regressions := [_sentence(each) for each in cell.findings if each.regression]:
+            failure = ElementTree.SubElement(case, "failure", message="; ".join(regressions))
+            failure.text = "\n".join(map(printable, comparison.causes))
+    for count, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+        suite.set(count, str(len(suite.findall(f".//{tag}"))))
+    ElementTree.indent(suite)
+    return ElementTree.tostring(suite, encoding="unicode") + "\n"
+
+
+def history_table(entries: list[Entry]) -> Table:
+    columns = (
+        Column("label"),
+        Column("run", "run", str),
+        Column("started_at", "started (UTC)", lambda when: when[:16].replace("T", " ")),
+        Column("commit", "commit", lambda commit: commit[:7]),
+        Column("verdict", "verdict"),
+        Column("gap_percent", "gap %", fixed(3)),
+        Column("coverage_percent", "cover %", share),
+        Column("hit_percent", "hit %", share),
+        Column("points_proved", "proved", str),
+        Column("seconds", "time s", fixed(4)),
+    )
+    by_solver = defaultdict(list)
+    for entry in entries:
+        run, standing, label = entry.run, entry.standing, entry.standing.configuration.label
+        shares = map(in_percent, (standing.gap, standing.coverage, standing.hit_rate))
+        when = run.started_at.isoformat() + "Z"
+        by_solver[label].append(
+            (
+                label,
+                run.id,
+                when,
+                run.git_commit,
+                run.verdict,
+                *shares,
+                standing.proved,
+                entry.seconds,
+            )
+        )
+    newest = entries[-1].run
+    return Table(
+        f"History of {newest.suite['name']}: {remarks.protocol(newest)}",
+        columns,
+        [Section(label, rows) for label, rows in sorted(by_solver.items())],
+        ["Time is the mean for a trial, calibrated to the machine as it was in the newest run."],
+        section_heading="solver",
+    )
+
+
+def _measure(finding: Finding) -> str:
+    return finding.what if finding.unit == "trials" else f"{finding.what} {finding.unit}"
+
+
+def _number(value: float) -> str:
+    return str(value) if isinstance(value, int) else f"{value:.4g}"
+
+
+def _size(finding: Finding) -> str:
+    if finding.unit == "ms":
+        return f"×{finding.new / finding.base:.2f}"
+    return f"{finding.new - finding.base:+.3g}"
+
+
+def _sentence(finding: Finding) -> str:
+    change = f"{_number(finding.base)} → {_number(finding.new)}"
+    return printable(f"{_measure(finding)}: {change} ({finding.evidence})")

@@ -1,0 +1,31 @@
+"""`solver@STUDY`: a solver with the parameters that won a study."""
+
+from pathlib import Path
+
+from foliobench.errors import InputError
+from foliobench.running.registry import find_solver
+from foliobench.running.suite import SolverEntry, Suite
+from foliobench.store.database import Database
+from foliobench.store.studies import find_study
+
+
+def with_winners(suite: Suite, db: str | Path | None) -> Suite:
+    """The database is opened only if the suite names a study."""
+    return suite.model_copy(
+        update={"solvers": tuple(_resolved(each, db) for each in suite.solvers)}
+    )
+
+
+def _resolved(entry: SolverEntry, db: str | Path | None) -> SolverEntry:
+    solver, at, name = entry.name.rpartition("@")
+    if not at or ":" in name:
+        return entry
+    with Database(db) as database:
+        study = find_study(database, name)
+    if study.solver != find_solver(solver)[0]:
+        raise InputError(f"the study {name} tuned {study.solver}, not {solver}")
+    if study.winner is None:
+        raise InputError(f"the study {name} has no finished trial yet")
+    changes = ",".join(f"{key}={value}" for key, value in entry.params.items())
+    label = entry.label or f"{study.solver}@{name}" + (f":{changes}" if changes else "")
+    return SolverEntry(name=solver, params={**study.winner, **entry.params}, label=label)

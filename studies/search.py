@@ -1,0 +1,131 @@
+"""The search: Optuna proposes, and each candidate runs as ordinary trials on the search points."""
+
+import hashlib
+import json
+import threading
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.trial import TrialState
+
+from foliobench.adapter import Choice, Range
+from foliobench.errors import InputError
+from foliobench.running.benchmark import Stopped, stored_outcomes
+from foliobench.running.pool import Pool
+from foliobench.scoring.references import Reference
+from foliobench.store.writer import RunWriter
+from foliobench.studies.design import Design, Points
+from foliobench.studies.objective import outcome_loss
+from foliobench.studies.storage import finished_trials, ranked_trials
+
+_POINTS_A_LOOK = 16  # between the pruner's looks
+_PRUNING_LEVEL = 0.05
+
+
+def open_study(storage: optuna.storages.BaseStorage, name: str, design: Design) -> optuna.Study:
+    """Whatever a kill left running is marked failed."""
+    objectives = design.definition()["objectives"]
+    with warnings.catch_warnings(action="ignore"):  # Optuna calls its pruner experimental
+        pruner = optuna.pruners.WilcoxonPruner(p_threshold=_PRUNING_LEVEL)
+    study = optuna.create_study(
+        storage=storage,
+        study_name=name,
+        directions=["minimize"] * len(objectives),
+        pruner=pruner,
+        load_if_exists=True,
+    )
+    for trial in study.get_trials(deepcopy=False, states=(TrialState.RUNNING,)):
+        study.tell(trial.number, state=TrialState.FAIL)
+    return study
+
+
+@dataclass(frozen=True)
+class Search:
+    """`references` has each of `points` by its key, and stays as it is for the whole study."""
+
+    design: Design
+    study: optuna.Study
+    points: Points
+    references: dict[str, Reference]
+    writer: RunWriter
+    pool: Pool
+    stop: threading.Event
+
+    def run(self, trials: int) -> Iterator[None]:
+        """Until the study has `trials` finished; yields after each."""
+        while (count := len(finished_trials(self.study))) < trials:
+            trial = self._ask(count)
+            try:
+                self._evaluate(trial)
+            except Stopped:
+                self.study.tell(trial, state=TrialState.FAIL)
+                raise
+            yield
+
+    def _ask(self, count: int) -> optuna.Trial:
+        """Seeded anew for each trial, so that a resumed study goes on as an unbroken one would."""
+        digest = hashlib.sha256(f"{self.design.settings.seed} {count}".encode()).digest()
+        self.study.sampler = optuna.samplers.TPESampler(seed=int.from_bytes(digest[:4]))
+        if count == 0 and not self.study.get_trials(states=(TrialState.WAITING,)):
+            self.study.enqueue_trial(self.design.first_values())
+        return self.study.ask({name: _distribution(s) for name, s in self.design.space.items()})
+
+    def _evaluate(self, trial: optuna.Trial) -> None:
+        try:
+            candidate = self.design.candidate(trial.params)
+        except InputError as error:
+            trial.set_user_attr("refused", str(error))
+            self.study.tell(trial, state=TrialState.PRUNED)
+            return
+        trial.set_user_attr("run", self.writer.run_id)
+        trial.set_user_attr("params", json.loads(candidate.params))
+        plan, pareto = self.design.plan, self.design.settings.pareto
+        suite = plan.suite.overridden(seeds=self.design.settings.seeds)
+        losses: list[float] = []
+        seconds: list[float] = []
+        for start in range(0, len(self.points), _POINTS_A_LOOK):
+            batch = self.points[start : start + _POINTS_A_LOOK]
+            tasks = replace(plan, suite=suite, configurations=(candidate,), points=batch).tasks
+            by_point = defaultdict(list)
+            for task, outcome in stored_outcomes(
+                self.writer, tasks, self.pool, self.stop, trial.number
+            ):
+                reference = self.references[task.problem.key]
+                by_point[task.problem].append(outcome_loss(task.problem, outcome, reference))
+                seconds.append(outcome.seconds)
+            if self.stop.is_set():
+                raise Stopped("the study was interrupted")
+            losses += [fmean(by_point[problem]) for _, problem in batch]
+            if not pareto and self._prune(trial, losses, start):
+                return
+        self.study.tell(trial, [fmean(losses), fmean(seconds)] if pareto else fmean(losses))
+
+    def _prune(self, trial: optuna.Trial, losses: list[float], reported: int) -> bool:
+        for step in range(reported, len(losses)):
+            trial.report(losses[step], step)
+        with warnings.catch_warnings(action="ignore"):
+            if len(losses) == len(self.points) or not trial.should_prune():
+                return False
+        best = ranked_trials(self.study)[0]
+        behind = fmean(loss - best.intermediate_values[step] for step, loss in enumerate(losses))
+        trial.set_user_attr("estimate", best.values[0] + max(behind, 0.0))
+        self.study.tell(trial, state=TrialState.PRUNED)
+        return True
+
+
+def _distribution(span: Range | Choice) -> BaseDistribution:
+    if isinstance(span, Choice):
+        return CategoricalDistribution(span.options)
+    if isinstance(span.low, int) and isinstance(span.high, int):
+        return IntDistribution(span.low, span.high, span.log)
+    return FloatDistribution(span.low, span.high, span.log)

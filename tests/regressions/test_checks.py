@@ -1,0 +1,118 @@
+"""Each rule of a comparison, on made-up outcomes in the real store."""
+
+from xml.etree import ElementTree
+
+import pytest
+from support.made_up import holding, store_run
+
+from foliobench.model.outcome import Machine, Outcome, Status, Usage
+from foliobench.regressions.comparison import compare
+from foliobench.reports.leaderboard import leaderboard
+from foliobench.reports.nightly import to_junit
+
+SETTINGS = {"points": 8, "seeds": 1, "time_limit": 10}
+
+
+def usual(task):
+    return holding(task, 1e-2, seconds=1.0)
+
+
+def at_limit(task, variance, queued=0.0):
+    return holding(task, variance, seconds=10.0, usage=Usage(10.0 - queued, queued, 1e-3))
+
+
+@pytest.fixture
+def compared(database):
+    def run(base, new, names=("a",), new_names=None, **changes):
+        first = store_run(database, names, lambda _, task: base(task), **SETTINGS)
+        settings = {**SETTINGS, **changes}
+        second = store_run(database, new_names or names, lambda _, task: new(task), **settings)
+        return compare(database, first, second)
+
+    return run
+
+
+def found(comparison, regression=True):
+    return [
+        f.what for cell in comparison.cells for f in cell.findings if f.regression == regression
+    ]
+
+
+def only_at(point, outcome):
+    return lambda task: outcome(task) if task.point == point else usual(task)
+
+
+@pytest.mark.parametrize(
+    ("new", "what"),
+    [
+        (only_at(3, lambda task: holding(task, 1.0001e-2)), ["gap"]),
+        (only_at(3, lambda _: Outcome(Status.NO_SOLUTION, 1.0)), ["coverage"]),
+        (only_at(3, lambda _: Outcome(Status.INVALID, 1.0, message="x")), ["failures", "coverage"]),
+        (lambda task: holding(task, 1e-2, seconds=2.0), ["time"]),
+        (lambda task: holding(task, 1e-2, seconds=2.0, usage=Usage(1.0, 0.0, 1e-3)), ["time"]),
+        (lambda task: holding(task, 1e-2, seconds=1.0, usage=Usage(1.0, 0.0, 0.5e-3)), ["time"]),
+    ],
+)
+def test_a_regression_one_way_is_an_improvement_the_other(compared, new, what):
+    worse, better = compared(usual, new), compared(new, usual)
+    assert (worse.verdict, found(worse), found(worse, False)) == ("regressed", what, [])
+    assert (better.verdict, found(better, False)) == ("passed", what)
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        usual,
+        lambda task: holding(task, 1e-2, seconds=1.25),
+        lambda task: holding(task, 1e-2, seconds=3.0, usage=Usage(1.0, 2.0, 1e-3)),
+        lambda task: holding(task, 1e-2, seconds=3.0, usage=Usage(3.0, 0.0, 3e-3)),
+        only_at(3, lambda task: holding(task, 1e-2, seconds=6.0)),
+    ],
+    ids=["same", "a little slower", "loaded machine", "slower machine", "one outlier"],
+)
+def test_noise_raises_no_alarm(compared, new):
+    comparison = compared(usual, new)
+    assert comparison.verdict == "passed" and not found(comparison, False)
+
+
+def test_trials_at_the_limit_are_judged_together_and_at_equal_work(compared):
+    def base(task):
+        return at_limit(task, 1e-2)
+
+    assert found(compared(base, lambda task: at_limit(task, 1.1e-2))) == ["gap at the limit"]
+    one_point = compared(base, lambda task: at_limit(task, 1.1e-2 if task.point == 1 else 1e-2))
+    # The base too had twice the variance until half of its time had gone.
+    starved = compared(base, lambda task: at_limit(task, 2e-2, queued=5.0))
+    assert one_point.verdict == starved.verdict == "passed"
+
+
+@pytest.mark.parametrize(("seconds", "verdict"), [(0.5, "regressed"), (9.0, "passed")])
+def test_a_lost_proof_counts_unless_it_was_close(compared, seconds, verdict):
+    proved = only_at(3, lambda task: holding(task, 1e-2, seconds, Status.OPTIMAL, 1e-2))
+    comparison = compared(proved, only_at(3, lambda task: at_limit(task, 1e-2)))
+    assert comparison.verdict == verdict
+
+
+def test_what_cannot_pass(compared):
+    def crash(_):
+        return Outcome(Status.ERROR, 0.1, message="boom")
+
+    assert "measured nothing" in compared(usual, crash).obstacles[0]
+    assert "lost the solver" in compared(usual, usual, ("a", "b"), ("a",)).obstacles[0]
+    assert "in common" in compared(usual, usual, cardinality=4).obstacles[0]
+    assert "in common" in compared(crash, usual).obstacles[0]
+
+
+def test_changed_parameters_are_paired_and_named(compared):
+    comparison = compared(usual, lambda task: holding(task, 2e-2), ("a",), ("<b>",), time_limit=20)
+    assert comparison.causes == ["Honest: how a → <b>", "time_limit 10.0 → 20.0"]
+    suite = ElementTree.fromstring(to_junit(comparison))
+    assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("2", "1", "0")
+    assert suite[1].get("classname") == "Honest:how=<b>"
+
+
+def test_times_from_different_cpus_are_warned_of(database):
+    def outcome(_, task):
+        return Outcome(Status.NO_SOLUTION, 1.0, machine=Machine("h", f"model {task.point % 2}"))
+
+    assert "model 0; model 1" in leaderboard(store_run(database, ["a"], outcome)).warnings[0]

@@ -1,0 +1,44 @@
+"""A maintainer's nights, through the real command."""
+
+from support.driving import rogue
+
+SUITE = """instances = ["synthetic-12"]
+cardinality = 3
+min_weight = 0.3333333333333333
+points = 2
+seeds = 1
+time_limit = 30
+solvers = [{}]
+"""
+
+
+def test_a_regression_fails_until_it_is_fixed_or_accepted(cli):
+    flag, suite = cli.folder / "broken", cli.folder / "nightly.toml"
+    flaky, steady = f'"{rogue(f"Flaky:note={flag},how=1")}"', '"cga-qp"'
+    suite.write_text(SUITE.format(f'{steady}, "pbil-qp"'))
+
+    def night(expect):
+        return cli("bench", "--suite", suite, "--jobs", 1, expect=expect).stdout
+
+    assert "No baseline" in night(0)
+    assert "No regression: run 2 against run 1" in night(0)
+    suite.write_text(SUITE.format(f'{steady}, "pbil-qp:samples=1,elite=1,generations=1"'))
+    assert "samples 100 → 1" in night(1)
+    assert "Regression: run 4 against run 2" in night(1)
+    assert "<failure" in cli("compare", "--format", "junit", expect=1).stdout
+    assert "| pbil-qp" in cli("compare", 1, 4, "--format", "markdown", expect=1).stdout
+    assert "Improvements" in cli("compare", 4, 1).stdout
+
+    cli("baseline", "accept", 4)
+    assert "run 5 against run 4" in night(0)
+    cli("baseline", "set", 1)
+    assert "run 6 against run 1" in night(1)
+    assert "pinned" in cli("delete", 1, expect=2).stderr
+    cli("baseline", "clear")
+    suite.write_text(SUITE.format(f"{steady}, {flaky}"))
+    assert "lost the solver pbil-qp" in night(3)
+
+    verdicts = [row["verdict"] for row in cli.json("history") if row["label"] == "cga-qp"]
+    assert verdicts[2:] == ["regressed", "accepted", "passed", "regressed", "inconclusive"]
+    cli("report", "--figures", "saved")
+    assert (cli.folder / "saved/trend.pdf").exists()
