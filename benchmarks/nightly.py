@@ -72,7 +72,7 @@ def catches() -> Iterator[str]:
 
 def kills() -> Iterator[str]:
     """SIGKILL at ten random moments, each followed by --resume"""
-    bench = [*suite_with("pbil-qp", "cga-qp", "pbil-ls"), "--points", "20", "--time-limit", "30"]
+    bench = [*suite_with("pbil-qp", "cga-qp", "pbil-ls"), "--points", "50", "--time-limit", "30"]
     bench += ["--no-compare"]
 
     def results(db: str) -> list[object]:
@@ -85,14 +85,14 @@ def kills() -> Iterator[str]:
         victim = subprocess.Popen(
             [*COMMAND, *bench, "--db", db], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
-        time.sleep(random.Random(attempt).uniform(0, seconds))
+        time.sleep(random.Random(attempt).uniform(0.2, 0.95) * seconds)
         victim.send_signal(signal.SIGKILL)
         victim.wait()
         stored.append(len(json.loads(run("export", "--db", db).stdout or "[]")))
         same += not run(*bench, "--db", db, "--resume").returncode and results(db) == results(
             "unbroken.db"
         )
-    yield f"{same} of 10 equal the unbroken run; of 120 trials, the kills left {sorted(stored)}"
+    yield f"{same} of 10 equal the unbroken run; of 300 trials, the kills left {sorted(stored)}"
 
 
 def growth() -> Iterator[str]:

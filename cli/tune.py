@@ -16,7 +16,7 @@ def tune(
     ],
     trials: Annotated[
         int, Option(metavar="COUNT", min=1, help="Candidates in all, earlier ones included.")
-    ] = 60,
+    ] = 50,
     study: Annotated[
         str | None, Option(metavar="NAME", help="A new study's name, or the one to resume.")
     ] = None,

@@ -7,7 +7,8 @@ from optuna.trial import FrozenTrial, TrialState
 from foliobench.reports.document import Document
 from foliobench.reports.figures.style import Looks, Plot, figure_style, gap_axis, log_axis, panels
 from foliobench.reports.table import Column, Section, Table, printable
-from foliobench.studies.summary import Summary, gap_of, study_tables
+from foliobench.studies.storage import gap_of
+from foliobench.studies.summary import Summary, study_tables
 
 _PRUNED = {"color": "#888888", "marker": "x", "linestyle": "none", "markersize": 4}
 _FIRST = {"color": "black", "marker": "*", "linestyle": "none", "markersize": 9}

@@ -26,7 +26,7 @@ from foliobench.scoring.references import Reference
 from foliobench.store.writer import RunWriter
 from foliobench.studies.design import Design, Points
 from foliobench.studies.objective import outcome_loss
-from foliobench.studies.storage import finished_trials, ranked_trials
+from foliobench.studies.storage import finished_trials, gap_of, ranked_trials
 
 _POINTS_A_LOOK = 16  # between the pruner's looks
 _PRUNING_LEVEL = 0.05
@@ -90,6 +90,8 @@ class Search:
         trial.set_user_attr("run", self.writer.run_id)
         trial.set_user_attr("params", json.loads(candidate.params))
         plan, pareto = self.design.plan, self.design.settings.pareto
+        if plan.suite.evaluations and not pareto and self._copy_twin(trial):
+            return
         suite = plan.suite.overridden(seeds=self.design.settings.seeds)
         losses: list[float] = []
         seconds: list[float] = []
@@ -109,6 +111,18 @@ class Search:
             if not pareto and self._prune(trial, losses, start):
                 return
         self.study.tell(trial, [fmean(losses), fmean(seconds)] if pareto else fmean(losses))
+
+    def _copy_twin(self, trial: optuna.Trial) -> bool:
+        """Under a budget of evaluations, values that were tried before would only repeat."""
+        twin = next((t for t in finished_trials(self.study) if t.params == trial.params), None)
+        if twin is not None:
+            trial.set_user_attr("same_as", twin.number)
+            trial.set_user_attr("estimate", gap_of(twin))
+            for step, loss in twin.intermediate_values.items():
+                trial.report(loss, step)
+            value = twin.value if twin.state is TrialState.COMPLETE else None
+            self.study.tell(trial, value, twin.state)
+        return twin is not None
 
     def _prune(self, trial: optuna.Trial, losses: list[float], reported: int) -> bool:
         for step in range(reported, len(losses)):

@@ -44,3 +44,10 @@ def ranked_trials(study: optuna.Study) -> list[FrozenTrial]:
     """The complete ones, lowest gap first; of equals, the faster and then the earlier."""
     complete = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
     return sorted(complete, key=lambda trial: (trial.values, trial.number))
+
+
+def gap_of(trial: FrozenTrial) -> float | None:
+    """For a pruned trial, an estimate from the points that it saw."""
+    if trial.state is TrialState.COMPLETE:
+        return float(trial.values[0])
+    return trial.user_attrs.get("estimate")

@@ -21,7 +21,7 @@ from foliobench.reports.table import (
 )
 from foliobench.store.database import Database
 from foliobench.store.studies import StudyRecord, find_study
-from foliobench.studies.storage import finished_trials, optuna_storage, ranked_trials
+from foliobench.studies.storage import finished_trials, gap_of, optuna_storage, ranked_trials
 from foliobench.studies.verdict import Verdict
 
 _BEST_SHOWN = 5
@@ -65,13 +65,6 @@ def summarise(database: Database, name: str) -> Summary:
         return Summary(record, finished_trials(study), ranked_trials(study), front)
 
 
-def gap_of(trial: FrozenTrial) -> float | None:
-    """For a pruned trial, an estimate from the points that it saw."""
-    if trial.state is TrialState.COMPLETE:
-        return float(trial.values[0])
-    return trial.user_attrs.get("estimate")
-
-
 def study_tables(summary: Summary) -> list[Table]:
     tables = (_best_trials(summary), _importances(summary), _verdict(summary))
     return [table for table in tables if table is not None]
@@ -91,7 +84,8 @@ def suite_entry(summary: Summary, solver: str) -> str:
 
 
 def _best_trials(summary: Summary) -> Table:
-    shown = summary.front or summary.ranked[:_BEST_SHOWN]
+    distinct = [trial for trial in summary.ranked if "same_as" not in trial.user_attrs]
+    shown = summary.front or distinct[:_BEST_SHOWN]
     first = summary.trials[0]
     if first.state is TrialState.COMPLETE and first.number not in [each.number for each in shown]:
         shown = [*shown, first]

@@ -10,7 +10,7 @@ from typing import Any
 
 from foliobench.reports.table import Table, printable
 
-_WIDE_TABLE = r"\centering\scriptsize\setlength{\tabcolsep}{1.5pt}"  # fits an article's line
+_WIDE_TABLE = r"\centering\scriptsize\setlength{\tabcolsep}{1pt}"  # fits an article's line
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",

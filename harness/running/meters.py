@@ -8,23 +8,47 @@ import statistics
 import sys
 import time
 from collections import deque
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 _CALIBRATE_EVERY = 0.2
 
 
-def cpu_seconds() -> float:
-    times = os.times()
-    return time.process_time() + times.children_user + times.children_system
+@dataclass(frozen=True)
+class Meters:
+    """Running totals, of which a trial takes the difference."""
 
+    cpu: float
+    queued: float
+    stolen: float
+    sleeps: int
 
-def queued_seconds() -> float:
-    """How long this process has been ready to run but without a core; 0 where that is unknown."""
-    with contextlib.suppress(OSError, IndexError, ValueError):
-        return int(Path("/proc/self/schedstat").read_bytes().split()[1]) / 1e9
-    return 0.0
+    @classmethod
+    def read(cls) -> Self:
+        times, queued, stolen = os.times(), 0.0, 0.0
+        with contextlib.suppress(OSError, IndexError, ValueError):  # only Linux has these
+            queued = int(Path("/proc/self/schedstat").read_bytes().split()[1]) / 1e9
+            with Path("/proc/stat").open("rb") as file:
+                ticks = int(file.readline().split()[8])
+            stolen = ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
+        cpu = time.process_time() + times.children_user + times.children_system
+        return cls(cpu, queued, stolen, resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw)
+
+    def used(self, seconds: float) -> tuple[float, float]:
+        """Of the `seconds` since this reading: processor time, and time kept from a core.
+
+        A core is taken by other processes, and in a virtual machine by the host. A solver that
+        never slept was kept from it for all of the time that it did not compute.
+        """
+        now = self.read()
+        cpu = now.cpu - self.cpu
+        idle = max(seconds - cpu, 0.0)
+        if now.sleeps == self.sleeps:
+            return cpu, idle
+        return cpu, min(now.queued - self.queued + now.stolen - self.stolen, idle)
 
 
 def peak_megabytes() -> float:

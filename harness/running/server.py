@@ -23,7 +23,7 @@ from foliobench.running import messages
 from foliobench.running.keeper import OUT_OF_MEMORY
 from foliobench.running.loading import load_solver, source_digest
 from foliobench.running.messages import Ended, Weights
-from foliobench.running.meters import Calibrator, cpu_seconds, peak_megabytes, queued_seconds
+from foliobench.running.meters import Calibrator, Meters, peak_megabytes
 
 MAX_ALTERNATIVES = 100
 MAX_SERIES_LENGTH = 10_000
@@ -151,7 +151,7 @@ def _warm_up(order: messages.WarmUp) -> Ended:
 
 def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> Ended:
     problem = Problem(market, order.constraints, *order.levels)
-    threads, cpu_before, queued_before = threading.active_count(), cpu_seconds(), queued_seconds()
+    threads, meters = threading.active_count(), Meters.read()
     claim = declined = failure = None
     trial = ClockedTrial(line, order, market.size)
     try:
@@ -162,8 +162,7 @@ def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> En
         failure = _describe(error)
     seconds = trial.elapsed()
     trial.close()
-    cpu, queued = cpu_seconds() - cpu_before, min(queued_seconds() - queued_before, seconds)
-    usage = Usage(cpu, queued, pace, trial.spent or None)
+    usage = Usage(*meters.used(seconds), pace, trial.spent or None)
     reusable = threading.active_count() <= threads and not _has_children()
     return Ended(seconds, usage, claim, declined, failure, reusable=reusable)
 
