@@ -40,7 +40,7 @@ lint: .venv/installed-dev ## Run ruff on all code and mypy on the source
 	$(BIN)/ruff format --check .
 	@rm -rf build/typed && mkdir -p build/typed && cp -Rp harness build/typed/foliobench
 	@cp -Rp cli data migrations solvers studies build/typed/foliobench/
-	$(BIN)/mypy build/typed/foliobench benchmarks
+	$(BIN)/mypy build/typed/foliobench benchmarks examples
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "foliobench needs Python 3.11 or later: try make PYTHON=python3.11")'

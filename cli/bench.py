@@ -41,6 +41,13 @@ def bench(
         bool, Option("--resume", help="Complete the latest interrupted run (with that --label).")
     ] = False,
     compare: Annotated[bool, Option(help="End by comparing the run with its baseline.")] = True,
+    kind: options.Kind = None,
+    gaps: options.Gaps = None,
+    shrink: options.Shrink = None,
+    decimal: options.Decimal = None,
+    dates: options.Dates = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
     scheduler: options.Scheduler = None,
     db: options.Db = None,
     data_dir: options.DataDir = None,
@@ -54,23 +61,12 @@ def bench(
     from foliobench.running.pool import open_pool
     from foliobench.running.resuming import Request
     from foliobench.store.database import Database
+    from foliobench.store.schema import Verdict
     from foliobench.store.writer import Heading
 
-    changes = {
-        "instances": instance or None,
-        "solvers": solver or None,
-        "form": form,
-        "points": points,
-        "seeds": seeds,
-        "time_limit": time_limit,
-        "evaluations": evaluations,
-        "memory_limit": memory_limit,
-        "cardinality": cardinality,
-        "at_most": at_most,
-        "min_weight": min_weight,
-        "max_weight": max_weight,
-    }
-    request = Request(suite, {key: value for key, value in changes.items() if value is not None})
+    request = Request(
+        suite, options.suite_changes(locals()) | ({"solvers": solver} if solver else {})
+    )
     if resume:
         plan, earlier = _plan_to_resume(request, label, db, data_dir)
     else:
@@ -80,7 +76,7 @@ def bench(
         run_id = run_with_progress(plan, database, pool, heading, earlier)
         run = scored_run(database, run_id)
         show(leaderboard(run))
-        if compare:
+        if compare and run.stored.run.verdict != Verdict.ACCEPTED:
             hold_against_baseline(database, run)
         elif obstacles := run_obstacles(run):
             raise RunError(obstacles[0])
@@ -100,7 +96,10 @@ def run_with_progress(
     from foliobench.store.schema import RunState
 
     if earlier is not None and earlier.state == RunState.COMPLETE:
-        notice(f"Nothing to resume: {earlier.title} is complete.")
+        notice(
+            f"Nothing to resume: {earlier.title} of {earlier.started_at:%Y-%m-%d} is complete.",
+            "yellow",
+        )
         return earlier.id
     what = f"Resuming {earlier.title}" if earlier else f"Running {heading.label or plan.suite.name}"
     notice(

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from foliobench.cli import bench, listings, nightly, report, results, solve, tune, upkeep
+from foliobench.cli import bench, check, listings, nightly, report, results, solve, tune, upkeep
 from foliobench.errors import FoliobenchError, InputError
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for command in (
     report.paper,
     solve.solve,
     tune.tune,
+    check.check,
     nightly.compare,
     nightly.history,
     listings.runs,
@@ -56,10 +57,18 @@ def _options(
 
 
 class _Notices(logging.Handler):
+    """Says each thing once, though a command of several runs reads its files for each."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         from foliobench.cli.output import notice
 
-        notice(record.getMessage(), "yellow" if record.levelno >= logging.WARNING else "")
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            notice(message, "yellow" if record.levelno >= logging.WARNING else "")
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -66,3 +66,43 @@ TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time limit o
 Jobs = Annotated[
     int | None, Option(metavar="J", help="Trials at a time.  [default: one for each core]")
 ]
+
+
+Kind = Annotated[
+    str | None,
+    Option("--kind", metavar="prices|returns|percent-returns", help="What a file's numbers are."),
+]
+Gaps = Annotated[
+    str | None,
+    Option(
+        "--gaps",
+        metavar="common-dates|drop-assets|fill|refuse",
+        help="What to do about missing values.  [default: common-dates]",
+    ),
+]
+Shrink = Annotated[
+    str | None, Option("--shrink", metavar="none|ledoit-wolf", help="Shrink the sample covariance.")
+]
+Decimal = Annotated[
+    str | None, Option("--decimal", metavar="point|comma", help="A file's decimal mark.")
+]
+Dates = Annotated[
+    str | None, Option("--dates", metavar="day-first|month-first", help="How to read 01/02/2024.")
+]
+Encoding = Annotated[
+    str | None, Option("--encoding", metavar="NAME", help="A file's code page, such as cp1250.")
+]
+Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="Which sheet of a workbook.")]
+
+_SUITE_KEYS = (
+    *("form", "points", "seeds", "time_limit", "evaluations", "memory_limit"),
+    *("cardinality", "at_most", "min_weight", "max_weight"),
+    *("kind", "gaps", "shrink", "decimal", "dates", "encoding", "sheet"),
+)
+
+
+def suite_changes(arguments: dict[str, Any], but: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Those of a command's arguments that were given and override the suite."""
+    given = {key: arguments.get(key) for key in _SUITE_KEYS if key not in but}
+    given["instances"] = arguments.get("instance") or None
+    return {key: value for key, value in given.items() if value is not None}

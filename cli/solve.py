@@ -1,12 +1,17 @@
 """`foliobench solve`."""
 
+from contextlib import closing
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from foliobench.cli import options
-from foliobench.errors import RunError
+from foliobench.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from foliobench.running.answering import Solved
 
 
 class AnswerFormat(StrEnum):
@@ -17,52 +22,113 @@ class AnswerFormat(StrEnum):
 def solve(
     market: Annotated[str, Argument(metavar="NAME|FILE", help="A built-in market, or a file.")],
     target_return: Annotated[
-        float | None, Option(metavar="R", help="Least mean return.  [default: no target]")
+        float | None,
+        Option(metavar="R", help="Least risk at this mean return a period, as a fraction."),
     ] = None,
-    solver: Annotated[str, Option(metavar="NAME[:key=value,...]")] = "scip-miqp",
-    time_limit: Annotated[float, Option(metavar="SECONDS")] = 10.0,
-    seed: Annotated[int, Option(min=0)] = 0,
+    volatility_cap: Annotated[
+        float | None, Option(metavar="σ", min=0, help="Highest return within this volatility.")
+    ] = None,
+    variance_cap: Annotated[
+        float | None, Option(metavar="V", help="Highest return within this variance.")
+    ] = None,
+    risk_weight: Annotated[
+        float | None, Option("--lambda", metavar="λ", help="Least λ·variance − (1 − λ)·return.")
+    ] = None,
     cardinality: options.Cardinality = None,
     at_most: options.AtMost = None,
     min_weight: options.MinWeight = None,
     max_weight: options.MaxWeight = None,
+    alternatives: Annotated[
+        int | None, Option(metavar="N", min=0, max=100, help="Also list N near-best selections.")
+    ] = None,
+    frontier: Annotated[bool, Option("--frontier", help="Sweep the targets, and plot.")] = False,
+    points: Annotated[int, Option(metavar="P", min=2, max=2000, help="Of that sweep.")] = 20,
+    plot: Annotated[Path, Option(metavar="FILE", help="Its plot: .png, .svg or .pdf.")] = Path(
+        "frontier.png"
+    ),
+    solver: Annotated[str, Option(metavar="NAME[:key=value,...]")] = "perspective-bnb",
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each problem.")] = 10.0,
+    seed: Annotated[int, Option(min=0)] = 0,
     format: Annotated[AnswerFormat, Option("--format")] = AnswerFormat.TABLE,
+    kind: options.Kind = None,
+    gaps: options.Gaps = None,
+    shrink: options.Shrink = None,
+    decimal: options.Decimal = None,
+    dates: options.Dates = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Solve one problem and print the verified portfolio. Nothing is stored."""
-    from foliobench.cli.output import show, write
+    """Find the best portfolio: by default the least risky of 10 assets, each at 1 % or more."""
     from foliobench.markets.catalog import load_market
     from foliobench.model import Problem
-    from foliobench.model.outcome import ANSWERS, Status
-    from foliobench.model.reach import is_reachable
-    from foliobench.reports.answer import answer_table
-    from foliobench.reports.export import export_trial
-    from foliobench.reports.formats import to_json
-    from foliobench.running.registry import configure, parse_solver
-    from foliobench.running.suite import load_suite
+    from foliobench.running import answering
+    from foliobench.running.suite import Suite
     from foliobench.running.task import Task
+    from foliobench.running.winners import with_winners
     from foliobench.running.worker import Worker
 
-    settings = load_suite("default").overridden(
-        time_limit=time_limit,
-        cardinality=cardinality,
-        at_most=at_most,
-        min_weight=min_weight,
-        max_weight=max_weight,
+    levels = (target_return, volatility_cap, variance_cap, risk_weight, frontier or None)
+    if sum(level is not None for level in levels) > 1:
+        raise InputError(
+            "give only one of --target-return, --volatility-cap, --variance-cap, --lambda "
+            "and --frontier"
+        )
+    if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}")
+    settings = Suite.model_validate({"solvers": [answering.STRONGEST]}).overridden(
+        solvers=[solver], **options.suite_changes(locals(), but=("points",))
     )
-    problem = Problem(load_market(market, data_dir), settings.constraints, target_return)
-    task = Task(problem, 1, configure(*parse_solver(solver)), seed, time_limit)
-    worker = Worker()
-    try:
-        outcome = worker.run(task)
-    finally:
-        worker.close()
-    if outcome.status is Status.INFEASIBLE and is_reachable(problem):
-        raise RunError(f"{task.configuration.label} claims infeasible, but there is a portfolio")
+    (entry,) = with_winners(settings, db).solvers
+    configuration = answering.with_alternatives(entry.name, entry.params, alternatives)
+    loaded = load_market(market, data_dir, settings)
+    if cardinality is None:
+        count, at_most = answering.usual_constraints(loaded, at_most)
+        settings = settings.overridden(cardinality=count, at_most=at_most)
+    cap = variance_cap if volatility_cap is None else volatility_cap**2
+    problem = Problem(loaded, settings.constraints, target_return, cap, risk_weight)
+    task = Task(problem, 1, configuration, seed, time_limit)
+    with closing(Worker(announce=True)) as worker:
+        if frontier:
+            _show_sweep(answering.sweep(worker, task, points), format, plot)
+        else:
+            _show_answer(answering.answer(worker, task), format, alternatives or 0)
+
+
+def _show_answer(solved: "Solved", format: AnswerFormat, alternatives: int) -> None:
+    from foliobench.cli.output import show, write
+    from foliobench.model.outcome import ANSWERS
+    from foliobench.reports.answer import answer_tables
+    from foliobench.reports.export import export_answer
+    from foliobench.reports.formats import to_json
+
+    outcome = solved.outcome
     if format is AnswerFormat.JSON:
-        write(to_json(export_trial(task, outcome)))
+        write(to_json(export_answer(solved)))
     elif outcome.status in ANSWERS:
-        show(answer_table(task, outcome))
+        for table in answer_tables(solved, alternatives):
+            show(table)
     if outcome.status not in ANSWERS:
-        reason = outcome.message or "no portfolio was found in the time"
-        raise RunError(f"{task.configuration.label} ended as {outcome.status}: {reason}")
+        reason = outcome.message or "it found no portfolio"
+        raise RunError(f"{solved.task.configuration.label} ended as {outcome.status}: {reason}")
+
+
+def _show_sweep(answers: list["Solved"], format: AnswerFormat, plot: Path) -> None:
+    from foliobench.cli.output import notice, show, write
+    from foliobench.markets.critical_line import unconstrained_frontier
+    from foliobench.reports.answer import frontier_table
+    from foliobench.reports.export import export_answer
+    from foliobench.reports.figures.sweep import frontier_plot
+    from foliobench.reports.formats import to_json
+    from foliobench.reports.html import save
+
+    if format is AnswerFormat.JSON:
+        write(to_json([export_answer(each) for each in answers]))
+    else:
+        show(frontier_table(answers))
+    if not any(each.outcome.portfolio for each in answers):
+        raise RunError(f"no point has a portfolio: {answers[-1].outcome.message or 'none in time'}")
+    unconstrained = unconstrained_frontier(answers[0].task.problem.market)
+    save(plot, frontier_plot(answers, unconstrained).saved_as(plot.suffix[1:].lower()))
+    notice(f"Wrote {plot}")

@@ -15,8 +15,9 @@ def tune(
         Argument(metavar="SOLVER[:key=value,...]", help="Parameters given here are fixed."),
     ],
     trials: Annotated[
-        int, Option(metavar="COUNT", min=1, help="Candidates in all, earlier ones included.")
-    ] = 50,
+        int | None,
+        Option(metavar="COUNT", help="Candidates in all, earlier ones too.  [default: 50]"),
+    ] = None,
     study: Annotated[
         str | None, Option(metavar="NAME", help="A new study's name, or the one to resume.")
     ] = None,
@@ -48,6 +49,13 @@ def tune(
     max_weight: options.MaxWeight = None,
     memory_limit: options.MemoryLimit = None,
     jobs: options.Jobs = None,
+    kind: options.Kind = None,
+    gaps: options.Gaps = None,
+    shrink: options.Shrink = None,
+    decimal: options.Decimal = None,
+    dates: options.Dates = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
     scheduler: options.Scheduler = None,
     db: options.Db = None,
     data_dir: options.DataDir = None,
@@ -76,24 +84,13 @@ def tune(
         with suppress(InputError), Database(db) as database:  # there may be none yet
             if earlier := read_studies(database).get(study):
                 settings = Settings.model_validate(earlier.settings)
-    changes = {
-        "instances": instance or None,
-        "form": form,
-        "points": points,
-        "evaluations": evaluations,
-        "time_limit": time_limit,
-        "memory_limit": memory_limit,
-        "cardinality": cardinality,
-        "at_most": at_most,
-        "min_weight": min_weight,
-        "max_weight": max_weight,
-    }
     settings = settings.updated(
-        changes,
+        options.suite_changes(locals(), but=("seeds",)),
         suite=suite,
         fixed=fixed or None,
         vary=vary or None,
         hold_out=hold_out or None,
+        trials=trials,
         seeds=seeds,
         seed=seed,
         pareto=pareto,
@@ -104,8 +101,8 @@ def tune(
         tuning = Tuning(database, pool, study, design)
         notice(f"Tuning {', '.join(design.space)} as the study {study}, in {database.name}")
         try:
-            with StudyProgress(trials) as progress:
-                tuning.run(trials, progress)
+            with StudyProgress(settings.trials) as progress:
+                tuning.run(progress)
         except Stopped:
             raise Stopped(f"the study was interrupted: go on with --study {study}") from None
         summary = summarise(database, study)

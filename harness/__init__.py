@@ -1,1 +1,39 @@
-"""A benchmark harness for cardinality-constrained portfolio solvers."""
+"""A benchmark harness for cardinality-constrained portfolio solvers. See docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from foliobench.api import Answer, bench, leaderboard, load_market, results, solve
+    from foliobench.errors import FoliobenchError, InputError, RunError
+    from foliobench.model import Market
+
+__all__ = [
+    "Answer",
+    "FoliobenchError",
+    "InputError",
+    "Market",
+    "RunError",
+    "bench",
+    "leaderboard",
+    "load_market",
+    "results",
+    "solve",
+]
+_HOMES = {
+    "Market": "model",
+    **dict.fromkeys(("FoliobenchError", "InputError", "RunError"), "errors"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """On first use, so that the command line and the workers do not pay for what they never use."""
+    if name == "__version__":
+        return import_module("importlib.metadata").version("foliobench")
+    if name not in __all__:
+        raise AttributeError(f"module 'foliobench' has no attribute {name!r}")
+    return getattr(import_module(f"foliobench.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,14 +4,29 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, ClassVar, Protocol
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict
 
 from foliobench.model import Problem
 
-__all__ = ["Choice", "Claim", "Parameters", "Range", "Solver", "Trial", "Unsupported"]
+if TYPE_CHECKING:
+    from foliobench.solvers.functions import Search, SelectionSolver
+    from foliobench.solvers.functions import solver_from as solver_from
+
+__all__ = [
+    "Choice",
+    "Claim",
+    "Parameters",
+    "Range",
+    "Search",
+    "SelectionSolver",
+    "Solver",
+    "Trial",
+    "Unsupported",
+]
 
 
 class Parameters(BaseModel):
@@ -22,7 +37,7 @@ class Parameters(BaseModel):
 
 @dataclass(frozen=True)
 class Range:
-    """Values to tune over: whole numbers if both ends are. `on_request` ones wait for --vary."""
+    """Values to tune over: of the parameter's own type. `on_request` ones wait for --vary."""
 
     low: float
     high: float
@@ -105,3 +120,10 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         """Report each better portfolio to `trial`, and return what was proved, if anything."""
+
+
+def __getattr__(name: str) -> Any:
+    """These bring the compiled QP with them, and so are imported only when asked for."""
+    if name in ("Search", "SelectionSolver", "solver_from"):
+        return getattr(import_module("foliobench.solvers.functions"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

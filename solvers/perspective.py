@@ -31,7 +31,7 @@ _FIRST_NODES = 200
 
 
 class PerspectiveParameters(Parameters):
-    alternatives: int = Field(4, ge=0, le=100, description="near-best portfolios to keep")
+    alternatives: int = Field(0, ge=0, le=100, description="near-best portfolios to search for")
 
 
 class PerspectiveBnb(Solver):
@@ -71,7 +71,7 @@ class _Proof:
 
     def run(self) -> Claim | None:
         """Most problems end within a few nodes. The rest earn a better incumbent and diagonal."""
-        self._search_locally(6_000)
+        self._search_locally(6_000 + 200_000 * (len(self._archive.fitness) - 1))
         pending = self._examined(replace(self._whole(), weights=self._relaxed))
         self._report_bound(pending)
         if pending and self._explore(pending[0], _FIRST_NODES):

@@ -5,9 +5,9 @@ import json
 import math
 import random
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
@@ -35,6 +35,7 @@ class Settings(BaseModel):
     fixed: dict[str, Any] = {}
     vary: tuple[str, ...] = ()
     hold_out: tuple[str, ...] = ()
+    trials: int = Field(50, ge=1)
     seeds: int = Field(2, ge=1, le=1000)
     seed: int = Field(0, ge=0)
     pareto: bool = False
@@ -52,26 +53,23 @@ class Settings(BaseModel):
 
 @dataclass(frozen=True)
 class Design:
-    """`plan` holds every point, and the solver with its defaults and `fixed`."""
+    """`plan` holds every point, and the solver with `fixed`. `defaults` has none of the user's."""
 
     solver: str
     settings: Settings
     plan: Plan
+    defaults: Configuration
     space: dict[str, Range | Choice]
     fixed: dict[str, Any]
     search_points: Points
     held_out_points: Points
-
-    @property
-    def defaults(self) -> Configuration:
-        return self.plan.configurations[0]
 
     def candidate(self, values: dict[str, Any]) -> Configuration:
         return configure(self.solver, {**self.fixed, **values})
 
     def first_values(self) -> dict[str, Any]:
         """The defaults, or the nearest that the space allows."""
-        defaults, values = json.loads(self.defaults.params), {}
+        defaults, values = json.loads(self.candidate({}).params), {}
         for name, span in self.space.items():
             if isinstance(span, Choice):
                 values[name] = defaults[name] if defaults[name] in span.options else span.options[0]
@@ -89,10 +87,11 @@ class Design:
             "search space": {name: _described(span) for name, span in self.space.items()},
             "fixed parameters": {
                 name: value
-                for name, value in json.loads(self.defaults.params).items()
+                for name, value in json.loads(self.candidate({}).params).items()
                 if name not in self.space
             },
             "budget": {"evaluations": suite.evaluations, "time_limit": suite.time_limit},
+            "memory limit": suite.memory_limit,
             "objectives": ["gap", "seconds"] if self.settings.pareto else ["gap"],
             "points": [_digest(self.search_points), _digest(self.held_out_points)],
             "seeds": [self.settings.seed, self.settings.seeds],
@@ -107,31 +106,41 @@ def make_design(solver: str, settings: Settings, data_dir: Path | None = None) -
     whole_budget = {} if settings.pareto else kind.while_tuning
     fixed = {key: value for key, value in whole_budget.items() if key not in space}
     fixed |= settings.fixed
-    suite = load_suite(settings.suite).overridden(
-        **{**settings.changes, **_budget(name, kind, settings.changes)},
-        solvers=[{"name": solver, "params": fixed}],
-    )
+    entry = {"name": solver, "params": fixed}
+    suite = load_suite(settings.suite).overridden(**settings.changes, solvers=[entry])
+    suite = suite.model_copy(update=_budget(name, kind, settings.changes, suite.evaluations))
     plan = make_plan(suite, data_dir)
-    design = Design(solver, settings, plan, space, fixed, *_split(plan, settings))
+    design = Design(
+        solver,
+        settings,
+        plan,
+        configure(solver, whole_budget),
+        space,
+        fixed,
+        *_split(plan, settings),
+    )
     _check_space(design)
     return design
 
 
-def _budget(name: str, kind: type[Solver], changes: dict[str, Any]) -> dict[str, Any]:
+def _budget(
+    name: str, kind: type[Solver], changes: dict[str, Any], of_suite: int | None
+) -> dict[str, Any]:
     evaluations, seconds = changes.get("evaluations"), changes.get("time_limit")
     if evaluations is not None and not kind.counts_evaluations:
         raise InputError(f"{name} does not count its evaluations: give --time-limit instead")
     if evaluations is None and seconds is None and kind.counts_evaluations:
-        evaluations = DEFAULT_EVALUATIONS
+        evaluations = of_suite or DEFAULT_EVALUATIONS
     if seconds is None:
         seconds = DEFAULT_SECONDS if evaluations is None else _BACKSTOP_SECONDS
     return {"evaluations": evaluations, "time_limit": seconds}
 
 
 def _space(name: str, kind: type[Solver], settings: Settings) -> dict[str, Range | Choice]:
+    declared = {key: _declared(name, kind, key) for key in kind.search_space}
     space = {
         key: span
-        for key, span in kind.search_space.items()
+        for key, span in declared.items()
         if not span.on_request and key not in settings.fixed
     }
     for text in settings.vary:
@@ -143,10 +152,22 @@ def _space(name: str, kind: type[Solver], settings: Settings) -> dict[str, Range
             raise InputError(f"{key} cannot be both fixed and varied")
         if not values and key not in kind.search_space:
             raise InputError(f"{name} declares no range for {key}: give one, as in {key}=1..10")
-        space[key] = _parse_span(kind, key, values) if values else kind.search_space[key]
+        space[key] = _parse_span(kind, key, values) if values else declared[key]
     if not space:
         raise InputError(f"{name} has nothing to tune: give a range, as in --vary NAME=1..10")
     return space
+
+
+def _declared(name: str, kind: type[Solver], key: str) -> Range | Choice:
+    """The parameter's own type decides whether a range is of whole numbers."""
+    span, field = kind.search_space[key], kind.Params.model_fields.get(key)
+    if field is None or not isinstance(span, Range | Choice):
+        raise InputError(f"{name}: search_space must map parameters to a Range or Choice: {key!r}")
+    if isinstance(span, Choice):
+        return span
+    types = (field.annotation, *get_args(field.annotation))
+    number = float if float in types else int if int in types else type(span.low + span.high)
+    return replace(span, low=number(span.low), high=number(span.high))
 
 
 def _parse_span(kind: type[Solver], key: str, text: str) -> Range | Choice:
@@ -155,7 +176,8 @@ def _parse_span(kind: type[Solver], key: str, text: str) -> Range | Choice:
     adapter: TypeAdapter[Any] = TypeAdapter(kind.Params.model_fields[key].annotation or Any)
     try:
         values = [
-            adapter.validate_python(v) for v in (match.groups()[:2] if match else text.split(","))
+            adapter.validate_python(None if v.lower() in ("none", "null") else v)
+            for v in (match.groups()[:2] if match else text.split(","))
         ]
     except ValidationError as error:
         raise InputError(

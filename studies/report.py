@@ -40,7 +40,11 @@ def _scatter(axes: Axes, summary: Summary, places: dict[int, float]) -> None:
         ([first], _FIRST),
     ):
         axes.plot([places[trial.number] for trial in trials], _percents(trials), **style)  # type: ignore[arg-type]
-    gap_axis(axes, "mean gap")
+    if axes.dataLim.y0 > 0:
+        log_axis(axes, "y")
+        axes.set_ylabel("mean gap (%)")
+    else:
+        gap_axis(axes, "mean gap")
 
 
 def _percents(trials: list[FrozenTrial]) -> list[float]:

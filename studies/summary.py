@@ -47,9 +47,11 @@ class Summary:
     def protocol(self) -> str:
         definition = self.record.definition
         search, held_out = (each.split()[0] for each in definition["points"])
+        fixed = remarks.parameters(self.record.settings["fixed"])
         return (
-            f"{self.record.solver}, {remarks.budget(definition['budget'])} a trial; "
-            f"{search} points to search on, {held_out} held out"
+            f"{self.record.solver}{fixed and f' with {fixed}'}, "
+            f"{remarks.budget(definition['budget'])} a trial; {search} points to search on, "
+            f"{held_out} held out"
         )
 
 
@@ -71,23 +73,29 @@ def study_tables(summary: Summary) -> list[Table]:
 
 
 def suite_entry(summary: Summary, solver: str) -> str:
-    """TOML for a suite file. TOML has no null, so that the entry is in the command line's form."""
+    """TOML for a suite file. It has no null, for which "none" stands."""
     record = summary.record
-    params = ",".join(
-        f"{key}={value if isinstance(value, str) else json.dumps(value)}"
-        for key, value in (record.winner or {}).items()
-    )
+    params = ", ".join(f"{key} = {_toml(value)}" for key, value in (record.winner or {}).items())
     budget = [f"{key} = {value}" for key, value in record.definition["budget"].items() if value]
     if solver.rpartition(":")[2] != record.solver:
         raise InputError(f"the study {record.name} tuned {record.solver}, not {solver}")
-    return "\n".join([f"solvers = [{json.dumps(f'{solver}:{params}')}]", *budget]) + "\n"
+    entry = f"solvers = [{{ name = {_toml(solver)}, params = {{ {params} }} }}]"
+    return "\n".join([entry, *budget]) + "\n"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps("none" if value is None else value, ensure_ascii=False)
 
 
 def _best_trials(summary: Summary) -> Table:
     distinct = [trial for trial in summary.ranked if "same_as" not in trial.user_attrs]
     shown = summary.front or distinct[:_BEST_SHOWN]
     first = summary.trials[0]
-    if first.state is TrialState.COMPLETE and first.number not in [each.number for each in shown]:
+    if not summary.front and first.state is TrialState.COMPLETE and first not in shown:
         shown = [*shown, first]
     columns = [
         Column("trial", "trial", str),
@@ -107,8 +115,8 @@ def _best_trials(summary: Summary) -> Table:
     pruned = len(summary.trials) - len(summary.ranked)
     note = (
         f"{remarks.counted(len(summary.trials), 'trial')}, {pruned} pruned. Trial {first.number} "
-        "has the defaults, or the nearest in range. These gaps are on the search points, and "
-        "flatter the winner."
+        "has the defaults of what is varied, or the nearest in range. These gaps are on the "
+        "search points, and flatter the winner."
     )
     what = "Pareto front" if summary.front else "Best trials"
     title = f"{what} of {summary.record.name}: {summary.protocol}"
@@ -167,10 +175,13 @@ def _verdict(summary: Summary) -> Table | None:
         )
     notes = [
         finding,
-        f"Fresh seeds, the same budget, stored as run {verdict.run}. The interval is a 95 % "
-        "bootstrap over points, and p is from Wilcoxon's paired test. A miss costs 200 %.",
+        "Against the solver's own defaults, with fresh seeds and the same budget; stored as run "
+        f"{verdict.run}. The interval is a 95 % bootstrap over points, and p is from Wilcoxon's "
+        "paired test. A miss costs 200 %.",
     ]
     cautions = []
+    if verdict.points < 6:
+        cautions.append("Fewer than six held-out points can never show that tuning helped.")
     if verdict.looks > 1:
         cautions.append(f"{verdict.looks} winners have now met these points, so that p is too low.")
     if verdict.unproved:

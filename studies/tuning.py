@@ -51,14 +51,17 @@ class Tuning:
         self._database, self._pool, self._name, self._design = database, pool, name, design
         self._record = self._begin_or_resume()
 
-    def run(self, trials: int, watcher: Watcher) -> None:
+    def run(self, watcher: Watcher) -> None:
+        trials = self._design.settings.trials
+        self._save(settings=self._design.settings.model_dump(mode="json"))
         with optuna_storage(self._database) as storage:
             study = open_study(storage, self._name, self._design)
             if len(finished_trials(study)) < trials:
                 self._search(study, trials, watcher)
-            ranked = ranked_trials(study)
+            ranked, first = ranked_trials(study), finished_trials(study)[0]
         if not ranked or ranked[0].values[0] >= MISS:
-            raise RunError(f"the study {self._name} measured nothing: {self._first_complaint()}")
+            reason = first.user_attrs.get("refused") or self._first_complaint()
+            raise RunError(f"the study {self._name} measured nothing: {reason}")
         self._save(winner=ranked[0].user_attrs["params"])
         earlier = self._record.verdict
         if earlier is None or earlier["trial"] != ranked[0].number:
@@ -104,7 +107,7 @@ class Tuning:
         done = schema.runs.c.state == schema.RunState.COMPLETE
         run = latest_run(self._database, self._is(phase), done)
         if run is None:
-            _log.info("Finding the optimum at %d points", len(points))
+            _log.info("Finding the %s: the optimum at %d points", phase, len(points))
             suite = self._design.plan.suite.model_copy(
                 update={"evaluations": None, "time_limit": _PROVER_SECONDS}
             )
@@ -130,7 +133,7 @@ class Tuning:
         _log.info("Testing the winner against the defaults on the held-out points")
         rivals = (
             replace(design.defaults, label=DEFAULTS),
-            replace(design.candidate(winner.params), label=WINNER),
+            replace(design.candidate(winner.user_attrs["params"]), label=WINNER),
         )
         plan = replace(
             design.plan,

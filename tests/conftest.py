@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 # Read once, then hidden: a test sees outside data only by asking for its fixture.
 OUTSIDE = {
     name: os.environ.get(name) and Path(os.environ[name]).absolute()
-    for name in ("FOLIOBENCH_DATA", "FOLIOBENCH_TEST_REFERENCE")
+    for name in ("FOLIOBENCH_DATA", "FOLIOBENCH_TEST_REFERENCE", "FOLIOBENCH_TEST_INPUTS")
 }
 
 
@@ -49,6 +49,11 @@ def orlib_dir():
 @pytest.fixture(scope="session")
 def reference_dir():
     return outside_folder("FOLIOBENCH_TEST_REFERENCE", "independently proved optima")
+
+
+@pytest.fixture(scope="session")
+def inputs_dir():
+    return outside_folder("FOLIOBENCH_TEST_INPUTS", "real price and return files")
 
 
 @pytest.fixture(scope="session")

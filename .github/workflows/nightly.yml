@@ -21,6 +21,7 @@ jobs:
     env:
       FOLIOBENCH_DB: nightly/foliobench.db
       FOLIOBENCH_CACHE: nightly/cache
+      LABEL: nightly-${{ github.run_id }}-${{ github.run_attempt }}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -41,13 +42,15 @@ jobs:
           RUN: ${{ inputs.accept }}
 
       # Named, so that a failed download fails the night instead of running synthetic markets.
-      - run: foliobench bench --instance orlib --label "nightly $(date -u +%F)"
+      - run: foliobench bench --instance orlib --label "$LABEL"
 
       - name: Summarise
         if: always()
         run: |
+          # Without a run of its own, tonight must not show last night's result.
+          foliobench leaderboard --run "$LABEL" --format markdown >> "$GITHUB_STEP_SUMMARY" || exit 0
           foliobench compare --format markdown >> "$GITHUB_STEP_SUMMARY" || true
-          foliobench compare --format junit > junit.xml || true
+          foliobench compare --format junit > junit.xml || test -s junit.xml || rm junit.xml
           foliobench report --out report.html || true
 
       # A failed night is kept too: it is history, though never a baseline.

@@ -1,15 +1,16 @@
 """From a name or a path to a market with its frontier."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from foliobench import environment
 from foliobench.errors import InputError
 from foliobench.markets.critical_line import unconstrained_frontier
+from foliobench.markets.files.options import MAX_ASSETS, ReadOptions
+from foliobench.markets.files.reading import read_market
 from foliobench.markets.orlib import ORLIB
-from foliobench.markets.port_format import MAX_ASSETS, read_port
 from foliobench.markets.synthetic import PROFILES, synthetic_market
 from foliobench.model import Frontier, Market
 
@@ -34,10 +35,20 @@ def is_built_in(name: str) -> bool:
     return name in GROUPS or name in ORLIB.titles or bool(_SYNTHETIC.fullmatch(name))
 
 
-def load_instances(names: Iterable[str], data_dir: Path | None = None) -> list[Instance]:
-    """Groups are expanded, and a name given twice is loaded once."""
+def load_instances(
+    names: Iterable[str],
+    data_dir: Path | None = None,
+    options: ReadOptions | None = None,
+    given: Mapping[str, Market] | None = None,
+) -> list[Instance]:
+    """Groups are expanded, and a name given twice is loaded once. `given` are markets in hand."""
     members = dict.fromkeys(member for name in names for member in GROUPS.get(name, (name,)))
-    instances = [load_instance(member, data_dir) for member in members]
+    instances = [
+        _computed(given[member])
+        if given and member in given
+        else load_instance(member, data_dir, options)
+        for member in members
+    ]
     by_name: dict[str, str] = {}
     for member, instance in zip(members, instances, strict=True):
         other = by_name.setdefault(instance.market.name, member)
@@ -49,14 +60,23 @@ def load_instances(names: Iterable[str], data_dir: Path | None = None) -> list[I
     return instances
 
 
-def load_instance(name: str, data_dir: Path | None = None) -> Instance:
-    if name in ORLIB.titles:
+def load_instance(
+    name: str, data_dir: Path | None = None, options: ReadOptions | None = None
+) -> Instance:
+    if name in ORLIB.titles and (options is None or options.shrink == "none"):
         return Instance(*ORLIB.load(name, data_folder(data_dir)), ORLIB.titles[name], is_orlib=True)
-    market = load_market(name)
+    return _computed(load_market(name, options=options))
+
+
+def _computed(market: Market) -> Instance:
     return Instance(market, unconstrained_frontier(market), market.name)
 
 
-def load_market(name: str, data_dir: Path | None = None) -> Market:
+def load_market(
+    name: str, data_dir: Path | None = None, options: ReadOptions | None = None
+) -> Market:
+    if options and options.shrink != "none" and is_built_in(name):
+        raise InputError(f"--shrink needs prices or returns, and {name} is a covariance")
     if name in ORLIB.titles:
         return load_instance(name, data_dir).market
     if match := _SYNTHETIC.fullmatch(name):
@@ -70,7 +90,7 @@ def load_market(name: str, data_dir: Path | None = None) -> Market:
     if not path.exists():
         choices = ", ".join([*GROUPS, *GROUPS["orlib"], *GROUPS["synthetic"]])
         raise InputError(f"{name!r} is neither a file nor a built-in market ({choices})")
-    return read_port(path, path.stem)
+    return read_market(path, options or ReadOptions())
 
 
 def data_folder(chosen: Path | None) -> Path | None:

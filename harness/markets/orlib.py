@@ -9,10 +9,12 @@ from importlib.resources import files
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import numpy as np
+
 from foliobench import environment
 from foliobench.errors import DataUnavailableError, InputError
-from foliobench.markets.port_format import read_numbers, read_port, read_portef
-from foliobench.model import Frontier, Market
+from foliobench.markets.text import read_text
+from foliobench.model import Floats, Frontier, Market
 from foliobench.model.arrays import frozen
 
 _log = logging.getLogger(__name__)
@@ -29,8 +31,16 @@ class Library:
     number_checksums: dict[str, str]
 
     def load(self, name: str, folder: Path | None) -> tuple[Market, Frontier]:
-        market_file, frontier_file = (self._obtain(file, folder) for file in _files(name))
-        return read_port(market_file, name), read_portef(frontier_file)
+        """Both files have passed their checksums, so that their shape needs no checking."""
+        numbers, frontier = (_numbers(self._obtain(file, folder)) for file in _files(name))
+        size = int(numbers[0])
+        means, deviations = numbers[1 : 1 + 2 * size].reshape(-1, 2).T
+        first, second, values = numbers[1 + 2 * size :].reshape(-1, 3).T
+        rows, columns = first.astype(int) - 1, second.astype(int) - 1
+        correlations = np.empty((size, size))
+        correlations[rows, columns] = correlations[columns, rows] = values
+        market = Market(name, means, correlations * np.outer(deviations, deviations), period="week")
+        return market, Frontier(frozen(frontier[::2]), frozen(frontier[1::2]))
 
     def is_local(self, name: str, folder: Path | None) -> bool:
         return all(_in_folder(file, folder) or self._in_cache(file) for file in _files(name))
@@ -39,7 +49,7 @@ class Library:
         copy = _in_folder(file, folder)
         if copy is None:
             return self._in_cache(file) or self._download(file, folder)
-        numbers = frozen(read_numbers(copy)).astype("<f8")
+        numbers = _numbers(copy).astype("<f8")
         if hashlib.sha256(numbers.data).hexdigest() != self.number_checksums[file]:
             raise InputError(
                 f"{copy} does not hold the numbers of OR-Library's {file}: it was changed or cut "
@@ -74,6 +84,15 @@ class Library:
 
 
 ORLIB = Library(**tomllib.loads((files("foliobench.data") / "orlib.toml").read_text("utf-8")))
+
+
+def _numbers(path: Path) -> Floats:
+    """Empty if the file holds anything else."""
+    words = read_text(path).split()
+    try:
+        return frozen([float(word) for word in words])
+    except ValueError:
+        return np.empty(0)
 
 
 def _files(name: str) -> tuple[str, str]:

@@ -46,7 +46,7 @@ def synthetic_market(size: int) -> Market:
     volatilities = np.round(median * ratios ** (scores / scores.max()), 6)
     covariance = _correlations(stream, size, profile.mean_correlation)
     covariance *= np.outer(volatilities, volatilities)
-    return Market(f"synthetic-{size}", np.round(means, 6), covariance)
+    return Market(f"synthetic-{size}", np.round(means, 6), covariance, period="week")
 
 
 def _scores(stream: random.Random, size: int) -> Floats:

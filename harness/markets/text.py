@@ -6,6 +6,7 @@ from pathlib import Path
 from foliobench.errors import InputError
 
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -14,17 +15,39 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with "\\n" line ends and no byte-order mark."""
+    return decode(read_bytes(path, 100_000_000), path)[0]
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
-        raw = path.read_bytes()
+        if path.stat().st_size > limit:
+            raise InputError(f"{path} is larger than {limit // 10**6:,} MB, the limit")
+        with path.open("rb") as file:
+            return file.read() if path.is_file() else file.read(limit)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+
+
+def decode(
+    raw: bytes, path: Path, encoding: str | None = None, or_legacy: bool = False
+) -> tuple[str, str | None]:
+    """The text with "\\n" line ends and no byte-order mark, and the code page if it was a guess."""
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
+    if marked is None and b"\0" in raw[:2]:
+        marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    guessed = None
     try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16 text") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        text = raw.decode(marked or "utf-8")
+    except LookupError:
+        raise InputError(
+            f"unknown encoding {encoding!r}: try cp1252, cp1250 or mac-roman"
+        ) from None
+    except UnicodeError as error:
+        if marked or not or_legacy:
+            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(f"{path}, line {line}: not {marked or 'UTF-8'} text") from None
+        text, guessed = raw.decode("cp1252", errors="replace"), "Windows-1252"
+    text = text.rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed

@@ -1,6 +1,7 @@
 """A market: named assets with their mean returns and covariance."""
 
 import hashlib
+import logging
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,18 +14,25 @@ from numpy.typing import ArrayLike
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats, frozen
 
-# Asymmetry and negative eigenvalues below this share of the matrix's size are rounding.
-ROUNDING = 1e-10
+# Shares of the matrix's size: the rounding of arithmetic, and that of printing six digits.
+ROUNDING, PRINTING = 1e-12, 1e-5
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
-    """Assets are named "1" … "N" unless `assets` names them. The arrays are read-only."""
+    """Assets are named "1" … "N" unless `assets` names them. The arrays are read-only.
+
+    With pandas objects, assets take their labels, and the covariance is aligned by them.
+    `period` is what one return spans, such as "week".
+    """
 
     name: str
     assets: tuple[str, ...]
     means: Floats
     covariance: Floats
+    period: str | None
 
     def __init__(
         self,
@@ -32,16 +40,20 @@ class Market:
         means: ArrayLike,
         covariance: ArrayLike,
         assets: Iterable[str] | None = None,
+        period: str | None = None,
     ) -> None:
+        covariance, labels = _aligned(name, means, covariance)
+        assets = labels if assets is None else assets
         try:
             returns, matrix = frozen(means), np.asarray(covariance, dtype=np.float64)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name}: means and covariance must be numbers ({error})") from None
         names = tuple(map(str, range(1, returns.size + 1) if assets is None else assets))
         _check_shapes(name, names, returns, matrix)
-        _check_covariance(name, names, matrix)
-        symmetric = frozen((matrix + matrix.T) / 2)
-        self.__dict__.update(name=name, assets=names, means=returns, covariance=symmetric)
+        matrix = frozen(_semidefinite(name, _symmetric(name, names, matrix)))
+        self.__dict__.update(
+            name=name, assets=names, means=returns, covariance=matrix, period=period
+        )
 
     def __repr__(self) -> str:
         return f"Market({self.name!r}, {self.size} assets)"
@@ -70,8 +82,21 @@ class Market:
     def variance_scale(self) -> float:
         """The median variance of the risky assets. Dividing by it brings risk to order one."""
         variances = self.covariance.diagonal()
-        risky = variances[variances > ROUNDING * variances.max()]
+        risky = variances[variances > 1e-10 * variances.max()]
         return float(np.median(risky)) if risky.size else 1.0
+
+
+def _aligned(name: str, means: Any, covariance: Any) -> tuple[Any, list[Any] | None]:
+    """The covariance in the order of the labels, and the labels, if either has any."""
+    labels = list(means.keys()) if hasattr(means, "iloc") and means.ndim == 1 else None
+    if not hasattr(covariance, "columns"):
+        return covariance, labels
+    labels = labels or list(covariance.columns)
+    if not set(labels) == set(covariance.columns) == set(covariance.index):
+        raise InputError(
+            f"{name}: the means, and the covariance's rows and columns, differ in labels"
+        )
+    return covariance.loc[labels, labels], labels
 
 
 def _check_shapes(name: str, assets: tuple[str, ...], means: Floats, covariance: Floats) -> None:
@@ -95,24 +120,34 @@ def _check_shapes(name: str, assets: tuple[str, ...], means: Floats, covariance:
         )
 
 
-def _check_covariance(name: str, assets: tuple[str, ...], covariance: Floats) -> None:
-    largest = float(np.abs(covariance).max())
-    if largest == 0:
-        return
+def _symmetric(name: str, assets: tuple[str, ...], covariance: Floats) -> Floats:
     asymmetry = np.abs(covariance - covariance.T)
-    if asymmetry.max() > ROUNDING * largest:
+    if asymmetry.max() > PRINTING * np.abs(covariance).max():
         row, column = divmod(int(asymmetry.argmax()), len(assets))
         raise InputError(
             f"{name}: the covariance is not symmetric: ({assets[row]}, {assets[column]}) is "
             f"{covariance[row, column]:.9g} but its mirror is {covariance[column, row]:.9g}"
         )
+    return (covariance + covariance.T) / 2
+
+
+def _semidefinite(name: str, covariance: Floats) -> Floats:
+    """A singular matrix, once printed, has small negative eigenvalues that would void bounds."""
     shifted = covariance.copy()
-    shifted[np.diag_indices_from(shifted)] += ROUNDING * max(covariance.trace(), largest)
+    shifted[np.diag_indices_from(shifted)] += ROUNDING * abs(covariance.trace()) + 1e-300
     try:
         np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(covariance)
+    else:
+        return covariance
+    if values[0] < -PRINTING * values[-1]:
         raise InputError(
             f"{name}: the covariance is not positive semidefinite: its smallest eigenvalue is "
-            f"{np.linalg.eigvalsh(covariance)[0]:.3g}. Estimate every entry from the same dates, "
-            "and save it with all its digits"
-        ) from None
+            f"{values[0]:.3g}, and its largest {values[-1]:.3g}. Estimate every entry from the "
+            "same dates and save all its digits; or give the prices or returns, with --shrink "
+            "ledoit-wolf"
+        )
+    _log.info("%s: eigenvalues down to %.2g are taken as rounding, and set to 0.", name, values[0])
+    repaired: Floats = (vectors * np.maximum(values, 0)) @ vectors.T
+    return (repaired + repaired.T) / 2

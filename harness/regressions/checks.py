@@ -31,7 +31,11 @@ class Pair(NamedTuple):
 
     @property
     def repeatable(self) -> bool:
-        return not (self.good.stopped or self.suspect.stopped)
+        """The clock stopped neither; or one, which had many times the time that the other took."""
+        return all(
+            not one.stopped or (not other.stopped and one.seconds > _DECISIVE * other.seconds)
+            for one, other in ((self.good, self.suspect), (self.suspect, self.good))
+        )
 
     @property
     def charge(self) -> float:
@@ -51,13 +55,16 @@ class Change:
 
 
 def failures(pairs: Sequence[Pair]) -> Change | None:
-    """One trial that newly crashes, lies or declines is enough."""
-    new = [p.suspect.scored for p in pairs if _failed(p.suspect) and not _failed(p.good)]
+    """One trial that newly crashes, hangs, lies or declines is enough."""
+    sides = [[_failed(t) or (p.repeatable and t.scored.trial.killed) for t in p] for p in pairs]
+    new = [p.suspect.scored for p, side in zip(pairs, sides, strict=True) if side == [False, True]]
     if not new:
         return None
-    good, suspect = (sum(map(_failed, side)) for side in zip(*pairs, strict=True))
+    good, suspect = map(sum, zip(*sides, strict=True))
     trial = new[0].trial
-    reason = new[0].contradiction or f"{trial.status}: {trial.message}".partition("\n")[0][:120]
+    reason = new[0].contradiction or (
+        "killed" if trial.killed else f"{trial.status}: {trial.message}".partition("\n")[0][:120]
+    )
     return Change("failures", "trials", good, suspect, f"point {trial.point}, {reason}")
 
 

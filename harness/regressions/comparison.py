@@ -74,6 +74,9 @@ def compare(database: Database, base: ScoredRun, new: ScoredRun) -> Comparison:
             f"{base.stored.run.title} and {new.stored.run.title} have no measured trial in common"
         )
     remarks = [f"{paired:,} trials are paired, of {len(base.trials):,} and {len(new.trials):,}."]
+    kept = {market.digest for market in new.stored.markets}
+    if lost := [market.name for market in base.stored.markets if market.digest not in kept]:
+        remarks.append(f"Not compared, being only in the base: {', '.join(lost)}.")
     for label, markets in groups.items():
         if sum(map(len, markets.values())) < FEWEST_PAIRS:
             remarks.append(f"{label} has too few trials for its time to be judged.")

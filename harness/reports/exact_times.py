@@ -73,7 +73,8 @@ def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, Scored
 def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
     if not variants:
         raise InputError("Table I needs an exact solver in the run, such as --solver scip-miqp")
-    limit = next(iter(variants.values())).stored.run.time_limit
+    first = next(iter(variants.values())).stored.run
+    limit, points = first.time_limit, remarks.counted(first.suite["points"], "point")
     cells: dict[tuple[str, str], dict[tuple[str, str, str], list[object]]] = defaultdict(dict)
     for variant, run in variants.items():
         groups = defaultdict(list)
@@ -85,14 +86,18 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
             seconds = mean(each.trial.seconds if each.proved else limit for each in trials)
             row = rows.setdefault(("measured", label, variant.form_name), [None] * 4)
             row[at] = seconds, sum(each.proved for each in trials)
-            if quoted := quoted_exact_seconds(run.stored.run, market, variant.limits_count):
+            quoted = quoted_exact_seconds(run.stored.run, market, variant.limits_count)
+            if quoted and len(trials) == run.stored.run.suite["points"]:
                 row = rows.setdefault(("quoted", "CPLEX 12.6", variant.form_name), [None] * 4)
                 row[at] = quoted, None
     sections = [
         Section(title, [(name, key[1], key[0], key[2], *rows[key]) for key in sorted(rows)])
         for (name, title), rows in cells.items()
     ]
-    sources = "; ".join(f"{variant}: {run.stored.run.title}" for variant, run in variants.items())
+    sources = "; ".join(
+        f"{variant}: {run.stored.run.title}, {remarks.constraints_of(run.stored.run)}"
+        for variant, run in variants.items()
+    )
     notes = [
         "QP is minimum risk and SOCP maximum return; C1 is the limits on weights and C2 the limit "
         f"on the count. A point that is not proved is charged the limit. From {sources}."
@@ -109,5 +114,5 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
         for variant, run in variants.items()
         for warning in remarks.warnings(run)
     ]
-    title = f"Exact solvers: mean seconds a point, at a limit of {limit:g} s"
+    title = f"Exact solvers: mean seconds a point over {points}, at a limit of {limit:g} s"
     return Table(title, _COLUMNS, sections, notes, warnings)

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from foliobench.model import Form, Portfolio, Problem
-from foliobench.model.outcome import Outcome
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.reader import read_details, read_histories
 
 if TYPE_CHECKING:
-    from foliobench.running.task import Task
+    from foliobench.running.answering import Solved
 
 Record = dict[str, Any]
 
@@ -61,8 +60,9 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
     return records
 
 
-def export_trial(task: "Task", outcome: Outcome) -> Record:
+def export_answer(solved: "Solved") -> Record:
     """A trial that belongs to no run."""
+    task, outcome, nearest = solved.task, solved.outcome, solved.nearest
     problem, form = task.problem, task.problem.form
     return {
         "instance": problem.market.name,
@@ -79,6 +79,10 @@ def export_trial(task: "Task", outcome: Outcome) -> Record:
         "incumbents": _history(form, outcome.history),
         "evaluations": outcome.usage.evaluations,
         "host": outcome.machine and outcome.machine.host,
+        "period": problem.market.period,
+        "gap": solved.gap,
+        "highest_return": nearest.mean_return if nearest and form is Form.MIN_RISK else None,
+        "least_variance": nearest.variance if nearest and form is Form.MAX_RETURN else None,
     }
 
 

@@ -63,9 +63,11 @@ def markdown_text(text: str) -> str:
 
 def to_latex(table: Table) -> str:
     """A `table` environment; the document needs the booktabs package."""
+    rows = [table.cells(row) for section in table.sections for row in section.rows]
+    characters = sum(max(map(len, column)) + 3 for column in zip(*rows, strict=True))
     lines = [
         r"\begin{table}",
-        r"\centering\small" if len(table.shown) < 9 else _WIDE_TABLE,
+        r"\centering\small" if characters < 62 else _WIDE_TABLE,
         rf"\caption{{{latex_text(table.title)}}}",
         rf"\begin{{tabular}}{{{''.join('r' if each.show else 'l' for each in table.shown)}}}",
         r"\toprule",

@@ -31,7 +31,7 @@ def pairs_table(run: ScoredRun) -> Table:
         "B − A is the mean difference in loss over the feasible points, seeds averaged first, with "
         "its 95 % bootstrap interval. p is from Wilcoxon's paired test, with Holm's correction "
         "over the pairs of one market. Neighbouring points resemble each other, so read p as "
-        "optimistic."
+        "optimistic. Only solvers that found a portfolio are compared."
     )
     title = f"Is A better than B in {run.stored.run.title}?"
     return Table(title, _COLUMNS, sections, [note], remarks.warnings(run))

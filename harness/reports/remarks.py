@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from foliobench.model import Constraints
+from foliobench.model import Constraints, Form
 from foliobench.model.outcome import Status
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.records import RunRecord
@@ -99,7 +99,9 @@ def reference_note(run: ScoredRun) -> str:
             f"{total}, and only to the best portfolio known at the rest ({places})."
         )
     else:
-        note = f"Gap and hit are to the proved optimum at each of the {total}."
+        note = f"Gap and hit are to the proved optimum at every feasible point ({len(feasible):,})."
+    if run.stored.run.form is not Form.MIN_RISK:
+        note += " In a gap, return is measured against the market's largest absolute mean."
     if unknown := sum(known.feasible is None for known in points.values()):
         note += f" Left out, with neither a portfolio nor a proof: {counted(unknown, 'point')}."
     claims = Counter(each.claimed_by for each in points.values() if each.claimed_by)

@@ -1,5 +1,6 @@
 """Importing a solver from its location: `package.module:Name` or `/path/file.py:Name`."""
 
+import atexit
 import contextlib
 import ctypes
 import hashlib
@@ -7,12 +8,18 @@ import importlib
 import importlib.util
 import inspect
 import os
+import pickle
+import re
+import shutil
 import subprocess
 import sys
+import tempfile
 from functools import cache, reduce
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
+from foliobench import adapter
 from foliobench.adapter import Solver
 
 GROUP = "foliobench.solvers"
@@ -57,17 +64,49 @@ def _try_elsewhere(source: str) -> None:
 
 
 def _import(source: str) -> ModuleType:
+    if source.endswith(".pickle"):
+        module = ModuleType("pickled")
+        module.__dict__.update(pickle.loads(Path(source).read_bytes()))
+        return module
     return _import_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+
+
+def location_of(solver: Any) -> str:
+    """For a class or function in hand, as in a notebook: a file that a worker can load it from."""
+    import cloudpickle
+
+    name = re.sub(r"\W", "", getattr(solver, "__name__", "solver"))
+    pickled = cloudpickle.dumps({name: solver})
+    path = _scratch_folder() / f"{hashlib.sha256(pickled).hexdigest()[:16]}.pickle"
+    # One that is pickled by name alone still gets a digest that follows its code.
+    with contextlib.suppress(OSError, TypeError):
+        pickled += inspect.getsource(solver).encode()
+    path.write_bytes(pickled)
+    return f"{path}:{name}"
+
+
+@cache
+def _scratch_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="foliobench-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def forget_files() -> None:
+    for remembered in (load_solver, source_digest, _import_file, _try_elsewhere):
+        remembered.cache_clear()
 
 
 @cache
 def load_solver(location: str) -> type[Solver]:
     source, _, name = location.rpartition(":")
     found: object = reduce(getattr, name.split("."), _import(source))
+    if inspect.isfunction(found):
+        found = adapter.solver_from(found)
     if not (isinstance(found, type) and issubclass(found, Solver)):
-        raise TypeError(f"{name} is not a subclass of foliobench.adapter.Solver")
+        raise TypeError(f"{name} is neither a function nor a subclass of foliobench.adapter.Solver")
     if inspect.isabstract(found):
-        raise TypeError(f"{name} has no solve() method")
+        raise TypeError(f"{name} has no {' or '.join(sorted(found.__abstractmethods__))}() method")
     return found
 
 
@@ -77,10 +116,12 @@ def is_built_in(location: str) -> bool:
 
 @cache
 def source_digest(location: str) -> str:
-    """Of a loaded solver's file, or of every Python file in its package."""
+    """Of a loaded solver's file and the neighbours that it imports, or of its whole package."""
     source = location.rpartition(":")[0]
-    if source.endswith(".py"):
+    if source.endswith(".pickle"):
         paths = [Path(source)]
+    elif source.endswith(".py"):
+        paths = _with_neighbours(Path(source))
     else:
         top = sys.modules[GROUP if is_built_in(location) else source.partition(".")[0]]
         paths = [path for root in getattr(top, "__path__", ()) for path in Path(root).rglob("*.py")]
@@ -89,6 +130,18 @@ def source_digest(location: str) -> str:
     for path in sorted(filter(Path.is_file, paths)):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
+
+
+def _with_neighbours(path: Path) -> list[Path]:
+    found = [path]
+    for file in found:  # which grows
+        imported = re.findall(rb"(?m)^\s*(?:from +(\w+)|import +([\w., ]+))", file.read_bytes())
+        for name in re.findall(r"\w+", b" ".join(map(b"".join, imported)).decode()):
+            package = path.parent / name
+            inside = package.rglob("*.py") if (package / "__init__.py").is_file() else ()
+            neighbours = (package.with_suffix(".py"), *inside)
+            found += [each for each in neighbours if each.is_file() and each not in found]
+    return found
 
 
 @cache

@@ -2,13 +2,14 @@
 
 import logging
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from foliobench.errors import DataUnavailableError, InputError
 from foliobench.markets.catalog import Instance, load_instances
-from foliobench.model import Constraints, Form, Problem
+from foliobench.model import Constraints, Form, Market, Problem
 from foliobench.running.registry import Configuration, configure
 from foliobench.running.suite import Suite
 from foliobench.running.task import Task
@@ -46,7 +47,9 @@ class Plan:
         }
 
 
-def make_plan(suite: Suite, data_dir: Path | None = None) -> Plan:
+def make_plan(
+    suite: Suite, data_dir: Path | None = None, given: Mapping[str, Market] | None = None
+) -> Plan:
     constraints = suite.constraints
     configurations = _configurations(suite)
     for label, count in Counter(each.label for each in configurations).items():
@@ -55,13 +58,13 @@ def make_plan(suite: Suite, data_dir: Path | None = None) -> Plan:
                 f"the solver {label} is listed twice: give it other parameters, or another label"
             )
     try:
-        instances = load_instances(suite.instances, data_dir)
+        instances = load_instances(suite.instances, data_dir, suite, given)
     except DataUnavailableError as error:
         if not suite.fallback:
             raise
         _log.warning("%s.\nRunning the %s markets instead.", error, ", ".join(suite.fallback))
         suite = suite.overridden(instances=suite.fallback)
-        instances = load_instances(suite.instances, data_dir)
+        instances = load_instances(suite.instances, data_dir, suite, given)
     points = tuple(
         numbered
         for instance in instances

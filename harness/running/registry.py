@@ -14,7 +14,7 @@ from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.running.loading import GROUP, is_built_in, load_guarded, load_solver, source_digest
 
-_FROM_FILE = re.compile(r"(.+?\.py):(\w+(?:@[\w.-]+)?)(?::(.*))?", re.DOTALL)
+_FROM_FILE = re.compile(r"(.+?\.(?:py|pickle)):(\w+(?:@[\w.-]+)?)(?::(.*))?", re.DOTALL)
 
 
 @dataclass(frozen=True)

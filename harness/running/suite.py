@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.catalog import is_built_in
+from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.text import read_text
 from foliobench.model import FRONTIER_ROWS, Constraints, Form
 from foliobench.running.registry import explain, parse_solver
@@ -16,12 +17,10 @@ from foliobench.running.registry import explain, parse_solver
 _BUILT_IN = files("foliobench.data") / "suites"
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class SolverEntry(_Table):
+class SolverEntry(BaseModel):
     """Written as `"name:key=value"`, or as a table with `name`, `params` and `label`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     name: str
     params: dict[str, Any] = {}
@@ -34,8 +33,13 @@ class SolverEntry(_Table):
             return dict(zip(("name", "params"), parse_solver(given), strict=True))
         return given
 
+    @field_validator("params")
+    @classmethod
+    def _none_by_name(cls, params: dict[str, Any]) -> dict[str, Any]:
+        return {key: None if value == "none" else value for key, value in params.items()}
 
-class Suite(_Table):
+
+class Suite(ReadOptions):
     """What a file leaves out is as here."""
 
     name: str = "custom"

@@ -1,6 +1,7 @@
 """Runs one trial at a time under the clock, and replaces its process whenever that is lost."""
 
 import itertools
+import logging
 import threading
 import time
 from dataclasses import replace
@@ -17,6 +18,8 @@ from foliobench.running.process import ProcessEnded, WorkerProcess
 from foliobench.running.provenance import this_machine, usable_cores
 from foliobench.running.task import Task, grace
 
+_log = logging.getLogger(__name__)
+
 WARM_UP_SECONDS = 300.0
 _MARKET_BYTES = 128 << 20
 
@@ -26,7 +29,9 @@ class Interrupted(Exception):
 
 
 class Worker:
-    def __init__(self) -> None:
+    def __init__(self, announce: bool = False) -> None:
+        """With `announce`, a long warm-up is explained in the log."""
+        self._announce = announce
         self._process: WorkerProcess | None = None
         self._lock, self._interrupted = threading.Lock(), False
         self._warm: set[messages.WarmUp] = set()
@@ -76,12 +81,19 @@ class Worker:
             return self._cannot_start.get(order)
         process = self._running_process(task)
         process.deadline = time.monotonic() + WARM_UP_SECONDS
+        waiting = threading.Timer(
+            3.0, _log.info, ["Compiling %s; this happens once.", solver.solver]
+        )
+        if self._announce:
+            waiting.start()
         try:
             process.send(order)
             overdue = Ended(0.0, failure=f"not done in {WARM_UP_SECONDS:g} s", reusable=False)
             ended = next((event for event in process.events() if isinstance(event, Ended)), overdue)
         except ProcessEnded:
             ended = Ended(0.0, failure=process.stop(patience=1.0), reusable=False)
+        finally:
+            waiting.cancel()
         if ended.failure is None and ended.declined is None:
             self._warm.add(order)
             return None

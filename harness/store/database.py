@@ -37,7 +37,7 @@ class Database:
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.name = (self.url.database or "") if self.is_sqlite else _without_secrets(self.url)
         frozen = self.is_sqlite and _is_frozen(Path(self.name), create)
-        self._engine = _engine_for(self.url, frozen)
+        self._engine, self._checked = _engine_for(self.url, frozen), False
         try:
             self._make_current(create)
         except BaseException:
@@ -63,6 +63,7 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """One transaction. In SQLite it takes the write lock first, waiting its turn for it."""
+        self._check_integrity()
         with self.explained("write to"), self._engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -79,14 +80,15 @@ class Database:
             )
         if revision is None and not create:
             raise InputError(f"{self.name} is empty: run `foliobench bench`, or give --db")
-        if create and self.is_sqlite:
+        if create:
             self._check_integrity()
         if revision != REVISION:
             self._migrate(revision)
 
     def _check_integrity(self) -> None:
         """Writing to a damaged file could spread the damage."""
-        if Path(self.name).stat().st_size < _CHECKED_BYTES:
+        due, self._checked = self.is_sqlite and not self._checked, True
+        if due and Path(self.name).stat().st_size < _CHECKED_BYTES:
             with self.reading() as connection:
                 finding = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()
             if finding != "ok":
@@ -134,7 +136,7 @@ class Database:
 
 
 def _parse(location: str) -> URL:
-    if "://" not in location and not re.match("postgres.*:.*@", location):
+    if "://" not in location and not re.search(r"^postgres.*:.*@|\b(?:host|password)=", location):
         return URL.create("sqlite", database=str(user_path(location)))
     try:
         url = make_url(location)
@@ -178,6 +180,8 @@ def _engine_for(url: URL, frozen: bool) -> Engine:
     if url.get_backend_name() != "sqlite":
         try:
             return create_engine(url, connect_args={"connect_timeout": 10})
+        except (ArgumentError, ValueError):
+            raise InputError("the database's URL has an option that cannot be used") from None
         except ImportError:
             raise InputError("PostgreSQL needs foliobench's `postgres` extra (psycopg)") from None
     if frozen:  # otherwise SQLite needs to create its WAL files even to read

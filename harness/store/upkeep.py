@@ -40,7 +40,9 @@ def merge_runs(source: Database, target: Database) -> Iterator[tuple[RunRecord, 
             continue
         with source.reading() as reading, target.writing() as writing:
             problems = set(_remove(writing, [known.id] if known else []))
-            row = {**vars(run), "pinned": False}
+            # To have passed against another database's baseline says nothing about this one's.
+            passed = run.verdict in (schema.Verdict.PASSED, schema.Verdict.ACCEPTED)
+            row = {**vars(run), "pinned": False, "verdict": None if passed else run.verdict}
             del row["id"]
             run_id = writing.execute(
                 insert(schema.runs).returning(schema.runs.c.id), row

@@ -48,6 +48,11 @@ def only_at(point, outcome):
         (only_at(3, lambda task: holding(task, 1.0001e-2)), ["gap"]),
         (only_at(3, lambda _: Outcome(Status.NO_SOLUTION, 1.0)), ["coverage"]),
         (only_at(3, lambda _: Outcome(Status.INVALID, 1.0, message="x")), ["failures", "coverage"]),
+        (
+            only_at(3, lambda _: Outcome(Status.NO_SOLUTION, 10.5, killed=True)),
+            ["failures", "coverage"],
+        ),
+        (only_at(3, lambda task: at_limit(task, 1.1e-2)), ["gap"]),
         (lambda task: holding(task, 1e-2, seconds=2.0), ["time"]),
         (lambda task: holding(task, 1e-2, seconds=2.0, usage=Usage(1.0, 0.0, 1e-3)), ["time"]),
         (lambda task: holding(task, 1e-2, seconds=1.0, usage=Usage(1.0, 0.0, 0.5e-3)), ["time"]),

@@ -49,7 +49,7 @@ def in_browser(page):
 
 def test_it_states_its_worst_case_first_and_saves_every_figure(paper):
     cli, done = paper
-    assert "worst case" in done.stderr.splitlines()[0]
+    assert "worst case" in done.stderr.partition("Running")[0]
     assert all(name in done.stdout for name in NAMES)
     for suffix, start in (("pdf", b"%PDF"), ("png", b"\x89PNG"), ("svg", b"<?xml")):
         files = sorted((cli.folder / "saved").glob(f"*.{suffix}"))

@@ -39,7 +39,7 @@ def test_they_agree_with_the_outside_reference(at_most, reference_dir, orlib_dir
 
 def test_a_heuristic_alone_is_scored_against_them(database):
     run = run_suite(database, load_suite("smoke").overridden(solvers=["cga-qp"], time_limit=30))
-    assert "proved optimum at each" in leaderboard(run).notes[0]
+    assert "proved optimum at every" in leaderboard(run).notes[0]
     assert min(each.gap for each in run.trials if each.trial.point == 3) > 0
 
 

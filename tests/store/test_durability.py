@@ -16,6 +16,7 @@ from support.generated import random_market
 from support.made_up import holding, store_run
 
 from foliobench.errors import InputError
+from foliobench.regressions.baselines import record_verdict
 from foliobench.reports.export import export_run
 from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
@@ -49,7 +50,8 @@ def test_resuming_after_sigkill_loses_and_repeats_nothing(cli, database):
 def test_resuming_is_refused_while_it_runs_and_after_a_change(cli, database):
     market, code = cli.folder / "m.txt", cli.folder / "mine.py"
     write_port(market, random_market(0, 12))
-    code.write_text(ROGUES.read_text())
+    code.write_text(ROGUES.read_text() + "import helper\n")
+    code.with_name("helper.py").write_text("")
     bench = cli.start("bench", "--instance", market, "--solver", "mine.py:Hang", "--time-limit", 90)
     wait_until(lambda: list_runs(database))
     assert "still running" in cli("bench", "--resume", expect=2).stderr
@@ -57,7 +59,7 @@ def test_resuming_is_refused_while_it_runs_and_after_a_change(cli, database):
     bench.kill()
     bench.communicate()
     write_port(market, random_market(1, 12))
-    code.write_text(ROGUES.read_text() + "# edited\n")
+    code.with_name("helper.py").write_text("# edited\n")
     errors = cli("bench", "--resume", expect=2).stderr
     assert "the data of m has changed" in errors and "the code of Hang has changed" in errors
 
@@ -111,6 +113,8 @@ def test_a_file_that_is_not_ours_or_not_whole_is_left_alone(tmp_path, damage, me
     before = path.read_bytes()
     with pytest.raises(InputError, match=message):
         Database(path, create=True)
+    with pytest.raises(InputError, match=message), Database(path) as database:
+        delete_runs(database, [find_run(database)])
     assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
 
 
@@ -155,8 +159,10 @@ def test_deleting_a_run_takes_its_evidence_with_it(database):
 def test_merging_copies_each_run_once_and_pools_what_is_known(database, tmp_path):
     with Database(tmp_path / "other.db", create=True) as other:
         store_run(other, ["best"], lambda _, task: holding(task, 1e-2), "theirs")
+        record_verdict(other, find_run(other), schema.Verdict.PASSED, None)
         store_run(database, ["worse"], lambda _, task: holding(task, 2e-2), "ours")
         assert [run_id for _, run_id in merge_runs(other, database)] == [2]
+        assert find_run(database, 2).verdict is None
         assert list(merge_runs(other, database)) == []
         assert exported(database, "theirs") == exported(other, "theirs")
     assert exported(database, "ours")[0]["gap"] == pytest.approx(1)

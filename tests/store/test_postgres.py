@@ -66,6 +66,7 @@ def test_a_failure_to_connect_shows_no_password(cli, server):
         (f"postgresql://bench:not-{PASSWORD}@{host}postgres", 3),
         (f"postgresql://bench@{host}missing?password={PASSWORD}", 3),
         (f"postgresql://bench:x@{PASSWORD}@{host}postgres", 2),
+        (f"host=127.0.0.1 password={PASSWORD}", 2),
         (f"postgresql:/bench:{PASSWORD}@{host}postgres", 2),
     ):
         assert PASSWORD not in cli("runs", "--db", wrong, expect=status).stderr

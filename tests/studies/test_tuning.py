@@ -24,8 +24,8 @@ REAL_FLAGS = ["--instance", "synthetic-31", "--points", 6, "--evaluations", 600]
 
 def tune(database, name, solver, trials, jobs=1, **settings):
     with LocalPool(jobs) as pool:
-        design = make_design(solver, Settings(**settings))
-        Tuning(database, pool, name, design).run(trials, lambda *_: None)
+        design = make_design(solver, Settings(trials=trials, **settings))
+        Tuning(database, pool, name, design).run(lambda *_: None)
     return summarise(database, name)
 
 
@@ -83,9 +83,7 @@ def test_optuna_itself_opens_the_study_and_the_report_plots_it(toy):
 
 
 def test_it_says_so_when_tuning_did_not_help(database):
-    summary = tune(
-        database, "idle", rogue("Toy"), 3, changes=TOY, fixed={"x": 0.5}, vary=("pause=0..1e-9",)
-    )
+    summary = tune(database, "idle", rogue("Toy"), 3, changes=TOY, vary=("x=0.9..1",))
     assert study_tables(summary)[-1].notes[0].startswith("Tuning did not help")
 
 
@@ -115,6 +113,7 @@ def test_a_study_resumes_after_sigkill_as_if_unbroken(cli, database):
     size = len(study.trials) + 4
     assert "held-out" in cli("tune", "cga-qp", "--study", "s", "--trials", size).stdout
     assert all(trial.state.is_finished() for trial in study.trials)
+    cli("tune", "cga-qp", "--study", "s")  # it remembers its size
     resumed = summarise(database, "s")
     assert course(resumed) == course(tune(database, "unbroken", "cga-qp", size, changes=REAL))
 
@@ -150,7 +149,8 @@ def test_the_design_follows_the_flags():
     assert design.space["lr"] == Range(0.1, 0.5, log=True) and "pm" not in design.space
     assert design.space["update_prob"] == Choice((0.2, 0.8))
     assert design.first_values() == {"lr": 0.25, "ms": 0.05, "elite": 2, "update_prob": 0.2}
-    assert json.loads(design.defaults.params)["restart"] is True
+    rival = json.loads(design.defaults.params)
+    assert (rival["restart"], rival["pm"]) == (True, 0.2)
     assert {problem.market.name for _, problem in design.held_out_points} == {"synthetic-85"}
     assert {problem.market.name for _, problem in design.search_points} == {"synthetic-31"}
 
@@ -175,3 +175,14 @@ def test_a_bad_design_is_refused(solver, settings, message):
 
 def test_an_unsolved_point_costs_more_than_any_solved_one():
     assert 0.5 == loss_of(0.5) < loss_of(3.0) < loss_of(1e6) < loss_of(None)
+
+
+def test_a_budget_in_seconds_replaces_the_suites_evaluations(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'solvers = ["cga-qp"]\ninstances = ["synthetic-31"]\nevaluations = 50'
+    )
+    budgets = [
+        make_design("cga-qp", Settings(suite=str(tmp_path / "s.toml"), changes=changes)).plan.suite
+        for changes in ({}, {"time_limit": 0.05})
+    ]
+    assert [(each.evaluations, each.time_limit) for each in budgets] == [(50, 60), (None, 0.05)]

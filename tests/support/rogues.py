@@ -199,7 +199,7 @@ class Toy(Solver):
 
     counts_evaluations = True
     search_space: ClassVar = {
-        "x": Range(0.0, 1.0),
+        "x": Range(0, 1),
         "shape": Choice(("square", "round"), on_request=True),
     }
 

@@ -12,7 +12,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from foliobench.reports.table import printable
 
@@ -113,6 +113,9 @@ def log_axis(axes: Axes, which: str, linear_below: float | None = None) -> None:
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+    low, high = axes.dataLim.intervalx if which == "x" else axes.dataLim.intervaly
+    if linear_below is None and low > 0 and high < 200 * low:  # too few powers of ten to label
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def gap_axis(axes: Axes, name: str) -> None:

@@ -1,0 +1,225 @@
+"""The Python API. Everything here is a promise to later releases."""
+
+import atexit
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from foliobench.errors import InputError, RunError
+from foliobench.markets import catalog
+from foliobench.markets.frames import from_table
+from foliobench.model import Constraints, Market, Problem
+from foliobench.model.outcome import ANSWERS, Status
+from foliobench.regressions.comparison import run_obstacles
+from foliobench.reports import leaderboard as leaderboards
+from foliobench.reports.export import export_answer, export_run
+from foliobench.running import answering
+from foliobench.running.benchmark import run_plan
+from foliobench.running.loading import forget_files, location_of
+from foliobench.running.plan import make_plan
+from foliobench.running.pool import LocalPool
+from foliobench.running.suite import Suite, load_suite
+from foliobench.running.task import Task
+from foliobench.running.winners import with_winners
+from foliobench.running.worker import Worker
+from foliobench.scoring.trials import score_trials
+from foliobench.store.database import Database
+from foliobench.store.reader import read_run
+from foliobench.store.writer import Heading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Location = str | os.PathLike[str]
+SolverLike = str | Callable[..., Any]
+Weights = float | Sequence[float] | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A verified result. Without a portfolio, `weights` is empty and its figures are None."""
+
+    status: str
+    weights: dict[str, float]
+    mean_return: float | None
+    variance: float | None
+    period: str | None
+    bound: float | None
+    gap: float | None
+    seconds: float
+    alternatives: tuple[dict[str, float], ...]
+    highest_return: float | None  # where the target is out of reach
+    least_variance: float | None  # where the cap is
+
+    @property
+    def volatility(self) -> float | None:
+        return None if self.variance is None else math.sqrt(self.variance)
+
+    @property
+    def proved(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.INFEASIBLE)
+
+
+def load_market(
+    source: "Location | ArrayLike | pd.DataFrame",
+    *,
+    name: str = "market",
+    data_dir: Location | None = None,
+    **reading: str,
+) -> Market:
+    """From a built-in name, a file, or prices or returns in a data frame or an array.
+
+    `reading` takes kind, gaps, shrink, decimal, dates, encoding and sheet, as the flags do.
+    `name` is for a frame or an array.
+    """
+    options = _settings(**reading)
+    if isinstance(source, str | os.PathLike):
+        return catalog.load_market(os.fspath(source), _path(data_dir), options)
+    return from_table(name, source, options)
+
+
+def solve(
+    market: "Market | Location | ArrayLike | pd.DataFrame",
+    *,
+    target_return: float | None = None,
+    variance_cap: float | None = None,
+    risk_weight: float | None = None,
+    cardinality: int | str | None = None,
+    at_most: bool | None = None,
+    min_weight: Weights = 0.01,
+    max_weight: Weights = 1.0,
+    solver: SolverLike = answering.STRONGEST,
+    params: Mapping[str, Any] | None = None,
+    alternatives: int | None = None,
+    time_limit: float = 10.0,
+    seed: int = 0,
+) -> Answer:
+    """The best portfolio, as `foliobench solve` finds it. Raises RunError if the solver fails."""
+    market = market if isinstance(market, Market) else load_market(market)
+    if cardinality is None:
+        cardinality, at_most = answering.usual_constraints(market, at_most)
+    settings = _settings(solvers=[_named(solver)], cardinality=cardinality, time_limit=time_limit)
+    (entry,) = with_winners(settings, None).solvers
+    chosen = answering.with_alternatives(
+        entry.name, {**entry.params, **(params or {})}, alternatives
+    )
+    limits = (_by_asset(market, weights) for weights in (min_weight, max_weight))
+    constraints = Constraints(settings.cardinality, bool(at_most), *limits)
+    problem = Problem(market, constraints, target_return, variance_cap, risk_weight)
+    with _worker(shared=chosen.built_in) as worker:
+        solved = answering.answer(worker, Task(problem, 1, chosen, seed, settings.time_limit))
+    if solved.outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
+        raise RunError(f"{chosen.label} ended as {solved.outcome.status}: {solved.outcome.message}")
+    record = export_answer(solved)
+    same = ("status", "weights", "variance", "period", "bound", "gap", "seconds")
+    return Answer(
+        **{key: record[key] for key in (*same, "highest_return", "least_variance")},
+        mean_return=record["return"],
+        alternatives=tuple(each["weights"] for each in record["alternatives"]),
+    )
+
+
+def bench(
+    suite: Location = "default",
+    *,
+    instances: Sequence[Market | Location] | None = None,
+    solvers: Sequence[SolverLike] | None = None,
+    label: str | None = None,
+    jobs: int | None = None,
+    db: Location | None = None,
+    data_dir: Location | None = None,
+    **settings: Any,
+) -> int:
+    """Run a suite into the database, and return the run's id. `settings` are the suite's keys."""
+    if isinstance(instances, str | Market) or isinstance(solvers, str):
+        raise InputError("instances and solvers are lists, even of one")
+    given = {each.name: each for each in instances or () if isinstance(each, Market)}
+    if len(given) < sum(isinstance(each, Market) for each in instances or ()):
+        raise InputError("two of the markets have the same name")
+    names = [each.name if isinstance(each, Market) else os.fspath(each) for each in instances or ()]
+    chosen = load_suite(os.fspath(suite)).overridden(
+        instances=names or None,
+        solvers=[_named(each) for each in solvers or ()] or None,
+        **settings,
+    )
+    plan = make_plan(with_winners(chosen, _text(db)), _path(data_dir), given)
+    with LocalPool(jobs) as pool, Database(_text(db), create=True) as database:
+        run_id = run_plan(plan, database, pool, Heading(pool.jobs, label))
+        obstacles = run_obstacles(score_trials(read_run(database, run_id)))
+    if obstacles:
+        raise RunError(obstacles[0])
+    return run_id
+
+
+def results(run: int | str | None = None, *, db: Location | None = None) -> "pd.DataFrame":
+    """A row for each trial of a run (the latest, by default), with the export's keys."""
+    import pandas as pd
+
+    with Database(_text(db)) as database:
+        return pd.DataFrame(export_run(database, score_trials(read_run(database, run))))
+
+
+def leaderboard(run: int | str | None = None, *, db: Location | None = None) -> "pd.DataFrame":
+    """A row for each market and solver. Its notes and warnings are in `attrs`."""
+    import pandas as pd
+
+    with Database(_text(db)) as database:
+        table = leaderboards.leaderboard(score_trials(read_run(database, run)))
+    frame = pd.DataFrame(table.records())
+    frame.attrs.update(notes=list(table.notes), warnings=list(table.warnings))
+    return frame
+
+
+def _settings(**changes: Any) -> Suite:
+    return Suite.model_validate({"solvers": [answering.STRONGEST]}).overridden(**changes)
+
+
+def _named(solver: SolverLike) -> str:
+    forget_files()  # a notebook outlives edits to a solver's file
+    return solver if isinstance(solver, str) else location_of(solver)
+
+
+def _by_asset(market: Market, weights: Any) -> Any:
+    """A mapping or a pandas Series goes by name, whatever its order."""
+    if not hasattr(weights, "keys"):
+        return weights
+    by_name = {str(name): weight for name, weight in weights.items()}
+    if missing := [name for name in market.assets if name not in by_name]:
+        raise InputError(f"no weight limit for the asset {missing[0]}")
+    return np.array([by_name[name] for name in market.assets])
+
+
+def _text(location: Location | None) -> str | None:
+    return None if location is None else os.fspath(location)
+
+
+def _path(location: Location | None) -> Path | None:
+    return None if location is None else Path(location)
+
+
+_shared = threading.local()
+
+
+@contextmanager
+def _worker(shared: bool) -> Iterator[Worker]:
+    """Starting one takes about a second, so that the built-in solvers keep theirs."""
+    if not shared:
+        with closing(Worker()) as worker:
+            yield worker
+        return
+    if getattr(_shared, "pid", None) != os.getpid():
+        _shared.pid, _shared.worker = os.getpid(), Worker()
+        atexit.register(_shared.worker.close)
+    try:
+        yield _shared.worker
+    except BaseException:
+        _shared.worker.close()
+        raise

@@ -1,0 +1,142 @@
+"""Dates as people write them."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from itertools import pairwise
+from statistics import median
+
+from foliobench.markets.files.numbers import Cell, whole_number
+
+DATE_HEADING = re.compile(
+    r"(?i)(?:.*[ _])?(?:date|dates|datetime|time|timestamp|day|week|month|year|period|quarter"
+    r"|datum|fecha|data|dato|tag|monat|mois|jour)(?:[ _(].*)?"
+)
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        [
+            "jan jän ene gen",
+            "feb fév fev",
+            "mar mär mrz mrt",
+            "apr avr abr",
+            "may mai mag mei",
+            "jun juin giu",
+            "jul juil lug",
+            "aug aoû aou ago",
+            "sep set",
+            "oct okt ott out",
+            "nov",
+            "dec dez déc dic",
+        ],
+        start=1,
+    )
+    for name in names.split()
+}
+_TIME = (
+    r"(?:(?:T|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT|[-+]\d\d:?\d\d)?)?"
+)
+_WEEKDAY, _NAME = r"(?:[^\W\d]{2,10}\.?,? )??", r"(?P<name>[^\W\d]{3,10})\.?"
+_FORMS = [
+    re.compile(f"'?{form}{_TIME}")
+    for form in (
+        r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[.日]?",
+        r"(?P<one>\d\d?)[-/.] ?(?P<two>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)",
+        rf"{_WEEKDAY}(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/, ]*(?P<year>\d{{4}}|\d\d)",
+        rf"{_WEEKDAY}{_NAME}[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{{4}}|\d\d)",
+        rf"(?P<year>\d{{4}})[-/ ]{_NAME}(?:[-/ ](?P<day>\d\d?))?",
+        rf"{_NAME}[-/ ](?P<year>\d{{4}}|\d\d)",
+        r"(?P<year>\d{4})[-/M](?P<month>\d\d?)",
+        r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
+        r"(?P<year>\d{4})[- ]?Q(?P<quarter>[1-4])",
+        r"Q(?P<quarter>[1-4])[- ](?P<year>\d{4})",
+    )
+]
+_EXCEL_ZERO, _UNIX_ZERO = datetime(1899, 12, 30), datetime(1970, 1, 1)
+_PERIODS = {
+    "day": (0.9, 4),
+    "week": (5, 8),
+    "month": (27, 32),
+    "quarter": (88, 93),
+    "year": (360, 370),
+}
+
+
+def looks_like_date(cell: Cell) -> bool:
+    """Written out, that is: a bare number is a date only in a column of them."""
+    return isinstance(cell, str) and any(parse_date(cell, first) for first in (True, False))
+
+
+def parse_date(cell: Cell, day_first: bool) -> datetime | None:
+    if not isinstance(cell, str):
+        return None
+    for form in _FORMS:
+        if match := form.fullmatch(cell):
+            try:
+                return _from_parts(match.groupdict(), day_first)
+            except (ValueError, KeyError):
+                continue
+    return None
+
+
+def numeric_date(cell: Cell) -> datetime | None:
+    """YYYYMMDD, YYYYMM, a year, an Excel serial, or Unix time."""
+    number = whole_number(cell)
+    try:
+        if number is None:
+            serial = float(cell.replace(",", ".") if isinstance(cell, str) else cell)
+            return _EXCEL_ZERO + timedelta(serial) if 10_000 <= serial < 80_000 else None
+        if 1800_01_01 <= number <= 2200_12_31:
+            return datetime(number // 10_000, number // 100 % 100, number % 100)
+        if 1800_01 <= number <= 2200_12:
+            return datetime(number // 100, number % 100, 1)
+        if 1800 <= number <= 2200:
+            return datetime(number, 1, 1)
+        if 10**8 <= number < 5 * 10**12:
+            return _UNIX_ZERO + timedelta(seconds=number / (1000 if number > 5 * 10**9 else 1))
+    except ValueError:
+        return None
+    return _EXCEL_ZERO + timedelta(number) if 3000 <= number < 80_000 else None
+
+
+def readings(cells: Sequence[Cell]) -> dict[str, list[datetime]]:
+    """The ways to read all of `cells`, likeliest first: in order, and evenly spaced."""
+    found = {}
+    for name, day_first in (("day-first", True), ("month-first", False)):
+        dates = [parse_date(cell, day_first) or numeric_date(cell) for cell in cells]
+        if all(dates):
+            found[name] = [each for each in dates if each]
+    return dict(
+        sorted(found.items(), key=lambda item: (not is_ordered(item[1]), _widest_step(item[1])))
+    )
+
+
+def is_ordered(values: Sequence[datetime] | Sequence[int]) -> bool:
+    return list(values) in (sorted(values), sorted(values, reverse=True))
+
+
+def period_of(dates: Sequence[datetime]) -> str | None:
+    days = median((later - earlier) / timedelta(1) for earlier, later in pairwise(dates))
+    return next((name for name, (low, high) in _PERIODS.items() if low <= days <= high), None)
+
+
+def _widest_step(dates: list[datetime]) -> timedelta:
+    return max((abs(one - other) for one, other in pairwise(dates)), default=timedelta())
+
+
+def _from_parts(parts: dict[str, str | None], day_first: bool) -> datetime:
+    numbers = {key: int(text) for key, text in parts.items() if text and text.isdecimal()}
+    if "one" in numbers:
+        order = ("day", "month") if day_first else ("month", "day")
+        numbers |= dict(zip(order, (numbers["one"], numbers["two"]), strict=True))
+    if name := (parts.get("name") or "").lower():
+        numbers["month"] = _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
+    year, hour = numbers["year"], numbers.get("hour", 0)
+    if year < 100:
+        year += 2000 if year < 50 else 1900
+    if half := parts.get("half"):
+        hour = hour % 12 + 12 * (half.lower() == "pm")
+    month = numbers["month"] if "month" in numbers else 3 * numbers["quarter"]
+    minute, second = numbers.get("minute", 0), numbers.get("second", 0)
+    return datetime(year, month, numbers.get("day", 1), hour, minute, second)

@@ -1,0 +1,177 @@
+"""What the columns are called, and which of them hold an asset's values."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from foliobench.markets.files import dates
+from foliobench.markets.files.body import Body, is_counter
+from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
+
+# In order of preference.
+PRICE_FIELDS = (
+    "adjclose",
+    "adjustedclose",
+    "closeadj",
+    "adjusted",
+    "close",
+    "closelast",
+    "last",
+    "price",
+)
+RETURN_FIELDS = ("return", "returns", "ret")
+_OTHER_FIELDS = (
+    *("open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits"),
+    *("capitalgains", "adjopen", "adjhigh", "adjlow", "adjvolume"),
+)
+_FIELDS = frozenset((*PRICE_FIELDS, *RETURN_FIELDS, *_OTHER_FIELDS))
+_FIELD = r"adj(?:usted)?[ _.]?close|adjusted|close|open|high|low|volume"
+_JOINED = [
+    re.compile(rf"(?i)[('\"]*(?P<field>{_FIELD})[ _.,'\"-]+(?P<name>.+?)[)'\"]*"),
+    re.compile(rf"(?i)[('\"]*(?P<name>.+?)[ _.,'\"-]+(?P<field>{_FIELD})[)'\"]*"),
+]
+
+
+@dataclass(frozen=True)
+class Heading:
+    column: int
+    name: str
+    field: str | None = None  # such as "close", where a column is one of several for an asset
+
+
+@dataclass(frozen=True)
+class Columns:
+    numeric: list[Heading]
+    text: list[Heading]
+
+
+def field_of(text: str) -> str | None:
+    letters = re.sub("[^a-z]", "", text.lower())
+    return letters if letters in _FIELDS else None
+
+
+def text_of(cell: Cell) -> str:
+    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def read_columns(body: Body, market_name: str) -> Columns:
+    """Empty columns and row numbers are left out."""
+    numeric: list[int] = []
+    text: list[int] = []
+    for column in range(body.width):
+        cells = body.column(column)
+        present = [cell for cell in cells if not is_missing(cell)]
+        if column == body.date_column or not present or (column < 2 and is_counter(cells)):
+            continue
+        sample = present[:: max(len(present) // 30, 1)]
+        (numeric if 2 * sum(map(looks_like_number, sample)) >= len(sample) else text).append(column)
+    if not numeric:
+        raise body.sheet.fault(body.rows[0], 0, "found no column of numbers")
+    headers = _header_rows(body, numeric)
+    names = _name_row(headers, numeric)
+    if names is None:
+        headings = [Heading(column, str(place)) for place, column in enumerate(numeric, start=1)]
+        return Columns(headings, [Heading(column, "") for column in text])
+    _note_empty(body, names, [*numeric, *text])
+    headings = _with_fields(headers, numeric, market_name) or _named(body, names, numeric)
+    return Columns(headings, [Heading(column, names[column]) for column in text])
+
+
+def _header_rows(body: Body, numeric: list[int]) -> list[list[str]]:
+    """Up to three rows above the numbers that say something over two of their columns."""
+    sheet, rows = body.sheet, []
+    for row in range(max(body.rows[0] - 4, 0), body.rows[0]):
+        cells = [text_of(cell) for cell in sheet.rows[row]]
+        first = cells[0] if cells else ""
+        labelled = body.date_column == 0 or 0 not in numeric
+        # R and pandas can leave out the heading of the first column altogether.
+        if labelled and len(cells) == body.width - 1 and first and not _names_the_dates(first):
+            cells = ["", *cells] if len(cells) > 1 or len(numeric) == 1 else cells
+        cells += [""] * (body.width - len(cells))
+        if sum(cells[column] != "" for column in numeric) >= min(2, len(numeric)) or (
+            cells[numeric[0]] and len(cells[numeric[0]].split()) == 1 and numeric[0] > 0
+        ):
+            rows.append(cells)
+    return rows[-3:]
+
+
+def _names_the_dates(heading: str) -> bool:
+    return bool(dates.DATE_HEADING.fullmatch(heading)) or heading.lower() in ("ticker", "price")
+
+
+def _name_row(headers: list[list[str]], numeric: list[int]) -> list[str] | None:
+    """The one that tells most columns apart; a row of units does not."""
+    return max(
+        reversed(headers), key=lambda row: len({row[c] for c in numeric} - {""}), default=None
+    )
+
+
+def _named(body: Body, names: list[str], numeric: list[int]) -> list[Heading]:
+    for column in numeric:
+        if not names[column]:
+            row = next(row for row in body.rows if not is_missing(body.sheet.cell(row, column)))
+            raise body.sheet.fault(
+                row, column, "a number under no heading. Is a separator also used within numbers?"
+            )
+    return [Heading(column, names[column]) for column in numeric]
+
+
+def _with_fields(headers: list[list[str]], numeric: list[int], market_name: str) -> list[Heading]:
+    """Columns by asset and field, in two header rows or joined in one; else nothing."""
+    filled = [_filled_rightwards(row, numeric) for row in headers]
+    for place, row in enumerate(filled):
+        fields = [field_of(cell) for cell in row]
+        wanted = any(field in PRICE_FIELDS + RETURN_FIELDS for field in fields)
+        if wanted and 2 * fields.count(None) < len(fields):
+            others = filled[:place] + filled[place + 1 :]
+            names = max(others, key=lambda cells: len(set(cells)), default=[market_name] * len(row))
+            return list(map(Heading, numeric, names, fields))
+    for row in filled:
+        for pattern in _JOINED:
+            matches = [match for cell in row if (match := pattern.fullmatch(cell))]
+            if len(matches) == len(row):
+                pairs = zip(numeric, matches, strict=True)
+                return [Heading(at, each["name"], field_of(each["field"])) for at, each in pairs]
+    return []
+
+
+def _filled_rightwards(row: list[str], numeric: list[int]) -> list[str]:
+    """A merged cell has its text in its first column only."""
+    filled, last = [], ""
+    for cell in row[: numeric[-1] + 1]:
+        filled.append(last := cell or last)
+    return [filled[column] for column in numeric]
+
+
+def _note_empty(body: Body, names: list[str], used: list[int]) -> None:
+    skipped = set(range(len(names))) - set(used) - {body.date_column}
+    if empty := [
+        names[c] for c in sorted(skipped) if names[c] and all(map(is_missing, body.column(c)))
+    ]:
+        body.sheet.notes.append(f"dropped {', '.join(empty)}: no values at all")
+
+
+def best_field(body: Body, headings: list[Heading]) -> list[Heading]:
+    """One column for each asset: its adjusted close if it has one."""
+    chosen: dict[str, Heading] = {}
+    if headings[0].field is not None or headings[-1].field is not None:
+        for field in reversed(PRICE_FIELDS + RETURN_FIELDS):
+            if field in PRICE_FIELDS or not any(each.field in PRICE_FIELDS for each in headings):
+                columns = _distinct([each for each in headings if each.field == field], body)
+                chosen |= {each.name: each for each in columns}
+        if not chosen:
+            raise body.sheet.fault(body.rows[0], headings[0].column, "found no closing prices")
+        fields = ", ".join(sorted({str(each.field) for each in chosen.values()}))
+        body.sheet.notes.append(f"the field {fields}".replace("adjclose", "adjusted close"))
+        if lacking := {each.name for each in headings} - set(chosen):
+            body.sheet.notes.append(f"dropped {', '.join(sorted(lacking))}: no closing prices")
+        headings = sorted(chosen.values(), key=lambda each: each.column)
+    return _distinct(headings, body)
+
+
+def _distinct(headings: list[Heading], body: Body) -> list[Heading]:
+    for name, count in Counter(each.name for each in headings).items():
+        if count > 1:
+            column = [each.column for each in headings if each.name == name][1]
+            raise body.sheet.fault(body.rows[0] - 1, column, f"a second column for {name!r}")
+    return headings

@@ -1,0 +1,115 @@
+"""Numbers as people write them."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+Cell = str | float
+
+_MISSING = frozenset(
+    [
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "#n/a n/a",
+        "#na",
+        "<na>",
+        "nan",
+        "nat",
+        "null",
+        "none",
+        "nil",
+        "nd",
+        "-",
+        "--",
+        "–",
+        "—",
+        ".",
+        "..",
+        "?",
+        "\\n",
+        "#value!",
+        "#div/0!",
+        "#num!",
+        "#ref!",
+        "#nv",
+        "#n/d",
+        "#n/b",
+    ]
+)
+MISSING_CODES = (-99.99, -999.0, -9999.0)
+_GROUPING = "'’ \u00a0\u202f\u2009"
+_CURRENCY = r"(?:(?:US|R|C|A|HK)?\$|[€£¥₹]|USD|EUR|GBP|CHF|JPY)"
+_NUMBER = re.compile(
+    rf"""['=]?"?(?P<open>\()?(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<late_sign>[-−])?
+    (?P<digits>[.,]?[0-9](?:[0-9.,]|[{_GROUPING}](?=[0-9]{{3}}))*)(?P<exponent>[eE][-+]?[0-9]+)?
+    \s*(?P<percent>%)?\s*{_CURRENCY}?(?(open)\))\s*(?P<late_percent>%)?(?P<last_sign>-)?"?""",
+    re.VERBOSE,
+)
+_PLAIN = re.compile(r"-?[0-9]*\.?[0-9]+")
+_WELL_FORMED = {
+    mark: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}{_GROUPING}][0-9]{{2,3}})*[{other}{_GROUPING}][0-9]{{3}})"
+        rf"(?:[{mark}][0-9]*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def looks_like_number(cell: Cell) -> bool:
+    if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
+        return True
+    match = _NUMBER.fullmatch(cell)
+    return bool(match and any(form.fullmatch(match["digits"]) for form in _WELL_FORMED.values()))
+
+
+def whole_number(cell: Cell) -> int | None:
+    """Of plain digits only."""
+    if isinstance(cell, str):
+        digits = cell.removesuffix(".0")  # as pandas writes a column of whole numbers with a gap
+        return int(digits) if digits.isascii() and digits.isdigit() and len(digits) < 16 else None
+    return int(cell) if cell.is_integer() else None
+
+
+def decimal_mark(cells: Iterable[Cell]) -> tuple[str | None, str | None]:
+    """The mark that most cells settle on; failing that, a cell that reads either way, as 1,234."""
+    votes: Counter[str] = Counter()
+    unsettled = None
+    for cell in cells:
+        if isinstance(cell, str) and (match := _NUMBER.fullmatch(cell)):
+            marks = [mark for mark, form in _WELL_FORMED.items() if form.fullmatch(match["digits"])]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+            elif _EITHER_WAY.fullmatch(match["digits"]):
+                unsettled = cell
+            if votes.total() >= 1000:
+                break
+    return (votes.most_common(1)[0][0], None) if votes else (None, unsettled)
+
+
+def parse_number(cell: Cell, mark: str) -> tuple[float, bool]:
+    """The value (NaN if missing), and whether it had a percent sign. Raises ValueError."""
+    if not isinstance(cell, str) or (mark == "." and _PLAIN.fullmatch(cell)):
+        value, percent = float(cell), False
+    elif is_missing(cell):
+        return math.nan, False
+    else:
+        match = _NUMBER.fullmatch(cell)
+        if match is None or not _WELL_FORMED[mark].fullmatch(match["digits"]):
+            raise ValueError(cell)
+        whole, _, fraction = match["digits"].partition(mark)
+        value = float(f"{re.sub('[^0-9]', '', whole) or 0}.{fraction}{match['exponent'] or ''}")
+        signs = (match["open"], match["late_sign"], match["last_sign"])
+        value *= -1 if any(signs) or (match["sign"] or "+") != "+" else 1
+        percent = bool(match["percent"] or match["late_percent"])
+    if not math.isfinite(value):
+        raise ValueError(cell)
+    return value, percent

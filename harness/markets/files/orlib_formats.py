@@ -1,0 +1,130 @@
+"""OR-Library's `port` and `indtrack` formats."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from foliobench.errors import InputError
+from foliobench.markets.files.body import choose_mark, number_at
+from foliobench.markets.files.numbers import is_missing, looks_like_number, whole_number
+from foliobench.markets.files.options import ReadOptions
+from foliobench.markets.files.panel import Panel, check_size
+from foliobench.markets.files.sheet import Sheet
+from foliobench.model import Market
+
+Lines = Iterator[tuple[int, list[int], list[float]]]  # a row, its filled columns, their numbers
+
+
+def format_of(sheet: Sheet) -> str | None:
+    """From how the numbers begin: N and then pairs, or N and T."""
+    rows = [[c for c in sheet.rows[row] if c != ""] for row in islice(_numeric_rows(sheet), 4)]
+    counts = [[whole_number(cell) for cell in row] for row in rows]
+    if not rows or None in counts[0] or len(rows[0]) > 2:
+        return None
+    if len(rows[0]) == 1 and (len(rows) == 1 or len(rows[1]) == 2):
+        return "port"
+    head = counts[0] if len(rows[0]) == 2 or len(rows) == 1 else counts[0] + counts[1]
+    if len(head) != 2 or None in head or len(rows) < 3:
+        return None
+    # Two short columns of prices can begin with whole numbers too.
+    total = sum(len(sheet.rows[row]) for row in _numeric_rows(sheet))
+    fits = total == 2 + ((head[0] or 0) + 1) * ((head[1] or 0) + 1)
+    return "indtrack" if fits or len(rows[2]) > 2 else None
+
+
+def read_port(name: str, sheet: Sheet, options: ReadOptions) -> Market:
+    """N; then N lines `mean stdev`; then `i j correlation` for every pair i ≤ j, from 1."""
+    lines = _lines(sheet, options)
+    row, columns, (count,) = next(lines)
+    if count < 1:
+        raise sheet.fault(row, columns[0], "expected a number of assets")
+    check_size(sheet.source, size := int(count))
+    means, deviations = np.empty((2, size))
+    for asset in range(size):
+        expected = f"the mean and standard deviation of asset {asset + 1} of {size}"
+        row, columns, numbers = next(lines, (-1, [], []))
+        if row < 0:
+            raise InputError(f"{sheet.source}: the file ends before {expected}. Was it cut short?")
+        if len(numbers) != 2:
+            raise sheet.fault(row, columns[0], f"expected {expected}, got {len(numbers)} numbers")
+        means[asset], deviations[asset] = numbers
+        if deviations[asset] < 0:
+            raise sheet.fault(row, columns[1], "a negative standard deviation")
+    correlations = np.full((size, size), np.nan)
+    for row, columns, numbers in lines:
+        i, j, value = _pair(sheet, row, columns, numbers, size)
+        if not math.isnan(correlations[i, j]) and correlations[i, j] != value:
+            message = f"a second, different correlation for assets {i + 1} and {j + 1}"
+            raise sheet.fault(row, columns[2], message)
+        correlations[i, j] = correlations[j, i] = value
+    missing = np.isnan(correlations)
+    if missing.any():
+        i, j = divmod(int(missing.argmax()), size)
+        raise InputError(
+            f"{sheet.source}: no correlation for assets {i + 1} and {j + 1} "
+            f"({np.triu(missing).sum()} missing in all); its numbers end at line "
+            f"{sheet.lines[row]}. Was it cut short?"
+        )
+    return Market(name, means, correlations * np.outer(deviations, deviations))
+
+
+def read_indtrack(sheet: Sheet, options: ReadOptions) -> Panel:
+    """N and T; then T + 1 weekly prices of the index, and of each asset in turn."""
+    entries = [
+        (row, *each) for row, *line in _lines(sheet, options) for each in zip(*line, strict=True)
+    ]
+    size, dates = int(entries[0][2]), int(entries[1][2]) + 1
+    check_size(sheet.source, size, dates)
+    if len(entries) != 2 + (size + 1) * dates:
+        row, column, _ = entries[-1]
+        expected = f"{(size + 1) * dates:,} prices for the index and {size} assets"
+        raise sheet.fault(row, column, f"expected {expected}, got {len(entries) - 2:,}")
+    del entries[: 2 + dates]
+    sheet.notes.append("left out the index, which is not an asset")
+    prices = np.reshape([value for _, _, value in entries], (size, dates)).T
+
+    def fault(date: int, asset: int, message: str) -> InputError:
+        row, column, _ = entries[asset * dates + date]
+        return sheet.fault(row, column, message)
+
+    return Panel(sheet.source, [str(n + 1) for n in range(size)], prices, None, "prices", fault)
+
+
+def _pair(
+    sheet: Sheet, row: int, columns: list[int], numbers: list[float], size: int
+) -> tuple[int, int, float]:
+    if len(numbers) != 3:
+        message = f"expected two assets and their correlation, got {len(numbers)} numbers"
+        raise sheet.fault(row, columns[0], message)
+    first, second, value = numbers
+    for column, asset in zip(columns, (first, second), strict=False):
+        if asset != int(asset) or not 1 <= asset <= size:
+            raise sheet.fault(row, column, f"expected an asset from 1 to {size}, got {asset:g}")
+    if abs(value) > 1 + 1e-9 or (first == second and abs(value - 1) > 1e-6):
+        expected = "1" if first == second else "a correlation from −1 to 1"
+        raise sheet.fault(row, columns[2], f"expected {expected}, got {value:g}")
+    return int(first) - 1, int(second) - 1, value
+
+
+def _numeric_rows(sheet: Sheet) -> Iterator[int]:
+    """Those that begin with a number: the rest are titles, footers and comments."""
+    for row, cells in enumerate(sheet.rows):
+        first = next(cell for cell in cells if cell != "")
+        if looks_like_number(first) or (is_missing(first) and len(cells) > 1):
+            yield row
+
+
+def _lines(sheet: Sheet, options: ReadOptions) -> Lines:
+    rows = list(_numeric_rows(sheet))
+    mark = choose_mark(sheet, (cell for row in rows for cell in sheet.rows[row]), options)
+    for row in rows:
+        columns = [column for column, cell in enumerate(sheet.rows[row]) if cell != ""]
+        numbers = []
+        for column in columns:
+            value, percent = number_at(sheet, row, column, mark)
+            if math.isnan(value) or value == -99.99:
+                raise sheet.fault(row, column, "expected a number, got a gap")
+            numbers.append(value / 100 if percent else value)
+        yield row, columns, numbers

@@ -1,0 +1,179 @@
+"""A text file or a workbook as rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from foliobench.errors import InputError
+from foliobench.markets.files.dates import looks_like_date
+from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
+from foliobench.markets.files.options import MAX_BYTES, MAX_CELLS, ReadOptions
+from foliobench.markets.text import decode, read_bytes
+
+_BLANKS = " \t\u00a0\u202f\u2009\u200b\ufeff"
+_SAMPLE_LINES = 200
+
+
+@dataclass
+class Sheet:
+    """Empty rows are left out, and `lines` says where the rest were. `notes` are for the user."""
+
+    source: str
+    rows: list[list[Cell]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    separator: str = ""
+    shows_percent: bool = False  # a workbook's numbers are formatted as percentages
+    transposed: bool = False
+
+    def cell(self, row: int, column: int) -> Cell:
+        cells = self.rows[row]
+        return cells[column] if column < len(cells) else ""
+
+    def fault(self, row: int, column: int, message: str) -> InputError:
+        line, place = self.lines[row], column + 1
+        if self.transposed:
+            line, place = self.lines[column], row + 1
+        return InputError(f"{self.source}, line {line}, column {place}: {message}")
+
+    def fill(self, numbered: Iterable[tuple[int, list[Cell]]]) -> None:
+        cells = 0
+        for line, row in numbered:
+            cells += len(row)
+            if cells > MAX_CELLS:
+                raise InputError(f"{self.source} has more than {MAX_CELLS:,} cells, the limit")
+            while row and row[-1] == "":
+                row.pop()
+            if row:
+                self.rows.append(row)
+                self.lines.append(line)
+        if not self.rows:
+            raise InputError(f"{self.source} is empty")
+
+    def transpose(self, first_row: int) -> None:
+        self.rows = [list(cells) for cells in zip_longest(*self.rows[first_row:], fillvalue="")]
+        self.lines, self.transposed = self.lines[first_row:], True
+
+
+def read_sheet(path: Path, options: ReadOptions) -> Sheet:
+    raw, sheet = read_bytes(path, MAX_BYTES), Sheet(str(path))
+    if raw.startswith(b"PK\x03\x04"):
+        _fill_from_workbook(sheet, raw, options.sheet)
+    elif raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or an encrypted Excel file: save it as .xlsx or CSV")
+    else:
+        text, guessed = decode(raw, path, options.encoding, or_legacy=True)
+        if guessed:
+            sheet.notes.append(f"not UTF-8, so names were read as {guessed} (see --encoding)")
+        sheet.separator = _separator(text)
+        try:
+            sheet.fill(_split(text, sheet.separator))
+        except csv.Error as error:
+            raise InputError(f"{path} cannot be read as a table: {error}") from None
+    return sheet
+
+
+def as_cell(value: Any) -> Cell:
+    """From a workbook or a data frame."""
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value) if value == value else ""
+    return "" if value is None else str(value).strip(_BLANKS)
+
+
+def _split(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
+    if separator == " ":
+        text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line = 1
+    for row in reader:
+        cells: list[Cell] = [cell.strip(_BLANKS) for cell in row]
+        if reader.line_num > line + 2:
+            raise csv.Error(f"a quotation mark on line {line} is never closed")
+        if not (line == 1 and row and row[0].lower().startswith("sep=")):
+            yield line, cells
+        line = reader.line_num + 1
+
+
+def _separator(text: str) -> str:
+    """The one under which most of the file falls into numbers and dates.
+
+    Tab, semicolon and bar are never part of a number, so that they win wherever they are usual.
+    """
+    lines = [line for line in text[:2_000_000].split("\n")[: 4 * _SAMPLE_LINES] if line.strip()]
+    lines = lines[:: max(len(lines) // _SAMPLE_LINES, 1)]
+    for separator in ";|\t":
+        if 2 * sum(separator in line.strip() for line in lines) > len(lines):
+            return separator
+
+    def readable_share(separator: str) -> float:
+        try:
+            rows = [row for line in lines for _, row in _split(line[:2000], separator)]
+        except csv.Error:
+            return 0.0
+        cells = [cell for row in rows for cell in row if not is_missing(cell)]
+        good = sum(looks_like_number(cell) or looks_like_date(cell) for cell in cells)
+        several = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
+        return good / max(len(cells), 1) + several
+
+    return max(", ", key=readable_share)
+
+
+def _fill_from_workbook(sheet: Sheet, raw: bytes, wanted: str | None) -> None:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > 4 * MAX_BYTES:
+                raise InputError(
+                    f"{sheet.source} unpacks to over {4 * MAX_BYTES:,} bytes, the limit"
+                )
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            sheet.fill(_workbook_rows(sheet, _chosen_page(sheet, book, wanted)))
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook can raise nearly anything
+        raise InputError(f"{sheet.source} cannot be read as an .xlsx workbook: {error}") from None
+
+
+def _chosen_page(sheet: Sheet, book: Any, wanted: str | None) -> Any:
+    pages = {page.title: page for page in book.worksheets}
+    if wanted is None:
+        tables = [name for name, page in pages.items() if _holds_numbers(page)]
+        if len(tables) > 1:
+            raise InputError(
+                f"{sheet.source} has numbers on {', '.join(tables)}: choose one with --sheet"
+            )
+        wanted = (tables or list(pages))[0]
+    if wanted not in pages:
+        raise InputError(f"{sheet.source} has no sheet {wanted!r}, only {', '.join(pages)}")
+    if len(pages) > 1:
+        sheet.notes.append(f"the sheet {wanted}")
+    pages[wanted].reset_dimensions()  # some programs state them wrongly
+    return pages[wanted]
+
+
+def _holds_numbers(page: Any) -> bool:
+    page.reset_dimensions()
+    rows = page.iter_rows(max_row=60, values_only=True)
+    return sum(any(looks_like_number(as_cell(value)) for value in row) for row in rows) >= 3
+
+
+def _workbook_rows(sheet: Sheet, page: Any) -> Iterator[tuple[int, list[Cell]]]:
+    for line, row in enumerate(page.iter_rows(), start=1):
+        if (
+            len(sheet.rows) < 40
+            and sum("%" in (cell.number_format or "") for cell in row) > len(row) / 2
+        ):
+            sheet.shows_percent = True
+        yield line, [as_cell(cell.value) for cell in row]

@@ -1,0 +1,34 @@
+"""An analyst's frontier."""
+
+import numpy as np
+
+from foliobench.model import Frontier
+from foliobench.reports.answer import per_period
+from foliobench.reports.figures.style import Looks, Plot, figure_style, panels
+from foliobench.reports.table import printable
+from foliobench.running.answering import Solved
+
+
+def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
+    problem, solver = answers[0].task.problem, answers[0].task.configuration.label
+    market = problem.market
+    found = [(p.variance, p.mean_return) for each in answers if (p := each.outcome.portfolio)]
+    variances, returns = np.reshape(found, (-1, 2)).T
+    layers = {
+        "single assets": (market.covariance.diagonal(), market.means),
+        "no limit on count or weights": (unconstrained.variances, unconstrained.returns),
+        str(problem.constraints): (variances, returns),
+    }
+    styles = (
+        {"color": "#999999", "marker": ".", "linestyle": "none"},
+        {"color": "black", "linewidth": 0.8},
+        {**Looks([solver]).line(solver, markers=True), "linestyle": "none", "markersize": 5},
+    )
+    with figure_style():
+        figure, (axes,) = panels(1, height=4.5)
+        for (risks, gains), style in zip(layers.values(), styles, strict=True):
+            axes.plot(100 * np.sqrt(np.maximum(risks, 0)), 100 * gains, **style)
+        unit = f"(% {per_period(problem)})"
+        axes.set(title=printable(market.name), xlabel=f"volatility {unit}", ylabel=f"return {unit}")
+        Looks([]).legend(figure, [], False, **dict(zip(layers, styles, strict=True)))
+    return Plot("frontier", "Frontier", "", figure)

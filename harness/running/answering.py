@@ -1,0 +1,76 @@
+"""An analyst's question, outside any run: one problem or a sweep, under the usual rules."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from foliobench.errors import RunError
+from foliobench.model import Market, Portfolio, Problem
+from foliobench.model.outcome import Outcome, Status
+from foliobench.model.reach import highest_return, is_reachable
+from foliobench.running.registry import Configuration, configure
+from foliobench.running.task import Task
+from foliobench.running.worker import Worker
+
+STRONGEST = "perspective-bnb"
+_USUAL_COUNT = 10
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Where the level is out of reach, `nearest` has the highest return, or the least variance."""
+
+    task: Task
+    outcome: Outcome
+    nearest: Portfolio | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """How far the bound lies from the portfolio, as a share of its objective."""
+        portfolio, bound, problem = self.outcome.portfolio, self.outcome.bound, self.task.problem
+        if portfolio is None or bound is None:
+            return None
+        objective = problem.objective(portfolio)
+        return max(objective - bound, 0.0) / max(abs(objective), 1e-9 * problem.objective_scale)
+
+
+def usual_constraints(market: Market, at_most: bool | None) -> tuple[int, bool]:
+    """Without a stated count: exactly 10, or any number of a market with no more than that."""
+    return min(
+        _USUAL_COUNT, market.size
+    ), market.size <= _USUAL_COUNT if at_most is None else at_most
+
+
+def with_alternatives(name: str, params: dict[str, object], count: int | None) -> Configuration:
+    return configure(name, params if count is None else {**params, "alternatives": count})
+
+
+def answer(worker: Worker, task: Task) -> Solved:
+    outcome, problem = worker.run(task), task.problem
+    if outcome.status is not Status.INFEASIBLE:
+        return Solved(task, outcome)
+    if is_reachable(problem):
+        raise RunError(f"{task.configuration.label} claims infeasible, but there is a portfolio")
+    nearest = _extreme(worker, task, highest=problem.variance_cap is None)
+    return Solved(task, outcome, nearest)
+
+
+def sweep(worker: Worker, task: Task, points: int) -> list[Solved]:
+    """Evenly spaced targets, from the highest reachable return down to the least variance's."""
+    top, bottom = (_extreme(worker, task, highest) for highest in (True, False))
+    if top is None or bottom is None:
+        raise RunError("no portfolio that meets the constraints was found")
+    problem = task.problem
+    return [
+        answer(worker, replace(task, point=point, problem=replace(problem, target_return=target)))
+        for point, target in enumerate(np.linspace(top.mean_return, bottom.mean_return, points), 1)
+    ]
+
+
+def _extreme(worker: Worker, task: Task, highest: bool) -> Portfolio | None:
+    market, constraints = task.problem.market, task.problem.constraints
+    problem = Problem(market, constraints, risk_weight=0.0 if highest else None)
+    if highest and (top := highest_return(problem)):
+        return top
+    exact = replace(task, problem=problem, configuration=configure(STRONGEST, {}))
+    return worker.run(exact).portfolio

@@ -1,0 +1,172 @@
+"""A conformance suite for adapters. It needs no test framework, and runs real trials.
+
+With pytest:
+
+    class TestMine(foliobench.testing.Conformance):
+        solver = "my_file.py:MySolver"
+
+From a shell: `foliobench check my_file.py:MySolver`.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from foliobench.adapter import Choice
+from foliobench.errors import InputError
+from foliobench.markets.synthetic import synthetic_market
+from foliobench.model import Constraints, Market, Problem
+from foliobench.model.outcome import Outcome, Status, agreement
+from foliobench.running.answering import STRONGEST
+from foliobench.running.loading import location_of
+from foliobench.running.registry import Configuration, configure, find_solver, parse_solver
+from foliobench.running.task import Task
+from foliobench.running.worker import Worker
+
+__all__ = ["Conformance"]
+
+
+def _require(holds: object, message: str) -> None:
+    if not holds:
+        raise AssertionError(message)
+
+
+def _problems() -> dict[str, Problem]:
+    market, usual = synthetic_market(12), Constraints(4, min_weight=0.05)
+    target, cap = float(market.means.mean()), float(market.covariance.diagonal().mean())
+    twins = np.array([0, 0, *range(1, 11)])
+    singular = Market("twins", market.means[twins], market.covariance[np.ix_(twins, twins)])
+    by_asset = Constraints(
+        4, False, tuple(np.linspace(0, 0.2, 12)), tuple(np.linspace(0.6, 0.3, 12))
+    )
+    return {
+        "a return target": Problem(market, usual, target),
+        "no target": Problem(market, usual),
+        "a target out of reach": Problem(market, usual, float(market.means.max())),
+        "a variance cap": Problem(market, usual, variance_cap=cap),
+        "a weighted objective": Problem(market, usual, risk_weight=0.7),
+        "at most K": Problem(market, replace(usual, at_most=True), target),
+        "no limit on the count": Problem(market, replace(usual, cardinality=None), target),
+        "limits by asset": Problem(market, by_asset, target),
+        "tight limits": Problem(market, Constraints(4, False, 0.2, 0.3), target),
+        "one asset": Problem(market, Constraints(1), target),
+        "every asset": Problem(market, Constraints(12, min_weight=0.01), target),
+        "a singular covariance": Problem(singular, usual, target),
+    }
+
+
+class Conformance:
+    """Set `solver` to what `--solver` takes, or to a class or function."""
+
+    solver: ClassVar[str | Callable[..., Any]]
+    time_limit: ClassVar[float] = 0.5
+    _worker: ClassVar[Worker]
+
+    @classmethod
+    def setup_class(cls) -> None:
+        cls._worker = Worker()
+
+    @classmethod
+    def teardown_class(cls) -> None:
+        cls._worker.close()
+
+    @classmethod
+    def check(cls) -> Iterator[tuple[str, str | None]]:
+        """Run every test; yields its description, and why it failed if it did."""
+        cls.setup_class()
+        try:
+            for name, test in vars(Conformance).items():
+                if name.startswith("test_"):
+                    try:
+                        test(cls())
+                    except AssertionError as error:
+                        yield test.__doc__, str(error)
+                    else:
+                        yield test.__doc__, None
+        finally:
+            cls.teardown_class()
+
+    def test_finds_a_portfolio(self) -> None:
+        """It finds a portfolio for an easy problem of at least one form"""
+        easy = [
+            _problems()[name]
+            for name in ("a return target", "a variance cap", "a weighted objective")
+        ]
+        outcomes = []
+        for problem in easy:
+            outcomes.append(self._run(problem))
+            if outcomes[-1].portfolio:
+                return
+        _require(
+            False, f"it ended as {outcomes[0].status}: {outcomes[0].message or 'no portfolio'}"
+        )
+
+    def test_is_right_or_declines(self) -> None:
+        """On every kind of problem its portfolios verify and its claims hold, or it declines"""
+        for name, problem in _problems().items():
+            outcome = self._run(problem)
+            broken = outcome.status in (Status.ERROR, Status.INVALID)
+            _require(not broken, f"with {name} it ended as {outcome.status}: {outcome.message}")
+            best = self._worker.run(Task(problem, 1, configure(STRONGEST, {}), 0, 60.0)).portfolio
+            if best is not None:
+                optimum = problem.objective(best)
+                ceiling = optimum + agreement(optimum, problem.objective_scale)
+                _require(
+                    outcome.status is not Status.INFEASIBLE, f"with {name} it claims infeasible"
+                )
+                _require(
+                    outcome.bound is None or outcome.bound <= ceiling,
+                    f"with {name} it claims a bound or optimum of {outcome.bound}, above {optimum}",
+                )
+
+    def test_stops_in_time(self) -> None:
+        """On a hard problem it returns by itself, and uses one core"""
+        outcome = self._run(self._hard())
+        _require(not outcome.killed, "it had to be killed: look at trial.remaining() more often")
+        _require(outcome.status is not Status.ERROR, f"it ended in an error: {outcome.message}")
+        cpu = outcome.usage.cpu_seconds or 0
+        _require(
+            cpu <= 1.25 * outcome.seconds + 0.05,
+            f"{cpu:.2f} s of processor time in {outcome.seconds:.2f} s",
+        )
+
+    def test_repeats_itself(self) -> None:
+        """The same seed gives the same search, and a deterministic solver ignores the seed"""
+        other_seed = int(self._configuration().deterministic)
+        first, again = (
+            self._run(self._hard(), seed=seed, evaluations=500) for seed in (0, other_seed)
+        )
+        steps = [[objective for _, objective in each.history] for each in (first, again)]
+        if max(first.seconds, again.seconds) > 0.7 * self.time_limit:
+            steps = [each[: min(map(len, steps))] for each in steps]  # the clock cut them short
+        _require(steps[0] == steps[1], "two runs differ: draw all randomness from trial.seed")
+
+    def test_keeps_its_declarations(self) -> None:
+        """Its search space is valid, and it keeps to a budget if it counts evaluations"""
+        name, params = self._name_and_params()
+        kind = find_solver(name)[2]
+        for key, span in kind.search_space.items():
+            for value in span.options if isinstance(span, Choice) else (span.low, span.high):
+                try:
+                    configure(name, {**params, **kind.while_tuning, key: value})
+                except InputError as error:
+                    raise AssertionError(f"its search space has {key} = {value}: {error}") from None
+        if kind.counts_evaluations:
+            spent = self._run(self._hard(), evaluations=50).usage.evaluations or 0
+            _require(spent <= 50, f"it made {spent} evaluations on a budget of 50")
+
+    def _hard(self) -> Problem:
+        return Problem(synthetic_market(98), Constraints(10, min_weight=0.01), 0.003)
+
+    def _name_and_params(self) -> tuple[str, dict[str, Any]]:
+        solver = type(self).solver
+        return parse_solver(solver if isinstance(solver, str) else location_of(solver))
+
+    def _configuration(self) -> Configuration:
+        return configure(*self._name_and_params())
+
+    def _run(self, problem: Problem, seed: int = 0, evaluations: int | None = None) -> Outcome:
+        task = Task(problem, 1, self._configuration(), seed, self.time_limit, evaluations)
+        return self._worker.run(task)

@@ -1,0 +1,72 @@
+from pathlib import Path
+
+import pytest
+from support.driving import rogue
+
+from foliobench.testing import Conformance
+
+EXAMPLE = Path(__file__).parents[2] / "examples/annealing.py"
+
+
+class TestPbilQp(Conformance):
+    solver = "pbil-qp"
+
+
+class TestCgaQp(Conformance):
+    solver = "cga-qp"
+
+
+class TestPbilLs(Conformance):
+    solver = "pbil-ls"
+
+
+class TestPerspectiveBnb(Conformance):
+    solver = "perspective-bnb"
+
+
+class TestScipMiqp(Conformance):
+    solver, time_limit = "scip-miqp", 1.0
+
+
+class TestCvxpyMiqp(Conformance):
+    solver, time_limit = "cvxpy-miqp", 2.0
+
+
+class TestTheExample(Conformance):
+    solver = f"{EXAMPLE}:Annealing:steps=1000"
+
+
+def unseeded(problem, trial):
+    import numpy as np
+
+    while trial.running():
+        trial.evaluate(
+            np.random.default_rng().permutation(problem.market.size)[: problem.max_count]
+        )
+
+
+@pytest.mark.parametrize(
+    ("solver", "test", "message"),
+    [
+        (rogue("Lie:how=budget"), "test_is_right_or_declines", "invalid"),
+        (rogue("Lie:how=infeasible"), "test_is_right_or_declines", "claims infeasible"),
+        (rogue("Decline"), "test_finds_a_portfolio", "too few assets"),
+        (rogue("Hang"), "test_stops_in_time", "killed"),
+        (rogue("Spendthrift"), "test_keeps_its_declarations", "51 evaluations"),
+        (f"{__file__}:unseeded", "test_repeats_itself", "two runs differ"),
+    ],
+)
+def test_each_check_can_fail(solver, test, message):
+    suite = type("Suite", (Conformance,), {"solver": solver})
+    suite.setup_class()
+    try:
+        with pytest.raises(AssertionError, match=message):
+            getattr(suite(), test)()
+    finally:
+        suite.teardown_class()
+
+
+def test_the_example_comes_close_to_the_optimum(cli):
+    cli("bench", "--suite", "smoke", "--solver", f"{EXAMPLE}:Annealing", "--time-limit", 20)
+    (row,) = cli.json("leaderboard")
+    assert row["coverage_percent"] == 100 and row["gap_percent"] < 1
