@@ -13,6 +13,7 @@ from foliobench.running.provenance import cpu_name
 SECTIONS = {
     "slave": perf_slave.compare_slaves,
     "harness": perf_harness.time_harness,
+    "reading": perf_harness.time_reading,
     "large": perf_harness.try_large_market,
     "exact": perf_exact.compare_with_cplex,
 }

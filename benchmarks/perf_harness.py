@@ -5,12 +5,16 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import psutil
 
+from foliobench.markets.catalog import load_market
 from foliobench.running.plan import make_plan
 from foliobench.running.suite import load_suite
 from foliobench.running.worker import Worker
@@ -31,14 +35,35 @@ def command_seconds(*arguments: str, repeats: int = 1) -> float:
 
 
 def time_harness() -> Iterator[str]:
-    """The harness, with one job, on 10,000 trials of an adapter that returns at once"""
+    """The harness, with one job, on 10,000 trials; first of an adapter that returns at once"""
     with tempfile.TemporaryDirectory() as folder:
         db = ("--db", f"{folder}/perf.db")
         settings = ("--instance", "synthetic", "--solver", INSTANT, "--seeds", "40", "--jobs", "1")
         each = command_seconds("bench", *settings, *db) / 10_000
         yield f"bench, start-up and storage included: {1e3 * each:.2f} ms a trial; target 5 ms"
-        yield f"leaderboard: {command_seconds('leaderboard', *db, repeats=5):.2f} s; target 1.5 s"
+        rivals = ("--solver", "cga-qp", "--solver", "cga-qp:n=10", "--seeds", "20")
+        command_seconds("bench", "--instance", "synthetic", *rivals, *db)
+        yield f"leaderboard, of two CGAs: {command_seconds('leaderboard', *db, repeats=5):.2f} s; target 1.5 s"
     yield f"--help: {command_seconds('--help', repeats=9):.2f} s; target 0.3 s"
+
+
+def time_reading() -> Iterator[str]:
+    """Reading prices of 100 assets, with semicolons and decimal commas"""
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        for days in (1_000, 10_000):
+            steps = np.random.default_rng(0).normal(0, 0.01, (days, 100))
+            frame = pd.DataFrame(
+                50 * np.exp(steps.cumsum(axis=0)), pd.bdate_range("1980", periods=days)
+            )
+            frame.add_prefix("A").to_csv(
+                f"{folder}/p.csv", sep=";", decimal=",", float_format="%.4f"
+            )
+            seconds.append(
+                min(timeit.repeat(lambda: load_market(f"{folder}/p.csv"), number=1, repeat=3))
+            )
+    small, large = seconds
+    yield f"100,000 cells {small:.2f} s, ten times as many {large:.2f} s: {large / small:.1f}×"
 
 
 def try_large_market() -> Iterator[str]:

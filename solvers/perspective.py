@@ -10,7 +10,7 @@ from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.model import Problem
 from foliobench.model.reach import highest_return, is_reachable
 from foliobench.solvers.allocation import practice_problem
-from foliobench.solvers.kernels.archive import new_archive, offer
+from foliobench.solvers.kernels.archive import archived_weights, new_archive, offer
 from foliobench.solvers.kernels.clock import now
 from foliobench.solvers.kernels.compiling import compile_lock
 from foliobench.solvers.kernels.slave import INFEASIBLE, evaluate, new_slave, scale
@@ -28,6 +28,7 @@ from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
 from foliobench.solvers.subproblem import Subproblem
 
 _FIRST_NODES = 200
+_NEIGHBOURS = 50
 
 
 class PerspectiveParameters(Parameters):
@@ -61,11 +62,7 @@ class _Proof:
         self._archive = new_archive(1 + alternatives, problem.max_count)
         self._reporter = ArchiveReporter(self._archive, problem.market.size, trial)
         if top := highest_return(problem):  # something to show, however short the limit
-            held = np.array(top.assets)
-            if len(held) >= problem.min_count:
-                fitness = evaluate(self._slave, held, len(held))
-                offer(self._archive, fitness, held, self._slave.block.weights, len(held))
-                self._reporter.report_best()
+            self._try(list(top.assets))
         self._relaxed = relaxed_weights(self._slave.problem, now() + trial.remaining() / 4)
         self._nodes = 0
 
@@ -85,6 +82,7 @@ class _Proof:
             # Try the inherited diagonal for about as long as choosing a new one would take.
             if self._explore(part, _worth_in_nodes(part)):
                 pending += self._strengthen_and_explore(part)
+        self._look_around()
         self._report_bound(pending)
         self._reporter.report_alternatives()
         self._trial.record("nodes", [self._nodes])
@@ -96,6 +94,29 @@ class _Proof:
         """Call every kernel, however easy the problem."""
         self._explore(strengthened(self._whole(), self._deadline), 1)
         self.run()
+
+    def _try(self, assets: list[int]) -> None:
+        if len(assets) >= self._problem.min_count:
+            selection = np.array(assets)
+            fitness = evaluate(self._slave, selection, len(assets))
+            offer(self._archive, fitness, selection, self._slave.block.weights, len(assets))
+            self._reporter.report_best()
+
+    def _look_around(self) -> None:
+        """For alternatives: the best portfolio less one asset, and with a likely one in its place.
+
+        Where the count does not bind, the search meets none by itself.
+        """
+        size = self._problem.market.size
+        if len(self._archive.fitness) == 1 or self._archive.fitness[0] >= INFEASIBLE:
+            return
+        held = np.flatnonzero(archived_weights(self._archive, 0, size) > 1e-9).tolist()
+        likely = np.argsort(-self._relaxed, kind="stable")[: len(held) + _NEIGHBOURS].tolist()
+        for leaving in held:
+            rest = [asset for asset in held if asset != leaving]
+            for added in ([], *([asset] for asset in likely if asset not in held)):
+                if now() < self._deadline:
+                    self._try(rest + added)
 
     def _whole(self) -> Subproblem:
         return Subproblem.whole(self._slave.problem)

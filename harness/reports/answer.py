@@ -46,7 +46,9 @@ def frontier_table(answers: list[Solved]) -> Table:
             names = ", ".join(problem.market.assets[asset] for _, asset in held)
             rows.append((point, *_percents(portfolio), status, names))
     title = f"{problem.market.name}: the frontier; {problem.constraints}"
-    return Table(title, columns, [Section(None, rows)], [f"Figures are {per_period(problem)}."])
+    return Table(
+        title, columns, [Section(None, rows)], [f"Return and volatility: % {per_period(problem)}."]
+    )
 
 
 def per_period(problem: Problem) -> str:
@@ -84,9 +86,9 @@ def _assurance(solved: Solved) -> str:
     solver, seconds = solved.task.configuration, solved.outcome.seconds
     if solved.outcome.status is Status.OPTIMAL:
         word = "Proved" if solver.built_in else "Claimed"
-        return f"{word} optimal by {solver.label} in {seconds:.2f} s."
+        return f"{word} optimal by {solver.label} in {seconds:.3f} s."
     if solved.gap is None:
-        return f"Found by {solver.label} in {seconds:.2f} s. Not proved: it gives no bound."
+        return f"Found by {solver.label} in {seconds:.3f} s. Not proved: it gives no bound."
     return (
         f"Not proved in {seconds:.1f} s: by {solver.label}'s bound, the optimum's objective is at "
         f"most {100 * solved.gap:.3g} % better. A longer --time-limit may close that."

@@ -17,7 +17,7 @@ def runs_table(database: Database) -> Table:
         Column("id", "id", str),
         Column("label", "label"),
         Column("suite", "suite"),
-        Column("started_at", "started (UTC)", lambda when: when[2:16].replace("T", " ")),
+        Column("started_at", "started (UTC)", lambda when: when[:16].replace("T", " ")),
         Column("state", "state"),
         Column("trials", "trials", str),
         Column("planned_trials", "of", str),

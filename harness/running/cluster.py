@@ -35,6 +35,7 @@ class ClusterPool:
         self._markets: dict[Market, Any] = {}
         self._numbers = itertools.count()
         try:
+            distributed.comm.get_address_host_port(address)  # a client that fails on it hangs
             self._client = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False
             )

@@ -69,3 +69,15 @@ def test_an_edited_solver_is_loaded_again(tmp_path):
         (tmp_path / "mine.py").write_text(source)
         answer = foliobench.solve("synthetic-12", cardinality=1, solver=f"{tmp_path}/mine.py:mine")
         assert answer.weights == {str(first + 1): 1.0}
+
+
+def test_alternatives_are_near_even_where_the_count_does_not_bind():
+    market = random_market(0, 7)
+    answer = foliobench.solve(market, alternatives=2)
+    least_held = min(answer.weights, key=answer.weights.get)
+    limits = {name: float(name != least_held) for name in market.assets}
+    without = foliobench.solve(
+        market, min_weight={n: 0.01 * w for n, w in limits.items()}, max_weight=limits
+    )
+    assert len(answer.alternatives) == 2
+    assert any(each == pytest.approx(without.weights) for each in answer.alternatives)

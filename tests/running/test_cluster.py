@@ -59,3 +59,7 @@ def test_a_lost_workers_trials_are_rerun_and_stored_once(cli, cluster, database)
 def test_tuning_runs_on_it(cli, cluster):
     flags = ["--points", 4, "--trials", 2, "--evaluations", 100]
     assert "held-out" in cli("tune", "cga-qp", *SMALL, *flags, *on(cluster)).stdout
+
+
+def test_a_bad_address_is_bad_input(cli):
+    assert "not a scheduler" in cli("bench", *SMALL, "--scheduler", "127.0.0.1:x", expect=2).stderr

@@ -18,7 +18,7 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
     """The market, and in words what it was made from. `notes` gets what was dropped."""
     if len(panel.values) < 2:
         raise InputError(f"{panel.source} has only one row of numbers")
-    period = period_of(panel.dates) if panel.dates else None
+    period = period_of(panel.dates) if panel.dates else panel.period
     kind = _agreed_kind(panel, options.kind) or kind_of(panel, period)
     values = panel.values / 100 if kind == "percent-returns" else panel.values
     _check_values(panel, values, kind)

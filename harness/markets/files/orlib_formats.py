@@ -89,7 +89,9 @@ def read_indtrack(sheet: Sheet, options: ReadOptions) -> Panel:
         row, column, _ = entries[asset * dates + date]
         return sheet.fault(row, column, message)
 
-    return Panel(sheet.source, [str(n + 1) for n in range(size)], prices, None, "prices", fault)
+    return Panel(
+        sheet.source, [str(n + 1) for n in range(size)], prices, None, "prices", fault, "week"
+    )
 
 
 def _pair(

@@ -34,6 +34,7 @@ class Panel:
     dates: list[datetime] | None
     kind: str | None
     fault: Callable[[int, int, str], InputError]  # at a row and column of `values`
+    period: str | None = None  # where the format says it, and no dates do
 
 
 def check_size(source: str, assets: int, rows: int = 1) -> None:

@@ -1,5 +1,7 @@
 """An analyst's frontier."""
 
+from typing import Any
+
 import numpy as np
 
 from foliobench.model import Frontier
@@ -19,7 +21,7 @@ def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
         "no limit on count or weights": (unconstrained.variances, unconstrained.returns),
         str(problem.constraints): (variances, returns),
     }
-    styles = (
+    styles: tuple[dict[str, Any], ...] = (
         {"color": "#999999", "marker": ".", "linestyle": "none"},
         {"color": "black", "linewidth": 0.8},
         {**Looks([solver]).line(solver, markers=True), "linestyle": "none", "markersize": 5},
