@@ -43,7 +43,8 @@ def time_harness() -> Iterator[str]:
         yield f"bench, start-up and storage included: {1e3 * each:.2f} ms a trial; target 5 ms"
         rivals = ("--solver", "cga-qp", "--solver", "cga-qp:n=10", "--seeds", "20")
         command_seconds("bench", "--instance", "synthetic", *rivals, *db)
-        yield f"leaderboard, of two CGAs: {command_seconds('leaderboard', *db, repeats=5):.2f} s; target 1.5 s"
+        seconds = command_seconds("leaderboard", *db, repeats=5)
+        yield f"leaderboard, of two CGAs: {seconds:.2f} s; target 1.5 s"
     yield f"--help: {command_seconds('--help', repeats=9):.2f} s; target 0.3 s"
 
 
