@@ -23,7 +23,7 @@ tune: .venv/installed ## Tune pbil-qp and cga-qp, and test the winners on held-o
 	@$(BIN)/foliobench tune cga-qp $(ARGS)
 
 test: .venv/installed-dev ## Run the tests
-	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 perf: .venv/installed-dev ## Measure speed against DAQP, cvxpy and CPLEX (about 15 minutes; ARGS=sections)
 	@$(BIN)/python benchmarks/perf.py $(ARGS)

@@ -1,5 +1,6 @@
 """Speed, side by side in one run and on one thread. docs/performance.md has the method."""
 
+import logging
 import sys
 
 import perf_exact
@@ -23,6 +24,7 @@ def main(names: list[str]) -> None:
     if unknown := set(names) - set(SECTIONS):
         sys.exit(f"Unknown section {unknown.pop()}: choose from {', '.join(SECTIONS)}")
     threadpool_limits(1)
+    logging.getLogger("foliobench").setLevel(logging.ERROR)
     print(cpu_name())
     for name in names or SECTIONS:
         print(f"\n{SECTIONS[name].__doc__}")

@@ -68,7 +68,8 @@ class _Notices(logging.Handler):
 
         if (message := record.getMessage()) not in self._said:
             self._said.add(message)
-            notice(message, "yellow" if record.levelno >= logging.WARNING else "")
+            routine = getattr(record, "routine", record.levelno < logging.WARNING)
+            notice(message, "" if routine else "yellow")
 
 
 def main() -> None:

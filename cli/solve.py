@@ -43,9 +43,9 @@ def solve(
     ] = None,
     frontier: Annotated[bool, Option("--frontier", help="Sweep the targets, and plot.")] = False,
     points: Annotated[int, Option(metavar="P", min=2, max=2000, help="Of that sweep.")] = 20,
-    plot: Annotated[Path, Option(metavar="FILE", help="Its plot: .png, .svg or .pdf.")] = Path(
-        "frontier.png"
-    ),
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Its .png, .svg or .pdf.  [default: frontier.png]")
+    ] = None,
     solver: Annotated[str, Option(metavar="NAME[:key=value,...]")] = "perspective-bnb",
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For each problem.")] = 10.0,
     seed: Annotated[int, Option(min=0)] = 0,
@@ -75,6 +75,9 @@ def solve(
             "give only one of --target-return, --volatility-cap, --variance-cap, --lambda "
             "and --frontier"
         )
+    if plot is not None and not frontier:
+        raise InputError("--plot needs --frontier")
+    plot = plot or Path("frontier.png")
     if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}")
     settings = Suite.model_validate({"solvers": [answering.STRONGEST]}).overridden(

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from foliobench.errors import InputError
+from foliobench.markets.files.dates import numeric_date
+from foliobench.markets.files.numbers import MISSING_CODES
 from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.files.panel import Panel, check_size
 from foliobench.markets.files.reading import from_panel, from_sheet
@@ -15,11 +17,12 @@ from foliobench.model import Market
 def from_table(name: str, table: Any, options: ReadOptions) -> Market:
     """A data frame is read like the file that it would be saved as; an array has dates for rows."""
     if not hasattr(table, "columns"):
-        return _from_array(name, table, None, options)
-    all_numbers = all(kind.kind in "fiu" for kind in table.dtypes)
-    if all_numbers and table.columns.nlevels == 1 and table.index.dtype.kind in "iu":
-        return _from_array(name, table, [str(column) for column in table.columns], options)
-    flat = table.reset_index(drop=table.index.dtype.kind in "iu", allow_duplicates=True)
+        return _from_array(name, table, options)
+    if table.index.dtype.kind in "iu":
+        # Years or YYYYMMDD are dates. Anything else only numbers the rows.
+        is_dated = all(label >= 1800 and numeric_date(float(label)) for label in table.index)
+        table = table.rename_axis("date") if is_dated else table.reset_index(drop=True)
+    flat = table.reset_index(allow_duplicates=True)
     headers = [flat.columns.get_level_values(level) for level in range(flat.columns.nlevels)]
     rows = [*headers, *flat.astype(object).itertuples(index=False)]
     sheet = Sheet(name)
@@ -27,7 +30,7 @@ def from_table(name: str, table: Any, options: ReadOptions) -> Market:
     return from_sheet(name, sheet, options)
 
 
-def _from_array(name: str, table: Any, names: list[str] | None, options: ReadOptions) -> Market:
+def _from_array(name: str, table: Any, options: ReadOptions) -> Market:
     try:
         values = np.asarray(table, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -41,5 +44,6 @@ def _from_array(name: str, table: Any, names: list[str] | None, options: ReadOpt
 
     if np.isinf(values).any():
         raise fault(*np.argwhere(np.isinf(values))[0], "not a finite number")  # type: ignore[call-arg]
-    names = names or [str(place + 1) for place in range(values.shape[1])]
+    values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
+    names = [str(place + 1) for place in range(values.shape[1])]
     return from_panel(name, Panel(name, names, values, None, None, fault), options, [])

@@ -64,7 +64,9 @@ class Constraints:
         """The fewest and most of `size` assets that can fill the budget; refuses if none can."""
         count = self.cardinality or size
         if count > size:
-            raise InputError(f"cannot hold K = {count} assets: the market has only N = {size}")
+            raise InputError(
+                f"a cardinality of K = {count} cannot be met: the market has only N = {size} assets"
+            )
         lower, upper = self.weight_limits(size)
         least, most = np.sort(lower).cumsum(), np.sort(upper)[::-1].cumsum()
         if most[count - 1] < 1 - BUDGET_ROUNDING:

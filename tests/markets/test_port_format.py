@@ -20,6 +20,7 @@ def test_reads_however_it_was_saved(tmp_path, encoding, line_end):
     ("text", "message"),
     [
         ("", "is empty"),
+        (TEXT.replace(" 2\n", "N = 2\n", 1), "begins with its number of assets"),
         (" 2\n .001 .04\n", "ends before .* asset 2 of 2"),
         (TEXT.replace(" 1 2 .5\n", ""), "no correlation for assets 1 and 2"),
         (TEXT.replace(" 2 2 1.000\n", " 2 2"), "line 6, column 1: expected two assets and their"),
@@ -35,3 +36,17 @@ def test_faults_are_named_with_their_place(tmp_path, text, message):
     (tmp_path / "m.txt").write_text(text)
     with pytest.raises(InputError, match=rf"m\.txt.*{message}"):
         load_market(str(tmp_path / "m.txt"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2 assets, weekly\n1997\n" + TEXT + "Source: generated\n",
+        TEXT.replace(" 2\n", " 2 # assets\n", 1),
+        TEXT.replace(" 1 1 1", "1\t1\t1").replace(" 1 2 ", "1\t2\t").replace(" 2 2 ", "2\t2\t"),
+        TEXT.replace(".", ",").replace("\n ", "\n").strip().replace(" ", ";"),
+    ],
+)
+def test_titles_comments_and_separators_do_not_make_it_a_price_file(tmp_path, text):
+    (tmp_path / "m").write_text(text)
+    assert list(load_market(str(tmp_path / "m")).means) == [0.001, -0.002]

@@ -100,6 +100,18 @@ TWINS = {
     "empty rows and columns": text(
         r for row in table() for r in (["", *row[:2], "", *row[2:], ""], [])
     ),
+    "a row of sectors": text([table()[0], ["", "Food", "Inns", "Shops", "Cars"], *table()[1:]]),
+    "a year beside the date": text(
+        [r[0], r[0][:4].replace("Date", "Year"), *r[1:]] for r in table()
+    ),
+    "no dates, but week numbers": text(
+        [n + 4 if n else "Week", *r[1:]] for n, r in enumerate(table())
+    ),
+    "no dates, and bare totals": text([*(row[1:] for row in table()), [], PRICES.sum(axis=0)]),
+    "a dated footer": text([*table(), [], ["2024-09-09", "Exported by a terminal"]]),
+    "dates twice": text([*row[:3], row[0], *row[3:]] for row in table()),
+    "long, with pandas's index": text([7 * n % 161 or "", *r] for n, r in enumerate(long_form())),
+    "long, other words": text(long_form()).replace("Adj Close", "close_adjusted"),
     "repeated header": text([*table()[:20], table()[0], *table()[20:]]),
     "tickers first": text(by_field(False)),
     "fields first": text(by_field(True)),
@@ -165,6 +177,10 @@ def test_frames_and_arrays():
     assert_is(load_market(frame.pct_change()))
     assert_is(load_market(frame.reset_index(drop=True)))
     assert_is(load_market(pd.concat({"Close": frame, "Volume": frame * 0 + 5}, axis=1)))
+    assert_is(load_market(frame.set_axis([int(f"{d:%Y%m%d}") for d in DATES])[::-1]))
+    coded = pd.DataFrame([*100 * RETURNS, [1.0, -99.99, 2.0, 3.0]], columns=NAMES)
+    assert_is(load_market(coded))
+    assert_is(load_market(pd.DataFrame(PRICES)), names=["0", "1", "2", "3"])
     assert_is(load_market(RETURNS), names=["1", "2", "3", "4"])
 
 
@@ -189,6 +205,7 @@ def test_the_other_ways_with_gaps(read):
     assert_is(read(rows, gaps="drop-assets"), RETURNS[:, [0, 2, 3]], [NAMES[0], *NAMES[2:]])
     with pytest.raises(InputError, match="line 6, column 3: no value for B & B"):
         read(rows, gaps="refuse")
+    assert_is(read([*table()[:5], *table()[12:]]), np.delete(RETURNS, range(3, 11), axis=0))
     for row in range(6, 12):
         rows[row][2] = ""
     assert_is(read(rows), np.delete(RETURNS, range(3, 11), axis=0))
@@ -216,6 +233,18 @@ SHUFFLED = ["01/02/2024", "03/01/2024", "02/03/2024", "01/01/2024"]
         (with_cell(0, 2, "LOW"), "line 1, column 4: a second column for 'LOW'"),
         ([*table()[:9], [DATES[8], 1, 234.5, 2, 3, 4], *table()[10:]], "line 10, column 6"),
         (table(day=lambda d: f"the {d.toordinal()}th"), "cannot read .* as a date"),
+        (table(day=lambda d: f"{d:%d%m%Y}"), "cannot read .* as a date"),
+        (table(day=lambda d: f"{d:%y-%m-%d}"), "four digits"),
+        (with_cell(1, 0, ""), "line 2, column 1: expected a date"),
+        (
+            [[*r[:3], s[0], *s[3:]] for r, s in zip(table(), newest_first(table()), strict=True)],
+            "align",
+        ),
+        (
+            text(table(np.round(PRICES[:, [1] * 4] + 60), number=lambda v: german(v)[:-3]), "\t"),
+            "--decimal",
+        ),
+        (newest_first(table(day=lambda d: f"{d:%G-W%V}", header=["", *NAMES])), "cannot read"),
         (table()[:3], "1 return"),
         ([["just"], ["words"]], "no rows of numbers"),
         (
@@ -234,6 +263,22 @@ def test_the_flags_settle_it(read):
     assert_is(read(table(RETURNS * 9), kind="percent-returns"), RETURNS * 0.09)
     assert_is(read(TWINS["percent signs"], kind="percent-returns"))
     assert_is(read(TWINS["plain"], "mac-roman", encoding="mac-roman"))
+
+
+def test_tickers_that_sound_like_fields_are_assets(read):
+    tickers = ["LOW", "OPEN", "RET", "MU"]
+    assert_is(read(table(header=["Date", *tickers])), names=tickers)
+    assert_is(read([row[1:] for row in table(header=["Date", *tickers])]), names=tickers)
+
+
+def test_the_kind_chooses_between_a_long_files_fields(read):
+    rows = [
+        [DATES[day + 1], name, PRICES[day + 1, at], RETURNS[day, at]]
+        for day in range(39)
+        for at, name in enumerate(NAMES)
+    ]
+    assert_is(read([["date", "ticker", "price", "ret"], *rows], kind="returns"))
+    assert_is(read([["date", "ticker", "price", "ret"], *rows]), RETURNS[1:])
 
 
 def test_ledoit_wolf_follows_the_papers_definition():

@@ -85,8 +85,9 @@ def read_numbers(body: Body, columns: Sequence[int], options: ReadOptions) -> tu
 def choose_mark(sheet: Sheet, cells: Iterable[Cell], options: ReadOptions) -> str:
     if options.decimal is not None:
         return "." if options.decimal == "point" else ","
-    mark, unsettled = decimal_mark(cells)
-    if unsettled is not None and ("," in unsettled or sheet.separator == ";"):
+    mark, unsettled, has_bare = decimal_mark(cells)
+    doubtful = sheet.separator == ";" or (has_bare and sheet.separator != ",")
+    if unsettled is not None and ("," in unsettled or doubtful):
         raise InputError(
             f"{sheet.source}: numbers such as {unsettled} could have a decimal mark or a thousands "
             "separator. Say which mark is the decimal one: --decimal point or --decimal comma"
@@ -151,6 +152,8 @@ def _dated_rows(sheet: Sheet, column: int) -> list[int]:
     dated = [row for row, cell in enumerate(cells) if known[cell]]
     while len(dated) > 2 and dated[1] > dated[0] + 1 and not _has_numbers(sheet, dated[0], column):
         del dated[0]  # a date in a title
+    while len(dated) > 2 and _is_remark(sheet, dated[-1], column):
+        dated.pop()
     rows, seen = dated[:1], {cells[dated[0]]}
     for before, row in pairwise(dated):
         between = range(before + 1, row)
@@ -175,7 +178,23 @@ def _dated_rows(sheet: Sheet, column: int) -> list[int]:
         mistyped = 0 <= edge < len(cells) and re.fullmatch(r"[-/. 0-9]{6,}", str(cells[edge]))
         if mistyped and _has_numbers(sheet, edge, column):
             raise sheet.fault(edge, column, f"expected a date, got {str(cells[edge])!r}")
+    top = rows[0] - 1
+    if top >= 0 and has_fractions(sheet, top) and re.search(r"^$|[0-9]", str(cells[top])):
+        raise sheet.fault(top, column, f"expected a date, got {str(cells[top])!r}")
     return rows
+
+
+def _is_remark(sheet: Sheet, row: int, date_column: int) -> bool:
+    """A date with a sentence beside it, as in a footer."""
+    cells = [cell for at, cell in enumerate(sheet.rows[row]) if at != date_column and cell != ""]
+    return len(cells) == 1 and len(str(cells[0]).split()) > 1 and not looks_like_number(cells[0])
+
+
+def has_fractions(sheet: Sheet, row: int) -> bool:
+    """Whether it is data: names can be whole numbers, but not fractions."""
+    cells = [cell for cell in sheet.rows[row][:_SAMPLE] if not is_missing(cell)]
+    fractions = sum(looks_like_number(cell) and whole_number(cell) is None for cell in cells)
+    return 2 * fractions >= max(len(cells), 1)
 
 
 def _has_numbers(sheet: Sheet, row: int, but_column: int | None = None) -> bool:
@@ -193,6 +212,9 @@ def _undated_rows(sheet: Sheet) -> list[int]:
         or _starts_with_text(sheet, numeric[-1]) > labelled
     ):
         numeric.pop()
+    lines = [sheet.lines[row] for row in numeric]
+    if len(lines) > 3 and lines[-2] - lines[0] == len(lines) - 2 and lines[-1] > lines[-2] + 1:
+        numeric.pop()  # set apart from the rest, as totals are
     while len(numeric) > 1 and (
         _starts_with_text(sheet, numeric[0]) > labelled
         or (

@@ -12,6 +12,8 @@ DATE_HEADING = re.compile(
     r"(?i)(?:.*[ _])?(?:date|dates|datetime|time|timestamp|day|week|month|year|period|quarter"
     r"|datum|fecha|data|dato|tag|monat|mois|jour)(?:[ _(].*)?"
 )
+_TIME_COLUMN = re.compile(r"(?i)(?:\w+[ _])?date(?: ?\(.*\))?")
+_TICKERS = ("DAY", "DATA", "DATO", "TAG", "TIME")
 _MONTHS = {
     name: number
     for number, names in enumerate(
@@ -61,6 +63,12 @@ _PERIODS = {
     "quarter": (88, 93),
     "year": (360, 370),
 }
+
+
+def names_time(heading: str) -> bool:
+    """Stricter than DATE_HEADING, which an asset such as "10 Year Bond" matches too."""
+    one_word = heading.isalpha() and DATE_HEADING.fullmatch(heading) and heading not in _TICKERS
+    return bool(one_word or _TIME_COLUMN.fullmatch(heading))
 
 
 def looks_like_date(cell: Cell) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import period_of
@@ -25,10 +26,13 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
     values, rows, assets = _close_gaps(panel, values, kind, options.gaps, notes)
     returns = values
     if kind == "prices":
-        spans_few = np.diff(rows) <= _LONGEST_BRIDGE + 1
+        spans_few = _short_spans(panel, rows, period)
         returns = (values[1:] / values[:-1] - 1)[spans_few]
         if not spans_few.all():
             notes.append(f"dropped {(~spans_few).sum()} return(s) that would span a long gap")
+        if returns.size and not -0.95 < returns.min() <= returns.max() < 20:
+            wild = panel.names[assets[np.abs(np.log1p(returns)).max(axis=0).argmax()]]
+            notes.append(f"check {wild}: its price changes over twentyfold in one step")
     if len(returns) < 2:
         remedy = "; try --gaps drop-assets" if len(rows) < len(panel.values) else ""
         raise InputError(f"{panel.source} gives {len(returns)} return(s), and 2 are needed{remedy}")
@@ -51,6 +55,15 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
     )
     summary = f"{what}{when}" + (f", one a {period}" if period else "")
     return Market(name, returns.mean(axis=0), covariance, names, period), summary
+
+
+def _short_spans(panel: Panel, rows: Integers, period: str | None) -> NDArray[np.bool_]:
+    """Which steps from one of `rows` to the next are near enough to one period to count as one."""
+    short: NDArray[np.bool_] = np.diff(rows) <= _LONGEST_BRIDGE + 1
+    if panel.dates and period:  # the file may have no rows at all for a gap
+        days = np.array([date.toordinal() for date in panel.dates])
+        short &= np.diff(days[rows]) <= max((_LONGEST_BRIDGE + 1.5) * np.median(np.diff(days)), 14)
+    return short
 
 
 def ledoit_wolf(returns: Floats, covariance: Floats) -> tuple[Floats, float]:

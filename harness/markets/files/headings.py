@@ -5,25 +5,25 @@ from collections import Counter
 from dataclasses import dataclass
 
 from foliobench.markets.files import dates
-from foliobench.markets.files.body import Body, is_counter
-from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
+from foliobench.markets.files.body import Body, has_fractions, is_counter
+from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
 
 # In order of preference.
 PRICE_FIELDS = (
     "adjclose",
-    "adjustedclose",
-    "closeadj",
     "adjusted",
     "close",
     "closelast",
     "last",
     "price",
+    "prc",
 )
 RETURN_FIELDS = ("return", "returns", "ret")
 _OTHER_FIELDS = (
     *("open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits"),
     *("capitalgains", "adjopen", "adjhigh", "adjlow", "adjvolume"),
 )
+_SURE_FIELDS = ("adjclose", "close", "closelast", "price")
 _FIELDS = frozenset((*PRICE_FIELDS, *RETURN_FIELDS, *_OTHER_FIELDS))
 _FIELD = r"adj(?:usted)?[ _.]?close|adjusted|close|open|high|low|volume"
 _JOINED = [
@@ -47,6 +47,8 @@ class Columns:
 
 def field_of(text: str) -> str | None:
     letters = re.sub("[^a-z]", "", text.lower())
+    if "adj" in letters and re.search("clos|price|prc", letters):
+        return "adjclose"
     return letters if letters in _FIELDS else None
 
 
@@ -61,7 +63,7 @@ def read_columns(body: Body, market_name: str) -> Columns:
     for column in range(body.width):
         cells = body.column(column)
         present = [cell for cell in cells if not is_missing(cell)]
-        if column == body.date_column or not present or (column < 2 and is_counter(cells)):
+        if column == body.date_column or not present or _numbers_the_rows(body, column):
             continue
         sample = present[:: max(len(present) // 30, 1)]
         (numeric if 2 * sum(map(looks_like_number, sample)) >= len(sample) else text).append(column)
@@ -77,6 +79,16 @@ def read_columns(body: Body, market_name: str) -> Columns:
     return Columns(headings, [Heading(column, names[column]) for column in text])
 
 
+def _numbers_the_rows(body: Body, column: int) -> bool:
+    """In order; or in any order, as the unnamed index that pandas writes before the dates."""
+    if column > 1:
+        return False
+    cells, top = body.column(column), body.rows[0] - 1
+    unnamed = top >= 0 and body.sheet.cell(top, column) in ("", "Unnamed: 0")
+    before_dates = column == 0 and bool(body.date_column)
+    return is_counter(cells) or (unnamed and before_dates and None not in map(whole_number, cells))
+
+
 def _header_rows(body: Body, numeric: list[int]) -> list[list[str]]:
     """Up to three rows above the numbers that say something over two of their columns."""
     sheet, rows = body.sheet, []
@@ -88,6 +100,8 @@ def _header_rows(body: Body, numeric: list[int]) -> list[list[str]]:
         if labelled and len(cells) == body.width - 1 and first and not _names_the_dates(first):
             cells = ["", *cells] if len(cells) > 1 or len(numeric) == 1 else cells
         cells += [""] * (body.width - len(cells))
+        if has_fractions(sheet, row):
+            continue
         if sum(cells[column] != "" for column in numeric) >= min(2, len(numeric)) or (
             cells[numeric[0]] and len(cells[numeric[0]].split()) == 1 and numeric[0] > 0
         ):
@@ -100,10 +114,12 @@ def _names_the_dates(heading: str) -> bool:
 
 
 def _name_row(headers: list[list[str]], numeric: list[int]) -> list[str] | None:
-    """The one that tells most columns apart; a row of units does not."""
-    return max(
-        reversed(headers), key=lambda row: len({row[c] for c in numeric} - {""}), default=None
-    )
+    """The one that tells most columns apart; of equals, the one that heads the dates too."""
+
+    def merit(row: list[str]) -> tuple[int, bool]:
+        return len({row[column] for column in numeric} - {""}), any(map(_names_the_dates, row))
+
+    return max(reversed(headers), key=merit, default=None)
 
 
 def _named(body: Body, names: list[str], numeric: list[int]) -> list[Heading]:
@@ -121,17 +137,23 @@ def _with_fields(headers: list[list[str]], numeric: list[int], market_name: str)
     filled = [_filled_rightwards(row, numeric) for row in headers]
     for place, row in enumerate(filled):
         fields = [field_of(cell) for cell in row]
-        wanted = any(field in PRICE_FIELDS + RETURN_FIELDS for field in fields)
+        # Alone, a row of LOW, OPEN and RET may as well be tickers.
+        telling = PRICE_FIELDS + RETURN_FIELDS if len(filled) > 1 else _SURE_FIELDS
+        wanted = any(field in telling for field in fields)
         if wanted and 2 * fields.count(None) < len(fields):
             others = filled[:place] + filled[place + 1 :]
             names = max(others, key=lambda cells: len(set(cells)), default=[market_name] * len(row))
             return list(map(Heading, numeric, names, fields))
     for row in filled:
         for pattern in _JOINED:
-            matches = [match for cell in row if (match := pattern.fullmatch(cell))]
-            if len(matches) == len(row):
-                pairs = zip(numeric, matches, strict=True)
-                return [Heading(at, each["name"], field_of(each["field"])) for at, each in pairs]
+            matches = [pattern.fullmatch(cell) for cell in row]
+            if 2 * sum(map(bool, matches)) > len(row):
+                return [
+                    Heading(at, m["name"], field_of(m["field"]))
+                    if m
+                    else Heading(at, cell, "other")
+                    for at, cell, m in zip(numeric, row, matches, strict=True)
+                ]
     return []
 
 
@@ -151,14 +173,15 @@ def _note_empty(body: Body, names: list[str], used: list[int]) -> None:
         body.sheet.notes.append(f"dropped {', '.join(empty)}: no values at all")
 
 
-def best_field(body: Body, headings: list[Heading]) -> list[Heading]:
+def best_field(body: Body, headings: list[Heading], kind: str | None) -> list[Heading]:
     """One column for each asset: its adjusted close if it has one."""
     chosen: dict[str, Heading] = {}
     if headings[0].field is not None or headings[-1].field is not None:
-        for field in reversed(PRICE_FIELDS + RETURN_FIELDS):
-            if field in PRICE_FIELDS or not any(each.field in PRICE_FIELDS for each in headings):
-                columns = _distinct([each for each in headings if each.field == field], body)
-                chosen |= {each.name: each for each in columns}
+        kinds = [PRICE_FIELDS, RETURN_FIELDS][:: -1 if kind and "returns" in kind else 1]
+        present = [fields for fields in kinds if any(each.field in fields for each in headings)]
+        for field in reversed(present[0] if present else ()):
+            columns = _distinct([each for each in headings if each.field == field], body)
+            chosen |= {each.name: each for each in columns}
         if not chosen:
             raise body.sheet.fault(body.rows[0], headings[0].column, "found no closing prices")
         fields = ", ".join(sorted({str(each.field) for each in chosen.values()}))

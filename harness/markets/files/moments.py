@@ -14,7 +14,9 @@ from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.files.panel import check_size
 from foliobench.model import Floats, Market
 
-_MEAN = re.compile(r"(?i)(?:means?|mu|μ|(?:mean|exp|expected|avg|average)[ _.]?(?:returns?|ret))")
+_MEAN = re.compile(
+    r"(?i)(?:means?|(?-i:mu)|μ|(?:mean|exp|expected|avg|average)[ _.]?(?:returns?|ret))"
+)
 _KEYS = {
     "means": ("means", "mean", "mu", "expected_returns"),
     "covariance": ("covariance", "cov", "sigma"),
@@ -26,13 +28,14 @@ def read_moments(name: str, body: Body, columns: Columns, options: ReadOptions) 
     """None unless the table is a square matrix with one more row or column: the means."""
     source, headings = body.sheet.source, [each.name for each in columns.numeric]
     labels = [text_of(c) for c in body.column(columns.text[0].column)] if columns.text else []
-    said = any(map(_MEAN.fullmatch, headings + labels))
+    said = any(map(_MEAN.fullmatch, headings + labels)) and bool(labels)
     if body.date_column is not None or (abs(len(body.rows) - len(headings)) > 1 and not said):
         return None
     check_size(source, len(headings) - 1)
     places = [each.column for each in columns.numeric]
     values, percent = read_numbers(body, places, options)
-    if any(map(_MEAN.fullmatch, labels)) or (len(values) > len(headings) and not said):
+    named_column = any(map(_MEAN.fullmatch, headings))
+    if any(map(_MEAN.fullmatch, labels)) or (len(values) > len(headings) and not named_column):
         values, headings, labels, turned = values.T, labels, headings, True
     else:
         turned = False

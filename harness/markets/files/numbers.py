@@ -79,10 +79,13 @@ def whole_number(cell: Cell) -> int | None:
     return int(cell) if cell.is_integer() else None
 
 
-def decimal_mark(cells: Iterable[Cell]) -> tuple[str | None, str | None]:
-    """The mark that most cells settle on; failing that, a cell that reads either way, as 1,234."""
+def decimal_mark(cells: Iterable[Cell]) -> tuple[str | None, str | None, bool]:
+    """The mark that most cells settle on; failing that, a cell that reads either way, as 1,234.
+
+    The last value says whether some cell has no mark at all.
+    """
     votes: Counter[str] = Counter()
-    unsettled = None
+    unsettled, has_bare = None, False
     for cell in cells:
         if isinstance(cell, str) and (match := _NUMBER.fullmatch(cell)):
             marks = [mark for mark, form in _WELL_FORMED.items() if form.fullmatch(match["digits"])]
@@ -90,9 +93,10 @@ def decimal_mark(cells: Iterable[Cell]) -> tuple[str | None, str | None]:
                 votes[marks[0]] += 1
             elif _EITHER_WAY.fullmatch(match["digits"]):
                 unsettled = cell
+            has_bare |= match["digits"].isdigit()
             if votes.total() >= 1000:
                 break
-    return (votes.most_common(1)[0][0], None) if votes else (None, unsettled)
+    return (votes.most_common(1)[0][0], None, has_bare) if votes else (None, unsettled, has_bare)
 
 
 def parse_number(cell: Cell, mark: str) -> tuple[float, bool]:

@@ -1,15 +1,16 @@
 """OR-Library's `port` and `indtrack` formats."""
 
 import math
+import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files.body import choose_mark, number_at
-from foliobench.markets.files.numbers import is_missing, looks_like_number, whole_number
-from foliobench.markets.files.options import ReadOptions
+from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
+from foliobench.markets.files.options import MAX_ASSETS, ReadOptions
 from foliobench.markets.files.panel import Panel, check_size
 from foliobench.markets.files.sheet import Sheet
 from foliobench.model import Market
@@ -18,7 +19,9 @@ Lines = Iterator[tuple[int, list[int], list[float]]]  # a row, its filled column
 
 
 def format_of(sheet: Sheet) -> str | None:
-    """From how the numbers begin: N and then pairs, or N and T."""
+    """From how the numbers begin, N and then pairs or N and T; or from how they end."""
+    if sum(_is_pair(cells) for cells in sheet.rows[-8:]) >= 3:
+        return "port"
     rows = [[c for c in sheet.rows[row] if c != ""] for row in islice(_numeric_rows(sheet), 4)]
     counts = [[whole_number(cell) for cell in row] for row in rows]
     if not rows or None in counts[0] or len(rows[0]) > 2:
@@ -36,7 +39,8 @@ def format_of(sheet: Sheet) -> str | None:
 
 def read_port(name: str, sheet: Sheet, options: ReadOptions) -> Market:
     """N; then N lines `mean stdev`; then `i j correlation` for every pair i ≤ j, from 1."""
-    lines = _lines(sheet, options)
+    sheet.rows = [_words(cells) or ["#"] for cells in sheet.rows]
+    lines = _lines(sheet, options, _line_of_count(sheet))
     row, columns, (count,) = next(lines)
     if count < 1:
         raise sheet.fault(row, columns[0], "expected a number of assets")
@@ -94,6 +98,33 @@ def read_indtrack(sheet: Sheet, options: ReadOptions) -> Panel:
     )
 
 
+def _words(cells: list[Cell]) -> list[Cell]:
+    """Blanks separate too, whatever else does, and # starts a comment."""
+    words = (w for cell in cells for w in (cell.split() if isinstance(cell, str) else [cell]))
+    return list(takewhile(lambda word: word != "#", words))
+
+
+def _is_pair(cells: list[Cell]) -> bool:
+    words = _words(cells)
+    if len(words) != 3 or not re.fullmatch(r"-?(0?[.,][0-9]+|[01]([.,]0*)?)", str(words[2])):
+        return False
+    return 0 < (whole_number(words[0]) or 0) <= (whole_number(words[1]) or 0) <= MAX_ASSETS
+
+
+def _line_of_count(sheet: Sheet) -> int:
+    """The last lone number before the first line of two: a title may hold numbers too."""
+    found = None
+    for row in _numeric_rows(sheet):
+        cells = sheet.rows[row]
+        if len(cells) == 1 and whole_number(cells[0]) is not None:
+            found = row
+        elif all(map(looks_like_number, cells)):
+            break
+    if found is None:
+        raise sheet.fault(0, 0, "a port file begins with its number of assets, alone on a line")
+    return found
+
+
 def _pair(
     sheet: Sheet, row: int, columns: list[int], numbers: list[float], size: int
 ) -> tuple[int, int, float]:
@@ -118,8 +149,8 @@ def _numeric_rows(sheet: Sheet) -> Iterator[int]:
             yield row
 
 
-def _lines(sheet: Sheet, options: ReadOptions) -> Lines:
-    rows = list(_numeric_rows(sheet))
+def _lines(sheet: Sheet, options: ReadOptions, first: int = 0) -> Lines:
+    rows = [row for row in _numeric_rows(sheet) if row >= first]
     mark = choose_mark(sheet, (cell for row in rows for cell in sheet.rows[row]), options)
     for row in rows:
         columns = [column for column, cell in enumerate(sheet.rows[row]) if cell != ""]

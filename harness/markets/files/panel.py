@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,10 +49,10 @@ def read_panel(body: Body, columns: Columns, options: ReadOptions) -> Panel:
     symbol = _symbol_column(body, columns)
     if symbol is None:
         _drop_text(body, columns.text)
-        headings = best_field(body, columns.numeric)
+        headings = best_field(body, _without_time(body, columns.numeric), options.kind)
         names = [each.name for each in headings]
     else:
-        headings = [_long_field(body, columns, symbol)]
+        headings = [_long_field(body, columns, symbol, options.kind)]
         symbols = [text_of(cell) for cell in body.column(symbol)]
         if "" in symbols:
             raise body.sheet.fault(body.rows[symbols.index("")], symbol, "expected a symbol")
@@ -82,7 +83,10 @@ def read_panel(body: Body, columns: Columns, options: ReadOptions) -> Panel:
         heading = headings[column if symbol is None else 0]
         return body.sheet.fault(body.rows[origin[row, column]], heading.column, message)
 
-    kind = "percent-returns" if percent else "returns" if body.sheet.shows_percent else None
+    kind = "percent-returns" if percent else None
+    if kind is None and options.kind is None and all("(%)" in name for name in names):
+        kind = "percent-returns"
+    kind = body.sheet.formatted_as or kind
     if kind is None and headings[0].field in PRICE_FIELDS:
         kind = "prices"
     return Panel(body.sheet.source, names, values, calendar, kind, fault)
@@ -101,26 +105,59 @@ def _symbol_column(body: Body, columns: Columns) -> int | None:
     return columns.text[0].column if repeats and columns.text else None
 
 
-def _long_field(body: Body, columns: Columns, symbol: int) -> Heading:
+def _long_field(body: Body, columns: Columns, symbol: int, kind: str | None) -> Heading:
     values = [each for each in columns.numeric if each.column != symbol]
     fields = [Heading(each.column, "", each.field or field_of(each.name)) for each in values]
     if len(values) == 1:
         return fields[0]
+    if unknown := [each.name for each, f in zip(values, fields, strict=True) if not f.field]:
+        body.sheet.notes.append(f"did not use {', '.join(unknown)}")
     if not any(each.field for each in fields):
         listed = ", ".join(each.name for each in values) or "none"
         raise InputError(
             f"{body.sheet.source} is in long form, and its columns of numbers are: {listed}. "
             "Name the one to use close, price or return"
         )
-    return best_field(body, [each for each in fields if each.field])[0]
+    return best_field(body, [each for each in fields if each.field], kind)[0]
+
+
+def _without_time(body: Body, headings: list[Heading]) -> list[Heading]:
+    """A column of numbers headed Year or Week is no asset. With no dates, it has to rise."""
+    times = [each for each in headings if dates.names_time(each.name)]
+    if times and body.date_column is None:
+        keys = read_numbers(body, [each.column for each in times], ReadOptions(decimal="point"))[0]
+        if not all(earlier < later for earlier, later in pairwise(keys.tolist())):
+            raise _unreadable_date(body, times[0].column)
+    if len(times) == len(headings):
+        raise body.sheet.fault(body.rows[0], times[0].column, "found no column of an asset")
+    body.sheet.notes += [f"{each.name} is no asset" for each in times]
+    return [each for each in headings if each not in times]
+
+
+def _unreadable_date(body: Body, column: int) -> InputError:
+    cell = text_of(body.sheet.cell(body.rows[0], column))
+    message = f"cannot read {cell!r} as a date: write 2024-01-31, or remove the column"
+    return body.sheet.fault(body.rows[0], column, message)
 
 
 def _drop_text(body: Body, headings: list[Heading]) -> None:
     for each in headings:
         cells = body.column(each.column)
-        if body.date_column is None and dates.DATE_HEADING.fullmatch(each.name):
-            message = f"cannot read {cells[0]!r} as a date: write 2024-01-31, or remove the column"
-            raise body.sheet.fault(body.rows[0], each.column, message)
+        if body.date_column is not None and any(map(dates.looks_like_date, cells[:3] + cells[-3:])):
+            for row, own, first in zip(
+                body.rows, cells, body.column(body.date_column), strict=True
+            ):
+                if own != first:
+                    message = (
+                        "another date than the row's first: align the assets on one date column"
+                    )
+                    raise body.sheet.fault(row, each.column, message)
+            continue
+        texts = list(map(text_of, cells))
+        has_years = all(re.search(r"(19|20)[0-9]{2}", text) for text in texts)
+        unread = dates.DATE_HEADING.fullmatch(each.name) or (has_years and texts != sorted(texts))
+        if body.date_column is None and unread:
+            raise _unreadable_date(body, each.column)
         body.sheet.notes.append(f"dropped the text column {each.name or each.column + 1}")
 
 
@@ -149,5 +186,12 @@ def _dates(body: Body, options: ReadOptions) -> list[datetime] | None:
                 "Say which: --dates day-first or --dates month-first"
             )
         sheet.notes.append(f"dates read {name} (see --dates)")
+    if not dates.is_ordered(chosen):
+        if not all(re.search(r"[0-9]{4}", text_of(cell)) for cell in distinct):
+            raise InputError(
+                f"{sheet.source}: read as they look, dates such as {distinct[0]} are out of order. "
+                "Write their years with four digits"
+            )
+        sheet.notes.append("sorted by date")
     by_cell = dict(zip(distinct, chosen, strict=True))
     return [by_cell[cell] for cell in cells]

@@ -52,12 +52,14 @@ def _given_moments(market: Market, source: str, options: ReadOptions, notes: lis
 
 
 def _say(market: Market, source: str, summary: str, notes: list[str]) -> None:
-    lost = any(note.startswith(("dropped", "ignored")) for note in notes)
-    _log.log(
-        logging.WARNING if lost else logging.INFO,
+    """As a warning, which Python shows even where logging was never set up."""
+    _log.warning(
         "Read %s: %d assets (%s); %s.",
         source,
         market.size,
         listed(market.assets, 4),
         "; ".join([summary, *notes]),
+        extra={
+            "routine": not any(note.startswith(("dropped", "ignored", "check")) for note in notes)
+        },
     )

@@ -31,7 +31,7 @@ class Sheet:
     lines: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     separator: str = ""
-    shows_percent: bool = False  # a workbook's numbers are formatted as percentages
+    formatted_as: str | None = None  # the kind, where a workbook's formats show percentages
     transposed: bool = False
 
     def cell(self, row: int, column: int) -> Cell:
@@ -171,9 +171,10 @@ def _holds_numbers(page: Any) -> bool:
 
 def _workbook_rows(sheet: Sheet, page: Any) -> Iterator[tuple[int, list[Cell]]]:
     for line, row in enumerate(page.iter_rows(), start=1):
-        if (
-            len(sheet.rows) < 40
-            and sum("%" in (cell.number_format or "") for cell in row) > len(row) / 2
-        ):
-            sheet.shows_percent = True
+        formats = [cell.number_format or "" for cell in row] if len(sheet.rows) < 40 else []
+        if signed := [each for each in formats if "%" in each]:
+            # A quoted or escaped sign is only shown; a bare one also multiplies by 100.
+            scales = "%" in re.sub(r'"[^"]*"|\\.', "", signed[0])
+            if 2 * len(signed) >= sum(cell.value is not None for cell in row):
+                sheet.formatted_as = "returns" if scales else "percent-returns"
         yield line, [as_cell(cell.value) for cell in row]
