@@ -2,7 +2,7 @@ PYTHON ?= python3
 SUITE ?= default
 BIN := .venv/bin
 INSTALL := @echo "Installing into .venv" >&2 && \
-	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
 .PHONY: help bench report paper tune test lint perf trust optima
 
@@ -23,7 +23,7 @@ tune: .venv/installed ## Tune pbil-qp and cga-qp, and test the winners on held-o
 	@$(BIN)/foliobench tune cga-qp $(ARGS)
 
 test: .venv/installed-dev ## Run the tests
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 perf: .venv/installed-dev ## Measure speed against DAQP, cvxpy and CPLEX (about 15 minutes; ARGS=sections)
 	@$(BIN)/python benchmarks/perf.py $(ARGS)

@@ -5,13 +5,22 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import zipfile
 from pathlib import Path
 
+from support.driving import rogue
+
 ROOT = Path(__file__).parents[1]
+FOLDERS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"]
 
 
-def test_the_wheel_has_one_name_runs_from_an_empty_folder_and_writes_nothing_into_itself(tmp_path):
+def files_in(folder):
+    found = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {path.relative_to(folder) for path in found}
+
+
+def test_the_wheel_is_whole_under_one_name_and_writes_nothing_into_itself(tmp_path):
     source, site, empty = (tmp_path / name for name in ("source", "site", "empty"))
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "*.db*")
@@ -20,25 +29,21 @@ def test_the_wheel_has_one_name_runs_from_an_empty_folder_and_writes_nothing_int
     subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
     assert {path.name.partition("-")[0] for path in site.iterdir()} == {"foliobench"}
+    for package, folder in FOLDERS.items():
+        assert files_in(ROOT / folder) <= files_in(site.joinpath(*package.split(".")))
 
     before = set(site.rglob("*"))
     empty.mkdir()
-    (empty / "mine.py").write_text(
-        "def mine(problem, trial, first=0):\n    trial.evaluate(range(first, first + 10))\n"
-    )
-    # -S leaves out the editable install's hook, so that only the wheel can answer.
     environment = {
         **os.environ,
         "PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")]),
         "PYTHONDONTWRITEBYTECODE": "1",
     }
-    for command in (
-        "bench --suite smoke --solver mine.py:mine",
-        "tune mine.py:mine --suite smoke --vary first=0..9 --trials 3 --study s",
-        "report --run 1 --study s",
-    ):
+    solvers = ["--solver", rogue("Once"), "--solver", "cga-qp"]
+    for command in (["bench", "--suite", "smoke", *solvers], ["report"]):
+        # -S leaves out the editable install's hook, so that only the wheel can answer.
         done = subprocess.run(
-            [sys.executable, "-S", "-m", "foliobench", *command.split()],
+            [sys.executable, "-S", "-m", "foliobench", *command],
             cwd=empty,
             env=environment,
             capture_output=True,
