@@ -65,7 +65,7 @@ def hold_against_baseline(database: "Database", run: "ScoredRun") -> None:
         )
         if obstacles:
             raise RunError(obstacles[0])
-        write("\nNo baseline: no comparable run has passed before. This one is the next's.\n")
+        write("\nNo baseline: no comparable run has passed before. This one becomes it.\n")
         return
     found = comparison.compare(database, score_trials(read_run(database, earlier.id)), run)
     record_verdict(database, record, found.verdict, earlier)

@@ -16,7 +16,7 @@ from foliobench.solvers.kernels.sampling import Sampler, repair, sample, sort_by
 from foliobench.solvers.kernels.slave import Slave, evaluate
 
 # Places in `Search.counters`.
-GENERATION, STALE, EVALUATIONS, SOLVED, RESTARTS = range(5)
+GENERATION, STALE, EVALUATIONS, RESTARTS = range(4)
 UNLIMITED = 1 << 62
 _RECORDED_GENERATIONS = 500
 
@@ -62,7 +62,7 @@ def new_search(settings: Settings, sampler: Sampler) -> Search:
         settings,
         sampler,
         Population(assets, counts, slots, np.zeros(settings.samples)),
-        np.zeros(5, np.int64),
+        np.zeros(4, np.int64),
         np.full(1, np.inf),
         np.zeros(_RECORDED_GENERATIONS, np.int64),
     )
@@ -82,7 +82,6 @@ def evolve(search: Search, slave: Slave, memo: Memo, archive: Archive, deadline:
                 selection = population.assets[member]
                 memo.fitness[slot] = evaluate(slave, selection, count)
                 offer(archive, memo.fitness[slot], selection, slave.block.weights, count)
-                search.counters[SOLVED] += 1
             population.fitness[member] = memo.fitness[slot]
         if now() > deadline or not end_generation(search, size):
             return False
