@@ -2,7 +2,7 @@ PYTHON ?= python3
 SUITE ?= default
 BIN := .venv/bin
 INSTALL := @echo "Installing into .venv" >&2 && \
-	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: help bench report paper tune test lint perf trust optima
 
