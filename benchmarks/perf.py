@@ -9,7 +9,7 @@ import perf_slave
 from threadpoolctl import threadpool_limits
 
 from foliobench.errors import FoliobenchError
-from foliobench.running.provenance import cpu_name
+from foliobench.workers.machine import cpu_name
 
 SECTIONS = {
     "slave": perf_slave.compare_slaves,

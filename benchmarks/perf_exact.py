@@ -8,9 +8,9 @@ import numpy as np
 
 from foliobench.model import Problem
 from foliobench.model.outcome import Status
-from foliobench.running.plan import make_plan
-from foliobench.running.suite import load_suite
-from foliobench.running.worker import Worker
+from foliobench.plans.plan import make_plan
+from foliobench.plans.suite import load_suite
+from foliobench.workers.worker import Worker
 
 CAP = 20.0
 

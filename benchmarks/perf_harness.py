@@ -15,9 +15,9 @@ import pandas as pd
 import psutil
 
 from foliobench.markets.catalog import load_market
-from foliobench.running.plan import make_plan
-from foliobench.running.suite import load_suite
-from foliobench.running.worker import Worker
+from foliobench.plans.plan import make_plan
+from foliobench.plans.suite import load_suite
+from foliobench.workers.worker import Worker
 
 INSTANT = f"{Path(__file__).with_name('instant.py')}:Instant"
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from foliobench.errors import FoliobenchError, RunError
 from foliobench.model.outcome import Outcome, Status
-from foliobench.running.plan import make_plan
-from foliobench.running.pool import LocalPool
-from foliobench.running.reproduction import experiments
-from foliobench.running.suite import built_in_suites, load_suite
-from foliobench.running.task import Task
+from foliobench.plans.plan import make_plan
+from foliobench.plans.reproduction import experiments
+from foliobench.plans.suite import built_in_suites, load_suite
+from foliobench.plans.task import Task
+from foliobench.workers.pool import LocalPool
 
 COLUMNS = ("problem", "instance", "status", "objective", "variance", "bound", "assets")
 

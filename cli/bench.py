@@ -11,12 +11,12 @@ from foliobench.cli import options
 from foliobench.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from foliobench.running.plan import Plan
-    from foliobench.running.pool import Pool
+    from foliobench.plans.plan import Plan
     from foliobench.running.resuming import Request
     from foliobench.store.database import Database
     from foliobench.store.records import RunRecord
     from foliobench.store.writer import Heading
+    from foliobench.workers.pool import Pool
 
 
 def bench(
@@ -58,11 +58,11 @@ def bench(
     from foliobench.cli.results import scored_run
     from foliobench.regressions.comparison import run_obstacles
     from foliobench.reports.leaderboard import leaderboard
-    from foliobench.running.pool import open_pool
     from foliobench.running.resuming import Request
     from foliobench.store.database import Database
     from foliobench.store.schema import Verdict
     from foliobench.store.writer import Heading
+    from foliobench.workers.pool import open_pool
 
     request = Request(
         suite, options.suite_changes(locals()) | ({"solvers": solver} if solver else {})
@@ -117,7 +117,7 @@ def run_with_progress(
 
 
 def _plan(request: "Request", db: str | None, data_dir: Path | None) -> "Plan":
-    from foliobench.running.plan import make_plan
+    from foliobench.plans.plan import make_plan
     from foliobench.running.winners import with_winners
 
     return make_plan(with_winners(request.load(), db), data_dir)

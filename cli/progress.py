@@ -9,8 +9,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from foliobench.cli.output import notice, stderr
 from foliobench.model.outcome import Outcome
+from foliobench.plans.task import Task
 from foliobench.reports.table import printable
-from foliobench.running.task import Task
 
 _LINE_SECONDS = 15.0
 

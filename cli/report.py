@@ -81,14 +81,14 @@ def paper(
     from foliobench.cli.output import notice, show
     from foliobench.cli.progress import duration
     from foliobench.cli.results import scored_run
+    from foliobench.plans.plan import make_plan
+    from foliobench.plans.reproduction import experiments
+    from foliobench.plans.task import grace
     from foliobench.reports.document import run_report
     from foliobench.reports.leaderboard import leaderboard
-    from foliobench.running.plan import make_plan
-    from foliobench.running.pool import LocalPool
-    from foliobench.running.reproduction import experiments
-    from foliobench.running.task import grace
     from foliobench.store.database import Database
     from foliobench.store.writer import Heading
+    from foliobench.workers.pool import LocalPool
 
     _check_targets(out, figures, figure_format)
     chosen = experiments(time_limit=time_limit, instances=instance, points=points, seeds=seeds)

@@ -11,7 +11,7 @@ from foliobench.cli import options
 from foliobench.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from foliobench.running.answering import Solved
+    from foliobench.judging.solved import Solved
 
 
 class AnswerFormat(StrEnum):
@@ -63,11 +63,11 @@ def solve(
     """Find the best portfolio: by default the least risky of 10 assets, each at 1 % or more."""
     from foliobench.markets.catalog import load_market
     from foliobench.model import Problem
+    from foliobench.plans.suite import Suite
+    from foliobench.plans.task import Task
     from foliobench.running import answering
-    from foliobench.running.suite import Suite
-    from foliobench.running.task import Task
     from foliobench.running.winners import with_winners
-    from foliobench.running.worker import Worker
+    from foliobench.workers.worker import Worker
 
     levels = (target_return, volatility_cap, variance_cap, risk_weight, frontier or None)
     if sum(level is not None for level in levels) > 1:

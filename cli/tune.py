@@ -63,14 +63,14 @@ def tune(
     """Tune a solver with Optuna, and test the winner against the defaults on held-out points."""
     from foliobench.cli.output import notice, show, write
     from foliobench.cli.progress import StudyProgress
+    from foliobench.plugins.registry import parse_solver
     from foliobench.running.benchmark import Stopped
-    from foliobench.running.pool import open_pool
-    from foliobench.running.registry import parse_solver
     from foliobench.store.database import Database
     from foliobench.store.studies import read_studies
     from foliobench.studies.design import Settings, make_design
     from foliobench.studies.summary import study_tables, suite_entry, summarise
     from foliobench.studies.tuning import Tuning, check_name, free_name
+    from foliobench.workers.pool import open_pool
 
     name, fixed = parse_solver(solver)
     if entry:

@@ -18,22 +18,22 @@ from foliobench.markets import catalog
 from foliobench.markets.frames import from_table
 from foliobench.model import Constraints, Market, Problem
 from foliobench.model.outcome import ANSWERS, Status
+from foliobench.plans.plan import make_plan
+from foliobench.plans.suite import Suite, load_suite
+from foliobench.plans.task import Task
+from foliobench.plugins.loading import forget_files, location_of
 from foliobench.regressions.comparison import run_obstacles
 from foliobench.reports import leaderboard as leaderboards
 from foliobench.reports.export import export_answer, export_run
 from foliobench.running import answering
 from foliobench.running.benchmark import run_plan
-from foliobench.running.loading import forget_files, location_of
-from foliobench.running.plan import make_plan
-from foliobench.running.pool import LocalPool
-from foliobench.running.suite import Suite, load_suite
-from foliobench.running.task import Task
 from foliobench.running.winners import with_winners
-from foliobench.running.worker import Worker
 from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import read_run
 from foliobench.store.writer import Heading
+from foliobench.workers.pool import LocalPool
+from foliobench.workers.worker import Worker
 
 if TYPE_CHECKING:
     import pandas as pd

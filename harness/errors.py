@@ -1,5 +1,7 @@
 """The failures that a user can act on. The command line prints them without a traceback."""
 
+OUT_OF_MEMORY = "the solver passed the memory limit of {} MB"
+
 
 class FoliobenchError(Exception):
     """Base of every error that foliobench raises on purpose."""

@@ -19,11 +19,11 @@ from foliobench.errors import InputError
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Market, Problem
 from foliobench.model.outcome import Outcome, Status, agreement
+from foliobench.plans.task import Task
+from foliobench.plugins.loading import location_of
+from foliobench.plugins.registry import Configuration, configure, find_solver, parse_solver
 from foliobench.running.answering import STRONGEST
-from foliobench.running.loading import location_of
-from foliobench.running.registry import Configuration, configure, find_solver, parse_solver
-from foliobench.running.task import Task
-from foliobench.running.worker import Worker
+from foliobench.workers.worker import Worker
 
 __all__ = ["Conformance"]
 

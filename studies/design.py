@@ -15,9 +15,9 @@ from foliobench.adapter import Choice, Range, Solver
 from foliobench.errors import InputError
 from foliobench.model import Problem
 from foliobench.model.reach import is_reachable
-from foliobench.running.plan import Plan, make_plan
-from foliobench.running.registry import Configuration, configure, explain, find_solver
-from foliobench.running.suite import load_suite
+from foliobench.plans.plan import Plan, make_plan
+from foliobench.plans.suite import load_suite
+from foliobench.plugins.registry import Configuration, configure, explain, find_solver
 
 DEFAULT_EVALUATIONS = 5000
 DEFAULT_SECONDS = 0.1

@@ -21,12 +21,12 @@ from optuna.trial import TrialState
 from foliobench.adapter import Choice, Range
 from foliobench.errors import InputError
 from foliobench.running.benchmark import Stopped, stored_outcomes
-from foliobench.running.pool import Pool
 from foliobench.scoring.references import Reference
 from foliobench.store.writer import RunWriter
 from foliobench.studies.design import Design, Points
 from foliobench.studies.objective import outcome_loss
 from foliobench.studies.storage import finished_trials, gap_of, ranked_trials
+from foliobench.workers.pool import Pool
 
 _POINTS_A_LOOK = 16  # between the pruner's looks
 _PRUNING_LEVEL = 0.05

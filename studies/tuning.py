@@ -9,11 +9,10 @@ import optuna
 from sqlalchemy import ColumnElement
 
 from foliobench.errors import InputError, RunError
+from foliobench.plugins.registry import configure
 from foliobench.running.benchmark import ending, run_plan
 from foliobench.running.interrupts import stop_requests
-from foliobench.running.pool import Pool
 from foliobench.running.provenance import current_provenance
-from foliobench.running.registry import configure
 from foliobench.scoring.references import Reference, knowledge_of
 from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
@@ -27,6 +26,7 @@ from foliobench.studies.objective import MISS
 from foliobench.studies.search import Search, open_study
 from foliobench.studies.storage import finished_trials, optuna_storage, ranked_trials
 from foliobench.studies.verdict import DEFAULTS, WINNER, judge
+from foliobench.workers.pool import Pool
 
 _log = logging.getLogger(__name__)
 

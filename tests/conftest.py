@@ -5,8 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support.driving import Cli, task_for
 
-from foliobench.running.worker import Worker
 from foliobench.store.database import Database
+from foliobench.workers.worker import Worker
 
 settings.register_profile(
     "seeded",

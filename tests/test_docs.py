@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from foliobench.running.plan import make_plan
-from foliobench.running.suite import load_suite
+from foliobench.plans.plan import make_plan
+from foliobench.plans.suite import load_suite
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]

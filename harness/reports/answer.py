@@ -2,10 +2,10 @@
 
 import math
 
+from foliobench.judging.solved import Solved
 from foliobench.model import Portfolio, Problem
 from foliobench.model.outcome import Status
 from foliobench.reports.table import Column, Section, Table, fixed
-from foliobench.running.answering import Solved
 
 _PERIODS_A_YEAR = {"day": 252, "week": 52, "month": 12, "quarter": 4}
 

@@ -11,7 +11,7 @@ from foliobench.store.database import Database
 from foliobench.store.reader import read_details, read_histories
 
 if TYPE_CHECKING:
-    from foliobench.running.answering import Solved
+    from foliobench.judging.solved import Solved
 
 Record = dict[str, Any]
 

@@ -6,8 +6,8 @@ from foliobench.errors import InputError
 from foliobench.markets.catalog import GROUPS, data_folder
 from foliobench.markets.orlib import ORLIB
 from foliobench.markets.synthetic import PROFILES
+from foliobench.plugins.registry import find_solver, registered, show_value
 from foliobench.reports.table import Column, Section, Table
-from foliobench.running.registry import find_solver, registered, show_value
 from foliobench.store.database import Database
 from foliobench.store.reader import count_trials, list_runs
 

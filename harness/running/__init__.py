@@ -1,1 +1,1 @@
-"""Suites, worker processes and the clock."""
+"""Putting plans and questions to the workers, and runs into the store."""

@@ -1,37 +1,20 @@
 """An analyst's question, outside any run: one problem or a sweep, under the usual rules."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from foliobench.errors import RunError
+from foliobench.judging.solved import Solved
 from foliobench.model import Market, Portfolio, Problem
-from foliobench.model.outcome import Outcome, Status
+from foliobench.model.outcome import Status
 from foliobench.model.reach import highest_return, is_reachable
-from foliobench.running.registry import Configuration, configure
-from foliobench.running.task import Task
-from foliobench.running.worker import Worker
+from foliobench.plans.task import Task
+from foliobench.plugins.registry import Configuration, configure
+from foliobench.workers.worker import Worker
 
 STRONGEST = "perspective-bnb"
 _USUAL_COUNT = 10
-
-
-@dataclass(frozen=True)
-class Solved:
-    """Where the level is out of reach, `nearest` has the highest return, or the least variance."""
-
-    task: Task
-    outcome: Outcome
-    nearest: Portfolio | None = None
-
-    @property
-    def gap(self) -> float | None:
-        """How far the bound lies from the portfolio, as a share of its objective."""
-        portfolio, bound, problem = self.outcome.portfolio, self.outcome.bound, self.task.problem
-        if portfolio is None or bound is None:
-            return None
-        objective = problem.objective(portfolio)
-        return max(objective - bound, 0.0) / max(abs(objective), 1e-9 * problem.objective_scale)
 
 
 def usual_constraints(market: Market, at_most: bool | None) -> tuple[int, bool]:

@@ -6,16 +6,16 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from foliobench.errors import RunError
 from foliobench.model.outcome import Outcome
+from foliobench.plans.plan import Plan
+from foliobench.plans.task import Task
 from foliobench.running.interrupts import stop_requests
-from foliobench.running.plan import Plan
-from foliobench.running.pool import Pool
 from foliobench.running.provenance import current_provenance
-from foliobench.running.task import Task
 from foliobench.store.database import Database
 from foliobench.store.reader import read_run
 from foliobench.store.records import RunRecord
 from foliobench.store.schema import NO_OPTUNA_TRIAL, RunState
 from foliobench.store.writer import Heading, RunWriter
+from foliobench.workers.pool import Pool
 
 Listener = Callable[[Task, Outcome], None]
 Progress = Callable[[Sequence[Task]], AbstractContextManager[Listener]]

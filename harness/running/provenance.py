@@ -1,30 +1,16 @@
 """What a run records about the code and the machine."""
 
 import contextlib
-import os
 import platform
 import subprocess
-from dataclasses import dataclass
-from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-import psutil
-
-from foliobench.model.outcome import Machine
-from foliobench.running.loading import GROUP
+from foliobench.plugins.loading import GROUP
+from foliobench.store.records import Provenance
+from foliobench.workers.machine import cpu_name
 
 _PACKAGES = ("foliobench", "numpy", "scipy", "numba", "pyscipopt", "cvxpy", "cplex", "gurobipy")
-
-
-@dataclass(frozen=True)
-class Provenance:
-    git_commit: str | None
-    git_dirty: bool | None
-    packages: dict[str, str]
-    cpu: str
-    host: str
-    platform: str
 
 
 def current_provenance() -> Provenance:
@@ -41,25 +27,6 @@ def current_provenance() -> Provenance:
         platform.node(),
         platform.platform(),
     )
-
-
-def usable_cores() -> int:
-    """Physical cores that this process may use: two trials on one core would slow each other."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(allowed or 1, psutil.cpu_count(logical=False) or allowed or 1)
-
-
-@cache
-def this_machine() -> Machine:
-    return Machine(platform.node(), cpu_name())
-
-
-def cpu_name() -> str:
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
-    return platform.processor() or platform.machine()
 
 
 def _package_versions() -> dict[str, str]:

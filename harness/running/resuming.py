@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from foliobench.errors import InputError
-from foliobench.running.plan import Plan
-from foliobench.running.suite import Suite, load_suite
+from foliobench.plans.plan import Plan
+from foliobench.plans.suite import Suite, load_suite
 from foliobench.store.database import Database
 from foliobench.store.reader import NOT_TUNING, latest_run
 from foliobench.store.records import RunRecord

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from foliobench.errors import InputError
-from foliobench.running.registry import find_solver
-from foliobench.running.suite import SolverEntry, Suite
+from foliobench.plans.suite import SolverEntry, Suite
+from foliobench.plugins.registry import find_solver
 from foliobench.store.database import Database
 from foliobench.store.studies import find_study
 

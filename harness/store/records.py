@@ -10,6 +10,16 @@ from foliobench.store.evidence import Evidence, witness_of
 
 
 @dataclass(frozen=True)
+class Provenance:
+    git_commit: str | None
+    git_dirty: bool | None
+    packages: dict[str, str]
+    cpu: str
+    host: str
+    platform: str
+
+
+@dataclass(frozen=True)
 class RunRecord:
     id: int
     uid: str

@@ -15,16 +15,15 @@ from foliobench.markets.catalog import Instance
 from foliobench.model import Problem
 from foliobench.model.outcome import Machine, Outcome, Status, agreement
 from foliobench.model.reach import is_reachable
-from foliobench.running.plan import Plan
-from foliobench.running.provenance import Provenance
-from foliobench.running.registry import Configuration
-from foliobench.running.task import Task, grace
+from foliobench.plans.plan import Plan
+from foliobench.plans.task import Task, grace
+from foliobench.plugins.registry import Configuration
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.evidence import Evidence, add_evidence, witness_of
 from foliobench.store.inserts import ensure
 from foliobench.store.owners import refuse_if_running, this_process
-from foliobench.store.records import RunRecord
+from foliobench.store.records import Provenance, RunRecord
 from foliobench.store.schema import RunState
 
 _INSERT_RUN = insert(schema.runs).returning(schema.runs.c.id)

@@ -3,9 +3,9 @@ from support.driving import run_suite, small_suite
 from support.reference import reference_points
 
 from foliobench.markets.catalog import GROUPS
+from foliobench.plans.plan import make_plan
+from foliobench.plans.suite import built_in_suites, load_suite
 from foliobench.reports.leaderboard import leaderboard
-from foliobench.running.plan import make_plan
-from foliobench.running.suite import built_in_suites, load_suite
 from foliobench.scoring.optima import shipped_optima
 from foliobench.solvers.allocation import Allocator
 

@@ -6,9 +6,9 @@ from support.made_up import holding, store_run
 
 from foliobench.model import Frontier
 from foliobench.model.outcome import Outcome, Status
+from foliobench.plans.suite import load_suite
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.pairs import pairs_table
-from foliobench.running.suite import load_suite
 from foliobench.scoring import curves
 from foliobench.scoring.measures import deviations
 from foliobench.scoring.significance import bootstrap_interval, holm, signed_rank_test

@@ -9,7 +9,7 @@ from support.oracles import assert_proves, brute_force
 from foliobench.errors import InputError
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Market, Problem
-from foliobench.running.worker import Worker
+from foliobench.workers.worker import Worker
 
 PACKAGES = {"CPLEX": "cplex", "GUROBI": "gurobipy", "SCIP": "pyscipopt"}
 

@@ -9,13 +9,13 @@ from support.driving import Cli, rogue, wait_until
 
 from foliobench.adapter import Choice, Range
 from foliobench.errors import InputError
-from foliobench.running.pool import LocalPool
 from foliobench.store.database import Database
 from foliobench.store.reader import find_run, list_runs, read_run
 from foliobench.studies.design import Settings, make_design
 from foliobench.studies.objective import loss_of
 from foliobench.studies.summary import study_tables, summarise
 from foliobench.studies.tuning import Tuning
+from foliobench.workers.pool import LocalPool
 
 TOY = {"instances": ["synthetic-6"], "cardinality": 6, "min_weight": 0, "points": 20}
 REAL = {"instances": ["synthetic-31"], "points": 6, "evaluations": 600}

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import psutil
 
+from foliobench.plans.plan import make_plan
+from foliobench.plans.suite import Suite
+from foliobench.plans.task import Task
+from foliobench.plugins.registry import configure, parse_solver
 from foliobench.running.benchmark import run_plan
-from foliobench.running.plan import make_plan
-from foliobench.running.pool import LocalPool
-from foliobench.running.registry import configure, parse_solver
-from foliobench.running.suite import Suite
-from foliobench.running.task import Task
 from foliobench.scoring.trials import score_trials
 from foliobench.store.reader import read_run
 from foliobench.store.writer import Heading
+from foliobench.workers.pool import LocalPool
 
 ROGUES = Path(__file__).with_name("rogues.py")
 COMMAND = [sys.executable, "-m", "foliobench"]

@@ -2,10 +2,10 @@
 
 from foliobench.model import Portfolio
 from foliobench.model.outcome import Outcome, Status, Usage
-from foliobench.running.plan import make_plan
-from foliobench.running.provenance import Provenance
+from foliobench.plans.plan import make_plan
 from foliobench.scoring.trials import score_trials
 from foliobench.store.reader import read_run
+from foliobench.store.records import Provenance
 from foliobench.store.schema import RunState
 from foliobench.store.writer import Heading, RunWriter
 from support.driving import rogue, small_suite

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from foliobench.judging.solved import Solved
 from foliobench.model import Frontier
 from foliobench.reports.answer import per_period
 from foliobench.reports.figures.style import Looks, Plot, figure_style, panels
 from foliobench.reports.table import printable
-from foliobench.running.answering import Solved
 
 
 def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:

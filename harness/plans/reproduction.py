@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
-from foliobench.running.suite import Suite, load_suite
+from foliobench.plans.suite import Suite, load_suite
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from foliobench.markets.catalog import is_built_in
 from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.text import read_text
 from foliobench.model import FRONTIER_ROWS, Constraints, Form
-from foliobench.running.registry import explain, parse_solver
+from foliobench.plugins.registry import explain, parse_solver
 
 _BUILT_IN = files("foliobench.data") / "suites"
 

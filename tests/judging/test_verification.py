@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.model import Constraints, Market, Problem
-from foliobench.running.verification import InvalidPortfolio, verify
 
 MARKET = Market("m", [0.01, 0.02, 0.03, 0.04], np.diag([0.1, 0.2, 0.3, 0.4]) + 0.05, "abcd")
 EXACTLY = Constraints(2, False, 0.1, (0.8, 0.8, 0.8, 0.6))

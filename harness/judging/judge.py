@@ -3,10 +3,18 @@
 from dataclasses import replace
 
 from foliobench.adapter import Claim
+from foliobench.judging.events import (
+    Alternatives,
+    Bound,
+    Ended,
+    Event,
+    Incumbent,
+    Series,
+    Weights,
+)
+from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.model import Portfolio, Problem
 from foliobench.model.outcome import Outcome, Status, agreement
-from foliobench.running import messages
-from foliobench.running.verification import InvalidPortfolio, verify
 
 _MOST_INCUMBENTS = 1000
 _MOST_SERIES = 20
@@ -18,33 +26,33 @@ class Judge:
 
     def __init__(self, problem: Problem, time_limit: float, budget: int | None) -> None:
         self._problem, self._limit, self._budget = problem, time_limit, budget
-        self._incumbents: list[messages.Incumbent] = []
-        self._alternatives: tuple[messages.Weights, ...] = ()
+        self._incumbents: list[Incumbent] = []
+        self._alternatives: tuple[Weights, ...] = ()
         self._series: dict[str, tuple[float, ...]] = {}
         self._bound: float | None = None
         self._late_portfolio = False
 
-    def hear(self, event: messages.Event) -> None:
+    def hear(self, event: Event) -> None:
         if event.seconds > self._limit:
-            self._late_portfolio |= isinstance(event, messages.Incumbent)
-        elif isinstance(event, messages.Incumbent):
+            self._late_portfolio |= isinstance(event, Incumbent)
+        elif isinstance(event, Incumbent):
             if self._incumbents and self._incumbents[-1].weights == event.weights:
                 return
             if len(self._incumbents) >= _MOST_INCUMBENTS:
                 del self._incumbents[1::2]
             self._incumbents.append(event)
-        elif isinstance(event, messages.Bound):
+        elif isinstance(event, Bound):
             self._bound = event.value if self._bound is None else max(self._bound, event.value)
-        elif isinstance(event, messages.Alternatives):
+        elif isinstance(event, Alternatives):
             self._alternatives = event.portfolios
-        elif isinstance(event, messages.Series) and len(self._series) < _MOST_SERIES:
+        elif isinstance(event, Series) and len(self._series) < _MOST_SERIES:
             self._series[_storable(event.name)] = event.values
 
-    def verdict(self, ended: messages.Ended) -> Outcome:
+    def verdict(self, ended: Ended) -> Outcome:
         outcome = self._decide(ended)
         return replace(outcome, message=outcome.message and _storable(outcome.message))
 
-    def _decide(self, ended: messages.Ended) -> Outcome:
+    def _decide(self, ended: Ended) -> Outcome:
         blank = Outcome(Status.NO_SOLUTION, ended.seconds, ended.usage, ended.killed)
         in_time = ended.seconds <= self._limit
         if ended.failure is not None and (in_time or not self._incumbents):
@@ -104,12 +112,12 @@ class Judge:
             distinct.setdefault(portfolio.assets, portfolio)
         return tuple(distinct.values())[1:]
 
-    def _verify(self, weights: messages.Weights) -> Portfolio:
+    def _verify(self, weights: Weights) -> Portfolio:
         if weights.fault is not None:
             raise InvalidPortfolio(weights.fault)
         return verify(self._problem, weights.assets, weights.values)
 
-    def _if_valid(self, weights: messages.Weights) -> Portfolio | None:
+    def _if_valid(self, weights: Weights) -> Portfolio | None:
         try:
             return self._verify(weights)
         except InvalidPortfolio:

@@ -10,8 +10,8 @@ from support.generated import random_market
 from support.rogues import even
 
 from foliobench.model import Constraints, Problem
-from foliobench.running.task import grace
-from foliobench.running.worker import Worker
+from foliobench.plans.task import grace
+from foliobench.workers.worker import Worker
 
 PROBLEM = Problem(random_market(0, 8), Constraints(3, min_weight=0.05))
 

@@ -9,9 +9,9 @@ from typing import Protocol, Self
 
 from foliobench.errors import InputError
 from foliobench.model.outcome import Outcome
-from foliobench.running.provenance import usable_cores
-from foliobench.running.task import Task
-from foliobench.running.worker import Interrupted, Worker
+from foliobench.plans.task import Task
+from foliobench.workers.machine import usable_cores
+from foliobench.workers.worker import Interrupted, Worker
 
 _log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def open_pool(jobs: int | None, scheduler: str | None) -> Pool:
     if jobs is not None:
         raise InputError("--jobs is for local workers: a cluster runs one trial on each thread")
     try:
-        from foliobench.running.cluster import ClusterPool
+        from foliobench.workers.cluster import ClusterPool
     except ImportError:
         raise InputError("--scheduler needs foliobench's `dask` extra (distributed)") from None
     return ClusterPool(scheduler)

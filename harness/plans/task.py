@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass
 
 from foliobench.model import Problem
-from foliobench.running.registry import Configuration
+from foliobench.plugins.registry import Configuration
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from foliobench.adapter import Solver
 from foliobench.environment import user_path
 from foliobench.errors import InputError
-from foliobench.running.loading import GROUP, is_built_in, load_guarded, load_solver, source_digest
+from foliobench.plugins.loading import GROUP, is_built_in, load_guarded, load_solver, source_digest
 
 _FROM_FILE = re.compile(r"(.+?\.(?:py|pickle)):(\w+(?:@[\w.-]+)?)(?::(.*))?", re.DOTALL)
 

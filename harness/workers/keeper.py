@@ -15,7 +15,8 @@ import sys
 
 import psutil
 
-OUT_OF_MEMORY = "the solver passed the memory limit of {} MB"
+from foliobench.errors import OUT_OF_MEMORY
+
 _PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -31,7 +32,7 @@ def main(orders: int, events: int, lifeline: int, memory_limit: int) -> None:
         os.set_inheritable(descriptor, False)
     server = os.fork()
     if server == 0:
-        from foliobench.running.server import Line, serve
+        from foliobench.workers.server import Line, serve
 
         os.setpgid(0, 0)
         os.close(lifeline)

@@ -17,13 +17,22 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from foliobench.adapter import Claim, Solver, Unsupported
+from foliobench.errors import OUT_OF_MEMORY
+from foliobench.judging.events import (
+    Alternatives,
+    Bound,
+    Ended,
+    Event,
+    Incumbent,
+    Series,
+    Started,
+    Weights,
+)
 from foliobench.model import Market, Problem
 from foliobench.model.outcome import Usage
-from foliobench.running import messages
-from foliobench.running.keeper import OUT_OF_MEMORY
-from foliobench.running.loading import load_solver, source_digest
-from foliobench.running.messages import Ended, Weights
-from foliobench.running.meters import Calibrator, Meters, peak_megabytes
+from foliobench.plugins.loading import load_solver, source_digest
+from foliobench.workers import messages
+from foliobench.workers.meters import Calibrator, Meters, peak_megabytes
 
 MAX_ALTERNATIVES = 100
 MAX_SERIES_LENGTH = 10_000
@@ -41,7 +50,7 @@ class Line:
             buffer += received
             yield from messages.take_messages(buffer)
 
-    def send(self, event: messages.Event) -> None:
+    def send(self, event: Event) -> None:
         self._events.write(messages.framed(event))
         self._events.flush()
         if isinstance(event, Ended):
@@ -56,7 +65,7 @@ class ClockedTrial:
         self.evaluations, self.spent = order.evaluations, 0
         self._line, self._size = line, size
         self._lock, self._open = threading.Lock(), True
-        line.send(messages.Started(0.0, time.monotonic()))
+        line.send(Started(0.0, time.monotonic()))
         self._start = time.perf_counter()
 
     def elapsed(self) -> float:
@@ -72,29 +81,29 @@ class ClockedTrial:
 
     def report(self, weights: ArrayLike) -> None:
         sparse = self._sparse(weights)
-        self._send(messages.Incumbent(self.elapsed(), sparse))
+        self._send(Incumbent(self.elapsed(), sparse))
 
     def report_bound(self, bound: float) -> None:
         value = float(bound)
         if math.isfinite(value):
-            self._send(messages.Bound(self.elapsed(), value))
+            self._send(Bound(self.elapsed(), value))
 
     def report_alternatives(self, portfolios: Iterable[ArrayLike]) -> None:
         first = zip(range(MAX_ALTERNATIVES), portfolios, strict=False)
         sparse = tuple(self._sparse(weights) for _, weights in first)
-        self._send(messages.Alternatives(self.elapsed(), sparse))
+        self._send(Alternatives(self.elapsed(), sparse))
 
     def record(self, name: str, values: Iterable[float]) -> None:
         numbers = tuple(float(v) for _, v in zip(range(MAX_SERIES_LENGTH), values, strict=False))
         if not all(map(math.isfinite, numbers)):
             raise ValueError(f"the series {name!r} holds a value that is not a finite number")
-        self._send(messages.Series(self.elapsed(), str(name), numbers))
+        self._send(Series(self.elapsed(), str(name), numbers))
 
     def close(self) -> None:
         with self._lock:
             self._open = False
 
-    def _send(self, event: messages.Event) -> None:
+    def _send(self, event: Event) -> None:
         with self._lock:
             if self._open:
                 self._line.send(event)

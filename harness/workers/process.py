@@ -11,8 +11,11 @@ import sys
 import time
 from collections.abc import Iterator
 
-from foliobench.running import messages
-from foliobench.running.loading import child_environment
+from foliobench.judging.events import (
+    Event,
+)
+from foliobench.plugins.loading import child_environment
+from foliobench.workers import messages
 
 _ONE_THREAD = dict.fromkeys(
     (
@@ -27,7 +30,7 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-_KEEPER = (sys.executable, "-P", "-u", "-m", "foliobench.running.keeper")
+_KEEPER = (sys.executable, "-P", "-u", "-m", "foliobench.workers.keeper")
 _OUTPUT_KEPT = 64_000
 _SEND_SECONDS = 120.0
 _POLL_SECONDS = 0.02
@@ -75,7 +78,7 @@ class WorkerProcess:
         except OSError as error:
             raise ProcessEnded from error
 
-    def events(self) -> Iterator[messages.Event]:
+    def events(self) -> Iterator[Event]:
         """What the worker says until `deadline` on the monotonic clock, which may be moved."""
         while (left := self.deadline - time.monotonic()) > 0:
             for key, _ in self._selector.select(min(left, _POLL_SECONDS)):
@@ -83,7 +86,7 @@ class WorkerProcess:
                     raise ProcessEnded
             yield from self.sent_events()
 
-    def sent_events(self) -> list[messages.Event]:
+    def sent_events(self) -> list[Event]:
         """What is in the pipe now."""
         with contextlib.suppress(BlockingIOError):
             self._buffer += os.read(self._events.fileno(), _PIPE_BYTES)

@@ -5,18 +5,18 @@ import logging
 import threading
 import time
 from dataclasses import replace
-from functools import cache
 
-import psutil
-
+from foliobench.judging.events import (
+    Ended,
+    Started,
+)
+from foliobench.judging.judge import Judge
 from foliobench.model import Market
 from foliobench.model.outcome import Outcome
-from foliobench.running import messages
-from foliobench.running.judge import Judge
-from foliobench.running.messages import Ended
-from foliobench.running.process import ProcessEnded, WorkerProcess
-from foliobench.running.provenance import this_machine, usable_cores
-from foliobench.running.task import Task, grace
+from foliobench.plans.task import Task, grace
+from foliobench.workers import messages
+from foliobench.workers.machine import default_memory_limit, this_machine
+from foliobench.workers.process import ProcessEnded, WorkerProcess
 
 _log = logging.getLogger(__name__)
 
@@ -121,7 +121,7 @@ class Worker:
             for event in process.events():
                 if isinstance(event, Ended):
                     return event
-                if isinstance(event, messages.Started):
+                if isinstance(event, Started):
                     start = event.at
                     process.deadline = start + task.time_limit + grace(task.time_limit)
                 judge.hear(event)
@@ -153,12 +153,7 @@ class Worker:
 
 def _memory_limit(task: Task) -> int:
     """By default, a core's share of the machine's memory."""
-    return task.memory_limit or _default_memory_limit()
-
-
-@cache
-def _default_memory_limit() -> int:
-    return max(int(psutil.virtual_memory().total / 1e6 * 0.9) // usable_cores(), 2000)
+    return task.memory_limit or default_memory_limit()
 
 
 def _since(start: float | None) -> float:

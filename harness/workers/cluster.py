@@ -17,8 +17,8 @@ import distributed
 from foliobench.errors import InputError, RunError
 from foliobench.model import Market, Problem
 from foliobench.model.outcome import Outcome
-from foliobench.running.task import Task
-from foliobench.running.worker import Worker
+from foliobench.plans.task import Task
+from foliobench.workers.worker import Worker
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 120.0

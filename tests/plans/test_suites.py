@@ -3,9 +3,9 @@ from support.driving import ROGUES, rogue, run_suite, small_suite, write_port
 from support.generated import random_market
 
 from foliobench.errors import DataUnavailableError, InputError
-from foliobench.running.plan import make_plan
-from foliobench.running.registry import configure, parse_solver
-from foliobench.running.suite import built_in_suites, load_suite
+from foliobench.plans.plan import make_plan
+from foliobench.plans.suite import built_in_suites, load_suite
+from foliobench.plugins.registry import configure, parse_solver
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ from pathlib import Path
 from foliobench.errors import DataUnavailableError, InputError
 from foliobench.markets.catalog import Instance, load_instances
 from foliobench.model import Constraints, Form, Market, Problem
-from foliobench.running.registry import Configuration, configure
-from foliobench.running.suite import Suite
-from foliobench.running.task import Task
+from foliobench.plans.suite import Suite
+from foliobench.plans.task import Task
+from foliobench.plugins.registry import Configuration, configure
 
 _log = logging.getLogger(__name__)
 

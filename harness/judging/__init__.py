@@ -1,0 +1,1 @@
+"""From what a solver said to a verified outcome."""

@@ -1,0 +1,1 @@
+"""What to run: suites, and the trials that follow from them."""

@@ -1,0 +1,1 @@
+"""Finding solvers, loading them and checking their parameters."""

@@ -1,0 +1,61 @@
+"""The orders that a worker gets, and how they and its events are framed.
+
+Orders go down a socket. Events come up a pipe that the harness empties now and then, because waking
+it for each would take the core from a solver. For an event that cannot wait, the worker rings: it
+writes a byte to the socket.
+"""
+
+import pickle
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+from foliobench.model import Constraints, Market
+
+_LENGTH = struct.Struct("!Q")
+
+
+@dataclass(frozen=True)
+class Keep:
+    """A market, sent once. The worker holds it under `key` and drops those in `forget`."""
+
+    key: int
+    market: Market
+    forget: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class WarmUp:
+    location: str
+    params: str  # JSON
+    source_digest: str
+
+
+@dataclass(frozen=True)
+class Solve:
+    location: str
+    params: str
+    market: int
+    constraints: Constraints
+    levels: tuple[float | None, float | None, float | None]
+    seed: int
+    time_limit: float
+    evaluations: int | None
+
+
+def framed(message: object) -> bytes:
+    body = pickle.dumps(message, protocol=pickle.HIGHEST_PROTOCOL)
+    return _LENGTH.pack(len(body)) + body
+
+
+def take_messages(buffer: bytearray) -> list[Any]:
+    """Remove and decode every whole message at the front of `buffer`."""
+    messages = []
+    while len(buffer) >= _LENGTH.size:
+        end = _LENGTH.size + _LENGTH.unpack_from(buffer)[0]
+        if len(buffer) < end:
+            break
+        with memoryview(buffer) as view:
+            messages.append(pickle.loads(view[_LENGTH.size : end]))
+        del buffer[:end]
+    return messages
