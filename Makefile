@@ -34,12 +34,13 @@ trust: .venv/installed ## Measure the nightly check's false alarms and catches, 
 optima: .venv/installed ## Prove the built-in suites' optima again, into data/optima.csv
 	@$(BIN)/python benchmarks/prove_optima.py data/optima.csv
 
-# mypy cannot follow the folder mapping in pyproject.toml, so it reads a copy laid out as installed.
-lint: .venv/installed-dev ## Run ruff on all code and mypy on the source
+# mypy and import-linter cannot follow the folder mapping, so they read a copy laid out as installed.
+lint: .venv/installed-dev ## Run ruff on all code; check the source's layers and types
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@rm -rf build/typed && mkdir -p build/typed && cp -Rp harness build/typed/foliobench
 	@cp -Rp cli data migrations solvers studies build/typed/foliobench/
+	PYTHONPATH=build/typed $(BIN)/lint-imports --no-cache
 	$(BIN)/mypy build/typed/foliobench benchmarks examples
 
 $(BIN)/python:

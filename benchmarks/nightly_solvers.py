@@ -4,7 +4,7 @@ import os
 
 from foliobench.adapter import Claim, Trial
 from foliobench.model import Problem
-from foliobench.solvers.hybrids import PbilQp
+from foliobench.solvers.hybrids.solver import PbilQp
 
 
 class Plugin(PbilQp):

@@ -11,7 +11,7 @@ import numpy as np
 
 from foliobench.markets.catalog import load_instance
 from foliobench.model import Constraints, Floats, Integers, Problem
-from foliobench.solvers.kernels.slave import INFEASIBLE, Scaled, Slave, evaluate, new_slave, scale
+from foliobench.solvers.slave.fitness import INFEASIBLE, Scaled, Slave, evaluate, new_slave, scale
 
 K, SELECTIONS, FOR_CVXPY, REPEATS = 10, 2000, 60, 7
 ROWS = (1000, 1400, 1800)

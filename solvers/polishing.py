@@ -6,15 +6,11 @@ from collections.abc import Iterable
 from foliobench.adapter import Claim, Trial
 from foliobench.model import Problem
 from foliobench.model.outcome import agreement
-from foliobench.solvers.allocation import Allocation, Allocator
+from foliobench.solvers.slave.allocation import Allocation, Allocator
 
 # General solvers get weights in percent, so that their tolerances of 1e-6 are small beside them.
 PERCENT = 100.0
-
-
-def safety_margin(trial: Trial) -> float:
-    """A solver looks at its clock only between steps, and its last word has to arrive in time."""
-    return min(0.01 + 0.02 * trial.time_limit, 0.5)
+GAP = 1e-7
 
 
 class Polisher:

@@ -4,9 +4,9 @@ import math
 
 from foliobench.adapter import Trial
 from foliobench.model import Floats
-from foliobench.solvers.kernels.archive import Archive, archived_weights
-from foliobench.solvers.kernels.clock import now
-from foliobench.solvers.kernels.slave import INFEASIBLE
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.slave.archive import Archive, archived_weights
+from foliobench.solvers.slave.fitness import INFEASIBLE
 
 
 def deadline_of(trial: Trial) -> float:

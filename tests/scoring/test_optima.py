@@ -7,7 +7,7 @@ from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import built_in_suites, load_suite
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.scoring.optima import shipped_optima
-from foliobench.solvers.allocation import Allocator
+from foliobench.solvers.slave.allocation import Allocator
 
 
 def assert_shipped(suite, data_dir=None):

@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from foliobench.solvers.kernels.learning import compete, learn, mutate
-from foliobench.solvers.kernels.memo import find_slot, new_memo
-from foliobench.solvers.kernels.sampling import new_sampler, repair, sample, sort_by
+from foliobench.solvers.hybrids.learning import compete, learn, mutate
+from foliobench.solvers.hybrids.sampling import new_sampler, repair, sample, sort_by
+from foliobench.solvers.slave.memo import find_slot, new_memo
 
 
 def repaired(probabilities, held, count, update_prob, draws=1):

@@ -18,12 +18,12 @@ from support.reference import reference_points
 from foliobench.markets.catalog import GROUPS
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Problem
-from foliobench.solvers.diagonal import DiagonalSplit
-from foliobench.solvers.kernels.archive import new_archive
-from foliobench.solvers.kernels.slave import INFEASIBLE, evaluate, new_slave, scale
-from foliobench.solvers.kernels.tree import DEPTH, explore, fitness_to_beat, push
-from foliobench.solvers.relaxing import strengthened
-from foliobench.solvers.subproblem import Subproblem
+from foliobench.solvers.perspective.tree import DEPTH, explore, fitness_to_beat, push
+from foliobench.solvers.relaxation.diagonal import DiagonalSplit
+from foliobench.solvers.relaxation.relaxing import strengthened
+from foliobench.solvers.relaxation.subproblem import Subproblem
+from foliobench.solvers.slave.archive import new_archive
+from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
 
 
 @st.composite

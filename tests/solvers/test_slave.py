@@ -10,8 +10,8 @@ from support.oracles import brute_force, convex_optimum
 from foliobench.errors import InputError
 from foliobench.model import Constraints, Market, Problem
 from foliobench.model.reach import highest_return
-from foliobench.solvers.allocation import Allocator
-from foliobench.solvers.kernels.slave import INFEASIBLE, evaluate, new_slave, scale
+from foliobench.solvers.slave.allocation import Allocator
+from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
 
 seeds, shapes, limits = st.integers(0, 10**6), st.sampled_from(SHAPES), st.sampled_from(LIMITS)
 

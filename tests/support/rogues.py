@@ -204,12 +204,12 @@ class Toy(Solver):
     }
 
     def warm_up(self):
-        from foliobench.solvers.allocation import compile_allocator
+        from foliobench.solvers.slave.allocation import compile_allocator
 
         compile_allocator()
 
     def solve(self, problem, trial):
-        from foliobench.solvers.allocation import Allocator
+        from foliobench.solvers.slave.allocation import Allocator
 
         time.sleep(self.params.pause)
         best = Allocator(problem)(range(problem.market.size)).weights

@@ -1,0 +1,37 @@
+"""The interface between a solver and the harness. See docs/adapters.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from foliobench.adapter.interface import (
+    Choice,
+    Claim,
+    Parameters,
+    Range,
+    Solver,
+    Trial,
+    Unsupported,
+)
+
+if TYPE_CHECKING:
+    from foliobench.adapter.selection import Search, SelectionSolver
+    from foliobench.adapter.selection import solver_from as solver_from
+
+__all__ = [
+    "Choice",
+    "Claim",
+    "Parameters",
+    "Range",
+    "Search",
+    "SelectionSolver",
+    "Solver",
+    "Trial",
+    "Unsupported",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """These bring the compiled QP with them, and so are imported only when asked for."""
+    if name in ("Search", "SelectionSolver", "solver_from"):
+        return getattr(import_module("foliobench.adapter.selection"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

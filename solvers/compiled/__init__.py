@@ -1,0 +1,1 @@
+"""What all kernels share. Kernels never allocate: their callers hand them every array."""

@@ -1,0 +1,1 @@
+"""`pbil-qp` and `cga-qp`."""

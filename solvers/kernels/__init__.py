@@ -1,1 +1,0 @@
-"""Compiled code. Kernels never allocate: their callers hand them every array."""

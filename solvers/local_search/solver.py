@@ -1,0 +1,121 @@
+"""PBIL with swap local search, started from the relaxation."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from foliobench.adapter import Claim, Parameters, Range, Solver, Trial
+from foliobench.model import Floats, Problem
+from foliobench.model.reach import is_reachable
+from foliobench.solvers.compiled.compiling import compile_lock
+from foliobench.solvers.hybrids.evolution import EVALUATIONS, UNLIMITED, Settings, new_search
+from foliobench.solvers.hybrids.sampling import new_sampler
+from foliobench.solvers.local_search.swaps import (
+    evolve_with_swaps,
+    new_swaps,
+    room_for_a_generation,
+)
+from foliobench.solvers.relaxation.relaxing import relaxed_weights
+from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
+from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.slave.archive import Archive, new_archive
+from foliobench.solvers.slave.fitness import Slave, new_slave, scale
+from foliobench.solvers.slave.memo import has_room, new_memo
+
+
+class LocalSearchParameters(Parameters):
+    lr: float = Field(0.25, gt=0, le=1, description="learning rate")
+    pm: float = Field(0.2, ge=0, le=1, description="chance of a mutation in each generation")
+    ms: float = Field(0.02, ge=0, le=1, description="mutation shift")
+    samples: int = Field(6, ge=1, le=1000, description="descents in each generation")
+    swaps: int = Field(30, ge=1, le=1000, description="best-ranked swaps tried at each step")
+    patience: int = Field(
+        4, ge=1, le=10**9, description="generations without a better fitness before a restart"
+    )
+    restarts: int | None = Field(
+        12, ge=0, le=10**12, description="restarts before it stops; none: until the limit"
+    )
+    alternatives: int = Field(4, ge=0, le=100, description="near-best portfolios to keep")
+
+
+class PbilLs(Solver):
+    """PBIL with swap local search, a start informed by the relaxation, and restarts."""
+
+    Params = LocalSearchParameters
+    params: LocalSearchParameters
+    counts_evaluations = True
+    while_tuning: ClassVar = {"restarts": None}
+    search_space: ClassVar = {
+        "lr": Range(0.02, 0.9, log=True),
+        "pm": Range(0.0, 1.0),
+        "ms": Range(0.002, 0.3, log=True),
+        "swaps": Range(3, 200, log=True),
+        "samples": Range(1, 30, log=True, on_request=True),
+        "patience": Range(1, 30, log=True, on_request=True),
+    }
+
+    def warm_up(self) -> None:
+        with compile_lock():
+            new_memo(1, new_memo(1))
+            PbilLs().solve(practice_problem(), Rehearsal())
+
+    def solve(self, problem: Problem, trial: Trial) -> Claim | None:
+        deadline = deadline_of(trial)
+        if is_reachable(problem) is False:
+            return Claim.INFEASIBLE
+        slave = new_slave(scale(problem), problem.max_count)
+        archive = new_archive(1 + self.params.alternatives, problem.max_count)
+        reporter = ArchiveReporter(archive, problem.market.size, trial)
+        weights = relaxed_weights(slave.problem, deadline - 0.8 * trial.remaining())
+        budget, report = trial.evaluations or UNLIMITED, reporter.report_best
+        search_locally(self.params, slave, archive, weights, trial.seed, deadline, report, budget)
+        reporter.report_alternatives()
+        return None
+
+
+def search_locally(
+    params: LocalSearchParameters,
+    slave: Slave,
+    archive: Archive,
+    relaxed: Floats,
+    seed: int,
+    deadline: float,
+    report: Callable[[int], None],
+    evaluations: int = UNLIMITED,
+) -> None:
+    """Fill the archive, starting from the assets that the weights `relaxed` favour."""
+    problem = slave.problem
+    size = len(relaxed)
+    # Room for far more assets than the relaxation holds would only make each QP larger.
+    count = problem.max_count
+    if problem.at_most:
+        enough = int(np.searchsorted(np.sort(problem.upper).cumsum(), 1.0)) + 1
+        count = min(count, max(int(np.count_nonzero(relaxed)) + 10, enough))
+    settings = Settings(
+        compact=False,
+        samples=params.samples,
+        elite=1,
+        rate=params.lr,
+        mutation_prob=params.pm,
+        mutation_shift=params.ms,
+        update_prob=0.5,
+        patience=params.patience,
+        restarts=UNLIMITED if params.restarts is None else params.restarts,
+        generations=UNLIMITED,
+        evaluations=evaluations,
+        fewest=count,
+        most=count,
+    )
+    start = np.minimum(0.7 * np.sqrt(count * np.maximum(relaxed, 0)), 0.8) + min(3 / size, 0.1)
+    search = new_search(settings, new_sampler(start, seed))
+    swaps = new_swaps(params.swaps, problem.covariance.diagonal() * problem.risk_factor)
+    room = room_for_a_generation(search, swaps)
+    memo = new_memo(room)
+    going = True
+    while going:
+        going = evolve_with_swaps(search, swaps, slave, memo, archive, deadline)
+        report(search.counters[EVALUATIONS])
+        if not has_room(memo, room):
+            memo = new_memo(room, memo)

@@ -1,0 +1,215 @@
+"""Depth-first branch-and-bound over which assets are held."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model import Floats, Integers
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.relaxation.active_set import make_feasible
+from foliobench.solvers.relaxation.bounds import Costs, decide_by_cost, new_costs, relax
+from foliobench.solvers.relaxation.node import (
+    COUNT_PRICE,
+    IN,
+    LINEAR,
+    OPEN,
+    OUT,
+    RETURN_PRICE,
+    TARGET,
+    Bytes,
+    Node,
+)
+from foliobench.solvers.relaxation.subproblem import Subproblem
+from foliobench.solvers.slave.archive import Archive, offer
+from foliobench.solvers.slave.block import MAX_RETURN
+from foliobench.solvers.slave.fitness import INFEASIBLE, Slave, evaluate, fitness, load
+
+GAP = 5e-8  # a node is dropped unless it may beat the incumbent by this share
+ABSOLUTE_GAP = 1e-13
+DEPTH, NODES = 0, 1  # places in `Tree.counters`
+_PATIENCE = 0.5
+
+
+class Tree(NamedTuple):
+    """The open nodes form a stack. Each level holds one more asset in, so that K + 1 suffice."""
+
+    node: Node
+    costs: Costs
+    assets: Integers  # the market's position of each of the node's assets
+    selection: Integers
+    ceiling: float  # above the fitness of any portfolio
+    counters: Integers
+    decided: Bytes
+    weights: Floats
+    count_prices: Floats
+    bounds: Floats  # on the fitness
+
+
+def plant(part: Subproblem) -> Tree:
+    """A tree whose node is the subproblem, with nothing on its stack."""
+    node, assets = part.as_node(), part.assets
+    size, levels = len(assets), node.model.max_count + 2
+    count_prices, bounds = np.zeros((2, levels))
+    return Tree(
+        node,
+        new_costs(size),
+        assets,
+        np.zeros(size, np.int64),
+        part.ceiling,
+        np.zeros(2, np.int64),
+        np.zeros((levels, size), np.int8),
+        np.zeros((levels, size)),
+        count_prices,
+        bounds,
+    )
+
+
+def open_nodes(part: Subproblem, tree: Tree) -> list[Subproblem]:
+    """The stack of the tree that was planted from `part`."""
+    return [
+        part.narrowed(
+            tree.decided[level], tree.weights[level], tree.count_prices[level], tree.bounds[level]
+        )
+        for level in range(tree.counters[DEPTH])
+    ]
+
+
+@inline_kernel
+def fitness_to_beat(best: float) -> float:
+    return best - GAP * abs(best) - ABSOLUTE_GAP
+
+
+@kernel
+def explore(tree: Tree, slave: Slave, archive: Archive, nodes: int, deadline: float) -> None:
+    """Go on until the stack is empty, `nodes` is reached, time is up or the incumbent improves."""
+    node, counters, best = tree.node, tree.counters, archive.fitness[0]
+    while counters[DEPTH] > 0 and counters[NODES] < nodes and archive.fitness[0] == best:
+        if now() > deadline:
+            return
+        counters[NODES] += 1
+        counters[DEPTH] -= 1
+        level = counters[DEPTH]
+        for i in range(len(node.weights)):
+            node.decided[i], node.weights[i] = tree.decided[level, i], tree.weights[level, i]
+        node.numbers[COUNT_PRICE] = tree.count_prices[level]
+        bound = examine(tree, slave, archive, tree.bounds[level], _PATIENCE, deadline)
+        if bound < math.inf:
+            asset = _branching_asset(tree)
+            for side in (OUT, IN):
+                node.decided[asset] = side
+                push(tree, bound)
+
+
+@kernel
+def push(tree: Tree, bound: float) -> None:
+    """Put the node, as it stands, on the stack."""
+    node, level = tree.node, tree.counters[DEPTH]
+    for i in range(len(node.weights)):
+        tree.decided[level, i], tree.weights[level, i] = node.decided[i], node.weights[i]
+    tree.count_prices[level], tree.bounds[level] = node.numbers[COUNT_PRICE], bound
+    tree.counters[DEPTH] += 1
+
+
+@kernel
+def examine(
+    tree: Tree, slave: Slave, archive: Archive, bound: float, patience: float, deadline: float
+) -> float:
+    """Tighten the node's bound and decide what follows from it; infinity if the node is done."""
+    node = tree.node
+    to_beat = min(fitness_to_beat(archive.fitness[0]), tree.ceiling)
+    vacancies = _settle_if_decided(tree, slave, archive)
+    if vacancies == 0 or bound >= to_beat:
+        return math.inf
+    cutoff, capped = to_beat, slave.problem.form == MAX_RETURN
+    if capped:
+        # A higher return within the cap exists only if the least variance at that return fits.
+        node.numbers[TARGET], cutoff = -to_beat, slave.problem.level * (1 + 1e-10) + ABSOLUTE_GAP
+    if not make_feasible(node):
+        return math.inf
+    relaxed = relax(node, tree.costs, vacancies, cutoff, patience, deadline)
+    if relaxed >= cutoff:
+        return math.inf
+    if not capped:
+        bound = max(bound, relaxed)
+    elif node.numbers[RETURN_PRICE] > 0:
+        bound = max(bound, to_beat - (cutoff - relaxed) / node.numbers[RETURN_PRICE])
+    if relaxed > -math.inf:
+        _round_if_near(tree, slave, archive)
+        decide_by_cost(node, tree.costs, vacancies, cutoff - relaxed)
+    else:
+        for i in range(len(node.weights)):
+            node.weights[i] = 0.0  # the arithmetic broke down: the children start afresh
+    return bound if _settle_if_decided(tree, slave, archive) else math.inf
+
+
+@kernel
+def _settle_if_decided(tree: Tree, slave: Slave, archive: Archive) -> int:
+    """How many open assets may still be held. Where no choice is left, solve the node: 0."""
+    node, model = tree.node, tree.node.model
+    held = undecided = 0
+    for i in range(len(node.decided)):
+        held += node.decided[i] == IN
+        undecided += node.decided[i] == OPEN
+    vacancies = model.max_count - held
+    if vacancies < 0 or (undecided < vacancies and not model.at_most):
+        return 0
+    if vacancies > 0 and undecided > (0 if model.at_most else vacancies):
+        return min(vacancies, undecided)
+    count = 0
+    for i in range(len(node.decided)):
+        if node.decided[i] == IN or (node.decided[i] == OPEN and vacancies > 0):
+            tree.selection[count] = tree.assets[i]
+            count += 1
+    load(slave.problem, slave.block, tree.selection, count)
+    value = fitness(slave.problem, slave.block, count)
+    offer(archive, value, tree.selection, slave.block.weights, count)
+    return 0
+
+
+@kernel
+def _round_if_near(tree: Tree, slave: Slave, archive: Archive) -> None:
+    """If the relaxation holds no more than K assets, try them, with the cheapest others up to K."""
+    node, model, costs = tree.node, tree.node.model, tree.costs.of_holding
+    count = 0
+    for i in range(len(node.weights)):
+        if node.weights[i] > 0 or node.decided[i] == IN:
+            tree.selection[count] = tree.assets[i]
+            count += 1
+            if node.piece[i] == LINEAR and model.at_most and node.weights[i] < model.lower[i]:
+                count = model.max_count + 1  # the slave would branch on it; leave that to the tree
+            if count > model.max_count:
+                return
+    floor = -math.inf
+    while count < model.max_count and not model.at_most:
+        best = -1
+        for i in range(len(node.weights)):
+            unused = node.weights[i] == 0 and node.decided[i] == OPEN and costs[i] > floor
+            if unused and (best < 0 or costs[i] < costs[best]):
+                best = i
+        if best < 0:
+            return
+        tree.selection[count], floor = tree.assets[best], costs[best]
+        count += 1
+    value = evaluate(slave, tree.selection, count)
+    if value < INFEASIBLE:
+        offer(archive, value, tree.selection, slave.block.weights, count)
+
+
+@inline_kernel
+def _branching_asset(tree: Tree) -> int:
+    """The open asset that carries most; failing any, the cheapest to hold."""
+    node, model = tree.node, tree.node.model
+    best, best_score = -1, -math.inf
+    for i in range(len(node.weights)):
+        if node.decided[i] == OPEN:
+            x = node.weights[i]
+            score = x * math.sqrt(model.diagonal[i] + 1e-3)
+            if x == 0:
+                score = -2 + math.tanh(-tree.costs.of_holding[i])
+            elif node.numbers[COUNT_PRICE] <= 0 and x < model.lower[i]:
+                score += 1
+            if best < 0 or score > best_score:
+                best, best_score = i, score
+    return best

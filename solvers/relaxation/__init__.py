@@ -1,0 +1,1 @@
+"""The perspective relaxation: bounds for the prover, and a start for other solvers."""

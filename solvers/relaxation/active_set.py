@@ -1,0 +1,253 @@
+"""A node's relaxation at a fixed price on the count, by a primal active set from a warm start.
+
+Nothing here has to be exact: `bounds.py` turns any weights and prices into a valid bound.
+"""
+
+import math
+
+import numpy as np
+
+from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.vectors import add_scaled, clear
+from foliobench.solvers.relaxation.inverse import SIZE
+from foliobench.solvers.relaxation.node import (
+    BUDGET_PRICE,
+    CURVED,
+    IN,
+    KNEE,
+    LINEAR,
+    OUT,
+    RETURN_PRICE,
+    TARGET,
+    TARGET_BINDS,
+    TOP,
+    ZERO,
+    Node,
+    change_piece,
+    enter,
+    renew_if_worn,
+    update_product,
+)
+
+STEP, BY_BUDGET, BY_RETURN, PULL = range(4)  # rows of `Node.work`
+_TARGET_BLOCKS = -2
+
+
+@kernel
+def make_feasible(node: Node) -> bool:
+    """Move the weights as little as is easy to meet the decisions, the budget and the target.
+
+    False proves that the node has no portfolio.
+    """
+    model, x = node.model, node.weights
+    total = least = most = 0.0
+    for i in range(len(x)):
+        x[i] = min(max(x[i], _floor(node, i)), _ceiling(node, i))
+        total, least, most = total + x[i], least + _floor(node, i), most + _ceiling(node, i)
+    if least > 1 + 1e-12 or most < 1 - 1e-12:
+        return False
+    missing = _spread(node, 1 - total, only_moving=True)
+    _spread(node, missing, only_moving=False)
+    shortfall = node.numbers[TARGET]
+    for i in range(len(x)):
+        shortfall -= model.means[i] * x[i]
+    if shortfall < -1e-12:
+        node.numbers[TARGET_BINDS] = 0.0
+    return _raise_return(node, shortfall)
+
+
+@inline_kernel
+def _floor(node: Node, i: int) -> float:
+    return float(node.model.lower[i]) if node.decided[i] == IN else 0.0
+
+
+@inline_kernel
+def _ceiling(node: Node, i: int) -> float:
+    return 0.0 if node.decided[i] == OUT else float(node.model.upper[i])
+
+
+@inline_kernel
+def _spread(node: Node, missing: float, only_moving: bool) -> float:
+    """Share out `missing` weight, in proportion to the weights; returns what did not fit."""
+    x = node.weights
+    if abs(missing) < 1e-14:
+        return 0.0
+    movable = 1e-100
+    for i in range(len(x)):
+        movable += x[i] if _floor(node, i) < x[i] < _ceiling(node, i) else 0.0
+    share = missing / movable
+    for i in range(len(x)):
+        if not only_moving or _floor(node, i) < x[i] < _ceiling(node, i):
+            wanted = x[i] + (share * x[i] if only_moving else missing)
+            moved = min(max(wanted, _floor(node, i)), _ceiling(node, i))
+            missing -= moved - x[i]
+            x[i] = moved
+            if abs(missing) < 1e-14:
+                break
+    return missing
+
+
+@inline_kernel
+def _raise_return(node: Node, shortfall: float) -> bool:
+    """Shift weight from the worst-paying asset to the best, a held one where that will do."""
+    x, means = node.weights, node.model.means
+    only_held = True
+    while shortfall > 1e-14:
+        worst = best = -1
+        for i in range(len(x)):
+            if x[i] > _floor(node, i) and (worst < 0 or means[i] < means[worst]):
+                worst = i
+            may_rise = x[i] < _ceiling(node, i) and (x[i] > 0 or not only_held)
+            if may_rise and (best < 0 or means[i] > means[best]):
+                best = i
+        if worst < 0 or best < 0 or means[best] <= means[worst]:
+            if not only_held:
+                return shortfall <= 1e-12
+            only_held = False
+            continue
+        edge = means[best] - means[worst]
+        spare, room = x[worst] - _floor(node, worst), _ceiling(node, best) - x[best]
+        moved = min(spare, room, shortfall / edge)
+        x[worst] = _floor(node, worst) if moved == spare else x[worst] - moved
+        x[best] = _ceiling(node, best) if moved == room else x[best] + moved
+        shortfall -= moved * edge
+        node.numbers[TARGET_BINDS] = 1.0
+    return True
+
+
+@kernel
+def minimise(node: Node, steps: int) -> bool:
+    """Take up to `steps` steps towards the optimum; True if it was reached. Leaves Px fresh."""
+    inverse, numbers = node.inverse, node.numbers
+    update_product(node)
+    if inverse.counters[SIZE] == 0 and not _free_any(node):
+        return True
+    for _ in range(steps):
+        renew_if_worn(node)
+        _newton_step(node)
+        blocking, share = _ratio_test(node)
+        for a in range(inverse.counters[SIZE]):
+            node.weights[np.uint64(inverse.members[a])] += share * node.work[STEP, a]
+        if blocking >= 0:
+            _cross_end(node, blocking)
+        update_product(node)
+        if blocking == _TARGET_BLOCKS:
+            numbers[TARGET_BINDS] = 1.0
+        elif blocking < 0:
+            if numbers[RETURN_PRICE] < -1e-12:
+                numbers[TARGET_BINDS] = 0.0
+            elif not _release(node):
+                return True
+    return False
+
+
+@inline_kernel
+def _free_any(node: Node) -> bool:
+    """The budget needs one moving weight to have a price, even at a vertex."""
+    for i in range(len(node.weights)):
+        if _floor(node, i) < _ceiling(node, i):
+            on_linear = node.decided[i] != IN and node.piece[i] <= KNEE
+            enter(node, i, LINEAR if on_linear else CURVED)
+            return True
+    return False
+
+
+@inline_kernel
+def _newton_step(node: Node) -> None:
+    model, inverse, work = node.model, node.inverse, node.work
+    for a in range(inverse.counters[SIZE]):
+        i = np.uint64(inverse.members[a])
+        own = node.slope[i] if node.piece[i] == LINEAR else 2 * model.diagonal[i] * node.weights[i]
+        work[PULL, a] = (model.reward * model.means[i] - own) / 2 - node.product[i]
+    budget, gain = project(node)
+    node.numbers[BUDGET_PRICE], node.numbers[RETURN_PRICE] = 2 * budget, 2 * gain
+
+
+@kernel
+def project(node: Node) -> tuple[float, float]:
+    """STEP = H(PULL + α + βr), with α and β such that it keeps the budget and a binding target."""
+    inverse, work, means = node.inverse, node.work, node.model.means
+    size, stride, width = inverse.counters[SIZE], inverse.entries.shape[1], work.shape[1]
+    for row in (STEP, BY_BUDGET, BY_RETURN):
+        clear(work[row], size)
+    for a in range(size):
+        mean = means[np.uint64(inverse.members[a])]
+        add_scaled(work, STEP * width, inverse.entries, a * stride, work[PULL, a], size)
+        add_scaled(work, BY_BUDGET * width, inverse.entries, a * stride, 1.0, size)
+        add_scaled(work, BY_RETURN * width, inverse.entries, a * stride, mean, size)
+    ones = mixed = returns = drift = gain_drift = 0.0
+    for a in range(size):
+        mean = means[np.uint64(inverse.members[a])]
+        ones, mixed = ones + work[BY_BUDGET, a], mixed + work[BY_RETURN, a]
+        returns += mean * work[BY_RETURN, a]
+        drift, gain_drift = drift + work[STEP, a], gain_drift + mean * work[STEP, a]
+    spread = returns - mixed * mixed / ones
+    if not spread > 1e-12 * returns:
+        node.numbers[TARGET_BINDS] = 0.0
+    gain = (mixed * drift / ones - gain_drift) / spread if node.numbers[TARGET_BINDS] else 0.0
+    budget = -(drift + gain * mixed) / ones
+    for a in range(size):
+        work[STEP, a] += budget * work[BY_BUDGET, a] + gain * work[BY_RETURN, a]
+    if size <= 1 + node.numbers[TARGET_BINDS]:
+        clear(work[STEP], size)  # what is there is rounding
+    return budget, gain
+
+
+@inline_kernel
+def _ratio_test(node: Node) -> tuple[int, float]:
+    """What stops the step first (a moving weight's place, or the target), and at what share."""
+    model, x = node.model, node.weights
+    blocking, share, gain = -1, 1.0, 0.0
+    for a in range(node.inverse.counters[SIZE]):
+        i, step = np.uint64(node.inverse.members[a]), node.work[STEP, a]
+        gain += model.means[i] * step
+        if node.piece[i] == LINEAR:
+            room = node.knee[i] - x[i] if step > 0 else x[i]
+        else:
+            room = model.upper[i] - x[i] if step > 0 else x[i] - node.knee[i]
+        if room < share * abs(step) and abs(step) > 1e-12:
+            blocking, share = a, max(room, 0.0) / abs(step)
+    if gain < -1e-13 and not node.numbers[TARGET_BINDS]:
+        spare = -node.numbers[TARGET]
+        for j in range(len(x)):
+            spare += model.means[j] * x[j]
+        if spare < -share * gain:
+            return _TARGET_BLOCKS, max(spare, 0.0) / -gain
+    return blocking, share
+
+
+@inline_kernel
+def _cross_end(node: Node, place: int) -> None:
+    """A weight has reached the end of its piece. Over a smooth knee it keeps moving."""
+    model, i = node.model, node.inverse.members[place]
+    piece = node.piece[i] + (1 if node.work[STEP, place] > 0 else -1)
+    node.weights[i] = 0.0 if piece == ZERO else model.upper[i] if piece == TOP else node.knee[i]
+    if piece == KNEE and model.lower[i] < node.knee[i] < model.upper[i]:
+        piece = CURVED if node.piece[i] == LINEAR else LINEAR
+    change_piece(node, place, piece)
+
+
+@inline_kernel
+def _release(node: Node) -> bool:
+    """Free the fixed weight that gains most from moving; False if none gains."""
+    model = node.model
+    budget, gain = node.numbers[BUDGET_PRICE], node.numbers[RETURN_PRICE] + model.reward
+    best, best_piece, best_rate = -1, ZERO, 1e-11
+    for i in range(len(node.weights)):
+        piece = node.piece[i]
+        if piece & 1 or node.decided[i] == OUT:
+            continue
+        marginal = 2 * node.product[i] - budget - gain * model.means[i]
+        rate, onto = -(marginal + node.slope[i]), LINEAR
+        if piece != ZERO:
+            curved = marginal + 2 * model.diagonal[i] * node.weights[i]
+            rate = -math.inf if node.decided[i] == IN else -rate
+            if piece == TOP:
+                rate, onto = curved, CURVED
+            elif -curved > rate and node.knee[i] < model.upper[i]:
+                rate, onto = -curved, CURVED
+        if rate > best_rate:
+            best, best_piece, best_rate = i, onto, rate
+    if best >= 0:
+        enter(node, best, best_piece)
+    return best >= 0

@@ -1,0 +1,161 @@
+"""A bound that holds whether or not the relaxation converged, and the search for its best prices.
+
+For any x̂, α and β ≥ 0, let g = 2Px̂ − α − βr and h_i = min of g_i x + d_i x² over ε ≤ x ≤ δ. Since
+x'Px ≥ 2x̂'Px − x̂'Px̂, every portfolio costs at least −x̂'Px̂ + α + β·target + Σ h_i over the assets
+that it holds; the least such sum takes those decided in, and the cheapest open ones up to K.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model import Floats
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.relaxation.active_set import PULL, STEP, minimise, project
+from foliobench.solvers.relaxation.inverse import SIZE
+from foliobench.solvers.relaxation.node import (
+    BUDGET_PRICE,
+    COUNT_PRICE,
+    IN,
+    LINEAR,
+    OPEN,
+    OUT,
+    RETURN_PRICE,
+    TARGET,
+    ZERO,
+    Node,
+    set_count_price,
+)
+
+_STEPS_A_LOOK = 64  # between looks at the clock
+
+
+class Costs(NamedTuple):
+    of_holding: Floats  # h
+    cheapest: Floats  # of the open assets, rising: as many as may be held, and one more
+
+
+def new_costs(size: int) -> Costs:
+    return Costs(np.zeros(size), np.zeros(size + 2))
+
+
+@kernel
+def safe_bound(node: Node, costs: Costs, vacancies: int) -> float:
+    """The bound above, with `vacancies` open assets still to be held (or at most that many)."""
+    model, cheapest = node.model, costs.cheapest
+    budget, gain = node.numbers[BUDGET_PRICE], max(node.numbers[RETURN_PRICE], 0.0)
+    bound = budget + gain * node.numbers[TARGET] - model.offset
+    magnitude = abs(budget) + 2 * gain + model.offset
+    for i in range(len(node.weights)):
+        marginal = 2 * node.product[i] - budget - (gain + model.reward) * model.means[i]
+        best = -marginal / (2 * model.diagonal[i] + 1e-100)
+        weight = min(max(best, model.lower[i]), model.upper[i])
+        costs.of_holding[i] = (marginal + model.diagonal[i] * weight) * weight
+        bound -= node.weights[i] * node.product[i]
+    for place in range(vacancies + 1):
+        cheapest[place] = 0.0 if model.at_most else math.inf
+    for i in range(len(node.weights)):
+        cost = costs.of_holding[i]
+        if node.decided[i] == IN:
+            bound += cost
+        elif node.decided[i] == OPEN and cost < cheapest[vacancies]:
+            place = vacancies
+            while place > 0 and cheapest[place - 1] > cost:
+                cheapest[place] = cheapest[place - 1]
+                place -= 1
+            cheapest[place] = cost
+    for place in range(vacancies):
+        bound += cheapest[place]
+    bound -= 1e-15 * magnitude  # what rounding may have added
+    return bound if math.isfinite(bound) else -math.inf
+
+
+@inline_kernel
+def decide_by_cost(node: Node, costs: Costs, vacancies: int, slack: float) -> None:
+    """Decide each open asset whose other choice would raise the bound by `slack` or more."""
+    last_in, first_out = costs.cheapest[vacancies - 1], costs.cheapest[vacancies]
+    for i in range(len(node.weights)):
+        if node.decided[i] == OPEN:
+            if costs.of_holding[i] - last_in >= slack:
+                node.decided[i] = OUT
+            elif first_out - costs.of_holding[i] >= slack:
+                node.decided[i] = IN
+
+
+@kernel
+def relax(
+    node: Node, costs: Costs, vacancies: int, cutoff: float, patience: float, deadline: float
+) -> float:
+    """Search for the count's price, and return the last bound, to which `costs` belong.
+
+    The bound is concave in that price, with slope Σz − K. The search ends once the bound reaches
+    `cutoff`, or cannot rise by more than the share `patience` of the way there.
+    """
+    price = node.numbers[COUNT_PRICE]
+    low, high = (-math.inf, 0.0, 0.0), (math.inf, 0.0, 0.0)  # price, value, slope
+    bound = -math.inf
+    for _ in range(40):
+        set_count_price(node, price)
+        for _ in range(2 + len(node.weights) // 16):
+            if minimise(node, _STEPS_A_LOOK) or now() > deadline:
+                break
+        bound = safe_bound(node, costs, vacancies)
+        if not -math.inf < bound < cutoff or now() > deadline:
+            break
+        value, excess = _value_and_excess(node)
+        if abs(excess) < 1e-7 or (node.model.at_most and price == 0 and excess < 0):
+            break
+        if excess > 0:
+            low = (price, value, excess)
+        else:
+            high = (price, value, excess)
+        step = _newton_price_step(node, excess, cutoff - bound)
+        promise = value + excess * step - bound
+        if low[0] > -math.inf and high[0] < math.inf:
+            # The tangents at the two ends meet above the maximum.
+            meeting = (high[1] - low[1] + low[2] * low[0] - high[2] * high[0]) / (low[2] - high[2])
+            promise = min(promise, value + excess * (meeting - price) - bound)
+            if not low[0] < price + step < high[0]:
+                step = meeting - price
+        price = max(price + step, 0.0) if node.model.at_most else price + step
+        if not promise > patience * (cutoff - bound):
+            break
+    if math.isfinite(price):
+        node.numbers[COUNT_PRICE] = price
+    return bound
+
+
+@inline_kernel
+def _value_and_excess(node: Node) -> tuple[float, float]:
+    """The priced objective at the weights, and Σz − K."""
+    model = node.model
+    value, excess = -model.offset, -float(model.max_count)
+    for i in range(len(node.weights)):
+        if node.piece[i] != ZERO:
+            x = node.weights[i]
+            full = node.piece[i] != LINEAR
+            excess += 1.0 if full else x / node.knee[i]
+            own = model.diagonal[i] * (x if full else node.knee[i])
+            value += x * (node.product[i] + own - model.reward * model.means[i])
+    return value + node.numbers[COUNT_PRICE] * excess, excess
+
+
+@inline_kernel
+def _newton_price_step(node: Node, excess: float, gap: float) -> float:
+    """A higher price shrinks the weights held in part, and moves their knees out."""
+    model, inverse, price = node.model, node.inverse, node.numbers[COUNT_PRICE]
+    smooth_share = 0.0
+    for a in range(inverse.counters[SIZE]):
+        i = np.uint64(inverse.members[a])
+        node.work[PULL, a] = 1 / node.knee[i] if node.piece[i] == LINEAR else 0.0
+        if model.lower[i] < node.knee[i] < model.upper[i]:
+            smooth_share += node.weights[i] * node.work[PULL, a]
+    project(node)
+    rate = smooth_share / (2 * price) if price > 0 else 0.0
+    for a in range(inverse.counters[SIZE]):
+        rate += node.work[PULL, a] * node.work[STEP, a] / 2
+    reach = 3 * abs(price) + 2 * gap / abs(excess)
+    step = math.copysign(min(abs(excess) / max(rate, 1e-100), reach), excess)
+    return max(step, -0.75 * price) if smooth_share > 0 else step

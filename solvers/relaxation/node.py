@@ -1,0 +1,150 @@
+"""The state of the perspective relaxation at one node of the search.
+
+With Σ = P + diag(d), the relaxation is min x'Px + Σ d x²/z over 0 ≤ z ≤ 1, εz ≤ x ≤ δz and the
+cardinality. Put a price μ on Σz, and each asset's z follows from its weight: up to a *knee* at
+a = clip(√(μ/d), ε, δ) the asset is held in part, z = x/a, and costs (da + μ/a)·x; from there it is
+held in full, and costs dx² + μ. That leaves a convex problem in x alone, in pieces.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from foliobench.model import Floats
+from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.vectors import add_row, clear, pad, padded
+from foliobench.solvers.relaxation.inverse import (
+    SIZE,
+    WEAR,
+    WORN_OUT,
+    Inverse,
+    append,
+    empty,
+    new_inverse,
+    remove,
+    shift_diagonal,
+)
+
+Bytes = NDArray[np.int8]
+
+OUT, OPEN, IN = -1, 0, 1  # what the search has decided about an asset
+ZERO, LINEAR, KNEE, CURVED, TOP = range(5)  # where its weight is; the odd ones are free to move
+COUNT_PRICE, BUDGET_PRICE, RETURN_PRICE, TARGET, TARGET_BINDS = range(5)  # in `Node.numbers`
+SMALLEST_KNEE = 1e-7
+
+
+class Model(NamedTuple):
+    """min x'Px + Σ d x²/z − reward · r'x − offset, over the assets still in play."""
+
+    matrix: Floats  # P, with padded rows
+    diagonal: Floats
+    means: Floats
+    lower: Floats
+    upper: Floats
+    reward: float
+    offset: float
+    max_count: int
+    at_most: bool
+
+
+class Node(NamedTuple):
+    model: Model
+    decided: Bytes
+    weights: Floats
+    product: Floats  # Px
+    piece: Bytes
+    knee: Floats
+    slope: Floats  # of the linear piece
+    inverse: Inverse  # of half the Hessian on the moving weights
+    numbers: Floats
+    work: Floats
+
+
+def new_node(model: Model, target: float) -> Node:
+    size = len(model.means)
+    decided, piece = np.zeros((2, size), np.int8)
+    weights, knee, slope = np.zeros((3, size))
+    numbers = np.zeros(5)
+    numbers[TARGET] = target
+    work = np.zeros((4, padded(size)))
+    return Node(
+        model, decided, weights, pad(weights), piece, knee, slope, new_inverse(size), numbers, work
+    )
+
+
+@inline_kernel
+def update_product(node: Node) -> None:
+    size = len(node.weights)
+    clear(node.product, size)
+    for i in range(size):
+        if node.weights[i] != 0:
+            add_row(node.model.matrix, i, node.weights[i], node.product, size)
+
+
+@kernel
+def set_count_price(node: Node, price: float) -> None:
+    """Move the knees, and bring the pieces and the inverse into line with the weights."""
+    model, inverse = node.model, node.inverse
+    node.numbers[COUNT_PRICE] = price
+    for i in range(len(node.weights)):
+        ideal = math.sqrt(max(price, 0.0) / (model.diagonal[i] + 1e-100))
+        knee = max(min(max(ideal, model.lower[i]), model.upper[i]), SMALLEST_KNEE)
+        node.slope[i] = model.diagonal[i] * knee + price / knee
+        node.knee[i] = model.lower[i] if node.decided[i] == IN else knee
+    place = 0
+    while place < inverse.counters[SIZE]:
+        i = inverse.members[place]
+        wanted = _piece_at(node, i)
+        if wanted != node.piece[i]:
+            change_piece(node, place, wanted)
+        place += wanted & 1
+    for i in range(len(node.weights)):
+        if not node.piece[i] & 1:
+            enter(node, i, _piece_at(node, i))
+
+
+@inline_kernel
+def _piece_at(node: Node, i: int) -> int:
+    weight = node.weights[i]
+    if weight == 0 and node.decided[i] != IN:
+        return ZERO
+    if weight <= node.knee[i]:
+        return LINEAR if weight < node.knee[i] else KNEE
+    return CURVED if weight < node.model.upper[i] else TOP
+
+
+@inline_kernel
+def enter(node: Node, i: int, piece: int) -> None:
+    """Put a weight that was not moving on `piece`."""
+    node.piece[i] = piece
+    if piece & 1:
+        extra = node.model.diagonal[i] if piece == CURVED else 0.0
+        append(node.inverse, node.model.matrix, i, extra)
+
+
+@inline_kernel
+def change_piece(node: Node, place: int, piece: int) -> None:
+    """Put the moving weight at `place` on another piece."""
+    i = node.inverse.members[place]
+    node.piece[i] = piece
+    if piece & 1:
+        curvature = node.model.diagonal[i]
+        shift_diagonal(node.inverse, place, curvature if piece == CURVED else -curvature)
+    else:
+        remove(node.inverse, place)
+
+
+@inline_kernel
+def renew_if_worn(node: Node) -> None:
+    if node.inverse.counters[WEAR] >= WORN_OUT:
+        _renew(node)
+
+
+@kernel
+def _renew(node: Node) -> None:
+    empty(node.inverse)
+    for i in range(len(node.weights)):
+        enter(node, i, node.piece[i])
+    node.inverse.counters[WEAR] = 0

@@ -1,0 +1,85 @@
+"""What the relaxation is good for outside the tree: a start, and the choice of the diagonal."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from foliobench.model import Floats, Integers
+from foliobench.model.arrays import frozen
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.relaxation.active_set import make_feasible
+from foliobench.solvers.relaxation.bounds import Costs, new_costs, relax
+from foliobench.solvers.relaxation.diagonal import LIFT, DiagonalSplit
+from foliobench.solvers.relaxation.node import COUNT_PRICE, IN, LINEAR, OPEN, TARGET, Node
+from foliobench.solvers.relaxation.subproblem import Subproblem
+from foliobench.solvers.slave.block import MAX_RETURN
+from foliobench.solvers.slave.fitness import Scaled
+
+_ROUNDS, _STEPS_A_ROUND = 10, 2
+_BLEND = 0.4
+_EVEN_SHARE = 0.05  # of the weights, spread over all open assets: any may enter deeper in the tree
+
+
+def relaxed_weights(problem: Scaled, deadline: float) -> Floats:
+    """The optimum with no limit on the count and no minimum weights, as far as time allows."""
+    size = len(problem.means)
+    loose = problem._replace(lower=frozen(np.zeros(size)), max_count=size, at_most=True)
+    node, costs = Subproblem.whole(loose).as_node(), new_costs(size)
+    _relax(node, costs, math.inf, deadline)
+    if problem.form == MAX_RETURN:
+        within, beyond = float(problem.means @ node.weights), float(problem.means.max())
+        for _ in range(10):
+            target = node.numbers[TARGET] = (within + beyond) / 2
+            reached = _relax(node, costs, math.inf, deadline) < math.inf
+            fits = reached and node.weights @ node.product[:size] - LIFT <= problem.level
+            within, beyond = (target, beyond) if fits else (within, target)
+    return node.weights
+
+
+def strengthened(part: Subproblem, deadline: float) -> Subproblem:
+    """The subproblem with a diagonal chosen for its own relaxation.
+
+    The bound's gradient in d_i is x_i² (1/z_i − 1). Each round blends that into the weights of the
+    split, and takes a few of its steps.
+    """
+    # A step factors and inverts; it cannot be interrupted, so it starts only if it should fit.
+    step_seconds = 2e-10 * len(part.assets) ** 3
+    if now() + 2 * step_seconds > deadline:
+        return part
+    split = DiagonalSplit(part.lifted_covariance())
+    even = _EVEN_SHARE * (part.decided == OPEN) / len(part.assets)
+    weights = None
+    for _ in range(_ROUNDS if split.has_room else 0):
+        node = replace(part, diagonal=split.diagonal).as_node()
+        _relax(node, new_costs(len(part.assets)), part.ceiling, deadline)
+        part = replace(part, weights=node.weights, count_price=node.numbers[COUNT_PRICE])
+        gradient = np.where(node.piece == LINEAR, node.weights * (node.knee - node.weights), 0.0)
+        gradient /= max(gradient.sum(), 1e-300)
+        weights = gradient if weights is None else weights + _BLEND * (gradient - weights)
+        for _ in range(_STEPS_A_ROUND):
+            if now() + step_seconds > deadline:
+                return replace(part, diagonal=split.diagonal)
+            split.improve(weights + even)
+    return replace(part, diagonal=split.diagonal)
+
+
+def formulation_hints(problem: Scaled, deadline: float) -> tuple[Floats, Integers]:
+    """For another solver's model: a d with Σ + LIFT − diag(d) ⪰ 0, and an order of the assets.
+
+    Those that the root relaxation holds most of come first, then the cheapest to add.
+    """
+    whole = Subproblem.whole(problem)
+    if problem.form == MAX_RETURN:
+        whole = replace(whole, target=float(problem.means @ relaxed_weights(problem, deadline)))
+    whole = strengthened(whole, deadline)
+    node, costs = whole.as_node(), new_costs(len(whole.assets))
+    _relax(node, costs, whole.ceiling, deadline)
+    return whole.diagonal, np.lexsort((costs.of_holding, -node.weights))
+
+
+def _relax(node: Node, costs: Costs, cutoff: float, deadline: float) -> float:
+    if not make_feasible(node):
+        return math.inf
+    vacancies = min(node.model.max_count, len(node.decided)) - int((node.decided == IN).sum())
+    return relax(node, costs, vacancies, cutoff, 1e-7, deadline)

@@ -1,0 +1,106 @@
+"""A part of the search for a proof: the assets still in play, with a diagonal split of their own.
+
+The fewer assets are left, the more room there is for the diagonal, and the stronger the bounds.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from foliobench.model import Floats, Integers
+from foliobench.solvers.compiled.vectors import pad
+from foliobench.solvers.relaxation.diagonal import LIFT
+from foliobench.solvers.relaxation.node import (
+    COUNT_PRICE,
+    OUT,
+    TARGET,
+    Bytes,
+    Model,
+    Node,
+    new_node,
+)
+from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK
+from foliobench.solvers.slave.fitness import Scaled
+
+NO_TARGET = -2.0  # scaled means are at least −1
+
+
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """`weights` and `count_price` are a warm start; `bound` is on the fitness."""
+
+    problem: Scaled
+    assets: Integers
+    diagonal: Floats
+    decided: Bytes
+    weights: Floats
+    count_price: float
+    target: float
+    bound: float
+
+    @classmethod
+    def whole(cls, problem: Scaled) -> Self:
+        size = len(problem.means)
+        bound = -problem.on_return * float(problem.means.max())  # variance is never negative
+        zeros = np.zeros(size)
+        target = problem.level if problem.form == MIN_RISK else NO_TARGET
+        undecided = np.zeros(size, np.int8)
+        return cls(problem, np.arange(size), zeros, undecided, zeros, 0.0, target, bound)
+
+    def lifted_covariance(self) -> Floats:
+        problem = self.problem
+        whole = len(self.assets) == len(problem.means)
+        block = (
+            problem.covariance if whole else problem.covariance[np.ix_(self.assets, self.assets)]
+        )
+        lifted = block * problem.risk_factor
+        lifted += LIFT
+        return lifted
+
+    @property
+    def ceiling(self) -> float:
+        """Above the fitness of any portfolio."""
+        problem = self.problem
+        riskiest = float(problem.covariance.diagonal().max()) * problem.risk_factor
+        return 1.01 * (problem.on_risk * riskiest + problem.on_return) + 0.01
+
+    def as_node(self) -> Node:
+        problem, assets = self.problem, self.assets
+        capped = problem.form == MAX_RETURN
+        on_risk, reward = (1.0, 0.0) if capped else (problem.on_risk, problem.on_return)
+        matrix = pad(self.lifted_covariance())
+        places = np.arange(len(assets))
+        matrix[places, places] -= self.diagonal
+        matrix *= on_risk
+        model = Model(
+            matrix,
+            on_risk * self.diagonal,
+            problem.means[assets],
+            problem.lower[assets],
+            problem.upper[assets],
+            reward,
+            on_risk * LIFT,
+            problem.max_count,
+            problem.at_most,
+        )
+        node = new_node(model, self.target)
+        node.decided[:], node.weights[:] = self.decided, self.weights
+        node.numbers[COUNT_PRICE] = self.count_price
+        return node
+
+    def at_node(self, node: Node, bound: float) -> Self:
+        narrowed = self.narrowed(node.decided, node.weights, node.numbers[COUNT_PRICE], bound)
+        return replace(narrowed, target=float(node.numbers[TARGET]))
+
+    def narrowed(self, decided: Bytes, weights: Floats, count_price: float, bound: float) -> Self:
+        kept = decided != OUT
+        return replace(
+            self,
+            assets=self.assets[kept],
+            diagonal=self.diagonal[kept],
+            decided=decided[kept],
+            weights=weights[kept],
+            count_price=float(count_price),
+            bound=float(bound),
+        )

@@ -1,0 +1,93 @@
+"""The exact baseline: SCIP on the mixed-integer quadratic model."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+from pyscipopt import SCIP_PARAMSETTING
+
+from foliobench.adapter import Claim, Parameters, Solver, Trial
+from foliobench.adapter.interface import safety_margin
+from foliobench.model import Problem
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.compiled.compiling import compile_lock
+from foliobench.solvers.polishing import PERCENT, Polisher
+from foliobench.solvers.relaxation.diagonal import LIFT
+from foliobench.solvers.relaxation.relaxing import formulation_hints
+from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.scip_miqp.model import OutOfTime, PortfolioModel
+from foliobench.solvers.scip_miqp.plugins import Listener, Rounding
+from foliobench.solvers.scip_miqp.settings import SCIP_CLAIMS, SCIP_SETTINGS
+from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.slave.fitness import scale
+
+# The model is convex and its LPs are dense, so that SCIP's general machinery only slows it down.
+_LEAN = {
+    "nlp/disable": True,
+    "presolving/maxrounds": 0,
+    "presolving/maxrestarts": 0,
+    "propagating/obbt/freq": -1,
+    "branching/pscost/priority": 1_000_000,
+    "constraints/nonlinear/sepafreq": 1,
+    "constraints/nonlinear/propfreq": -1,
+    "constraints/linear/sepafreq": 1,
+    "constraints/nonlinear/assumeconvex": True,
+    "separating/maxrounds": 1,
+    "misc/usesymmetry": 0,
+}
+
+
+class ScipParameters(Parameters):
+    formulation: Literal["perspective", "factored", "textbook"] = Field(
+        "perspective", description="how the risk is modelled"
+    )
+
+
+class ScipMiqp(Solver):
+    """SCIP's branch-and-cut on the mixed-integer quadratic model."""
+
+    Params = ScipParameters
+    params: ScipParameters
+    deterministic = True
+
+    def warm_up(self) -> None:
+        with compile_lock():
+            self.solve(practice_problem(), Rehearsal())
+
+    def solve(self, problem: Problem, trial: Trial) -> Claim | None:
+        margin = safety_margin(trial)
+        model = PortfolioModel(problem, lambda: trial.remaining() - margin)
+        try:
+            model.finish(self._risk(model))
+        except OutOfTime:
+            return None
+        scip, polisher = model.scip, Polisher(problem, trial)
+        listener = Listener(model, polisher)
+        scip.includeEventhdlr(listener, "reports", "reports portfolios and bounds")
+        if self.params.formulation != "textbook":
+            scip.setSeparating(SCIP_PARAMSETTING.OFF)
+            scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+            scip.setParams(_LEAN)
+            rounding = Rounding(model, polisher)
+            scip.includeHeur(
+                rounding, "largest", "K largest weights", "K", timingmask=Rounding.TIMING
+            )
+        scip.setParams({**SCIP_SETTINGS, "limits/time": max(model.remaining(), 0.0)})
+        scip.optimize()
+        listener.report_best()
+        listener.report_bound()
+        return polisher.supported(SCIP_CLAIMS.get(scip.getStatus()))
+
+    def _risk(self, model: PortfolioModel) -> Any:
+        market = model.problem.market
+        covariance = market.covariance / market.variance_scale
+        if self.params.formulation == "textbook":
+            return model.textbook_risk(covariance)
+        if self.params.formulation == "perspective":
+            diagonal, order = formulation_hints(scale(model.problem), now() + model.remaining() / 4)
+            # Tiny entries add nothing to the bound, and upset SCIP's LPs.
+            diagonal = np.where(diagonal > 1e-3, diagonal, 0.0)
+            rest = covariance + LIFT - np.diag(diagonal)
+            lifted = model.factored_risk(rest, order) + model.perspective_risk(diagonal)
+            return lifted - LIFT * PERCENT**2
+        return model.factored_risk(covariance)

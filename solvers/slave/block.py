@@ -1,0 +1,123 @@
+"""The numbers of one slave problem, and the linear algebra that its two methods share.
+
+Each of the three forms is min ½ x'Qx − β r'x over Σx = 1, lower ≤ x ≤ upper, for some price of
+return β ≥ 0. A *face* holds some weights at a limit and frees the rest. The last free asset is the
+*anchor*: it takes whatever the budget leaves, which removes the budget from the equations, so that
+a riskless asset does not make them singular.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model import Floats, Integers
+from foliobench.solvers.compiled.compiling import inline_kernel
+
+MIN_RISK, MAX_RETURN, WEIGHTED = 0, 1, 2
+
+# AT_LOWER and AT_UPPER are the directions in which a weight can leave its limit.
+AT_LOWER, FREE, AT_UPPER, PINNED = 1, 0, -1, 2
+
+ROUNDING = 1e-13
+
+
+class Block(NamedTuple):
+    """Room for a selection; a problem of n assets uses the first n entries."""
+
+    covariance: Floats
+    means: Floats
+    lower: Floats
+    upper: Floats
+    weights: Floats
+    prices: Floats  # of the budget and of return, at the solution
+    side: Integers
+    free: Integers
+    factor: Floats
+    gradient: Floats
+    step: Floats
+    tilt: Floats
+
+
+def new_block(capacity: int) -> Block:
+    means, lower, upper, weights, gradient, step, tilt = np.zeros((7, capacity))
+    side, free = np.zeros((2, capacity), dtype=np.int64)
+    covariance, factor = np.zeros((2, capacity, capacity))
+    prices = np.zeros(2)
+    return Block(
+        covariance, means, lower, upper, weights, prices, side, free, factor, gradient, step, tilt
+    )
+
+
+@inline_kernel
+def dot(left: Floats, right: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += left[i] * right[i]
+    return total
+
+
+@inline_kernel
+def multiply(matrix: Floats, vector: Floats, count: int, product: Floats) -> None:
+    for i in range(count):
+        total = 0.0
+        for j in range(count):
+            total += matrix[i, j] * vector[j]
+        product[i] = total
+
+
+@inline_kernel
+def list_free(block: Block, count: int) -> int:
+    """Fill `block.free`, and return how many are free."""
+    free = 0
+    for i in range(count):
+        block.free[free] = i
+        free += block.side[i] == FREE
+    return free
+
+
+@inline_kernel
+def solve_face(block: Block, free: int) -> float:
+    """Find the moves along the face, and return the smallest pivot relative to its diagonal.
+
+    `step` leads from the point whose Qx is `gradient` to the face's least variance, and `tilt` is
+    how that minimiser moves as β grows. Both are indexed like `block.free` and add up to zero.
+    They come from LDL' of H[a, b] = Q[a, b] − Q[a, anchor] − Q[anchor, b] + Q[anchor, anchor].
+    """
+    q, factor, step, tilt = block.covariance, block.factor, block.step, block.tilt
+    size = free - 1
+    anchor = np.uint64(block.free[size])
+    smallest = 1.0
+    for a in range(size):
+        i = np.uint64(block.free[a])
+        shift = q[anchor, anchor] - q[anchor, i]
+        for b in range(a + 1):
+            j = np.uint64(block.free[b])
+            factor[a, b] = q[i, j] - q[anchor, j] + shift
+        step[a] = block.gradient[anchor] - block.gradient[i]
+        tilt[a] = block.means[i] - block.means[anchor]
+    # Eliminating from the last row up keeps every inner loop starting at zero.
+    for done in range(size):
+        last = np.uint64(size - 1 - done)
+        i = np.uint64(block.free[last])
+        magnitude = q[i, i] + q[anchor, anchor] + 1e-100
+        pivot = max(factor[last, last], 1e-15 * magnitude)
+        smallest = min(smallest, pivot / magnitude)
+        inverse = 1 / pivot
+        factor[last, last] = inverse
+        for b in range(size - 1 - done):
+            ratio = factor[last, b] * inverse
+            for c in range(b + 1):
+                factor[b, c] -= ratio * factor[last, c]
+            step[b] -= ratio * step[last]
+            tilt[b] -= ratio * tilt[last]
+    anchor_step = anchor_tilt = 0.0
+    for row in range(size):
+        along_step, along_tilt = step[row], tilt[row]
+        for b in range(row):
+            along_step -= factor[row, b] * step[b]
+            along_tilt -= factor[row, b] * tilt[b]
+        step[row], tilt[row] = along_step * factor[row, row], along_tilt * factor[row, row]
+        anchor_step -= step[row]
+        anchor_tilt -= tilt[row]
+    step[size], tilt[size] = anchor_step, anchor_tilt
+    return smallest
