@@ -40,7 +40,7 @@ lint: .venv/installed-dev ## Run ruff on all code; check the source's layers and
 	$(BIN)/ruff format --check .
 	@rm -rf build/typed && mkdir -p build/typed && cp -Rp harness build/typed/foliobench
 	@cp -Rp cli data migrations solvers studies build/typed/foliobench/
-	PYTHONPATH=build/typed $(BIN)/lint-imports --no-cache
+	PYTHONPATH=build/typed $(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy build/typed/foliobench benchmarks examples
 
 $(BIN)/python:

@@ -9,6 +9,7 @@ from typer import Option
 
 from foliobench.cli import options
 from foliobench.errors import InputError, RunError
+from foliobench.options import ConstraintOptions, GridOptions, ReadOptions
 
 if TYPE_CHECKING:
     from foliobench.plans.plan import Plan
@@ -19,36 +20,22 @@ if TYPE_CHECKING:
     from foliobench.workers.pool import Pool
 
 
+@options.with_flags(GridOptions, ConstraintOptions, ReadOptions)
 def bench(
     suite: options.Suite = None,
-    instance: options.Instances = None,
     solver: Annotated[
         list[str] | None, Option(metavar="NAME[:key=value,...]", help="A solver; may be repeated.")
     ] = None,
-    form: options.Form = None,
-    points: options.Points = None,
     seeds: options.Seeds = None,
-    time_limit: options.TimeLimit = None,
-    evaluations: options.Evaluations = None,
-    memory_limit: options.MemoryLimit = None,
     jobs: options.Jobs = None,
     label: Annotated[str | None, Option(metavar="TEXT", help="A name for the run.")] = None,
-    cardinality: options.Cardinality = None,
-    at_most: options.AtMost = None,
-    min_weight: options.MinWeight = None,
-    max_weight: options.MaxWeight = None,
     resume: Annotated[
         bool, Option("--resume", help="Complete the latest interrupted run (with that --label).")
     ] = False,
     compare: Annotated[bool, Option(help="End by comparing the run with its baseline.")] = True,
-    kind: options.Kind = None,
-    gaps: options.Gaps = None,
-    shrink: options.Shrink = None,
-    decimal: options.Decimal = None,
-    dates: options.Dates = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
     scheduler: options.Scheduler = None,
+    *,
+    changes: options.Changes,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
@@ -64,9 +51,7 @@ def bench(
     from foliobench.store.writer import Heading
     from foliobench.workers.pool import open_pool
 
-    request = Request(
-        suite, options.suite_changes(locals()) | ({"solvers": solver} if solver else {})
-    )
+    request = Request(suite, changes | ({"solvers": solver} if solver else {}))
     if resume:
         plan, earlier = _plan_to_resume(request, label, db, data_dir)
     else:

@@ -1,10 +1,20 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
 from enum import StrEnum
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from pydantic.fields import FieldInfo
 from typer import Option
+
+from foliobench.options import Options
+
+Command = Callable[..., None]
+Changes = dict[str, Any]
 
 
 class TableFormat(StrEnum):
@@ -37,12 +47,6 @@ Suite = Annotated[
         "--suite", metavar="NAME|FILE", help="default, smoke, paper, literature, chang, or a file."
     ),
 ]
-Evaluations = Annotated[
-    int | None, Option(metavar="COUNT", help="Budget of each trial, for solvers that count them.")
-]
-MemoryLimit = Annotated[
-    int | None, Option(metavar="MB", help="For each worker.  [default: a core's share]")
-]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run the trials on this Dask cluster.")
 ]
@@ -52,57 +56,52 @@ Instances = Annotated[
 ]
 Points = Annotated[int | None, Option(metavar="P", help="Points on each frontier.")]
 Seeds = Annotated[int | None, Option(metavar="COUNT", help="Seeds for each point.")]
-Form = Annotated[
-    str | None,
-    Option("--form", metavar="min-risk|max-return|weighted", help="Which objective to pose."),
-]
-Cardinality = Annotated[
-    str | None, Option(metavar="K|none", help="Number of assets to hold, or no limit.")
-]
-AtMost = Annotated[bool | None, Option("--at-most/--exactly", help="Hold at most K, or exactly K.")]
-MinWeight = Annotated[float | None, Option(metavar="ε", help="Least weight of a held asset.")]
-MaxWeight = Annotated[float | None, Option(metavar="δ", help="Greatest weight of an asset.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time limit of each trial.")]
 Jobs = Annotated[
     int | None, Option(metavar="J", help="Trials at a time.  [default: one for each core]")
 ]
 
 
-Kind = Annotated[
-    str | None,
-    Option("--kind", metavar="prices|returns|percent-returns", help="What a file's numbers are."),
-]
-Gaps = Annotated[
-    str | None,
-    Option(
-        "--gaps",
-        metavar="common-dates|drop-assets|fill|refuse",
-        help="What to do about missing values.  [default: common-dates]",
-    ),
-]
-Shrink = Annotated[
-    str | None, Option("--shrink", metavar="none|ledoit-wolf", help="Shrink the sample covariance.")
-]
-Decimal = Annotated[
-    str | None, Option("--decimal", metavar="point|comma", help="A file's decimal mark.")
-]
-Dates = Annotated[
-    str | None, Option("--dates", metavar="day-first|month-first", help="How to read 01/02/2024.")
-]
-Encoding = Annotated[
-    str | None, Option("--encoding", metavar="NAME", help="A file's code page, such as cp1250.")
-]
-Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="Which sheet of a workbook.")]
+def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
+    """Gives a command a flag for each of the groups' options, in place of its argument `changes`.
 
-_SUITE_KEYS = (
-    *("form", "points", "seeds", "time_limit", "evaluations", "memory_limit"),
-    *("cardinality", "at_most", "min_weight", "max_weight"),
-    *("kind", "gaps", "shrink", "decimal", "dates", "encoding", "sheet"),
-)
+    The command then gets in `changes` those that were given, by their suite keys.
+    """
+    flags = [_flag(name, field) for group in groups for name, field in group.model_fields.items()]
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def gathered(**arguments: Any) -> None:
+            values = {flag.name: arguments.pop(flag.name) for flag in flags}
+            given = {key: value for key, value in values.items() if value not in (None, [])}
+            command(changes=given, **arguments)
+
+        parameters = [
+            each.replace(kind=Parameter.KEYWORD_ONLY)
+            for own in signature(command).parameters.values()
+            for each in (flags if own.name == "changes" else [own])
+        ]
+        gathered.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+        return gathered
+
+    return decorate
 
 
-def suite_changes(arguments: dict[str, Any], but: tuple[str, ...] = ()) -> dict[str, Any]:
-    """Those of a command's arguments that were given and override the suite."""
-    given = {key: arguments.get(key) for key in _SUITE_KEYS if key not in but}
-    given["instances"] = arguments.get("instance") or None
-    return {key: value for key, value in given.items() if value is not None}
+def _flag(name: str, field: FieldInfo) -> Parameter:
+    """A flag takes the first of the field's types, or text where that may be a word."""
+    kind: Any = field.annotation
+    if get_origin(kind) in (Union, UnionType):
+        kind = get_args(kind)[0]
+    metavar = field.title
+    if get_origin(kind) is Literal:
+        kind, metavar = str, "|".join(get_args(kind))
+    elif get_origin(kind) is tuple:
+        kind = list[str]
+    elif "|" in (metavar or ""):
+        kind = str
+    extra: Any = field.json_schema_extra or {}
+    spelling = extra.get("flag", f"--{name.replace('_', '-')}")
+    option = Option(spelling, metavar=metavar, help=field.description)
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from foliobench.cli import options
 from foliobench.errors import InputError, RunError
+from foliobench.options import ConstraintOptions, ReadOptions
 
 if TYPE_CHECKING:
     from foliobench.judging.solved import Solved
@@ -19,6 +20,7 @@ class AnswerFormat(StrEnum):
     JSON = "json"
 
 
+@options.with_flags(ConstraintOptions, ReadOptions)
 def solve(
     market: Annotated[str, Argument(metavar="NAME|FILE", help="A built-in market, or a file.")],
     target_return: Annotated[
@@ -34,10 +36,6 @@ def solve(
     risk_weight: Annotated[
         float | None, Option("--lambda", metavar="λ", help="Least λ·variance − (1 − λ)·return.")
     ] = None,
-    cardinality: options.Cardinality = None,
-    at_most: options.AtMost = None,
-    min_weight: options.MinWeight = None,
-    max_weight: options.MaxWeight = None,
     alternatives: Annotated[
         int | None, Option(metavar="N", min=0, max=100, help="Also list N near-best selections.")
     ] = None,
@@ -50,20 +48,15 @@ def solve(
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For each problem.")] = 10.0,
     seed: Annotated[int, Option(min=0)] = 0,
     format: Annotated[AnswerFormat, Option("--format")] = AnswerFormat.TABLE,
-    kind: options.Kind = None,
-    gaps: options.Gaps = None,
-    shrink: options.Shrink = None,
-    decimal: options.Decimal = None,
-    dates: options.Dates = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
+    *,
+    changes: options.Changes,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
     """Find the best portfolio: by default the least risky of 10 assets, each at 1 % or more."""
     from foliobench.markets.catalog import load_market
     from foliobench.model import Problem
-    from foliobench.plans.suite import Suite
+    from foliobench.plans.suite import settings_with
     from foliobench.plans.task import Task
     from foliobench.running import answering
     from foliobench.running.winners import with_winners
@@ -80,15 +73,10 @@ def solve(
     plot = plot or Path("frontier.png")
     if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}")
-    settings = Suite.model_validate({"solvers": [answering.STRONGEST]}).overridden(
-        solvers=[solver], **options.suite_changes(locals(), but=("points",))
-    )
+    loaded = load_market(market, data_dir, settings_with(**changes))
+    settings = answering.settings_for(loaded, solver, time_limit=time_limit, **changes)
     (entry,) = with_winners(settings, db).solvers
     configuration = answering.with_alternatives(entry.name, entry.params, alternatives)
-    loaded = load_market(market, data_dir, settings)
-    if cardinality is None:
-        count, at_most = answering.usual_constraints(loaded, at_most)
-        settings = settings.overridden(cardinality=count, at_most=at_most)
     cap = variance_cap if volatility_cap is None else volatility_cap**2
     problem = Problem(loaded, settings.constraints, target_return, cap, risk_weight)
     task = Task(problem, 1, configuration, seed, time_limit)

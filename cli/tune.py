@@ -7,8 +7,10 @@ from typer import Argument, Option
 
 from foliobench.cli import options
 from foliobench.errors import InputError
+from foliobench.options import ConstraintOptions, GridOptions, ReadOptions
 
 
+@options.with_flags(GridOptions, ConstraintOptions, ReadOptions)
 def tune(
     solver: Annotated[
         str,
@@ -25,8 +27,6 @@ def tune(
         list[str] | None,
         Option(metavar="NAME[=LOW..HIGH[:log]|=A,B]", help="Also tune this, or over this range."),
     ] = None,
-    evaluations: options.Evaluations = None,
-    time_limit: options.TimeLimit = None,
     pareto: Annotated[bool | None, Option("--pareto", help="Two objectives: gap and time.")] = None,
     hold_out: Annotated[
         list[str] | None,
@@ -40,23 +40,10 @@ def tune(
         bool, Option("--entry", help="Only print the study's winner, as lines for a suite file.")
     ] = False,
     suite: options.Suite = None,
-    instance: options.Instances = None,
-    form: options.Form = None,
-    points: options.Points = None,
-    cardinality: options.Cardinality = None,
-    at_most: options.AtMost = None,
-    min_weight: options.MinWeight = None,
-    max_weight: options.MaxWeight = None,
-    memory_limit: options.MemoryLimit = None,
     jobs: options.Jobs = None,
-    kind: options.Kind = None,
-    gaps: options.Gaps = None,
-    shrink: options.Shrink = None,
-    decimal: options.Decimal = None,
-    dates: options.Dates = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
     scheduler: options.Scheduler = None,
+    *,
+    changes: options.Changes,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
@@ -85,7 +72,7 @@ def tune(
             if earlier := read_studies(database).get(study):
                 settings = Settings.model_validate(earlier.settings)
     settings = settings.updated(
-        options.suite_changes(locals(), but=("seeds",)),
+        changes,
         suite=suite,
         fixed=fixed or None,
         vary=vary or None,

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError, RunError
 from foliobench.markets import catalog
 from foliobench.markets.frames import from_table
-from foliobench.model import Constraints, Market, Problem
+from foliobench.model import Market, Problem
 from foliobench.model.outcome import ANSWERS, Status
+from foliobench.options import ConstraintOptions, ReadOptions
 from foliobench.plans.plan import make_plan
-from foliobench.plans.suite import Suite, load_suite
+from foliobench.plans.suite import load_suite, settings_with
 from foliobench.plans.task import Task
 from foliobench.plugins.loading import forget_files, location_of
 from foliobench.regressions.comparison import run_obstacles
@@ -40,7 +40,6 @@ if TYPE_CHECKING:
 
 Location = str | os.PathLike[str]
 SolverLike = str | Callable[..., Any]
-Weights = float | Sequence[float] | Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -77,10 +76,9 @@ def load_market(
 ) -> Market:
     """From a built-in name, a file, or prices or returns in a data frame or an array.
 
-    `reading` takes kind, gaps, shrink, decimal, dates, encoding and sheet, as the flags do.
-    `name` is for a frame or an array.
+    `reading` takes the flags for files, such as `kind`. `name` is for a frame or an array.
     """
-    options = _settings(**reading)
+    options = settings_with(**reading)
     if isinstance(source, str | os.PathLike):
         return catalog.load_market(os.fspath(source), _path(data_dir), options)
     return from_table(name, source, options)
@@ -92,28 +90,31 @@ def solve(
     target_return: float | None = None,
     variance_cap: float | None = None,
     risk_weight: float | None = None,
-    cardinality: int | str | None = None,
-    at_most: bool | None = None,
-    min_weight: Weights = 0.01,
-    max_weight: Weights = 1.0,
     solver: SolverLike = answering.STRONGEST,
     params: Mapping[str, Any] | None = None,
     alternatives: int | None = None,
     time_limit: float = 10.0,
     seed: int = 0,
+    **options: Any,
 ) -> Answer:
-    """The best portfolio, as `foliobench solve` finds it. Raises RunError if the solver fails."""
-    market = market if isinstance(market, Market) else load_market(market)
-    if cardinality is None:
-        cardinality, at_most = answering.usual_constraints(market, at_most)
-    settings = _settings(solvers=[_named(solver)], cardinality=cardinality, time_limit=time_limit)
+    """The best portfolio, as `foliobench solve` finds it. Raises RunError if the solver fails.
+
+    `options` are its flags for the constraints, such as `cardinality`, and for reading a file.
+    """
+    reading = {key: options.pop(key) for key in ReadOptions.model_fields if key in options}
+    if unknown := options.keys() - ConstraintOptions.model_fields.keys():
+        raise TypeError(f"solve() got an unexpected keyword argument {min(unknown)!r}")
+    if not isinstance(market, Market):
+        market = load_market(market, **reading)
+    elif reading:
+        raise InputError(f"{min(reading)} is for reading a file: give it to load_market")
+    options = {key: _by_asset(market, value) for key, value in options.items()}
+    settings = answering.settings_for(market, _named(solver), time_limit=time_limit, **options)
     (entry,) = with_winners(settings, None).solvers
     chosen = answering.with_alternatives(
         entry.name, {**entry.params, **(params or {})}, alternatives
     )
-    limits = (_by_asset(market, weights) for weights in (min_weight, max_weight))
-    constraints = Constraints(settings.cardinality, bool(at_most), *limits)
-    problem = Problem(market, constraints, target_return, variance_cap, risk_weight)
+    problem = Problem(market, settings.constraints, target_return, variance_cap, risk_weight)
     with _worker(shared=chosen.built_in) as worker:
         solved = answering.answer(worker, Task(problem, 1, chosen, seed, settings.time_limit))
     if solved.outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
@@ -178,10 +179,6 @@ def leaderboard(run: int | str | None = None, *, db: Location | None = None) -> 
     return frame
 
 
-def _settings(**changes: Any) -> Suite:
-    return Suite.model_validate({"solvers": [answering.STRONGEST]}).overridden(**changes)
-
-
 def _named(solver: SolverLike) -> str:
     forget_files()  # a notebook outlives edits to a solver's file
     return solver if isinstance(solver, str) else location_of(solver)
@@ -190,11 +187,11 @@ def _named(solver: SolverLike) -> str:
 def _by_asset(market: Market, weights: Any) -> Any:
     """A mapping or a pandas Series goes by name, whatever its order."""
     if not hasattr(weights, "keys"):
-        return weights
+        return weights.tolist() if hasattr(weights, "tolist") else weights
     by_name = {str(name): weight for name, weight in weights.items()}
     if missing := [name for name in market.assets if name not in by_name]:
         raise InputError(f"no weight limit for the asset {missing[0]}")
-    return np.array([by_name[name] for name in market.assets])
+    return [by_name[name] for name in market.assets]
 
 
 def _text(location: Location | None) -> str | None:

@@ -8,11 +8,12 @@ from pathlib import Path
 from foliobench import environment
 from foliobench.errors import InputError
 from foliobench.markets.critical_line import unconstrained_frontier
-from foliobench.markets.files.options import MAX_ASSETS, ReadOptions
+from foliobench.markets.files.limits import MAX_ASSETS
 from foliobench.markets.files.reading import read_market
 from foliobench.markets.orlib import ORLIB
 from foliobench.markets.synthetic import PROFILES, synthetic_market
 from foliobench.model import Frontier, Market
+from foliobench.options import ReadOptions
 
 GROUPS = {
     "orlib": tuple(ORLIB.titles),

@@ -7,11 +7,11 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import numeric_date
 from foliobench.markets.files.numbers import MISSING_CODES
-from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.files.panel import Panel, check_size
 from foliobench.markets.files.reading import from_panel, from_sheet
 from foliobench.markets.files.sheet import Sheet, as_cell
 from foliobench.model import Market
+from foliobench.options import ReadOptions
 
 
 def from_table(name: str, table: Any, options: ReadOptions) -> Market:

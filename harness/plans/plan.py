@@ -68,7 +68,9 @@ def make_plan(
     points = tuple(
         numbered
         for instance in instances
-        for numbered in enumerate(grid(instance, constraints, suite.form, suite.points), start=1)
+        for numbered in enumerate(
+            grid(instance, constraints, Form(suite.form), suite.points), start=1
+        )
     )
     return Plan(suite, tuple(instances), configurations, points)
 

@@ -9,9 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.catalog import is_built_in
-from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.text import read_text
-from foliobench.model import FRONTIER_ROWS, Constraints, Form
+from foliobench.model import Constraints
+from foliobench.options import ConstraintOptions, GridOptions, ReadOptions
 from foliobench.plugins.registry import explain, parse_solver
 
 _BUILT_IN = files("foliobench.data") / "suites"
@@ -39,30 +39,14 @@ class SolverEntry(BaseModel):
         return {key: None if value == "none" else value for key, value in params.items()}
 
 
-class Suite(ReadOptions):
+class Suite(ConstraintOptions, GridOptions, ReadOptions):
     """What a file leaves out is as here."""
 
     name: str = "custom"
     description: str = ""
-    instances: tuple[str, ...] = Field(("orlib",), min_length=1)
     fallback: tuple[str, ...] = ()
     solvers: tuple[SolverEntry, ...] = Field(min_length=1)
-    form: Form = Form.MIN_RISK
-    points: int = Field(50, ge=1, le=FRONTIER_ROWS)
     seeds: int = Field(5, ge=1, le=10_000)
-    time_limit: float = Field(1.0, gt=0, le=1e7)
-    evaluations: int | None = Field(None, ge=1, le=10**15)
-    memory_limit: int | None = Field(None, ge=100, le=10**8)
-    cardinality: int | None = Field(10, ge=1)
-    at_most: bool = False
-    min_weight: float | tuple[float, ...] = 0.01
-    max_weight: float | tuple[float, ...] = 1.0
-
-    @field_validator("cardinality", mode="before")
-    @classmethod
-    def _none_by_name(cls, given: object) -> object:
-        """Neither TOML nor a flag can say null."""
-        return None if str(given).lower() == "none" else given
 
     @property
     def constraints(self) -> Constraints:
@@ -77,6 +61,11 @@ class Suite(ReadOptions):
             return self.model_validate({**self.model_dump(), **given})
         except ValidationError as error:
             raise InputError(explain(error)) from None
+
+
+def settings_with(**changes: Any) -> Suite:
+    """The defaults with `changes`, for work outside any suite."""
+    return Suite.model_validate({"solvers": ["none"]}).overridden(**changes)
 
 
 def built_in_suites() -> list[str]:

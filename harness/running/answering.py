@@ -1,6 +1,7 @@
 """An analyst's question, outside any run: one problem or a sweep, under the usual rules."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from foliobench.judging.solved import Solved
 from foliobench.model import Market, Portfolio, Problem
 from foliobench.model.outcome import Status
 from foliobench.model.reach import highest_return, is_reachable
+from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
 from foliobench.workers.worker import Worker
@@ -17,11 +19,15 @@ STRONGEST = "perspective-bnb"
 _USUAL_COUNT = 10
 
 
-def usual_constraints(market: Market, at_most: bool | None) -> tuple[int, bool]:
+def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
     """Without a stated count: exactly 10, or any number of a market with no more than that."""
-    return min(
-        _USUAL_COUNT, market.size
-    ), market.size <= _USUAL_COUNT if at_most is None else at_most
+    usual = {}
+    if changes.get("cardinality") is None:
+        usual = {
+            "cardinality": min(_USUAL_COUNT, market.size),
+            "at_most": market.size <= _USUAL_COUNT,
+        }
+    return settings_with(solvers=[solver], **usual).overridden(**changes)
 
 
 def with_alternatives(name: str, params: dict[str, object], count: int | None) -> Configuration:

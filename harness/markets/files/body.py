@@ -19,9 +19,9 @@ from foliobench.markets.files.numbers import (
     parse_number,
     whole_number,
 )
-from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.files.sheet import Sheet
 from foliobench.model import Floats
+from foliobench.options import ReadOptions
 
 _SAMPLE = 60
 _SUMMARY = re.compile(

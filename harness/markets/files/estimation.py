@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import period_of
 from foliobench.markets.files.kinds import kind_of
-from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.files.panel import Panel
 from foliobench.model import Floats, Integers, Market
+from foliobench.options import ReadOptions
 
 _LONGEST_BRIDGE = 3  # dates left out, as over a holiday, that one return may span
 

@@ -10,9 +10,9 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.body import Body, read_numbers
 from foliobench.markets.files.headings import Columns, text_of
-from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.files.panel import check_size
 from foliobench.model import Floats, Market
+from foliobench.options import ReadOptions
 
 _MEAN = re.compile(
     r"(?i)(?:means?|(?-i:mu)|μ|(?:mean|exp|expected|avg|average)[ _.]?(?:returns?|ret))"

@@ -9,11 +9,12 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files.body import choose_mark, number_at
+from foliobench.markets.files.limits import MAX_ASSETS
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
-from foliobench.markets.files.options import MAX_ASSETS, ReadOptions
 from foliobench.markets.files.panel import Panel, check_size
 from foliobench.markets.files.sheet import Sheet
 from foliobench.model import Market
+from foliobench.options import ReadOptions
 
 Lines = Iterator[tuple[int, list[int], list[float]]]  # a row, its filled columns, their numbers
 

@@ -19,8 +19,9 @@ from foliobench.markets.files.headings import (
     field_of,
     text_of,
 )
-from foliobench.markets.files.options import MAX_ASSETS, MAX_CELLS, ReadOptions
+from foliobench.markets.files.limits import MAX_ASSETS, MAX_CELLS
 from foliobench.model import Floats
+from foliobench.options import ReadOptions
 
 _SYMBOL = re.compile(r"(?i)(?:symbol|ticker|tic|asset|stock|security|code|isin|permno|name|id)s?")
 

@@ -8,11 +8,11 @@ from foliobench.markets.files.body import find_body
 from foliobench.markets.files.estimation import estimate, listed
 from foliobench.markets.files.headings import read_columns
 from foliobench.markets.files.moments import read_moments, read_npz
-from foliobench.markets.files.options import ReadOptions
 from foliobench.markets.files.orlib_formats import format_of, read_indtrack, read_port
 from foliobench.markets.files.panel import Panel, read_panel
 from foliobench.markets.files.sheet import Sheet, read_sheet
 from foliobench.model import Market
+from foliobench.options import ReadOptions
 
 _log = logging.getLogger(__name__)
 

@@ -14,9 +14,10 @@ from typing import Any
 
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import looks_like_date
+from foliobench.markets.files.limits import MAX_BYTES, MAX_CELLS
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
-from foliobench.markets.files.options import MAX_BYTES, MAX_CELLS, ReadOptions
 from foliobench.markets.text import decode, read_bytes
+from foliobench.options import ReadOptions
 
 _BLANKS = " \t\u00a0\u202f\u2009\u200b\ufeff"
 _SAMPLE_LINES = 200
