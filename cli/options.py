@@ -8,10 +8,7 @@ from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic.fields import FieldInfo
 from typer import Option
-
-from foliobench.options import Options
 
 Command = Callable[..., None]
 Changes = dict[str, Any]
@@ -61,12 +58,12 @@ Jobs = Annotated[
 ]
 
 
-def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
+def with_flags(*groups: type) -> Callable[[Command], Command]:
     """Gives a command a flag for each of the groups' options, in place of its argument `changes`.
 
     The command then gets in `changes` those that were given, by their suite keys.
     """
-    flags = [_flag(name, field) for group in groups for name, field in group.model_fields.items()]
+    flags = [_flag(*field) for group in groups for field in group.__annotations__.items()]
 
     def decorate(command: Command) -> Command:
         @wraps(command)
@@ -87,21 +84,20 @@ def with_flags(*groups: type[Options]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _flag(name: str, field: FieldInfo) -> Parameter:
+def _flag(name: str, declared: Any) -> Parameter:
     """A flag takes the first of the field's types, or text where that may be a word."""
-    kind: Any = field.annotation
+    kind, *_, flag = get_args(declared)
     if get_origin(kind) in (Union, UnionType):
         kind = get_args(kind)[0]
-    metavar = field.title
+    metavar = flag.value
     if get_origin(kind) is Literal:
         kind, metavar = str, "|".join(get_args(kind))
     elif get_origin(kind) is tuple:
         kind = list[str]
     elif "|" in (metavar or ""):
         kind = str
-    extra: Any = field.json_schema_extra or {}
-    spelling = extra.get("flag", f"--{name.replace('_', '-')}")
-    option = Option(spelling, metavar=metavar, help=field.description)
+    spelling = flag.spelling or f"--{name.replace('_', '-')}"
+    option = Option(spelling, metavar=metavar, help=flag.help)
     return Parameter(
         name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )

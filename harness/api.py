@@ -17,7 +17,7 @@ from foliobench.markets import catalog
 from foliobench.markets.frames import from_table
 from foliobench.model import Market, Problem
 from foliobench.model.outcome import ANSWERS, Status
-from foliobench.options import ConstraintOptions, ReadOptions
+from foliobench.options import ConstraintOptions, ReadOptions, keys_of
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import load_suite, settings_with
 from foliobench.plans.task import Task
@@ -33,7 +33,6 @@ from foliobench.store.database import Database
 from foliobench.store.reader import read_run
 from foliobench.store.writer import Heading
 from foliobench.workers.pool import LocalPool
-from foliobench.workers.worker import Worker
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,8 +100,8 @@ def solve(
 
     `options` are its flags for the constraints, such as `cardinality`, and for reading a file.
     """
-    reading = {key: options.pop(key) for key in ReadOptions.model_fields if key in options}
-    if unknown := options.keys() - ConstraintOptions.model_fields.keys():
+    reading = {key: options.pop(key) for key in keys_of(ReadOptions) if key in options}
+    if unknown := options.keys() - keys_of(ConstraintOptions):
         raise TypeError(f"solve() got an unexpected keyword argument {min(unknown)!r}")
     if not isinstance(market, Market):
         market = load_market(market, **reading)
@@ -115,8 +114,8 @@ def solve(
         entry.name, {**entry.params, **(params or {})}, alternatives
     )
     problem = Problem(market, settings.constraints, target_return, variance_cap, risk_weight)
-    with _worker(shared=chosen.built_in) as worker:
-        solved = answering.answer(worker, Task(problem, 1, chosen, seed, settings.time_limit))
+    with _desk(shared=chosen.built_in) as desk:
+        solved = answering.answer(desk, Task(problem, 1, chosen, seed, settings.time_limit))
     if solved.outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
         raise RunError(f"{chosen.label} ended as {solved.outcome.status}: {solved.outcome.message}")
     record = export_answer(solved)
@@ -206,17 +205,17 @@ _shared = threading.local()
 
 
 @contextmanager
-def _worker(shared: bool) -> Iterator[Worker]:
+def _desk(shared: bool) -> Iterator[answering.Desk]:
     """Starting one takes about a second, so that the built-in solvers keep theirs."""
     if not shared:
-        with closing(Worker()) as worker:
-            yield worker
+        with closing(answering.Desk()) as desk:
+            yield desk
         return
     if getattr(_shared, "pid", None) != os.getpid():
-        _shared.pid, _shared.worker = os.getpid(), Worker()
-        atexit.register(_shared.worker.close)
+        _shared.pid, _shared.desk = os.getpid(), answering.Desk()
+        atexit.register(_shared.desk.close)
     try:
-        yield _shared.worker
+        yield _shared.desk
     except BaseException:
-        _shared.worker.close()
+        _shared.desk.close()
         raise

@@ -39,14 +39,22 @@ class SolverEntry(BaseModel):
         return {key: None if value == "none" else value for key, value in params.items()}
 
 
-class Suite(ConstraintOptions, GridOptions, ReadOptions):
+class Suite(BaseModel, ConstraintOptions, GridOptions, ReadOptions):
     """What a file leaves out is as here."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: str = "custom"
     description: str = ""
     fallback: tuple[str, ...] = ()
     solvers: tuple[SolverEntry, ...] = Field(min_length=1)
     seeds: int = Field(5, ge=1, le=10_000)
+
+    @field_validator("cardinality", mode="before")
+    @classmethod
+    def _none_by_name(cls, given: object) -> object:
+        """Neither TOML nor a flag can say null."""
+        return None if str(given).lower() == "none" else given
 
     @property
     def constraints(self) -> Constraints:

@@ -3,7 +3,7 @@ from support.driving import ROGUES, rogue, run_suite, small_suite, write_port
 from support.generated import random_market
 
 from foliobench.errors import DataUnavailableError, InputError
-from foliobench.options import ConstraintOptions, ReadOptions
+from foliobench.options import ConstraintOptions, ReadOptions, keys_of
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import Suite, built_in_suites, load_suite
 from foliobench.plugins.registry import configure, parse_solver
@@ -102,6 +102,6 @@ def test_two_versions_of_one_solver_can_meet(tmp_path):
 def test_each_option_is_a_flag_and_a_suite_key(cli):
     for command in ("bench", "tune", "solve"):
         shown = cli(command, "--help").stdout
-        for name in (*ReadOptions.model_fields, *ConstraintOptions.model_fields):
+        for name in (*keys_of(ReadOptions), *keys_of(ConstraintOptions)):
             assert f"--{name.replace('_', '-')}" in shown
             assert name in Suite.model_fields
