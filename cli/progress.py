@@ -33,7 +33,7 @@ class _Bar:
             refresh_per_second=2,
             disable=not stderr.is_interactive,
         )
-        self._row = self._bar.add_task("starting; a first run compiles the solvers", total=total)
+        self._row = self._bar.add_task("starting", total=total)
 
     def __enter__(self) -> Self:
         if not self._bar.disable:

@@ -60,7 +60,6 @@ def solve(
     from foliobench.plans.task import Task
     from foliobench.running import answering
     from foliobench.running.winners import with_winners
-    from foliobench.workers.worker import Worker
 
     levels = (target_return, volatility_cap, variance_cap, risk_weight, frontier or None)
     if sum(level is not None for level in levels) > 1:
@@ -80,11 +79,11 @@ def solve(
     cap = variance_cap if volatility_cap is None else volatility_cap**2
     problem = Problem(loaded, settings.constraints, target_return, cap, risk_weight)
     task = Task(problem, 1, configuration, seed, time_limit)
-    with closing(Worker(announce=True)) as worker:
+    with closing(answering.Desk()) as desk:
         if frontier:
-            _show_sweep(answering.sweep(worker, task, points), format, plot)
+            _show_sweep(answering.sweep(desk, task, points), format, plot)
         else:
-            _show_answer(answering.answer(worker, task), format, alternatives or 0)
+            _show_answer(answering.answer(desk, task), format, alternatives or 0)
 
 
 def _show_answer(solved: "Solved", format: AnswerFormat, alternatives: int) -> None:

@@ -1,6 +1,9 @@
 """Settings that come from environment variables."""
 
 import os
+import stat
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -10,6 +13,30 @@ def cache_dir() -> Path:
     """Where downloads and compiled kernels are kept."""
     chosen = os.environ.get("FOLIOBENCH_CACHE")
     return Path(chosen).absolute() if chosen else platformdirs.user_cache_path("foliobench")
+
+
+def kernel_folders() -> list[Path]:
+    """Where compiled kernels are looked for. New ones go into the last.
+
+    If the cache cannot be written, that is one folder of this user's among the temporary files.
+    """
+    usual = cache_dir() / "kernels"
+    with suppress(OSError):
+        usual.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=usual).close()
+        return [usual]
+    with suppress(OSError):
+        spare = Path(tempfile.gettempdir()) / f"foliobench-kernels-{os.geteuid()}"
+        spare.mkdir(mode=0o700, exist_ok=True)
+        found = spare.lstat()
+        # What is in it gets run, so that nobody else may have written it.
+        if (
+            found.st_uid == os.geteuid()
+            and stat.S_ISDIR(found.st_mode)
+            and not found.st_mode & 0o77
+        ):
+            return [usual, spare]
+    return [usual]
 
 
 def data_dir() -> Path | None:

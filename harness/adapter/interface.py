@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict
 
 from foliobench.model import Problem
+from foliobench.solvers.compiled.parts import Part
 
 
 class Parameters(BaseModel):
@@ -93,6 +94,8 @@ class Solver(ABC):
     search_space: ClassVar[Mapping[str, Range | Choice]] = {}
     #: Parameters that make it use its whole budget, so that no candidate wins by searching longer.
     while_tuning: ClassVar[Mapping[str, Any]] = {}
+    #: Our own compiled code that it uses. The harness loads that, whatever `warm_up` does.
+    _kernels: ClassVar[tuple[Part, ...]] = ()
 
     def __init__(self, params: Any = None) -> None:
         self.params = self.Params() if params is None else params

@@ -10,7 +10,7 @@ from pydantic import create_model
 
 from foliobench.adapter.interface import Claim, Parameters, Solver, Trial, safety_margin
 from foliobench.model import Problem
-from foliobench.solvers.slave.allocation import Allocator, compile_allocator
+from foliobench.solvers.slave.allocation import SLAVE, Allocator
 
 
 class Search:
@@ -44,9 +44,7 @@ class SelectionSolver(Solver):
     """An adapter that implements `search` in place of `solve`."""
 
     counts_evaluations = True
-
-    def warm_up(self) -> None:
-        compile_allocator()
+    _kernels = (SLAVE,)
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         returned = self.search(problem, Search(problem, trial))

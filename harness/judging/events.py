@@ -7,6 +7,7 @@ import numpy as np
 from foliobench.adapter import Claim
 from foliobench.model import Floats, Integers
 from foliobench.model.outcome import Usage
+from foliobench.solvers.compiled.parts import Part
 
 
 @dataclass(frozen=True)
@@ -67,3 +68,4 @@ class Ended(Event):
     failure: str | None = None
     killed: bool = False
     reusable: bool = True  # false if the solver left a thread or a process behind
+    missing: tuple[Part, ...] = ()  # from the cache, of the kernels that were to be loaded

@@ -13,6 +13,7 @@ from foliobench.adapter import Solver
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.plugins.loading import GROUP, is_built_in, load_guarded, load_solver, source_digest
+from foliobench.solvers.compiled.parts import Part
 
 _FROM_FILE = re.compile(r"(.+?\.(?:py|pickle)):(\w+(?:@[\w.-]+)?)(?::(.*))?", re.DOTALL)
 
@@ -28,6 +29,7 @@ class Configuration:
     deterministic: bool
     built_in: bool
     source_digest: str
+    kernels: tuple[Part, ...]
 
 
 def registered() -> dict[str, str]:
@@ -96,6 +98,7 @@ def configure(name: str, params: Mapping[str, Any]) -> Configuration:
         kind.deterministic,
         is_built_in(location),
         source_digest(location),
+        kind._kernels,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from foliobench.errors import RunError
 from foliobench.judging.solved import Solved
 from foliobench.model import Market, Portfolio, Problem
-from foliobench.model.outcome import Status
+from foliobench.model.outcome import Outcome, Status
 from foliobench.model.reach import highest_return, is_reachable
 from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
@@ -17,6 +17,30 @@ from foliobench.workers.worker import Worker
 
 STRONGEST = "perspective-bnb"
 _USUAL_COUNT = 10
+_UNCOMPILED_ASSETS, _UNCOMPILED_SECONDS = 250, 3.0
+
+
+class Desk:
+    """Runs an analyst's trials. A small proof is done in Python sooner than it is compiled."""
+
+    def __init__(self) -> None:
+        self._compiled, self._plain = Worker(), Worker(uncompiled=True)
+        self._in_vain = False
+
+    def run(self, task: Task) -> Outcome:
+        worth_trying = task.configuration.solver == STRONGEST and task.configuration.built_in
+        worth_trying &= task.problem.market.size <= _UNCOMPILED_ASSETS and not self._in_vain
+        if worth_trying and (self._plain.is_running or self._compiled.must_compile(task)):
+            outcome = self._plain.run(replace(task, time_limit=_UNCOMPILED_SECONDS))
+            if outcome.status in (Status.OPTIMAL, Status.INFEASIBLE):
+                return outcome
+            self._in_vain = True
+            self._plain.close()
+        return self._compiled.run(task)
+
+    def close(self) -> None:
+        self._compiled.close()
+        self._plain.close()
 
 
 def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
@@ -34,32 +58,32 @@ def with_alternatives(name: str, params: dict[str, object], count: int | None) -
     return configure(name, params if count is None else {**params, "alternatives": count})
 
 
-def answer(worker: Worker, task: Task) -> Solved:
-    outcome, problem = worker.run(task), task.problem
+def answer(desk: Desk, task: Task) -> Solved:
+    outcome, problem = desk.run(task), task.problem
     if outcome.status is not Status.INFEASIBLE:
         return Solved(task, outcome)
     if is_reachable(problem):
         raise RunError(f"{task.configuration.label} claims infeasible, but there is a portfolio")
-    nearest = _extreme(worker, task, highest=problem.variance_cap is None)
+    nearest = _extreme(desk, task, highest=problem.variance_cap is None)
     return Solved(task, outcome, nearest)
 
 
-def sweep(worker: Worker, task: Task, points: int) -> list[Solved]:
+def sweep(desk: Desk, task: Task, points: int) -> list[Solved]:
     """Evenly spaced targets, from the highest reachable return down to the least variance's."""
-    top, bottom = (_extreme(worker, task, highest) for highest in (True, False))
+    top, bottom = (_extreme(desk, task, highest) for highest in (True, False))
     if top is None or bottom is None:
         raise RunError("no portfolio that meets the constraints was found")
     problem = task.problem
     return [
-        answer(worker, replace(task, point=point, problem=replace(problem, target_return=target)))
+        answer(desk, replace(task, point=point, problem=replace(problem, target_return=target)))
         for point, target in enumerate(np.linspace(top.mean_return, bottom.mean_return, points), 1)
     ]
 
 
-def _extreme(worker: Worker, task: Task, highest: bool) -> Portfolio | None:
+def _extreme(desk: Desk, task: Task, highest: bool) -> Portfolio | None:
     market, constraints = task.problem.market, task.problem.constraints
     problem = Problem(market, constraints, risk_weight=0.0 if highest else None)
     if highest and (top := highest_return(problem)):
         return top
     exact = replace(task, problem=problem, configuration=configure(STRONGEST, {}))
-    return worker.run(exact).portfolio
+    return desk.run(exact).portfolio

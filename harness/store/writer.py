@@ -140,10 +140,10 @@ class RunWriter:
 
     def _id_of(self, shared: Configuration | Machine) -> int:
         if shared not in self._ids:
-            row, table = asdict(shared), schema.machines
+            row, table = dict(vars(shared)), schema.machines
             if isinstance(shared, Configuration):
                 row["params"], table = json.loads(shared.params), schema.configurations
-                del row["location"]
+                del row["location"], row["kernels"]
             row["fingerprint"] = _fingerprint(row)
             with self._database.writing() as connection:
                 self._ids[shared] = ensure(connection, table, [row])[row["fingerprint"]]

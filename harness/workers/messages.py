@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from foliobench.model import Constraints, Market
+from foliobench.solvers.compiled.parts import Part
 
 _LENGTH = struct.Struct("!Q")
 
@@ -22,6 +23,14 @@ class Keep:
     key: int
     market: Market
     forget: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Load:
+    """Kernels to have ready: from the cache alone, unless `compile`."""
+
+    kernels: tuple[Part, ...]
+    compile: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Protocol, Self
 from foliobench.errors import InputError
 from foliobench.model.outcome import Outcome
 from foliobench.plans.task import Task
-from foliobench.workers.machine import usable_cores
+from foliobench.workers.machine import default_jobs, usable_cores
 from foliobench.workers.worker import Interrupted, Worker
 
 _log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class LocalPool:
     """
 
     def __init__(self, jobs: int | None = None) -> None:
-        jobs = usable_cores() if jobs is None else jobs
+        jobs = default_jobs() if jobs is None else jobs
         if jobs < 1:
             raise InputError(f"the number of jobs must be at least 1, got {jobs}")
         if jobs > usable_cores():
@@ -73,11 +73,13 @@ class LocalPool:
             worker.close()
 
     def run(self, tasks: Iterable[Task], stop: threading.Event) -> Iterator[tuple[Task, Outcome]]:
+        tasks = list(tasks)
         waiting = deque(tasks)
         finished: queue.SimpleQueue[_Finished | Exception | None] = queue.SimpleQueue()
 
         def mind(worker: Worker) -> None:
             try:
+                worker.prepare(tasks)
                 while (task := _take(waiting)) is not None:
                     taken = threading.Event()
                     finished.put((task, worker.run(task), taken))

@@ -47,8 +47,11 @@ class WorkerProcess:
     It has a session of its own: Ctrl-C reaches the harness alone, which then stops it.
     """
 
-    def __init__(self, memory_limit: int) -> None:
+    def __init__(self, memory_limit: int, uncompiled: bool = False) -> None:
         self.memory_limit = memory_limit
+        environment = {**child_environment(), **_ONE_THREAD, "PYTHONHASHSEED": "0"}
+        if uncompiled:
+            environment["NUMBA_DISABLE_JIT"] = "1"
         self._channel, their_channel = socket.socketpair()
         self._lifeline, their_lifeline = socket.socketpair()
         self._printed, their_output = socket.socketpair()
@@ -62,7 +65,7 @@ class WorkerProcess:
                 stderr=subprocess.STDOUT,
                 pass_fds=passed,
                 start_new_session=True,
-                env={**child_environment(), **_ONE_THREAD, "PYTHONHASHSEED": "0"},
+                env=environment,
             )
         self._channel.settimeout(_SEND_SECONDS)
         self._selector = selectors.DefaultSelector()

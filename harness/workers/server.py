@@ -10,6 +10,7 @@ import threading
 import time
 import traceback
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,7 @@ from foliobench.judging.events import (
 from foliobench.model import Market, Problem
 from foliobench.model.outcome import Usage
 from foliobench.plugins.loading import load_solver, source_digest
+from foliobench.solvers.compiled.parts import NotCompiled
 from foliobench.workers import messages
 from foliobench.workers.meters import Calibrator, Meters, peak_megabytes
 
@@ -129,6 +131,8 @@ def serve(line: Line, memory_limit: int) -> None:
         if isinstance(order, messages.Keep):
             markets = {key: kept for key, kept in markets.items() if key not in order.forget}
             markets[order.key] = order.market
+        elif isinstance(order, messages.Load):
+            line.send(_load(order))
         elif isinstance(order, messages.WarmUp):
             line.send(_warm_up(order))
         elif isinstance(order, messages.Solve):
@@ -140,6 +144,21 @@ def serve(line: Line, memory_limit: int) -> None:
 def _new_solver(location: str, params: str) -> Solver:
     kind = load_solver(location)
     return kind(kind.Params.model_validate_json(params))
+
+
+def _load(order: messages.Load) -> Ended:
+    from foliobench.solvers.compiled.cache import cached_only
+
+    missing = []
+    for part in order.kernels:
+        try:
+            with nullcontext() if order.compile else cached_only():
+                part.rehearse()
+        except NotCompiled:
+            missing.append(part)
+        except Exception as error:
+            return Ended(0.0, failure=_describe(error))
+    return Ended(0.0, missing=tuple(missing))
 
 
 def _warm_up(order: messages.WarmUp) -> Ended:

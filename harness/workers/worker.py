@@ -1,9 +1,9 @@
 """Runs one trial at a time under the clock, and replaces its process whenever that is lost."""
 
 import itertools
-import logging
 import threading
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from foliobench.judging.events import (
@@ -14,11 +14,10 @@ from foliobench.judging.judge import Judge
 from foliobench.model import Market
 from foliobench.model.outcome import Outcome
 from foliobench.plans.task import Task, grace
-from foliobench.workers import messages
+from foliobench.solvers.compiled.parts import Part, with_needs
+from foliobench.workers import compiler, messages
 from foliobench.workers.machine import default_memory_limit, this_machine
 from foliobench.workers.process import ProcessEnded, WorkerProcess
-
-_log = logging.getLogger(__name__)
 
 WARM_UP_SECONDS = 300.0
 _MARKET_BYTES = 128 << 20
@@ -29,9 +28,10 @@ class Interrupted(Exception):
 
 
 class Worker:
-    def __init__(self, announce: bool = False) -> None:
-        """With `announce`, a long warm-up is explained in the log."""
-        self._announce = announce
+    def __init__(self, uncompiled: bool = False) -> None:
+        """`uncompiled` kernels run in Python: at once, but hundreds of times more slowly."""
+        self._uncompiled = uncompiled
+        self._loaded: set[Part] = set()
         self._process: WorkerProcess | None = None
         self._lock, self._interrupted = threading.Lock(), False
         self._warm: set[messages.WarmUp] = set()
@@ -39,16 +39,34 @@ class Worker:
         self._markets: dict[Market, int] = {}
         self._market_keys = itertools.count()
 
+    @property
+    def is_running(self) -> bool:
+        return self._process is not None
+
     def run(self, task: Task) -> Outcome:
         judge = Judge(task.problem, task.time_limit, task.evaluations)
-        if self._process is not None and self._process.memory_limit != _memory_limit(task):
-            self.close()
+        self._fit(task)
         ended = self._warm_up(task) or self._solve(task, judge)
         if not ended.reusable:
             self.close()
             if self._interrupted and ended.failure is not None:
                 raise Interrupted
         return replace(judge.verdict(ended), machine=this_machine())
+
+    def prepare(self, tasks: Sequence[Task]) -> None:
+        """Compile what the tasks need, before that could take a core from any of them."""
+        if tasks:
+            self._fit(tasks[0])
+            kernels = dict.fromkeys(part for task in tasks for part in task.configuration.kernels)
+            if not self._load(tasks[0], kernels).reusable:
+                self.close()
+
+    def must_compile(self, task: Task) -> bool:
+        self._fit(task)
+        ended = self._load_once(task, task.configuration.kernels)
+        if not ended.reusable:
+            self.close()
+        return bool(ended.missing)
 
     def interrupt(self) -> None:
         """Make `run` give up. Any thread may call this."""
@@ -64,13 +82,21 @@ class Worker:
             process.stop()
             process.close()
         self._warm.clear()
+        self._loaded.clear()
         self._markets.clear()
+
+    def _fit(self, task: Task) -> None:
+        if self._process is not None and self._process.memory_limit != _memory_limit(task):
+            self.close()
+
+    def _check(self) -> None:
+        if self._interrupted:
+            raise Interrupted
 
     def _running_process(self, task: Task) -> WorkerProcess:
         with self._lock:
-            if self._interrupted:
-                raise Interrupted
-            self._process = self._process or WorkerProcess(_memory_limit(task))
+            self._check()
+            self._process = self._process or WorkerProcess(_memory_limit(task), self._uncompiled)
             return self._process
 
     def _warm_up(self, task: Task) -> Ended | None:
@@ -79,27 +105,48 @@ class Worker:
         order = messages.WarmUp(solver.location, solver.params, solver.source_digest)
         if order in self._warm or order in self._cannot_start:
             return self._cannot_start.get(order)
-        process = self._running_process(task)
-        process.deadline = time.monotonic() + WARM_UP_SECONDS
-        waiting = threading.Timer(
-            3.0, _log.info, ["Compiling %s; this happens once.", solver.solver]
-        )
-        if self._announce:
-            waiting.start()
-        try:
-            process.send(order)
-            overdue = Ended(0.0, failure=f"not done in {WARM_UP_SECONDS:g} s", reusable=False)
-            ended = next((event for event in process.events() if isinstance(event, Ended)), overdue)
-        except ProcessEnded:
-            ended = Ended(0.0, failure=process.stop(patience=1.0), reusable=False)
-        finally:
-            waiting.cancel()
+        ended = self._load(task, solver.kernels)
+        if ended.failure is None:
+            ended = self._ask(task, order)
         if ended.failure is None and ended.declined is None:
             self._warm.add(order)
             return None
         ended = replace(ended, failure=ended.failure and f"while warming up: {ended.failure}")
         self._cannot_start[order] = replace(ended, reusable=True)
         return ended
+
+    def _load(self, task: Task, kernels: Iterable[Part]) -> Ended:
+        """Compiling is done outside the worker, whose memory limit is for solving."""
+        ended = self._load_once(task, kernels)
+        if ended.missing:
+            with compiler.compiling_turn(self._check):
+                if missing := self._load_once(task, kernels).missing:
+                    compiler.compile_parts(missing, self._check)
+            ended = self._load_once(task, kernels)
+        if ended.missing:
+            self._check()
+            compiler.warn_of_lost_work()
+            ended = self._load_once(task, kernels, compile=True)
+        return ended
+
+    def _load_once(self, task: Task, kernels: Iterable[Part], compile: bool = False) -> Ended:
+        wanted = tuple(part for part in with_needs(kernels) if part not in self._loaded)
+        if not wanted or self._uncompiled:
+            return Ended(0.0)
+        ended = self._ask(task, messages.Load(wanted, compile))
+        if ended.failure is None:
+            self._loaded |= set(wanted) - set(ended.missing)
+        return ended
+
+    def _ask(self, task: Task, order: messages.Load | messages.WarmUp) -> Ended:
+        process = self._running_process(task)
+        process.deadline = time.monotonic() + WARM_UP_SECONDS
+        try:
+            process.send(order)
+            overdue = Ended(0.0, failure=f"not done in {WARM_UP_SECONDS:g} s", reusable=False)
+            return next((event for event in process.events() if isinstance(event, Ended)), overdue)
+        except ProcessEnded:
+            return Ended(0.0, failure=process.stop(patience=1.0), reusable=False)
 
     def _solve(self, task: Task, judge: Judge) -> Ended:
         process, problem = self._running_process(task), task.problem

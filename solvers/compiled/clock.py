@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from foliobench.solvers.compiled.compiling import kernel
+from foliobench.solvers.compiled.compiling import UNCOMPILED, kernel
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -26,8 +26,11 @@ def _clock_gettime(_typing_context: Any) -> Any:
     return types.float64(), generate
 
 
+_read_clock: Any = time.monotonic if UNCOMPILED else _clock_gettime
+
+
 @kernel
 def now() -> float:
     """Seconds on the monotonic clock."""
-    seconds: float = _clock_gettime()
+    seconds: float = _read_clock()
     return seconds

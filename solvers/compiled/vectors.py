@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from foliobench.model import Floats
-from foliobench.solvers.compiled.compiling import inline_kernel
+from foliobench.solvers.compiled.compiling import UNCOMPILED, inline_kernel
 
 _LANES = 8
 
@@ -44,6 +44,13 @@ def _add_lanes(_context: Any, target: Any, to: Any, source: Any, start: Any, fac
     return types.void(target, types.intp, source, types.intp, types.float64), generate
 
 
+def _add_slices(target: Floats, to: int, source: Floats, start: int, factor: float) -> None:
+    target.ravel()[to : to + _LANES] += factor * source.ravel()[start : start + _LANES]
+
+
+_add: Any = _add_slices if UNCOMPILED else _add_lanes
+
+
 @inline_kernel
 def add_scaled(
     target: Floats, to: int, source: Floats, start: int, factor: float, count: int
@@ -51,7 +58,7 @@ def add_scaled(
     """Add factor · source[start:] to target[to:], both read flat, over `padded(count)` entries."""
     offset = 0
     while offset < count:
-        _add_lanes(target, to + offset, source, start + offset, factor)
+        _add(target, to + offset, source, start + offset, factor)
         offset += _LANES
 
 

@@ -14,7 +14,7 @@ from foliobench.solvers.cvxpy_miqp.backends import BACKENDS, Backend
 from foliobench.solvers.factoring import square_root
 from foliobench.solvers.polishing import PERCENT, Polisher
 from foliobench.solvers.reporting import Rehearsal
-from foliobench.solvers.slave.allocation import compile_allocator, practice_problem
+from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 
 _WIDEST_SPREAD = 1e4
 
@@ -38,13 +38,13 @@ class CvxpyMiqp(Solver):
     Params = CvxpyParameters
     params: CvxpyParameters
     deterministic = True
+    _kernels = (SLAVE,)
 
     def warm_up(self) -> None:
         import cvxpy
 
         if self.params.backend not in cvxpy.installed_solvers():
             raise Unsupported(f"{self.params.backend} is not installed")
-        compile_allocator()
         with contextlib.suppress(Unsupported):
             self.solve(practice_problem(), Rehearsal())
 

@@ -8,15 +8,15 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.compiled.randomness import uniform
+from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.hybrids.learning import compete, learn, mutate
-from foliobench.solvers.hybrids.sampling import Sampler, repair, sample, sort_by
+from foliobench.solvers.hybrids.sampling import Sampler, new_sampler, repair, sample, sort_by
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.fitness import Slave, evaluate
-from foliobench.solvers.slave.memo import Memo, find_slot, has_room, selection_key
+from foliobench.solvers.slave.memo import Memo, find_slot, has_room, new_memo, selection_key
 
-# Places in `Search.counters`.
-GENERATION, STALE, EVALUATIONS, RESTARTS = range(4)
 UNLIMITED = 1 << 62
 _RECORDED_GENERATIONS = 500
 
@@ -46,24 +46,32 @@ class Population(NamedTuple):
     fitness: Floats
 
 
+class Progress:
+    generation: int
+    stale: int  # generations since `best_since_start` fell
+    evaluations: int
+    restarts: int
+    best_since_start: float
+
+
 class Search(NamedTuple):
     settings: Settings
     sampler: Sampler
     population: Population
-    counters: Integers
-    best_since_start: Floats
+    progress: Progress
     distinct: Integers  # selections in each of the first generations
 
 
 def new_search(settings: Settings, sampler: Sampler) -> Search:
     counts, slots = np.zeros((2, settings.samples), np.int64)
     assets = np.zeros((settings.samples, settings.most), np.int64)
+    progress = new_state(Progress)
+    progress.best_since_start = math.inf
     return Search(
         settings,
         sampler,
         Population(assets, counts, slots, np.zeros(settings.samples)),
-        np.zeros(4, np.int64),
-        np.full(1, np.inf),
+        progress,
         np.zeros(_RECORDED_GENERATIONS, np.int64),
     )
 
@@ -92,13 +100,13 @@ def evolve(search: Search, slave: Slave, memo: Memo, archive: Archive, deadline:
 def draw_generation(search: Search, memo: Memo, deadline: float) -> int:
     """Sample, repair and drop duplicates; returns how many selections are left."""
     settings, sampler, population = search.settings, search.sampler, search.population
-    generation = search.counters[GENERATION]
+    generation = search.progress.generation
     sort_by(sampler.probabilities, sampler.order)
     size = 0
-    for drawn in range(min(settings.samples, settings.evaluations - search.counters[EVALUATIONS])):
+    for drawn in range(min(settings.samples, settings.evaluations - search.progress.evaluations)):
         if drawn % 256 == 255 and now() > deadline:
             break
-        search.counters[EVALUATIONS] += 1
+        search.progress.evaluations += 1
         count = sample(sampler)
         count = repair(sampler, count, settings.fewest, settings.most, settings.update_prob)
         slot = find_slot(memo, selection_key(sampler.drawn, count))
@@ -116,27 +124,27 @@ def draw_generation(search: Search, memo: Memo, deadline: float) -> int:
 @kernel
 def end_generation(search: Search, size: int) -> bool:
     """Learn from the evaluated generation, and say whether another follows."""
-    settings, counters, sampler = search.settings, search.counters, search.sampler
-    counters[GENERATION] += 1
-    counters[STALE] += 1
+    settings, progress, sampler = search.settings, search.progress, search.sampler
+    progress.generation += 1
+    progress.stale += 1
     for member in range(size):
-        if search.population.fitness[member] < search.best_since_start[0]:
-            search.best_since_start[0], counters[STALE] = search.population.fitness[member], 0
+        if search.population.fitness[member] < progress.best_since_start:
+            progress.best_since_start, progress.stale = search.population.fitness[member], 0
     if settings.compact:
         _learn_from_duel(search, size)
     else:
         _learn_from_elite(search, size)
         if uniform(sampler.generator) < settings.mutation_prob:
             mutate(sampler.probabilities, settings.mutation_shift)
-    if counters[STALE] >= settings.patience:
-        if counters[RESTARTS] >= settings.restarts:
+    if progress.stale >= settings.patience:
+        if progress.restarts >= settings.restarts:
             return False
-        counters[RESTARTS] += 1
-        counters[STALE], search.best_since_start[0] = 0, math.inf
+        progress.restarts += 1
+        progress.stale, progress.best_since_start = 0, math.inf
         for asset in range(len(sampler.probabilities)):
             sampler.probabilities[asset] = sampler.start[asset]
     return bool(
-        counters[GENERATION] < settings.generations and counters[EVALUATIONS] < settings.evaluations
+        progress.generation < settings.generations and progress.evaluations < settings.evaluations
     )
 
 
@@ -160,3 +168,13 @@ def _learn_from_duel(search: Search, size: int) -> None:
         won = int(search.population.fitness[1] < search.population.fitness[0])
         winner, loser = assets[won, : counts[won]], assets[1 - won, : counts[1 - won]]
         compete(search.sampler.probabilities, winner, loser, search.settings.rate)
+
+
+def _rehearse() -> None:
+    settings = Settings(False, 2, 1, 0.5, 0.5, 0.1, 0.5, 1, 0, 1, 2, 1, 1)
+    search, memo = new_search(settings, new_sampler(np.full(2, 0.5), 0)), new_memo(1, new_memo(1))
+    end_generation(search, draw_generation(search, memo, math.inf))
+    has_room(memo, 1)
+
+
+GENERATIONS = Part(_rehearse, seconds=8)

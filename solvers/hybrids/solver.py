@@ -11,10 +11,9 @@ from foliobench.adapter import Claim, Parameters, Range, Solver, Trial
 from foliobench.model import Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.compiled.compiling import compile_lock
+from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.hybrids.evolution import (
-    EVALUATIONS,
-    GENERATION,
+    GENERATIONS,
     UNLIMITED,
     Settings,
     evolve,
@@ -22,7 +21,7 @@ from foliobench.solvers.hybrids.evolution import (
 )
 from foliobench.solvers.hybrids.sampling import new_sampler
 from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
-from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.fitness import Slave, new_slave, scale
 from foliobench.solvers.slave.memo import has_room, new_memo
@@ -60,21 +59,24 @@ class CgaParameters(HybridParameters):
     n: int = Field(20, ge=1, le=10**9, description="virtual population size: the PV moves by 1/n")
 
 
+def _rehearse() -> None:
+    PbilQp(PbilParameters(generations=2)).solve(practice_problem(), Rehearsal())
+
+
 class _Hybrid(Solver):
     params: HybridParameters
     counts_evaluations = True
     while_tuning: ClassVar = {"restart": True}
+    _kernels = (Part(_rehearse, seconds=6, needs=(SLAVE, GENERATIONS)),)
 
     @abstractmethod
     def _with_learning(self, settings: Settings) -> Settings:
         """Fill in how the probability vector is sampled and moved."""
 
     def warm_up(self) -> None:
-        with compile_lock():
-            new_memo(1, new_memo(1))
-            has_room(new_memo(1), 1)
-            params = PbilParameters(slave=self.params.slave, generations=2)
+        if self.params.slave == "cvxpy":
             for at_most in (False, True):
+                params = PbilParameters(slave="cvxpy", generations=2)
                 PbilQp(params).solve(practice_problem(at_most), Rehearsal())
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
@@ -91,11 +93,11 @@ class _Hybrid(Solver):
         going = True
         while going:
             going = advance(search, slave, memo, archive, deadline)
-            reporter.report_best(search.counters[EVALUATIONS])
+            reporter.report_best(search.progress.evaluations)
             if going and not has_room(memo, settings.samples):
                 memo = new_memo(settings.samples, memo)
         reporter.report_alternatives()
-        trial.record("distinct_selections", search.distinct[: search.counters[GENERATION]])
+        trial.record("distinct_selections", search.distinct[: search.progress.generation])
         return None
 
     def _external(self, slave: Slave, deadline: float) -> Callable[..., bool]:

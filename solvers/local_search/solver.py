@@ -1,5 +1,6 @@
 """PBIL with swap local search, started from the relaxation."""
 
+import math
 from collections.abc import Callable
 from typing import ClassVar
 
@@ -9,17 +10,22 @@ from pydantic import Field
 from foliobench.adapter import Claim, Parameters, Range, Solver, Trial
 from foliobench.model import Floats, Problem
 from foliobench.model.reach import is_reachable
-from foliobench.solvers.compiled.compiling import compile_lock
-from foliobench.solvers.hybrids.evolution import EVALUATIONS, UNLIMITED, Settings, new_search
+from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.hybrids.evolution import (
+    GENERATIONS,
+    UNLIMITED,
+    Settings,
+    new_search,
+)
 from foliobench.solvers.hybrids.sampling import new_sampler
 from foliobench.solvers.local_search.swaps import (
     evolve_with_swaps,
     new_swaps,
     room_for_a_generation,
 )
-from foliobench.solvers.relaxation.relaxing import relaxed_weights
-from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
-from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.relaxation.relaxing import RELAXATION, relaxed_weights
+from foliobench.solvers.reporting import ArchiveReporter, deadline_of
+from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import Archive, new_archive
 from foliobench.solvers.slave.fitness import Slave, new_slave, scale
 from foliobench.solvers.slave.memo import has_room, new_memo
@@ -40,6 +46,14 @@ class LocalSearchParameters(Parameters):
     alternatives: int = Field(4, ge=0, le=100, description="near-best portfolios to keep")
 
 
+def _rehearse() -> None:
+    slave, archive = new_slave(scale(practice_problem()), 2), new_archive(1, 2)
+    search_locally(LocalSearchParameters(), slave, archive, np.ones(4), 0, math.inf, lambda _: None)
+
+
+SWAPS = Part(_rehearse, seconds=12, needs=(SLAVE, GENERATIONS))
+
+
 class PbilLs(Solver):
     """PBIL with swap local search, a start informed by the relaxation, and restarts."""
 
@@ -47,6 +61,7 @@ class PbilLs(Solver):
     params: LocalSearchParameters
     counts_evaluations = True
     while_tuning: ClassVar = {"restarts": None}
+    _kernels = (SWAPS, RELAXATION)
     search_space: ClassVar = {
         "lr": Range(0.02, 0.9, log=True),
         "pm": Range(0.0, 1.0),
@@ -55,11 +70,6 @@ class PbilLs(Solver):
         "samples": Range(1, 30, log=True, on_request=True),
         "patience": Range(1, 30, log=True, on_request=True),
     }
-
-    def warm_up(self) -> None:
-        with compile_lock():
-            new_memo(1, new_memo(1))
-            PbilLs().solve(practice_problem(), Rehearsal())
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         deadline = deadline_of(trial)
@@ -116,6 +126,6 @@ def search_locally(
     going = True
     while going:
         going = evolve_with_swaps(search, swaps, slave, memo, archive, deadline)
-        report(search.counters[EVALUATIONS])
+        report(search.progress.evaluations)
         if not has_room(memo, room):
             memo = new_memo(room, memo)

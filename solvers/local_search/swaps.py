@@ -9,7 +9,6 @@ from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.hybrids.evolution import (
-    EVALUATIONS,
     Search,
     draw_generation,
     end_generation,
@@ -84,10 +83,10 @@ def _descend(
         improved = False
         _rank_swaps(swaps, slave, selection, count, value)
         for rank in range(len(swaps.estimates)):
-            spent = search.counters[EVALUATIONS] >= search.settings.evaluations
+            spent = search.progress.evaluations >= search.settings.evaluations
             if swaps.estimates[rank] == math.inf or spent or now() > deadline:
                 break
-            search.counters[EVALUATIONS] += 1
+            search.progress.evaluations += 1
             place, asset = swaps.leaving[rank], swaps.entering[rank]
             leaver, selection[place] = selection[place], asset
             swapped_key = key ^ asset_key(leaver) ^ asset_key(asset)
@@ -143,7 +142,7 @@ def _price_assets(swaps: Swaps, slave: Slave, selection: Integers, count: int) -
     variance = 0.0
     for place in range(count):
         variance += block.weights[place] * swaps.exposure[selection[place]]
-    budget, price = block.prices[0], block.prices[1]
+    budget, price = block.prices.budget, block.prices.gain
     for j in range(size):
         swaps.cost[j] = swaps.exposure[j] - budget - price * problem.means[j]
         swaps.own_risk[j] = max(swaps.variances[j] - 2 * swaps.exposure[j] + variance, 1e-12)

@@ -10,11 +10,9 @@ from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.model import Problem
 from foliobench.model.reach import highest_return, is_reachable
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.compiled.compiling import compile_lock
-from foliobench.solvers.local_search.solver import LocalSearchParameters, PbilLs, search_locally
+from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.local_search.solver import SWAPS, LocalSearchParameters, search_locally
 from foliobench.solvers.perspective.tree import (
-    DEPTH,
-    NODES,
     examine,
     explore,
     fitness_to_beat,
@@ -22,10 +20,10 @@ from foliobench.solvers.perspective.tree import (
     plant,
     push,
 )
-from foliobench.solvers.relaxation.relaxing import relaxed_weights, strengthened
+from foliobench.solvers.relaxation.relaxing import RELAXATION, relaxed_weights, strengthened
 from foliobench.solvers.relaxation.subproblem import Subproblem
-from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
-from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.reporting import ArchiveReporter, deadline_of
+from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import archived_weights, new_archive, offer
 from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
 
@@ -37,17 +35,24 @@ class PerspectiveParameters(Parameters):
     alternatives: int = Field(0, ge=0, le=100, description="near-best portfolios to search for")
 
 
+def _rehearse() -> None:
+    problem = scale(practice_problem())
+    slave, archive, tree = (
+        new_slave(problem, 2),
+        new_archive(1, 2),
+        plant(Subproblem.whole(problem)),
+    )
+    push(tree, fitness_to_beat(0.0))
+    explore(tree, slave, archive, 1, math.inf)
+
+
 class PerspectiveBnb(Solver):
     """Branch-and-bound on the perspective relaxation; proves the optimum to a gap of 1e-7."""
 
     Params = PerspectiveParameters
     params: PerspectiveParameters
     deterministic = True
-
-    def warm_up(self) -> None:
-        PbilLs().warm_up()
-        with compile_lock():
-            _Proof(practice_problem(), Rehearsal(), 1).rehearse()
+    _kernels = (SWAPS, Part(_rehearse, seconds=20, needs=(SLAVE, RELAXATION)))
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         if is_reachable(problem) is False:
@@ -91,11 +96,6 @@ class _Proof:
         if pending:
             return None
         return Claim.OPTIMAL if self._archive.fitness[0] < INFEASIBLE else Claim.INFEASIBLE
-
-    def rehearse(self) -> None:
-        """Call every kernel, however easy the problem."""
-        self._explore(strengthened(self._whole(), self._deadline), 1)
-        self.run()
 
     def _try(self, assets: list[int]) -> None:
         if len(assets) >= self._problem.min_count:
@@ -158,10 +158,10 @@ class _Proof:
             return [part]
         tree = plant(part)
         push(tree, part.bound)
-        while tree.counters[DEPTH] and tree.counters[NODES] < nodes and now() < self._deadline:
+        while tree.state.depth and tree.state.nodes < nodes and now() < self._deadline:
             explore(tree, self._slave, self._archive, nodes, self._deadline)
             self._reporter.report_best()
-        self._nodes += tree.counters[NODES]
+        self._nodes += tree.state.nodes
         return open_nodes(part, tree)
 
     def _too_late_for(self, part: Subproblem) -> bool:

@@ -8,16 +8,14 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.relaxation.active_set import make_feasible
 from foliobench.solvers.relaxation.bounds import Costs, decide_by_cost, new_costs, relax
 from foliobench.solvers.relaxation.node import (
-    COUNT_PRICE,
     IN,
     LINEAR,
     OPEN,
     OUT,
-    RETURN_PRICE,
-    TARGET,
     Bytes,
     Node,
 )
@@ -28,8 +26,12 @@ from foliobench.solvers.slave.fitness import INFEASIBLE, Slave, evaluate, fitnes
 
 GAP = 5e-8  # a node is dropped unless it may beat the incumbent by this share
 ABSOLUTE_GAP = 1e-13
-DEPTH, NODES = 0, 1  # places in `Tree.counters`
 _PATIENCE = 0.5
+
+
+class TreeState:
+    depth: int
+    nodes: int
 
 
 class Tree(NamedTuple):
@@ -40,7 +42,7 @@ class Tree(NamedTuple):
     assets: Integers  # the market's position of each of the node's assets
     selection: Integers
     ceiling: float  # above the fitness of any portfolio
-    counters: Integers
+    state: TreeState
     decided: Bytes
     weights: Floats
     count_prices: Floats
@@ -58,7 +60,7 @@ def plant(part: Subproblem) -> Tree:
         assets,
         np.zeros(size, np.int64),
         part.ceiling,
-        np.zeros(2, np.int64),
+        new_state(TreeState),
         np.zeros((levels, size), np.int8),
         np.zeros((levels, size)),
         count_prices,
@@ -72,7 +74,7 @@ def open_nodes(part: Subproblem, tree: Tree) -> list[Subproblem]:
         part.narrowed(
             tree.decided[level], tree.weights[level], tree.count_prices[level], tree.bounds[level]
         )
-        for level in range(tree.counters[DEPTH])
+        for level in range(tree.state.depth)
     ]
 
 
@@ -84,16 +86,16 @@ def fitness_to_beat(best: float) -> float:
 @kernel
 def explore(tree: Tree, slave: Slave, archive: Archive, nodes: int, deadline: float) -> None:
     """Go on until the stack is empty, `nodes` is reached, time is up or the incumbent improves."""
-    node, counters, best = tree.node, tree.counters, archive.fitness[0]
-    while counters[DEPTH] > 0 and counters[NODES] < nodes and archive.fitness[0] == best:
+    node, state, best = tree.node, tree.state, archive.fitness[0]
+    while state.depth > 0 and state.nodes < nodes and archive.fitness[0] == best:
         if now() > deadline:
             return
-        counters[NODES] += 1
-        counters[DEPTH] -= 1
-        level = counters[DEPTH]
+        state.nodes += 1
+        state.depth -= 1
+        level = state.depth
         for i in range(len(node.weights)):
             node.decided[i], node.weights[i] = tree.decided[level, i], tree.weights[level, i]
-        node.numbers[COUNT_PRICE] = tree.count_prices[level]
+        node.state.count_price = tree.count_prices[level]
         bound = examine(tree, slave, archive, tree.bounds[level], _PATIENCE, deadline)
         if bound < math.inf:
             asset = _branching_asset(tree)
@@ -105,11 +107,11 @@ def explore(tree: Tree, slave: Slave, archive: Archive, nodes: int, deadline: fl
 @kernel
 def push(tree: Tree, bound: float) -> None:
     """Put the node, as it stands, on the stack."""
-    node, level = tree.node, tree.counters[DEPTH]
+    node, level = tree.node, tree.state.depth
     for i in range(len(node.weights)):
         tree.decided[level, i], tree.weights[level, i] = node.decided[i], node.weights[i]
-    tree.count_prices[level], tree.bounds[level] = node.numbers[COUNT_PRICE], bound
-    tree.counters[DEPTH] += 1
+    tree.count_prices[level], tree.bounds[level] = node.state.count_price, bound
+    tree.state.depth += 1
 
 
 @kernel
@@ -125,7 +127,7 @@ def examine(
     cutoff, capped = to_beat, slave.problem.form == MAX_RETURN
     if capped:
         # A higher return within the cap exists only if the least variance at that return fits.
-        node.numbers[TARGET], cutoff = -to_beat, slave.problem.level * (1 + 1e-10) + ABSOLUTE_GAP
+        node.state.target, cutoff = -to_beat, slave.problem.level * (1 + 1e-10) + ABSOLUTE_GAP
     if not make_feasible(node):
         return math.inf
     relaxed = relax(node, tree.costs, vacancies, cutoff, patience, deadline)
@@ -133,8 +135,8 @@ def examine(
         return math.inf
     if not capped:
         bound = max(bound, relaxed)
-    elif node.numbers[RETURN_PRICE] > 0:
-        bound = max(bound, to_beat - (cutoff - relaxed) / node.numbers[RETURN_PRICE])
+    elif node.state.return_price > 0:
+        bound = max(bound, to_beat - (cutoff - relaxed) / node.state.return_price)
     if relaxed > -math.inf:
         _round_if_near(tree, slave, archive)
         decide_by_cost(node, tree.costs, vacancies, cutoff - relaxed)
@@ -208,7 +210,7 @@ def _branching_asset(tree: Tree) -> int:
             score = x * math.sqrt(model.diagonal[i] + 1e-3)
             if x == 0:
                 score = -2 + math.tanh(-tree.costs.of_holding[i])
-            elif node.numbers[COUNT_PRICE] <= 0 and x < model.lower[i]:
+            elif node.state.count_price <= 0 and x < model.lower[i]:
                 score += 1
             if best < 0 or score > best_score:
                 best, best_score = i, score

@@ -8,18 +8,13 @@ import math
 import numpy as np
 
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.compiled.vectors import add_scaled, clear
-from foliobench.solvers.relaxation.inverse import SIZE
+from foliobench.solvers.compiled.vectors import add_row, clear
 from foliobench.solvers.relaxation.node import (
-    BUDGET_PRICE,
     CURVED,
     IN,
     KNEE,
     LINEAR,
     OUT,
-    RETURN_PRICE,
-    TARGET,
-    TARGET_BINDS,
     TOP,
     ZERO,
     Node,
@@ -29,7 +24,6 @@ from foliobench.solvers.relaxation.node import (
     update_product,
 )
 
-STEP, BY_BUDGET, BY_RETURN, PULL = range(4)  # rows of `Node.work`
 _TARGET_BLOCKS = -2
 
 
@@ -48,11 +42,11 @@ def make_feasible(node: Node) -> bool:
         return False
     missing = _spread(node, 1 - total, only_moving=True)
     _spread(node, missing, only_moving=False)
-    shortfall = node.numbers[TARGET]
+    shortfall = node.state.target
     for i in range(len(x)):
         shortfall -= model.means[i] * x[i]
     if shortfall < -1e-12:
-        node.numbers[TARGET_BINDS] = 0.0
+        node.state.target_binds = False
     return _raise_return(node, shortfall)
 
 
@@ -111,31 +105,31 @@ def _raise_return(node: Node, shortfall: float) -> bool:
         x[worst] = _floor(node, worst) if moved == spare else x[worst] - moved
         x[best] = _ceiling(node, best) if moved == room else x[best] + moved
         shortfall -= moved * edge
-        node.numbers[TARGET_BINDS] = 1.0
+        node.state.target_binds = True
     return True
 
 
 @kernel
 def minimise(node: Node, steps: int) -> bool:
     """Take up to `steps` steps towards the optimum; True if it was reached. Leaves Px fresh."""
-    inverse, numbers = node.inverse, node.numbers
+    inverse, state = node.inverse, node.state
     update_product(node)
-    if inverse.counters[SIZE] == 0 and not _free_any(node):
+    if inverse.state.order == 0 and not _free_any(node):
         return True
     for _ in range(steps):
         renew_if_worn(node)
         _newton_step(node)
         blocking, share = _ratio_test(node)
-        for a in range(inverse.counters[SIZE]):
-            node.weights[np.uint64(inverse.members[a])] += share * node.work[STEP, a]
+        for a in range(inverse.state.order):
+            node.weights[np.uint64(inverse.members[a])] += share * node.work.step[a]
         if blocking >= 0:
             _cross_end(node, blocking)
         update_product(node)
         if blocking == _TARGET_BLOCKS:
-            numbers[TARGET_BINDS] = 1.0
+            state.target_binds = True
         elif blocking < 0:
-            if numbers[RETURN_PRICE] < -1e-12:
-                numbers[TARGET_BINDS] = 0.0
+            if state.return_price < -1e-12:
+                state.target_binds = False
             elif not _release(node):
                 return True
     return False
@@ -155,41 +149,41 @@ def _free_any(node: Node) -> bool:
 @inline_kernel
 def _newton_step(node: Node) -> None:
     model, inverse, work = node.model, node.inverse, node.work
-    for a in range(inverse.counters[SIZE]):
+    for a in range(inverse.state.order):
         i = np.uint64(inverse.members[a])
         own = node.slope[i] if node.piece[i] == LINEAR else 2 * model.diagonal[i] * node.weights[i]
-        work[PULL, a] = (model.reward * model.means[i] - own) / 2 - node.product[i]
+        work.pull[a] = (model.reward * model.means[i] - own) / 2 - node.product[i]
     budget, gain = project(node)
-    node.numbers[BUDGET_PRICE], node.numbers[RETURN_PRICE] = 2 * budget, 2 * gain
+    node.state.budget_price, node.state.return_price = 2 * budget, 2 * gain
 
 
 @kernel
 def project(node: Node) -> tuple[float, float]:
-    """STEP = H(PULL + α + βr), with α and β such that it keeps the budget and a binding target."""
+    """step = H(pull + α + βr), with α and β such that it keeps the budget and a binding target."""
     inverse, work, means = node.inverse, node.work, node.model.means
-    size, stride, width = inverse.counters[SIZE], inverse.entries.shape[1], work.shape[1]
-    for row in (STEP, BY_BUDGET, BY_RETURN):
-        clear(work[row], size)
+    size = inverse.state.order
+    clear(work.step, size)
+    clear(work.by_budget, size)
+    clear(work.by_return, size)
     for a in range(size):
-        mean = means[np.uint64(inverse.members[a])]
-        add_scaled(work, STEP * width, inverse.entries, a * stride, work[PULL, a], size)
-        add_scaled(work, BY_BUDGET * width, inverse.entries, a * stride, 1.0, size)
-        add_scaled(work, BY_RETURN * width, inverse.entries, a * stride, mean, size)
+        add_row(inverse.entries, a, work.pull[a], work.step, size)
+        add_row(inverse.entries, a, 1.0, work.by_budget, size)
+        add_row(inverse.entries, a, means[np.uint64(inverse.members[a])], work.by_return, size)
     ones = mixed = returns = drift = gain_drift = 0.0
     for a in range(size):
         mean = means[np.uint64(inverse.members[a])]
-        ones, mixed = ones + work[BY_BUDGET, a], mixed + work[BY_RETURN, a]
-        returns += mean * work[BY_RETURN, a]
-        drift, gain_drift = drift + work[STEP, a], gain_drift + mean * work[STEP, a]
+        ones, mixed = ones + work.by_budget[a], mixed + work.by_return[a]
+        returns += mean * work.by_return[a]
+        drift, gain_drift = drift + work.step[a], gain_drift + mean * work.step[a]
     spread = returns - mixed * mixed / ones
     if not spread > 1e-12 * returns:
-        node.numbers[TARGET_BINDS] = 0.0
-    gain = (mixed * drift / ones - gain_drift) / spread if node.numbers[TARGET_BINDS] else 0.0
+        node.state.target_binds = False
+    gain = (mixed * drift / ones - gain_drift) / spread if node.state.target_binds else 0.0
     budget = -(drift + gain * mixed) / ones
     for a in range(size):
-        work[STEP, a] += budget * work[BY_BUDGET, a] + gain * work[BY_RETURN, a]
-    if size <= 1 + node.numbers[TARGET_BINDS]:
-        clear(work[STEP], size)  # what is there is rounding
+        work.step[a] += budget * work.by_budget[a] + gain * work.by_return[a]
+    if size <= 1 + node.state.target_binds:
+        clear(work.step, size)  # what is there is rounding
     return budget, gain
 
 
@@ -198,8 +192,8 @@ def _ratio_test(node: Node) -> tuple[int, float]:
     """What stops the step first (a moving weight's place, or the target), and at what share."""
     model, x = node.model, node.weights
     blocking, share, gain = -1, 1.0, 0.0
-    for a in range(node.inverse.counters[SIZE]):
-        i, step = np.uint64(node.inverse.members[a]), node.work[STEP, a]
+    for a in range(node.inverse.state.order):
+        i, step = np.uint64(node.inverse.members[a]), node.work.step[a]
         gain += model.means[i] * step
         if node.piece[i] == LINEAR:
             room = node.knee[i] - x[i] if step > 0 else x[i]
@@ -207,8 +201,8 @@ def _ratio_test(node: Node) -> tuple[int, float]:
             room = model.upper[i] - x[i] if step > 0 else x[i] - node.knee[i]
         if room < share * abs(step) and abs(step) > 1e-12:
             blocking, share = a, max(room, 0.0) / abs(step)
-    if gain < -1e-13 and not node.numbers[TARGET_BINDS]:
-        spare = -node.numbers[TARGET]
+    if gain < -1e-13 and not node.state.target_binds:
+        spare = -node.state.target
         for j in range(len(x)):
             spare += model.means[j] * x[j]
         if spare < -share * gain:
@@ -220,7 +214,7 @@ def _ratio_test(node: Node) -> tuple[int, float]:
 def _cross_end(node: Node, place: int) -> None:
     """A weight has reached the end of its piece. Over a smooth knee it keeps moving."""
     model, i = node.model, node.inverse.members[place]
-    piece = node.piece[i] + (1 if node.work[STEP, place] > 0 else -1)
+    piece = node.piece[i] + (1 if node.work.step[place] > 0 else -1)
     node.weights[i] = 0.0 if piece == ZERO else model.upper[i] if piece == TOP else node.knee[i]
     if piece == KNEE and model.lower[i] < node.knee[i] < model.upper[i]:
         piece = CURVED if node.piece[i] == LINEAR else LINEAR
@@ -231,7 +225,7 @@ def _cross_end(node: Node, place: int) -> None:
 def _release(node: Node) -> bool:
     """Free the fixed weight that gains most from moving; False if none gains."""
     model = node.model
-    budget, gain = node.numbers[BUDGET_PRICE], node.numbers[RETURN_PRICE] + model.reward
+    budget, gain = node.state.budget_price, node.state.return_price + model.reward
     best, best_piece, best_rate = -1, ZERO, 1e-11
     for i in range(len(node.weights)):
         piece = node.piece[i]

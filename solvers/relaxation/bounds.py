@@ -13,17 +13,12 @@ import numpy as np
 from foliobench.model import Floats
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.relaxation.active_set import PULL, STEP, minimise, project
-from foliobench.solvers.relaxation.inverse import SIZE
+from foliobench.solvers.relaxation.active_set import minimise, project
 from foliobench.solvers.relaxation.node import (
-    BUDGET_PRICE,
-    COUNT_PRICE,
     IN,
     LINEAR,
     OPEN,
     OUT,
-    RETURN_PRICE,
-    TARGET,
     ZERO,
     Node,
     set_count_price,
@@ -45,8 +40,8 @@ def new_costs(size: int) -> Costs:
 def safe_bound(node: Node, costs: Costs, vacancies: int) -> float:
     """The bound above, with `vacancies` open assets still to be held (or at most that many)."""
     model, cheapest = node.model, costs.cheapest
-    budget, gain = node.numbers[BUDGET_PRICE], max(node.numbers[RETURN_PRICE], 0.0)
-    bound = budget + gain * node.numbers[TARGET] - model.offset
+    budget, gain = node.state.budget_price, max(node.state.return_price, 0.0)
+    bound = budget + gain * node.state.target - model.offset
     magnitude = abs(budget) + 2 * gain + model.offset
     for i in range(len(node.weights)):
         marginal = 2 * node.product[i] - budget - (gain + model.reward) * model.means[i]
@@ -93,7 +88,7 @@ def relax(
     The bound is concave in that price, with slope Σz − K. The search ends once the bound reaches
     `cutoff`, or cannot rise by more than the share `patience` of the way there.
     """
-    price = node.numbers[COUNT_PRICE]
+    price = node.state.count_price
     low, high = (-math.inf, 0.0, 0.0), (math.inf, 0.0, 0.0)  # price, value, slope
     bound = -math.inf
     for _ in range(40):
@@ -123,7 +118,7 @@ def relax(
         if not promise > patience * (cutoff - bound):
             break
     if math.isfinite(price):
-        node.numbers[COUNT_PRICE] = price
+        node.state.count_price = price
     return bound
 
 
@@ -139,23 +134,23 @@ def _value_and_excess(node: Node) -> tuple[float, float]:
             excess += 1.0 if full else x / node.knee[i]
             own = model.diagonal[i] * (x if full else node.knee[i])
             value += x * (node.product[i] + own - model.reward * model.means[i])
-    return value + node.numbers[COUNT_PRICE] * excess, excess
+    return value + node.state.count_price * excess, excess
 
 
 @inline_kernel
 def _newton_price_step(node: Node, excess: float, gap: float) -> float:
     """A higher price shrinks the weights held in part, and moves their knees out."""
-    model, inverse, price = node.model, node.inverse, node.numbers[COUNT_PRICE]
+    model, inverse, price = node.model, node.inverse, node.state.count_price
     smooth_share = 0.0
-    for a in range(inverse.counters[SIZE]):
+    for a in range(inverse.state.order):
         i = np.uint64(inverse.members[a])
-        node.work[PULL, a] = 1 / node.knee[i] if node.piece[i] == LINEAR else 0.0
+        node.work.pull[a] = 1 / node.knee[i] if node.piece[i] == LINEAR else 0.0
         if model.lower[i] < node.knee[i] < model.upper[i]:
-            smooth_share += node.weights[i] * node.work[PULL, a]
+            smooth_share += node.weights[i] * node.work.pull[a]
     project(node)
     rate = smooth_share / (2 * price) if price > 0 else 0.0
-    for a in range(inverse.counters[SIZE]):
-        rate += node.work[PULL, a] * node.work[STEP, a] / 2
+    for a in range(inverse.state.order):
+        rate += node.work.pull[a] * node.work.step[a] / 2
     reach = 3 * abs(price) + 2 * gap / abs(excess)
     step = math.copysign(min(abs(excess) / max(rate, 1e-100), reach), excess)
     return max(step, -0.75 * price) if smooth_share > 0 else step

@@ -6,33 +6,38 @@ import numpy as np
 
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.compiled.vectors import add_row, add_scaled, clear, padded
 
-SIZE, WEAR = 0, 1  # places in `Inverse.counters`
 WORN_OUT = 400
+
+
+class InverseState:
+    order: int  # how many members the block has
+    wear: int  # grows with the rounding that updates have brought in
 
 
 class Inverse(NamedTuple):
     entries: Floats  # zero outside the block
     members: Integers
-    counters: Integers  # WEAR grows with the rounding that updates have brought in
+    state: InverseState
     column: Floats
 
 
 def new_inverse(capacity: int) -> Inverse:
     room = padded(capacity + 1)
     return Inverse(
-        np.zeros((room, room)), np.zeros(room, np.int64), np.zeros(2, np.int64), np.zeros(room)
+        np.zeros((room, room)), np.zeros(room, np.int64), new_state(InverseState), np.zeros(room)
     )
 
 
 @kernel
 def empty(inverse: Inverse) -> None:
-    size = inverse.counters[SIZE]
+    size = inverse.state.order
     for a in range(size):
         for b in range(size):
             inverse.entries[a, b] = 0.0
-    inverse.counters[SIZE] = inverse.counters[WEAR] = 0
+    inverse.state.order = inverse.state.wear = 0
 
 
 @kernel
@@ -41,7 +46,7 @@ def append(inverse: Inverse, matrix: Floats, member: int, extra: float) -> None:
 
     A member that the others replicate is given a little curvature of its own.
     """
-    size, column = inverse.counters[SIZE], inverse.column
+    size, column = inverse.state.order, inverse.column
     clear(column, size + 1)
     for a in range(size):
         add_row(inverse.entries, a, matrix[member, np.uint64(inverse.members[a])], column, size)
@@ -50,14 +55,14 @@ def append(inverse: Inverse, matrix: Floats, member: int, extra: float) -> None:
         pivot -= column[a] * matrix[member, np.uint64(inverse.members[a])]
     column[size] = -1.0
     inverse.members[size] = member
-    inverse.counters[SIZE] += 1
+    inverse.state.order += 1
     _add_outer(inverse, 1 / max(pivot, 1e-8 * (own + 1e-3)))
 
 
 @kernel
 def remove(inverse: Inverse, place: int) -> None:
     """Take out the member at `place`; the last member moves there."""
-    entries, last = inverse.entries, inverse.counters[SIZE] - 1
+    entries, last = inverse.entries, inverse.state.order - 1
     pivot = _load_column(inverse, place)
     _add_outer(inverse, -1 / pivot)
     for b in range(last + 1):
@@ -67,9 +72,9 @@ def remove(inverse: Inverse, place: int) -> None:
     for a in range(last + 1):
         entries[a, last] = entries[last, a] = 0.0
     inverse.members[place] = inverse.members[last]
-    inverse.counters[SIZE] = last
+    inverse.state.order = last
     if not 0 < pivot < 1e5:
-        inverse.counters[WEAR] = WORN_OUT
+        inverse.state.wear = WORN_OUT
 
 
 @kernel
@@ -77,20 +82,20 @@ def shift_diagonal(inverse: Inverse, place: int, change: float) -> None:
     """Add `change` to one diagonal entry of the block (Sherman and Morrison)."""
     denominator = 1 + change * _load_column(inverse, place)
     if not 1e-5 < denominator < 1e5:
-        inverse.counters[WEAR] = WORN_OUT
+        inverse.state.wear = WORN_OUT
     _add_outer(inverse, -change / denominator)
 
 
 @inline_kernel
 def _load_column(inverse: Inverse, place: int) -> float:
-    clear(inverse.column, inverse.counters[SIZE])
-    add_row(inverse.entries, place, 1.0, inverse.column, inverse.counters[SIZE])
+    clear(inverse.column, inverse.state.order)
+    add_row(inverse.entries, place, 1.0, inverse.column, inverse.state.order)
     return float(inverse.column[place])
 
 
 @inline_kernel
 def _add_outer(inverse: Inverse, factor: float) -> None:
-    entries, column, size = inverse.entries, inverse.column, inverse.counters[SIZE]
+    entries, column, size = inverse.entries, inverse.column, inverse.state.order
     for a in range(size):
         add_scaled(entries, a * entries.shape[1], column, 0, factor * column[a], size)
-    inverse.counters[WEAR] += 1
+    inverse.state.wear += 1

@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 
 from foliobench.model import Floats
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.compiled.vectors import add_row, clear, pad, padded
 from foliobench.solvers.relaxation.inverse import (
-    SIZE,
-    WEAR,
     WORN_OUT,
     Inverse,
     append,
@@ -31,7 +30,6 @@ Bytes = NDArray[np.int8]
 
 OUT, OPEN, IN = -1, 0, 1  # what the search has decided about an asset
 ZERO, LINEAR, KNEE, CURVED, TOP = range(5)  # where its weight is; the odd ones are free to move
-COUNT_PRICE, BUDGET_PRICE, RETURN_PRICE, TARGET, TARGET_BINDS = range(5)  # in `Node.numbers`
 SMALLEST_KNEE = 1e-7
 
 
@@ -49,6 +47,23 @@ class Model(NamedTuple):
     at_most: bool
 
 
+class NodeState:
+    count_price: float
+    budget_price: float
+    return_price: float
+    target: float
+    target_binds: bool
+
+
+class Work(NamedTuple):
+    """Over the moving weights: what pulls on them, and the steps that follow."""
+
+    pull: Floats
+    step: Floats
+    by_budget: Floats
+    by_return: Floats
+
+
 class Node(NamedTuple):
     model: Model
     decided: Bytes
@@ -58,19 +73,19 @@ class Node(NamedTuple):
     knee: Floats
     slope: Floats  # of the linear piece
     inverse: Inverse  # of half the Hessian on the moving weights
-    numbers: Floats
-    work: Floats
+    state: NodeState
+    work: Work
 
 
 def new_node(model: Model, target: float) -> Node:
     size = len(model.means)
     decided, piece = np.zeros((2, size), np.int8)
     weights, knee, slope = np.zeros((3, size))
-    numbers = np.zeros(5)
-    numbers[TARGET] = target
-    work = np.zeros((4, padded(size)))
+    state = new_state(NodeState)
+    state.target = target
+    work = Work(*np.zeros((4, padded(size))))
     return Node(
-        model, decided, weights, pad(weights), piece, knee, slope, new_inverse(size), numbers, work
+        model, decided, weights, pad(weights), piece, knee, slope, new_inverse(size), state, work
     )
 
 
@@ -87,14 +102,14 @@ def update_product(node: Node) -> None:
 def set_count_price(node: Node, price: float) -> None:
     """Move the knees, and bring the pieces and the inverse into line with the weights."""
     model, inverse = node.model, node.inverse
-    node.numbers[COUNT_PRICE] = price
+    node.state.count_price = price
     for i in range(len(node.weights)):
         ideal = math.sqrt(max(price, 0.0) / (model.diagonal[i] + 1e-100))
         knee = max(min(max(ideal, model.lower[i]), model.upper[i]), SMALLEST_KNEE)
         node.slope[i] = model.diagonal[i] * knee + price / knee
         node.knee[i] = model.lower[i] if node.decided[i] == IN else knee
     place = 0
-    while place < inverse.counters[SIZE]:
+    while place < inverse.state.order:
         i = inverse.members[place]
         wanted = _piece_at(node, i)
         if wanted != node.piece[i]:
@@ -138,7 +153,7 @@ def change_piece(node: Node, place: int, piece: int) -> None:
 
 @inline_kernel
 def renew_if_worn(node: Node) -> None:
-    if node.inverse.counters[WEAR] >= WORN_OUT:
+    if node.inverse.state.wear >= WORN_OUT:
         _renew(node)
 
 
@@ -147,4 +162,4 @@ def _renew(node: Node) -> None:
     empty(node.inverse)
     for i in range(len(node.weights)):
         enter(node, i, node.piece[i])
-    node.inverse.counters[WEAR] = 0
+    node.inverse.state.wear = 0

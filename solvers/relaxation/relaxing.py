@@ -8,13 +8,15 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.model.arrays import frozen
 from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.relaxation.active_set import make_feasible
 from foliobench.solvers.relaxation.bounds import Costs, new_costs, relax
 from foliobench.solvers.relaxation.diagonal import LIFT, DiagonalSplit
-from foliobench.solvers.relaxation.node import COUNT_PRICE, IN, LINEAR, OPEN, TARGET, Node
+from foliobench.solvers.relaxation.node import IN, LINEAR, OPEN, Node
 from foliobench.solvers.relaxation.subproblem import Subproblem
+from foliobench.solvers.slave.allocation import practice_problem
 from foliobench.solvers.slave.block import MAX_RETURN
-from foliobench.solvers.slave.fitness import Scaled
+from foliobench.solvers.slave.fitness import Scaled, scale
 
 _ROUNDS, _STEPS_A_ROUND = 10, 2
 _BLEND = 0.4
@@ -30,7 +32,7 @@ def relaxed_weights(problem: Scaled, deadline: float) -> Floats:
     if problem.form == MAX_RETURN:
         within, beyond = float(problem.means @ node.weights), float(problem.means.max())
         for _ in range(10):
-            target = node.numbers[TARGET] = (within + beyond) / 2
+            target = node.state.target = (within + beyond) / 2
             reached = _relax(node, costs, math.inf, deadline) < math.inf
             fits = reached and node.weights @ node.product[:size] - LIFT <= problem.level
             within, beyond = (target, beyond) if fits else (within, target)
@@ -53,7 +55,7 @@ def strengthened(part: Subproblem, deadline: float) -> Subproblem:
     for _ in range(_ROUNDS if split.has_room else 0):
         node = replace(part, diagonal=split.diagonal).as_node()
         _relax(node, new_costs(len(part.assets)), part.ceiling, deadline)
-        part = replace(part, weights=node.weights, count_price=node.numbers[COUNT_PRICE])
+        part = replace(part, weights=node.weights, count_price=node.state.count_price)
         gradient = np.where(node.piece == LINEAR, node.weights * (node.knee - node.weights), 0.0)
         gradient /= max(gradient.sum(), 1e-300)
         weights = gradient if weights is None else weights + _BLEND * (gradient - weights)
@@ -83,3 +85,10 @@ def _relax(node: Node, costs: Costs, cutoff: float, deadline: float) -> float:
         return math.inf
     vacancies = min(node.model.max_count, len(node.decided)) - int((node.decided == IN).sum())
     return relax(node, costs, vacancies, cutoff, 1e-7, deadline)
+
+
+def _rehearse() -> None:
+    relaxed_weights(scale(practice_problem()), now() + 1e6)
+
+
+RELAXATION = Part(_rehearse, seconds=22)

@@ -12,9 +12,7 @@ from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.vectors import pad
 from foliobench.solvers.relaxation.diagonal import LIFT
 from foliobench.solvers.relaxation.node import (
-    COUNT_PRICE,
     OUT,
-    TARGET,
     Bytes,
     Model,
     Node,
@@ -86,12 +84,12 @@ class Subproblem:
         )
         node = new_node(model, self.target)
         node.decided[:], node.weights[:] = self.decided, self.weights
-        node.numbers[COUNT_PRICE] = self.count_price
+        node.state.count_price = self.count_price
         return node
 
     def at_node(self, node: Node, bound: float) -> Self:
-        narrowed = self.narrowed(node.decided, node.weights, node.numbers[COUNT_PRICE], bound)
-        return replace(narrowed, target=float(node.numbers[TARGET]))
+        narrowed = self.narrowed(node.decided, node.weights, node.state.count_price, bound)
+        return replace(narrowed, target=float(node.state.target))
 
     def narrowed(self, decided: Bytes, weights: Floats, count_price: float, bound: float) -> Self:
         kept = decided != OUT

@@ -10,15 +10,14 @@ from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.adapter.interface import safety_margin
 from foliobench.model import Problem
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.compiled.compiling import compile_lock
 from foliobench.solvers.polishing import PERCENT, Polisher
 from foliobench.solvers.relaxation.diagonal import LIFT
-from foliobench.solvers.relaxation.relaxing import formulation_hints
+from foliobench.solvers.relaxation.relaxing import RELAXATION, formulation_hints
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.scip_miqp.model import OutOfTime, PortfolioModel
 from foliobench.solvers.scip_miqp.plugins import Listener, Rounding
 from foliobench.solvers.scip_miqp.settings import SCIP_CLAIMS, SCIP_SETTINGS
-from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.fitness import scale
 
 # The model is convex and its LPs are dense, so that SCIP's general machinery only slows it down.
@@ -49,10 +48,10 @@ class ScipMiqp(Solver):
     Params = ScipParameters
     params: ScipParameters
     deterministic = True
+    _kernels = (SLAVE, RELAXATION)
 
     def warm_up(self) -> None:
-        with compile_lock():
-            self.solve(practice_problem(), Rehearsal())
+        self.solve(practice_problem(), Rehearsal())
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         margin = safety_margin(trial)

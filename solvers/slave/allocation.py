@@ -7,7 +7,7 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.model import Constraints, Floats, Market, Problem
-from foliobench.solvers.compiled.compiling import compile_lock
+from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
 
 
@@ -55,6 +55,8 @@ def practice_problem(at_most: bool = False) -> Problem:
     return Problem(market, Constraints(2, at_most, 0.01), target_return=0.02)
 
 
-def compile_allocator() -> None:
-    with compile_lock():
-        Allocator(practice_problem())([0, 3])
+def _rehearse() -> None:
+    Allocator(practice_problem())([0, 3])
+
+
+SLAVE = Part(_rehearse, seconds=14)

@@ -12,6 +12,7 @@ import numpy as np
 
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel
+from foliobench.solvers.compiled.state import new_state
 
 MIN_RISK, MAX_RETURN, WEIGHTED = 0, 1, 2
 
@@ -19,6 +20,11 @@ MIN_RISK, MAX_RETURN, WEIGHTED = 0, 1, 2
 AT_LOWER, FREE, AT_UPPER, PINNED = 1, 0, -1, 2
 
 ROUNDING = 1e-13
+
+
+class Prices:
+    budget: float
+    gain: float  # β
 
 
 class Block(NamedTuple):
@@ -29,7 +35,7 @@ class Block(NamedTuple):
     lower: Floats
     upper: Floats
     weights: Floats
-    prices: Floats  # of the budget and of return, at the solution
+    prices: Prices  # at the solution
     side: Integers
     free: Integers
     factor: Floats
@@ -42,7 +48,7 @@ def new_block(capacity: int) -> Block:
     means, lower, upper, weights, gradient, step, tilt = np.zeros((7, capacity))
     side, free = np.zeros((2, capacity), dtype=np.int64)
     covariance, factor = np.zeros((2, capacity, capacity))
-    prices = np.zeros(2)
+    prices = new_state(Prices)
     return Block(
         covariance, means, lower, upper, weights, prices, side, free, factor, gradient, step, tilt
     )

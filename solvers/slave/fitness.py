@@ -7,12 +7,14 @@ import numpy as np
 
 from foliobench.model import Floats, Form, Integers, Problem
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.slave.block import (
     MAX_RETURN,
     MIN_RISK,
     ROUNDING,
     WEIGHTED,
     Block,
+    Prices,
     dot,
     new_block,
 )
@@ -43,7 +45,7 @@ class Slave(NamedTuple):
     block: Block
     branched: Integers
     best_weights: Floats
-    best_prices: Floats
+    best_prices: Prices
 
 
 def scale(problem: Problem) -> Scaled:
@@ -77,7 +79,7 @@ def scale(problem: Problem) -> Scaled:
 def new_slave(problem: Scaled, capacity: int) -> Slave:
     """A slave for selections of up to `capacity` assets."""
     branched = np.zeros(capacity, np.int64)
-    return Slave(problem, new_block(capacity), branched, np.zeros(capacity), np.zeros(2))
+    return Slave(problem, new_block(capacity), branched, np.zeros(capacity), new_state(Prices))
 
 
 @kernel
@@ -146,13 +148,16 @@ def _best_subset(slave: Slave, selection: Integers, count: int) -> float:
             best = value
             for a in range(count):
                 slave.best_weights[a] = block.weights[a]
-            slave.best_prices[0], slave.best_prices[1] = block.prices[0], block.prices[1]
+            slave.best_prices.budget, slave.best_prices.gain = (
+                block.prices.budget,
+                block.prices.gain,
+            )
         depth = _next_branch(slave, selection, depth)
         if depth == 0:
             break
     for a in range(count):
         block.weights[a] = slave.best_weights[a]
-    block.prices[0], block.prices[1] = slave.best_prices[0], slave.best_prices[1]
+    block.prices.budget, block.prices.gain = slave.best_prices.budget, slave.best_prices.gain
     return min(best, INFEASIBLE)
 
 

@@ -85,8 +85,8 @@ def _guess_face(block: Block, count: int, form: int, level: float, spare: float)
         for a in range(free):
             x[block.free[a]] += block.step[a] + price * block.tilt[a]
         multiply(block.covariance, x, count, block.gradient)
-        block.prices[0] = block.gradient[anchor] - price * block.means[anchor]
-        block.prices[1] = price
+        block.prices.budget = block.gradient[anchor] - price * block.means[anchor]
+        block.prices.gain = price
         if not _change_sides(block, count, spare):
             return True
     return False
@@ -123,7 +123,7 @@ def _change_sides(block: Block, count: int, spare: float) -> bool:
                 side = AT_UPPER if block.upper[i] - block.lower[i] < spare else FREE
                 changed = True
         elif side != PINNED:
-            cost = block.gradient[i] - block.prices[0] - block.prices[1] * block.means[i]
+            cost = block.gradient[i] - block.prices.budget - block.prices.gain * block.means[i]
             if side * cost < -ROUNDING:
                 side = FREE
         changed |= side != block.side[i]

@@ -55,7 +55,7 @@ def walk_frontier(block: Block, count: int, form: int, level: float) -> None:
     """Stop where the level is met, or at the least variance."""
     fill_greedily(block, count)
     price = math.inf
-    block.prices[0] = block.prices[1] = 0.0
+    block.prices.budget = block.prices.gain = 0.0
     for _ in range(100 + 50 * count):
         free = list_free(block, count)
         if free == 0:
@@ -151,4 +151,4 @@ def _share_to_level(
 def _set_prices(block: Block, count: int, price: float) -> None:
     anchor, price = block.free[0], min(price, 1e9)
     marginal = dot(block.covariance[anchor], block.weights, count)
-    block.prices[0], block.prices[1] = marginal - price * block.means[anchor], price
+    block.prices.budget, block.prices.gain = marginal - price * block.means[anchor], price
