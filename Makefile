@@ -1,8 +1,12 @@
 PYTHON ?= python3
 SUITE ?= default
 BIN := .venv/bin
-INSTALL := @echo "Installing into .venv" >&2 && \
-	PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet
+# The pins are for the tested platforms. Elsewhere, building them from source would take hours.
+install = @echo "Installing into .venv" >&2 && \
+	$(PIP) --only-binary :all: --constraint constraints.txt --editable $(1) 2>.venv/pins.log || \
+	{ echo "The tested versions cannot be installed here (.venv/pins.log says why). Trying the" \
+	"newest that fit, which are untested." >&2 && $(PIP) --prefer-binary --editable $(1); }
 
 .PHONY: help bench report paper tune test lint perf trust optima
 
@@ -48,9 +52,9 @@ $(BIN)/python:
 	@$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) .
+	$(call install,.)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[dev]'
+	$(call install,'.[dev]')
 	@touch $@ .venv/installed

@@ -33,6 +33,10 @@ def bench(
         bool, Option("--resume", help="Complete the latest interrupted run (with that --label).")
     ] = False,
     compare: Annotated[bool, Option(help="End by comparing the run with its baseline.")] = True,
+    require_baseline: Annotated[
+        bool,
+        Option("--require-baseline", help="Exit 3 if there is no baseline, as for a lost history."),
+    ] = False,
     scheduler: options.Scheduler = None,
     *,
     changes: options.Changes,
@@ -51,18 +55,23 @@ def bench(
     from foliobench.store.writer import Heading
     from foliobench.workers.pool import open_pool
 
-    request = Request(suite, changes | ({"solvers": solver} if solver else {}))
-    if resume:
-        plan, earlier = _plan_to_resume(request, label, db, data_dir)
-    else:
-        plan, earlier = _plan(request, db, data_dir), None
+    own = {"solvers": solver or None, "seeds": seeds}
+    request = Request(
+        suite,
+        changes | {key: value for key, value in own.items() if value is not None},
+        str(Path.cwd()),
+        None if data_dir is None else str(data_dir.absolute()),
+    )
+    if require_baseline and not compare:
+        raise InputError("--require-baseline cannot go with --no-compare")
+    plan, earlier = _plan_to_resume(request, label, db) if resume else (request.plan(db), None)
     with open_pool(jobs, scheduler) as pool, Database(db, create=True) as database:
         heading = Heading(pool.jobs, label, request=request.as_json())
         run_id = run_with_progress(plan, database, pool, heading, earlier)
         run = scored_run(database, run_id)
         show(leaderboard(run))
         if compare and run.stored.run.verdict != Verdict.ACCEPTED:
-            hold_against_baseline(database, run)
+            hold_against_baseline(database, run, require_baseline)
         elif obstacles := run_obstacles(run):
             raise RunError(obstacles[0])
 
@@ -101,33 +110,37 @@ def run_with_progress(
         raise Stopped(f"{stopped}; `foliobench bench --resume` completes it") from None
 
 
-def _plan(request: "Request", db: str | None, data_dir: Path | None) -> "Plan":
-    from foliobench.plans.plan import make_plan
-    from foliobench.running.winners import with_winners
-
-    return make_plan(with_winners(request.load(), db), data_dir)
-
-
 def _plan_to_resume(
-    request: "Request", label: str | None, db: str | None, data_dir: Path | None
+    request: "Request", label: str | None, db: str | None
 ) -> tuple["Plan", "RunRecord | None"]:
     """A command that was killed before its run began starts that run, if it is given again."""
     from foliobench.cli.output import notice
-    from foliobench.running.resuming import Request, differences, refuse_if_changed, run_to_resume
+    from foliobench.running.resuming import other_contents, other_settings, plan_of, run_to_resume
     from foliobench.store.database import Database
     from foliobench.store.schema import RunState
 
     earlier = None
     with suppress(InputError), Database(db) as database:  # there may be none yet
         earlier = run_to_resume(database, label)
-    if earlier is not None:
-        plan = _plan(request.over(earlier), db, data_dir)
-        if earlier.state != RunState.COMPLETE or request == Request():
-            refuse_if_changed(earlier, plan)
-        if not differences(earlier, plan):
-            return plan, earlier
-    if request == Request():
+    if earlier is None and request.is_empty:
         Database(db).close()
         raise InputError("there is no run to resume")
+    if earlier is not None:
+        remedy = "Give --resume alone to finish it as it began"
+        if not (found := other_settings(earlier, request, db)):
+            plan = plan_of(earlier, request.data_dir)
+            if not (found := other_contents(earlier, plan)):
+                return plan, earlier
+            commit = (
+                f" (it began at commit {earlier.git_commit[:10]})" if earlier.git_commit else ""
+            )
+            remedy = f"Put that back as it was to finish it{commit}"
+        if earlier.state != RunState.COMPLETE:
+            raise InputError(
+                f"cannot resume {earlier.title}: {'; '.join(found)}. {remedy}. Its trials are "
+                f"kept meanwhile: `foliobench leaderboard --run {earlier.id}` shows them"
+            )
+        if request.is_empty:
+            raise InputError(f"there is no run to resume: {earlier.title} is complete")
     notice("No interrupted run was found, so that a new one starts.", "yellow")
-    return _plan(request, db, data_dir), None
+    return request.plan(db), None

@@ -48,10 +48,10 @@ def compare(
         _conclude(comparison.compare(database, earlier, later), format)
 
 
-def hold_against_baseline(database: "Database", run: "ScoredRun") -> None:
+def hold_against_baseline(database: "Database", run: "ScoredRun", required: bool) -> None:
     from foliobench.cli.output import write
     from foliobench.regressions import comparison
-    from foliobench.regressions.baselines import baseline_for, record_verdict
+    from foliobench.regressions.baselines import baseline_for, record_verdict, why_no_baseline
     from foliobench.scoring.trials import score_trials
     from foliobench.store.reader import read_run
     from foliobench.store.schema import Verdict
@@ -59,13 +59,17 @@ def hold_against_baseline(database: "Database", run: "ScoredRun") -> None:
     record = run.stored.run
     earlier = baseline_for(database, record)
     if earlier is None:
-        obstacles = comparison.run_obstacles(run)
+        obstacles = comparison.run_obstacles(run) or comparison.broken_solvers(run)
+        reason = why_no_baseline(database, record)
+        if required:
+            remedy = f"If that is meant: `foliobench baseline accept {record.id}`"
+            obstacles.append(f"{record.title} has no baseline: {reason}. {remedy}")
         record_verdict(
             database, record, Verdict.INCONCLUSIVE if obstacles else Verdict.PASSED, None
         )
         if obstacles:
             raise RunError(obstacles[0])
-        write("\nNo baseline: no comparable run has passed before. This one becomes it.\n")
+        write(f"\nNo baseline: {reason}. This one becomes it.\n")
         return
     found = comparison.compare(database, score_trials(read_run(database, earlier.id)), run)
     record_verdict(database, record, found.verdict, earlier)

@@ -8,6 +8,10 @@ on:
       accept:
         description: A failed run to accept first (its id)
         required: false
+      fresh:
+        description: Start a new history if there is none (needed the first time)
+        type: boolean
+        default: false
 
 permissions:
   contents: read
@@ -21,6 +25,7 @@ jobs:
     env:
       FOLIOBENCH_DB: nightly/foliobench.db
       FOLIOBENCH_CACHE: nightly/cache
+      FRESH: ${{ inputs.fresh }}
       LABEL: nightly-${{ github.run_id }}-${{ github.run_attempt }}
     steps:
       - uses: actions/checkout@v4
@@ -36,13 +41,23 @@ jobs:
           key: nightly-${{ github.run_id }}-${{ github.run_attempt }}
           restore-keys: nightly-
 
+      - name: Check that the history is there
+        id: history
+        run: |
+          if [ ! -s "$FOLIOBENCH_DB" ] && [ "$FRESH" != true ]; then
+            echo "::error::The history is lost, or was never started. Run this workflow with 'fresh' to start one."
+            exit 1
+          fi
+
       - if: inputs.accept
         run: foliobench baseline accept "$RUN"
         env:
           RUN: ${{ inputs.accept }}
 
       # Named, so that a failed download fails the night instead of running synthetic markets.
-      - run: foliobench bench --instance orlib --label "$LABEL"
+      - run: |
+          [ "$FRESH" = true ] || set -- --require-baseline
+          foliobench bench --instance orlib --label "$LABEL" "$@"
 
       - name: Summarise
         if: always()
@@ -53,9 +68,9 @@ jobs:
           foliobench compare --format junit > junit.xml || test -s junit.xml || rm junit.xml
           foliobench report --out report.html || true
 
-      # A failed night is kept too: it is history, though never a baseline.
+      # A failed night is kept too. A night without a history saves nothing, or it would hide the loss.
       - uses: actions/cache/save@v4
-        if: always()
+        if: always() && steps.history.outcome == 'success'
         with:
           path: nightly
           key: nightly-${{ github.run_id }}-${{ github.run_attempt }}

@@ -63,6 +63,8 @@ class Judge:
         remark = ended.failure
         if remark is None and (self._late_portfolio or claim != ended.claim):
             remark = "what came after the time limit was ignored"
+        if remark is None and not (in_time or ended.killed or self._incumbents):
+            remark = "it returned after the time limit, with nothing"
         if self._budget is not None and (ended.usage.evaluations or 0) > self._budget:
             claim, remark = None, "what came after the budget of evaluations was ignored"
         blank = replace(blank, message=remark, series=tuple(self._series.items()))

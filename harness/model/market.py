@@ -50,10 +50,14 @@ class Market:
             raise InputError(f"{name}: means and covariance must be numbers ({error})") from None
         names = tuple(map(str, range(1, returns.size + 1) if assets is None else assets))
         _check_shapes(name, names, returns, matrix)
-        matrix = frozen(_semidefinite(name, _symmetric(name, names, matrix)))
+        given = frozen(_symmetric(name, names, matrix))
         self.__dict__.update(
-            name=name, assets=names, means=returns, covariance=matrix, period=period
+            name=name, assets=names, means=returns, covariance=given, period=period
         )
+        if (repaired := _semidefinite(name, given)) is not given:
+            # Known by the numbers as given: the repair rounds differently on each CPU.
+            self.__dict__.update(digest=self.digest, variance_scale=self.variance_scale)
+            self.__dict__.update(covariance=frozen(repaired))
 
     def __repr__(self) -> str:
         return f"Market({self.name!r}, {self.size} assets)"

@@ -2,6 +2,7 @@
 
 import tomllib
 from importlib.resources import files
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
@@ -60,6 +61,22 @@ class Suite(BaseModel, ConstraintOptions, GridOptions, ReadOptions):
     def constraints(self) -> Constraints:
         return Constraints(self.cardinality, self.at_most, self.min_weight, self.max_weight)
 
+    def located(self, folder: Path) -> Self:
+        """With its relative paths taken from `folder`."""
+
+        def placed(entry: str) -> str:
+            return str(folder / user_path(entry))
+
+        def markets(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(name if is_built_in(name) else placed(name) for name in names)
+
+        solvers = tuple(
+            entry.model_copy(update={"name": placed(entry.name)}) if ".py:" in entry.name else entry
+            for entry in self.solvers
+        )
+        paths = {"instances": markets(self.instances), "fallback": markets(self.fallback)}
+        return self.model_copy(update={**paths, "solvers": solvers})
+
     def overridden(self, **changes: Any) -> Self:
         """With each change that is not None. Markets asked for by name never fall back."""
         given = {key: value for key, value in changes.items() if value is not None}
@@ -98,19 +115,4 @@ def load_suite(name: str) -> Suite:
     except ValidationError as error:
         keys = ", ".join(Suite.model_fields)
         raise InputError(f"{name}: {explain(error)}. A suite's keys: {keys}") from None
-
-    def located(entry: str) -> str:
-        return str(path.parent / user_path(entry))
-
-    return suite.model_copy(
-        update={
-            "instances": tuple(n if is_built_in(n) else located(n) for n in suite.instances),
-            "fallback": tuple(n if is_built_in(n) else located(n) for n in suite.fallback),
-            "solvers": tuple(
-                entry.model_copy(update={"name": located(entry.name)})
-                if ".py:" in entry.name
-                else entry
-                for entry in suite.solvers
-            ),
-        }
-    )
+    return suite.located(path.parent)

@@ -3,12 +3,14 @@
 from sqlalchemy import update
 
 from foliobench.errors import InputError
-from foliobench.regressions.comparison import run_obstacles
+from foliobench.regressions.comparison import broken_solvers, run_obstacles
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store.database import Database
 from foliobench.store.reader import NOT_TUNING, latest_run, list_runs
 from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState, Verdict, runs
+
+_GOOD = (Verdict.PASSED, Verdict.ACCEPTED)
 
 
 def baseline_for(database: Database, run: RunRecord) -> RunRecord | None:
@@ -21,10 +23,21 @@ def baseline_for(database: Database, run: RunRecord) -> RunRecord | None:
         NOT_TUNING,
         runs.c.signature == run.signature,
         runs.c.state == RunState.COMPLETE,
-        runs.c.verdict.in_((Verdict.PASSED, Verdict.ACCEPTED)),
+        runs.c.verdict.in_(_GOOD),
         runs.c.started_at <= run.started_at,
         runs.c.id != run.id,
     )
+
+
+def why_no_baseline(database: Database, run: RunRecord) -> str:
+    """Changed data is named, since it ends a line of baselines without any flag having changed."""
+    for earlier in list_runs(database, NOT_TUNING, runs.c.verdict.in_(_GOOD), runs.c.id != run.id):
+        before, now = earlier.digests["market"], run.digests["market"]
+        if earlier.suite["name"] == run.suite["name"] and before.keys() == now.keys():
+            if changed := [name for name in now if before[name] != now[name]]:
+                return f"the numbers of {', '.join(changed)} differ from those in {earlier.title}"
+            break
+    return "no comparable run has passed before"
 
 
 def pinned_runs(database: Database) -> list[RunRecord]:
@@ -59,9 +72,13 @@ def accept(database: Database, run: ScoredRun) -> None:
 
 def _check_fit(run: ScoredRun) -> None:
     record = run.stored.run
-    reasons = [f"{record.title} is part of a study"] if record.study else run_obstacles(run)
+    reasons = (
+        [f"{record.title} is part of a study"]
+        if record.study
+        else run_obstacles(run) or broken_solvers(run)
+    )
     if reasons:
-        raise InputError(f"{reasons[0]}, and so cannot be a baseline")
+        raise InputError(f"{reasons[0]}, so that it cannot be a baseline")
 
 
 def _set(database: Database, records: list[RunRecord], **values: object) -> None:

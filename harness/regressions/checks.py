@@ -17,6 +17,7 @@ from foliobench.regressions.timing import Timed
 from foliobench.scoring.significance import signed_rank_test
 
 SLOWER = 1.4  # the least slowdown that counts, and the allowance for trials that the clock stopped
+SLOWER_ELSEWHERE = 2.0  # on another CPU, which may suit the calibration better than a solver
 FEWEST_PAIRS = 5  # with which a paired test can find anything
 _LEVEL = 0.035  # one-sided: five pairs that agree are just enough
 _LEAST_SECONDS = 5e-4
@@ -30,7 +31,19 @@ class Pair(NamedTuple):
     suspect: Timed
 
     @property
+    def alike(self) -> bool:
+        return self.good.arithmetic == self.suspect.arithmetic
+
+    @property
+    def allowance(self) -> float:
+        return SLOWER if self.good.arithmetic[0] == self.suspect.arithmetic[0] else SLOWER_ELSEWHERE
+
+    @property
     def repeatable(self) -> bool:
+        return self.alike and self.unhurried
+
+    @property
+    def unhurried(self) -> bool:
         """The clock stopped neither; or one, which had many times the time that the other took."""
         return all(
             not one.stopped or (not other.stopped and one.seconds > _DECISIVE * other.seconds)
@@ -56,7 +69,7 @@ class Change:
 
 def failures(pairs: Sequence[Pair]) -> Change | None:
     """One trial that newly crashes, hangs, lies or declines is enough."""
-    sides = [[_failed(t) or (p.repeatable and t.scored.trial.killed) for t in p] for p in pairs]
+    sides = [[_failed(t) or (p.unhurried and t.scored.trial.killed) for t in p] for p in pairs]
     new = [p.suspect.scored for p, side in zip(pairs, sides, strict=True) if side == [False, True]]
     if not new:
         return None
@@ -87,18 +100,30 @@ def exact_gap(pairs: Sequence[Pair]) -> Change | None:
 
 def gap_at_the_limit(pairs: Sequence[Pair]) -> Change | None:
     """Against what the good trial had with less time than the suspect: load must not count."""
-    stopped = [pair for pair in _on_feasible(pairs) if not pair.repeatable]
+    return _tested_gap(
+        "gap at the limit", [pair for pair in _on_feasible(pairs) if not pair.unhurried]
+    )
+
+
+def gap_elsewhere(pairs: Sequence[Pair]) -> Change | None:
+    """With other arithmetic a seeded search takes another path, which may end better or worse."""
+    return _tested_gap(
+        "gap elsewhere", [p for p in _on_feasible(pairs) if p.unhurried and not p.alike]
+    )
+
+
+def _tested_gap(what: str, pairs: Sequence[Pair]) -> Change | None:
     by_point = defaultdict(list)
-    for pair in stopped:
-        seconds = pair.suspect.seconds / SLOWER if pair.suspect.stopped else math.inf
+    for pair in pairs:
+        seconds = pair.suspect.seconds / pair.allowance if pair.suspect.stopped else math.inf
         excess = pair.loss(pair.suspect.scored.gap) - pair.loss(pair.good.gap_at(seconds))
         by_point[pair.good.scored.trial.problem.id].append(excess)
     differences = [round(fmean(each), 9) for each in by_point.values()]
     if not differences or fmean(differences) < _LEAST_GAP or not (p := _p_if_above(differences)):
         return None
-    good = 100 * fmean(pair.loss(pair.good.scored.gap) for pair in stopped)
-    suspect = 100 * fmean(pair.loss(pair.suspect.scored.gap) for pair in stopped)
-    return Change("gap at the limit", "%", good, suspect, _tested(p, len(differences), "points"))
+    good = 100 * fmean(pair.loss(pair.good.scored.gap) for pair in pairs)
+    suspect = 100 * fmean(pair.loss(pair.suspect.scored.gap) for pair in pairs)
+    return Change(what, "%", good, suspect, _tested(p, len(differences), "points"))
 
 
 def proofs(pairs: Sequence[Pair]) -> Change | None:
@@ -113,7 +138,8 @@ def proofs(pairs: Sequence[Pair]) -> Change | None:
         )
 
     mirrored = [Pair(suspect, good) for good, suspect in pairs]
-    signs = [1.0] * lost(SLOWER, pairs) + [-1.0] * lost(SLOWER, mirrored)
+    allowance = max(pair.allowance for pair in pairs)
+    signs = [1.0] * lost(allowance, pairs) + [-1.0] * lost(allowance, mirrored)
     if lost(_DECISIVE, pairs) > lost(_DECISIVE, mirrored) or _p_if_above(signs):
         good = sum(pair.good.scored.proved for pair in pairs)
         suspect = sum(pair.suspect.scored.proved for pair in pairs)
@@ -132,7 +158,9 @@ def speed(pairs: Sequence[Pair]) -> Change | None:
     logs = [math.log(suspect / good) for good, suspect in times]
     if not times or median(suspect - good for good, suspect in times) < _LEAST_SECONDS:
         return None
-    if fmean(logs) < math.log(SLOWER) or not (p := _p_if_above(logs)):
+    if fmean(logs) < math.log(max(pair.allowance for pair in pairs)) or not (
+        p := _p_if_above(logs)
+    ):
         return None
     good, suspect = 1e3 * np.exp(np.log(times).mean(axis=0))
     return Change("time", "ms", good, suspect, _tested(p, len(times), "trials"))
@@ -143,6 +171,7 @@ CHECKS: tuple[Callable[[Sequence[Pair]], Change | None], ...] = (
     coverage,
     exact_gap,
     gap_at_the_limit,
+    gap_elsewhere,
     proofs,
     speed,
 )

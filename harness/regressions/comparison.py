@@ -66,20 +66,28 @@ def compare(database: Database, base: ScoredRun, new: ScoredRun) -> Comparison:
         trial = timed.scored.trial
         if partner := earlier.get((trial.configuration, trial.problem.id, trial.seed)):
             groups[trial.configuration.label][trial.market.name].append(Pair(partner, timed))
+    all_pairs = [
+        pair for markets in groups.values() for pairs in markets.values() for pair in pairs
+    ]
     cells = [cell for label, markets in groups.items() for cell in _cells(label, markets)]
-    paired = sum(len(pairs) for markets in groups.values() for pairs in markets.values())
     obstacles = run_obstacles(new) + _lost_solvers(base, new, partners)
-    if not any(p.good.scored.answered for m in groups.values() for c in m.values() for p in c):
+    obstacles = obstacles or broken_solvers(new)
+    if not any(pair.good.scored.answered for pair in all_pairs):
         obstacles.append(
             f"{base.stored.run.title} and {new.stored.run.title} have no measured trial in common"
         )
-    remarks = [f"{paired:,} trials are paired, of {len(base.trials):,} and {len(new.trials):,}."]
-    kept = {market.digest for market in new.stored.markets}
-    if lost := [market.name for market in base.stored.markets if market.digest not in kept]:
-        remarks.append(f"Not compared, being only in the base: {', '.join(lost)}.")
+    obstacles += _lost_markets(base, new, all_pairs)
+    remarks = [
+        f"{len(all_pairs):,} trials are paired, of {len(base.trials):,} and {len(new.trials):,}."
+    ]
     for label, markets in groups.items():
         if sum(map(len, markets.values())) < FEWEST_PAIRS:
             remarks.append(f"{label} has too few trials for its time to be judged.")
+    if not all(pair.alike for pair in all_pairs):
+        remarks.append(
+            "The CPU or the numerical libraries differ, so that results need not repeat exactly: "
+            "gaps are judged by a test, and times with more allowance."
+        )
     causes = likely_causes(base, new, partners)
     return Comparison(base.stored.run, new.stored.run, cells, obstacles, causes, remarks)
 
@@ -90,6 +98,34 @@ def run_obstacles(run: ScoredRun) -> list[str]:
     if not any(each.answered for each in run.trials):
         return [f"{record.title} measured nothing: no trial gave a verified answer"]
     return [] if record.state == RunState.COMPLETE else [f"{record.title} is not complete"]
+
+
+def broken_solvers(run: ScoredRun) -> list[str]:
+    """A run in which a solver failed wherever there was a portfolio to find is no yardstick."""
+    by_solver = defaultdict(list)
+    for each in run.trials:
+        if each.reference.feasible is not False:
+            trial = each.trial
+            crashed = trial.status in (Status.ERROR, Status.INVALID) or trial.killed
+            failed = each.gap is None and (crashed or each.contradiction is not None)
+            by_solver[trial.configuration.label].append(failed)
+    broken = ", ".join(label for label, failed in by_solver.items() if all(failed))
+    return [f"in {run.stored.run.title}, every trial failed for {broken}"] if broken else []
+
+
+def _lost_markets(base: ScoredRun, new: ScoredRun, pairs: list[Pair]) -> list[str]:
+    compared = {pair.good.scored.trial.market.digest for pair in pairs}
+    digests = {market.name: market.digest for market in new.stored.markets}
+    return [
+        f"{new.stored.run.title} lost the market {market.name}"
+        + (
+            ": its numbers differ"
+            if digests.get(market.name, market.digest) != market.digest
+            else ""
+        )
+        for market in base.stored.markets
+        if market.digest not in compared
+    ]
 
 
 def _timed(database: Database, run: ScoredRun, pace: float | None) -> list[Timed]:

@@ -16,6 +16,7 @@ class Timed:
     scored: ScoredTrial
     seconds: float  # calibrated
     stopped: bool  # by the clock
+    arithmetic: tuple[str | None, ...]  # the CPU and the libraries, which round in their own ways
     history_of: Histories
 
     def gap_at(self, seconds: float) -> float | None:
@@ -38,6 +39,7 @@ def timed_trials(
 ) -> list[Timed]:
     """Waiting for a core is taken out, computing is scaled to `pace`, and sleeping stays."""
     own_pace, limit, timed = median_pace(run), run.stored.run.time_limit, []
+    libraries = [run.stored.run.packages.get(name) for name in ("numba", "numpy", "scipy")]
     for scored in run.trials:
         trial = scored.trial
         active = trial.seconds - (trial.queued_seconds or 0)
@@ -46,5 +48,6 @@ def timed_trials(
         open_ended = trial.status in (Status.FEASIBLE, Status.NO_SOLUTION)
         stopped = trial.killed or (open_ended and trial.seconds >= _NEAR_LIMIT * limit)
         seconds = max(computing * factor + active - computing, 1e-6)
-        timed.append(Timed(scored, seconds, stopped, histories))
+        cpu = trial.machine.cpu if trial.machine else run.stored.run.cpu
+        timed.append(Timed(scored, seconds, stopped, (cpu, *libraries), histories))
     return timed

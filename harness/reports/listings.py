@@ -9,6 +9,7 @@ from foliobench.markets.synthetic import PROFILES
 from foliobench.plugins.registry import find_solver, registered, show_value
 from foliobench.reports.table import Column, Section, Table
 from foliobench.store.database import Database
+from foliobench.store.owners import state_of
 from foliobench.store.reader import count_trials, list_runs
 
 
@@ -28,7 +29,13 @@ def runs_table(database: Database) -> Table:
     )
     rows = [
         (
-            *(run.id, run.label, run.suite["name"], run.started_at.isoformat() + "Z", run.state),
+            *(
+                run.id,
+                run.label,
+                run.suite["name"],
+                run.started_at.isoformat() + "Z",
+                state_of(run),
+            ),
             *(
                 count_trials(database, run.id),
                 run.planned_trials,

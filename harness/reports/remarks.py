@@ -7,6 +7,7 @@ from typing import Any
 from foliobench.model import Constraints, Form
 from foliobench.model.outcome import Status
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
+from foliobench.store.owners import state_of
 from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState
 
@@ -46,7 +47,7 @@ def counted(count: int, noun: str) -> str:
 def warnings(run: ScoredRun) -> list[str]:
     record, found = run.stored.run, []
     if record.state != RunState.COMPLETE:
-        state = "was interrupted" if record.state == RunState.INTERRUPTED else "has not ended"
+        state = "has not ended" if state_of(record) == RunState.RUNNING else "was interrupted"
         found.append(
             f"This run {state}: it has {len(run.trials):,} of its {record.planned_trials:,} trials."
         )
@@ -74,6 +75,8 @@ def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
         found.append(("contradicted", scored.contradiction))
     if trouble := _TROUBLES.get(Status(trial.status)):
         found.append((trouble, trial.message or ""))
+    if trial.status == Status.NO_SOLUTION and trial.message:
+        found.append(("had no portfolio in time", trial.message))
     if trial.killed:
         found.append(("killed for overrunning the limit", ""))
     if (trial.cpu_seconds or 0) > 1.25 * trial.seconds + 0.05:

@@ -1,11 +1,17 @@
 """Finding the run that `--resume` means, and checking that it is still the same run."""
 
+import os
+from collections.abc import Sequence
+from contextlib import chdir
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
-from foliobench.errors import InputError
-from foliobench.plans.plan import Plan
+from foliobench.markets.catalog import GROUPS, is_built_in
+from foliobench.plans.plan import Plan, make_plan
 from foliobench.plans.suite import Suite, load_suite
+from foliobench.plugins.registry import show_value
+from foliobench.running.winners import with_winners
 from foliobench.store.database import Database
 from foliobench.store.reader import NOT_TUNING, latest_run
 from foliobench.store.records import RunRecord
@@ -14,18 +20,20 @@ from foliobench.store.schema import RunState, runs
 
 @dataclass(frozen=True)
 class Request:
-    """A suite's name or path, and the flags that override it, as they were given."""
+    """A suite's name or path and the flags that override it, as they were given in `folder`."""
 
     suite: str | None = None
     changes: dict[str, Any] = field(default_factory=dict)
+    folder: str | None = None
+    data_dir: str | None = None
 
-    def load(self) -> Suite:
-        return load_suite(self.suite or "default").overridden(**self.changes)
+    @property
+    def is_empty(self) -> bool:
+        return self.suite is None and not self.changes
 
-    def over(self, run: RunRecord) -> "Request":
-        """What is not given again is as it was for `run`."""
-        earlier = Request(**run.request)
-        return Request(self.suite or earlier.suite, {**earlier.changes, **self.changes})
+    def plan(self, db: str | None) -> Plan:
+        suite = load_suite(self.suite or "default").overridden(**self.changes)
+        return make_plan(with_winners(suite, db), Path(self.data_dir) if self.data_dir else None)
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -38,22 +46,59 @@ def run_to_resume(database: Database, label: str | None) -> RunRecord | None:
     return unfinished or latest_run(database, *named)
 
 
-def differences(run: RunRecord, plan: Plan) -> list[str]:
-    suite = plan.suite.model_dump(mode="json")
-    found = [
-        f"the suite's {key} was {run.suite.get(key)} and is {value}"
-        for key, value in suite.items()
-        if key != "description" and run.suite.get(key) != value
+def other_settings(run: RunRecord, request: Request, db: str | None) -> list[str]:
+    """Where flags that are given again ask for something else. Order and folders do not count."""
+    began = Suite.model_validate(run.suite).located(_folder_of(run))
+    asked = began
+    if request.suite is not None:
+        asked = load_suite(request.suite).overridden(**run.request.get("changes", {}))
+    asked = with_winners(asked.overridden(**request.changes), db).located(Path.cwd())
+    if request.suite is not None:  # earlier flags' paths are the earlier folder's
+        kept = run.request.get("changes", {}).keys() - request.changes.keys()
+        asked = asked.model_copy(update={key: getattr(began, key) for key in kept})
+    before, now = _in_substance(began), _in_substance(asked)
+    if before["instances"] == _markets(asked.fallback):
+        now["instances"] = before["instances"]
+    return [f"{key} was {before[key]} and is {now[key]}" for key in now if before[key] != now[key]]
+
+
+def plan_of(run: RunRecord, data_dir: str | None) -> Plan:
+    """From the suite that it stored, so that neither its file nor its folder is needed again."""
+    earlier = run.request.get("data_dir")
+    data_dir = data_dir or (earlier if earlier and Path(earlier).is_dir() else None)
+    with chdir(_folder_of(run)):
+        return make_plan(Suite.model_validate(run.suite), Path(data_dir) if data_dir else None)
+
+
+def other_contents(run: RunRecord, plan: Plan) -> list[str]:
+    return [
+        f"the {what} of {name} has changed"
+        for kind, what in (("market", "data"), ("solver", "code"))
+        for name, digest in plan.digests[kind].items()
+        if run.digests[kind].get(name, digest) != digest
     ]
-    for kind, what in (("market", "data"), ("solver", "code")):
-        found += [
-            f"the {what} of {name} has changed"
-            for name, digest in plan.digests[kind].items()
-            if run.digests[kind].get(name, digest) != digest
-        ]
-    return found
 
 
-def refuse_if_changed(run: RunRecord, plan: Plan) -> None:
-    if found := differences(run, plan):
-        raise InputError(f"cannot resume {run.title}: {'; '.join(found)}. Start a new run instead")
+def _folder_of(run: RunRecord) -> Path:
+    """If it is gone, its files may have moved here."""
+    folder = Path(run.request.get("folder") or "")
+    return folder.absolute() if folder.is_dir() else Path.cwd()
+
+
+def _in_substance(suite: Suite) -> dict[str, Any]:
+    values = suite.model_dump(mode="json", exclude={"description", "fallback"})
+    solvers = []
+    for entry in suite.solvers:
+        name = os.path.realpath(entry.name) if ".py:" in entry.name else entry.name
+        params = ",".join(f"{key}={show_value(entry.params[key])}" for key in sorted(entry.params))
+        solvers.append(
+            f"{name}:{params}".rstrip(":") + (f" as {entry.label}" if entry.label else "")
+        )
+    return {**values, "instances": _markets(suite.instances), "solvers": ", ".join(sorted(solvers))}
+
+
+def _markets(names: Sequence[str]) -> str:
+    members = (member for name in names for member in GROUPS.get(name, (name,)))
+    return ", ".join(
+        sorted({each if is_built_in(each) else os.path.realpath(each) for each in members})
+    )

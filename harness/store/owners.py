@@ -13,16 +13,25 @@ def this_process() -> str:
     return _name_of(psutil.Process())
 
 
+def state_of(run: RunRecord) -> str:
+    """As stored, but a run whose process was killed could not say that it was interrupted."""
+    is_here = run.owner.split(maxsplit=2)[2:] == [platform.node()]
+    was_killed = run.state == RunState.RUNNING and is_here and not _is_alive(run.owner)
+    return RunState.INTERRUPTED if was_killed else run.state
+
+
 def refuse_if_running(run: RunRecord) -> None:
     """A process on another host cannot be seen, and is taken to have ended."""
-    pid = int(run.owner.split()[0])
+    if run.state == RunState.RUNNING and run.owner != this_process() and _is_alive(run.owner):
+        raise InputError(f"{run.title} is still running, as process {run.owner.split()[0]}")
+
+
+def _is_alive(owner: str) -> bool:
     try:
-        process = psutil.Process(pid)
-        alive = _name_of(process) == run.owner and process.status() != psutil.STATUS_ZOMBIE
+        process = psutil.Process(int(owner.split()[0]))
+        return _name_of(process) == owner and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
-        return
-    if alive and run.state == RunState.RUNNING and run.owner != this_process():
-        raise InputError(f"{run.title} is still running, as process {pid}")
+        return False
 
 
 def _name_of(process: psutil.Process) -> str:

@@ -20,6 +20,8 @@ from foliobench.model.outcome import Outcome
 from foliobench.plans.task import Task
 from foliobench.workers.worker import Worker
 
+_log = logging.getLogger(__name__)
+
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 120.0
 _IDLE_SECONDS = 60.0
@@ -33,6 +35,7 @@ class ClusterPool:
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self._name = uuid.uuid4().hex
         self._markets: dict[Market, Any] = {}
+        self._warned_at: float | None = None
         self._numbers = itertools.count()
         try:
             distributed.comm.get_address_host_port(address)  # a client that fails on it hangs
@@ -105,6 +108,12 @@ class ClusterPool:
         if threads := self._threads():
             self.jobs = threads
             return time.monotonic()
+        if self._warned_at != staffed_at:
+            self._warned_at = staffed_at
+            _log.warning(
+                "The Dask cluster has no worker left: waiting up to %g s for one.",
+                WORKERLESS_SECONDS,
+            )
         if time.monotonic() - staffed_at > WORKERLESS_SECONDS:
             raise RunError(f"the Dask cluster has had no worker for {WORKERLESS_SECONDS:g} s")
         return staffed_at

@@ -11,6 +11,13 @@ import psutil
 from foliobench.model.outcome import Machine
 from foliobench.workers import cgroups
 
+_CPU_OVERRIDES = (
+    "NUMBA_CPU_NAME",
+    "NUMBA_CPU_FEATURES",
+    "NUMBA_ENABLE_AVX",
+    "OPENBLAS_CORETYPE",
+    "NPY_DISABLE_CPU_FEATURES",
+)
 _LEAST_MEGABYTES = 500  # for a worker with the built-in solvers, and its part of the harness
 
 
@@ -36,11 +43,20 @@ def this_machine() -> Machine:
 
 
 def cpu_name() -> str:
+    """With all that decides how it rounds: a virtual machine's model name alone says too little."""
+    facts: dict[str, str] = {}
     with contextlib.suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
-    return platform.processor() or platform.machine()
+        for line in Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines():
+            key, _, value = line.partition(":")
+            facts[key.strip()] = value.strip()
+    flags = (facts.get("flags") or facts.get("Features", "")).split()
+    details = [
+        "/".join(facts[key] for key in ("cpu family", "model", "CPU part") if key in facts),
+        next((each for each in ("avx512f", "avx2", "avx", "sve") if each in flags), ""),
+        *(f"{name}={os.environ[name]}" for name in _CPU_OVERRIDES if os.environ.get(name)),
+    ]
+    name = facts.get("model name") or platform.processor() or platform.machine()
+    return f"{name} ({', '.join(filter(None, details))})" if any(details) else name
 
 
 @cache

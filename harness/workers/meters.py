@@ -21,34 +21,37 @@ _CALIBRATE_EVERY = 0.2
 class Meters:
     """Running totals, of which a trial takes the difference."""
 
-    cpu: float
     queued: float
     stolen: float
     sleeps: int
 
     @classmethod
     def read(cls) -> Self:
-        times, queued, stolen = os.times(), 0.0, 0.0
+        queued, stolen = 0.0, 0.0
         with contextlib.suppress(OSError, IndexError, ValueError):  # only Linux has these
             queued = int(Path("/proc/self/schedstat").read_bytes().split()[1]) / 1e9
             with Path("/proc/stat").open("rb") as file:
                 ticks = int(file.readline().split()[8])
             stolen = ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
-        cpu = time.process_time() + times.children_user + times.children_system
-        return cls(cpu, queued, stolen, resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw)
+        return cls(queued, stolen, resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw)
 
-    def used(self, seconds: float) -> tuple[float, float]:
-        """Of the `seconds` since this reading: processor time, and time kept from a core.
+    def kept_from_core(self, seconds: float, cpu: float) -> float:
+        """Of the `seconds` since this reading, in which it computed for `cpu`.
 
         A core is taken by other processes, and in a virtual machine by the host. A solver that
         never slept was kept from it for all of the time that it did not compute.
         """
         now = self.read()
-        cpu = now.cpu - self.cpu
         idle = max(seconds - cpu, 0.0)
         if now.sleeps == self.sleeps:
-            return cpu, idle
-        return cpu, min(now.queued - self.queued + now.stolen - self.stolen, idle)
+            return idle
+        return min(now.queued - self.queued + now.stolen - self.stolen, idle)
+
+
+def processor_seconds() -> float:
+    """Of all threads, and of the children that have ended."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def peak_megabytes() -> float:

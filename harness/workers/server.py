@@ -34,7 +34,7 @@ from foliobench.model.outcome import Usage
 from foliobench.plugins.loading import load_solver, source_digest
 from foliobench.solvers.compiled.parts import NotCompiled
 from foliobench.workers import messages
-from foliobench.workers.meters import Calibrator, Meters, peak_megabytes
+from foliobench.workers.meters import Calibrator, Meters, peak_megabytes, processor_seconds
 
 MAX_ALTERNATIVES = 100
 MAX_SERIES_LENGTH = 10_000
@@ -182,15 +182,17 @@ def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> En
     threads, meters = threading.active_count(), Meters.read()
     claim = declined = failure = None
     trial = ClockedTrial(line, order, market.size)
+    cpu = processor_seconds()  # inside the wall clock's span, so that one core cannot exceed it
     try:
         claim = _as_claim(_new_solver(order.location, order.params).solve(problem, trial))
     except Unsupported as reason:
         declined = str(reason)
     except BaseException as error:
         failure = _describe(error)
+    cpu = processor_seconds() - cpu
     seconds = trial.elapsed()
     trial.close()
-    usage = Usage(*meters.used(seconds), pace, trial.spent or None)
+    usage = Usage(cpu, meters.kept_from_core(seconds, cpu), pace, trial.spent or None)
     reusable = threading.active_count() <= threads and not _has_children()
     return Ended(seconds, usage, claim, declined, failure, reusable=reusable)
 

@@ -19,6 +19,7 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from foliobench.environment import kernel_folders
 from foliobench.solvers.compiled.parts import NotCompiled
@@ -43,7 +44,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # all that loading needs of `context.refresh`, which is slow
         name = self._file_name(signature, context.codegen())
         for folder in kernel_folders():
             with suppress(OSError):

@@ -25,8 +25,13 @@ class Progress:
 
 
 class Backend(Protocol):
+    """A market's *spread* is its largest variance over its median one."""
+
+    careful_above: float  # the spread from which it needs the factored model and careful settings
+    sound_up_to: float  # the spread beyond which it has proved false things even so
+
     @staticmethod
-    def options() -> dict[str, Any]:
+    def options(carefully: bool) -> dict[str, Any]:
         """For cvxpy: one thread, a tight gap, and no time at all."""
 
     def advance(self, model: Any, seconds: float) -> Progress:
@@ -34,12 +39,13 @@ class Backend(Protocol):
 
 
 class Cplex:
+    careful_above, sound_up_to = 1e3, 4e6
     _CLAIMS: ClassVar = {101: Claim.OPTIMAL, 102: Claim.OPTIMAL, 103: Claim.INFEASIBLE}
     _SOLUTION_LIMIT, _TIME_LIMITS = 104, (107, 108)
     _SIZE_LIMITED, _NO_SOLUTION = 1016, 1217
 
     @staticmethod
-    def options() -> dict[str, Any]:
+    def options(carefully: bool) -> dict[str, Any]:
         settings = {
             "threads": 1,
             "timelimit": 0,
@@ -48,6 +54,8 @@ class Cplex:
             "mip.tolerances.mipgap": GAP,
             "mip.tolerances.integrality": 1e-9,
         }
+        if carefully:  # these cut off the optimum when a very volatile asset has a tiny weight
+            settings["mip.cuts.gomory"] = -1
         return {"cplex_params": settings}
 
     def advance(self, model: Any, seconds: float) -> Progress:
@@ -76,13 +84,14 @@ class Cplex:
 
 
 class Gurobi:
+    careful_above, sound_up_to = math.inf, 4e6
     # Every variable is bounded, so that "infeasible or unbounded" (4) is infeasible.
     _CLAIMS: ClassVar = {2: Claim.OPTIMAL, 3: Claim.INFEASIBLE, 4: Claim.INFEASIBLE}
     _TIME_LIMIT, _SOLUTION_LIMIT = 9, 10
     _LICENCE_ERRORS = (10009, 10010)  # none, and too small
 
     @staticmethod
-    def options() -> dict[str, Any]:
+    def options(carefully: bool) -> dict[str, Any]:
         import gurobipy
 
         try:
@@ -115,8 +124,10 @@ class Gurobi:
 
 
 class Scip:
+    careful_above, sound_up_to = -math.inf, math.inf
+
     @staticmethod
-    def options() -> dict[str, Any]:
+    def options(carefully: bool) -> dict[str, Any]:
         return {"scip_params": {**SCIP_SETTINGS, "limits/time": 0}}
 
     def advance(self, model: Any, seconds: float) -> Progress:

@@ -16,8 +16,6 @@ from foliobench.solvers.polishing import PERCENT, Polisher
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 
-_WIDEST_SPREAD = 1e4
-
 
 class CvxpyParameters(Parameters):
     backend: str = Field("SCIP", description="CPLEX, GUROBI, SCIP, or another of cvxpy's solvers")
@@ -52,20 +50,21 @@ class CvxpyMiqp(Solver):
         import cvxpy
 
         name = self.params.backend
-        model, held = _textbook_model(problem, conic=name == "SCIP")
+        backend = BACKENDS.get(name)
+        carefully = backend is not None and _spread(problem) > backend.careful_above
+        model, held = _textbook_model(problem, conic=carefully)
         try:
             data, chain, inverse = model.get_problem_data(name)
         except cvxpy.SolverError as error:
             raise Unsupported(str(error)) from None
         polisher = Polisher(problem, trial)
-        if name not in BACKENDS:
+        if backend is None:
             # Its limit, gap and statuses are unknown: the harness stops it, and it proves nothing.
             model.unpack_results(chain.solve_via_data(model, data), chain, inverse)
             if held.value is not None:
                 polisher.consider(np.flatnonzero(held.value > 0.5))
             return None
-        backend = BACKENDS[name]
-        built = chain.solve_via_data(model, data, solver_opts=backend.options())["model"]
+        built = chain.solve_via_data(model, data, solver_opts=backend.options(carefully))["model"]
         columns = sorted(data[cvxpy.settings.BOOL_IDX])
         return _drive(backend, built, columns, problem, trial, polisher)
 
@@ -78,7 +77,7 @@ def _drive(
     trial: Trial,
     polisher: Polisher,
 ) -> Claim | None:
-    believable = _is_well_scaled(problem)
+    believable = _spread(problem) <= backend.sound_up_to
     while (seconds := trial.remaining() - safety_margin(trial)) > 0:
         progress = backend.advance(model, seconds)
         if progress.values is not None:
@@ -91,11 +90,8 @@ def _drive(
     return None
 
 
-def _is_well_scaled(problem: Problem) -> bool:
-    """On the textbook model, CPLEX proves false things where variances differ a millionfold."""
-    variances = problem.market.covariance.diagonal()
-    risky = variances[variances > 0]
-    return bool(risky.size == 0 or risky.max() <= _WIDEST_SPREAD * risky.min())
+def _spread(problem: Problem) -> float:
+    return float(problem.market.covariance.diagonal().max()) / problem.market.variance_scale
 
 
 def _textbook_model(problem: Problem, conic: bool) -> tuple[Any, Any]:

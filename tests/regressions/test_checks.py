@@ -1,5 +1,6 @@
 """Each rule of a comparison, on made-up outcomes in the real store."""
 
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
@@ -9,6 +10,7 @@ from foliobench.model.outcome import Machine, Outcome, Status, Usage
 from foliobench.regressions.comparison import compare
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.nightly import to_junit
+from foliobench.workers.machine import cpu_name
 
 SETTINGS = {"points": 8, "seeds": 1, "time_limit": 10}
 
@@ -121,3 +123,34 @@ def test_times_from_different_cpus_are_warned_of(database):
         return Outcome(Status.NO_SOLUTION, 1.0, machine=Machine("h", f"model {task.point % 2}"))
 
     assert "model 0; model 1" in leaderboard(store_run(database, ["a"], outcome)).warnings[0]
+
+
+def on(cpu, outcome):
+    return lambda task: replace(outcome(task), machine=Machine("host", cpu))
+
+
+def test_another_cpu_need_not_repeat_exactly_but_may_not_be_worse_throughout(compared):
+    one_differs = only_at(3, lambda task: holding(task, 1.01e-2))
+    assert compared(on("old", usual), on("old", one_differs)).verdict == "regressed"
+    elsewhere = compared(on("old", usual), on("new", one_differs))
+    assert elsewhere.verdict == "passed" and "need not repeat" in elsewhere.remarks[-1]
+    all_worse = on("new", lambda task: holding(task, 1.01e-2))
+    assert found(compared(on("old", usual), all_worse)) == ["gap elsewhere"]
+    for seconds, what in ((1.6, []), (2.5, ["time"])):
+        slower = on("new", lambda task, seconds=seconds: holding(task, 1e-2, seconds))
+        assert found(compared(on("old", usual), slower)) == what
+
+
+def test_a_cpu_is_named_with_what_changes_its_arithmetic(monkeypatch):
+    before = cpu_name()
+    monkeypatch.setenv("NUMBA_CPU_NAME", "another")
+    assert cpu_name() != before
+
+
+def test_a_lost_market_cannot_pass(database):
+    both, one = (
+        store_run(database, ["a"], lambda _, task: usual(task), instances=names)
+        for names in (["synthetic-12", "synthetic-13"], ["synthetic-12"])
+    )
+    assert compare(database, both, one).obstacles == ["run 2 lost the market synthetic-13"]
+    assert compare(database, one, both).verdict == "passed"

@@ -1,5 +1,9 @@
 """A maintainer's nights, through the real command."""
 
+import subprocess
+from pathlib import Path
+
+import yaml
 from support.driving import rogue
 
 SUITE = """instances = ["synthetic-12"]
@@ -42,3 +46,27 @@ def test_a_regression_fails_until_it_is_fixed_or_accepted(cli):
     assert verdicts[2:] == ["regressed", "accepted", "passed", "regressed", "inconclusive"]
     cli("report", "--figures", "saved")
     assert (cli.folder / "saved/trend.pdf").exists()
+
+
+def test_a_broken_solver_or_a_lost_history_fails_the_night(cli):
+    small = ["bench", "--suite", "smoke", "--points", 1, "--seeds", 1, "--solver", "cga-qp"]
+    (cli.folder / "bad.py").write_text("def bad(problem, trial):\n    raise ValueError\n")
+    assert "every trial failed for bad" in cli(*small, "--solver", "bad.py:bad", expect=3).stderr
+    assert "cannot be a baseline" in cli("baseline", "set", 1, expect=2).stderr
+    assert "baseline accept 2" in cli(*small, "--require-baseline", expect=3).stderr
+    cli("baseline", "accept", 2)
+    assert "run 3 against run 2" in cli(*small, "--require-baseline").stdout
+
+
+def test_the_workflow_stops_without_its_history(tmp_path):
+    workflow = yaml.safe_load(
+        (Path(__file__).parents[2] / ".github/workflows/nightly.yml").read_text()
+    )
+    steps = workflow["jobs"]["bench"]["steps"]
+    (check,) = (step["run"] for step in steps if step.get("id") == "history")
+    (save,) = (step for step in steps if "cache/save" in step.get("uses", ""))
+    assert "steps.history.outcome == 'success'" in save["if"]
+    (tmp_path / "kept.db").write_text("runs")
+    for db, fresh, status in (("lost.db", "", 1), ("lost.db", "true", 0), ("kept.db", "", 0)):
+        environment = {"FOLIOBENCH_DB": db, "FRESH": fresh}
+        assert subprocess.call(["/bin/sh", "-ec", check], cwd=tmp_path, env=environment) == status

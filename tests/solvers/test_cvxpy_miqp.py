@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.driving import task_for
-from support.generated import FORMS, SHAPES, needle_in_a_haystack, random_problem
+from support.generated import FORMS, SHAPES, needle_in_a_haystack, random_market, random_problem
 from support.oracles import assert_proves, brute_force
 
 from foliobench.errors import InputError
@@ -78,7 +78,27 @@ def test_other_backends(solve):
         solve(problem, "cvxpy-miqp:backend=ABACUS")
 
 
-def test_it_claims_nothing_on_a_badly_scaled_market(solve, solver):
+def with_a_wild_hedge(seed, times):
+    market, scales = random_market(seed, 9), np.ones(9)
+    scales[seed % 9] = -times
+    wild = Market("wild", market.means, market.covariance * np.outer(scales, scales))
+    return Problem(wild, Constraints(3, min_weight=0.01), market.means.mean())
+
+
+@pytest.mark.parametrize("seed", [2, 6, 9])  # CPLEX's defaults prove a false optimum on each
+def test_proofs_hold_where_variances_differ_a_millionfold(solve, solver, seed):
+    problem = with_a_wild_hedge(seed, 1000)
+    optimum = solve(problem, "perspective-bnb").portfolio.variance
+    assert_proves(solve(problem, solver), problem, optimum)
+
+
+def test_a_near_cash_asset_costs_no_proof(solve, solver):
     market = Market("near cash", [0.01, 0.02, 0.001], np.diag([1e-3, 2e-3, 1e-9]))
-    outcome = solve(Problem(market, Constraints(2, min_weight=0.01), 0.005), solver)
+    problem = Problem(market, Constraints(2, min_weight=0.01), 0.005)
+    assert_proves(solve(problem, solver), problem, brute_force(problem))
+
+
+def test_cplex_is_not_believed_beyond_the_spread_at_which_it_is_sound(solve):
+    pytest.importorskip("cplex")
+    outcome = solve(with_a_wild_hedge(2, 10_000), "cvxpy-miqp:backend=CPLEX")
     assert (outcome.status, outcome.bound) == ("feasible", None)

@@ -18,7 +18,7 @@ from support.reference import reference_points
 from foliobench.markets.catalog import GROUPS
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Problem
-from foliobench.solvers.perspective.tree import DEPTH, explore, fitness_to_beat, push
+from foliobench.solvers.perspective.tree import explore, fitness_to_beat, plant, push
 from foliobench.solvers.relaxation.diagonal import DiagonalSplit
 from foliobench.solvers.relaxation.relaxing import strengthened
 from foliobench.solvers.relaxation.subproblem import Subproblem
@@ -59,15 +59,13 @@ def test_the_tree_alone_is_exact_and_its_bound_valid_after_every_node(problem, s
     fitness = INFEASIBLE if optimum is None else optimum / problem.objective_scale
     slave, archive = new_slave(scale(problem), problem.max_count), new_archive(1, problem.max_count)
     part = Subproblem.whole(slave.problem)
-    tree = (strengthened(part, np.inf) if split else part).plant()
+    tree = plant(strengthened(part, np.inf) if split else part)
     push(tree, part.bound)
     nodes = 0
-    while tree.counters[DEPTH]:
+    while tree.state.depth:
         nodes += 1
         explore(tree, slave, archive, nodes, np.inf)
-        bound = min(
-            fitness_to_beat(archive.fitness[0]), *tree.bounds[: tree.counters[DEPTH]], np.inf
-        )
+        bound = min(fitness_to_beat(archive.fitness[0]), *tree.bounds[: tree.state.depth], np.inf)
         assert bound <= fitness + 1e-12
     assert archive.fitness[0] == pytest.approx(fitness, rel=1e-7, abs=1e-12)
 

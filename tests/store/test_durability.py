@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from support.driving import COMMAND, ROGUES, rogue, wait_until, write_port
+from support.driving import COMMAND, ROGUES, Cli, rogue, wait_until, write_port
 from support.generated import random_market
 from support.made_up import holding, store_run
 
@@ -183,3 +183,21 @@ def test_every_released_schema_still_opens_whole(tmp_path, dump):
 
 def test_the_current_schema_has_its_dump():
     assert (Path(__file__).with_name("dumps") / f"{schema.REVISION}.sql").exists()
+
+
+def test_a_killed_run_is_shown_so_and_resumes_from_anywhere_in_any_order(cli, database):
+    write_port(cli.folder / "m.txt", random_market(0, 12))
+    (cli.folder / "mine.py").write_text(ROGUES.read_text())
+    (cli.folder / "elsewhere").mkdir()
+    slow = "mine.py:Once:pause=0.3"
+    flags = ["--instance", "m.txt", "--points", 6, "--seeds", 1, "--jobs", 1, "--no-compare"]
+    bench = cli.start("bench", *flags, "--solver", slow, "--solver", "cga-qp")
+    wait_until(lambda: count_trials(database, 1))
+    os.killpg(bench.pid, signal.SIGKILL)
+    bench.communicate()
+    assert cli.json("runs")[0]["state"] == "interrupted"
+    elsewhere = Cli(cli.folder / "elsewhere")
+    resume = ["bench", "--resume", "--db", "../foliobench.db", "--no-compare"]
+    assert "--resume alone" in elsewhere(*resume, "--solver", "cga-qp", expect=2).stderr
+    elsewhere(*resume, "--solver", "cga-qp", "--solver", f"../{slow}")
+    assert [(run["state"], run["trials"]) for run in cli.json("runs")] == [("complete", 12)]

@@ -1,12 +1,16 @@
 import os
 import platform
 import signal
+import threading
 
 import pytest
-from support.driving import alive, noted, rogue, wait_until
+from support.driving import alive, noted, rogue, task_for, wait_until
+from support.generated import random_problem
 from support.servers import dask_cluster
 
+from foliobench.errors import RunError
 from foliobench.store.reader import count_trials
+from foliobench.workers.cluster import ClusterPool
 
 SMALL = ["--instance", "synthetic-12", "--cardinality", 3]
 
@@ -28,7 +32,8 @@ def test_the_same_rules_hold_on_daemonic_workers(cli, cluster):
     note = cli.folder / "pids"
     names = (f"Hang:note={note}", "Crash:how=segfault", "Lie:how=budget", f"Once:note={note}")
     solvers = [word for name in names for word in ("--solver", rogue(name))]
-    cli("bench", *SMALL, "--points", 1, "--seeds", 1, "--time-limit", 0.5, *solvers, *on(cluster))
+    flags = ["--points", 1, "--seeds", 1, "--time-limit", 0.5, "--no-compare"]
+    cli("bench", *SMALL, *flags, *solvers, *on(cluster))
     trials = {trial["solver"]: trial for trial in cli.json("export")}
     assert {name: (trial["status"], trial["killed"]) for name, trial in trials.items()} == {
         "Hang": ("feasible", True),
@@ -63,3 +68,13 @@ def test_tuning_runs_on_it(cli, cluster):
 
 def test_a_bad_address_is_bad_input(cli):
     assert "not a scheduler" in cli("bench", *SMALL, "--scheduler", "127.0.0.1:x", expect=2).stderr
+
+
+def test_a_cluster_without_workers_is_named_at_once(cluster, monkeypatch, caplog):
+    """Last, since it leaves the cluster without them."""
+    monkeypatch.setattr("foliobench.workers.cluster.WORKERLESS_SECONDS", 1.0)
+    with ClusterPool(cluster.scheduler.address) as pool:
+        cluster.retire_workers(list(cluster.nthreads()), close_workers=True)
+        with pytest.raises(RunError, match="no worker"):
+            list(pool.run([task_for(random_problem(0, 5, 2), "cga-qp")], threading.Event()))
+    assert caplog.text.count("no worker left") == 1

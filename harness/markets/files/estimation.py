@@ -9,6 +9,7 @@ from foliobench.errors import InputError
 from foliobench.markets.files.dates import period_of
 from foliobench.markets.files.kinds import kind_of
 from foliobench.markets.files.panel import Panel
+from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
 from foliobench.options import ReadOptions
 
@@ -36,7 +37,7 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
     if len(returns) < 2:
         remedy = "; try --gaps drop-assets" if len(rows) < len(panel.values) else ""
         raise InputError(f"{panel.source} gives {len(returns)} return(s), and 2 are needed{remedy}")
-    covariance = np.atleast_2d(np.cov(returns, rowvar=False))
+    means, covariance = sample_moments(returns)
     if options.shrink == "ledoit-wolf":
         covariance, intensity = ledoit_wolf(returns, covariance)
         notes.append(f"Ledoit–Wolf shrinkage of {intensity:.1%}")
@@ -54,7 +55,7 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
         else f"{len(returns)} returns as fractions"
     )
     summary = f"{what}{when}" + (f", one a {period}" if period else "")
-    return Market(name, returns.mean(axis=0), covariance, names, period), summary
+    return Market(name, means, covariance, names, period), summary
 
 
 def _short_spans(panel: Panel, rows: Integers, period: str | None) -> NDArray[np.bool_]:
@@ -64,19 +65,6 @@ def _short_spans(panel: Panel, rows: Integers, period: str | None) -> NDArray[np
         days = np.array([date.toordinal() for date in panel.dates])
         short &= np.diff(days[rows]) <= max((_LONGEST_BRIDGE + 1.5) * np.median(np.diff(days)), 14)
     return short
-
-
-def ledoit_wolf(returns: Floats, covariance: Floats) -> tuple[Floats, float]:
-    """Towards a multiple of the identity (Ledoit and Wolf, 2004); gives the intensity too."""
-    count, size = returns.shape
-    biased, centred = covariance * (count - 1) / count, returns - returns.mean(axis=0)
-    total = float((biased**2).sum())
-    distance = total - biased.trace() ** 2 / size
-    noise = (((centred**2).sum(axis=1) ** 2).mean() - total) / count
-    intensity = float(np.clip(noise / distance, 0, 1)) if distance > 0 else 0.0
-    shrunk = (1 - intensity) * covariance
-    shrunk[np.diag_indices(size)] += intensity * covariance.trace() / size
-    return shrunk, intensity
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

@@ -1,0 +1,64 @@
+"""Sample moments that are the same to the last bit on every machine.
+
+A market is known by the digest of its numbers, and BLAS adds in an order that suits the CPU. So
+each matrix product here is of whole numbers small enough to add up exactly, in any order.
+"""
+
+import math
+
+import numpy as np
+
+from foliobench.model import Floats
+
+_BITS, _ROWS = 20, 2048  # 2,048 squares of 21 bits fit the 53 bits of a double
+
+
+def sample_moments(returns: Floats) -> tuple[Floats, Floats]:
+    """The means and the covariance (ddof = 1) of the columns, the latter good to about 1e-13."""
+    means = _column_sums(returns) / len(returns)
+    centred = returns - means
+    units = np.ldexp(1.0, np.maximum(np.frexp(np.abs(centred).max(axis=0))[1], -400) - _BITS)
+    centred /= units
+    total = _gram(centred[:_ROWS])
+    for start in range(_ROWS, len(centred), _ROWS):
+        total += _gram(centred[start : start + _ROWS])
+    total *= units
+    total *= units[:, None]
+    total /= len(returns) - 1
+    return means, total
+
+
+def ledoit_wolf(returns: Floats, covariance: Floats) -> tuple[Floats, float]:
+    """Towards a multiple of the identity (Ledoit and Wolf, 2004); gives the intensity too."""
+    count, size = returns.shape
+    biased, centred = covariance * (count - 1) / count, returns - _column_sums(returns) / count
+    total, trace = math.fsum(_column_sums(biased * biased)), math.fsum(biased.diagonal())
+    distance = total - trace * trace / size
+    lengths = _column_sums((centred * centred).T)
+    noise = (math.fsum(lengths * lengths) / count - total) / count
+    intensity = float(np.clip(noise / distance, 0, 1)) if distance > 0 else 0.0
+    shrunk = (1 - intensity) * covariance
+    shrunk[np.diag_indices(size)] += intensity * math.fsum(covariance.diagonal()) / size
+    return shrunk, intensity
+
+
+def _gram(values: Floats) -> Floats:
+    """V'V for V = H + L/b, with H and L whole. Karatsuba's trick gives H'L + L'H from squares."""
+    base = 2.0 ** (_BITS + 1)
+    high = np.rint(values)
+    low = np.rint((values - high) * base)
+    both = high + low
+    highs, lows, mixed = high.T @ high, low.T @ low, both.T @ both
+    mixed -= highs
+    mixed -= lows
+    lows /= base
+    mixed += lows
+    mixed /= base
+    highs += mixed
+    return highs
+
+
+def _column_sums(values: Floats) -> Floats:
+    """From the first row to the last, whatever the array's layout."""
+    sums: Floats = np.add.accumulate(values)[-1].copy()
+    return sums

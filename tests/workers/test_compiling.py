@@ -1,0 +1,94 @@
+"""The kernel cache, on a copy of the one that the other tests use; and what precedes the clock."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from support.generated import random_problem
+
+from foliobench.environment import kernel_folders
+from foliobench.solvers.compiled.parts import Part
+from foliobench.workers.compiler import seconds_left
+
+PRICES = Path(__file__).parents[2] / "examples/prices.csv"
+SOLVE = ("solve", "synthetic-12", "--cardinality", 3, "--solver", "cga-qp")
+OWN_WARM_UP = """
+from foliobench.adapter import SelectionSolver
+from foliobench.solvers.slave.fitness import evaluate
+
+class Mine(SelectionSolver):
+    def warm_up(self):
+        pass
+
+    def search(self, problem, trial):
+        assert evaluate.signatures, "the slave would be loaded on the clock"
+        trial.evaluate(range(3))
+"""
+SLOW_METERS = """
+import os, time
+
+def burning(name, sysconf=os.sysconf):
+    end = time.process_time() + 0.1
+    while time.process_time() < end:
+        pass
+    return sysconf(name)
+
+os.sysconf = burning
+
+def instant(problem, trial):
+    trial.evaluate(range(3))
+"""
+
+
+@pytest.fixture
+def cache(solve, tmp_path, monkeypatch):
+    solve(random_problem(0, 5, 2), "cga-qp")
+    shutil.copytree(kernel_folders()[-1], tmp_path / "cache/kernels")
+    monkeypatch.setenv("FOLIOBENCH_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache/kernels"
+
+
+def test_a_damaged_file_heals(cli, cache):
+    for file in cache.glob("has_room-*"):
+        file.write_bytes(file.read_bytes()[:-100])
+    assert "Compiling" in cli(*SOLVE).stderr
+    assert "Compiling" not in cli(*SOLVE).stderr
+
+
+def test_an_unwritable_cache_is_named_and_one_folder_stands_in(cli, cache, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(temporary := cli.folder / "tmp"))
+    monkeypatch.setenv("FOLIOBENCH_CACHE", str(PRICES / "under-a-file"))
+    monkeypatch.setattr("tempfile.tempdir", str(temporary))
+    temporary.mkdir()
+    for file in cache.iterdir():
+        if not file.name.startswith("has_room-"):
+            shutil.copy(file, kernel_folders()[-1])
+    assert "cannot be written" in cli(*SOLVE).stderr
+    assert "Compiling" not in cli(*SOLVE).stderr
+    assert len(list(temporary.iterdir())) == 1
+
+
+def test_a_small_proof_needs_no_compiling(cli, solve, monkeypatch):
+    compiled = cli.json("solve", PRICES, "--cardinality", 5)
+    monkeypatch.setenv("FOLIOBENCH_CACHE", str(cli.folder / "empty"))
+    plain = cli.json("solve", PRICES, "--cardinality", 5)
+    assert plain["status"] == "optimal" and plain["weights"] == pytest.approx(compiled["weights"])
+    assert not list((cli.folder / "empty/kernels").iterdir())
+
+
+def test_the_estimate_follows_the_needs_the_cores_and_the_pace():
+    first, other = Part(print, 10), Part(repr, 4)
+    last = Part(input, 5, needs=(first,))
+    assert [seconds_left([first, other, last], {}, {}, cores) for cores in (1, 2)] == [19, 15]
+    assert seconds_left([last], {first: 8.0}, {other: 8.0}, 2) == 12 + 10
+
+
+def test_a_plug_ins_own_warm_up_does_not_replace_ours(cli):
+    (cli.folder / "mine.py").write_text(OWN_WARM_UP)
+    assert cli.json(*SOLVE[:-1], "mine.py:Mine")["status"] == "feasible"
+
+
+def test_processor_time_covers_no_more_than_the_trial(cli):
+    (cli.folder / "mine.py").write_text(SLOW_METERS)
+    flags = ["--instance", "synthetic-12", "--cardinality", 3, "--form", "weighted", "--points", 1]
+    assert "more than one core" not in cli("bench", *flags, "--solver", "mine.py:instant").stdout
