@@ -204,9 +204,10 @@ class Toy(Solver):
     }
 
     def warm_up(self):
-        from foliobench.solvers.slave.allocation import compile_allocator
 
-        compile_allocator()
+        from foliobench.solvers.slave.allocation import SLAVE
+
+        SLAVE.rehearse()
 
     def solve(self, problem, trial):
         from foliobench.solvers.slave.allocation import Allocator
