@@ -2,11 +2,12 @@ PYTHON ?= python3
 SUITE ?= default
 BIN := .venv/bin
 PIP := PYTHONWARNINGS=ignore $(BIN)/python -m pip install --quiet
-# The pins are for the tested platforms. Elsewhere, building them from source would take hours.
-install = @echo "Installing into .venv" >&2 && \
-	$(PIP) --only-binary :all: --constraint constraints.txt --editable $(1) 2>.venv/pins.log || \
-	{ echo "The tested versions cannot be installed here (.venv/pins.log says why). Trying the" \
-	"newest that fit, which are untested." >&2 && $(PIP) --prefer-binary --editable $(1); }
+WHEELS := $(PIP) --only-binary :all: 2>>.venv/install.log
+install = @echo "Installing into .venv" >&2 && $(WHEELS) -c constraints.txt --editable $(1) || \
+	{ echo "The tested versions do not install here (see .venv/install.log): trying others." >&2 && \
+	$(WHEELS) --editable $(1); } || \
+	{ echo "Some have no wheels here, and are built from source: that needs a compiler." >&2 && \
+	$(PIP) --prefer-binary --editable $(1); }
 
 .PHONY: help bench report paper tune test lint perf trust optima
 

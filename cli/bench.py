@@ -114,6 +114,8 @@ def _plan_to_resume(
     request: "Request", label: str | None, db: str | None
 ) -> tuple["Plan", "RunRecord | None"]:
     """A command that was killed before its run began starts that run, if it is given again."""
+    from importlib.metadata import version
+
     from foliobench.cli.output import notice
     from foliobench.running.resuming import other_contents, other_settings, plan_of, run_to_resume
     from foliobench.store.database import Database
@@ -135,6 +137,8 @@ def _plan_to_resume(
                 f" (it began at commit {earlier.git_commit[:10]})" if earlier.git_commit else ""
             )
             remedy = f"Put that back as it was to finish it{commit}"
+            if (began := earlier.packages.get("foliobench")) != version("foliobench"):
+                remedy = f"foliobench {began}, which began it, can finish it"
         if earlier.state != RunState.COMPLETE:
             raise InputError(
                 f"cannot resume {earlier.title}: {'; '.join(found)}. {remedy}. Its trials are "

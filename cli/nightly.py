@@ -76,7 +76,8 @@ def hold_against_baseline(database: "Database", run: "ScoredRun", required: bool
     write("\n")
     command = "set" if earlier.pinned else "accept"
     advice = f"If the change is meant: `foliobench baseline {command} {record.id}`."
-    _conclude(found, ComparisonFormat.TABLE, advice)
+    is_fit = not (comparison.run_obstacles(run) or comparison.broken_solvers(run))
+    _conclude(found, ComparisonFormat.TABLE, advice if is_fit else "")
 
 
 def _conclude(found: "Comparison", format: ComparisonFormat, advice: str = "") -> None:

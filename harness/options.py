@@ -82,7 +82,7 @@ class GridOptions:
     memory_limit: Annotated[
         int | None,
         Interval(ge=100, le=10**8),
-        Flag("For each worker.  [default: a core's share]", "MB"),
+        Flag("For each worker.  [default: a job's share]", "MB"),
     ] = None
 
 

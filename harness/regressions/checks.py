@@ -82,7 +82,13 @@ def failures(pairs: Sequence[Pair]) -> Change | None:
 
 
 def coverage(pairs: Sequence[Pair]) -> Change | None:
-    exact = [pair for pair in _on_feasible(pairs) if pair.repeatable]
+    """Rounding may steer a seeded search, but takes no portfolio from one without a seed."""
+    exact = [
+        pair
+        for pair in _on_feasible(pairs)
+        if pair.repeatable
+        or (pair.unhurried and pair.good.scored.trial.configuration.deterministic)
+    ]
     good = sum(pair.good.scored.gap is not None for pair in exact)
     suspect = sum(pair.suspect.scored.gap is not None for pair in exact)
     return Change("coverage", "trials", good, suspect, _exactly(exact)) if suspect < good else None
@@ -101,29 +107,30 @@ def exact_gap(pairs: Sequence[Pair]) -> Change | None:
 def gap_at_the_limit(pairs: Sequence[Pair]) -> Change | None:
     """Against what the good trial had with less time than the suspect: load must not count."""
     return _tested_gap(
-        "gap at the limit", [pair for pair in _on_feasible(pairs) if not pair.unhurried]
+        "gap at the limit", [pair for pair in _on_feasible(pairs) if not pair.unhurried], "points"
     )
 
 
 def gap_elsewhere(pairs: Sequence[Pair]) -> Change | None:
     """With other arithmetic a seeded search takes another path, which may end better or worse."""
     return _tested_gap(
-        "gap elsewhere", [p for p in _on_feasible(pairs) if p.unhurried and not p.alike]
+        "gap elsewhere", [p for p in _on_feasible(pairs) if p.unhurried and not p.alike], "trials"
     )
 
 
-def _tested_gap(what: str, pairs: Sequence[Pair]) -> Change | None:
-    by_point = defaultdict(list)
+def _tested_gap(what: str, pairs: Sequence[Pair], unit: str) -> Change | None:
+    by_unit = defaultdict(list)
     for pair in pairs:
         seconds = pair.suspect.seconds / pair.allowance if pair.suspect.stopped else math.inf
         excess = pair.loss(pair.suspect.scored.gap) - pair.loss(pair.good.gap_at(seconds))
-        by_point[pair.good.scored.trial.problem.id].append(excess)
-    differences = [round(fmean(each), 9) for each in by_point.values()]
+        trial = pair.good.scored.trial
+        by_unit[trial.problem.id if unit == "points" else trial.id].append(excess)
+    differences = [round(fmean(each), 9) for each in by_unit.values()]
     if not differences or fmean(differences) < _LEAST_GAP or not (p := _p_if_above(differences)):
         return None
     good = 100 * fmean(pair.loss(pair.good.scored.gap) for pair in pairs)
     suspect = 100 * fmean(pair.loss(pair.suspect.scored.gap) for pair in pairs)
-    return Change(what, "%", good, suspect, _tested(p, len(differences), "points"))
+    return Change(what, "%", good, suspect, _tested(p, len(differences), unit))
 
 
 def proofs(pairs: Sequence[Pair]) -> Change | None:

@@ -8,7 +8,7 @@ from foliobench.model.outcome import Status
 from foliobench.regressions.causes import likely_causes
 from foliobench.regressions.checks import CHECKS, FEWEST_PAIRS, Pair
 from foliobench.regressions.timing import Timed, median_pace, timed_trials
-from foliobench.scoring.trials import ScoredRun
+from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.database import Database
 from foliobench.store.reader import read_histories
 from foliobench.store.records import ConfigurationRecord, RunRecord
@@ -85,8 +85,8 @@ def compare(database: Database, base: ScoredRun, new: ScoredRun) -> Comparison:
             remarks.append(f"{label} has too few trials for its time to be judged.")
     if not all(pair.alike for pair in all_pairs):
         remarks.append(
-            "The CPU or the numerical libraries differ, so that results need not repeat exactly: "
-            "gaps are judged by a test, and times with more allowance."
+            "The CPU or the libraries are not recorded as the same, so that results need not "
+            "repeat exactly: gaps are judged by a test."
         )
     causes = likely_causes(base, new, partners)
     return Comparison(base.stored.run, new.stored.run, cells, obstacles, causes, remarks)
@@ -101,16 +101,21 @@ def run_obstacles(run: ScoredRun) -> list[str]:
 
 
 def broken_solvers(run: ScoredRun) -> list[str]:
-    """A run in which a solver failed wherever there was a portfolio to find is no yardstick."""
+    """A run is no yardstick if a solver broke at every feasible point, or most found nothing."""
     by_solver = defaultdict(list)
     for each in run.trials:
         if each.reference.feasible is not False:
-            trial = each.trial
-            crashed = trial.status in (Status.ERROR, Status.INVALID) or trial.killed
-            failed = each.gap is None and (crashed or each.contradiction is not None)
-            by_solver[trial.configuration.label].append(failed)
-    broken = ", ".join(label for label, failed in by_solver.items() if all(failed))
-    return [f"in {run.stored.run.title}, every trial failed for {broken}"] if broken else []
+            by_solver[each.trial.configuration.label].append(each)
+    failed = [label for label, own in by_solver.items() if all(each.gap is None for each in own)]
+    if 2 * len(failed) <= len(by_solver):
+        failed = [label for label in failed if all(map(_broke, by_solver[label]))]
+    names = ", ".join(failed)
+    return [f"in {run.stored.run.title}, every trial failed for {names}"] if failed else []
+
+
+def _broke(scored: ScoredTrial) -> bool:
+    crashed = scored.trial.status in (Status.ERROR, Status.INVALID) or scored.trial.killed
+    return crashed or scored.contradiction is not None
 
 
 def _lost_markets(base: ScoredRun, new: ScoredRun, pairs: list[Pair]) -> list[str]:

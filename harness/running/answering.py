@@ -31,7 +31,9 @@ class Desk:
         worth_trying = task.configuration.solver == STRONGEST and task.configuration.built_in
         worth_trying &= task.problem.market.size <= _UNCOMPILED_ASSETS and not self._in_vain
         if worth_trying and (self._plain.is_running or self._compiled.must_compile(task)):
-            outcome = self._plain.run(replace(task, time_limit=_UNCOMPILED_SECONDS))
+            outcome = self._plain.run(
+                replace(task, time_limit=min(task.time_limit, _UNCOMPILED_SECONDS))
+            )
             if outcome.status in (Status.OPTIMAL, Status.INFEASIBLE):
                 return outcome
             self._in_vain = True

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from foliobench.errors import InputError
 from foliobench.markets.catalog import GROUPS, is_built_in
 from foliobench.plans.plan import Plan, make_plan
 from foliobench.plans.suite import Suite, load_suite
@@ -66,8 +67,14 @@ def plan_of(run: RunRecord, data_dir: str | None) -> Plan:
     """From the suite that it stored, so that neither its file nor its folder is needed again."""
     earlier = run.request.get("data_dir")
     data_dir = data_dir or (earlier if earlier and Path(earlier).is_dir() else None)
-    with chdir(_folder_of(run)):
-        return make_plan(Suite.model_validate(run.suite), Path(data_dir) if data_dir else None)
+    try:
+        with chdir(_folder_of(run)):
+            return make_plan(Suite.model_validate(run.suite), Path(data_dir) if data_dir else None)
+    except InputError as error:
+        where = run.request.get("folder") or "the folder in which it began"
+        raise InputError(
+            f"cannot resume {run.title}: {error}. Its paths start from {where}"
+        ) from None
 
 
 def other_contents(run: RunRecord, plan: Plan) -> list[str]:

@@ -63,10 +63,12 @@ def compile_parts(parts: Sequence[Part], check: Callable[[], None]) -> None:
             if time.monotonic() >= due:
                 due = time.monotonic() + _REPORT_SECONDS
                 spent = {part: time.monotonic() - since for part, (_, since) in running.items()}
-                left = seconds_left(waiting, spent, took, cores)
+                left = 5 * max(round(seconds_left(waiting, spent, took, cores) / 5), 1)
+                # Until a part is done, this machine's pace is unknown.
+                estimate = f"about {left}" if took else f"{left} to {3 * left}"
                 _say(
                     f"Compiling the solvers, once: {len(took)} of {len(parts)} parts done, "
-                    f"about {5 * max(round(left / 5), 1)} s left."
+                    f"{estimate} s left."
                 )
             time.sleep(0.05)
             for part in [

@@ -7,7 +7,7 @@ import pytest
 from support.made_up import holding, store_run
 
 from foliobench.model.outcome import Machine, Outcome, Status, Usage
-from foliobench.regressions.comparison import compare
+from foliobench.regressions.comparison import broken_solvers, compare
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.nightly import to_junit
 from foliobench.workers.machine import cpu_name
@@ -154,3 +154,22 @@ def test_a_lost_market_cannot_pass(database):
     )
     assert compare(database, both, one).obstacles == ["run 2 lost the market synthetic-13"]
     assert compare(database, one, both).verdict == "passed"
+
+
+def test_a_point_lost_by_every_seed_counts_on_another_cpu_too(database):
+    lossy = on("new", only_at(3, lambda _: Outcome(Status.NO_SOLUTION, 1.0)))
+    runs = [
+        store_run(database, ["a"], lambda _, task, each=each: each(task), seeds=5)
+        for each in (on("old", usual), lossy)
+    ]
+    assert found(compare(database, *runs)) == ["gap elsewhere"]
+
+
+@pytest.mark.parametrize(("names", "broken"), [(["a", "x"], False), (["a", "x", "y"], True)])
+def test_a_run_in_which_most_solvers_found_nothing_is_no_baseline(database, names, broken):
+    run = store_run(
+        database,
+        names,
+        lambda name, task: usual(task) if name == "a" else Outcome(Status.UNSUPPORTED, 0.0),
+    )
+    assert bool(broken_solvers(run)) == broken
