@@ -5,6 +5,7 @@ import sys
 
 import perf_exact
 import perf_harness
+import perf_real
 import perf_slave
 from threadpoolctl import threadpool_limits
 
@@ -17,6 +18,7 @@ SECTIONS = {
     "reading": perf_harness.time_reading,
     "large": perf_harness.try_large_market,
     "exact": perf_exact.compare_with_cplex,
+    "real": perf_real.prove_real_markets,
 }
 
 

@@ -1,54 +1,83 @@
-"""Prove every problem of the built-in suites with perspective-bnb, and write the optima as CSV."""
+"""Fill in data/optima.csv: the built-in suites' optima, or failing a proof their best portfolios.
+
+Proved rows stand. The others get a long run of the prover and of the local search, and keep the
+best portfolio and the best bound that they ever had.
+"""
 
 import csv
+import random
 import sys
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 from foliobench.errors import FoliobenchError, RunError
-from foliobench.model.outcome import Outcome, Status
+from foliobench.model.outcome import ANSWERS, Outcome
 from foliobench.plans.plan import make_plan
 from foliobench.plans.reproduction import experiments
 from foliobench.plans.suite import built_in_suites, load_suite
 from foliobench.plans.task import Task
+from foliobench.plugins.registry import configure
 from foliobench.workers.pool import LocalPool
 
 COLUMNS = ("problem", "instance", "status", "objective", "variance", "bound", "assets")
 
 
-def built_in_tasks() -> list[Task]:
+Row = dict[str, str]
+
+
+def built_in_tasks(seconds: float) -> list[Task]:
     tasks = {}
     for suite in [*map(load_suite, built_in_suites()), *(each.suite for each in experiments())]:
         exact = suite.overridden(
-            instances=suite.instances + suite.fallback, solvers=["perspective-bnb"], time_limit=600
+            instances=suite.instances + suite.fallback,
+            solvers=["perspective-bnb"],
+            time_limit=seconds,
         )
         tasks.update({task.problem.key: task for task in make_plan(exact).tasks})
     return list(tasks.values())
 
 
-def as_row(task: Task, outcome: Outcome) -> list[str]:
+def improve(row: Row, task: Task, outcome: Outcome) -> None:
     problem, portfolio = task.problem, outcome.portfolio
-    if outcome.status not in (Status.OPTIMAL, Status.INFEASIBLE):
+    if outcome.status not in ANSWERS:
         raise RunError(f"{problem.market.name} point {task.point} ended as {outcome.status}")
-    row = [problem.key, problem.market.name, outcome.status.value]
-    if portfolio is None:
-        return [*row, "", "", "", ""]
-    numbers = (problem.objective(portfolio), portfolio.variance, outcome.bound)
-    assets = " ".join(problem.market.assets[asset] for asset in portfolio.assets)
-    return [*row, *(f"{number:.11e}" for number in numbers), assets]
+    row.update(problem=problem.key, instance=problem.market.name, status=outcome.status.value)
+    if portfolio and problem.objective(portfolio) < float(row["objective"] or "inf"):
+        row["objective"] = f"{problem.objective(portfolio):.11e}"
+        row["variance"] = f"{portfolio.variance:.11e}"
+        row["assets"] = " ".join(problem.market.assets[asset] for asset in portfolio.assets)
+    if outcome.bound is not None and outcome.bound > float(row["bound"] or "-inf"):
+        row["bound"] = f"{outcome.bound:.11e}"
 
 
-def main(target: Path) -> None:
-    tasks = built_in_tasks()
+def main(target: Path, seconds: float) -> None:
+    tasks = built_in_tasks(seconds)
+    with target.open(encoding="utf-8") as file:
+        known = {row["problem"]: row for row in csv.DictReader(file)}
+    rows = {
+        task.problem.key: known.get(task.problem.key, dict.fromkeys(COLUMNS, "")) for task in tasks
+    }
+    searcher = configure("pbil-ls", {"restarts": None})
     with LocalPool() as pool:
-        rows = {task: as_row(task, outcome) for task, outcome in pool.run(tasks, threading.Event())}
+        for changes in ({}, {"configuration": searcher, "seed": random.randrange(1000, 10**9)}):
+            unproved = [
+                task for task in tasks if rows[task.problem.key]["status"] in ("", "feasible")
+            ]
+            for task, outcome in pool.run(
+                [replace(each, **changes) for each in unproved], threading.Event()
+            ):  # type: ignore[arg-type]
+                improve(rows[task.problem.key], task, outcome)
     with target.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows([COLUMNS, *(rows[task] for task in tasks)])
-    print(f"Proved {len(rows):,} problems into {target}")
+        writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows.values())
+    left = sum(row["status"] == "feasible" for row in rows.values())
+    print(f"Wrote {len(rows):,} problems into {target}; {left} of them are not proved")
 
 
 if __name__ == "__main__":
     try:
-        main(Path(sys.argv[1]))
+        main(Path(sys.argv[1]), float(sys.argv[2]))
     except FoliobenchError as error:
         sys.exit(f"Error: {error}")

@@ -99,7 +99,8 @@ def run_with_progress(
     notice(
         f"{what}: {counted(len(plan.tasks), 'trial')} of "
         f"{counted(len(plan.configurations), 'solver')} on "
-        f"{counted(len(plan.instances), 'market')}, {pool.jobs} at a time, into {database.name}"
+        f"{counted(len(plan.digests['market']), 'market')}, {pool.jobs} at a time, "
+        f"into {database.name}"
     )
     progress = partial(TrialProgress, jobs=pool.jobs)
     try:

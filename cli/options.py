@@ -41,7 +41,9 @@ Format = Annotated[TableFormat, Option("--format", help="How to print the table.
 Suite = Annotated[
     str | None,
     Option(
-        "--suite", metavar="NAME|FILE", help="default, smoke, paper, literature, chang, or a file."
+        "--suite",
+        metavar="NAME|FILE",
+        help="default, smoke, hard, paper, literature, chang, or a file.",
     ),
 ]
 Scheduler = Annotated[
@@ -93,7 +95,7 @@ def _flag(name: str, declared: Any) -> Parameter:
     if get_origin(kind) is Literal:
         kind, metavar = str, "|".join(get_args(kind))
     elif get_origin(kind) is tuple:
-        kind = list[str]
+        kind = list[str] if ... in get_args(kind) else str
     elif "|" in (metavar or ""):
         kind = str
     spelling = flag.spelling or f"--{name.replace('_', '-')}"

@@ -55,7 +55,6 @@ def solve(
 ) -> None:
     """Find the best portfolio: by default the least risky of 10 assets, each at 1 % or more."""
     from foliobench.markets.catalog import load_market
-    from foliobench.model import Problem
     from foliobench.plans.suite import settings_with
     from foliobench.plans.task import Task
     from foliobench.running import answering
@@ -77,7 +76,7 @@ def solve(
     (entry,) = with_winners(settings, db).solvers
     configuration = answering.with_alternatives(entry.name, entry.params, alternatives)
     cap = variance_cap if volatility_cap is None else volatility_cap**2
-    problem = Problem(loaded, settings.constraints, target_return, cap, risk_weight)
+    problem = answering.pose(loaded, settings, target_return, cap, risk_weight)
     task = Task(problem, 1, configuration, seed, time_limit)
     with closing(answering.Desk()) as desk:
         if frontier:

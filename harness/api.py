@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from foliobench.errors import InputError, RunError
 from foliobench.markets import catalog
 from foliobench.markets.frames import from_table
-from foliobench.model import Market, Problem
+from foliobench.model import Market
 from foliobench.model.outcome import ANSWERS, Status
 from foliobench.options import ConstraintOptions, ReadOptions, keys_of
 from foliobench.plans.plan import make_plan
@@ -113,7 +113,7 @@ def solve(
     chosen = answering.with_alternatives(
         entry.name, {**entry.params, **(params or {})}, alternatives
     )
-    problem = Problem(market, settings.constraints, target_return, variance_cap, risk_weight)
+    problem = answering.pose(market, settings, target_return, variance_cap, risk_weight)
     with _desk(shared=chosen.built_in) as desk:
         solved = answering.answer(desk, Task(problem, 1, chosen, seed, settings.time_limit))
     if solved.outcome.status not in (*ANSWERS, Status.NO_SOLUTION):

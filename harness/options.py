@@ -8,6 +8,9 @@ from typing import Annotated, Literal
 
 from annotated_types import Ge, Interval, MinLen
 
+Count = Annotated[int, Ge(1)]
+Share = Annotated[float, Interval(ge=0, le=1)]
+
 
 @dataclass(frozen=True)
 class Flag:
@@ -32,6 +35,10 @@ class ReadOptions:
     shrink: Annotated[Literal["none", "ledoit-wolf"], Flag("Shrink the sample covariance.")] = (
         "none"
     )
+    benchmark: Annotated[
+        str | None,
+        Flag("Track this column: it is no asset, and returns are taken less its own.", "COLUMN"),
+    ] = None
     decimal: Annotated[Literal["point", "comma"] | None, Flag("A file's decimal mark.")] = None
     dates: Annotated[
         Literal["day-first", "month-first"] | None, Flag("How to read 01/02/2024.")
@@ -45,7 +52,8 @@ class ConstraintOptions:
     """What a portfolio has to keep to."""
 
     cardinality: Annotated[
-        int | None, Ge(1), Flag("Number of assets to hold, or no limit.", "K|none")
+        Count | Annotated[tuple[Count, ...], MinLen(1)] | None,
+        Flag("Number of assets to hold, or no limit. A benchmark takes several: 10,20.", "K|none"),
     ] = 10
     at_most: Annotated[
         bool, Flag("Hold at most K, or exactly K.", spelling="--at-most/--exactly")
@@ -71,6 +79,12 @@ class GridOptions:
         Literal["min-risk", "max-return", "weighted"], Flag("Which objective to pose.")
     ] = "min-risk"
     points: Annotated[int, Interval(ge=1, le=2000), Flag("Points on each frontier.", "P")] = 50
+    span: Annotated[
+        tuple[Share, Share],
+        Flag(
+            "Only this part of each frontier, from least risk (0) to highest return (1).", "FROM,TO"
+        ),
+    ] = (0.0, 1.0)
     time_limit: Annotated[
         float, Interval(gt=0, le=1e7), Flag("Time limit of each trial.", "SECONDS")
     ] = 1.0

@@ -20,7 +20,12 @@ settings.load_profile("seeded")
 # Read once, then hidden: a test sees outside data only by asking for its fixture.
 OUTSIDE = {
     name: os.environ.get(name) and Path(os.environ[name]).absolute()
-    for name in ("FOLIOBENCH_DATA", "FOLIOBENCH_TEST_REFERENCE", "FOLIOBENCH_TEST_INPUTS")
+    for name in (
+        "FOLIOBENCH_DATA",
+        "FOLIOBENCH_TEST_REFERENCE",
+        "FOLIOBENCH_TEST_INPUTS",
+        "FOLIOBENCH_TEST_PARD",
+    )
 }
 
 
@@ -54,6 +59,11 @@ def reference_dir():
 @pytest.fixture(scope="session")
 def inputs_dir():
     return outside_folder("FOLIOBENCH_TEST_INPUTS", "real price and return files")
+
+
+@pytest.fixture(scope="session")
+def pard_dir():
+    return outside_folder("FOLIOBENCH_TEST_PARD", "Frangioni and Gentile's instances")
 
 
 @pytest.fixture(scope="session")

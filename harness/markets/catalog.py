@@ -2,24 +2,28 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from foliobench import environment
 from foliobench.errors import InputError
 from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.markets.files.limits import MAX_ASSETS
-from foliobench.markets.files.reading import read_market
+from foliobench.markets.files.orlib_formats import index_panel
+from foliobench.markets.files.reading import from_panel, read_market, refuse_estimating
 from foliobench.markets.orlib import ORLIB
-from foliobench.markets.synthetic import PROFILES, synthetic_market
-from foliobench.model import Frontier, Market
+from foliobench.markets.synthetic import PROFILES, synthetic_market, synthetic_prices
+from foliobench.model import Constraints, Floats, Frontier, Market
 from foliobench.options import ReadOptions
 
 GROUPS = {
     "orlib": tuple(ORLIB.titles),
+    "indtrack": tuple(ORLIB.indices),
+    "track": tuple(name.removeprefix("ind") for name in ORLIB.indices),
     "synthetic": tuple(f"synthetic-{size}" for size in PROFILES),
 }
-_SYNTHETIC = re.compile(r"synthetic-([0-9]{1,9})")
+_REAL = (*GROUPS["orlib"], *GROUPS["indtrack"], *GROUPS["track"])
+_SYNTHETIC = re.compile(r"synthetic-(?:(sample|track)-)?([0-9]{1,9})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +34,11 @@ class Instance:
     frontier: Frontier
     title: str
     is_orlib: bool = False
+    constraints: Constraints = field(default_factory=Constraints)
 
 
 def is_built_in(name: str) -> bool:
-    return name in GROUPS or name in ORLIB.titles or bool(_SYNTHETIC.fullmatch(name))
+    return name in GROUPS or name in _REAL or bool(_SYNTHETIC.fullmatch(name))
 
 
 def load_instances(
@@ -64,9 +69,10 @@ def load_instances(
 def load_instance(
     name: str, data_dir: Path | None = None, options: ReadOptions | None = None
 ) -> Instance:
-    if name in ORLIB.titles and (options is None or options.shrink == "none"):
+    if name in ORLIB.titles:
+        refuse_estimating(options or ReadOptions(), name)
         return Instance(*ORLIB.load(name, data_folder(data_dir)), ORLIB.titles[name], is_orlib=True)
-    return _computed(load_market(name, options=options))
+    return _computed(load_market(name, data_dir, options))
 
 
 def _computed(market: Market) -> Instance:
@@ -76,22 +82,35 @@ def _computed(market: Market) -> Instance:
 def load_market(
     name: str, data_dir: Path | None = None, options: ReadOptions | None = None
 ) -> Market:
-    if options and options.shrink != "none" and is_built_in(name):
-        raise InputError(f"--shrink needs prices or returns, and {name} is a covariance")
+    options = options or ReadOptions()
     if name in ORLIB.titles:
-        return load_instance(name, data_dir).market
+        return load_instance(name, data_dir, options).market
+    if name in _REAL:
+        prices, declared = ORLIB.prices("ind" + name.removeprefix("ind"), data_folder(data_dir))
+        return _with_index(name, prices, declared, name in GROUPS["track"], options)
     if match := _SYNTHETIC.fullmatch(name):
-        size = int(match[1])
+        size = int(match[2])
         if not 2 <= size <= MAX_ASSETS:
             raise InputError(f"a synthetic market has from 2 to {MAX_ASSETS:,} assets, got {size}")
+        if match[1]:
+            return _with_index(name, synthetic_prices(size), size, match[1] == "track", options)
+        refuse_estimating(options, name)
         return synthetic_market(size)
     if name in GROUPS:
         raise InputError(f"{name} is a group: choose one of {', '.join(GROUPS[name])}")
     path = environment.user_path(name)
     if not path.exists():
-        choices = ", ".join([*GROUPS, *GROUPS["orlib"], *GROUPS["synthetic"]])
+        choices = ", ".join([*GROUPS, *_REAL, *GROUPS["synthetic"]])
         raise InputError(f"{name!r} is neither a file nor a built-in market ({choices})")
-    return read_market(path, options or ReadOptions())
+    return read_market(path, options)
+
+
+def _with_index(
+    name: str, prices: Floats, declared: int, tracked: bool, given: ReadOptions
+) -> Market:
+    options = ReadOptions(shrink=given.shrink, benchmark="index" if tracked else given.benchmark)
+    notes: list[str] = []
+    return from_panel(name, index_panel(name, prices, declared, options, notes), options, notes)
 
 
 def data_folder(chosen: Path | None) -> Path | None:

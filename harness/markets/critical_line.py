@@ -25,6 +25,8 @@ def unconstrained_frontier(market: Market) -> Frontier:
     top, bottom = corner_returns[0], corner_returns[-1]
     # Rounded like the published frontiers, so that every machine poses the same problems.
     places = 8 - math.floor(math.log10(market.return_scale))
+    if market.sample_size:  # often singular, and then the bottom has few digits that all agree on
+        bottom = math.floor(bottom * 10 ** (places - 4)) / 10 ** (places - 4)
     returns = np.minimum(np.round(np.linspace(top, bottom, FRONTIER_ROWS), places), top)
 
     before = np.clip(np.searchsorted(-corner_returns, -returns) - 1, 0, len(corners) - 2)

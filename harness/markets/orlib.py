@@ -4,6 +4,7 @@ import hashlib
 import logging
 import threading
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -19,6 +20,10 @@ from foliobench.model.arrays import frozen
 
 _log = logging.getLogger(__name__)
 
+_ALL_FILES = (
+    "indtrack1.txt … indtrack7.txt",
+    "port1.txt … port5.txt and portef1.txt … portef5.txt",
+)
 CONNECT_SECONDS = 4.0
 DOWNLOAD_SECONDS = 60.0
 
@@ -27,6 +32,7 @@ DOWNLOAD_SECONDS = 60.0
 class Library:
     url: str
     titles: dict[str, str]
+    indices: dict[str, str]
     checksums: dict[str, str]
     number_checksums: dict[str, str]
 
@@ -42,6 +48,11 @@ class Library:
         market = Market(name, means, correlations * np.outer(deviations, deviations), period="week")
         return market, Frontier(frozen(frontier[::2]), frozen(frontier[1::2]))
 
+    def prices(self, name: str, folder: Path | None) -> tuple[Floats, int]:
+        """An index-tracking file's series as columns, and how many assets it says that it has."""
+        numbers = _numbers(self._obtain(f"{name}.txt", folder))
+        return numbers[2:].reshape(-1, int(numbers[1]) + 1).T, int(numbers[0])
+
     def is_local(self, name: str, folder: Path | None) -> bool:
         return all(_in_folder(file, folder) or self._in_cache(file) for file in _files(name))
 
@@ -49,8 +60,7 @@ class Library:
         copy = _in_folder(file, folder)
         if copy is None:
             return self._in_cache(file) or self._download(file, folder)
-        numbers = _numbers(copy).astype("<f8")
-        if hashlib.sha256(numbers.data).hexdigest() != self.number_checksums[file]:
+        if not self._has_its_numbers(file, copy):
             raise InputError(
                 f"{copy} does not hold the numbers of OR-Library's {file}: it was changed or cut "
                 "short. Replace it, or give its path to --instance to run it as your own market"
@@ -59,11 +69,16 @@ class Library:
 
     def _in_cache(self, file: str) -> Path | None:
         cached = environment.cache_dir() / "orlib" / file
-        try:
-            intact = hashlib.sha256(cached.read_bytes()).hexdigest() == self.checksums[file]
-        except OSError:
-            return None
-        return cached if intact else None
+        with suppress(OSError, InputError):
+            if file not in self.checksums:
+                return cached if self._has_its_numbers(file, cached) else None
+            if hashlib.sha256(cached.read_bytes()).hexdigest() == self.checksums[file]:
+                return cached
+        return None
+
+    def _has_its_numbers(self, file: str, path: Path) -> bool:
+        digest = hashlib.sha256(_numbers(path).astype("<f8").data).hexdigest()
+        return digest == self.number_checksums[file]
 
     def _download(self, file: str, folder: Path | None) -> Path:
         url = (environment.mirror_url() or self.url).rstrip("/") + "/" + file
@@ -71,14 +86,17 @@ class Library:
         if not environment.offline():
             host = urlsplit(url).hostname
             _log.info("Downloading %s from %s", file, host)
-            failure = _fetch(url, environment.cache_dir() / "orlib" / file, self.checksums[file])
+            target = environment.cache_dir() / "orlib" / file
+            with suppress(OSError):
+                target.unlink()
+            failure = _fetch(url, target, self.checksums.get(file))
             cause = f"the download from {host} failed: {failure}"
         if cached := self._in_cache(file):
             return cached
         places = f"{folder} or the cache" if folder else "the cache"
         raise DataUnavailableError(
             f"OR-Library's {file} is not in {places}, and {cause}. To supply the files, save "
-            f"port1.txt … port5.txt and portef1.txt … portef5.txt from {self.url} in a folder and "
+            f"{_ALL_FILES[file.startswith('port')]} from {self.url} in a folder and "
             "name it with --data-dir or FOLIOBENCH_DATA, or set FOLIOBENCH_MIRROR to a mirror's URL"
         )
 
@@ -95,8 +113,9 @@ def _numbers(path: Path) -> Floats:
         return np.empty(0)
 
 
-def _files(name: str) -> tuple[str, str]:
-    return f"{name}.txt", f"{name.replace('port', 'portef')}.txt"
+def _files(name: str) -> list[str]:
+    """With its frontier's, where one is published."""
+    return [f"{each}.txt" for each in dict.fromkeys([name, name.replace("port", "portef")])]
 
 
 def _in_folder(file: str, folder: Path | None) -> Path | None:
@@ -104,7 +123,7 @@ def _in_folder(file: str, folder: Path | None) -> Path | None:
     return next((path for path in candidates if path.is_file()), None)
 
 
-def _fetch(url: str, target: Path, checksum: str) -> str:
+def _fetch(url: str, target: Path, checksum: str | None) -> str:
     """Download and verify; returns why not, if it failed."""
     import pooch
     import requests
@@ -120,6 +139,7 @@ def _fetch(url: str, target: Path, checksum: str) -> str:
         )
         try:
             pooch.retrieve(url, checksum, target.name, target.parent, downloader=downloader)
+            failure = "the file that came has other numbers"  # if the caller has to ask
         except requests.HTTPError as error:
             failure = f"HTTP status {getattr(error.response, 'status_code', 'unknown')}"
         except requests.RequestException as error:

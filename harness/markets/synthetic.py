@@ -1,4 +1,4 @@
-"""Seeded factor models with the sizes and statistics of the OR-Library markets.
+"""Seeded factor models that stand in for the OR-Library markets.
 
 They are the same on every machine. The draws come from the one stream that Python promises not to
 change; loadings are multiples of 1/4096, so that their products add up exactly in any order; and
@@ -15,6 +15,7 @@ import numpy as np
 from foliobench.model import Floats, Market
 
 _MINOR_FACTORS = 24
+_SECTORS = 12
 _GRID = 4096
 
 
@@ -65,3 +66,29 @@ def _correlations(stream: random.Random, size: int, mean_correlation: float) -> 
     correlations: Floats = loadings.T @ loadings
     np.fill_diagonal(correlations, 1.0)
     return correlations
+
+
+def synthetic_prices(size: int) -> Floats:
+    """Weekly prices of an index and its `size` assets, on two thirds as many dates, 291 at most.
+
+    Returns have a market factor, sectors, and noise of their own. The index is weighted as if by
+    capitalisation. All are whole numbers of a small unit, so that every machine adds them alike.
+    """
+    stream, weeks = random.Random(f"prices {size}"), min(max(2 * size // 3, 3), 290)
+
+    def noise(*shape: int) -> Floats:
+        """Near the standard normal, in 64ths."""
+        draws = [stream.random() for _ in range(3 * math.prod(shape))]
+        first, second, third = np.reshape(draws, (3, *shape))
+        sums: Floats = np.rint(128 * (first + second + third - 1.5))
+        return sums
+
+    # In units of 1/4096: a weekly volatility of 2.2 % from the market, and 4.5 % of an asset's own.
+    betas, own = np.rint(90 + noise(size) / 2), np.rint(np.exp2(7.4 + _scores(stream, size) / 2))
+    sectors = noise(weeks, _SECTORS)[:, [int(stream.random() * _SECTORS) for _ in range(size)]]
+    drifts = np.rint(600 + 4 * noise(size))
+    returns = drifts + noise(weeks, 1) * betas + 70 * sectors + noise(weeks, size) * own
+    capitals = np.rint(np.exp2(6 + 1.5 * _scores(stream, size)))
+    index = np.rint(returns @ capitals / capitals.sum()) + 4 * noise(weeks)
+    steps = 1 + np.maximum(np.column_stack([index, returns]) / (64 * _GRID), -0.8)
+    return np.vstack([np.ones(size + 1), steps]).cumprod(axis=0)

@@ -20,12 +20,23 @@ ROUNDING, PRINTING = 1e-12, 1e-5
 _log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Terms:
+    """The target and the weight limits that come with a published instance."""
+
+    target_return: float
+    min_weight: tuple[float, ...]
+    max_weight: tuple[float, ...]
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
     """Assets are named "1" … "N" unless `assets` names them. The arrays are read-only.
 
     With pandas objects, assets take their labels, and the covariance is aligned by them.
-    `period` is what one return spans, such as "week".
+    `period` is what one return spans, such as "week". With a `benchmark`, the returns are in
+    excess of that one's, so that risk is tracking error. `sample_size` is the number of returns
+    that the covariance is a sample covariance of, if it is.
     """
 
     name: str
@@ -33,6 +44,9 @@ class Market:
     means: Floats
     covariance: Floats
     period: str | None
+    benchmark: str | None
+    sample_size: int | None
+    terms: Terms | None
 
     def __init__(
         self,
@@ -41,6 +55,10 @@ class Market:
         covariance: ArrayLike,
         assets: Iterable[str] | None = None,
         period: str | None = None,
+        *,
+        benchmark: str | None = None,
+        sample_size: int | None = None,
+        terms: Terms | None = None,
     ) -> None:
         covariance, labels = _aligned(name, means, covariance)
         assets = labels if assets is None else assets
@@ -54,7 +72,8 @@ class Market:
         self.__dict__.update(
             name=name, assets=names, means=returns, covariance=given, period=period
         )
-        if (repaired := _semidefinite(name, given)) is not given:
+        self.__dict__.update(benchmark=benchmark, sample_size=sample_size, terms=terms)
+        if sample_size is None and (repaired := _semidefinite(name, given)) is not given:
             # Known by the numbers as given: the repair rounds differently on each CPU.
             self.__dict__.update(digest=self.digest, variance_scale=self.variance_scale)
             self.__dict__.update(covariance=frozen(repaired))

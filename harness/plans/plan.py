@@ -4,12 +4,13 @@ import logging
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from hashlib import sha256
 from pathlib import Path
 
 from foliobench.errors import DataUnavailableError, InputError
 from foliobench.markets.catalog import Instance, load_instances
-from foliobench.model import Constraints, Form, Market, Problem
+from foliobench.model import Form, Market, Problem
 from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
@@ -19,7 +20,10 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Plan:
-    """`suite` is as it will run: after a fallback, it names the markets that stand in."""
+    """`suite` is as it will run: after a fallback, it names the markets that stand in.
+
+    With several values of K, each market is an instance once for each.
+    """
 
     suite: Suite
     instances: tuple[Instance, ...]
@@ -41,8 +45,14 @@ class Plan:
     @property
     def digests(self) -> dict[str, dict[str, str]]:
         """Of the data and the code, which a run must not change midway."""
+        markets = [each.market for each in self.instances]
         return {
-            "market": {each.market.name: each.market.digest for each in self.instances},
+            "market": {each.name: each.digest for each in markets},
+            "terms": {
+                each.name: sha256(repr(each.terms).encode()).hexdigest()[:16]
+                for each in markets
+                if each.terms
+            },
             "solver": {each.label: each.source_digest for each in self.configurations},
         }
 
@@ -50,7 +60,6 @@ class Plan:
 def make_plan(
     suite: Suite, data_dir: Path | None = None, given: Mapping[str, Market] | None = None
 ) -> Plan:
-    constraints = suite.constraints
     configurations = _configurations(suite)
     for label, count in Counter(each.label for each in configurations).items():
         if count > 1:
@@ -65,14 +74,17 @@ def make_plan(
         _log.warning("%s.\nRunning the %s markets instead.", error, ", ".join(suite.fallback))
         suite = suite.overridden(instances=suite.fallback)
         instances = load_instances(suite.instances, data_dir, suite, given)
-    points = tuple(
-        numbered
-        for instance in instances
-        for numbered in enumerate(
-            grid(instance, constraints, Form(suite.form), suite.points), start=1
+    posed = [
+        replace(
+            instance,
+            title=instance.title + f", K = {count}" * (len(suite.counts) > 1),
+            constraints=suite.constraints(instance.market, count),
         )
-    )
-    return Plan(suite, tuple(instances), configurations, points)
+        for instance in instances
+        for count in suite.counts
+    ]
+    points = tuple(numbered for each in posed for numbered in enumerate(grid(each, suite), start=1))
+    return Plan(suite, tuple(posed), configurations, points)
 
 
 def _configurations(suite: Suite) -> tuple[Configuration, ...]:
@@ -87,13 +99,21 @@ def _configurations(suite: Suite) -> tuple[Configuration, ...]:
     return tuple(named)
 
 
-def grid(instance: Instance, constraints: Constraints, form: Form, points: int) -> list[Problem]:
-    """The problems along a frontier, highest return first."""
-    market, frontier = instance.market, instance.frontier
-    rows = frontier.grid(points)
-    if form is Form.MIN_RISK:
-        return [Problem(market, constraints, target_return=frontier.returns[row]) for row in rows]
-    if form is Form.MAX_RETURN:
-        return [Problem(market, constraints, variance_cap=frontier.variances[row]) for row in rows]
-    weights = [step / (points - 1) for step in range(points)] if points > 1 else [1.0]
-    return [Problem(market, constraints, risk_weight=weight) for weight in weights]
+def grid(instance: Instance, suite: Suite) -> list[Problem]:
+    """The problems along a frontier, highest return first; or at a market's own target."""
+    market, frontier, (start, end) = instance.market, instance.frontier, suite.span
+    pose = partial(Problem, market, instance.constraints)
+    if start >= end:
+        raise InputError(f"the span must rise, as in 0,0.2; got {start:g},{end:g}")
+    if suite.form == Form.WEIGHTED:
+        steps = (
+            [step / (suite.points - 1) for step in range(suite.points)]
+            if suite.points > 1
+            else [1.0]
+        )
+        return [pose(risk_weight=1 - end + (end - start) * step) for step in steps]
+    rows = frontier.grid(suite.points, suite.span)
+    if suite.form == Form.MAX_RETURN:
+        return [pose(variance_cap=frontier.variances[row]) for row in rows]
+    targets = [market.terms.target_return] if market.terms else frontier.returns[rows].tolist()
+    return [pose(target_return=target) for target in targets]

@@ -5,13 +5,21 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.catalog import is_built_in
 from foliobench.markets.text import read_text
-from foliobench.model import Constraints
+from foliobench.model import Constraints, Market
 from foliobench.options import ConstraintOptions, GridOptions, ReadOptions
 from foliobench.plugins.registry import explain, parse_solver
 
@@ -51,15 +59,34 @@ class Suite(BaseModel, ConstraintOptions, GridOptions, ReadOptions):
     solvers: tuple[SolverEntry, ...] = Field(min_length=1)
     seeds: int = Field(5, ge=1, le=10_000)
 
-    @field_validator("cardinality", mode="before")
+    @field_validator("cardinality", "span", mode="before")
     @classmethod
-    def _none_by_name(cls, given: object) -> object:
-        """Neither TOML nor a flag can say null."""
+    def _from_text(cls, given: object) -> object:
+        """Neither TOML nor a flag can say null, and a flag cannot say a list."""
+        if isinstance(given, str) and "," in given:
+            return given.split(",")
         return None if str(given).lower() == "none" else given
 
+    @field_validator("cardinality", mode="wrap")
+    @classmethod
+    def _distinct(cls, given: object, validate: ValidatorFunctionWrapHandler) -> object:
+        try:
+            counts = validate(given)
+        except ValidationError:
+            raise ValueError(
+                "expected a whole number from 1 up, several of them, or none"
+            ) from None
+        if isinstance(counts, tuple):
+            return counts[0] if len(set(counts)) == 1 else tuple(sorted(set(counts)))
+        return counts
+
     @property
-    def constraints(self) -> Constraints:
-        return Constraints(self.cardinality, self.at_most, self.min_weight, self.max_weight)
+    def counts(self) -> tuple[int | None, ...]:
+        return self.cardinality if isinstance(self.cardinality, tuple) else (self.cardinality,)
+
+    def constraints(self, market: Market, count: int | None) -> Constraints:
+        limits = market.terms or self
+        return Constraints(count, self.at_most, limits.min_weight, limits.max_weight)
 
     def located(self, folder: Path) -> Self:
         """With its relative paths taken from `folder`."""

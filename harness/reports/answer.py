@@ -27,8 +27,7 @@ def frontier_table(answers: list[Solved]) -> Table:
     problem = answers[0].task.problem
     columns = (
         Column("point", "point", str),
-        Column("return", "return %", fixed(4)),
-        Column("volatility", "volatility %", fixed(4)),
+        *_figure_columns(problem),
         Column("status", "status"),
         Column("assets", "assets, largest first"),
     )
@@ -47,7 +46,10 @@ def frontier_table(answers: list[Solved]) -> Table:
             rows.append((point, *_percents(portfolio), status, names))
     title = f"{problem.market.name}: the frontier; {problem.constraints}"
     return Table(
-        title, columns, [Section(None, rows)], [f"Return and volatility: % {per_period(problem)}."]
+        title,
+        columns,
+        [Section(None, rows)],
+        [f"{' and '.join(words_for(problem)).capitalize()}: % {per_period(problem)}."],
     )
 
 
@@ -55,13 +57,32 @@ def per_period(problem: Problem) -> str:
     return f"a {problem.market.period}" if problem.market.period else "for one period of the data"
 
 
+def words_for(problem: Problem) -> tuple[str, str]:
+    """What its return and its volatility are called."""
+    return (
+        ("excess return", "tracking error")
+        if problem.market.benchmark
+        else ("return", "volatility")
+    )
+
+
+def _figure_columns(problem: Problem) -> tuple[Column, Column]:
+    gain, risk = words_for(problem)
+    return Column("return", f"{gain} %", fixed(4)), Column("volatility", f"{risk} %", fixed(4))
+
+
 def _question(problem: Problem) -> str:
+    gain, risk = words_for(problem)
     if problem.variance_cap is not None:
-        return f"highest return at a volatility of {100 * math.sqrt(problem.variance_cap):.4g} %"
+        return f"highest {gain} at a {risk} of {100 * math.sqrt(problem.variance_cap):.4g} %"
     if problem.risk_weight is not None:
         return f"the best trade at λ = {problem.risk_weight:g}"
     target = problem.target_return
-    return "least risk" + ("" if target is None else f" at a return of {100 * target:.4g} %")
+    least = (
+        f"least {risk} to {problem.market.benchmark}" if problem.market.benchmark else "least risk"
+    )
+    article = "an" if problem.market.benchmark else "a"
+    return least + ("" if target is None else f" at {article} {gain} of {100 * target:.4g} %")
 
 
 def _percents(portfolio: Portfolio) -> tuple[float, float]:
@@ -70,8 +91,9 @@ def _percents(portfolio: Portfolio) -> tuple[float, float]:
 
 def _figures(problem: Problem, portfolio: Portfolio) -> list[str]:
     gain, risk = _percents(portfolio)
+    words = words_for(problem)
     lines = [
-        f"Return {gain:.4f} % and volatility {risk:.4f} % {per_period(problem)} "
+        f"{words[0].capitalize()} {gain:.4f} % and {words[1]} {risk:.4f} % {per_period(problem)} "
         f"(variance {portfolio.variance:.6g})."
     ]
     if count := _PERIODS_A_YEAR.get(problem.market.period or ""):
@@ -100,14 +122,14 @@ def _out_of_reach(solved: Solved) -> list[str]:
     finding = f"{solved.task.configuration.label} finds no portfolio"
     if nearest is None:
         return [f"{finding} within these limits on the weights."]
-    gain, risk = _percents(nearest)
+    (gain, risk), words = _percents(nearest), words_for(problem)
     if problem.variance_cap is not None:
         return [
-            f"{finding} within the cap. The least volatility found is {risk:.4f} % "
+            f"{finding} within the cap. The least {words[1]} found is {risk:.4f} % "
             f"{per_period(problem)} (variance {nearest.variance:.10g})."
         ]
     return [
-        f"{finding} that reaches the target. The highest reachable return is "
+        f"{finding} that reaches the target. The highest reachable {words[0]} is "
         f"{nearest.mean_return:.12g} ({gain:.4f} % {per_period(problem)})."
     ]
 
@@ -123,12 +145,11 @@ def _alternatives(solved: Solved, best: Portfolio, wanted: int) -> Table:
         ]
         rows.append((*_percents(other), ", ".join(changes)))
     columns = (
-        Column("return", "return %", fixed(4)),
-        Column("volatility", "volatility %", fixed(4)),
+        *_figure_columns(solved.task.problem),
         Column("change", "selection"),
     )
     note = (
-        f"The {len(rows)} best that the search met, which need not be the next best of all. "
+        f"The {len(rows)} best that a bounded search found; it may have missed one. "
         "--format json has their weights."
     )
     return Table("Near-best selections", columns, [Section(None, rows)] if rows else [], [note])

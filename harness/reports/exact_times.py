@@ -35,7 +35,7 @@ class Variant:
 
     @classmethod
     def of(cls, run: RunRecord) -> "Variant":
-        return cls(FORM_NAMES[run.form], remarks.constraints_of(run).cardinality is not None)
+        return cls(FORM_NAMES[run.form], run.suite["cardinality"] is not None)
 
     def __str__(self) -> str:
         return f"{self.form_name}, {'C1+C2' if self.limits_count else 'C1'}"
@@ -62,12 +62,16 @@ def variants_of(database: Database, run: ScoredRun) -> dict[Variant, ScoredRun]:
 
 
 def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, ScoredRun]) -> bool:
-    keys = ("points", "time_limit", "min_weight", "max_weight")
+    keys = ("points", "time_limit", "min_weight", "max_weight", "span")
     counted = [each.stored.run for variant, each in found.items() if variant.limits_count]
     same_count = not Variant.of(other).limits_count or all(
         remarks.constraints_of(each) == remarks.constraints_of(other) for each in counted
     )
-    return same_count and run.cpu == other.cpu and all(run.suite[k] == other.suite[k] for k in keys)
+    return (
+        same_count
+        and run.cpu == other.cpu
+        and all(run.suite.get(k, [0, 1]) == other.suite.get(k, [0, 1]) for k in keys)
+    )
 
 
 def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
@@ -95,7 +99,7 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
         for (name, title), rows in cells.items()
     ]
     sources = "; ".join(
-        f"{variant}: {run.stored.run.title}, {remarks.constraints_of(run.stored.run)}"
+        f"{variant}: {run.stored.run.title}, {remarks.constraints_text(run.stored.run)}"
         for variant, run in variants.items()
     )
     notes = [

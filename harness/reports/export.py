@@ -1,6 +1,7 @@
 """Trials as plain records. docs/cli.md lists the keys; a released key is never removed."""
 
 import json
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -50,6 +51,8 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                 "incumbents": _history(form, histories.get(trial.id, ())),
                 "evaluations": trial.evaluations,
                 "host": trial.machine and trial.machine.host,
+                "cardinality": trial.problem.cardinality,
+                **_tracking(trial.market.benchmark, trial.variance, trial.mean_return),
                 "run": run_id,
                 "optuna_trial": None if trial.optuna_trial < 0 else trial.optuna_trial,
                 "gap": scored.gap,
@@ -64,6 +67,7 @@ def export_answer(solved: "Solved") -> Record:
     """A trial that belongs to no run."""
     task, outcome, nearest = solved.task, solved.outcome, solved.nearest
     problem, form = task.problem, task.problem.form
+    found = _described(problem, outcome.portfolio)
     return {
         "instance": problem.market.name,
         "solver": task.configuration.solver,
@@ -74,11 +78,13 @@ def export_answer(solved: "Solved") -> Record:
         **_level(form, problem.level),
         **_ending(form, outcome.status.value, outcome.killed, outcome.seconds, outcome.bound),
         "message": outcome.message,
-        **_described(problem, outcome.portfolio),
+        **found,
         "alternatives": [_described(problem, each) for each in outcome.alternatives],
         "incumbents": _history(form, outcome.history),
         "evaluations": outcome.usage.evaluations,
         "host": outcome.machine and outcome.machine.host,
+        "cardinality": problem.constraints.cardinality,
+        **_tracking(problem.market.benchmark, found["variance"], found["return"]),
         "period": problem.market.period,
         "gap": solved.gap,
         "highest_return": nearest.mean_return if nearest and form is Form.MIN_RISK else None,
@@ -92,6 +98,15 @@ def _level(form: Form, level: float | None) -> Record:
         "target_return": level if form is Form.MIN_RISK else None,
         "variance_cap": level if form is Form.MAX_RETURN else None,
         "risk_weight": level if form is Form.WEIGHTED else None,
+    }
+
+
+def _tracking(benchmark: str | None, variance: float | None, gain: float | None) -> Record:
+    error = None if benchmark is None or variance is None else math.sqrt(variance)
+    return {
+        "benchmark": benchmark,
+        "tracking_error": error,
+        "excess_return": None if error is None else gain,
     }
 
 

@@ -49,11 +49,15 @@ _LEGEND = (
 
 def leaderboard(run: ScoredRun) -> Table:
     sections = []
+    counts: dict[object, int | None] = {
+        each.trial.market: each.trial.problem.cardinality for each in run.trials
+    }
     for market, table in standings_by_market(run).items():
         undecided = undecided_ranks(table)
         rows = [
             [
                 market.name if market else "all",
+                counts.get(market),
                 each.rank,
                 each.rank in undecided,
                 *(value(each) for _, value in _FIELDS),
@@ -66,6 +70,7 @@ def leaderboard(run: ScoredRun) -> Table:
     optional = ("± sd", "MED") if record.form is Form.WEIGHTED else ("dev %", "median")
     columns = [
         Column("instance"),
+        Column("cardinality"),
         Column("rank", "#", str),
         Column("tied_with_above", "", lambda tied: "≈" if tied else ""),
         *(replace(column, optional=column.heading in optional) for column, _ in _FIELDS),
@@ -74,6 +79,12 @@ def leaderboard(run: ScoredRun) -> Table:
         f"Leaderboard of {record.title}: {remarks.protocol(record)}",
         columns,
         sections,
-        notes=[remarks.reference_note(run), *remarks.undefined_ape_notes(run), _LEGEND],
+        notes=[
+            remarks.reference_note(run),
+            *remarks.record_notes(run),
+            *remarks.tracking_notes(run),
+            *remarks.undefined_ape_notes(run),
+            _LEGEND,
+        ],
         warnings=remarks.warnings(run),
     )

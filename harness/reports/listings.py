@@ -12,6 +12,8 @@ from foliobench.store.database import Database
 from foliobench.store.owners import state_of
 from foliobench.store.reader import count_trials, list_runs
 
+_MEMBERS = (31, 85, 89, 98, 225, 457, 1319)
+
 
 def runs_table(database: Database) -> Table:
     columns = (
@@ -90,5 +92,16 @@ def instances_table(data_dir: Path | None) -> Table:
         files = "present" if ORLIB.is_local(name, folder) else "to download"
         real.append((name, "orlib", size, ORLIB.titles[name], files))
         synthetic.append((stand_in, "synthetic", size, f"generated, like {name}", "none needed"))
-    note = "--instance also takes a group, synthetic-N for any size N, or the path of a file."
-    return Table("Instances", columns, [Section(None, real), Section(None, synthetic)], [note])
+    indices = []
+    for group, what in (("indtrack", "{}'s members"), ("track", "tracking the {}")):
+        for name, (file, title), size in zip(
+            GROUPS[group], ORLIB.indices.items(), _MEMBERS, strict=True
+        ):
+            files = "present" if ORLIB.is_local(file, folder) else "to download"
+            indices.append((name, group, size, what.format(title), files))
+    note = (
+        "--instance also takes a group, the path of a file, or for any size N: synthetic-N, "
+        "synthetic-sample-N (fewer dates than assets) and synthetic-track-N."
+    )
+    sections = [Section(None, rows) for rows in (real, synthetic, indices)]
+    return Table("Instances", columns, sections, [note])

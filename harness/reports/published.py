@@ -52,7 +52,9 @@ class Protocol:
 
     def matches(self, run: RunRecord) -> bool:
         posed = (run.form, remarks.constraints_of(run), run.suite["points"])
-        return posed == (Form.MIN_RISK, self.constraints, self.points)
+        return posed == (Form.MIN_RISK, (self.constraints,), self.points) and remarks.is_whole_grid(
+            run
+        )
 
 
 @cache
@@ -71,7 +73,8 @@ def quoted_exact_seconds(run: RunRecord, market: MarketRecord, counted: bool) ->
     if (
         market.is_orlib
         and by_count
-        and posed == (Constraints(10 if counted else None, False, 0.01), 50)
+        and remarks.is_whole_grid(run)
+        and posed == ((Constraints(10 if counted else None, False, 0.01),), 50)
     ):
         return float(by_count["counted" if counted else "any_count"][_place_of(market.name)])
     return None

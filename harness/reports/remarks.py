@@ -6,6 +6,7 @@ from typing import Any
 
 from foliobench.model import Constraints, Form
 from foliobench.model.outcome import Status
+from foliobench.scoring.optima import lead_over_shipped
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.owners import state_of
 from foliobench.store.records import RunRecord
@@ -19,16 +20,45 @@ _TROUBLES = {
 }
 
 
-def constraints_of(run: RunRecord) -> Constraints:
-    keys = ("cardinality", "at_most", "min_weight", "max_weight")
-    return Constraints(*(run.suite[key] for key in keys))
+def constraints_of(run: RunRecord) -> tuple[Constraints, ...]:
+    """One for each K."""
+    given, rest = (
+        run.suite["cardinality"],
+        [run.suite[key] for key in ("at_most", "min_weight", "max_weight")],
+    )
+    return tuple(
+        Constraints(count, *rest) for count in (given if isinstance(given, list) else [given])
+    )
+
+
+def constraints_text(run: RunRecord) -> str:
+    *others, last = constraints_of(run)
+    counts = f"{', '.join(str(each.cardinality) for each in others)} or " * bool(others)
+    text = str(last).replace(f" {last.cardinality} ", f" {counts}{last.cardinality} ", 1)
+    return text.rpartition(", weight")[0] if _all_bring_terms(run) else text
+
+
+def is_whole_grid(run: RunRecord) -> bool:
+    return list(run.suite.get("span", (0, 1))) == [0, 1]
 
 
 def protocol(run: RunRecord) -> str:
+    points = counted(run.suite["points"], "point")
+    if not is_whole_grid(run):
+        points += " from {:.0%} to {:.0%} of the way up the frontier".format(*run.suite["span"])
+    if own := run.digests.get("terms"):
+        whose = "each market" if _all_bring_terms(run) else ", ".join(own)
+        has_target = run.form is Form.MIN_RISK
+        terms = f"{whose} with its own weight limits" + " and target" * has_target
+        points = terms if has_target and _all_bring_terms(run) else f"{points} ({terms})"
     return (
-        f"{run.form.value}, {constraints_of(run)}; {counted(run.suite['points'], 'point')}, "
+        f"{run.form.value}, {constraints_text(run)}; {points}, "
         f"{counted(run.suite['seeds'], 'seed')}, {budget(run.suite)} a trial"
     )
+
+
+def _all_bring_terms(run: RunRecord) -> bool:
+    return run.digests.get("terms", {}).keys() == run.digests["market"].keys()
 
 
 def budget(suite: Mapping[str, Any]) -> str:
@@ -113,11 +143,36 @@ def reference_note(run: ScoredRun) -> str:
     return note
 
 
+def record_notes(run: ScoredRun) -> list[str]:
+    """Where the run beat the best known portfolio that foliobench ships."""
+    records: dict[tuple[str, int], tuple[float, str]] = {}
+    for each in run.trials:
+        trial = each.trial
+        if margin := lead_over_shipped(trial):
+            place = trial.market.title, trial.point
+            records[place] = max(records.get(place, (0.0, "")), (margin, trial.configuration.label))
+    listed = "; ".join(
+        f"{title}, point {point}, by {100 * margin:.3g} % ({label})"
+        for (title, point), (margin, label) in records.items()
+    )
+    return [f"New best known portfolios, better than those shipped: {listed}."] if records else []
+
+
+def tracking_notes(run: ScoredRun) -> list[str]:
+    names = dict.fromkeys(market.name for market in run.stored.markets if market.benchmark)
+    meaning = (
+        "risk is tracking error (as a variance), and return is excess return over the benchmark"
+    )
+    return [f"On {', '.join(names)}, {meaning}."] if names else []
+
+
 def undefined_ape_notes(run: ScoredRun) -> list[str]:
     points = {
         (each.trial.market, each.trial.point)
         for each in run.trials
         if each.gap is not None and each.measures.error is None
     }
-    reason = "where the unconstrained frontier is at zero and no percentage exists"
+    reason = (
+        "where the unconstrained risk is zero or nearly so, and a percentage of it means nothing"
+    )
     return [f"APE leaves out {counted(len(points), 'point')} {reason}."] if points else []

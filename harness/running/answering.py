@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from foliobench.errors import RunError
+from foliobench.errors import InputError, RunError
 from foliobench.judging.solved import Solved
-from foliobench.model import Market, Portfolio, Problem
+from foliobench.model import Constraints, Market, Portfolio, Problem
 from foliobench.model.outcome import Outcome, Status
 from foliobench.model.reach import highest_return, is_reachable
 from foliobench.plans.suite import Suite, settings_with
@@ -46,14 +46,27 @@ class Desk:
 
 
 def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
-    """Without a stated count: exactly 10, or any number of a market with no more than that."""
-    usual = {}
+    """Without a stated count: exactly 10, or any number of a market with no more than that.
+
+    A published instance has no limit on the count, and its own limits on the weights.
+    """
+    usual: dict[str, Any] = {}
     if changes.get("cardinality") is None:
-        usual = {
-            "cardinality": min(_USUAL_COUNT, market.size),
-            "at_most": market.size <= _USUAL_COUNT,
-        }
+        count = "none" if market.terms else min(_USUAL_COUNT, market.size)
+        usual = {"cardinality": count, "at_most": market.size <= _USUAL_COUNT}
+    if terms := market.terms:
+        usual |= {"min_weight": terms.min_weight, "max_weight": terms.max_weight}
     return settings_with(solvers=[solver], **usual).overridden(**changes)
+
+
+def pose(market: Market, settings: Suite, *levels: float | None) -> Problem:
+    """`levels` are a problem's. With none of them, a published instance has its own target."""
+    if len(settings.counts) > 1:
+        raise InputError("solve takes one cardinality; bench takes several")
+    if market.terms and all(level is None for level in levels):
+        levels = (market.terms.target_return,)
+    limits = settings.min_weight, settings.max_weight
+    return Problem(market, Constraints(settings.counts[0], settings.at_most, *limits), *levels)
 
 
 def with_alternatives(name: str, params: dict[str, object], count: int | None) -> Configuration:

@@ -45,15 +45,16 @@ def resume_plan(
     with stop_requests() as stop:
         writer = RunWriter.take_over(database, run, plan)
         stored = {
-            (trial.market.name, trial.point, trial.configuration.label, trial.seed)
-            for trial in read_run(database, run.id).trials
+            (
+                each.market.name,
+                each.problem.fingerprint,
+                each.point,
+                each.configuration.label,
+                each.seed,
+            )
+            for each in read_run(database, run.id).trials
         }
-        missing = [
-            task
-            for task in plan.tasks
-            if (task.problem.market.name, task.point, task.configuration.label, task.seed)
-            not in stored
-        ]
+        missing = [task for task in plan.tasks if _place_of(task) not in stored]
         return _complete(writer, plan, missing, pool, stop, progress)
 
 
@@ -99,3 +100,8 @@ def _complete(
                 "stored"
             )
     return writer.run_id
+
+
+def _place_of(task: Task) -> tuple[str, str, int, str, int]:
+    problem = task.problem
+    return problem.market.name, problem.key, task.point, task.configuration.label, task.seed

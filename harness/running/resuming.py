@@ -80,9 +80,9 @@ def plan_of(run: RunRecord, data_dir: str | None) -> Plan:
 def other_contents(run: RunRecord, plan: Plan) -> list[str]:
     return [
         f"the {what} of {name} has changed"
-        for kind, what in (("market", "data"), ("solver", "code"))
+        for kind, what in (("market", "data"), ("terms", "target or a limit"), ("solver", "code"))
         for name, digest in plan.digests[kind].items()
-        if run.digests[kind].get(name, digest) != digest
+        if run.digests.get(kind, {}).get(name, digest) != digest
     ]
 
 

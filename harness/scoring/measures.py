@@ -1,8 +1,12 @@
 """How far portfolios lie from the unconstrained frontier. docs/measures.md has the formulas."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foliobench.model import Floats, Form, Frontier
+
+# As a share of the median asset's variance. Below it, a percentage of the frontier's says nothing.
+NEARLY_RISKLESS = 1e-2
 
 
 def variance_at(frontier: Frontier, returns: Floats) -> Floats:
@@ -22,6 +26,14 @@ def percentage_errors(
         return _percent(ideal - returns, ideal)
     ideal = variance_at(frontier, levels if form is Form.MIN_RISK else returns)
     return _percent(variances - ideal, ideal)
+
+
+def is_nearly_riskless(
+    frontier: Frontier, form: Form, levels: Floats, returns: Floats, variance_scale: float
+) -> NDArray[np.bool_]:
+    """Whether the frontier is, at each point."""
+    ideal = variance_at(frontier, levels if form is Form.MIN_RISK else returns)
+    return (levels if form is Form.MAX_RETURN else ideal) < NEARLY_RISKLESS * variance_scale
 
 
 def distances(frontier: Frontier, variances: Floats, returns: Floats) -> Floats:

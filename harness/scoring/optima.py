@@ -1,11 +1,12 @@
-"""The optima that foliobench has proved for its built-in suites. Only scoring reads them."""
+"""The built-in suites' optima, or best known portfolios. Only scoring reads them."""
 
 import csv
 from functools import cache
 from importlib.resources import files
 
+from foliobench.model.outcome import agreement
 from foliobench.store.evidence import Evidence
-from foliobench.store.records import ProblemRecord
+from foliobench.store.records import ProblemRecord, TrialRecord
 
 
 @cache
@@ -24,3 +25,14 @@ def shipped_evidence(problem: ProblemRecord) -> list[Evidence]:
     )
     infeasible = row["status"] == "infeasible"
     return [Evidence(problem.id, "shipped", True, None, objective, variance, bound, infeasible)]
+
+
+def lead_over_shipped(trial: TrialRecord) -> float | None:
+    """By what share the trial beats the shipped portfolio, if it does."""
+    row = shipped_optima().get(trial.problem.fingerprint)
+    if row is None or not row["objective"] or trial.objective is None:
+        return None
+    lead = float(row["objective"]) - trial.objective
+    if lead <= agreement(trial.objective, trial.problem.objective_scale):
+        return None
+    return lead / trial.problem.magnitude(float(row["variance"]))

@@ -87,7 +87,7 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
         )
         for trial, market, problem, solver, on, *rest in rows
     ]
-    order = {market: _natural(market.name) for market in markets.values()}
+    order = {market: _natural(f"{market.name} {market.title}") for market in markets.values()}
     records.sort(key=lambda t: (order[t.market], t.point, t.configuration.label, t.seed))
     return StoredRun(run, records, evidence)
 

@@ -67,12 +67,14 @@ class MarketRecord:
     is_orlib: bool
     assets: list[str]
     frontier: Frontier
+    benchmark: str | None
 
 
 @dataclass(frozen=True, eq=False)
 class ProblemRecord:
     id: int
     fingerprint: str
+    cardinality: int | None
     form: Form
     level: float | None
     variance_scale: float

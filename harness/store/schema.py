@@ -23,7 +23,7 @@ from sqlalchemy import (
 )
 
 VERSION_TABLE = "fb_version"
-REVISION = "0001"  # the newest in migrations/versions; known here to spare readers Alembic's import
+REVISION = "0002"  # the newest in migrations/versions; known here to spare readers Alembic's import
 
 metadata = MetaData(
     naming_convention={
@@ -101,6 +101,7 @@ markets = Table(
     _required("is_orlib", Boolean),
     _required("assets", JSON),
     _required("frontier", LargeBinary),
+    Column("benchmark", Text),
 )
 
 problems = Table(

@@ -44,7 +44,9 @@ class RunWriter:
     def __init__(self, database: Database, run_id: int, plan: Plan) -> None:
         self._database, self.run_id = database, run_id
         self._ids: dict[Configuration | Machine, int] = {}
-        market_rows = {each.market: _market_row(each) for each in plan.instances}
+        market_rows = {
+            (each.market, each.constraints): _market_row(each) for each in plan.instances
+        }
         with database.writing() as connection:
             ids = ensure(connection, schema.markets, list(market_rows.values()))
             self._markets = {market: ids[row["fingerprint"]] for market, row in market_rows.items()}
@@ -93,7 +95,7 @@ class RunWriter:
         objective = None if portfolio is None else problem.objective(portfolio)
         row = {
             "run_id": self.run_id,
-            "market_id": self._markets[problem.market],
+            "market_id": self._markets[problem.market, problem.constraints],
             "problem_id": self._problems[problem.key],
             "configuration_id": self._id_of(configuration),
             "machine_id": outcome.machine and self._id_of(outcome.machine),
@@ -207,7 +209,9 @@ def _market_row(instance: Instance) -> dict[str, Any]:
         "assets": list(market.assets),
         "frontier": np.array([frontier.returns, frontier.variances], dtype="<f8").tobytes(),
     }
-    return {**row, "fingerprint": _fingerprint(row)}
+    # Without it where there is none, so that a market stored before benchmarks is found again.
+    identity = row if market.benchmark is None else {**row, "benchmark": market.benchmark}
+    return {**row, "benchmark": market.benchmark, "fingerprint": _fingerprint(identity)}
 
 
 def _problem_row(problem: Problem) -> dict[str, Any]:

@@ -17,7 +17,10 @@ def kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """Compile a small function into its callers, which saves passing it its arrays."""
+    """Compile a small function into its callers, which saves passing it its arrays.
+
+    Python cannot call it: the wrapper for that would take a fifth of the compiling.
+    """
     return _compile(function, forceinline=True)
 
 
@@ -29,6 +32,7 @@ def _compile(function: Function, forceinline: bool) -> Function:
         fastmath={"contract", "reassoc", "nsz"},  # not the flags that assume away infinity
         forceinline=forceinline,
         no_cfunc_wrapper=True,
+        no_cpython_wrapper=forceinline,
         _nrt=False,  # counting references to arrays costs more than a small QP
     )(function)
     compiled._cache = KernelCache(function)

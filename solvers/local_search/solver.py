@@ -99,8 +99,9 @@ def search_locally(
     problem = slave.problem
     size = len(relaxed)
     # Room for far more assets than the relaxation holds would only make each QP larger.
-    count = problem.max_count
+    count = fewest = problem.max_count
     if problem.at_most:
+        fewest, slave = 1, slave._replace(problem=problem._replace(at_most=False))
         enough = int(np.searchsorted(np.sort(problem.upper).cumsum(), 1.0)) + 1
         count = min(count, max(int(np.count_nonzero(relaxed)) + 10, enough))
     settings = Settings(
@@ -115,7 +116,7 @@ def search_locally(
         restarts=UNLIMITED if params.restarts is None else params.restarts,
         generations=UNLIMITED,
         evaluations=evaluations,
-        fewest=count,
+        fewest=fewest,
         most=count,
     )
     start = np.minimum(0.7 * np.sqrt(count * np.maximum(relaxed, 0)), 0.8) + min(3 / size, 0.1)

@@ -12,15 +12,19 @@ from foliobench.model.reach import highest_return, is_reachable
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.local_search.solver import SWAPS, LocalSearchParameters, search_locally
+from foliobench.solvers.perspective.elimination import eliminate_held
+from foliobench.solvers.perspective.endgame import list_survivors, rule_out_by_pairs
+from foliobench.solvers.perspective.ladder import Ladder
+from foliobench.solvers.perspective.probing import probed
+from foliobench.solvers.perspective.search import Search, Workshop, is_dense
 from foliobench.solvers.perspective.tree import (
-    examine,
     explore,
     fitness_to_beat,
-    open_nodes,
     plant,
     push,
 )
-from foliobench.solvers.relaxation.relaxing import RELAXATION, relaxed_weights, strengthened
+from foliobench.solvers.relaxation.diagonal import has_room
+from foliobench.solvers.relaxation.relaxing import RELAXATION, relaxed_weights
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.reporting import ArchiveReporter, deadline_of
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
@@ -28,6 +32,12 @@ from foliobench.solvers.slave.archive import archived_weights, new_archive, offe
 from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
 
 _FIRST_NODES = 200
+_CRAMPED_ROUNDS = 3  # each narrows the limits, which gives the next diagonal more room
+_HEAD_START, _PROOF_SHARE = (
+    2000,
+    4,
+)  # the proof's nodes before the ladder begins, and to each of its own
+_MOST_COUNTS = 40
 _NEIGHBOURS = 50
 
 
@@ -44,6 +54,17 @@ def _rehearse() -> None:
     )
     push(tree, fitness_to_beat(0.0))
     explore(tree, slave, archive, 1, math.inf)
+    probed(Subproblem.whole(problem), 1e3, math.inf)
+
+
+def _rehearse_endgame() -> None:
+    tree = plant(Subproblem.whole(scale(practice_problem())))
+    eliminate_held(tree.endgame.reduced, tree.node)
+    list_survivors(tree.endgame, tree.node, 1, 0.0)
+    rule_out_by_pairs(tree.endgame, tree.node, 3, 0.0)
+
+
+_ENDGAME = Part(_rehearse_endgame, seconds=9)
 
 
 class PerspectiveBnb(Solver):
@@ -52,7 +73,7 @@ class PerspectiveBnb(Solver):
     Params = PerspectiveParameters
     params: PerspectiveParameters
     deterministic = True
-    _kernels = (SWAPS, Part(_rehearse, seconds=20, needs=(SLAVE, RELAXATION)))
+    _kernels = (SWAPS, Part(_rehearse, seconds=24, needs=(SLAVE, RELAXATION, _ENDGAME)))
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         if is_reachable(problem) is False:
@@ -61,41 +82,74 @@ class PerspectiveBnb(Solver):
 
 
 class _Proof:
-    """Effort is counted in nodes and QPs, never in seconds, so that every run is the same."""
-
     def __init__(self, problem: Problem, trial: Trial, alternatives: int) -> None:
-        self._problem, self._trial, self._deadline = problem, trial, deadline_of(trial)
+        self._problem, self._trial, self._alternatives = problem, trial, alternatives
         self._slave = new_slave(scale(problem), problem.max_count)
         self._archive = new_archive(1 + alternatives, problem.max_count)
         self._reporter = ArchiveReporter(self._archive, problem.market.size, trial)
+        self._shop = Workshop(
+            self._slave, self._archive, deadline_of(trial), self._reporter.report_best
+        )
         if top := highest_return(problem):  # something to show, however short the limit
             self._try(list(top.assets))
         self._relaxed = relaxed_weights(self._slave.problem, now() + trial.remaining() / 4)
-        self._nodes = 0
+        self._whole = replace(Subproblem.whole(self._slave.problem), weights=self._relaxed)
+        self._bound = self._whole.bound
 
     def run(self) -> Claim | None:
         """Most problems end within a few nodes. The rest earn a better incumbent and diagonal."""
-        self._search_locally(6_000 + 200_000 * (len(self._archive.fitness) - 1))
-        pending = self._examined(replace(self._whole(), weights=self._relaxed))
-        self._report_bound(pending)
-        if pending and self._explore(pending[0], _FIRST_NODES):
+        self._search_locally(6_000 + 200_000 * self._alternatives)
+        search = Search(self._shop, [])
+        search.pending = search.examine(self._whole)
+        self._report_bound(search.bound)
+        if search.pending and (
+            is_dense(search.pending[0]) or search.explore(search.pending[0], _FIRST_NODES)
+        ):
             self._search_locally(3_000 * self._problem.market.size)
-            pending = self._strengthen_and_explore(pending[0])
+            self._prove(search)
         else:
-            pending = []
-        while pending and now() < self._deadline:
-            self._report_bound(pending)
-            part = pending.pop()
-            # Try the inherited diagonal for about as long as choosing a new one would take.
-            if self._explore(part, _worth_in_nodes(part)):
-                pending += self._strengthen_and_explore(part)
-        self._look_around()
-        self._report_bound(pending)
-        self._reporter.report_alternatives()
-        self._trial.record("nodes", [self._nodes])
-        if pending:
+            search.pending = []
+        self._report_bound(search.bound)
+        if self._alternatives:
+            self._seek_alternatives(search.effort)
+        self._trial.record("nodes", [search.nodes])
+        if search.pending:
             return None
         return Claim.OPTIMAL if self._archive.fitness[0] < INFEASIBLE else Claim.INFEASIBLE
+
+    def _prove(self, search: Search) -> None:
+        """Depth first, its bound stays at the root's. So a share of the effort climbs a ladder."""
+        cramped = not has_room(search.pending[0].lifted_covariance())
+        for _ in range(_CRAMPED_ROUNDS if cramped else 1):
+            search.pending = search.pending and search.strengthen(search.pending[0], cramped)
+            self._report_bound(search.bound)
+        search.pending = search.pending and self._by_count(search.pending[0], search)
+        ladder = Ladder(self._shop, search.pending, search.bound)
+        while search.pending and not self._shop.is_over():
+            if _PROOF_SHARE * ladder.effort + _HEAD_START < search.effort:
+                ladder.step(min(search.to_beat, self._whole.ceiling))
+            else:
+                search.step()
+            self._report_bound(max(search.bound, ladder.bound))
+
+    def _by_count(self, part: Subproblem, search: Search) -> list[Subproblem]:
+        """Where minimum weights limit the count, the relaxation hides that it is a whole number."""
+        crowded = self._problem.min_weights[self._relaxed > 0].sum() > 1
+        if not (part.at_most and crowded and part.max_count <= _MOST_COUNTS):
+            return [part]
+        counts = range(self._problem.min_count, part.max_count + 1)
+        exact = (replace(part, max_count=count, at_most=False) for count in counts)
+        found = [each for one in exact for each in search.examine(one)]
+        return sorted(found, key=lambda each: -each.bound)
+
+    def _seek_alternatives(self, effort: int) -> None:
+        """From the whole problem again: what was narrowed against the best may hold the next."""
+        self._look_around()
+        self._reporter.report_alternatives()
+        search = Search(self._shop, [self._whole], place=self._alternatives)
+        while search.pending and search.effort < 5 * effort + 2000 and not self._shop.is_over():
+            search.step()
+        self._reporter.report_alternatives()
 
     def _try(self, assets: list[int]) -> None:
         if len(assets) >= self._problem.min_count:
@@ -110,18 +164,15 @@ class _Proof:
         Where the count does not bind, the search meets none by itself.
         """
         size = self._problem.market.size
-        if len(self._archive.fitness) == 1 or self._archive.fitness[0] >= INFEASIBLE:
+        if self._archive.fitness[0] >= INFEASIBLE:
             return
         held = np.flatnonzero(archived_weights(self._archive, 0, size) > 1e-9).tolist()
         likely = np.argsort(-self._relaxed, kind="stable")[: len(held) + _NEIGHBOURS].tolist()
         for leaving in held:
             rest = [asset for asset in held if asset != leaving]
             for added in ([], *([asset] for asset in likely if asset not in held)):
-                if now() < self._deadline:
+                if not self._shop.is_over():
                     self._try(rest + added)
-
-    def _whole(self) -> Subproblem:
-        return Subproblem.whole(self._slave.problem)
 
     def _search_locally(self, effort: int) -> None:
         """`effort` is in QPs, each weighted by its size squared."""
@@ -131,52 +182,14 @@ class _Proof:
             self._archive,
             self._relaxed,
             0,
-            now() + (self._deadline - now()) / 2,
+            now() + (self._shop.deadline - now()) / 2,
             lambda _: self._reporter.report_best(),
             evaluations=1 + effort // max(self._problem.max_count, 10) ** 2,
         )
 
-    def _strengthen_and_explore(self, part: Subproblem) -> list[Subproblem]:
-        """Returns what is still open afterwards."""
-        parts = self._examined(part)
-        halfway = now() + (self._deadline - now()) / 2
-        parts = parts and self._examined(strengthened(parts[0], halfway))
-        return parts and self._explore(parts[0], 10 * _worth_in_nodes(parts[0]))
-
-    def _examined(self, part: Subproblem) -> list[Subproblem]:
-        """What is left of the subproblem after one careful look: itself, narrowed, or nothing."""
-        if self._too_late_for(part):
-            return [part]
-        tree = plant(part)
-        bound = examine(tree, self._slave, self._archive, part.bound, 1e-3, self._deadline)
-        self._reporter.report_best()
-        return [] if bound == math.inf else [part.at_node(tree.node, bound)]
-
-    def _explore(self, part: Subproblem, nodes: int) -> list[Subproblem]:
-        """The nodes that are still open after at most `nodes` have been examined."""
-        if self._too_late_for(part):
-            return [part]
-        tree = plant(part)
-        push(tree, part.bound)
-        while tree.state.depth and tree.state.nodes < nodes and now() < self._deadline:
-            explore(tree, self._slave, self._archive, nodes, self._deadline)
-            self._reporter.report_best()
-        self._nodes += tree.state.nodes
-        return open_nodes(part, tree)
-
-    def _too_late_for(self, part: Subproblem) -> bool:
-        """Copying a large matrix cannot be interrupted. If it will not fit, the search is over."""
-        if now() + 1e-8 * len(part.assets) ** 2 > self._deadline:
-            self._deadline = -math.inf
-        return self._deadline == -math.inf
-
-    def _report_bound(self, pending: list[Subproblem]) -> None:
-        bound = min([fitness_to_beat(self._archive.fitness[0]), *(part.bound for part in pending)])
-        if bound < INFEASIBLE / 2:
+    def _report_bound(self, bound: float) -> None:
+        self._bound = min(max(self._bound, bound), fitness_to_beat(self._archive.fitness[0]))
+        if self._bound < INFEASIBLE / 2:
             self._trial.report_bound(
-                max(bound, self._whole().bound) * self._problem.objective_scale
+                max(self._bound, self._whole.bound) * self._problem.objective_scale
             )
-
-
-def _worth_in_nodes(part: Subproblem) -> int:
-    return max(len(part.assets) ** 2 // 8, _FIRST_NODES)

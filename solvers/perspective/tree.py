@@ -9,6 +9,15 @@ from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
+from foliobench.solvers.perspective.elimination import eliminate_held
+from foliobench.solvers.perspective.endgame import (
+    MOST_VACANCIES,
+    NONE,
+    Endgame,
+    list_survivors,
+    new_endgame,
+    rule_out_by_pairs,
+)
 from foliobench.solvers.relaxation.active_set import make_feasible
 from foliobench.solvers.relaxation.bounds import Costs, decide_by_cost, new_costs, relax
 from foliobench.solvers.relaxation.node import (
@@ -22,7 +31,7 @@ from foliobench.solvers.relaxation.node import (
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.block import MAX_RETURN
-from foliobench.solvers.slave.fitness import INFEASIBLE, Slave, evaluate, fitness, load
+from foliobench.solvers.slave.fitness import INFEASIBLE, Scaled, Slave, evaluate, fitness, load
 
 GAP = 5e-8  # a node is dropped unless it may beat the incumbent by this share
 ABSOLUTE_GAP = 1e-13
@@ -32,6 +41,8 @@ _PATIENCE = 0.5
 class TreeState:
     depth: int
     nodes: int
+    place: int  # in the archive, of the portfolio to beat
+    ceiling: float  # only portfolios below it are sought
 
 
 class Tree(NamedTuple):
@@ -39,9 +50,9 @@ class Tree(NamedTuple):
 
     node: Node
     costs: Costs
+    endgame: Endgame
     assets: Integers  # the market's position of each of the node's assets
     selection: Integers
-    ceiling: float  # above the fitness of any portfolio
     state: TreeState
     decided: Bytes
     weights: Floats
@@ -49,18 +60,20 @@ class Tree(NamedTuple):
     bounds: Floats  # on the fitness
 
 
-def plant(part: Subproblem) -> Tree:
+def plant(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
     """A tree whose node is the subproblem, with nothing on its stack."""
     node, assets = part.as_node(), part.assets
     size, levels = len(assets), node.model.max_count + 2
     count_prices, bounds = np.zeros((2, levels))
+    state = new_state(TreeState)
+    state.ceiling, state.place = min(ceiling, part.ceiling), place
     return Tree(
         node,
         new_costs(size),
+        new_endgame(size, part.max_count),
         assets,
         np.zeros(size, np.int64),
-        part.ceiling,
-        new_state(TreeState),
+        state,
         np.zeros((levels, size), np.int8),
         np.zeros((levels, size)),
         count_prices,
@@ -78,9 +91,19 @@ def open_nodes(part: Subproblem, tree: Tree) -> list[Subproblem]:
     ]
 
 
-@inline_kernel
+@kernel
 def fitness_to_beat(best: float) -> float:
     return best - GAP * abs(best) - ABSOLUTE_GAP
+
+
+@kernel
+def aim_at(node: Node, problem: Scaled, to_beat: float) -> float:
+    """The cutoff for the node's relaxation, below which a portfolio may beat that fitness."""
+    if problem.form != MAX_RETURN:
+        return to_beat
+    # A higher return within the cap exists only if the least variance at that return fits.
+    node.state.target = -to_beat
+    return problem.level * (1 + 1e-10) + ABSOLUTE_GAP
 
 
 @kernel
@@ -120,14 +143,11 @@ def examine(
 ) -> float:
     """Tighten the node's bound and decide what follows from it; infinity if the node is done."""
     node = tree.node
-    to_beat = min(fitness_to_beat(archive.fitness[0]), tree.ceiling)
+    to_beat = min(fitness_to_beat(archive.fitness[tree.state.place]), tree.state.ceiling)
     vacancies = _settle_if_decided(tree, slave, archive)
     if vacancies == 0 or bound >= to_beat:
         return math.inf
-    cutoff, capped = to_beat, slave.problem.form == MAX_RETURN
-    if capped:
-        # A higher return within the cap exists only if the least variance at that return fits.
-        node.state.target, cutoff = -to_beat, slave.problem.level * (1 + 1e-10) + ABSOLUTE_GAP
+    cutoff, capped = aim_at(node, slave.problem, to_beat), slave.problem.form == MAX_RETURN
     if not make_feasible(node):
         return math.inf
     relaxed = relax(node, tree.costs, vacancies, cutoff, patience, deadline)
@@ -140,10 +160,50 @@ def examine(
     if relaxed > -math.inf:
         _round_if_near(tree, slave, archive)
         decide_by_cost(node, tree.costs, vacancies, cutoff - relaxed)
-    else:
-        for i in range(len(node.weights)):
-            node.weights[i] = 0.0  # the arithmetic broke down: the children start afresh
-    return bound if _settle_if_decided(tree, slave, archive) else math.inf
+        return math.inf if _play_endgame(tree, slave, archive, cutoff) else bound
+    for i in range(len(node.weights)):
+        node.weights[i] = 0.0  # the arithmetic broke down: the children start afresh
+    return bound
+
+
+@kernel
+def _play_endgame(tree: Tree, slave: Slave, archive: Archive, cutoff: float) -> bool:
+    """True if that finishes the node."""
+    game, vacancies = tree.endgame, _settle_if_decided(tree, slave, archive)
+    if not 0 < vacancies <= MOST_VACANCIES or not eliminate_held(game.reduced, tree.node):
+        return vacancies == 0
+    if vacancies <= 2:
+        return _finish(tree, slave, archive, vacancies, cutoff)
+    if rule_out_by_pairs(game, tree.node, vacancies, cutoff):
+        return True
+    return _settle_if_decided(tree, slave, archive) == 0
+
+
+@kernel
+def _finish(tree: Tree, slave: Slave, archive: Archive, vacancies: int, cutoff: float) -> bool:
+    """Solve every completion that the endgame cannot rule out; False if those are too many."""
+    game, held = tree.endgame, 0
+    found = list_survivors(game, tree.node, vacancies, cutoff)
+    for i in range(len(tree.assets)):
+        if tree.node.decided[i] == IN:
+            tree.selection[held] = tree.assets[i]
+            held += 1
+    for survivor in range(found):
+        count = held
+        for i in game.survivors[survivor]:
+            if i != NONE:
+                tree.selection[count] = tree.assets[i]
+                count += 1
+        _solve_selection(tree, slave, archive, count)
+    return found != NONE
+
+
+@kernel
+def _solve_selection(tree: Tree, slave: Slave, archive: Archive, count: int) -> None:
+    """With all of them held, and within the problem's own limits."""
+    load(slave.problem, slave.block, tree.selection, count)
+    value = fitness(slave.problem, slave.block, count)
+    offer(archive, value, tree.selection, slave.block.weights, count)
 
 
 @kernel
@@ -164,9 +224,7 @@ def _settle_if_decided(tree: Tree, slave: Slave, archive: Archive) -> int:
         if node.decided[i] == IN or (node.decided[i] == OPEN and vacancies > 0):
             tree.selection[count] = tree.assets[i]
             count += 1
-    load(slave.problem, slave.block, tree.selection, count)
-    value = fitness(slave.problem, slave.block, count)
-    offer(archive, value, tree.selection, slave.block.weights, count)
+    _solve_selection(tree, slave, archive, count)
     return 0
 
 

@@ -151,8 +151,8 @@ def _newton_step(node: Node) -> None:
     model, inverse, work = node.model, node.inverse, node.work
     for a in range(inverse.state.order):
         i = np.uint64(inverse.members[a])
-        own = node.slope[i] if node.piece[i] == LINEAR else 2 * model.diagonal[i] * node.weights[i]
-        work.pull[a] = (model.reward * model.means[i] - own) / 2 - node.product[i]
+        own = node.slope[i] if node.piece[i] == LINEAR else 2 * model.curvature[i] * node.weights[i]
+        work.pull[a] = (model.gains[i] - own) / 2 - node.product[i]
     budget, gain = project(node)
     node.state.budget_price, node.state.return_price = 2 * budget, 2 * gain
 
@@ -225,16 +225,16 @@ def _cross_end(node: Node, place: int) -> None:
 def _release(node: Node) -> bool:
     """Free the fixed weight that gains most from moving; False if none gains."""
     model = node.model
-    budget, gain = node.state.budget_price, node.state.return_price + model.reward
+    budget, gain = node.state.budget_price, node.state.return_price
     best, best_piece, best_rate = -1, ZERO, 1e-11
     for i in range(len(node.weights)):
         piece = node.piece[i]
         if piece & 1 or node.decided[i] == OUT:
             continue
-        marginal = 2 * node.product[i] - budget - gain * model.means[i]
+        marginal = 2 * node.product[i] - budget - gain * model.means[i] - model.gains[i]
         rate, onto = -(marginal + node.slope[i]), LINEAR
         if piece != ZERO:
-            curved = marginal + 2 * model.diagonal[i] * node.weights[i]
+            curved = marginal + 2 * model.curvature[i] * node.weights[i]
             rate = -math.inf if node.decided[i] == IN else -rate
             if piece == TOP:
                 rate, onto = curved, CURVED

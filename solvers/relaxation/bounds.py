@@ -44,10 +44,10 @@ def safe_bound(node: Node, costs: Costs, vacancies: int) -> float:
     bound = budget + gain * node.state.target - model.offset
     magnitude = abs(budget) + 2 * gain + model.offset
     for i in range(len(node.weights)):
-        marginal = 2 * node.product[i] - budget - (gain + model.reward) * model.means[i]
-        best = -marginal / (2 * model.diagonal[i] + 1e-100)
+        marginal = 2 * node.product[i] - budget - gain * model.means[i] - model.gains[i]
+        best = -marginal / (2 * model.curvature[i] + 1e-100)
         weight = min(max(best, model.lower[i]), model.upper[i])
-        costs.of_holding[i] = (marginal + model.diagonal[i] * weight) * weight
+        costs.of_holding[i] = (marginal + model.curvature[i] * weight) * weight + model.tolls[i]
         bound -= node.weights[i] * node.product[i]
     for place in range(vacancies + 1):
         cheapest[place] = 0.0 if model.at_most else math.inf
@@ -131,9 +131,10 @@ def _value_and_excess(node: Node) -> tuple[float, float]:
         if node.piece[i] != ZERO:
             x = node.weights[i]
             full = node.piece[i] != LINEAR
-            excess += 1.0 if full else x / node.knee[i]
-            own = model.diagonal[i] * (x if full else node.knee[i])
-            value += x * (node.product[i] + own - model.reward * model.means[i])
+            held = 1.0 if full else x / node.knee[i]
+            excess += held
+            own = model.curvature[i] * (x if full else node.knee[i])
+            value += x * (node.product[i] + own - model.gains[i]) + held * model.tolls[i]
     return value + node.state.count_price * excess, excess
 
 

@@ -29,6 +29,12 @@ def inverse_of(matrix: Floats, diagonal: Floats | float = 0.0) -> Floats | None:
     return inverse
 
 
+def has_room(matrix: Floats) -> bool:
+    """Whether most assets have a tenth of the median variance that the others cannot explain."""
+    inverse = inverse_of(matrix)
+    return inverse is not None and float(np.median(inverse.diagonal())) < 10
+
+
 class DiagonalSplit:
     """Maximises w'd + τ (log det(S − diag d) + Σ log d) by Newton steps; S − diag d stays definite.
 

@@ -4,6 +4,9 @@ With Σ = P + diag(d), the relaxation is min x'Px + Σ d x²/z over 0 ≤ z ≤ 
 cardinality. Put a price μ on Σz, and each asset's z follows from its weight: up to a *knee* at
 a = clip(√(μ/d), ε, δ) the asset is held in part, z = x/a, and costs (da + μ/a)·x; from there it is
 held in full, and costs dx² + μ. That leaves a convex problem in x alone, in pieces.
+
+Where d < 0, dx² is replaced by its chord over ε ≤ x ≤ δ, which lies below it: the asset then has no
+curvature, a gain of |d|(ε + δ) on its weight, and a toll of |d|εδ beside μ.
 """
 
 import math
@@ -34,13 +37,19 @@ SMALLEST_KNEE = 1e-7
 
 
 class Model(NamedTuple):
-    """min x'Px + Σ d x²/z − reward · r'x − offset, over the assets still in play."""
+    """min x'Px + Σ d x²/z − reward · r'x − offset, over the assets still in play.
+
+    `curvature`, `gains` and `tolls` are that objective's separable part, after taking chords.
+    """
 
     matrix: Floats  # P, with padded rows
     diagonal: Floats
     means: Floats
     lower: Floats
     upper: Floats
+    curvature: Floats
+    gains: Floats
+    tolls: Floats
     reward: float
     offset: float
     max_count: int
@@ -89,6 +98,21 @@ def new_node(model: Model, target: float) -> Node:
     )
 
 
+@kernel
+def take_chords(model: Model) -> None:
+    for i in range(len(model.means)):
+        set_limits(model, i, model.lower[i], model.upper[i])
+
+
+@inline_kernel
+def set_limits(model: Model, i: int, lower: float, upper: float) -> None:
+    concavity = max(-model.diagonal[i], 0.0)
+    model.lower[i], model.upper[i] = lower, upper
+    model.curvature[i] = max(model.diagonal[i], 0.0)
+    model.gains[i] = model.reward * model.means[i] + concavity * (lower + upper)
+    model.tolls[i] = concavity * lower * upper
+
+
 @inline_kernel
 def update_product(node: Node) -> None:
     size = len(node.weights)
@@ -104,9 +128,10 @@ def set_count_price(node: Node, price: float) -> None:
     model, inverse = node.model, node.inverse
     node.state.count_price = price
     for i in range(len(node.weights)):
-        ideal = math.sqrt(max(price, 0.0) / (model.diagonal[i] + 1e-100))
+        own_price = price + model.tolls[i]
+        ideal = math.sqrt(max(own_price, 0.0) / (model.curvature[i] + 1e-100))
         knee = max(min(max(ideal, model.lower[i]), model.upper[i]), SMALLEST_KNEE)
-        node.slope[i] = model.diagonal[i] * knee + price / knee
+        node.slope[i] = model.curvature[i] * knee + own_price / knee
         node.knee[i] = model.lower[i] if node.decided[i] == IN else knee
     place = 0
     while place < inverse.state.order:
@@ -135,7 +160,7 @@ def enter(node: Node, i: int, piece: int) -> None:
     """Put a weight that was not moving on `piece`."""
     node.piece[i] = piece
     if piece & 1:
-        extra = node.model.diagonal[i] if piece == CURVED else 0.0
+        extra = node.model.curvature[i] if piece == CURVED else 0.0
         append(node.inverse, node.model.matrix, i, extra)
 
 
@@ -145,7 +170,7 @@ def change_piece(node: Node, place: int, piece: int) -> None:
     i = node.inverse.members[place]
     node.piece[i] = piece
     if piece & 1:
-        curvature = node.model.diagonal[i]
+        curvature = node.model.curvature[i]
         shift_diagonal(node.inverse, place, curvature if piece == CURVED else -curvature)
     else:
         remove(node.inverse, place)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from foliobench.model import Floats, Integers
-from foliobench.model.arrays import frozen
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.relaxation.active_set import make_feasible
@@ -18,7 +17,9 @@ from foliobench.solvers.slave.allocation import practice_problem
 from foliobench.solvers.slave.block import MAX_RETURN
 from foliobench.solvers.slave.fitness import Scaled, scale
 
-_ROUNDS, _STEPS_A_ROUND = 10, 2
+_STEPS_A_ROUND = 2
+_SPENT_SHARE = 0.7  # of an unlikely asset's reduced cost; the rest keeps it out of the relaxation
+_MOST_CONCAVE = 100.0
 _BLEND = 0.4
 _EVEN_SHARE = 0.05  # of the weights, spread over all open assets: any may enter deeper in the tree
 
@@ -26,44 +27,66 @@ _EVEN_SHARE = 0.05  # of the weights, spread over all open assets: any may enter
 def relaxed_weights(problem: Scaled, deadline: float) -> Floats:
     """The optimum with no limit on the count and no minimum weights, as far as time allows."""
     size = len(problem.means)
-    loose = problem._replace(lower=frozen(np.zeros(size)), max_count=size, at_most=True)
-    node, costs = Subproblem.whole(loose).as_node(), new_costs(size)
-    _relax(node, costs, math.inf, deadline)
+    loose = replace(Subproblem.whole(problem), lower=np.zeros(size), max_count=size, at_most=True)
+    node, costs = loose.as_node(), new_costs(size)
+    solve_relaxation(node, costs, math.inf, deadline)
     if problem.form == MAX_RETURN:
         within, beyond = float(problem.means @ node.weights), float(problem.means.max())
         for _ in range(10):
             target = node.state.target = (within + beyond) / 2
-            reached = _relax(node, costs, math.inf, deadline) < math.inf
+            reached = solve_relaxation(node, costs, math.inf, deadline) < math.inf
             fits = reached and node.weights @ node.product[:size] - LIFT <= problem.level
             within, beyond = (target, beyond) if fits else (within, target)
     return node.weights
 
 
-def strengthened(part: Subproblem, deadline: float) -> Subproblem:
-    """The subproblem with a diagonal chosen for its own relaxation.
+def strengthened(part: Subproblem, deadline: float, rounds: int, signed: bool = True) -> Subproblem:
+    """The subproblem with a diagonal chosen for its own relaxation; if `signed`, of either sign.
 
     The bound's gradient in d_i is x_i² (1/z_i − 1). Each round blends that into the weights of the
     split, and takes a few of its steps.
     """
+    size = len(part.assets)
     # A step factors and inverts; it cannot be interrupted, so it starts only if it should fit.
-    step_seconds = 2e-10 * len(part.assets) ** 3
+    step_seconds = 2e-10 * size**3
     if now() + 2 * step_seconds > deadline:
         return part
-    split = DiagonalSplit(part.lifted_covariance())
-    even = _EVEN_SHARE * (part.decided == OPEN) / len(part.assets)
-    weights = None
-    for _ in range(_ROUNDS if split.has_room else 0):
-        node = replace(part, diagonal=split.diagonal).as_node()
-        _relax(node, new_costs(len(part.assets)), part.ceiling, deadline)
+    matrix = part.lifted_covariance()
+    floor = _lowest_diagonal(part, deadline) if signed else np.zeros(size)
+    matrix[np.diag_indices(size)] -= floor
+    split = DiagonalSplit(matrix)
+    if not split.has_room:
+        return part
+    even, weights = _EVEN_SHARE * (part.decided == OPEN) / size, None
+    for _ in range(rounds):
+        node = replace(part, diagonal=floor + split.diagonal).as_node()
+        solve_relaxation(node, new_costs(size), part.ceiling, deadline)
         part = replace(part, weights=node.weights, count_price=node.state.count_price)
         gradient = np.where(node.piece == LINEAR, node.weights * (node.knee - node.weights), 0.0)
         gradient /= max(gradient.sum(), 1e-300)
         weights = gradient if weights is None else weights + _BLEND * (gradient - weights)
         for _ in range(_STEPS_A_ROUND):
             if now() + step_seconds > deadline:
-                return replace(part, diagonal=split.diagonal)
+                return replace(part, diagonal=floor + split.diagonal)
             split.improve(weights + even)
-    return replace(part, diagonal=split.diagonal)
+    return replace(part, diagonal=floor + split.diagonal)
+
+
+def _lowest_diagonal(part: Subproblem, deadline: float) -> Floats:
+    """Negative for the assets that the relaxation leaves out, which makes room for the others'.
+
+    With a reduced cost g, a d of −g/δ would just bring the asset in. So the narrower its limits,
+    the more it gives, and a singular covariance has room once most assets give some.
+    """
+    node = part.as_node()
+    solve_relaxation(node, new_costs(len(part.assets)), part.ceiling, deadline)
+    gain = node.state.return_price + node.model.reward
+    reduced = (
+        2 * node.product[: len(part.assets)] - node.state.budget_price - gain * node.model.means
+    )
+    unlikely = (node.weights == 0) & (part.decided == OPEN) & (reduced > 0)
+    concavity = _SPENT_SHARE * reduced / (part.on_risk * part.upper + 1e-12)
+    return -np.where(unlikely, np.minimum(concavity, _MOST_CONCAVE), 0.0)
 
 
 def formulation_hints(problem: Scaled, deadline: float) -> tuple[Floats, Integers]:
@@ -74,13 +97,13 @@ def formulation_hints(problem: Scaled, deadline: float) -> tuple[Floats, Integer
     whole = Subproblem.whole(problem)
     if problem.form == MAX_RETURN:
         whole = replace(whole, target=float(problem.means @ relaxed_weights(problem, deadline)))
-    whole = strengthened(whole, deadline)
+    whole = strengthened(whole, deadline, rounds=10, signed=False)
     node, costs = whole.as_node(), new_costs(len(whole.assets))
-    _relax(node, costs, whole.ceiling, deadline)
+    solve_relaxation(node, costs, whole.ceiling, deadline)
     return whole.diagonal, np.lexsort((costs.of_holding, -node.weights))
 
 
-def _relax(node: Node, costs: Costs, cutoff: float, deadline: float) -> float:
+def solve_relaxation(node: Node, costs: Costs, cutoff: float, deadline: float) -> float:
     if not make_feasible(node):
         return math.inf
     vacancies = min(node.model.max_count, len(node.decided)) - int((node.decided == IN).sum())

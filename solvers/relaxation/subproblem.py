@@ -17,6 +17,7 @@ from foliobench.solvers.relaxation.node import (
     Model,
     Node,
     new_node,
+    take_chords,
 )
 from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK
 from foliobench.solvers.slave.fitness import Scaled
@@ -30,7 +31,11 @@ class Subproblem:
 
     problem: Scaled
     assets: Integers
+    lower: Floats
+    upper: Floats
     diagonal: Floats
+    max_count: int
+    at_most: bool
     decided: Bytes
     weights: Floats
     count_price: float
@@ -44,7 +49,20 @@ class Subproblem:
         zeros = np.zeros(size)
         target = problem.level if problem.form == MIN_RISK else NO_TARGET
         undecided = np.zeros(size, np.int8)
-        return cls(problem, np.arange(size), zeros, undecided, zeros, 0.0, target, bound)
+        return cls(
+            problem,
+            np.arange(size),
+            problem.lower,
+            problem.upper,
+            zeros,
+            problem.max_count,
+            problem.at_most,
+            undecided,
+            zeros,
+            0.0,
+            target,
+            bound,
+        )
 
     def lifted_covariance(self) -> Floats:
         problem = self.problem
@@ -57,6 +75,11 @@ class Subproblem:
         return lifted
 
     @property
+    def on_risk(self) -> float:
+        """In the relaxation, which under a cap minimises the variance too."""
+        return 1.0 if self.problem.form == MAX_RETURN else self.problem.on_risk
+
+    @property
     def ceiling(self) -> float:
         """Above the fitness of any portfolio."""
         problem = self.problem
@@ -65,30 +88,35 @@ class Subproblem:
 
     def as_node(self) -> Node:
         problem, assets = self.problem, self.assets
-        capped = problem.form == MAX_RETURN
-        on_risk, reward = (1.0, 0.0) if capped else (problem.on_risk, problem.on_return)
+        on_risk, reward = self.on_risk, 0.0 if problem.form == MAX_RETURN else problem.on_return
         matrix = pad(self.lifted_covariance())
         places = np.arange(len(assets))
         matrix[places, places] -= self.diagonal
         matrix *= on_risk
+        curvature, gains, tolls = np.zeros((3, len(assets)))
         model = Model(
             matrix,
             on_risk * self.diagonal,
             problem.means[assets],
-            problem.lower[assets],
-            problem.upper[assets],
+            self.lower.copy(),
+            self.upper.copy(),
+            curvature,
+            gains,
+            tolls,
             reward,
             on_risk * LIFT,
-            problem.max_count,
-            problem.at_most,
+            self.max_count,
+            self.at_most,
         )
+        take_chords(model)
         node = new_node(model, self.target)
         node.decided[:], node.weights[:] = self.decided, self.weights
         node.state.count_price = self.count_price
         return node
 
     def at_node(self, node: Node, bound: float) -> Self:
-        narrowed = self.narrowed(node.decided, node.weights, node.state.count_price, bound)
+        limited = replace(self, lower=node.model.lower, upper=node.model.upper)
+        narrowed = limited.narrowed(node.decided, node.weights, node.state.count_price, bound)
         return replace(narrowed, target=float(node.state.target))
 
     def narrowed(self, decided: Bytes, weights: Floats, count_price: float, bound: float) -> Self:
@@ -96,6 +124,8 @@ class Subproblem:
         return replace(
             self,
             assets=self.assets[kept],
+            lower=self.lower[kept],
+            upper=self.upper[kept],
             diagonal=self.diagonal[kept],
             decided=decided[kept],
             weights=weights[kept],

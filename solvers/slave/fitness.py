@@ -115,7 +115,7 @@ def fitness(problem: Scaled, block: Block, count: int) -> float:
     return problem.on_risk * variance - problem.on_return * dot(block.means, block.weights, count)
 
 
-@inline_kernel
+@kernel
 def subset_qps(count: int) -> int:
     """The QPs that the search within a selection may take once it has a result; 256 at K = 10."""
     return max(25_600 // max(count * count, 1), 16)

@@ -50,7 +50,7 @@ def selection_key(selection: Integers, count: int) -> np.uint64:
     return key
 
 
-@inline_kernel
+@kernel
 def has_room(memo: Memo, room: int) -> bool:
     return bool(2 * (memo.used[0] + room) <= len(memo.keys))
 

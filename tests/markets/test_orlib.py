@@ -121,3 +121,16 @@ def test_a_folder_may_differ_in_blanks_but_not_in_numbers(library, requests, ser
 
 def test_the_shipped_checksums_accept_the_real_files(orlib_dir):
     assert [ORLIB.load(name, orlib_dir)[0].size for name in ORLIB.titles] == [31, 85, 89, 98, 225]
+
+
+def test_an_index_file_is_downloaded_and_known_by_its_numbers(library, served, requests):
+    text = "1 2\n100 110 121\n5 6 3\n"
+    digest = hashlib.sha256(np.array(text.split(), dtype="<f8").data).hexdigest()
+    library = replace(library, number_checksums={"indtrack1.txt": digest})
+    (served / "indtrack1.txt").write_text(text.replace("6", "7"))
+    with pytest.raises(DataUnavailableError, match="other numbers"):
+        library.prices("indtrack1", None)
+    (served / "indtrack1.txt").write_text(text.replace("\n", "  \r\n"))
+    for _ in range(2):
+        assert library.prices("indtrack1", None)[0].tolist() == [[100, 5], [110, 6], [121, 3]]
+    assert len(requests) == 2

@@ -14,14 +14,16 @@ def assert_shipped(suite, data_dir=None):
     """Each problem has a row, and the row's assets give its objective."""
     for _, problem in make_plan(suite.overridden(solvers=["cga-qp"]), data_dir).points:
         row = shipped_optima()[problem.key]
-        if row["status"] == "optimal":
+        if row["status"] != "infeasible":
             found = Allocator(problem)(int(name) - 1 for name in row["assets"].split())
             assert found.objective == pytest.approx(float(row["objective"]), rel=1e-9)
-            assert float(row["bound"]) == pytest.approx(found.objective, rel=1e-7)
+            is_closed = float(row["bound"]) == pytest.approx(found.objective, rel=1e-7)
+            assert is_closed == (row["status"] == "optimal")
 
 
 def test_the_synthetic_suites_are_covered():
     assert_shipped(load_suite("default").overridden(instances=["synthetic"]))
+    assert_shipped(load_suite("hard").overridden(instances=load_suite("hard").fallback))
 
 
 @pytest.mark.parametrize("name", built_in_suites())

@@ -2,12 +2,18 @@
 
 from collections import Counter
 
+import numba
 import numpy as np
 import pytest
 
 from foliobench.solvers.hybrids.learning import compete, learn, mutate
 from foliobench.solvers.hybrids.sampling import new_sampler, repair, sample, sort_by
 from foliobench.solvers.slave.memo import find_slot, new_memo
+
+# These are compiled into their callers, so that Python needs its own.
+sample, repair, find_slot = (
+    numba.njit(each.py_func, _nrt=False) for each in (sample, repair, find_slot)
+)
 
 
 def repaired(probabilities, held, count, update_prob, draws=1):

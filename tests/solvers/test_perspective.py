@@ -12,7 +12,7 @@ from support.generated import (
     random_market,
     random_problem,
 )
-from support.oracles import assert_proves, brute_force, selections
+from support.oracles import assert_proves, brute_force, enumerated
 from support.reference import reference_points
 
 from foliobench.markets.catalog import GROUPS
@@ -23,7 +23,7 @@ from foliobench.solvers.relaxation.diagonal import DiagonalSplit
 from foliobench.solvers.relaxation.relaxing import strengthened
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import new_archive
-from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
+from foliobench.solvers.slave.fitness import INFEASIBLE, new_slave, scale
 
 
 @st.composite
@@ -36,14 +36,6 @@ def problems(draw, largest):
         draw(st.booleans()),
         *(draw(st.sampled_from(choices)) for choices in (SHAPES, LIMITS, FORMS)),
     )
-
-
-def enumerated(problem):
-    """Brute force with the slave, which is itself tested against cvxpy, for larger markets."""
-    slave = new_slave(scale(problem)._replace(at_most=False), problem.market.size)
-    values = (evaluate(slave, np.array(assets), len(assets)) for assets in selections(problem))
-    best = min(values, default=INFEASIBLE)
-    return best * problem.objective_scale if best < INFEASIBLE else None
 
 
 @settings(max_examples=100)
@@ -59,7 +51,7 @@ def test_the_tree_alone_is_exact_and_its_bound_valid_after_every_node(problem, s
     fitness = INFEASIBLE if optimum is None else optimum / problem.objective_scale
     slave, archive = new_slave(scale(problem), problem.max_count), new_archive(1, problem.max_count)
     part = Subproblem.whole(slave.problem)
-    tree = plant(strengthened(part, np.inf) if split else part)
+    tree = plant(strengthened(part, np.inf, 3) if split else part)
     push(tree, part.bound)
     nodes = 0
     while tree.state.depth:

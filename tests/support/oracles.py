@@ -1,4 +1,4 @@
-"""Answers that share no code with the product: cvxpy on one selection, and brute force."""
+"""Independent answers: cvxpy on one selection, and brute force."""
 
 import warnings
 from itertools import combinations
@@ -6,6 +6,8 @@ from itertools import combinations
 import cvxpy as cp
 import numpy as np
 import pytest
+
+from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
 
 
 def convex_optimum(problem, assets, slack=0.0):
@@ -72,3 +74,14 @@ def assert_proves(outcome, problem, optimum):
         close = pytest.approx(optimum, rel=1e-6, abs=2e-9 * problem.objective_scale)
         assert problem.objective(outcome.portfolio) == close
         assert outcome.bound == close
+
+
+def ranked(problem):
+    """Every selection's objective, by the slave, which is itself tested against cvxpy."""
+    slave = new_slave(scale(problem)._replace(at_most=False), problem.market.size)
+    values = (evaluate(slave, np.array(assets), len(assets)) for assets in selections(problem))
+    return sorted(value * problem.objective_scale for value in values if value < INFEASIBLE)
+
+
+def enumerated(problem):
+    return next(iter(ranked(problem)), None)

@@ -11,6 +11,7 @@ from foliobench.markets.files.kinds import kind_of
 from foliobench.markets.files.panel import Panel
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
+from foliobench.model.names import find_name
 from foliobench.options import ReadOptions
 
 _LONGEST_BRIDGE = 3  # dates left out, as over a holiday, that one return may span
@@ -37,6 +38,15 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
     if len(returns) < 2:
         remedy = "; try --gaps drop-assets" if len(rows) < len(panel.values) else ""
         raise InputError(f"{panel.source} gives {len(returns)} return(s), and 2 are needed{remedy}")
+    benchmark = None
+    if options.benchmark is not None:
+        column = _benchmark_column(panel, options.benchmark, assets)
+        benchmark = panel.names[assets[column]]
+        returns, assets = (
+            np.delete(returns - returns[:, [column]], column, 1),
+            np.delete(assets, column),
+        )
+        notes.append(f"each less the return of {benchmark}, so that risk is tracking error")
     means, covariance = sample_moments(returns)
     if options.shrink == "ledoit-wolf":
         covariance, intensity = ledoit_wolf(returns, covariance)
@@ -55,7 +65,20 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
         else f"{len(returns)} returns as fractions"
     )
     summary = f"{what}{when}" + (f", one a {period}" if period else "")
-    return Market(name, means, covariance, names, period), summary
+    market = Market(
+        name, means, covariance, names, period, benchmark=benchmark, sample_size=len(returns)
+    )
+    return market, summary
+
+
+def _benchmark_column(panel: Panel, wanted: str, assets: Integers) -> int:
+    """Among `assets`, the columns that were kept."""
+    place = find_name(wanted, panel.names, f"{panel.source} has no column")
+    if place not in assets:
+        raise InputError(f"{panel.source}: the benchmark {wanted} was dropped for its gaps")
+    if len(assets) == 1:
+        raise InputError(f"{panel.source} has no asset besides the benchmark {wanted}")
+    return int(np.searchsorted(assets, place))
 
 
 def _short_spans(panel: Panel, rows: Integers, period: str | None) -> NDArray[np.bool_]:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, takewhile
 
 import numpy as np
@@ -13,7 +14,7 @@ from foliobench.markets.files.limits import MAX_ASSETS
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
 from foliobench.markets.files.panel import Panel, check_size
 from foliobench.markets.files.sheet import Sheet
-from foliobench.model import Market
+from foliobench.model import Floats, Market
 from foliobench.options import ReadOptions
 
 Lines = Iterator[tuple[int, list[int], list[float]]]  # a row, its filled columns, their numbers
@@ -82,21 +83,37 @@ def read_indtrack(sheet: Sheet, options: ReadOptions) -> Panel:
     ]
     size, dates = int(entries[0][2]), int(entries[1][2]) + 1
     check_size(sheet.source, size, dates)
-    if len(entries) != 2 + (size + 1) * dates:
+    if len(entries) not in (2 + (size + 1) * dates, 2 + (size + 2) * dates):
         row, column, _ = entries[-1]
         expected = f"{(size + 1) * dates:,} prices for the index and {size} assets"
         raise sheet.fault(row, column, f"expected {expected}, got {len(entries) - 2:,}")
-    del entries[: 2 + dates]
-    sheet.notes.append("left out the index, which is not an asset")
-    prices = np.reshape([value for _, _, value in entries], (size, dates)).T
+    prices = np.reshape([value for _, _, value in entries[2:]], (-1, dates)).T
+    panel = index_panel(sheet.source, prices, size, options, sheet.notes)
 
     def fault(date: int, asset: int, message: str) -> InputError:
-        row, column, _ = entries[asset * dates + date]
+        row, column, _ = entries[2 + (asset + (options.benchmark is None)) * dates + date]
         return sheet.fault(row, column, message)
 
-    return Panel(
-        sheet.source, [str(n + 1) for n in range(size)], prices, None, "prices", fault, "week"
-    )
+    return replace(panel, fault=fault)
+
+
+def index_panel(
+    source: str, prices: Floats, declared: int, options: ReadOptions, notes: list[str]
+) -> Panel:
+    """Weekly prices, the index's first. That is kept only to be a benchmark."""
+    names = ["index", *map(str, range(1, prices.shape[1]))]
+    if len(names) - 1 != declared:
+        notes.append(
+            f"check: it declares {declared:,} assets but holds {len(names) - 1:,}; all were read"
+        )
+    if options.benchmark is None:
+        names, prices = names[1:], prices[:, 1:]
+        notes.append("left out the index, which is not an asset")
+
+    def fault(date: int, asset: int, message: str) -> InputError:
+        return InputError(f"{source}, asset {names[asset]}, week {date + 1}: {message}")
+
+    return Panel(source, names, prices, None, "prices", fault, "week")
 
 
 def _words(cells: list[Cell]) -> list[Cell]:

@@ -10,6 +10,7 @@ from foliobench.markets.files.headings import read_columns
 from foliobench.markets.files.moments import read_moments, read_npz
 from foliobench.markets.files.orlib_formats import format_of, read_indtrack, read_port
 from foliobench.markets.files.panel import Panel, read_panel
+from foliobench.markets.files.pard import is_pard, read_pard
 from foliobench.markets.files.sheet import Sheet, read_sheet
 from foliobench.model import Market
 from foliobench.options import ReadOptions
@@ -21,6 +22,9 @@ def read_market(path: Path, options: ReadOptions) -> Market:
     name = path.stem.encode(errors="replace").decode()
     if path.suffix.lower() == ".npz":
         return _given_moments(read_npz(name, path), str(path), options, [])
+    if is_pard(path):
+        notes = ["with its own target and weight limits"]
+        return _given_moments(read_pard(name, path), str(path), options, notes)
     sheet = read_sheet(path, options)
     layout = format_of(sheet)
     if layout == "port":
@@ -44,9 +48,14 @@ def from_panel(name: str, panel: Panel, options: ReadOptions, notes: list[str]) 
     return market
 
 
+def refuse_estimating(options: ReadOptions, source: str) -> None:
+    for flag, given in (("shrink", options.shrink != "none"), ("benchmark", options.benchmark)):
+        if given:
+            raise InputError(f"--{flag} needs prices or returns, and {source} holds a covariance")
+
+
 def _given_moments(market: Market, source: str, options: ReadOptions, notes: list[str]) -> Market:
-    if options.shrink != "none":
-        raise InputError(f"--shrink needs prices or returns, and {source} holds a covariance")
+    refuse_estimating(options, source)
     _say(market, source, "means and covariance", notes)
     return market
 

@@ -48,7 +48,9 @@ def statuses(variants: dict[Variant, ScoredRun]) -> Plot | None:
         axes.invert_yaxis()
         axes.grid(visible=False)
     legend(figure, {name: Patch(edgecolor="#404040", **style) for name, style in _ENDINGS.items()})  # type: ignore[arg-type]
-    counted = {remarks.constraints_of(r.stored.run) for v, r in variants.items() if v.limits_count}
+    counted = {
+        remarks.constraints_text(r.stored.run) for v, r in variants.items() if v.limits_count
+    }
     caption = "How the exact solvers' trials ended, by market, form and constraints."
     caption += "".join(f" C1+C2 is {constraints}." for constraints in counted)
     return Plot("figure-1-statuses", "Figure 1: statuses of the exact solvers", caption, figure)
@@ -73,11 +75,17 @@ def frontiers(run: ScoredRun, looks: Looks) -> Plot | None:
         for label, trials in _median_trials(own).items():
             _draw_solver(frontier, excess, gap, trials, looks.line(label, markers=True))
         title = printable(market.title)
-        frontier.set(title=title, xlabel="variance (%² a period)", ylabel="return (% a period)")
+        risk, gain = (
+            ("squared tracking error", "excess return")
+            if market.benchmark
+            else ("variance", "return")
+        )
+        gain += " (% a period)"
+        frontier.set(title=title, xlabel=f"{risk} (%² a period)", ylabel=gain)
         what = "return short of" if run.stored.run.form is Form.MAX_RETURN else "variance above"
-        excess.set(title=f"{what} the frontier", xlabel="return (% a period)", ylabel="excess (%)")
+        excess.set(title=f"{what} the frontier", xlabel=gain, ylabel="excess (%)")
         excess.set_ylim(top=max(excess.get_ylim()[1], 0.01), bottom=min(excess.get_ylim()[0], 0))
-        gap.set(title="gap to the reference", xlabel="return (% a period)")
+        gap.set(title="gap to the reference", xlabel=gain)
         gap_axis(gap, "gap")
     labels = (each.trial.configuration.label for each in solved)
     looks.legend(figure, labels, markers=True, **{"unconstrained frontier": _FRONTIER})

@@ -6,7 +6,7 @@ import numpy as np
 
 from foliobench.judging.solved import Solved
 from foliobench.model import Frontier
-from foliobench.reports.answer import per_period
+from foliobench.reports.answer import per_period, words_for
 from foliobench.reports.figures.style import Looks, Plot, figure_style, panels
 from foliobench.reports.table import printable
 
@@ -30,7 +30,8 @@ def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
         figure, (axes,) = panels(1, height=4.5)
         for (risks, gains), style in zip(layers.values(), styles, strict=True):
             axes.plot(100 * np.sqrt(np.maximum(risks, 0)), 100 * gains, **style)
+        gain, risk = words_for(problem)
         unit = f"(% {per_period(problem)})"
-        axes.set(title=printable(market.name), xlabel=f"volatility {unit}", ylabel=f"return {unit}")
+        axes.set(title=printable(market.name), xlabel=f"{risk} {unit}", ylabel=f"{gain} {unit}")
         Looks([]).legend(figure, [], False, **dict(zip(layers, styles, strict=True)))
     return Plot("frontier", "Frontier", "", figure)

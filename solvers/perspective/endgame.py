@@ -1,0 +1,199 @@
+"""The last few vacancies, bounded through every pair of open assets.
+
+With v vacancies, 2g'x + x'Cx is a sum over the pairs of the v assets that fill them, if each one's
+own terms are shared among its v − 1 pairs. A pair's least value, m, has a closed form.
+
+- With one or two vacancies that is the whole problem, and only the few completions that come below
+  the cutoff need a QP.
+- With three or four, an asset costs at least half of the v − 1 smallest m in its row, and the node
+  at least the v smallest such costs, as in Gilmore and Lawler's bound for assignment problems.
+
+This needs no diagonal, and so is as strong on a singular covariance as on any other. With more
+vacancies the shares grow too thin, and the perspective bound is the better.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model import Floats, Integers
+from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.perspective.elimination import Reduced, fill_row, new_reduced
+from foliobench.solvers.relaxation.node import OUT, Node
+
+MOST_VACANCIES = 4
+NONE = -1
+_HEDGED = -0.7
+
+
+class Endgame(NamedTuple):
+    """Vectors are in the order of `reduced.places`."""
+
+    reduced: Reduced
+    least: Floats  # the weight limits
+    most: Floats
+    units: Floats  # of weight, in which the asset's share of its curvature is 1
+    floors: Floats  # in those units: its minimum weight,
+    pulls: Floats  # half its gradient there,
+    bases: Floats  # and its value
+    pairs: Floats  # one row of m
+    smallest: Floats  # the three smallest m of each asset, a row for each rank
+    cheapest: Floats
+    survivors: Integers  # pairs of the node's assets, with NONE for a vacancy left empty
+
+
+def new_endgame(size: int, max_count: int) -> Endgame:
+    least, most, units, floors, pulls, bases, pairs = np.zeros((7, size))
+    smallest, survivors = np.zeros((MOST_VACANCIES - 1, size)), np.zeros((size + 20, 2), np.int64)
+    cheapest = np.zeros(MOST_VACANCIES)
+    reduced = new_reduced(size, max_count)
+    return Endgame(
+        reduced, least, most, units, floors, pulls, bases, pairs, smallest, cheapest, survivors
+    )
+
+
+@kernel
+def list_survivors(game: Endgame, node: Node, vacancies: int, cutoff: float) -> int:
+    """For one or two vacancies: how many completions may beat `cutoff`, or NONE if too many."""
+    reduced, at_most = game.reduced, node.model.at_most
+    room = cutoff - reduced.state.constant
+    _prepare(game, node, 1.0, False)
+    found = _keep(game, 0, NONE, NONE) if at_most else 0
+    for a in range(reduced.state.opened):
+        if vacancies == 1 or at_most:
+            alone = _least(reduced.own[a], reduced.slopes[a], game.least[a], game.most[a])
+            if not alone >= room:
+                found = _keep(game, found, reduced.places[a], NONE)
+        if vacancies == 2:
+            _bound_pairs(game, node, a, 1.0)
+            for b in range(a):
+                if not game.pairs[b] >= room:
+                    found = _keep(game, found, reduced.places[a], reduced.places[b])
+        if found > len(game.survivors):
+            return NONE
+    return found
+
+
+@kernel
+def rule_out_by_pairs(game: Endgame, node: Node, vacancies: int, cutoff: float) -> bool:
+    """For three or four vacancies: decide out what cannot beat `cutoff`. True if that is all.
+
+    Under at most K, a vacancy that stays empty is filled at weight 0.
+    """
+    reduced, costs, cheapest = game.reduced, game.pairs, game.cheapest
+    _prepare(game, node, 1 / (vacancies - 1), node.model.at_most)
+    _find_smallest(game, node, 1 / (vacancies - 1))
+    for place in range(vacancies):
+        cheapest[place] = math.inf
+    for a in range(reduced.state.opened):
+        cost = 0.0
+        for rank in range(vacancies - 1):
+            cost += game.smallest[rank, a] / 2
+        costs[a] = cost
+        for place in range(vacancies):
+            cheapest[place], cost = min(cheapest[place], cost), max(cheapest[place], cost)
+    room = cutoff - reduced.state.constant
+    for place in range(vacancies - 1):
+        room -= cheapest[place]
+    if cheapest[vacancies - 1] >= room:
+        return True
+    for a in range(reduced.state.opened):
+        if costs[a] >= room:
+            node.decided[reduced.places[a]] = OUT
+    return False
+
+
+@inline_kernel
+def _prepare(game: Endgame, node: Node, share: float, from_zero: bool) -> None:
+    reduced = game.reduced
+    for a in range(reduced.state.opened):
+        i, root = np.uint64(reduced.places[a]), math.sqrt(share * reduced.own[a])
+        game.least[a], game.most[a] = 0.0 if from_zero else node.model.lower[i], node.model.upper[i]
+        floor, slope = game.least[a] * root, share * reduced.slopes[a] / root
+        game.units[a], game.floors[a] = 1 / root, floor
+        game.pulls[a], game.bases[a] = slope + floor, (2 * slope + floor) * floor
+
+
+@inline_kernel
+def _keep(game: Endgame, found: int, first: int, second: int) -> int:
+    if found < len(game.survivors):
+        game.survivors[found, 0], game.survivors[found, 1] = first, second
+    return found + 1
+
+
+@inline_kernel
+def _find_smallest(game: Endgame, node: Node, share: float) -> None:
+    low, middle, high = game.smallest[0], game.smallest[1], game.smallest[2]
+    pairs = game.pairs
+    for a in range(game.reduced.state.opened):
+        _bound_pairs(game, node, a, share)
+        for b in range(a):
+            low[b], middle[b], high[b] = _merged(low[b], middle[b], high[b], pairs[b])
+        first = second = third = math.inf
+        for b in range(a):
+            if pairs[b] < third:
+                first, second, third = _merged(first, second, third, pairs[b])
+        low[a], middle[a], high[a] = first, second, third
+
+
+@inline_kernel
+def _merged(low: float, middle: float, high: float, new: float) -> tuple[float, float, float]:
+    return min(low, new), min(middle, max(low, new)), min(high, max(middle, new))
+
+
+@kernel
+def _bound_pairs(game: Endgame, node: Node, a: int, share: float) -> None:
+    """Leave m in `pairs`, for `a` with each asset before it.
+
+    In units that make each asset's curvature 1, the pair has a correlation r, and half gradients
+    p ≤ q at its minimum weights. The first weight rises by −p, which leaves the second q − rp. The
+    maximum weights count only where the two assets hedge each other well.
+    """
+    fill_row(game.reduced, node, a)
+    row, pairs, units = game.reduced.row, game.pairs, game.units
+    floors, pulls, bases = game.floors, game.pulls, game.bases
+    unit, floor, pull, base, hedged = units[a], floors[a], pulls[a], bases[a], 0
+    for b in range(a):
+        r = _lesser(row[b] * unit * units[b], 1 - 1e-6)  # less can only lower the bound
+        p, q = pull + r * floors[b], pulls[b] + r * floor
+        first = _lesser(_lesser(p, q), 0.0)
+        second = _lesser((q if p < q else p) - r * first, 0.0)
+        fall = first * first + second * second / (1 - r * r)
+        pairs[b] = base + bases[b] + 2 * r * floor * floors[b] - fall
+        hedged += r < _HEDGED
+    if hedged:
+        for b in range(a):
+            if row[b] * unit * units[b] < _HEDGED + 0.01:
+                pairs[b] = _least_within_limits(game, a, b, share)
+
+
+@inline_kernel
+def _lesser(left: float, right: float) -> float:
+    """One instruction, where `min` minds NaN."""
+    return left if left < right else right
+
+
+@inline_kernel
+def _least_within_limits(game: Endgame, a: int, b: int, share: float) -> float:
+    """On one of the box's four edges, or at the stationary point if that is a minimum."""
+    reduced, best = game.reduced, math.inf
+    own, slopes, shared = reduced.own, reduced.slopes, reduced.row[b]
+    for fixed, free in ((a, b), (b, a)):
+        for x in (game.least[fixed], game.most[fixed]):
+            slope = share * slopes[free] + shared * x
+            rest = _least(share * own[free], slope, game.least[free], game.most[free])
+            best = min(best, share * (2 * slopes[fixed] + own[fixed] * x) * x + rest)
+    # With b's weight free of its limits, what is left in a's is convex only if there is one.
+    curvature = share * own[a] - shared * shared / (share * own[b])
+    slope = share * slopes[a] - shared * slopes[b] / own[b]
+    x = min(max(-slope / max(curvature, 1e-100), game.least[a]), game.most[a])
+    rest = _least(share * own[b], share * slopes[b] + shared * x, game.least[b], game.most[b])
+    return float(min(best, share * (2 * slopes[a] + own[a] * x) * x + rest))
+
+
+@inline_kernel
+def _least(own: float, slope: float, lower: float, upper: float) -> float:
+    """Of own · x² + 2 · slope · x."""
+    x = min(max(-slope / own, lower), upper)
+    return (2 * slope + own * x) * x

@@ -1,0 +1,105 @@
+"""Narrowing each asset's weight limits to what a portfolio below the cutoff could give it.
+
+The safe bound at any prices is a sum over assets. With asset i held at weight t, its own term is
+g t + d t², and the rest does not depend on t. So one relaxation with i held rules out every t that
+would lift the sum to the cutoff, and does so most sharply near the t at which it was solved.
+"""
+
+import math
+
+import numpy as np
+
+from foliobench.model import Floats
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.perspective.tree import aim_at
+from foliobench.solvers.relaxation.active_set import make_feasible
+from foliobench.solvers.relaxation.bounds import Costs, new_costs, relax
+from foliobench.solvers.relaxation.node import IN, OPEN, OUT, Node, set_limits
+from foliobench.solvers.relaxation.relaxing import solve_relaxation
+from foliobench.solvers.relaxation.subproblem import Subproblem
+
+_MARGIN = 1e-9  # on each new limit, for rounding
+
+
+def probed(part: Subproblem, to_beat: float, deadline: float) -> Subproblem | None:
+    """With narrower limits, and less the assets that cannot be held. None if nothing is left."""
+    node, costs, problem = part.as_node(), new_costs(len(part.assets)), part.problem
+    cutoff = aim_at(node, problem, to_beat)
+    gap = cutoff - solve_relaxation(node, costs, cutoff, deadline)
+    if not gap > 0:
+        return None
+    # Others make up for about three quarters of an asset's own risk.
+    risks = problem.covariance.diagonal()[part.assets] * (problem.risk_factor * part.on_risk / 4)
+    guesses = np.minimum(0.8 * part.upper, node.weights + np.sqrt(gap / (risks + 1e-12)))
+    if not _probe_all(node, costs, node.weights.copy(), guesses, cutoff, deadline):
+        return None
+    return part.at_node(node, part.bound)
+
+
+@kernel
+def _probe_all(
+    node: Node, costs: Costs, start: Floats, guesses: Floats, cutoff: float, deadline: float
+) -> bool:
+    """Probe each asset at its guessed maximum, and then where it would settle by itself."""
+    model, price, vacancies = node.model, node.state.count_price, node.model.max_count
+    for i in range(len(start)):
+        vacancies -= node.decided[i] == IN
+    for i in range(len(start) if vacancies > 0 else 0):
+        was, possible = node.decided[i], True
+        node.decided[i], others = IN, min(vacancies - int(was == OPEN), len(start))
+        for guess in (guesses[i], 0.0):
+            if possible and now() < deadline:
+                least = min(max(guess, model.lower[i]), model.upper[i])
+                possible = _probe(node, costs, i, least, others, cutoff, deadline)
+                for j in range(len(start)):
+                    node.weights[j] = start[j]
+                node.state.count_price = price
+        if was == IN and not possible:
+            return False
+        node.decided[i] = was if possible else OUT
+    return True
+
+
+@inline_kernel
+def _probe(
+    node: Node, costs: Costs, i: int, least: float, vacancies: int, cutoff: float, deadline: float
+) -> bool:
+    """Solve with the asset's weight at `least` or more. False if it cannot be held at all."""
+    model, state = node.model, node.state
+    lower, upper = model.lower[i], model.upper[i]
+    set_limits(model, i, least, upper)
+    if not make_feasible(node):
+        set_limits(model, i, lower, least)
+        return bool(least > lower)
+    bound = relax(
+        node, costs, vacancies, math.inf, 1.0, deadline
+    )  # at the present price on the count
+    if bound > -math.inf:
+        reward = max(state.return_price, 0.0) + model.reward
+        slope = 2 * node.product[i] - state.budget_price - reward * model.means[i]
+        room = cutoff - (bound - costs.of_holding[i])
+        first, last = _below(model.diagonal[i], slope, room + 1e-12 * abs(slope), lower, upper)
+        if first > last:
+            set_limits(model, i, lower, upper)
+            return False
+        lower, upper = max(lower, first - _MARGIN), min(upper, last + _MARGIN)
+    set_limits(model, i, lower, upper)
+    return True
+
+
+@inline_kernel
+def _below(d: float, g: float, room: float, lower: float, upper: float) -> tuple[float, float]:
+    """The least and greatest t within the limits with d t² + g t ≤ room; reversed if none."""
+    discriminant = g * g + 4 * d * room
+    root = math.sqrt(max(discriminant, 0.0))
+    # Where the left side rises through `room`, and where it falls, each without cancellation.
+    rising = 2 * room / (g + root) if g > 0 else (root - g) / (2 * d)
+    falling = 2 * room / (g - root) if g < 0 else -(root + g) / (2 * d)
+    starts_below, ends_below = (d * lower + g) * lower <= room, (d * upper + g) * upper <= room
+    dips = d > 0 and discriminant >= 0 and lower < -g / (2 * d) < upper
+    if not (starts_below or ends_below or dips):
+        return upper + 1, upper
+    first = falling if not starts_below and lower < falling <= upper else lower
+    last = rising if not ends_below and lower <= rising < upper else upper
+    return min(first, last), max(first, last)

@@ -1,0 +1,111 @@
+"""One search through a subproblem, in steps, so that two can take turns.
+
+Effort is counted in nodes, never in seconds, so that every run is the same.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.perspective.probing import probed
+from foliobench.solvers.perspective.tree import (
+    examine,
+    explore,
+    fitness_to_beat,
+    open_nodes,
+    plant,
+    push,
+)
+from foliobench.solvers.relaxation.relaxing import strengthened
+from foliobench.solvers.relaxation.subproblem import Subproblem
+from foliobench.solvers.slave.archive import Archive
+from foliobench.solvers.slave.fitness import Slave
+
+_DENSE = 120
+_ROUNDS = 3  # of choosing a diagonal
+
+
+@dataclass
+class Workshop:
+    """What the searches of one trial share. `improved` is called when the archive may have."""
+
+    slave: Slave
+    archive: Archive
+    deadline: float
+    improved: Callable[[], None]
+
+    def is_over(self, size: int = 0) -> bool:
+        """Copying a large matrix cannot be interrupted. If it will not fit, the trial is over."""
+        if now() + 1e-8 * size**2 > self.deadline:
+            self.deadline = -math.inf
+        return self.deadline == -math.inf
+
+
+class Search:
+    """For portfolios below `ceiling` that beat the archive's at `place`. `pending` is a stack."""
+
+    def __init__(
+        self, shop: Workshop, parts: list[Subproblem], ceiling: float = math.inf, place: int = 0
+    ) -> None:
+        self._shop, self._ceiling, self._place = shop, ceiling, place
+        self.pending = list(parts)
+        self.nodes = self.effort = 0
+
+    @property
+    def to_beat(self) -> float:
+        return min(fitness_to_beat(self._shop.archive.fitness[self._place]), self._ceiling)
+
+    @property
+    def bound(self) -> float:
+        return min([self.to_beat, *(part.bound for part in self.pending)])
+
+    def step(self) -> None:
+        """Try the inherited diagonal for about as long as choosing a new one would take."""
+        part = self.pending.pop()
+        if self.explore(part, _worth_in_nodes(part)):
+            for stronger in self.strengthen(part):
+                self.pending += self.explore(stronger, 3 * _worth_in_nodes(stronger))
+
+    def strengthen(self, part: Subproblem, probe: bool = True) -> list[Subproblem]:
+        """With narrower limits and its own diagonal, or nothing if that finishes it."""
+        self.effort += _worth_in_nodes(part) // 2
+        parts = self.examine(part)
+        halfway = now() + (self._shop.deadline - now()) / 2
+        if parts and probe and not is_dense(parts[0]) and not self._shop.is_over(len(part.assets)):
+            narrower = probed(parts[0], min(self.to_beat, part.ceiling), halfway)
+            parts = self.examine(narrower) if narrower else []
+        return parts and self.examine(strengthened(parts[0], halfway, _ROUNDS))
+
+    def examine(self, part: Subproblem) -> list[Subproblem]:
+        """What is left of the subproblem after one careful look: itself, narrowed, or nothing."""
+        shop = self._shop
+        if shop.is_over(len(part.assets)):
+            return [part]
+        tree = plant(part, self._ceiling, self._place)
+        bound = examine(tree, shop.slave, shop.archive, part.bound, 1e-3, shop.deadline)
+        shop.improved()
+        return [] if bound == math.inf else [part.at_node(tree.node, bound)]
+
+    def explore(self, part: Subproblem, nodes: int) -> list[Subproblem]:
+        """The nodes that are still open after at most `nodes` have been examined."""
+        shop = self._shop
+        if shop.is_over(len(part.assets)):
+            return [part]
+        tree = plant(part, self._ceiling, self._place)
+        push(tree, part.bound)
+        while tree.state.depth and tree.state.nodes < nodes and not shop.is_over():
+            explore(tree, shop.slave, shop.archive, nodes, shop.deadline)
+            shop.improved()
+        self.nodes += tree.state.nodes
+        self.effort += tree.state.nodes
+        return open_nodes(part, tree)
+
+
+def is_dense(part: Subproblem) -> bool:
+    """Its relaxation holds so many assets that a node costs as much as a step of the split."""
+    return int((part.weights > 0).sum()) > _DENSE
+
+
+def _worth_in_nodes(part: Subproblem) -> int:
+    return max(4 * len(part.assets), 200)
