@@ -214,7 +214,10 @@ def _rank_towards_feasibility(
         cheapest = min(cheapest, swaps.cost[selection[place]])
     for place in range(count):
         for j in range(len(swaps.cost)):
-            swaps.row[j] = swaps.cost[j] - swaps.cost[selection[place]]
+            # For its risk, or the search would land among assets that no good portfolio holds.
+            gain = (swaps.cost[j] - swaps.cost[selection[place]]) / (swaps.variances[j] + 0.01)
+            fits = not by_means or problem.lower[j] <= spare + problem.lower[selection[place]]
+            swaps.row[j] = gain if fits else math.inf
         _keep_best(swaps, selection, count, place)
         # For the budget, only once no swap helps: the search has to meet the largest counts too.
         if may_drop and (by_means or spare < 0):

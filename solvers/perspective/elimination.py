@@ -75,7 +75,7 @@ def eliminate_held(reduced: Reduced, node: Node) -> bool:
     for a in range(state.opened):
         reduced.own[a] = max(reduced.own[a] - _ROUNDING * _magnitude(reduced, node, a), _ROUNDING)
     state.constant -= 2 * _ROUNDING * (1 + magnitude)
-    return math.isfinite(state.constant)
+    return abs(state.constant) < math.inf
 
 
 @inline_kernel

@@ -27,8 +27,10 @@ def probed(part: Subproblem, to_beat: float, deadline: float) -> Subproblem | No
     node, costs, problem = part.as_node(), new_costs(len(part.assets)), part.problem
     cutoff = aim_at(node, problem, to_beat)
     gap = cutoff - solve_relaxation(node, costs, cutoff, deadline)
-    if not gap > 0:
+    if gap <= 0:
         return None
+    if not gap < math.inf:  # the arithmetic broke down
+        return part
     # Others make up for about three quarters of an asset's own risk.
     risks = problem.covariance.diagonal()[part.assets] * (problem.risk_factor * part.on_risk / 4)
     guesses = np.minimum(0.8 * part.upper, node.weights + np.sqrt(gap / (risks + 1e-12)))

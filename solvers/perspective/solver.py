@@ -73,7 +73,7 @@ class PerspectiveBnb(Solver):
     Params = PerspectiveParameters
     params: PerspectiveParameters
     deterministic = True
-    _kernels = (SWAPS, Part(_rehearse, seconds=24, needs=(SLAVE, RELAXATION, _ENDGAME)))
+    _kernels = (SWAPS, Part(_rehearse, seconds=28, needs=(SLAVE, RELAXATION, _ENDGAME)))
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         if is_reachable(problem) is False:

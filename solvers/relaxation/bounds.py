@@ -42,13 +42,14 @@ def safe_bound(node: Node, costs: Costs, vacancies: int) -> float:
     model, cheapest = node.model, costs.cheapest
     budget, gain = node.state.budget_price, max(node.state.return_price, 0.0)
     bound = budget + gain * node.state.target - model.offset
-    magnitude = abs(budget) + 2 * gain + model.offset
+    magnitude, total = abs(budget) + 2 * gain + model.offset, 0.0
     for i in range(len(node.weights)):
         marginal = 2 * node.product[i] - budget - gain * model.means[i] - model.gains[i]
         best = -marginal / (2 * model.curvature[i] + 1e-100)
         weight = min(max(best, model.lower[i]), model.upper[i])
         costs.of_holding[i] = (marginal + model.curvature[i] * weight) * weight + model.tolls[i]
         bound -= node.weights[i] * node.product[i]
+        total += abs(node.weights[i])
     for place in range(vacancies + 1):
         cheapest[place] = 0.0 if model.at_most else math.inf
     for i in range(len(node.weights)):
@@ -63,8 +64,9 @@ def safe_bound(node: Node, costs: Costs, vacancies: int) -> float:
             cheapest[place] = cost
     for place in range(vacancies):
         bound += cheapest[place]
-    bound -= 1e-15 * magnitude  # what rounding may have added
-    return bound if math.isfinite(bound) else -math.inf
+    bound -= 1e-15 * magnitude * max(total * total, 1.0)  # what rounding may have added
+    # Not `math.isfinite`, which the licence to reassociate compiles away.
+    return bound if abs(bound) < math.inf else -math.inf
 
 
 @inline_kernel
@@ -117,7 +119,7 @@ def relax(
         price = max(price + step, 0.0) if node.model.at_most else price + step
         if not promise > patience * (cutoff - bound):
             break
-    if math.isfinite(price):
+    if abs(price) < math.inf:
         node.state.count_price = price
     return bound
 

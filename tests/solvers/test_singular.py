@@ -13,7 +13,9 @@ from support.oracles import assert_proves, enumerated, ranked
 from foliobench.markets.catalog import load_market
 from foliobench.model import Constraints, Market, Problem
 from foliobench.solvers.perspective.ladder import Ladder
+from foliobench.solvers.perspective.probing import probed
 from foliobench.solvers.perspective.search import Search, Workshop
+from foliobench.solvers.relaxation.bounds import new_costs, safe_bound
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.fitness import new_slave, scale
@@ -41,10 +43,10 @@ def workshop(problem):
     return Workshop(slave, new_archive(1, problem.max_count), np.inf, lambda: None)
 
 
-@pytest.mark.parametrize(("form", "at_most"), list(product(FORMS, [False, True])))
-def test_narrowed_limits_and_a_signed_diagonal_keep_the_optimum(form, at_most):
+@pytest.mark.parametrize("form", FORMS)
+def test_narrowed_limits_and_a_signed_diagonal_keep_the_optimum(form):
     at_work = Counter()
-    for seed in range(15):
+    for seed, at_most in product(range(15), [False, True]):
         problem = low_rank(seed, form, at_most)
         if (optimum := enumerated(problem)) is None:
             continue
@@ -90,6 +92,14 @@ def test_a_longer_limit_gives_a_smaller_gap(solve, orlib_dir):
     problem = Problem(load_market("indtrack6", orlib_dir), Constraints(10, min_weight=0.01), 0.004)
     short, long = (solve(problem, "perspective-bnb", limit=limit) for limit in (0.7, 6))
     assert short.bound < long.bound <= long.portfolio.variance
+
+
+def test_a_relaxation_that_breaks_down_proves_nothing():
+    part = Subproblem.whole(scale(low_rank(0, "min-risk", False)))
+    node, costs = part.as_node(), new_costs(18)
+    node.weights[:] = node.product[:] = np.nan
+    assert safe_bound(node, costs, 3) == -np.inf
+    assert probed(replace(part, count_price=np.nan), 10.0, np.inf) is not None
 
 
 def test_it_proves_what_hedges_to_no_risk_at_all(solve):
