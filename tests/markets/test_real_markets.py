@@ -117,7 +117,7 @@ def test_a_broken_instance_is_named(pard, suffix, text, message):
 
 def test_a_run_that_beats_a_shipped_portfolio_says_so(database):
     settings = {
-        "instances": ["synthetic-track-98"],
+        "instances": ["synthetic-track-225"],
         "cardinality": 20,
         "span": (0, 0.1),
         "points": 2,
