@@ -14,6 +14,7 @@ from foliobench.workers.machine import cpu_name
 
 SECTIONS = {
     "slave": perf_slave.compare_slaves,
+    "evaluate": perf_slave.compare_evaluate,
     "harness": perf_harness.time_harness,
     "reading": perf_harness.time_reading,
     "large": perf_harness.try_large_market,

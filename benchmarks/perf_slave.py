@@ -2,16 +2,22 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from ctypes import c_int
+from pathlib import Path
 
 import cvxpy as cp
 import daqp
 import numba
 import numpy as np
 
+from foliobench.adapter import Search
 from foliobench.markets.catalog import load_instance
 from foliobench.model import Constraints, Floats, Integers, Problem
+from foliobench.plans.task import Task
+from foliobench.plugins.registry import configure
 from foliobench.solvers.slave.fitness import INFEASIBLE, Scaled, Slave, evaluate, new_slave, scale
+from foliobench.workers.worker import Worker
 
 K, SELECTIONS, FOR_CVXPY, REPEATS = 10, 2000, 60, 7
 ROWS = (1000, 1400, 1800)
@@ -90,7 +96,35 @@ def compare_slaves() -> Iterator[str]:
         )
         totals += seconds / len(ROWS)
         yield f"row {row}: {_ratios(seconds)}"
-    yield f"mean:     {_ratios(totals)}; targets 4× and 1,000×"
+    yield f"mean:     {_ratios(totals)}"
+
+
+def compare_evaluate() -> Iterator[str]:
+    """trial.evaluate and evaluate_many from Python, in a real trial, over the compiled QP"""
+    instance, solver = load_instance("port4"), configure(f"{Path(__file__)}:time_evaluate", {})
+    problem = Problem(
+        instance.market, Constraints(K, min_weight=0.01), instance.frontier.returns[1399]
+    )
+    with closing(Worker()) as worker:
+        outcome = worker.run(Task(problem, 1, solver, 0, 100.0))
+    seconds = {name: value for name, (value,) in outcome.series}
+    for name, each in seconds.items():
+        yield f"{name}: {1e6 * each:.2f} µs ({each / seconds['compiled']:.2f}×)"
+
+
+def time_evaluate(problem: Problem, trial: Search) -> None:
+    drawn = np.random.default_rng(0).random((20 * SELECTIONS, problem.market.size)).argsort()[:, :K]
+    selections = drawn[trial.evaluate_many(drawn) < np.inf][:SELECTIONS]
+    arrays, lists = list(selections), selections.tolist()
+    ways: dict[str, Peer] = {
+        "compiled": ours(scale(problem), selections),
+        "evaluate, of an array": lambda: [trial.evaluate(each) for each in arrays],
+        "evaluate, of a list": lambda: [trial.evaluate(each) for each in lists],
+        "evaluate_many": lambda: trial.evaluate_many(selections),
+    }
+    passes = [[_seconds_each(way) for way in ways.values()] for _ in range(3 * REPEATS)]
+    for name, seconds in zip(ways, np.median(passes, axis=0), strict=True):
+        trial.record(name, [seconds])
 
 
 def _seconds_each(peer: Peer) -> float:

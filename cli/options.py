@@ -22,6 +22,23 @@ class TableFormat(StrEnum):
     JSON = "json"
 
 
+class Clock(StrEnum):
+    SECONDS = "seconds"
+    EVALUATIONS = "evaluations"
+
+
+By = Annotated[Clock, Option("--by", help="What ranks, tests and curves count as time.")]
+Budget = Annotated[
+    int | None,
+    Option(
+        metavar="COUNT",
+        min=1,
+        help="Cut every trial at this many evaluations.  [default: the most that all had]",
+    ),
+]
+Versus = Annotated[
+    str | None, Option(metavar="SOLVER", help="Set this one against each of the others.")
+]
 Db = Annotated[
     str | None,
     Option(

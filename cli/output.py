@@ -7,6 +7,7 @@ from rich.text import Text
 
 from foliobench.cli.options import TableFormat
 from foliobench.reports import formats
+from foliobench.reports.latex import to_latex
 from foliobench.reports.table import Table, printable
 from foliobench.reports.terminal import to_rich
 
@@ -33,7 +34,7 @@ def show(table: Table, format: TableFormat = TableFormat.TABLE) -> None:
     elif format is TableFormat.MARKDOWN:
         write(formats.to_markdown(table))
     elif format is TableFormat.LATEX:
-        write(formats.to_latex(table))
+        write(to_latex(table))
     else:
         for warning in table.warnings:
             notice(warning, "yellow")

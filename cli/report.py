@@ -38,13 +38,16 @@ def report(
     study: Annotated[
         str | None, Option(metavar="NAME", help="Report a tuning study; with --run, add it.")
     ] = None,
+    versus: options.Versus = None,
+    by: options.By = options.Clock.SECONDS,
+    budget: options.Budget = None,
     out: Out = Path("report.html"),
     figures: Figures = None,
     figure_format: FigureFormats = None,
     db: options.Db = None,
 ) -> None:
     """Write a run's tables and figures as one self-contained HTML file."""
-    from foliobench.cli.results import scored_run
+    from foliobench.cli.results import on_clock, scored_run
     from foliobench.reports.document import run_report
     from foliobench.store.database import Database
 
@@ -53,7 +56,8 @@ def report(
         documents = []
         if run is not None or also or study is None:
             others = [scored_run(database, other) for other in also or ()]
-            documents.append(run_report(database, scored_run(database, run), others))
+            measured = on_clock(database, main := scored_run(database, run), by, budget)
+            documents.append(run_report(database, main, others, measured, versus))
         if study is not None:
             from foliobench.studies.report import study_report
             from foliobench.studies.summary import summarise

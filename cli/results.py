@@ -7,7 +7,7 @@ from typer import Option
 
 from foliobench.cli import options
 from foliobench.cli.options import TableFormat
-from foliobench.errors import RunError
+from foliobench.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from foliobench.scoring.trials import ScoredRun
@@ -32,26 +32,66 @@ def leaderboard(
     pairs: Annotated[
         bool, Option("--pairs", help="Instead, compare each pair of solvers with a test.")
     ] = False,
+    versus: options.Versus = None,
+    ranks: Annotated[bool, Option("--ranks", help="Instead, Friedman's mean ranks.")] = False,
+    spread: Annotated[
+        bool, Option("--spread", help="Instead, the best, median and worst seed.")
+    ] = False,
+    targets: Annotated[
+        bool, Option("--targets", help="Instead, gap targets reached over time.")
+    ] = False,
+    by_k: Annotated[
+        bool, Option("--by-k", help="A section for each K, not for each market.")
+    ] = False,
+    by: options.By = options.Clock.SECONDS,
+    budget: options.Budget = None,
     format: options.Format = TableFormat.TABLE,
     db: options.Db = None,
 ) -> None:
     """Print a run's results as a table."""
     from foliobench.cli.output import show
+    from foliobench.reports import statistics
     from foliobench.reports.exact_times import exact_times, variants_of
     from foliobench.reports.leaderboard import leaderboard
-    from foliobench.reports.pairs import pairs_table
     from foliobench.reports.published import beside_published
+    from foliobench.scoring.evaluations import histories_of
     from foliobench.store.database import Database
 
+    if sum([pairs or table != 2, versus is not None, ranks, spread, targets, by_k]) > 1:
+        raise InputError(
+            "give only one of --table, --pairs, --versus, --ranks, --spread, --targets and --by-k"
+        )
     with Database(db) as database:
-        scored = scored_run(database, run)
+        scored = on_clock(database, scored_run(database, run), by, budget)
         if pairs:
-            chosen = pairs_table(scored)
-        elif table == 1:
-            chosen = exact_times(variants_of(database, scored))
+            chosen = statistics.pairs_table(scored)
+        elif versus is not None:
+            chosen = statistics.versus_table(scored, versus)
+        elif ranks or spread:
+            chosen = statistics.ranks_table(scored) if ranks else statistics.seeds_table(scored)
+        elif targets:
+            chosen = statistics.targets_table(scored, histories_of(database, scored))
+        elif table == 2:
+            chosen = leaderboard(scored, by_k)
+        elif scored.budget:
+            raise InputError(f"--table {table} cannot go by evaluations")
         else:
-            chosen = leaderboard(scored) if table == 2 else beside_published(scored)
+            chosen = (
+                exact_times(variants_of(database, scored))
+                if table == 1
+                else beside_published(scored)
+            )
     show(chosen, format)
+
+
+def on_clock(
+    database: "Database", run: "ScoredRun", by: options.Clock, budget: int | None
+) -> "ScoredRun":
+    from foliobench.scoring.evaluations import by_evaluations
+
+    return (
+        by_evaluations(database, run, budget) if budget or by is options.Clock.EVALUATIONS else run
+    )
 
 
 def export(

@@ -13,6 +13,7 @@ from foliobench.options import ConstraintOptions, ReadOptions
 
 if TYPE_CHECKING:
     from foliobench.judging.solved import Solved
+    from foliobench.model import Problem
 
 
 class AnswerFormat(StrEnum):
@@ -44,6 +45,9 @@ def solve(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Its .png, .svg or .pdf.  [default: frontier.png]")
     ] = None,
+    write_model: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the problem as an .lp or .mps file.")
+    ] = None,
     solver: Annotated[str, Option(metavar="NAME[:key=value,...]")] = "perspective-bnb",
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For each problem.")] = 10.0,
     seed: Annotated[int, Option(min=0)] = 0,
@@ -68,6 +72,8 @@ def solve(
         )
     if plot is not None and not frontier:
         raise InputError("--plot needs --frontier")
+    if write_model is not None and (frontier or write_model.suffix.lower() not in (".lp", ".mps")):
+        raise InputError("--write-model takes an .lp or .mps file, and one problem, not --frontier")
     plot = plot or Path("frontier.png")
     if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}")
@@ -77,12 +83,24 @@ def solve(
     configuration = answering.with_alternatives(entry.name, entry.params, alternatives)
     cap = variance_cap if volatility_cap is None else volatility_cap**2
     problem = answering.pose(loaded, settings, target_return, cap, risk_weight)
+    if write_model is not None:
+        _write_model(problem, write_model)
     task = Task(problem, 1, configuration, seed, time_limit)
     with closing(answering.Desk()) as desk:
         if frontier:
             _show_sweep(answering.sweep(desk, task, points), format, plot)
         else:
             _show_answer(answering.answer(desk, task), format, alternatives or 0)
+
+
+def _write_model(problem: "Problem", path: Path) -> None:
+    from foliobench.cli.output import notice
+    from foliobench.reports.html import save
+    from foliobench.reports.models import model_file
+
+    text, key = model_file(problem, path.suffix.lower())
+    save(path, text.encode())
+    notice(f"Wrote {path}: {key}")
 
 
 def _show_answer(solved: "Solved", format: AnswerFormat, alternatives: int) -> None:

@@ -28,6 +28,7 @@ from foliobench.reports.export import export_answer, export_run
 from foliobench.running import answering
 from foliobench.running.benchmark import run_plan
 from foliobench.running.winners import with_winners
+from foliobench.scoring.evaluations import by_evaluations
 from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import read_run
@@ -167,12 +168,23 @@ def results(run: int | str | None = None, *, db: Location | None = None) -> "pd.
         return pd.DataFrame(export_run(database, score_trials(read_run(database, run))))
 
 
-def leaderboard(run: int | str | None = None, *, db: Location | None = None) -> "pd.DataFrame":
+def leaderboard(
+    run: int | str | None = None,
+    *,
+    db: Location | None = None,
+    by: str = "seconds",
+    budget: int | None = None,
+) -> "pd.DataFrame":
     """A row for each market and solver. Its notes and warnings are in `attrs`."""
     import pandas as pd
 
     with Database(_text(db)) as database:
-        table = leaderboards.leaderboard(score_trials(read_run(database, run)))
+        scored = score_trials(read_run(database, run))
+        if by not in ("seconds", "evaluations"):
+            raise InputError(f"by must be 'seconds' or 'evaluations', got {by!r}")
+        if budget or by == "evaluations":
+            scored = by_evaluations(database, scored, budget)
+    table = leaderboards.leaderboard(scored)
     frame = pd.DataFrame(table.records())
     frame.attrs.update(notes=list(table.notes), warnings=list(table.warnings))
     return frame

@@ -8,8 +8,6 @@ from foliobench.model import Problem
 from foliobench.model.outcome import agreement
 from foliobench.solvers.slave.allocation import Allocation, Allocator
 
-# General solvers get weights in percent, so that their tolerances of 1e-6 are small beside them.
-PERCENT = 100.0
 GAP = 1e-7
 
 

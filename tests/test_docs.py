@@ -37,6 +37,8 @@ def run_line(cli, line):
         for flag, value in SHRINK.get(arguments[0], {}).items():
             arguments += [] if flag in arguments else [flag, value]
         cli(*arguments)
+    elif program == "cc":
+        subprocess.run([program, *arguments], cwd=cli.folder, check=True)
     else:
         assert program in ("pip", "source"), f"nothing runs: {line}"
 

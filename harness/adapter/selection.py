@@ -6,10 +6,14 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, get_type_hints
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import create_model
 
 from foliobench.adapter.interface import Claim, Parameters, Solver, Trial, safety_margin
-from foliobench.model import Problem
+from foliobench.errors import InputError
+from foliobench.model import Floats, Problem
+from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.slave.allocation import SLAVE, Allocator
 
 
@@ -17,27 +21,52 @@ class Search:
     """A trial that can also evaluate selections. It has everything that a `Trial` has."""
 
     def __init__(self, problem: Problem, trial: Trial) -> None:
-        self._allocate, self._trial = Allocator(problem), trial
-        self._best, self._spent = math.inf, 0
+        self._allocator, self._trial = Allocator(problem), trial
+        self._best, self._left = math.inf, trial.evaluations or math.inf
+        self._margin = min(safety_margin(trial), trial.time_limit / 10)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._trial, name)
 
+    def spend(self, evaluations: int) -> None:
+        self._left -= evaluations
+        self._trial.spend(evaluations)
+
     def evaluate(self, assets: Iterable[int]) -> float:
         """The best objective on those assets, or infinity. A new best is reported for you."""
-        self._spent += 1
+        self._left -= 1
         self._trial.spend(1)
-        found = self._allocate(assets)
-        if found is not None and found.objective < self._best:
-            self._best = found.objective
-            self._trial.report(found.weights)
-        return math.inf if found is None else found.objective
+        objective = self._allocator.objective(assets)
+        if objective < self._best:
+            self._report(objective)
+        return objective
+
+    def evaluate_many(self, selections: ArrayLike) -> Floats:
+        """`evaluate` for each row. Rows beyond the time or the budget are left at infinity."""
+        rows = np.asarray(selections)
+        if len(rows.shape) != 2 or (rows.size and rows.dtype.kind not in "iu"):
+            raise InputError(
+                f"expected a 2-D array of positions, got {rows.dtype} of shape {rows.shape}"
+            )
+        values, deadline = (
+            np.full(len(rows), math.inf),
+            now() + self._trial.remaining() - self._margin,
+        )
+        rows, done = np.require(rows[: int(max(min(len(rows), self._left), 0))], np.int64, "CW"), 0
+        while done < len(rows) and (done == 0 or now() <= deadline):
+            start, done = done, self._allocator.fill(values, rows, done, self._best, deadline)
+            self.spend(done - start)
+            if values[done - 1] < self._best:
+                self._report(values[done - 1])
+        return values
 
     def running(self) -> bool:
         """Whether there is time, and budget, for another evaluation."""
-        trial = self._trial
-        has_time = trial.remaining() > min(safety_margin(trial), trial.time_limit / 10)
-        return has_time and self._spent < (trial.evaluations or math.inf)
+        return self._left > 0 and self._trial.remaining() > self._margin
+
+    def _report(self, objective: float) -> None:
+        self._best = objective
+        self._trial.report(self._allocator.weights())
 
 
 class SelectionSolver(Solver):

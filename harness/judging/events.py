@@ -42,6 +42,7 @@ class Started(Event):
 @dataclass(frozen=True)
 class Incumbent(Event):
     weights: Weights
+    evaluations: int | None = None  # so far
 
 
 @dataclass(frozen=True)

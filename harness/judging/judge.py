@@ -92,18 +92,17 @@ class Judge:
                 status = Status.OPTIMAL
             else:
                 message = "it claims the optimum, but its own bound leaves a gap"
-        history = tuple(
-            (incumbent.seconds, problem.objective(valid))
-            for incumbent in self._incumbents
-            if (valid := self._if_valid(incumbent.weights))
-        )
+        steps = [
+            (each, valid) for each in self._incumbents if (valid := self._if_valid(each.weights))
+        ]
         return replace(
             blank,
             status=status,
             message=message,
             portfolio=portfolio,
             bound=bound,
-            history=history,
+            history=tuple((each.seconds, problem.objective(valid)) for each, valid in steps),
+            history_evaluations=tuple(each.evaluations for each, _ in steps),
             alternatives=self._distinct_alternatives(portfolio),
         )
 

@@ -50,6 +50,7 @@ class Outcome:
     alternatives: tuple[Portfolio, ...] = ()
     series: tuple[tuple[str, tuple[float, ...]], ...] = ()
     machine: Machine | None = None
+    history_evaluations: tuple[int | None, ...] = ()  # the count at each step of `history`
 
 
 def agreement(objective: float, objective_scale: float) -> float:

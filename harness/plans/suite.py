@@ -21,7 +21,7 @@ from foliobench.markets.catalog import is_built_in
 from foliobench.markets.text import read_text
 from foliobench.model import Constraints, Market
 from foliobench.options import ConstraintOptions, GridOptions, ReadOptions
-from foliobench.plugins.registry import explain, parse_solver
+from foliobench.plugins.registry import explain, is_path, parse_solver
 
 _BUILT_IN = files("foliobench.data") / "suites"
 
@@ -98,7 +98,15 @@ class Suite(BaseModel, ConstraintOptions, GridOptions, ReadOptions):
             return tuple(name if is_built_in(name) else placed(name) for name in names)
 
         solvers = tuple(
-            entry.model_copy(update={"name": placed(entry.name)}) if ".py:" in entry.name else entry
+            entry.model_copy(
+                update={
+                    "name": placed(entry.name)
+                    if is_path(placed(entry.name))
+                    else f"./{placed(entry.name)}"
+                }
+            )
+            if is_path(entry.name)
+            else entry
             for entry in self.solvers
         )
         paths = {"instances": markets(self.instances), "fallback": markets(self.fallback)}

@@ -1,4 +1,4 @@
-"""Importing a solver from its location: `package.module:Name` or `/path/file.py:Name`."""
+"""Importing a solver from its location: `package.module:Name`, `/path/file.py:Name` or `/path:`."""
 
 import atexit
 import contextlib
@@ -21,6 +21,7 @@ from typing import Any
 
 from foliobench import adapter
 from foliobench.adapter import Solver
+from foliobench.plugins.programs import RESIDENTS
 
 GROUP = "foliobench.solvers"
 _IMPORT_SECONDS = 120
@@ -34,6 +35,12 @@ def child_environment() -> dict[str, str]:
 
 def load_guarded(location: str) -> type[Solver]:
     """For the harness's own process, which a plug-in must neither crash nor print into."""
+    if location.endswith(":"):
+        try:
+            return load_solver(location)
+        finally:
+            while RESIDENTS:  # it has said what it is, and the workers start their own
+                RESIDENTS.popitem()[1].close()
     _try_elsewhere(location.rpartition(":")[0])
     sys.stdout.flush()
     stdout = os.dup(1)
@@ -100,6 +107,10 @@ def forget_files() -> None:
 @cache
 def load_solver(location: str) -> type[Solver]:
     source, _, name = location.rpartition(":")
+    if not name:
+        from foliobench.plugins.executables import solver_of
+
+        return solver_of(Path(source))
     found: object = reduce(getattr, name.split("."), _import(source))
     if inspect.isfunction(found):
         found = adapter.solver_from(found)
@@ -118,7 +129,7 @@ def is_built_in(location: str) -> bool:
 def source_digest(location: str) -> str:
     """Of a loaded solver's file and the neighbours that it imports, or of its whole package."""
     source = location.rpartition(":")[0]
-    if source.endswith(".pickle"):
+    if source.endswith(".pickle") or location.endswith(":"):
         paths = [Path(source)]
     elif source.endswith(".py"):
         paths = _with_neighbours(Path(source))

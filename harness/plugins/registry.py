@@ -1,6 +1,7 @@
 """From a solver's name and parameters to a validated configuration."""
 
 import json
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -55,6 +56,11 @@ def parse_solver(text: str) -> tuple[str, dict[str, Any]]:
     return name.strip(), params
 
 
+def is_path(name: str) -> bool:
+    """A Python file with a name in it, or an executable."""
+    return ".py:" in name or "/" in name
+
+
 def find_solver(name: str) -> tuple[str, str, type[Solver]]:
     """The solver's name in results, its location and its class."""
     if match := _FROM_FILE.fullmatch(name):
@@ -62,11 +68,18 @@ def find_solver(name: str) -> tuple[str, str, type[Solver]]:
         if not path.is_file():
             raise InputError(f"there is no solver file {match[1]}")
         name, location = match[2], f"{path}:{match[2]}"
+    elif is_path(name):
+        path = user_path(name).resolve()
+        if not (path.is_file() and os.access(path, os.X_OK)):
+            remedy = "give file.py:Name" if path.suffix == ".py" else "build it, or chmod +x"
+            raise InputError(f"{name} is not an executable file: {remedy}")
+        name, location = path.stem, f"{path}:"
     elif name in (known := registered()):
         location = known[name]
     else:
         raise InputError(
-            f"unknown solver {name!r}: choose one of {', '.join(known)}, or give file.py:Name"
+            f"unknown solver {name!r}: choose one of {', '.join(known)}, or give file.py:Name "
+            "or ./executable"
         )
     try:
         return name, location, (load_solver if is_built_in(location) else load_guarded)(location)

@@ -4,11 +4,9 @@ import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from foliobench.model.outcome import Status
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 
 Histories = Callable[[int], Sequence[tuple[float, float]]]  # by trial
-_NEAR_LIMIT = 0.7  # solvers stop a little early, so that their last word arrives in time
 
 
 @dataclass(frozen=True)
@@ -45,8 +43,7 @@ def timed_trials(
         active = trial.seconds - (trial.queued_seconds or 0)
         computing = active if trial.cpu_seconds is None else min(trial.cpu_seconds, active)
         factor = pace / (trial.pace or own_pace) if pace and own_pace else 1.0
-        open_ended = trial.status in (Status.FEASIBLE, Status.NO_SOLUTION)
-        stopped = trial.killed or (open_ended and trial.seconds >= _NEAR_LIMIT * limit)
+        stopped = trial.was_stopped(limit)
         seconds = max(computing * factor + active - computing, 1e-6)
         cpu = trial.machine.cpu if trial.machine else run.stored.run.cpu
         timed.append(Timed(scored, seconds, stopped, (cpu, *libraries), histories))

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from foliobench.regressions.history import history
-from foliobench.reports import remarks
+from foliobench.reports import remarks, statistics
 from foliobench.reports.exact_times import exact_times, variants_of
 from foliobench.reports.figures import paper, timing
+from foliobench.reports.figures.ranks import critical_difference
 from foliobench.reports.figures.style import Looks, Plot, figure_style
 from foliobench.reports.figures.trend import trend
 from foliobench.reports.leaderboard import leaderboard
-from foliobench.reports.pairs import pairs_table
 from foliobench.reports.published import NotComparable, beside_published
 from foliobench.reports.table import Column, Section, Table, fixed
+from foliobench.scoring.evaluations import histories_of
+from foliobench.scoring.standings import standings
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store import schema
 from foliobench.store.database import Database
-from foliobench.store.reader import read_details, read_histories
+from foliobench.store.reader import read_details
 from foliobench.store.records import RunRecord
 
 
@@ -38,13 +40,26 @@ class Document:
         return [part for part in self.parts if isinstance(part, Plot)]
 
 
-def run_report(database: Database, run: ScoredRun, others: Sequence[ScoredRun] = ()) -> Document:
-    """Of `others`, only the tables are added."""
+def run_report(
+    database: Database,
+    run: ScoredRun,
+    others: Sequence[ScoredRun] = (),
+    measured: ScoredRun | None = None,
+    focus: str | None = None,
+) -> Document:
+    """Of `others`, only the tables are added. `measured` is the run by evaluations, if wanted.
+
+    `focus` is the solver to set against the rest: by default a plug-in, or else the winner.
+    """
     record = run.stored.run
     variants, past = variants_of(database, run), history(database, record)
     solvers = [*run.stored.configurations, *(entry.standing.configuration for entry in past)]
     looks = Looks(each.label for each in solvers)
-    histories = read_histories(database, record.id)
+    measured = measured or run
+    histories, ranks = histories_of(database, measured), statistics.ranks_table(measured)
+    table = standings(measured.trials)
+    plug_ins = (each for each in table if not each.configuration.built_in)
+    focus = focus or next((each.configuration.label for each in (*plug_ins, *table)), None)
     distinct = {
         trial: row.numbers
         for trial, rows in read_details(database, schema.series, record.id).items()
@@ -54,13 +69,22 @@ def run_report(database: Database, run: ScoredRun, others: Sequence[ScoredRun] =
     with figure_style():
         parts = [
             *_tables(run),
+            leaderboard(measured) if measured.budget else None,
+            leaderboard(measured, by_count=True)
+            if len(remarks.constraints_of(record)) > 1
+            else None,
             exact_times(variants) if variants else None,
             paper.statuses(variants),
             paper.frontiers(run, looks),
             paper.diversity(run, distinct, looks),
-            timing.anytime(run, histories, looks),
-            timing.profiles(run, looks),
-            pairs_table(run),
+            timing.anytime(measured, histories, looks),
+            timing.targets(measured, histories, looks),
+            timing.profiles(measured, looks),
+            statistics.versus_table(measured, focus) if focus else None,
+            ranks,
+            critical_difference(ranks),
+            statistics.seeds_table(measured) if record.suite["seeds"] > 1 else None,
+            statistics.pairs_table(measured),
             _near_best(database, run),
             trend(past, looks),
             *(table for other in others for table in _tables(other)),

@@ -1,7 +1,9 @@
 """The exact solvers on each form and set of constraints: the paper's Table I and Figure 1."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from foliobench.errors import InputError
 from foliobench.model import Form
@@ -18,6 +20,7 @@ from foliobench.store.schema import RunState
 FORM_NAMES = {Form.MIN_RISK: "QP", Form.MAX_RETURN: "SOCP", Form.WEIGHTED: "weighted"}
 _COLUMNS = (
     Column("instance"),
+    Column("rank", "#", str),
     Column("label", "solver"),
     Column("source", "source"),
     Column("form", "form"),
@@ -79,7 +82,7 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
         raise InputError("Table I needs an exact solver in the run, such as --solver scip-miqp")
     first = next(iter(variants.values())).stored.run
     limit, points = first.time_limit, remarks.counted(first.suite["points"], "point")
-    cells: dict[tuple[str, str], dict[tuple[str, str, str], list[object]]] = defaultdict(dict)
+    cells: dict[tuple[str, str], dict[tuple[str, str, str], list[Any]]] = defaultdict(dict)
     for variant, run in variants.items():
         groups = defaultdict(list)
         for scored in exact_trials(run):
@@ -95,19 +98,24 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
                 row = rows.setdefault(("quoted", "CPLEX 12.6", variant.form_name), [None] * 4)
                 row[at] = quoted, None
     sections = [
-        Section(title, [(name, key[1], key[0], key[2], *rows[key]) for key in sorted(rows)])
+        Section(title, [(name, *row) for row in _ranked(rows)])
         for (name, title), rows in cells.items()
     ]
     sources = "; ".join(
-        f"{variant}: {run.stored.run.title}, {remarks.constraints_text(run.stored.run)}"
+        f"{variant}: {remarks.constraints_text(run.stored.run)}"
         for variant, run in variants.items()
     )
     notes = [
         "QP is minimum risk and SOCP maximum return; C1 is the limits on weights and C2 the limit "
-        f"on the count. A point that is not proved is charged the limit. From {sources}."
+        f"on the count. A point that is not proved is charged the limit. Ranks go by points "
+        f"proved and then by time. {sources}."
+    ]
+    hints = [
+        f"From "
+        f"{'; '.join(f'{variant}: {run.stored.run.title}' for variant, run in variants.items())}."
     ]
     if len(variants) < 4:
-        notes.append(
+        hints.append(
             "To fill the rest, repeat the run with --form max-return, with --cardinality none, and "
             "with both, or run `make paper`."
         )
@@ -119,4 +127,23 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
         for warning in remarks.warnings(run)
     ]
     title = f"Exact solvers: mean seconds a point over {points}, at a limit of {limit:g} s"
-    return Table(title, _COLUMNS, sections, notes, warnings)
+    return Table(title, _COLUMNS, sections, notes, warnings, hints=hints)
+
+
+def _ranked(rows: dict[tuple[str, str, str], list[Any]]) -> Iterator[tuple[object, ...]]:
+    """Within each form: the measured solvers, best first, and then what is quoted."""
+
+    def order(key: tuple[str, str, str]) -> tuple[object, ...]:
+        seconds, proved = rows[key][2:] if rows[key][2] is not None else rows[key][:2]
+        return key[2], key[0], rows[key][2] is None, -(proved or 0), seconds
+
+    ranks: Counter[str] = Counter()
+    for source, label, form in sorted(rows, key=order):
+        ranks[form] += 1
+        yield (
+            ranks[form] if source == "measured" else None,
+            label,
+            source,
+            form,
+            *rows[source, label, form],
+        )

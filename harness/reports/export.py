@@ -9,7 +9,7 @@ from foliobench.model import Form, Portfolio, Problem
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store import schema
 from foliobench.store.database import Database
-from foliobench.store.reader import read_details, read_histories
+from foliobench.store.reader import read_details
 
 if TYPE_CHECKING:
     from foliobench.judging.solved import Solved
@@ -21,7 +21,7 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
     run_id = run.stored.run.id
     weights = read_details(database, schema.weights, run_id)
     alternatives = read_details(database, schema.alternatives, run_id)
-    histories = read_histories(database, run_id)
+    incumbents = read_details(database, schema.incumbents, run_id)
     positions = {
         market: {name: place for place, name in enumerate(market.assets)}
         for market in run.stored.markets
@@ -48,7 +48,10 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                     _portfolio(row.variance, row.mean_return, held[row.place])
                     for row in alternatives[trial.id]
                 ],
-                "incumbents": _history(form, histories.get(trial.id, ())),
+                "incumbents": _history(
+                    form, [(row.seconds, row.objective) for row in incumbents[trial.id]]
+                ),
+                "incumbent_evaluations": [row.evaluations for row in incumbents[trial.id]],
                 "evaluations": trial.evaluations,
                 "host": trial.machine and trial.machine.host,
                 "cardinality": trial.problem.cardinality,
@@ -81,6 +84,7 @@ def export_answer(solved: "Solved") -> Record:
         **found,
         "alternatives": [_described(problem, each) for each in outcome.alternatives],
         "incumbents": _history(form, outcome.history),
+        "incumbent_evaluations": list(outcome.history_evaluations),
         "evaluations": outcome.usage.evaluations,
         "host": outcome.machine and outcome.machine.host,
         "cardinality": problem.constraints.cardinality,

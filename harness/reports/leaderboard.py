@@ -1,15 +1,24 @@
 """The leaderboard, in the style of the paper's Table II."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from foliobench.model import Form
 from foliobench.model.outcome import Status
 from foliobench.reports import remarks
-from foliobench.reports.table import Column, Section, Table, fixed, in_percent, scientific, share
-from foliobench.scoring.duels import undecided_ranks
-from foliobench.scoring.standings import Standing, standings_by_market
+from foliobench.reports.table import (
+    Column,
+    Section,
+    Table,
+    fixed,
+    in_percent,
+    scientific,
+    share,
+    significant,
+)
+from foliobench.scoring.duels import Duel, duels
+from foliobench.scoring.standings import Standing, standings, standings_by_market
 from foliobench.scoring.trials import ScoredRun
 
 _FIELDS: list[tuple[Column, Callable[[Standing], Any]]] = [
@@ -25,8 +34,10 @@ _FIELDS: list[tuple[Column, Callable[[Standing], Any]]] = [
     (Column("coverage_percent", "cover %", share), lambda s: in_percent(s.coverage)),
     (Column("gap_percent", "gap %", fixed(3)), lambda s: in_percent(s.gap)),
     (Column("hit_percent", "hit %", share), lambda s: in_percent(s.hit_rate)),
-    (Column("points_proved", "proved", str), lambda s: s.proved),
-    (Column("seconds_to_hit", "hit s", fixed(3)), lambda s: s.time_to_best),
+    (Column("points_proved"), lambda s: s.proved),
+    (Column("proofs", "proved", str), lambda s: s.proved if s.proves else None),
+    (Column("seconds_to_hit"), lambda s: s.time_to_best),
+    (Column("ert_seconds", "ERT s", significant), lambda s: s.expected_time),
     (Column("loss_percent"), lambda s: in_percent(s.loss)),
     (Column("points"), lambda s: s.points),
     (Column("trials"), lambda s: s.trials),
@@ -38,33 +49,45 @@ _FIELDS: list[tuple[Column, Callable[[Standing], Any]]] = [
     (Column("killed"), lambda s: s.killed),
     (Column("contradicted"), lambda s: s.contradicted),
 ]
-_LEGEND = (
-    "APE, its sd over seeds, MED and dev (Chang et al.'s mean deviation, with its median) are "
-    "against the unconstrained frontier; AE is total time for each portfolio found; cover is the "
-    "share of trials on feasible points that found one; hit s is the mean time of a hit. Ranks go "
-    "by gap with each miss charged 100 % or more, then by points proved, then by AE. ≈ marks a "
-    "rank whose gaps cannot be told from those of the rank above (Wilcoxon, Holm, 5 %)."
+_FRONTIER_LEGEND = (
+    "APE, its sd over seeds, MED and dev are against the unconstrained frontier; AE is total time "
+    "for each portfolio found. "
 )
+_LEGEND = (
+    "Cover is the share of trials with a portfolio. ERT is the expected running time to a hit, "
+    "misses included. Ranks go by gap, with a miss at 100 % or more, and then by ERT. "
+    "≈: not told from the rank above (Wilcoxon, Holm, 5 %)."
+)
+# Cut at a count of evaluations, a trial has only its objective, and no seconds.
+_NEED_THE_WHOLE_TRIAL = ("ape_", "med", "mean_deviation", "ae_seconds", "seconds_to_hit", "proofs")
 
 
-def leaderboard(run: ScoredRun) -> Table:
-    sections = []
-    counts: dict[object, int | None] = {
-        each.trial.market: each.trial.problem.cardinality for each in run.trials
-    }
-    for market, table in standings_by_market(run).items():
-        undecided = undecided_ranks(table)
-        rows = [
-            [
-                market.name if market else "all",
-                counts.get(market),
-                each.rank,
-                each.rank in undecided,
-                *(value(each) for _, value in _FIELDS),
-            ]
-            for each in table
-        ]
-        sections.append(Section(market.title if market else "All markets", rows))
+def leaderboard(run: ScoredRun, by_count: bool = False) -> Table:
+    """A section for each market; or, `by_count`, for each K over all markets."""
+    fields = _FIELDS
+    if run.budget:
+        fields = [each for each in fields if not each[0].key.startswith(_NEED_THE_WHOLE_TRIAL)]
+    sections, marks = [], set()
+    for heading, instance, count, table in _by_count(run) if by_count else _by_market(run):
+        above = {
+            d.second.rank: _mark(d)
+            for d in duels(table, run.unit)
+            if d.first.rank == (d.second.rank or 0) - 1
+        }
+        rows = []
+        for each in table:
+            marks.add(mark := above.get(each.rank, ""))
+            rows.append(
+                [
+                    instance,
+                    count,
+                    each.rank,
+                    mark == "≈",
+                    mark,
+                    *(value(each) for _, value in fields),
+                ]
+            )
+        sections.append(Section(heading, rows))
     record = run.stored.run
     # A narrow terminal has room for the measures that the form's own literature quotes.
     optional = ("± sd", "MED") if record.form is Form.WEIGHTED else ("dev %", "median")
@@ -72,19 +95,46 @@ def leaderboard(run: ScoredRun) -> Table:
         Column("instance"),
         Column("cardinality"),
         Column("rank", "#", str),
-        Column("tied_with_above", "", lambda tied: "≈" if tied else ""),
-        *(replace(column, optional=column.heading in optional) for column, _ in _FIELDS),
+        Column("tied_with_above"),
+        Column("mark", "", str),
+        *(replace(column, optional=column.heading in optional) for column, _ in fields),
     ]
+    if run.budget:
+        counted = Column("ert_evaluations", "ERT evaluations", significant)
+        columns = [counted if each.key == "ert_seconds" else each for each in columns]
+    notes = [remarks.reference_note(run), *remarks.record_notes(run), *remarks.tracking_notes(run)]
+    notes += [] if run.budget else remarks.undefined_ape_notes(run)
+    notes.append(
+        _FRONTIER_LEGEND * (not run.budget)
+        + _LEGEND
+        + " ?: too few points to test." * ("?" in marks)
+    )
     return Table(
-        f"Leaderboard of {record.title}: {remarks.protocol(record)}",
+        f"Leaderboard of {record.title}{' by K' * by_count}: {remarks.setting(run)}",
         columns,
         sections,
-        notes=[
-            remarks.reference_note(run),
-            *remarks.record_notes(run),
-            *remarks.tracking_notes(run),
-            *remarks.undefined_ape_notes(run),
-            _LEGEND,
-        ],
-        warnings=remarks.warnings(run),
+        notes,
+        remarks.warnings(run),
+        caption=f"Results{' by K' * by_count}: {remarks.setting(run)}.",
     )
+
+
+def _mark(duel: Duel) -> str:
+    """A rank that leads in mean gap may trail in time; unless the gap is told apart, that is ≈."""
+    return "" if duel.leader is duel.first else "≈" if duel.is_testable else "?"
+
+
+def _by_market(run: ScoredRun) -> Iterator[tuple[str, str, int | None, list[Standing]]]:
+    counts = {each.trial.market: each.trial.problem.cardinality for each in run.trials}
+    for market, table in standings_by_market(run).items():
+        yield (
+            (market.title, market.name, counts[market], table)
+            if market
+            else ("All markets", "all", None, table)
+        )
+
+
+def _by_count(run: ScoredRun) -> Iterator[tuple[str, str, int | None, list[Standing]]]:
+    for count in dict.fromkeys(each.trial.problem.cardinality for each in run.trials):
+        own = [each for each in run.trials if each.trial.problem.cardinality == count]
+        yield f"K = {count}" if count else "Any number of assets", "all", count, standings(own)

@@ -75,7 +75,7 @@ def solvers_table() -> Table:
         ]
         sections.append(Section(None, rows))
     usage = "Set parameters as in --solver pbil-qp:lr=0.1,restart=true"
-    return Table("Solvers", columns, sections, [usage], warnings)
+    return Table("Solvers", columns, sections, warnings=warnings, hints=[usage])
 
 
 def instances_table(data_dir: Path | None) -> Table:
@@ -104,4 +104,4 @@ def instances_table(data_dir: Path | None) -> Table:
         "synthetic-sample-N (fewer dates than assets) and synthetic-track-N."
     )
     sections = [Section(None, rows) for rows in (real, synthetic, indices)]
-    return Table("Instances", columns, sections, [note])
+    return Table("Instances", columns, sections, hints=[note])

@@ -126,4 +126,5 @@ def beside_published(run: ScoredRun) -> Table:
             protocol.caveat,
         ],
         warnings=remarks.warnings(run),
+        caption=f"Measured beside published results: {remarks.protocol(record)}.",
     )

@@ -57,6 +57,12 @@ def protocol(run: RunRecord) -> str:
     )
 
 
+def setting(run: ScoredRun) -> str:
+    return protocol(run.stored.run) + (
+        f"; all cut at {run.budget:,} evaluations" if run.budget else ""
+    )
+
+
 def _all_bring_terms(run: RunRecord) -> bool:
     return run.digests.get("terms", {}).keys() == run.digests["market"].keys()
 
@@ -81,6 +87,8 @@ def warnings(run: ScoredRun) -> list[str]:
         found.append(
             f"This run {state}: it has {len(run.trials):,} of its {record.planned_trials:,} trials."
         )
+    if run.left_out:
+        found.append(f"Left out, having no count of evaluations: {', '.join(run.left_out)}.")
     cpus = {each.trial.machine.cpu for each in run.trials if each.trial.machine}
     if len(cpus) > 1:
         found.append(f"Its times come from different CPUs: {'; '.join(sorted(cpus))}.")

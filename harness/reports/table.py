@@ -41,6 +41,8 @@ class Table:
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     section_heading: str = "market"  # where sections become a column
+    hints: Sequence[str] = ()  # what to type next, which has no place in print
+    caption: str | None = None  # for print, where a run's number means nothing
 
     @property
     def shown(self) -> list[Column]:
@@ -84,6 +86,13 @@ def share(percent: float) -> str:
 
 def scientific(value: float) -> str:
     return f"{value:.1e}".replace("e-0", "e-").replace("e+0", "e")
+
+
+def significant(value: float) -> str:
+    """For times that run over many powers of ten."""
+    if value >= 1e5 or 0 < value < 1e-4:
+        return scientific(value)
+    return f"{value:,.0f}" if value >= 99.5 else f"{value:#.2g}".rstrip(".")
 
 
 def probability(value: float) -> str:

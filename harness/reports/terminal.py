@@ -29,10 +29,10 @@ def to_rich(table: Table, width: int) -> RenderableType:
         heading = f"{rule[:2]} {printable(section.heading)} " if section.heading else ""
         parts.append(Text.assemble((heading, "bold cyan"), (rule[cell_len(heading) :], "dim")))
         parts.append(_grid(table, widths, cells, ""))
-    if table.sections and (table.warnings or table.notes):
+    if table.sections and (table.warnings or table.notes or table.hints):
         parts.append(Text(rule, style="dim"))
     parts += [Text(f"! {printable(warning)}", style="yellow") for warning in table.warnings]
-    parts += [Text(printable(note), style="dim") for note in table.notes]
+    parts += [Text(printable(note), style="dim") for note in (*table.notes, *table.hints)]
     return Group(*parts)
 
 

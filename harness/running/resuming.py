@@ -11,7 +11,7 @@ from foliobench.errors import InputError
 from foliobench.markets.catalog import GROUPS, is_built_in
 from foliobench.plans.plan import Plan, make_plan
 from foliobench.plans.suite import Suite, load_suite
-from foliobench.plugins.registry import show_value
+from foliobench.plugins.registry import is_path, show_value
 from foliobench.running.winners import with_winners
 from foliobench.store.database import Database
 from foliobench.store.reader import NOT_TUNING, latest_run
@@ -96,7 +96,7 @@ def _in_substance(suite: Suite) -> dict[str, Any]:
     values = suite.model_dump(mode="json", exclude={"description", "fallback"})
     solvers = []
     for entry in suite.solvers:
-        name = os.path.realpath(entry.name) if ".py:" in entry.name else entry.name
+        name = os.path.realpath(entry.name) if is_path(entry.name) else entry.name
         params = ",".join(f"{key}={show_value(entry.params[key])}" for key in sorted(entry.params))
         solvers.append(
             f"{name}:{params}".rstrip(":") + (f" as {entry.label}" if entry.label else "")

@@ -1,7 +1,9 @@
-"""How solvers do over time: anytime curves and performance profiles."""
+"""How solvers do over time: anytime curves, targets reached and performance profiles."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from statistics import fmean
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from foliobench.model import Floats
 from foliobench.scoring.trials import ScoredTrial
 from foliobench.store.records import ConfigurationRecord
 
+GAP_TARGETS = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001, 0.0)
 History = Sequence[Sequence[float]]  # (seconds, objective)
 
 
@@ -26,32 +29,49 @@ def anytime_losses(
     return {configuration: np.mean(each, axis=0) for configuration, each in curves.items()}
 
 
-def time_to_hit(scored: ScoredTrial) -> float | None:
-    return scored.trial.found_at if scored.gap == 0 else None
+def share_of_targets(
+    trials: Sequence[ScoredTrial], histories: Mapping[int, History], times: Floats
+) -> dict[ConfigurationRecord, Floats]:
+    """Each solver's share of (trial, gap target) pairs that it had reached by each of `times`."""
+    reached = defaultdict(list)
+    for scored in trials:
+        if scored.reference.feasible:
+            steps = [
+                (at, scored.reference.gap(value))
+                for at, value in histories.get(scored.trial.id, ())
+            ]
+            reached[scored.trial.configuration] += [
+                next((at for at, gap in steps if gap <= target), math.inf) for target in GAP_TARGETS
+            ]
+    return {
+        key: np.searchsorted(np.sort(each), times, side="right") / len(each)
+        for key, each in reached.items()
+    }
 
 
-def time_to_prove(scored: ScoredTrial) -> float | None:
-    return scored.trial.seconds if scored.proved else None
+def time_to_prove(trials: list[ScoredTrial]) -> float | None:
+    return (
+        fmean(each.trial.seconds for each in trials)
+        if all(each.proved for each in trials)
+        else None
+    )
 
 
 def performance_ratios(
-    trials: Sequence[ScoredTrial], time_of: Callable[[ScoredTrial], float | None], limit: float
+    trials: Sequence[ScoredTrial], time_of: Callable[[list[ScoredTrial]], float | None]
 ) -> dict[ConfigurationRecord, Floats]:
-    """Dolan and Moré's ratios: at each point, a solver's time over the best solver's, sorted.
+    """Dolan and Moré's: at each point, a solver's time over the best solver's. Sorted.
 
-    A failure is charged the limit, and seeds are averaged. Points that nobody did are left out.
+    `time_of` a point's seeds is None for a failure, whose ratio is infinite.
     """
-    times: dict[object, dict[ConfigurationRecord, list[float | None]]] = defaultdict(dict)
+    points: dict[object, dict[ConfigurationRecord, list[ScoredTrial]]] = defaultdict(dict)
     for scored in trials:
         trial = scored.trial
-        times[trial.market, trial.point].setdefault(trial.configuration, []).append(time_of(scored))
+        points[trial.market, trial.point].setdefault(trial.configuration, []).append(scored)
     ratios = defaultdict(list)
-    for by_solver in times.values():
-        if any(each is not None for own in by_solver.values() for each in own):
-            means = {
-                configuration: np.mean([limit if each is None else each for each in own])
-                for configuration, own in by_solver.items()
-            }
-            for configuration, seconds in means.items():
-                ratios[configuration].append(seconds / min(means.values()))
+    for by_solver in points.values():
+        times = {configuration: time_of(own) for configuration, own in by_solver.items()}
+        best = max(min((each for each in times.values() if each is not None), default=1.0), 1e-9)
+        for configuration, time in times.items():
+            ratios[configuration].append(math.inf if time is None else max(time / best, 1.0))
     return {configuration: np.sort(each) for configuration, each in ratios.items()}

@@ -1,52 +1,123 @@
-"""Every pair of ranked solvers, compared point by point."""
+"""Solvers compared point by point: by gap, and where the gaps tie, by the time to reach them."""
 
+import math
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from foliobench.model import Floats
-from foliobench.scoring.significance import LEVEL, holm, signed_rank_test
-from foliobench.scoring.standings import Standing
+from foliobench.scoring.significance import LEVEL, MeanRanks, friedman, holm, signed_rank_test
+from foliobench.scoring.standings import Result, Standing
+
+# Two copies of one solver differ steadily by a little: one always runs first, on a cold cache.
+# So a time is sooner only if, with the first number added to both, it wins by the second's factor.
+_MARGINS = {"s": (1e-3, 1.25), "evaluations": (1.0, 1.0)}
 
 
 @dataclass(frozen=True, eq=False)
 class Duel:
-    """`differences` are the lower-ranked solver's loss minus the higher's, at each shared point."""
+    """At each shared point, positive where the first solver did better."""
 
-    higher: Standing
-    lower: Standing
-    differences: Floats
+    first: Standing
+    second: Standing
+    in_loss: Floats
+    in_time: Floats  # 1, −1 or, within the margin, 0
     p_value: float
     adjusted: float
-    decided: bool  # the test finds the higher-ranked one better
+    leader: Standing | None  # if the test finds one
+    by: str  # gap or time
+    is_testable: bool
+
+    @property
+    def signs(self) -> Floats:
+        return np.where(self.in_loss != 0, np.sign(self.in_loss), self.in_time)
+
+    @property
+    def effect(self) -> float | None:
+        """Vargha and Delaney's A, paired: the first's share of the points, with ties as halves."""
+        return float(self.signs.mean() + 1) / 2 if len(self.signs) else None
 
 
-def duels(table: list[Standing]) -> list[Duel]:
-    """Holm's correction is over the pairs of this one table."""
-    pairs = list(combinations([each for each in table if each.rank is not None], 2))
-    differences = [
-        np.array(
-            [
-                round(lower.point_losses[point] - loss, 12)
-                for point, loss in higher.point_losses.items()
-                if point in lower.point_losses
-            ]
+def ranked(table: list[Standing]) -> list[Standing]:
+    return [each for each in table if each.rank is not None]
+
+
+def duels(table: list[Standing], unit: str) -> list[Duel]:
+    """Each pair, the higher rank first."""
+    return tested(list(combinations(ranked(table), 2)), unit)
+
+
+def tested(pairs: list[tuple[Standing, Standing]], unit: str) -> list[Duel]:
+    """Holm's correction is over every test that the pairs have enough differences for."""
+    lead = math.log(_MARGINS[unit][1])
+    measured = [_differences(*pair, unit) for pair in pairs]
+    tests = {}
+    for place, (losses, logs) in enumerate(measured):
+        by_gap, tied = signed_rank_test(losses), logs[losses == 0]
+        side = int(np.sign(np.median(tied))) if len(tied) else 0
+        by_time = signed_rank_test(side * tied - lead * abs(side))
+        tests[place, "gap"] = by_gap.p_value, by_gap.direction, np.count_nonzero(losses)
+        tests[place, "time"] = by_time.p_value if by_time.direction > 0 else 1.0, side, len(tied)
+    counted = [key for key, (_, _, count) in tests.items() if 2.0 ** (1 - count) < LEVEL]
+    adjusted = dict(zip(counted, holm([tests[key][0] for key in counted]), strict=True))
+    found = []
+    for place, ((first, second), (losses, logs)) in enumerate(zip(pairs, measured, strict=True)):
+        chances = {by: adjusted.get((place, by), 1.0) for by in ("gap", "time")}
+        by = "time" if chances["time"] < LEVEL <= chances["gap"] else "gap"
+        p_value, direction, _ = tests[place, by]
+        leader = None if chances[by] >= LEVEL else first if direction > 0 else second
+        can_pass = 2.0 ** (1 - len(losses)) * max(len(counted), 1) < LEVEL
+        in_time = np.sign(logs) * (np.abs(logs) > lead)
+        found.append(
+            Duel(
+                first,
+                second,
+                losses,
+                in_time,
+                p_value,
+                chances[by],
+                leader,
+                by,
+                can_pass or leader is not None,
+            )
         )
-        for higher, lower in pairs
-    ]
-    tests = [signed_rank_test(each) for each in differences]
-    adjusted = holm([test.p_value for test in tests])
-    return [
-        Duel(*pair, each, test.p_value, p_value, p_value < LEVEL and test.direction > 0)
-        for pair, each, test, p_value in zip(pairs, differences, tests, adjusted, strict=True)
-    ]
+    return found
 
 
-def undecided_ranks(table: list[Standing]) -> set[int | None]:
-    """The ranks that cannot be told apart from the one just above."""
-    return {
-        duel.lower.rank
-        for duel in duels(table)
-        if not duel.decided and (duel.higher.rank or 0) + 1 == duel.lower.rank
-    }
+def mean_ranks(table: list[Standing], unit: str) -> tuple[int, MeanRanks] | None:
+    """How many points they all have, and the ranks there: by duels lost, less duels won."""
+    points = (
+        [point for point in table[0].results if all(point in each.results for each in table)]
+        if table
+        else []
+    )
+    if len(table) < 2 or not points:
+        return None
+    scores = np.zeros((len(points), len(table)))
+    for (a, first), (b, second) in combinations(enumerate(table), 2):
+        losses, logs = np.transpose(
+            [_compare(first.results[p], second.results[p], unit) for p in points]
+        )
+        sooner = np.sign(logs) * (np.abs(logs) > math.log(_MARGINS[unit][1]))
+        signs = np.where(losses != 0, np.sign(losses), sooner)
+        scores[:, a] -= signs
+        scores[:, b] += signs
+    return len(points), friedman(scores)
+
+
+def _differences(first: Standing, second: Standing, unit: str) -> Floats:
+    shared = [
+        (own, second.results[point])
+        for point, own in first.results.items()
+        if point in second.results
+    ]
+    return np.reshape([_compare(*pair, unit) for pair in shared], (-1, 2)).T
+
+
+def _compare(first: Result, second: Result, unit: str) -> tuple[float, float]:
+    """By how much the second is worse in loss, and the logarithm of how much later it is."""
+    slack = _MARGINS[unit][0]
+    return round(second.loss - first.loss, 9), math.log(
+        (second.time + slack) / (first.time + slack)
+    )

@@ -10,7 +10,6 @@ from foliobench.model import Floats
 
 LEVEL = 0.05
 _RESAMPLES = 2000
-_EXACT_UP_TO = 100
 
 
 @dataclass(frozen=True)
@@ -22,26 +21,45 @@ class SignedRanks:
 
 
 def signed_rank_test(differences: Floats) -> SignedRanks:
-    """Wilcoxon's two-sided test. Zeros are dropped, and ties share their ranks.
-
-    It is written out because importing scipy.stats takes as long as a whole leaderboard.
-    """
+    """Wilcoxon's two-sided test. Zeros are dropped, and ties share their ranks."""
     differences = differences[differences != 0]
-    _, group, sizes = np.unique(np.abs(differences), return_inverse=True, return_counts=True)
-    ranks = (2 * sizes.cumsum() - sizes + 1)[group]  # doubled, so that shared ranks are whole
-    positive, total = int(ranks[differences > 0].sum()), int(ranks.sum())
-    smaller = min(positive, total - positive)
-    if len(ranks) <= _EXACT_UP_TO:
-        chances = np.zeros(smaller + 1)
-        chances[0] = 1.0
-        for rank in ranks:
-            chances[rank:] += chances[: max(smaller + 1 - rank, 0)].copy()
-            chances /= 2
-        tail = float(chances.sum())
-    else:
-        deviation = math.sqrt(float((ranks.astype(np.float64) ** 2).sum())) / 2
-        tail = math.erfc((total / 2 - smaller) / deviation / math.sqrt(2)) / 2
-    return SignedRanks(min(2 * tail, 1.0), int(np.sign(2 * positive - total)))
+    if not len(differences):
+        return SignedRanks(1.0, 0)
+    from scipy import stats  # slow to import
+
+    ranks = stats.rankdata(np.abs(differences))
+    direction = int(np.sign(ranks @ np.sign(differences)))
+    if len(differences) <= 50 and abs(np.sign(differences).sum()) == len(differences):
+        return SignedRanks(
+            min(2.0 ** (1 - len(differences)), 1.0), direction
+        )  # exact with ties too
+    return SignedRanks(float(stats.wilcoxon(differences).pvalue), direction)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanRanks:
+    """Two mean ranks differ, by Nemenyi's test, if they lie `critical_difference` apart."""
+
+    means: Floats
+    p_value: float | None
+    critical_difference: float
+
+
+def friedman(scores: Floats) -> MeanRanks:
+    """A row for each point and a column for each solver; less is better. The test needs three."""
+    from scipy import stats
+
+    points, solvers = scores.shape
+    p_value = None
+    if solvers > 2:
+        p_value = (
+            float(stats.friedmanchisquare(*scores.T).pvalue)
+            if np.ptp(scores, axis=1).any()
+            else 1.0
+        )
+    quantile = stats.studentized_range.ppf(1 - LEVEL, solvers, math.inf)
+    difference = float(quantile * math.sqrt(solvers * (solvers + 1) / (12 * points)))
+    return MeanRanks(stats.rankdata(scores, axis=1).mean(axis=0), p_value, difference)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

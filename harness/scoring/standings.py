@@ -4,11 +4,24 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
+from foliobench.model.outcome import Status
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.records import ConfigurationRecord, MarketRecord
+
+Point = tuple[MarketRecord, int]
+
+
+class Result(NamedTuple):
+    """A solver at one point, over its seeds."""
+
+    loss: float
+    time: float  # the expected time to a hit; without any, the mean time to what it did find
+    has_hit: bool
 
 
 @dataclass(frozen=True)
@@ -30,7 +43,10 @@ class Standing:
     ae: float | None
     gap: float | None
     loss: float | None
-    point_losses: dict[tuple[MarketRecord, int], float]  # each a mean over seeds
+    results: dict[Point, Result]
+    seed_losses: list[float]  # each a mean over points
+    expected_time: float | None
+    proves: bool  # it gives bounds or claims optima, and is no heuristic
     time_to_best: float | None
     statuses: Counter[str]
     killed: int
@@ -57,12 +73,12 @@ def standings_by_market(run: ScoredRun) -> dict[MarketRecord | None, list[Standi
 
 
 def standings(trials: list[ScoredTrial]) -> list[Standing]:
-    """Best first: by loss, then points proved, then time. With no portfolio there is no rank."""
+    """Best first: by loss, then by the time to reach it. With no portfolio there is no rank."""
     groups = defaultdict(list)
     for scored in trials:
         groups[scored.trial.configuration].append(scored)
     table = [_standing(configuration, own) for configuration, own in groups.items()]
-    table.sort(key=lambda s: (math.inf if s.loss is None else s.loss, -s.proved, s.ae or math.inf))
+    table.sort(key=lambda s: (math.inf if s.loss is None else round(s.loss, 10), _time_of(s)))
     ranked = [standing for standing in table if standing.solved]
     unranked = [standing for standing in table if not standing.solved]
     return [replace(each, rank=rank) for rank, each in enumerate(ranked, start=1)] + unranked
@@ -72,6 +88,29 @@ def mean(values: Iterable[float | None]) -> float | None:
     """Of the values that are not None."""
     present = [value for value in values if value is not None]
     return math.fsum(present) / len(present) if present else None
+
+
+def expected_time(trials: list[ScoredTrial]) -> float | None:
+    """COCO's expected running time: all the time spent before hits and on misses, for each hit."""
+    hits = sum(each.gap == 0 for each in trials)
+    spent = (
+        (each.trial.found_at or 0.0) if each.gap == 0 else each.trial.seconds for each in trials
+    )
+    return math.fsum(spent) / hits if hits else None
+
+
+def _result(trials: list[ScoredTrial]) -> Result:
+    to_hit = expected_time(trials)
+    to_last = fmean(each.trial.found_at or each.trial.seconds for each in trials)
+    return Result(
+        fmean(each.loss for each in trials),
+        to_last if to_hit is None else to_hit,
+        to_hit is not None,
+    )
+
+
+def _time_of(standing: Standing) -> float:
+    return standing.expected_time or mean(each.time for each in standing.results.values()) or 0.0
 
 
 def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> Standing:
@@ -85,9 +124,13 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
     points = {(scored.trial.market, scored.trial.point) for scored in trials}
     unproved = {(scored.trial.market, scored.trial.point) for scored in trials if not scored.proved}
     deviations = [each for scored in solved if (each := scored.measures.deviation) is not None]
-    by_point = defaultdict(list)
+    by_point, losses = defaultdict(list), defaultdict(list)
     for scored in feasible:
-        by_point[scored.trial.market, scored.trial.point].append(scored.loss)
+        by_point[scored.trial.market, scored.trial.point].append(scored)
+        losses[scored.trial.seed].append(scored.loss)
+    proves = any(
+        each.trial.bound is not None or each.trial.status == Status.OPTIMAL for each in trials
+    )
     return Standing(
         configuration,
         trials=len(trials),
@@ -95,7 +138,8 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
         solved=len(solved),
         hits=len(hits),
         points=len(points),
-        proved=len(points - unproved),
+        proved=len(points - unproved) if proves else 0,
+        proves=proves,
         ape=mean(scored.measures.error for scored in solved),
         ape_spread=float(np.std(seed_apes, ddof=1)) if len(seed_apes) > 1 else None,
         med=mean(scored.measures.distance for scored in solved),
@@ -104,7 +148,9 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
         ae=sum(scored.trial.seconds for scored in trials) / len(solved) if solved else None,
         gap=mean(scored.gap for scored in solved),
         loss=mean(scored.loss for scored in feasible),
-        point_losses={point: math.fsum(each) / len(each) for point, each in by_point.items()},
+        results={point: _result(each) for point, each in by_point.items()},
+        seed_losses=[fmean(each) for each in losses.values()],
+        expected_time=expected_time(feasible),
         time_to_best=mean(scored.trial.found_at for scored in hits),
         statuses=Counter(scored.trial.status for scored in trials),
         killed=sum(scored.trial.killed for scored in trials),

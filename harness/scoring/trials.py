@@ -46,9 +46,21 @@ class ScoredTrial(NamedTuple):
 
 @dataclass(frozen=True)
 class ScoredRun:
+    """With a `budget`, its trials are cut there, and their times are counts of evaluations."""
+
     stored: StoredRun
     references: dict[ProblemRecord, Reference]
     trials: list[ScoredTrial]
+    budget: int | None = None
+    left_out: tuple[str, ...] = ()  # solvers that count none
+
+    @property
+    def unit(self) -> str:
+        return "s" if self.budget is None else "evaluations"
+
+    @property
+    def limit(self) -> float:
+        return self.budget or self.stored.run.time_limit
 
 
 def score_trials(stored: StoredRun) -> ScoredRun:
@@ -86,7 +98,7 @@ def score_trials(stored: StoredRun) -> ScoredRun:
 def _frontier_measures(stored: StoredRun) -> dict[int, Measures]:
     by_market = defaultdict(list)
     for trial in stored.trials:
-        if trial.objective is not None:
+        if trial.variance is not None:
             by_market[trial.market].append(trial)
     measured = {}
     for market, trials in by_market.items():

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from foliobench.model import Form, Frontier
-from foliobench.model.outcome import Machine
+from foliobench.model.outcome import Machine, Status
 from foliobench.store.evidence import Evidence, witness_of
 
 
@@ -127,6 +127,11 @@ class TrialRecord(NamedTuple):
     bound: float | None
     found_at: float | None
     message: str | None
+
+    def was_stopped(self, time_limit: float) -> bool:
+        """By the clock. Solvers stop a little early, so that their last word arrives in time."""
+        open_ended = self.status in (Status.FEASIBLE, Status.NO_SOLUTION)
+        return self.killed or (open_ended and self.seconds >= 0.7 * time_limit)
 
 
 @dataclass(frozen=True)

@@ -198,6 +198,7 @@ incumbents = _of_trial(
     _required("step", Integer, primary_key=True),
     _required("seconds", Double),
     _required("objective", Double),
+    Column("evaluations", BigInteger),
 )
 
 series = _of_trial(

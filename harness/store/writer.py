@@ -5,6 +5,7 @@ import json
 import uuid
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -165,7 +166,12 @@ def _add_details(connection: Connection, trial_id: int, problem: Problem, outcom
             (place, portfolio.variance, portfolio.mean_return)
             for place, portfolio in enumerate(outcome.alternatives, start=1)
         ],
-        schema.incumbents: [(step, *entry) for step, entry in enumerate(outcome.history, start=1)],
+        schema.incumbents: [
+            (step, *entry, count)
+            for step, (entry, count) in enumerate(
+                zip_longest(outcome.history, outcome.history_evaluations), start=1
+            )
+        ],
         schema.series: list(outcome.series),
     }
     for table, rows in details.items():

@@ -14,6 +14,8 @@ from typing import Self
 
 import numpy as np
 
+from foliobench.plugins.programs import residents_seconds
+
 _CALIBRATE_EVERY = 0.2
 
 
@@ -49,9 +51,9 @@ class Meters:
 
 
 def processor_seconds() -> float:
-    """Of all threads, and of the children that have ended."""
+    """Of all threads, and of the children that have ended or that serve as solvers."""
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
+    return time.process_time() + children.ru_utime + children.ru_stime + residents_seconds()
 
 
 def peak_megabytes() -> float:

@@ -14,6 +14,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
+import psutil
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
@@ -32,6 +33,7 @@ from foliobench.judging.events import (
 from foliobench.model import Market, Problem
 from foliobench.model.outcome import Usage
 from foliobench.plugins.loading import load_solver, source_digest
+from foliobench.plugins.programs import RESIDENTS
 from foliobench.solvers.compiled.parts import NotCompiled
 from foliobench.workers import messages
 from foliobench.workers.meters import Calibrator, Meters, peak_megabytes, processor_seconds
@@ -77,13 +79,14 @@ class ClockedTrial:
         return self.time_limit - self.elapsed()
 
     def spend(self, evaluations: int) -> None:
-        self.spent += max(int(evaluations), 0)
+        if evaluations > 0:
+            self.spent += int(evaluations)
         if self.evaluations is not None and self.spent > self.evaluations:
             self.close()
 
     def report(self, weights: ArrayLike) -> None:
         sparse = self._sparse(weights)
-        self._send(Incumbent(self.elapsed(), sparse))
+        self._send(Incumbent(self.elapsed(), sparse, self.spent or None))
 
     def report_bound(self, bound: float) -> None:
         value = float(bound)
@@ -189,7 +192,7 @@ def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> En
         declined = str(reason)
     except BaseException as error:
         failure = _describe(error)
-    cpu = processor_seconds() - cpu
+    cpu = max(processor_seconds() - cpu, 0.0)
     seconds = trial.elapsed()
     trial.close()
     usage = Usage(cpu, meters.kept_from_core(seconds, cpu), pace, trial.spent or None)
@@ -217,6 +220,12 @@ def _as_claim(returned: object) -> Claim | None:
 
 
 def _has_children() -> bool:
+    """Besides the executables that serve as solvers. If one of those has ended, that counts too."""
+    if RESIDENTS:
+        ours = {
+            each.process.pid if each.process.poll() is None else 0 for each in RESIDENTS.values()
+        }
+        return {child.pid for child in psutil.Process().children()} != ours
     try:
         while os.waitpid(-1, os.WNOHANG)[0]:
             pass

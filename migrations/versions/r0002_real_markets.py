@@ -1,4 +1,4 @@
-"""Benchmarks to track."""
+"""Benchmarks to track, and the count of evaluations at each incumbent."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -9,3 +9,4 @@ down_revision = "0001"
 
 def upgrade() -> None:
     op.add_column("fb_markets", sa.Column("benchmark", sa.Text()))
+    op.add_column("fb_incumbents", sa.Column("evaluations", sa.BigInteger()))

@@ -9,10 +9,11 @@ from pydantic import Field, field_validator
 from foliobench.adapter import Claim, Parameters, Solver, Trial, Unsupported
 from foliobench.adapter.interface import safety_margin
 from foliobench.model import Problem
+from foliobench.model.formulation import PERCENT
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.cvxpy_miqp.backends import BACKENDS, Backend
 from foliobench.solvers.factoring import square_root
-from foliobench.solvers.polishing import PERCENT, Polisher
+from foliobench.solvers.polishing import Polisher
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 

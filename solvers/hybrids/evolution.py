@@ -50,6 +50,7 @@ class Progress:
     generation: int
     stale: int  # generations since `best_since_start` fell
     evaluations: int
+    found_after: int  # the evaluations that the archive's best took
     restarts: int
     best_since_start: float
 
@@ -89,6 +90,8 @@ def evolve(search: Search, slave: Slave, memo: Memo, archive: Archive, deadline:
                     return False
                 selection = population.assets[member]
                 memo.fitness[slot] = evaluate(slave, selection, count)
+                if memo.fitness[slot] < archive.fitness[0]:
+                    search.progress.found_after = search.progress.evaluations - (size - 1 - member)
                 offer(archive, memo.fitness[slot], selection, slave.block.weights, count)
             population.fitness[member] = memo.fitness[slot]
         if now() > deadline or not end_generation(search, size):

@@ -82,6 +82,7 @@ class ExternalSlave:
                 memo.fitness[slot] = self(selection[:count])
                 if memo.fitness[slot] < archive.fitness[-1]:
                     exact = evaluate(slave, selection, count)
+                    search.progress.found_after = search.progress.evaluations
                     offer(archive, exact, selection, slave.block.weights, count)
             population.fitness[member] = memo.fitness[slot]
         return now() <= deadline and end_generation(search, size)

@@ -20,6 +20,8 @@ from foliobench.solvers.hybrids.evolution import (
     new_search,
 )
 from foliobench.solvers.hybrids.sampling import new_sampler
+from foliobench.solvers.relaxation.pruning import pruned
+from foliobench.solvers.relaxation.relaxing import RELAXATION
 from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import new_archive
@@ -35,6 +37,7 @@ class HybridParameters(Parameters):
     generations: int | None = Field(None, ge=1, le=10**12, description="limit on generations")
     restart: bool = Field(False, description="start afresh on stagnation, until the limit")
     alternatives: int = Field(4, ge=0, le=100, description="near-best portfolios to keep")
+    prune: bool = Field(False, description="search only what the continuous optimum holds")
     slave: Literal["compiled", "cvxpy"] = Field(
         "compiled", description="cvxpy calls a general solver for each candidate, as in the paper"
     )
@@ -67,7 +70,7 @@ class _Hybrid(Solver):
     params: HybridParameters
     counts_evaluations = True
     while_tuning: ClassVar = {"restart": True}
-    _kernels = (Part(_rehearse, seconds=6, needs=(SLAVE, GENERATIONS)),)
+    _kernels = (Part(_rehearse, seconds=6, needs=(SLAVE, GENERATIONS)), RELAXATION)
 
     @abstractmethod
     def _with_learning(self, settings: Settings) -> Settings:
@@ -84,16 +87,19 @@ class _Hybrid(Solver):
         if is_reachable(problem) is False:
             return Claim.INFEASIBLE
         settings = self._settings(problem)._replace(evaluations=trial.evaluations or UNLIMITED)
-        search = new_search(settings, new_sampler(np.full(problem.market.size, 0.5), trial.seed))
-        slave = new_slave(scale(problem), settings.most)
+        scaled, kept = (
+            pruned(scale(problem), deadline) if self.params.prune else (scale(problem), None)
+        )
+        search = new_search(settings, new_sampler(np.full(len(scaled.means), 0.5), trial.seed))
+        slave = new_slave(scaled, settings.most)
         memo = new_memo(settings.samples)
         archive = new_archive(1 + self.params.alternatives, settings.most)
-        reporter = ArchiveReporter(archive, problem.market.size, trial)
+        reporter = ArchiveReporter(archive, problem.market.size, trial, kept)
         advance = evolve if self.params.slave == "compiled" else self._external(slave, deadline)
         going = True
         while going:
             going = advance(search, slave, memo, archive, deadline)
-            reporter.report_best(search.progress.evaluations)
+            reporter.report_best(search.progress.evaluations, search.progress.found_after)
             if going and not has_room(memo, settings.samples):
                 memo = new_memo(settings.samples, memo)
         reporter.report_alternatives()

@@ -48,7 +48,9 @@ class LocalSearchParameters(Parameters):
 
 def _rehearse() -> None:
     slave, archive = new_slave(scale(practice_problem()), 2), new_archive(1, 2)
-    search_locally(LocalSearchParameters(), slave, archive, np.ones(4), 0, math.inf, lambda _: None)
+    search_locally(
+        LocalSearchParameters(), slave, archive, np.ones(4), 0, math.inf, lambda *_: None
+    )
 
 
 SWAPS = Part(_rehearse, seconds=12, needs=(SLAVE, GENERATIONS))
@@ -92,7 +94,7 @@ def search_locally(
     relaxed: Floats,
     seed: int,
     deadline: float,
-    report: Callable[[int], None],
+    report: Callable[[int, int], None],
     evaluations: int = UNLIMITED,
 ) -> None:
     """Fill the archive, starting from the assets that the weights `relaxed` favour."""
@@ -127,6 +129,6 @@ def search_locally(
     going = True
     while going:
         going = evolve_with_swaps(search, swaps, slave, memo, archive, deadline)
-        report(search.progress.evaluations)
+        report(search.progress.evaluations, search.progress.found_after)
         if not has_room(memo, room):
             memo = new_memo(room, memo)

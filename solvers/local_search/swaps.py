@@ -98,6 +98,8 @@ def _descend(
     value, improved = INFEASIBLE, now() <= deadline
     if improved:
         value = evaluate(slave, selection, count)
+        if value < archive.fitness[0]:
+            search.progress.found_after = search.progress.evaluations
         offer(archive, value, selection, slave.block.weights, count)
     while improved and has_room(memo, len(swaps.estimates)):
         improved = False
@@ -121,6 +123,8 @@ def _descend(
             # A known improvement is solved again, for the prices that rank the next swaps.
             if not memo.fitness[slot] >= to_beat:
                 memo.fitness[slot] = evaluate(slave, trying, tried)
+                if memo.fitness[slot] < archive.fitness[0]:
+                    search.progress.found_after = search.progress.evaluations
                 offer(archive, memo.fitness[slot], trying, slave.block.weights, tried)
             if memo.fitness[slot] < to_beat:
                 value, count, improved = memo.fitness[slot], tried, True

@@ -183,7 +183,7 @@ class _Proof:
             self._relaxed,
             0,
             now() + (self._shop.deadline - now()) / 2,
-            lambda _: self._reporter.report_best(),
+            lambda *_: self._reporter.report_best(),
             evaluations=1 + effort // max(self._problem.max_count, 10) ** 2,
         )
 

@@ -25,6 +25,10 @@ _EVEN_SHARE = 0.05  # of the weights, spread over all open assets: any may enter
 
 
 def relaxed_weights(problem: Scaled, deadline: float) -> Floats:
+    return relaxed_node(problem, deadline).weights
+
+
+def relaxed_node(problem: Scaled, deadline: float) -> Node:
     """The optimum with no limit on the count and no minimum weights, as far as time allows."""
     size = len(problem.means)
     loose = replace(Subproblem.whole(problem), lower=np.zeros(size), max_count=size, at_most=True)
@@ -37,7 +41,7 @@ def relaxed_weights(problem: Scaled, deadline: float) -> Floats:
             reached = solve_relaxation(node, costs, math.inf, deadline) < math.inf
             fits = reached and node.weights @ node.product[:size] - LIFT <= problem.level
             within, beyond = (target, beyond) if fits else (within, target)
-    return node.weights
+    return node
 
 
 def strengthened(part: Subproblem, deadline: float, rounds: int, signed: bool = True) -> Subproblem:

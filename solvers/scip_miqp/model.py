@@ -12,8 +12,8 @@ from pyscipopt import Expr, Model, quicksum
 from pyscipopt.scip import Term
 
 from foliobench.model import Floats, Integers, Problem
+from foliobench.model.formulation import PERCENT
 from foliobench.solvers.factoring import square_root
-from foliobench.solvers.polishing import PERCENT
 
 _TANGENTS = (0.25, 0.4, 0.6, 0.85, 1.15, 1.5, 2.0, 3.0, 5.0)  # in units of 1/K
 

@@ -9,8 +9,9 @@ from pyscipopt import SCIP_PARAMSETTING
 from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.adapter.interface import safety_margin
 from foliobench.model import Problem
+from foliobench.model.formulation import PERCENT
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.polishing import PERCENT, Polisher
+from foliobench.solvers.polishing import Polisher
 from foliobench.solvers.relaxation.diagonal import LIFT
 from foliobench.solvers.relaxation.relaxing import RELAXATION, formulation_hints
 from foliobench.solvers.reporting import Rehearsal

@@ -1,14 +1,18 @@
 """The compiled slave, called from Python: the best weights for a chosen set of assets."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.model import Constraints, Floats, Market, Problem
+from foliobench.model import Constraints, Floats, Integers, Market, Problem
+from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.parts import Part
-from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
+from foliobench.solvers.slave.fitness import evaluate, new_slave, scale
+from foliobench.solvers.slave.parking import evaluate_given, evaluate_rows, new_station, park
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,29 +28,55 @@ class Allocator:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._slave = new_slave(scale(problem), problem.max_count)
+        self._make_room(problem.max_count)
 
     def __call__(self, assets: Iterable[int]) -> Allocation | None:
         """The optimum on the assets at these positions; None if they cannot meet the level.
 
         Under at most K, it may leave some of them out.
         """
-        problem = self._problem
-        selection = np.unique(np.fromiter(assets, dtype=np.int64))
-        if selection.size and not 0 <= selection[0] <= selection[-1] < problem.market.size:
-            raise InputError(f"asset positions must be from 0 to {problem.market.size - 1}")
-        constraints = problem.constraints
-        allowed = constraints.cardinality or problem.market.size
+        objective = self.objective(assets)
+        return None if objective == math.inf else Allocation(self.weights(), objective)
+
+    def objective(self, assets: Any) -> float:
+        """Of that optimum, or infinity. Every step here is on the clock of a Python solver."""
+        try:
+            count = len(assets)
+            self._given[:count] = assets
+        except (TypeError, ValueError):  # a set or a generator, or more than there are assets
+            return self._checked(assets)
+        value = evaluate_given(self._address, count) if count <= self._size else math.nan
+        return value if value == value else self._checked(assets)
+
+    def fill(self, values: Floats, rows: Integers, start: int, best: float, deadline: float) -> int:
+        """The rows' objectives, from `start` up to one below `best`; returns where it ended."""
+        end = evaluate_rows(self._address, rows, values, start, best, deadline)
+        if math.isnan(values[end - 1]):
+            values[end - 1] = self._checked(rows[end - 1])
+        return end
+
+    def weights(self) -> Floats:
+        """Of the selection that was solved last."""
+        selection, weights = self._station.selection, np.zeros(self._size)
+        weights[selection[: selection[-1]]] = self._station.slave.block.weights[: selection[-1]]
+        return weights
+
+    def _checked(self, assets: Iterable[int]) -> float:
+        constraints, selection = self._problem.constraints, np.unique(np.fromiter(assets, np.int64))
+        if selection.size and not 0 <= selection[0] <= selection[-1] < self._size:
+            raise InputError(f"asset positions must be from 0 to {self._size - 1}")
+        allowed = constraints.cardinality or self._size
         if selection.size > allowed or (selection.size < allowed and not constraints.at_most):
             raise InputError(f"{selection.size} different assets chosen for {constraints}")
-        if selection.size > len(self._slave.branched):
-            self._slave = new_slave(self._slave.problem, selection.size)
-        fitness = evaluate(self._slave, selection, selection.size)
-        if fitness >= INFEASIBLE:
-            return None
-        weights = np.zeros(problem.market.size)
-        weights[selection] = self._slave.block.weights[: selection.size]
-        return Allocation(weights, fitness * problem.objective_scale)
+        if selection.size >= len(self._station.selection):
+            self._make_room(selection.size)
+        self._given[: selection.size] = selection
+        return evaluate_given(self._address, selection.size)
+
+    def _make_room(self, capacity: int) -> None:
+        self._station = new_station(self._problem, capacity)
+        self._address, self._kept_alive = park(self._station)
+        self._given, self._size = self._station.given, self._problem.market.size
 
 
 def practice_problem(at_most: bool = False) -> Problem:
@@ -56,7 +86,10 @@ def practice_problem(at_most: bool = False) -> Problem:
 
 
 def _rehearse() -> None:
-    Allocator(practice_problem())([0, 3])
+    evaluate(new_slave(scale(practice_problem()), 2), np.arange(2), 2)
+    allocator = Allocator(practice_problem())
+    allocator({0, 3})
+    allocator.fill(np.zeros(1), np.array([[0, 3]]), 0, 0.0, now())
 
 
-SLAVE = Part(_rehearse, seconds=14)
+SLAVE = Part(_rehearse, seconds=18)

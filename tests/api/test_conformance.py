@@ -20,6 +20,18 @@ class TestPbilLs(Conformance):
     solver = "pbil-ls"
 
 
+class TestGaRar(Conformance):
+    solver = "ga-rar"
+
+
+class TestSaQp(Conformance):
+    solver = "sa-qp"
+
+
+class TestTabuQp(Conformance):
+    solver = "tabu-qp:prune=true"
+
+
 class TestPerspectiveBnb(Conformance):
     solver = "perspective-bnb"
 

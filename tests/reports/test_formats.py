@@ -6,7 +6,8 @@ from rich.console import Console
 from support.driving import rogue, run_suite, small_suite
 from support.made_up import holding, store_run
 
-from foliobench.reports.formats import latex_text, to_csv, to_latex, to_markdown
+from foliobench.reports.formats import to_csv, to_markdown
+from foliobench.reports.latex import latex_text, to_latex
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.published import NotComparable, beside_published
 from foliobench.reports.table import Column, Section, Table, fixed, share
@@ -36,7 +37,7 @@ def test_text_stays_text_on_a_terminal():
 def test_text_stays_text_in_markdown_latex_and_csv():
     assert r"| S\&P\_100 \<b\> | -1.50 |" in to_markdown(TABLE)
     assert r"a\|b" in to_markdown(TABLE)
-    assert r"S\&P\_100 \textless{}b\textgreater{} & -1.50 \\" in to_latex(TABLE)
+    assert r"S\&P\_100 \textless{}b\textgreater{} & $-$1.50 \\" in to_latex(TABLE)
     assert "\n{[}red{]}x &" in to_latex(TABLE) and r"\toprule" in to_latex(TABLE)
     assert latex_text("Suárez 株") == "Suárez (U+682A)"
     rows = list(csv.reader(io.StringIO(to_csv(["name", "value"], TABLE.records()))))

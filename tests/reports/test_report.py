@@ -15,7 +15,15 @@ from support.generated import random_market
 from foliobench.reports.figures.style import Looks
 
 NAMES = ["S&P_100 <b>", "[red]x", "=1+1", r"_$\nope$ 50%#"]
-FIGURES = ["anytime", "figure-1-statuses", "figure-2-frontiers", "figure-3-diversity", "profiles"]
+FIGURES = [
+    "anytime",
+    "critical-difference",
+    "figure-1-statuses",
+    "figure-2-frontiers",
+    "figure-3-diversity",
+    "profiles",
+    "targets",
+]
 
 
 @pytest.fixture(scope="module")
@@ -75,18 +83,31 @@ def test_the_browser_check_would_notice_an_outside_file(paper):
     assert in_browser(folder / "broken.html")[1]
 
 
-def test_the_latex_tables_compile(paper):
+@pytest.fixture(scope="module")
+def latex(paper):
+    choices = (
+        ["--table", "1"],
+        [],
+        ["--pairs"],
+        ["--versus", "cga-qp"],
+        ["--run", "paper-literature"],
+    )
+    tables = [paper[0]("leaderboard", *each, "--format", "latex").stdout for each in choices]
+    return paper[0], "\\clearpage\n".join(tables)
+
+
+@pytest.mark.parametrize("columns", ["onecolumn", "twocolumn"])
+def test_the_latex_tables_fit_the_page(latex, columns):
     if shutil.which("pdflatex") is None:
         pytest.skip("pdflatex is not installed")
-    cli = paper[0]
-    choices = (["--table", "1"], ["--table", "2"], ["--pairs"], ["--run", "paper-weighted"])
-    tables = [cli("leaderboard", *choice, "--format", "latex").stdout for choice in choices]
-    source = "\\documentclass{article}\\usepackage{booktabs}\\begin{document}\n%s\\end{document}"
-    (cli.folder / "tables.tex").write_text(source % "\\clearpage\n".join(tables))
+    cli, tables = latex
+    assert not re.search(r"--[a-z]|`|run \d", tables)
+    preamble = rf"\documentclass[{columns}]{{article}}\usepackage{{booktabs}}\begin{{document}}"
+    (cli.folder / "tables.tex").write_text(f"{preamble}\n{tables}\\end{{document}}")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "tables.tex"]
     done = subprocess.run(command, cwd=cli.folder, capture_output=True, errors="replace")
     assert done.returncode == 0, done.stdout
-    assert "Overfull \\hbox" not in done.stdout
+    assert "Overfull" not in done.stdout and "Float too large" not in done.stdout
 
 
 def test_table_one_has_all_four_cells_from_the_right_runs(paper):

@@ -1,29 +1,52 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
-from support.driving import run_suite
+from support.driving import run_suite, small_suite
 from support.made_up import holding, store_run
 
+from foliobench.errors import InputError
 from foliobench.model import Frontier
 from foliobench.model.outcome import Outcome, Status
 from foliobench.plans.suite import load_suite
+from foliobench.reports.export import export_run
 from foliobench.reports.leaderboard import leaderboard
-from foliobench.reports.pairs import pairs_table
-from foliobench.scoring import curves
-from foliobench.scoring.measures import deviations
-from foliobench.scoring.significance import bootstrap_interval, holm, signed_rank_test
-from foliobench.scoring.standings import standings
-
-
-@pytest.mark.parametrize(
-    ("count", "places", "method"),
-    [(8, 9, "exact"), (40, 9, "exact"), (11, 0, stats.PermutationMethod()), (300, 1, "asymptotic")],
+from foliobench.reports.statistics import (
+    pairs_table,
+    ranks_table,
+    seeds_table,
+    targets_table,
+    versus_table,
 )
-@pytest.mark.parametrize("seed", range(3))
-def test_the_signed_rank_test_equals_scipy(count, places, method, seed):
-    differences = np.random.default_rng(seed).normal(0.3, 2, count).round(places)
-    expected = stats.wilcoxon(differences[differences != 0], method=method).pvalue
-    assert signed_rank_test(differences).p_value == pytest.approx(expected, rel=1e-9)
+from foliobench.scoring import curves
+from foliobench.scoring.evaluations import by_evaluations, histories_of
+from foliobench.scoring.measures import deviations
+from foliobench.scoring.significance import (
+    SignedRanks,
+    bootstrap_interval,
+    friedman,
+    holm,
+    signed_rank_test,
+)
+from foliobench.scoring.standings import expected_time, standings
+
+
+def test_wilcoxon_on_darwins_maize():
+    differences = np.array([6, 8, 14, 16, 23, 24, 28, 29, 41, -48, 49, 56, 60, -67, 75.0])
+    assert signed_rank_test(differences) == SignedRanks(pytest.approx(0.04126, abs=1e-5), 1)
+    assert signed_rank_test(-np.ones(6)) == SignedRanks(2 / 64, -1)
+
+
+def test_friedman_and_nemenyi_by_hand():
+    ranks = friedman(np.array([[1, 2, 3], [1, 2, 3], [1, 3, 2], [1, 2, 3.0]]) ** 2)
+    assert ranks.means.tolist() == [1, 2.25, 2.75]
+    # χ² = 12·4/(3·4) · (1 + 2.25² + 2.75² − 12) = 6.5, on two degrees of freedom.
+    assert ranks.p_value == pytest.approx(np.exp(-6.5 / 2))
+    # Demšar's example: four classifiers on 14 data sets differ by 1.25.
+    assert friedman(np.tile([1.0, 2, 3, 4], (14, 1))).critical_difference == pytest.approx(
+        1.25, abs=0.005
+    )
 
 
 def test_no_difference_is_no_evidence():
@@ -46,7 +69,7 @@ def test_points_count_as_evidence_and_seeds_do_not(database, points, seeds, told
         return holding(task, 1e-2 * (1 + (name == "worse") * 0.01 * task.point))
 
     run = store_run(database, ["better", "worse"], outcome, points=points, seeds=seeds)
-    assert [row["tied_with_above"] for row in leaderboard(run).records()] == [False, not told_apart]
+    assert [row["mark"] for row in leaderboard(run).records()] == ["", "" if told_apart else "?"]
     (pair,) = pairs_table(run).records()
     assert pair["a_is_better"] == told_apart and pair["points"] >= points - 1
     assert pair["low_percent"] < pair["difference_percent"] < pair["high_percent"]
@@ -75,10 +98,70 @@ def test_curves_charge_failures(database):
         return holding(task, 1e-2, seconds=2.0 if name == "fast" else 8.0)
 
     run = store_run(database, ["fast", "slow"], outcome, seeds=1, time_limit=10)
-    fast, slow = curves.performance_ratios(run.trials, curves.time_to_hit, 10).values()
-    assert (list(fast), list(slow)) == ([1] * 4, [4, 4, 4, 10])
+    fast, slow = curves.performance_ratios(run.trials, expected_time).values()
+    assert (list(fast), list(slow)) == ([1] * 4, [4, 4, 4, np.inf])
     histories = {
         each.trial.id: [(1.0, 1.5e-2), (4.0, 1e-2)] for each in run.trials if each.gap == 0
     }
     _, slow = curves.anytime_losses(run.trials, histories, np.array([0.5, 2, 5])).values()
     assert slow == pytest.approx([1, (1 + 3 * 0.5) / 4, 1 / 4])
+
+
+def test_the_sooner_of_two_that_hit_ranks_first_whenever_it_stops(database):
+    def outcome(name, task):
+        found, stops = (0.007, 1.0) if name == "soon" else (0.22, 0.23)
+        return replace(holding(task, 1e-2, seconds=stops), history=((found, 1e-2),))
+
+    run = store_run(database, ["late", "soon"], outcome, points=10)
+    first, second = leaderboard(run).records()
+    assert (first["label"], first["ert_seconds"], second["mark"]) == (
+        "Honest:how=soon",
+        pytest.approx(0.007),
+        "",
+    )
+    assert (first["proofs"], first["points_proved"]) == (None, 0)
+    (row,) = versus_table(run, "Honest:how=late").records()
+    assert (row["wins"], row["losses"], row["effect"], row["verdict"]) == (0, 10, 0, "loses: time")
+    assert [each["mean_rank"] for each in ranks_table(run).records()] == [1, 2]
+
+
+def test_copies_that_differ_by_a_steady_tenth_and_by_noise_tie(database):
+    random = np.random.default_rng(0)
+
+    def outcome(name, task):
+        return holding(
+            task, 1e-2, seconds=(1.1 if name == "cold" else 1) * random.lognormal(0, 0.2)
+        )
+
+    run = store_run(database, ["cold", "warm"], outcome, points=100)
+    assert leaderboard(run).records()[1]["tied_with_above"]
+
+
+def test_misses_count_in_the_expected_time_the_seeds_and_the_targets(database):
+    def outcome(_, task):
+        return holding(task, (1e-2, 1.02e-2, 1.2e-2)[task.seed], seconds=4.0)
+
+    run = store_run(database, ["a"], outcome, seeds=3, time_limit=10)
+    assert leaderboard(run).records()[0]["ert_seconds"] == 2 + 4 + 4
+    assert list(seeds_table(run).records()[0].values())[-3:] == pytest.approx([0, 2, 20])
+    (reached,) = targets_table(run, histories_of(database, run)).records()
+    assert reached["percent_at_10"] == pytest.approx(100 * (10 + 4 + 2) / 30)
+
+
+def test_a_run_cut_at_a_budget_equals_one_that_was_run_to_it(database):
+    solvers = ["sa-qp:restarts=none", "tabu-qp:restarts=none", "perspective-bnb"]
+    settings = {"instances": ["synthetic-85"], "cardinality": 10, "points": 3}
+    short, long = (
+        run_suite(database, small_suite(*solvers, evaluations=count, **settings))
+        for count in (300, 3000)
+    )
+    cut = by_evaluations(database, long, 300)
+    assert cut.left_out == ("perspective-bnb",)
+    assert [each.trial.objective for each in cut.trials] == [
+        each.trial.objective for each in short.trials if each.trial.evaluations
+    ]
+    assert "ert_evaluations" in leaderboard(cut).records()[0]
+    record = export_run(database, long)[-1]
+    assert len(record["incumbent_evaluations"]) == len(record["incumbents"]) > 1
+    with pytest.raises(InputError, match="stopped after 3,000"):
+        by_evaluations(database, long, 5000)

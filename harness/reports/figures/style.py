@@ -18,9 +18,29 @@ from foliobench.reports.table import printable
 
 WIDTH = 10.0  # inches
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart. Its
-# yellow is too faint for lines on white, and Tol's wine and indigo follow instead.
-_PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#882255", "#332288")
-_BUILT_IN = ("pbil-qp", "cga-qp", "scip-miqp", "pbil-ls", "perspective-bnb", "cvxpy-miqp")
+# yellow is too faint for lines on white, and Tol's wine, indigo and olive follow instead.
+_PALETTE = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#D55E00",
+    "#56B4E9",
+    "#882255",
+    "#332288",
+    "#999933",
+)
+_BUILT_IN = (
+    "pbil-qp",
+    "cga-qp",
+    "scip-miqp",
+    "pbil-ls",
+    "perspective-bnb",
+    "cvxpy-miqp",
+    "ga-rar",
+    "sa-qp",
+    "tabu-qp",
+)
 _MARKERS = "os^vDPX<>"
 _DASHES = ("-", "--", "-.", ":")
 
@@ -48,7 +68,7 @@ class Looks:
     def __init__(self, labels: Iterable[str]) -> None:
         labels = sorted(set(labels))
         taken = {label: _BUILT_IN.index(label) for label in labels if label in _BUILT_IN}
-        spare = itertools.chain((6, 7, 5, 4, 3, 2, 1, 0), itertools.count(len(_PALETTE)))
+        spare = itertools.chain((6, 7, 8, 5, 4, 3, 2, 1, 0), itertools.count(len(_PALETTE)))
         free = (place for place in spare if place not in taken.values())
         self._places = {label: taken[label] if label in taken else next(free) for label in labels}
 
@@ -71,7 +91,8 @@ class Looks:
 
 
 def legend(figure: Figure, entries: dict[str, Any]) -> None:
-    columns = max(1, min(len(entries), 130 // (max(map(len, entries), default=0) + 7)))
+    room = int(13 * figure.get_figwidth())
+    columns = max(1, min(len(entries), room // (max(map(len, entries), default=0) + 7)))
     # The leading blank keeps matplotlib from hiding a name that starts with an underscore.
     names = [f" {printable(name)}" for name in entries]
     figure.legend(entries.values(), names, loc="outside upper center", ncols=columns, frameon=False)
@@ -99,7 +120,9 @@ def figure_style() -> AbstractContextManager[None]:
 def panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure((WIDTH, rows * height + 0.5), layout="constrained")
+    figure = Figure(
+        (WIDTH if columns > 1 else 0.65 * WIDTH, rows * height + 0.5), layout="constrained"
+    )
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 

@@ -1,0 +1,76 @@
+"""A problem as the textbook mixed-integer model, in plain numbers for any general solver.
+
+Weights are in percent and the objective is scaled, so that a solver's absolute tolerances of 1e-6
+are far below the differences between portfolios.
+"""
+
+import math
+from dataclasses import dataclass
+
+from foliobench.model.arrays import Floats
+from foliobench.model.problem import Problem
+
+PERCENT = 100.0
+
+
+@dataclass(frozen=True)
+class Row:
+    """`sense` is <=, >= or =."""
+
+    name: str
+    terms: dict[str, float]
+    sense: str
+    bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """Minimise `linear` + w'Qw; or, with a `cap`, `linear` alone with w'Qw within that.
+
+    Every variable is at least 0. `upper` has the continuous ones, the weights w first.
+    """
+
+    upper: dict[str, float]
+    binaries: list[str]
+    rows: list[Row]
+    linear: dict[str, float]
+    quadratic: Floats
+    cap: float | None
+    unit: float  # the problem's objective for one of this model's; a power of ten
+
+
+def formulate(problem: Problem) -> Formulation:
+    market, constraints = problem.market, problem.constraints
+    weights, held = ([f"{letter}{i + 1}" for i in range(market.size)] for letter in "wz")
+    rows = [Row("budget", dict.fromkeys(weights, 1.0), "=", PERCENT)]
+    for w, z, least, most in zip(
+        weights, held, problem.min_weights, problem.max_weights, strict=True
+    ):
+        rows.append(Row(f"most_{w}", {w: 1.0, z: -PERCENT * most}, "<=", 0.0))
+        rows.append(Row(f"least_{w}", {w: 1.0, z: -PERCENT * least}, ">=", 0.0))
+    if constraints.cardinality is not None:
+        sense = "<=" if constraints.at_most else "="
+        rows.append(Row("count", dict.fromkeys(held, 1.0), sense, constraints.cardinality))
+    gains = dict(zip(weights, (market.means / PERCENT).tolist(), strict=True))
+    if problem.target_return is not None:
+        factor = PERCENT / _power_of_ten(market.return_scale)
+        terms = {name: factor * gain for name, gain in gains.items()}
+        rows.append(Row("target", terms, ">=", factor * problem.target_return))
+    unit = _power_of_ten(problem.objective_scale) / PERCENT**2
+    on_risk, on_return = problem.objective_weights
+    on_risk, cap = on_risk / unit, problem.variance_cap
+    if cap is not None:
+        on_risk = PERCENT**2 / _power_of_ten(market.variance_scale)
+    return Formulation(
+        dict(zip(weights, (PERCENT * problem.max_weights).tolist(), strict=True)),
+        held,
+        rows,
+        {name: -on_return * gain / unit for name, gain in gains.items()},
+        market.covariance * (on_risk / PERCENT**2),
+        None if cap is None else cap * on_risk,
+        unit,
+    )
+
+
+def _power_of_ten(scale: float) -> float:
+    return 10.0 ** round(math.log10(scale))

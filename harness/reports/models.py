@@ -1,0 +1,84 @@
+"""A problem as an LP or MPS file, so that anyone can check a proof with a solver of their own."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from foliobench.model import Problem
+from foliobench.model.formulation import Formulation, formulate
+
+
+def model_file(problem: Problem, suffix: str) -> tuple[str, str]:
+    """The text for .lp or .mps, and how to read its solution."""
+    model = formulate(problem)
+    meaning = "minus the return" if model.cap is not None else "the objective"
+    key = f"wN is asset N's weight in percent. Times {model.unit:.0e}, the optimum is {meaning}."
+    names = (
+        f"w{i} is {ascii(name)[:200]}" for i, name in enumerate(problem.market.assets, start=1)
+    )
+    mark, lines = ("\\", _lp(model)) if suffix == ".lp" else ("*", _mps(model))
+    return "\n".join([*(f"{mark} {each}" for each in (key, *names)), *lines, ""]), key
+
+
+def _entries(model: Formulation) -> Iterator[tuple[str, str, float]]:
+    """Of Q's upper triangle."""
+    for i, j in zip(*np.nonzero(np.triu(model.quadratic)), strict=True):
+        yield f"w{i + 1}", f"w{j + 1}", float(model.quadratic[i, j])
+
+
+def _lp(model: Formulation) -> Iterator[str]:
+    def linear(terms: dict[str, float]) -> Iterator[str]:
+        return (f" {value:+.17g} {name}" for name, value in terms.items())
+
+    def quadratic(factor: float) -> Iterator[str]:
+        for first, second, value in _entries(model):
+            if first == second:
+                yield f" {factor * value:+.17g} {first}^2"
+            else:
+                yield f" {2 * factor * value:+.17g} {first} * {second}"
+
+    yield from ("Minimize", " objective:", *linear(model.linear))
+    if model.cap is None and model.quadratic.any():
+        yield from (" + [", *quadratic(2), " ] / 2")
+    yield "Subject To"
+    for row in model.rows:
+        yield from (f" {row.name}:", *linear(row.terms), f" {row.sense} {row.bound:.17g}")
+    if model.cap is not None and model.quadratic.any():
+        yield from (" cap: [", *quadratic(1), f" ] <= {model.cap:.17g}")
+    yield from ("Bounds", *(f" 0 <= {name} <= {most:.17g}" for name, most in model.upper.items()))
+    yield from ("Binaries", *(f" {name}" for name in model.binaries), "End")
+
+
+def _mps(model: Formulation) -> Iterator[str]:
+    """In free format. The objective is half of QUADOBJ's form; QCMATRIX has both triangles."""
+    capped = model.cap is not None and bool(model.quadratic.any())
+    senses = {"<=": "L", ">=": "G", "=": "E"}
+    yield from ("NAME portfolio", "ROWS", " N  objective")
+    yield from (f" {senses[row.sense]}  {row.name}" for row in model.rows)
+    yield from [" L  cap"] * capped
+    columns = defaultdict(list)
+    for name, terms in (
+        ("objective", model.linear),
+        *((row.name, row.terms) for row in model.rows),
+    ):
+        for variable, value in terms.items():
+            columns[variable].append(f"    {variable:9} {name:9} {value:.17g}")
+    yield from (
+        "COLUMNS",
+        *(line for name in (*model.upper, *model.binaries) for line in columns[name]),
+    )
+    yield from ("RHS", *(f"    rhs       {row.name:9} {row.bound:.17g}" for row in model.rows))
+    if capped:
+        yield f"    rhs       cap       {model.cap:.17g}"
+    yield from (
+        "BOUNDS",
+        *(f" UP bound     {name:9} {most:.17g}" for name, most in model.upper.items()),
+    )
+    yield from (f" BV bound     {name}" for name in model.binaries)
+    if model.quadratic.any():
+        yield "QCMATRIX   cap" if capped else "QUADOBJ"
+    for first, second, value in _entries(model):
+        pairs = dict.fromkeys([(first, second), (second, first)][: 1 + capped])
+        yield from (f"    {a:9} {b:9} {value * (2 - capped):.17g}" for a, b in pairs)
+    yield "ENDATA"

@@ -1,0 +1,198 @@
+"""The tables behind the leaderboard: who beats whom, how surely, how steadily and how soon."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from statistics import median
+
+import numpy as np
+
+from foliobench.model.names import find_name
+from foliobench.reports import remarks
+from foliobench.reports.table import (
+    Column,
+    Section,
+    Table,
+    fixed,
+    in_percent,
+    probability,
+    share,
+    significant,
+)
+from foliobench.scoring import curves
+from foliobench.scoring.duels import Duel, duels, mean_ranks, ranked, tested
+from foliobench.scoring.significance import bootstrap_interval
+from foliobench.scoring.standings import Standing, mean, standings, standings_by_market
+from foliobench.scoring.trials import ScoredRun
+
+Rows = Iterable[Sequence[object]]
+_TESTS = (
+    "Seeds are averaged first. p is from Wilcoxon's paired test on the gaps or, where those do not "
+    "tell, on the times at the points that tie, with Holm's correction within each market. "
+    "Neighbouring points resemble each other, so read p as optimistic."
+)
+
+
+def pairs_table(run: ScoredRun) -> Table:
+    def rows(table: list[Standing]) -> Rows:
+        for duel in duels(table, run.unit):
+            numbers = (mean(duel.in_loss.tolist()), *bootstrap_interval(duel.in_loss))
+            labels = duel.first.configuration.label, duel.second.configuration.label
+            ending = (
+                duel.p_value,
+                duel.adjusted,
+                duel.leader is duel.first,
+                _verdict(duel, "A", "B"),
+            )
+            yield *labels, len(duel.in_loss), *map(in_percent, numbers), *ending
+
+    columns = (
+        Column("a", "A"),
+        Column("b", "B"),
+        Column("points", "points", str),
+        Column("difference_percent", "B−A %", fixed(3)),
+        Column("low_percent", "from", fixed(3)),
+        Column("high_percent", "to", fixed(3)),
+        Column("p_value"),
+        Column("p_holm", "p", probability),
+        Column("a_is_better"),
+        Column("better", "better", str),
+    )
+    note = "B−A is the mean difference in loss, with its 95 % bootstrap interval. " + _TESTS
+    return _for_each_market(run, "Is A better than B", columns, rows, note)
+
+
+def versus_table(run: ScoredRun, wanted: str) -> Table:
+    labels = [each.label for each in run.stored.configurations]
+    label = labels[find_name(wanted, labels, f"{run.stored.run.title} has no solver")]
+
+    def rows(table: list[Standing]) -> Rows:
+        own = [each for each in table if each.configuration.label == label]
+        for duel in tested(
+            [(one, other) for one in own for other in table if other is not one], run.unit
+        ):
+            counts = (int((duel.signs == sign).sum()) for sign in (1, 0, -1))
+            in_gap = (int((np.sign(duel.in_loss) == sign).sum()) for sign in (1, -1))
+            verdict = _verdict(duel, "wins", "loses")
+            yield (
+                duel.second.configuration.label,
+                *counts,
+                *in_gap,
+                duel.effect,
+                duel.adjusted,
+                verdict,
+            )
+
+    columns = (
+        Column("against", "against"),
+        *(Column(key, key, str) for key in ("wins", "ties", "losses")),
+        Column("gap_wins", "gap wins", str),
+        Column("gap_losses", "gap losses", str),
+        Column("effect", "effect", fixed(2)),
+        Column("p_holm", "p", probability),
+        Column("verdict", "verdict", str),
+    )
+    note = (
+        "A point is won by the smaller gap, or at equal gaps by being clearly sooner. The effect "
+        "is "
+        "Vargha and Delaney's A: the share of points won, with ties as halves. " + _TESTS
+    )
+    return _for_each_market(run, f"{label} against each other solver", columns, rows, note)
+
+
+def seeds_table(run: ScoredRun) -> Table:
+    def rows(table: list[Standing]) -> Rows:
+        for each in table:
+            if losses := each.seed_losses:
+                summary = (100 * of(losses) for of in (min, median, max))
+                yield each.configuration.label, len(losses), *summary
+
+    summary = (
+        Column(f"{key}_percent", f"{key} %", fixed(3)) for key in ("best", "median", "worst")
+    )
+    columns = (Column("label", "solver"), Column("seeds", "seeds", str), *summary)
+    note = "Each seed's mean gap over the points, with a miss at 100 % or more."
+    return _for_each_market(run, "Best, median and worst seed", columns, rows, note)
+
+
+def ranks_table(run: ScoredRun) -> Table:
+    table = ranked(standings(run.trials))
+    columns = (
+        Column("label", "solver"),
+        Column("mean_rank", "mean rank", fixed(2)),
+        Column("critical_difference"),
+        Column("p_value"),
+    )
+    if (found := mean_ranks(table, run.unit)) is None:
+        return _table(run, "Mean ranks", columns, [], "Ranks need two solvers with a portfolio.")
+    points, ranks = found
+    rows = [
+        (each.configuration.label, rank, ranks.critical_difference, ranks.p_value)
+        for each, rank in zip(table, ranks.means.tolist(), strict=True)
+    ]
+    note = f"Over {remarks.counted(points, 'point')}, each ranked by gap and then by time. "
+    if ranks.p_value is not None:
+        note += (
+            f"Friedman's test gives p "
+            f"{'= ' * (ranks.p_value >= 0.001)}{probability(ranks.p_value)}. "
+        )
+    note += f"Ranks {ranks.critical_difference:.2f} or more apart differ (Nemenyi, 5 %)."
+    return _table(
+        run, "Mean ranks", columns, [Section(None, sorted(rows, key=lambda row: row[1]))], note
+    )
+
+
+def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Table:
+    times = run.limit / np.array([1000, 100, 10, 1])
+    times = times[times >= 1].round() if run.budget else times
+    shares = curves.share_of_targets(run.trials, histories, times)
+    rows = [
+        (each.label, *(100 * shares[each]).tolist())
+        for each in sorted(shares, key=lambda each: tuple(-shares[each][::-1]))
+    ]
+    headed = (Column(f"percent_at_{time:g}", significant(time), share) for time in times)
+    note = f"The percentage of (trial, target) pairs reached by each time ({run.unit}). {TARGETS}"
+    return _table(
+        run,
+        "Gap targets reached",
+        (Column("label", "solver"), *headed),
+        [Section(None, rows)],
+        note,
+    )
+
+
+TARGETS = "The ten targets are gaps from 100 % down to 0.01 %, two to each power of ten, and a hit."
+
+
+def _verdict(duel: Duel, first: str, second: str) -> str:
+    if duel.leader is None:
+        return "unclear" if duel.is_testable else "too few"
+    return f"{first if duel.leader is duel.first else second}: {duel.by}"
+
+
+def _for_each_market(
+    run: ScoredRun,
+    title: str,
+    columns: Sequence[Column],
+    rows: Callable[[list[Standing]], Rows],
+    note: str,
+) -> Table:
+    sections = [
+        Section(market.title if market else "All markets", found)
+        for market, table in standings_by_market(run).items()
+        if (found := [(market.name if market else "all", *row) for row in rows(table)])
+    ]
+    return _table(run, title, (Column("instance"), *columns), sections, note)
+
+
+def _table(
+    run: ScoredRun, title: str, columns: Sequence[Column], sections: list[Section], note: str
+) -> Table:
+    cut = f", at {run.budget:,} evaluations" if run.budget else ""
+    caption = f"{title}: {remarks.setting(run)}."
+    return Table(
+        f"{title}, in {run.stored.run.title}{cut}",
+        columns,
+        sections,
+        [note],
+        remarks.warnings(run),
+        caption=caption,
+    )

@@ -1,0 +1,87 @@
+"""A run as it stood after equally many evaluations, whatever its solvers' languages."""
+
+from dataclasses import replace
+
+from foliobench.errors import InputError
+from foliobench.model.outcome import Status, agreement
+from foliobench.scoring.trials import ScoredRun, score_trials
+from foliobench.store import schema
+from foliobench.store.database import Database
+from foliobench.store.reader import read_details, read_histories
+from foliobench.store.records import TrialRecord
+
+Histories = dict[int, list[tuple[float, float]]]
+
+
+def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None) -> ScoredRun:
+    """The budget is at most, and by default, the most that the clock let every trial have."""
+    stored, histories = run.stored, _counted_histories(database, run)
+    counting = {
+        each.configuration for each in stored.trials if each.evaluations or histories.get(each.id)
+    }
+    for each in stored.trials:
+        if each.objective is not None and not histories.get(each.id):
+            counting.discard(each.configuration)
+    trials = [each for each in stored.trials if each.configuration in counting]
+    if not trials:
+        raise InputError(
+            f"no solver in {stored.run.title} has a count of evaluations with its portfolios"
+        )
+    counts = {
+        each.id: each.evaluations or max(histories.get(each.id) or [(0, 0)])[0] for each in trials
+    }
+    stopped = [
+        counts[each.id]
+        for each in trials
+        if each.was_stopped(stored.run.time_limit) and counts[each.id]
+    ]
+    fair = int(
+        min([*stopped, stored.run.suite["evaluations"] or max(*counts.values(), budget or 1)])
+    )
+    if budget is not None and budget > fair:
+        raise InputError(
+            f"some trials of {stored.run.title} were stopped after {fair:,} evaluations: give a "
+            f"--budget within that, or run again with --evaluations {budget} and time to spare"
+        )
+    budget = budget or fair
+    cut = [_cut(each, histories.get(each.id, []), counts[each.id], budget) for each in trials]
+    left_out = tuple(each.label for each in stored.configurations if each not in counting)
+    return replace(score_trials(replace(stored, trials=cut)), budget=budget, left_out=left_out)
+
+
+def histories_of(database: Database, run: ScoredRun) -> Histories:
+    """Each trial's (time, objective) as it improved, in the run's unit of time."""
+    if run.budget is None:
+        return read_histories(database, run.stored.run.id)
+    counted = _counted_histories(database, run).items()
+    return {trial: [step for step in steps if step[0] <= run.budget] for trial, steps in counted}
+
+
+def _counted_histories(database: Database, run: ScoredRun) -> Histories:
+    incumbents = read_details(database, schema.incumbents, run.stored.run.id).items()
+    return {
+        trial: [(row.evaluations or 1, row.objective) for row in rows]
+        for trial, rows in incumbents
+        if rows[-1].evaluations
+    }
+
+
+def _cut(
+    trial: TrialRecord, history: list[tuple[float, float]], count: float, budget: int
+) -> TrialRecord:
+    """Only the objective is stored with an incumbent, so that no frontier measure follows."""
+    steps = [step for step in history if step[0] <= budget]
+    trial = trial._replace(
+        seconds=min(count, budget), cpu_seconds=None, variance=None, mean_return=None
+    )
+    if count > budget and trial.objective is not None:
+        trial = trial._replace(
+            status=Status.FEASIBLE if steps else Status.NO_SOLUTION, bound=None, message=None
+        )
+    if not steps:
+        return trial._replace(objective=None, found_at=None)
+    objective = steps[-1][1]
+    good_enough = objective + agreement(objective, trial.problem.objective_scale)
+    return trial._replace(
+        objective=objective, found_at=next(at for at, value in steps if value <= good_enough)
+    )

@@ -1,0 +1,29 @@
+"""Pruning, after Ruiz-Torrubiano and Suárez: search only what the continuous optimum holds."""
+
+import numpy as np
+
+from foliobench.model import Integers
+from foliobench.model.arrays import frozen
+from foliobench.solvers.relaxation.relaxing import relaxed_node
+from foliobench.solvers.slave.fitness import Scaled
+
+
+def pruned(problem: Scaled, deadline: float) -> tuple[Scaled, Integers]:
+    """The problem on the assets that weigh at least half their minimum there, and those assets.
+
+    Where those are few, the cheapest to add bring them up to K, or for exactly K to twice
+    that.
+    """
+    node = relaxed_node(problem, deadline)
+    gain = node.state.return_price + node.model.reward
+    costs = 2 * node.product[: len(problem.means)] - gain * problem.means
+    is_light = (node.weights < problem.lower / 2) | (node.weights == 0)
+    count = max(int((~is_light).sum()), problem.max_count * (1 if problem.at_most else 2))
+    kept = np.sort(np.lexsort((costs, is_light))[:count])
+    smaller = problem._replace(
+        covariance=frozen(problem.covariance[np.ix_(kept, kept)]),
+        means=problem.means[kept],
+        lower=frozen(problem.lower[kept]),
+        upper=frozen(problem.upper[kept]),
+    )
+    return smaller, kept

@@ -1,0 +1,120 @@
+"""Calling the slave from Python by its address.
+
+numba takes 5 µs to unpack a slave's arrays at each call, four times the QP. So they are unpacked
+once, into a buffer, and later calls pass where that is.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from foliobench.model import Constraints, Floats, Integers, Market, Problem
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.compiled.compiling import UNCOMPILED, inline_kernel, kernel
+from foliobench.solvers.slave.fitness import INFEASIBLE, Slave, evaluate, new_slave, scale
+
+_BUFFER_BYTES = 8192
+
+
+class Station(NamedTuple):
+    slave: Slave
+    given: Integers  # positions, in any order and with repeats
+    distinct: Integers
+    selection: Integers  # sorted, so that rounding does not depend on the order; then its length
+    is_taken: Integers  # all 0 between calls
+    fewest: int
+    unit: float  # of the objective
+
+
+def new_station(problem: Problem, capacity: int) -> Station:
+    given, distinct, is_taken = np.zeros((3, problem.market.size), np.int64)
+    fewest = 0 if problem.constraints.at_most else problem.max_count
+    slave, selection = new_slave(scale(problem), capacity), np.zeros(capacity + 1, np.int64)
+    return Station(slave, given, distinct, selection, is_taken, fewest, problem.objective_scale)
+
+
+def park(station: Station) -> tuple[Any, object]:
+    """Its address, which is good for as long as the second value is kept."""
+    if UNCOMPILED:
+        return station, None
+    buffer = np.zeros(_BUFFER_BYTES // 8)
+    _park(station, buffer.ctypes.data)
+    return buffer.ctypes.data, (station, buffer)
+
+
+def _station_type() -> Any:
+    return numba.typeof(new_station(Problem(Market("", [0], [[1]]), Constraints()), 1))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _store(_typing_context: Any, station: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        assert context.get_abi_sizeof(arguments[0].type) <= _BUFFER_BYTES
+        builder.store(arguments[0], builder.inttoptr(arguments[1], arguments[0].type.as_pointer()))
+
+    assert station == _station_type()
+    return types.void(station, types.intp), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _load(_typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = context.get_value_type(signature.return_type).as_pointer()
+        return builder.load(builder.inttoptr(arguments[0], pointer))
+
+    return _station_type()(types.intp), generate
+
+
+_fetch: Any = (lambda station: station) if UNCOMPILED else _load
+
+
+@kernel
+def _park(station: Station, address: int) -> None:
+    _store(station, address)
+
+
+@kernel
+def evaluate_given(address: int, count: int) -> float:
+    """The objective of `given[:count]`: infinite if infeasible, and NaN if it is no selection."""
+    station: Station = _fetch(address)
+    return _objective(station, station.given[:count])
+
+
+@kernel
+def evaluate_rows(
+    address: int, rows: Integers, values: Floats, start: int, best: float, deadline: float
+) -> int:
+    """Fill `values` from `start` up to one that is NaN or below `best`; returns where it ended."""
+    station: Station = _fetch(address)
+    for row in range(start, len(rows)):
+        values[row] = _objective(station, rows[row])
+        if not values[row] >= best or (row % 16 == 0 and now() > deadline):
+            return row + 1
+    return len(rows)
+
+
+@inline_kernel
+def _objective(station: Station, given: Integers) -> float:
+    distinct, is_taken, count, is_valid = station.distinct, station.is_taken, 0, True
+    for asset in given:
+        if not 0 <= asset < len(is_taken):
+            is_valid = False
+        elif not is_taken[asset]:
+            distinct[count], is_taken[asset] = asset, 1
+            count += 1
+    for a in range(count):
+        is_taken[distinct[a]] = 0
+    if not (is_valid and station.fewest <= count < len(station.selection)):
+        return math.nan
+    for a in range(count):
+        rank = 0
+        for b in range(count):
+            rank += distinct[b] < distinct[a]
+        station.selection[rank] = distinct[a]
+    station.selection[-1] = count
+    fitness = evaluate(station.slave, station.selection, count)
+    return fitness * station.unit if fitness < INFEASIBLE else math.inf
