@@ -151,7 +151,12 @@ def bench(
         solvers=[_named(each) for each in solvers or ()] or None,
         **settings,
     )
-    plan = make_plan(with_winners(chosen, _text(db)), _path(data_dir), given)
+    plan = make_plan(
+        with_winners(chosen, _text(db)),
+        _path(data_dir),
+        given,
+        suite != "default" or "cardinality" in settings,
+    )
     with LocalPool(jobs) as pool, Database(_text(db), create=True) as database:
         run_id = run_plan(plan, database, pool, Heading(pool.jobs, label))
         obstacles = run_obstacles(score_trials(read_run(database, run_id)))

@@ -11,6 +11,7 @@ from pathlib import Path
 from foliobench.errors import DataUnavailableError, InputError
 from foliobench.markets.catalog import Instance, load_instances
 from foliobench.model import Form, Market, Problem
+from foliobench.options import ConstraintOptions
 from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
@@ -58,8 +59,12 @@ class Plan:
 
 
 def make_plan(
-    suite: Suite, data_dir: Path | None = None, given: Mapping[str, Market] | None = None
+    suite: Suite,
+    data_dir: Path | None = None,
+    given: Mapping[str, Market] | None = None,
+    states_count: bool = True,
 ) -> Plan:
+    """Unless the user `states_count`, published instances have no limit on it, as published."""
     configurations = _configurations(suite)
     for label, count in Counter(each.label for each in configurations).items():
         if count > 1:
@@ -74,6 +79,16 @@ def make_plan(
         _log.warning("%s.\nRunning the %s markets instead.", error, ", ".join(suite.fallback))
         suite = suite.overridden(instances=suite.fallback)
         instances = load_instances(suite.instances, data_dir, suite, given)
+    if not states_count and all(each.market.terms for each in instances):
+        suite = suite.overridden(cardinality="none")
+    usual, bringing = (
+        ConstraintOptions(),
+        [each.market.name for each in instances if each.market.terms],
+    )
+    if bringing and (suite.min_weight, suite.max_weight) != (usual.min_weight, usual.max_weight):
+        _log.warning(
+            "The weight limits given do not apply to %s, which have their own.", ", ".join(bringing)
+        )
     posed = [
         replace(
             instance,

@@ -73,9 +73,7 @@ class Suite(BaseModel, ConstraintOptions, GridOptions, ReadOptions):
         try:
             counts = validate(given)
         except ValidationError:
-            raise ValueError(
-                "expected a whole number from 1 up, several of them, or none"
-            ) from None
+            raise ValueError("expected none, or one or more whole numbers from 1 up") from None
         if isinstance(counts, tuple):
             return counts[0] if len(set(counts)) == 1 else tuple(sorted(set(counts)))
         return counts

@@ -34,7 +34,11 @@ class Request:
 
     def plan(self, db: str | None) -> Plan:
         suite = load_suite(self.suite or "default").overridden(**self.changes)
-        return make_plan(with_winners(suite, db), Path(self.data_dir) if self.data_dir else None)
+        folder, states_count = (
+            Path(self.data_dir) if self.data_dir else None,
+            bool(self.suite) or "cardinality" in self.changes,
+        )
+        return make_plan(with_winners(suite, db), folder, states_count=states_count)
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)

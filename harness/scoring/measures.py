@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from foliobench.model import Floats, Form, Frontier
 
-# As a share of the median asset's variance. Below it, a percentage of the frontier's says nothing.
-NEARLY_RISKLESS = 1e-2
+# As a share of the median asset's variance: below it, a percentage of the frontier's says nothing.
+# An index's members replicate it but for a remainder, which is noise and is larger.
+NEARLY_RISKLESS, NEARLY_REPLICATED = 1e-4, 1e-2
 
 
 def variance_at(frontier: Frontier, returns: Floats) -> Floats:
@@ -29,11 +30,11 @@ def percentage_errors(
 
 
 def is_nearly_riskless(
-    frontier: Frontier, form: Form, levels: Floats, returns: Floats, variance_scale: float
+    frontier: Frontier, form: Form, levels: Floats, returns: Floats, least: float
 ) -> NDArray[np.bool_]:
-    """Whether the frontier is, at each point."""
+    """At each point, whether the frontier's variance is below `least`."""
     ideal = variance_at(frontier, levels if form is Form.MIN_RISK else returns)
-    return (levels if form is Form.MAX_RETURN else ideal) < NEARLY_RISKLESS * variance_scale
+    return (levels if form is Form.MAX_RETURN else ideal) < least
 
 
 def distances(frontier: Frontier, variances: Floats, returns: Floats) -> Floats:

@@ -110,8 +110,9 @@ def _frontier_measures(stored: StoredRun) -> dict[int, Measures]:
             measures.distances(frontier, variances, returns),
             measures.deviations(frontier, variances, returns),
         )
-        scale = trials[0].problem.variance_scale
-        riskless = measures.is_nearly_riskless(frontier, stored.run.form, levels, returns, scale)
+        share = measures.NEARLY_REPLICATED if market.benchmark else measures.NEARLY_RISKLESS
+        least = share * trials[0].problem.variance_scale
+        riskless = measures.is_nearly_riskless(frontier, stored.run.form, levels, returns, least)
         columns[0][riskless] = columns[2][riskless] = np.nan
         for trial, row in zip(trials, np.transpose(columns).tolist(), strict=True):
             measured[trial.id] = Measures(*(None if math.isnan(each) else each for each in row))

@@ -27,7 +27,7 @@ from foliobench.solvers.relaxation.relaxing import RELAXATION, relaxed_weights
 from foliobench.solvers.reporting import ArchiveReporter, deadline_of
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import Archive, new_archive
-from foliobench.solvers.slave.fitness import Slave, new_slave, scale
+from foliobench.solvers.slave.fitness import Scaled, Slave, new_slave, scale
 from foliobench.solvers.slave.memo import has_room, new_memo
 
 
@@ -87,6 +87,11 @@ class PbilLs(Solver):
         return None
 
 
+def is_crowded(problem: Scaled, relaxed: Floats) -> bool:
+    """Minimum weights limit the count. Few swaps then fit the budget, and local optima are many."""
+    return problem.at_most and bool(problem.lower[relaxed > 0].sum() > 1)
+
+
 def search_locally(
     params: LocalSearchParameters,
     slave: Slave,
@@ -115,7 +120,9 @@ def search_locally(
         mutation_shift=params.ms,
         update_prob=0.5,
         patience=params.patience,
-        restarts=UNLIMITED if params.restarts is None else params.restarts,
+        restarts=UNLIMITED
+        if params.restarts is None
+        else params.restarts * (5 if is_crowded(problem, relaxed) else 1),
         generations=UNLIMITED,
         evaluations=evaluations,
         fewest=fewest,

@@ -11,7 +11,12 @@ from foliobench.model import Problem
 from foliobench.model.reach import highest_return, is_reachable
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.parts import Part
-from foliobench.solvers.local_search.solver import SWAPS, LocalSearchParameters, search_locally
+from foliobench.solvers.local_search.solver import (
+    SWAPS,
+    LocalSearchParameters,
+    is_crowded,
+    search_locally,
+)
 from foliobench.solvers.perspective.elimination import eliminate_held
 from foliobench.solvers.perspective.endgame import list_survivors, rule_out_by_pairs
 from foliobench.solvers.perspective.ladder import Ladder
@@ -134,8 +139,8 @@ class _Proof:
 
     def _by_count(self, part: Subproblem, search: Search) -> list[Subproblem]:
         """Where minimum weights limit the count, the relaxation hides that it is a whole number."""
-        crowded = self._problem.min_weights[self._relaxed > 0].sum() > 1
-        if not (part.at_most and crowded and part.max_count <= _MOST_COUNTS):
+        crowded = is_crowded(self._slave.problem, self._relaxed)
+        if not (crowded and part.max_count <= _MOST_COUNTS):
             return [part]
         counts = range(self._problem.min_count, part.max_count + 1)
         exact = (replace(part, max_count=count, at_most=False) for count in counts)

@@ -265,7 +265,7 @@ def _branching_asset(tree: Tree) -> int:
     for i in range(len(node.weights)):
         if node.decided[i] == OPEN:
             x = node.weights[i]
-            score = x * math.sqrt(model.diagonal[i] + 1e-3)
+            score = x * math.sqrt(model.curvature[i] + 1e-3)
             if x == 0:
                 score = -2 + math.tanh(-tree.costs.of_holding[i])
             elif node.state.count_price <= 0 and x < model.lower[i]:

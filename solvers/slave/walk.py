@@ -116,7 +116,8 @@ def _first_to_enter(block: Block, count: int, free: int, price: float) -> tuple[
         for a in range(free):
             change += (q[i, block.free[a]] - q[anchor, block.free[a]]) * block.step[a]
         final_cost = side * (block.gradient[i] - block.gradient[anchor] + change)
-        if final_cost < -ROUNDING:
+        # A twin's reduced cost is zero, but for rounding that grows with its variance.
+        if final_cost < -ROUNDING * max(1.0, q[i, i] + q[anchor, anchor]):
             slope = side * (block.means[anchor] - block.means[i] - change / max(price, 1e-100))
             crossing = min(-final_cost / slope, price) if slope > ROUNDING else price
             if first < 0 or crossing > entry_price:

@@ -91,6 +91,8 @@ def pard(tmp_path):
 
 
 def test_a_published_instance_brings_its_target_and_limits(pard, database):
+    foliobench.bench(instances=[pard], solvers=["cga-qp"], seeds=1, jobs=1, db=database.name)
+    assert foliobench.results(db=database.name).cardinality.tolist() == [None]
     assert foliobench.solve(pard).weights == pytest.approx({"2": 0.5, "3": 0.5})
     run = run_suite(
         database, small_suite("perspective-bnb", instances=[str(pard)], cardinality="none")

@@ -78,3 +78,17 @@ def test_selections_out_of_reach_rank_last_by_their_shortfall():
 def test_a_wrong_selection_is_refused(assets):
     with pytest.raises(InputError):
         Allocator(Problem(random_market(0, 5), Constraints(3)))(assets)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_twins_far_riskier_than_the_rest_do_not_cycle(seed):
+    returns = np.random.default_rng(seed).normal(0, 0.02, (12, 7))
+    returns[:, :4] *= 1e-3
+    returns[:, 6] = returns[:, 5]
+    problem = Problem(
+        Market("twins", returns.mean(0), np.cov(returns.T)), Constraints(4, False, 0.01)
+    )
+    for assets in ([0, 1, 5, 6], [2, 4, 5, 6], [2, 3, 5, 6], [0, 3, 5, 6], [1, 2, 5, 6]):
+        assert Allocator(problem)(assets).objective == pytest.approx(
+            convex_optimum(problem, assets), rel=1e-5
+        )
