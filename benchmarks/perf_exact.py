@@ -7,8 +7,9 @@ from contextlib import closing
 import numpy as np
 
 from foliobench.model import Problem
-from foliobench.model.outcome import Status
-from foliobench.plans.plan import make_plan
+from foliobench.model.formulation import formulate
+from foliobench.model.outcome import Status, agreement
+from foliobench.plans.plan import Plan, make_plan
 from foliobench.plans.suite import load_suite
 from foliobench.workers.worker import Worker
 
@@ -19,28 +20,28 @@ def cplex_solve(problem: Problem) -> tuple[float, bool, float]:
     """(seconds, proved, variance) on the scaled textbook model. Building it is off its clock."""
     import cplex
 
-    market, size = problem.market, problem.market.size
-    model = cplex.Cplex()
+    own, model = formulate(problem), cplex.Cplex()
     for silence in (model.set_log_stream, model.set_results_stream, model.set_warning_stream):
         silence(None)
     model.parameters.threads.set(1)
     model.parameters.timelimit.set(CAP)
     model.parameters.mip.tolerances.mipgap.set(1e-7)
     model.parameters.mip.tolerances.absmipgap.set(0)
-    model.variables.add(ub=[1.0] * 2 * size, types="C" * size + "B" * size)
-    x, z, ones = list(range(size)), list(range(size, 2 * size)), [1.0] * size
-    gains = (market.means / market.return_scale).tolist()
-    model.linear_constraints.add(
-        [[x, ones], [z, ones], [x, gains]],
-        "EEG",
-        [1.0, problem.max_count, (problem.target_return or 0) / market.return_scale],
+    model.variables.add(
+        ub=[*own.upper.values(), *[1.0] * len(own.binaries)],
+        types="C" * len(own.upper) + "B" * len(own.binaries),
+        names=[*own.upper, *own.binaries],
     )
-    for sense, limits in (("G", problem.min_weights), ("L", problem.max_weights)):
-        rows = [[[i, size + i], [1.0, -float(limits[i])]] for i in x]
-        model.linear_constraints.add(rows, sense * size, [0.0] * size)
-    unit = market.variance_scale / 10
-    quadratic = [[x, row] for row in (2 * market.covariance / unit).tolist()]
-    model.objective.set_quadratic(quadratic + [[[], []]] * size)
+    model.linear_constraints.add(
+        [[list(row.terms), list(map(float, row.terms.values()))] for row in own.rows],
+        "".join({"<=": "L", ">=": "G", "=": "E"}[row.sense] for row in own.rows),
+        [float(row.bound) for row in own.rows],
+    )
+    weights, unit = list(range(problem.market.size)), own.unit
+    quadratic = [[weights, row] for row in (2 * own.quadratic).tolist()]
+    model.objective.set_quadratic(
+        quadratic + [[[], []]] * (model.variables.get_num() - len(weights))
+    )
     start = time.perf_counter()
     model.solve()
     seconds, solution = time.perf_counter() - start, model.solution
@@ -53,7 +54,26 @@ def compare_with_cplex() -> Iterator[str]:
     suite = load_suite("default").overridden(
         instances=["orlib"], solvers=["perspective-bnb"], time_limit=CAP
     )
-    plan, totals = make_plan(suite), np.zeros(2)
+    yield from _side_by_side(make_plan(suite))
+
+
+def compare_on_mandates() -> Iterator[str]:
+    """Proving the mandates suite, with CPLEX capped at 20 s a point; and pbil-ls at 1 s"""
+    suite = load_suite("mandates")
+    plan = make_plan(suite.overridden(solvers=["perspective-bnb"], time_limit=CAP))
+    optima: dict[str, float] = {}
+    yield from _side_by_side(plan, optima)
+    with closing(Worker()) as worker:
+        hits = []
+        for task in make_plan(suite.overridden(solvers=["pbil-ls"], time_limit=1)).tasks:
+            found, best = worker.run(task).portfolio, optima[task.problem.key]
+            close = best + agreement(best, task.problem.objective_scale)
+            hits += [bool(found and found.variance <= close)] if best < np.inf else []
+    yield f"pbil-ls hits the optimum in {sum(hits)} of {len(hits)} trials"
+
+
+def _side_by_side(plan: Plan, optima: dict[str, float] | None = None) -> Iterator[str]:
+    totals, optima = np.zeros(2), {} if optima is None else optima
     with closing(Worker()) as worker:
         for instance in plan.instances:
             rows = []
@@ -65,12 +85,13 @@ def compare_with_cplex() -> Iterator[str]:
                 assert found <= variance * (1 + 1e-5) and (
                     not proved or variance <= found * 1.00001
                 )
+                optima[task.problem.key] = found
                 rows.append((outcome.seconds, seconds, proved))
             own, theirs, proofs = np.sum(rows, axis=0)
             totals += own, theirs
             yield (
-                f"{instance.title:11} ours {own:5.2f} s (slowest {max(rows)[0]:.3f} s), "
+                f"{instance.title:13} ours {own:5.2f} s (slowest {max(rows)[0]:.3f} s), "
                 f"CPLEX {theirs:6.1f} s ({proofs:.0f} proved): {theirs / own:,.0f}×"
             )
     own, theirs = totals
-    yield f"in total    ours {own:5.2f} s, CPLEX {theirs:.1f} s: {theirs / own:,.0f}×; target 30×"
+    yield f"in total      ours {own:5.2f} s, CPLEX {theirs:.1f} s: {theirs / own:,.0f}×"

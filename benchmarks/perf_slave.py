@@ -16,7 +16,8 @@ from foliobench.markets.catalog import load_instance
 from foliobench.model import Constraints, Floats, Integers, Problem
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import configure
-from foliobench.solvers.slave.fitness import INFEASIBLE, Scaled, Slave, evaluate, new_slave, scale
+from foliobench.solvers.slave.fitness import Slave, evaluate, new_slave
+from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, scale
 from foliobench.workers.worker import Worker
 
 K, SELECTIONS, FOR_CVXPY, REPEATS = 10, 2000, 60, 7

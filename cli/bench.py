@@ -9,7 +9,7 @@ from typer import Option
 
 from foliobench.cli import options
 from foliobench.errors import InputError, RunError
-from foliobench.options import ConstraintOptions, GridOptions, ReadOptions
+from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions
 
 if TYPE_CHECKING:
     from foliobench.plans.plan import Plan
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from foliobench.workers.pool import Pool
 
 
-@options.with_flags(GridOptions, ConstraintOptions, ReadOptions)
+@options.with_flags(GridOptions, ConstraintOptions, MandateOptions, ReadOptions)
 def bench(
     suite: options.Suite = None,
     solver: Annotated[

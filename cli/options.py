@@ -8,7 +8,9 @@ from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from typer import Option
+from typer import BadParameter, Option
+
+from foliobench.options import fraction
 
 Command = Callable[..., None]
 Changes = dict[str, Any]
@@ -60,7 +62,7 @@ Suite = Annotated[
     Option(
         "--suite",
         metavar="NAME|FILE",
-        help="default, smoke, hard, paper, literature, chang, or a file.",
+        help="default, smoke, hard, mandates, paper, literature, chang, or a file.",
     ),
 ]
 Scheduler = Annotated[
@@ -75,6 +77,13 @@ Seeds = Annotated[int | None, Option(metavar="COUNT", help="Seeds for each point
 Jobs = Annotated[
     int | None, Option(metavar="J", help="Trials at a time.  [default: one for each core]")
 ]
+
+
+def share(text: str) -> float:
+    try:
+        return fraction(text)
+    except ValueError as error:
+        raise BadParameter(str(error)) from None
 
 
 def with_flags(*groups: type) -> Callable[[Command], Command]:
@@ -116,7 +125,8 @@ def _flag(name: str, declared: Any) -> Parameter:
     elif "|" in (metavar or ""):
         kind = str
     spelling = flag.spelling or f"--{name.replace('_', '-')}"
-    option = Option(spelling, metavar=metavar, help=flag.help)
+    parser = share if kind is float and metavar != "SECONDS" else None
+    option = Option(spelling, metavar=metavar, help=flag.help, parser=parser)
     return Parameter(
         name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )

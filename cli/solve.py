@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from foliobench.cli import options
 from foliobench.errors import InputError, RunError
-from foliobench.options import ConstraintOptions, ReadOptions
+from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions
 
 if TYPE_CHECKING:
     from foliobench.judging.solved import Solved
@@ -18,18 +18,34 @@ if TYPE_CHECKING:
 
 class AnswerFormat(StrEnum):
     TABLE = "table"
+    CSV = "csv"
     JSON = "json"
 
 
-@options.with_flags(ConstraintOptions, ReadOptions)
+class AnswerTable(StrEnum):
+    PORTFOLIO = "portfolio"
+    LIMITS = "limits"
+    ALTERNATIVES = "alternatives"
+
+
+@options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
 def solve(
     market: Annotated[str, Argument(metavar="NAME|FILE", help="A built-in market, or a file.")],
     target_return: Annotated[
         float | None,
-        Option(metavar="R", help="Least risk at this mean return a period, as a fraction."),
+        Option(
+            metavar="R",
+            parser=options.share,
+            help="Least risk at this mean return a period: 0.005 or 0.5%.",
+        ),
     ] = None,
     volatility_cap: Annotated[
-        float | None, Option(metavar="σ", min=0, help="Highest return within this volatility.")
+        float | None,
+        Option(
+            metavar="σ",
+            parser=options.share,
+            help="Highest return within this volatility a period.",
+        ),
     ] = None,
     variance_cap: Annotated[
         float | None, Option(metavar="V", help="Highest return within this variance.")
@@ -37,11 +53,23 @@ def solve(
     risk_weight: Annotated[
         float | None, Option("--lambda", metavar="λ", help="Least λ·variance − (1 − λ)·return.")
     ] = None,
+    max_sharpe: Annotated[bool, Option("--max-sharpe", help="Highest Sharpe ratio.")] = False,
+    risk_free: Annotated[
+        float | None,
+        Option(
+            metavar="R", parser=options.share, help="The risk-free rate a period.  [default: 0]"
+        ),
+    ] = None,
+    annual: Annotated[
+        bool, Option("--annual", help="Targets, caps and the risk-free rate are for a year.")
+    ] = False,
     alternatives: Annotated[
         int | None, Option(metavar="N", min=0, max=100, help="Also list N near-best selections.")
     ] = None,
     frontier: Annotated[bool, Option("--frontier", help="Sweep the targets, and plot.")] = False,
-    points: Annotated[int, Option(metavar="P", min=2, max=2000, help="Of that sweep.")] = 20,
+    points: Annotated[
+        int | None, Option(metavar="P", min=2, max=2000, help="Of that sweep.  [default: 20]")
+    ] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Its .png, .svg or .pdf.  [default: frontier.png]")
     ] = None,
@@ -52,28 +80,57 @@ def solve(
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For each problem.")] = 10.0,
     seed: Annotated[int, Option(min=0)] = 0,
     format: Annotated[AnswerFormat, Option("--format")] = AnswerFormat.TABLE,
+    table: Annotated[
+        AnswerTable | None, Option(help="Only this one.  [default: all; in CSV, the portfolio]")
+    ] = None,
     *,
     changes: options.Changes,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
     """Find the best portfolio: by default the least risky of 10 assets, each at 1 % or more."""
+    from foliobench.cli.output import notice
     from foliobench.markets.catalog import load_market
+    from foliobench.plans.question import Question
     from foliobench.plans.suite import settings_with
     from foliobench.plans.task import Task
     from foliobench.running import answering
     from foliobench.running.winners import with_winners
 
-    levels = (target_return, volatility_cap, variance_cap, risk_weight, frontier or None)
-    if sum(level is not None for level in levels) > 1:
-        raise InputError(
-            "give only one of --target-return, --volatility-cap, --variance-cap, --lambda "
-            "and --frontier"
-        )
+    question = Question(
+        target_return,
+        volatility_cap,
+        variance_cap,
+        risk_weight,
+        max_sharpe,
+        frontier,
+        risk_free or 0.0,
+        annual,
+    )
+    for is_idle, why in (
+        (points and not frontier, "--points has no effect without --frontier"),
+        (alternatives and max_sharpe, "--alternatives has no effect with --max-sharpe"),
+        (
+            alternatives and frontier and format is not AnswerFormat.JSON,
+            "--alternatives has no effect with --frontier, except in JSON",
+        ),
+        (
+            table and (frontier or format is AnswerFormat.JSON),
+            "--table has no effect with --frontier or in JSON",
+        ),
+    ):
+        if is_idle:
+            notice(f"{why}.", "yellow")
+    alternatives = None if max_sharpe else alternatives
     if plot is not None and not frontier:
         raise InputError("--plot needs --frontier")
-    if write_model is not None and (frontier or write_model.suffix.lower() not in (".lp", ".mps")):
-        raise InputError("--write-model takes an .lp or .mps file, and one problem, not --frontier")
+    if write_model is not None and (
+        frontier or max_sharpe or write_model.suffix.lower() not in (".lp", ".mps")
+    ):
+        raise InputError(
+            "--write-model takes an .lp or .mps file, and one problem, not --frontier or "
+            "--max-sharpe"
+        )
     plot = plot or Path("frontier.png")
     if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}")
@@ -81,16 +138,18 @@ def solve(
     settings = answering.settings_for(loaded, solver, time_limit=time_limit, **changes)
     (entry,) = with_winners(settings, db).solvers
     configuration = answering.with_alternatives(entry.name, entry.params, alternatives)
-    cap = variance_cap if volatility_cap is None else volatility_cap**2
-    problem = answering.pose(loaded, settings, target_return, cap, risk_weight)
+    question = question.on(loaded)
+    problem = answering.pose(loaded, settings, question)
     if write_model is not None:
         _write_model(problem, write_model)
+    if seed and configuration.deterministic:
+        notice(f"--seed has no effect on {configuration.label}.", "yellow")
     task = Task(problem, 1, configuration, seed, time_limit)
     with closing(answering.Desk()) as desk:
         if frontier:
-            _show_sweep(answering.sweep(desk, task, points), format, plot)
+            _show_sweep(answering.sweep(desk, task, question, points or 20), format, plot)
         else:
-            _show_answer(answering.answer(desk, task), format, alternatives or 0)
+            _show_answer(answering.answer(desk, task, question), format, alternatives or 0, table)
 
 
 def _write_model(problem: "Problem", path: Path) -> None:
@@ -103,21 +162,33 @@ def _write_model(problem: "Problem", path: Path) -> None:
     notice(f"Wrote {path}: {key}")
 
 
-def _show_answer(solved: "Solved", format: AnswerFormat, alternatives: int) -> None:
-    from foliobench.cli.output import show, write
+def _show_answer(
+    solved: "Solved", format: AnswerFormat, alternatives: int, only: AnswerTable | None
+) -> None:
+    from foliobench.cli.output import notice, show, write
     from foliobench.model.outcome import ANSWERS
     from foliobench.reports.answer import answer_tables
     from foliobench.reports.export import export_answer
     from foliobench.reports.formats import to_json
 
-    outcome = solved.outcome
+    outcome, tables = solved.outcome, answer_tables(solved, alternatives)
     if format is AnswerFormat.JSON:
         write(to_json(export_answer(solved)))
+        for warning in tables[AnswerTable.PORTFOLIO].warnings:
+            notice(warning, "yellow")
     elif outcome.status in ANSWERS:
-        for table in answer_tables(solved, alternatives):
-            show(table)
+        if only and only not in tables and outcome.portfolio:
+            raise InputError(f"--table {only}: this answer has none")
+        if only or format is AnswerFormat.CSV:
+            tables = {"": tables.get(only or "", tables[AnswerTable.PORTFOLIO])}
+        for table in tables.values():
+            show(table, options.TableFormat(format))
+            if format is AnswerFormat.CSV and table.notes:
+                notice("\n".join(table.notes))
     if outcome.status not in ANSWERS:
         reason = outcome.message or "it found no portfolio"
+        if solved.conflict:
+            reason += f". No portfolio keeps all of these rules: {'; '.join(solved.conflict)}"
         raise RunError(f"{solved.task.configuration.label} ended as {outcome.status}: {reason}")
 
 
@@ -133,7 +204,7 @@ def _show_sweep(answers: list["Solved"], format: AnswerFormat, plot: Path) -> No
     if format is AnswerFormat.JSON:
         write(to_json([export_answer(each) for each in answers]))
     else:
-        show(frontier_table(answers))
+        show(frontier_table(answers), options.TableFormat(format))
     if not any(each.outcome.portfolio for each in answers):
         raise RunError(f"no point has a portfolio: {answers[-1].outcome.message or 'none in time'}")
     unconstrained = unconstrained_frontier(answers[0].task.problem.market)

@@ -7,10 +7,10 @@ from typer import Argument, Option
 
 from foliobench.cli import options
 from foliobench.errors import InputError
-from foliobench.options import ConstraintOptions, GridOptions, ReadOptions
+from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions
 
 
-@options.with_flags(GridOptions, ConstraintOptions, ReadOptions)
+@options.with_flags(GridOptions, ConstraintOptions, MandateOptions, ReadOptions)
 def tune(
     solver: Annotated[
         str,

@@ -1,12 +1,13 @@
 """The Python API. Everything here is a promise to later releases."""
 
 import atexit
+import logging
 import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,13 +18,15 @@ from foliobench.markets import catalog
 from foliobench.markets.frames import from_table
 from foliobench.model import Market
 from foliobench.model.outcome import ANSWERS, Status
-from foliobench.options import ConstraintOptions, ReadOptions, keys_of
+from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions, keys_of
 from foliobench.plans.plan import make_plan
+from foliobench.plans.question import Question
 from foliobench.plans.suite import load_suite, settings_with
 from foliobench.plans.task import Task
 from foliobench.plugins.loading import forget_files, location_of
 from foliobench.regressions.comparison import run_obstacles
 from foliobench.reports import leaderboard as leaderboards
+from foliobench.reports.answer import cautions
 from foliobench.reports.export import export_answer, export_run
 from foliobench.running import answering
 from foliobench.running.benchmark import run_plan
@@ -37,6 +40,8 @@ from foliobench.workers.pool import LocalPool
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_log = logging.getLogger(__name__)
 
 Location = str | os.PathLike[str]
 SolverLike = str | Callable[..., Any]
@@ -57,6 +62,13 @@ class Answer:
     alternatives: tuple[dict[str, float], ...]
     highest_return: float | None  # where the target is out of reach
     least_variance: float | None  # where the cap is
+    net_return: float | None = None
+    sharpe: float | None = None
+    turnover: float | None = None  # with current holdings, as are the next two
+    cost: float | None = None
+    trades: dict[str, float] = field(default_factory=dict)
+    limits: tuple[dict[str, Any], ...] = ()
+    conflict: tuple[str, ...] = ()  # where the mandate cannot be kept
 
     @property
     def volatility(self) -> float | None:
@@ -87,9 +99,13 @@ def load_market(
 def solve(
     market: "Market | Location | ArrayLike | pd.DataFrame",
     *,
-    target_return: float | None = None,
-    variance_cap: float | None = None,
+    target_return: Any = None,
+    volatility_cap: Any = None,
+    variance_cap: Any = None,
     risk_weight: float | None = None,
+    max_sharpe: bool = False,
+    risk_free: Any = 0.0,
+    annual: bool = False,
     solver: SolverLike = answering.STRONGEST,
     params: Mapping[str, Any] | None = None,
     alternatives: int | None = None,
@@ -99,31 +115,62 @@ def solve(
 ) -> Answer:
     """The best portfolio, as `foliobench solve` finds it. Raises RunError if the solver fails.
 
-    `options` are its flags for the constraints, such as `cardinality`, and for reading a file.
+    `options` are its flags for the constraints, such as `cardinality`, for a mandate and for
+    reading a file. Rates are numbers, or texts such as "15%".
     """
     reading = {key: options.pop(key) for key in keys_of(ReadOptions) if key in options}
-    if unknown := options.keys() - keys_of(ConstraintOptions):
+    if unknown := options.keys() - keys_of(ConstraintOptions) - set(keys_of(MandateOptions)):
         raise TypeError(f"solve() got an unexpected keyword argument {min(unknown)!r}")
     if not isinstance(market, Market):
         market = load_market(market, **reading)
     elif reading:
         raise InputError(f"{min(reading)} is for reading a file: give it to load_market")
-    options = {key: _by_asset(market, value) for key, value in options.items()}
+    question = Question(
+        target_return,
+        volatility_cap,
+        variance_cap,
+        risk_weight,
+        max_sharpe,
+        False,
+        risk_free,
+        annual,
+    ).on(market)
     settings = answering.settings_for(market, _named(solver), time_limit=time_limit, **options)
     (entry,) = with_winners(settings, None).solvers
     chosen = answering.with_alternatives(
         entry.name, {**entry.params, **(params or {})}, alternatives
     )
-    problem = answering.pose(market, settings, target_return, variance_cap, risk_weight)
+    problem = answering.pose(market, settings, question)
     with _desk(shared=chosen.built_in) as desk:
-        solved = answering.answer(desk, Task(problem, 1, chosen, seed, settings.time_limit))
+        solved = answering.answer(
+            desk, Task(problem, 1, chosen, seed, settings.time_limit), question
+        )
     if solved.outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
         raise RunError(f"{chosen.label} ended as {solved.outcome.status}: {solved.outcome.message}")
+    for caution in cautions(solved):
+        _log.warning("%s", caution)
     record = export_answer(solved)
-    same = ("status", "weights", "variance", "period", "bound", "gap", "seconds")
+    same = (
+        "status",
+        "weights",
+        "variance",
+        "period",
+        "bound",
+        "gap",
+        "seconds",
+        "highest_return",
+        "least_variance",
+        "net_return",
+        "sharpe",
+        "turnover",
+        "cost",
+        "trades",
+    )
     return Answer(
-        **{key: record[key] for key in (*same, "highest_return", "least_variance")},
+        **{key: record[key] for key in same},
         mean_return=record["return"],
+        limits=tuple(record["limits"]),
+        conflict=solved.conflict,
         alternatives=tuple(each["weights"] for each in record["alternatives"]),
     )
 
@@ -198,16 +245,6 @@ def leaderboard(
 def _named(solver: SolverLike) -> str:
     forget_files()  # a notebook outlives edits to a solver's file
     return solver if isinstance(solver, str) else location_of(solver)
-
-
-def _by_asset(market: Market, weights: Any) -> Any:
-    """A mapping or a pandas Series goes by name, whatever its order."""
-    if not hasattr(weights, "keys"):
-        return weights.tolist() if hasattr(weights, "tolist") else weights
-    by_name = {str(name): weight for name, weight in weights.items()}
-    if missing := [name for name in market.assets if name not in by_name]:
-        raise InputError(f"no weight limit for the asset {missing[0]}")
-    return [by_name[name] for name in market.assets]
 
 
 def _text(location: Location | None) -> str | None:

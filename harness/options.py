@@ -3,13 +3,28 @@
 `Suite` inherits and validates them. They are plain classes so that help prints without pydantic.
 """
 
+import math
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Annotated, Literal
 
 from annotated_types import Ge, Interval, MinLen
 
 Count = Annotated[int, Ge(1)]
 Share = Annotated[float, Interval(ge=0, le=1)]
+ByAsset = float | tuple[float, ...] | dict[str, float]
+
+
+def fraction(given: object) -> float:
+    """A finite number, or a percentage such as "15%"."""
+    text = str(given).strip().replace("−", "-")
+    try:
+        value = float(Decimal(text[:-1]) / 100) if text.endswith("%") else float(given)  # type: ignore[arg-type]
+    except (ArithmeticError, TypeError, ValueError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError(f"expected a number such as 0.15 or 15%, got {text!r}")
+    return value
 
 
 @dataclass(frozen=True)
@@ -58,12 +73,38 @@ class ConstraintOptions:
     at_most: Annotated[
         bool, Flag("Hold at most K, or exactly K.", spelling="--at-most/--exactly")
     ] = False
-    min_weight: Annotated[float | tuple[float, ...], Flag("Least weight of a held asset.", "ε")] = (
-        0.01
-    )
-    max_weight: Annotated[float | tuple[float, ...], Flag("Greatest weight of an asset.", "δ")] = (
-        1.0
-    )
+    min_weight: Annotated[ByAsset, Flag("Least weight of a held asset.", "ε")] = 0.01
+    max_weight: Annotated[ByAsset, Flag("Greatest weight of an asset.", "δ")] = 1.0
+
+
+@dataclass(frozen=True)
+class MandateOptions:
+    """The rules of a real portfolio."""
+
+    assets: Annotated[
+        str | dict[str, dict[str, float | str]] | None,
+        Flag(
+            "A table of asset, current, cost, min_weight, max_weight, and groups such as sector.",
+            "FILE",
+        ),
+    ] = None
+    limits: Annotated[
+        tuple[str, ...],
+        Flag("Such as 'Tech <= 30%' or 'count(Tech) >= 2'; may be repeated.", "TEXT", "--limit"),
+    ] = ()
+    hold: Annotated[
+        tuple[str, ...], Flag("An asset that must be held; may be repeated.", "NAME")
+    ] = ()
+    exclude: Annotated[
+        tuple[str, ...], Flag("An asset or a group never to hold; may be repeated.", "NAME")
+    ] = ()
+    min_cardinality: Annotated[
+        int | None, Ge(1), Flag("With --at-most, the fewest assets.", "K")
+    ] = None
+    cost: Annotated[float | dict[str, float], Flag("Of each unit bought or sold.", "RATE")] = 0.0
+    max_turnover: Annotated[
+        float | None, Ge(0), Flag("Cap on purchases plus sales; replacing everything is 2.", "T")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from foliobench.adapter import Choice
 from foliobench.errors import InputError
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Market, Problem
+from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.outcome import Outcome, Status, agreement
 from foliobench.plans.task import Task
 from foliobench.plugins.loading import location_of
@@ -41,6 +42,18 @@ def _problems() -> dict[str, Problem]:
     by_asset = Constraints(
         4, False, tuple(np.linspace(0, 0.2, 12)), tuple(np.linspace(0.6, 0.3, 12))
     )
+    limits = (
+        Limit("hold 1", (0,), ">=", 1, on_count=True),
+        Limit("exclude 2", (1,), "<=", 0, on_count=True),
+        Limit("the first half <= 0.3", tuple(range(6)), "<=", 0.3),
+        Limit("count(the last third) >= 2", tuple(range(8, 12)), ">=", 2, on_count=True),
+    )
+    limited = replace(usual, mandate=Mandate(limits))
+    trading = replace(usual, mandate=Mandate((), (0.0, 0.0, 0.25) * 4, (0.001,) * 12, 1.1))
+    impossible = replace(
+        usual,
+        mandate=Mandate((*limits, Limit("the first half >= 0.4", tuple(range(6)), ">=", 0.4))),
+    )
     return {
         "a return target": Problem(market, usual, target),
         "no target": Problem(market, usual),
@@ -54,6 +67,9 @@ def _problems() -> dict[str, Problem]:
         "one asset": Problem(market, Constraints(1), target),
         "every asset": Problem(market, Constraints(12, min_weight=0.01), target),
         "a singular covariance": Problem(singular, usual, target),
+        "limits on groups": Problem(market, limited, target),
+        "costs and a cap on turnover": Problem(market, trading, risk_weight=0.7),
+        "an impossible mandate": Problem(market, impossible),
     }
 
 

@@ -8,7 +8,7 @@ from foliobench.adapter import Trial
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.slave.archive import Archive, archived_weights
-from foliobench.solvers.slave.fitness import INFEASIBLE
+from foliobench.solvers.slave.scaling import INFEASIBLE
 
 
 def deadline_of(trial: Trial) -> float:

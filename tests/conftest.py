@@ -25,6 +25,7 @@ OUTSIDE = {
         "FOLIOBENCH_TEST_REFERENCE",
         "FOLIOBENCH_TEST_INPUTS",
         "FOLIOBENCH_TEST_PARD",
+        "FOLIOBENCH_TEST_MANDATES",
     )
 }
 
@@ -59,6 +60,11 @@ def reference_dir():
 @pytest.fixture(scope="session")
 def inputs_dir():
     return outside_folder("FOLIOBENCH_TEST_INPUTS", "real price and return files")
+
+
+@pytest.fixture(scope="session")
+def mandates_dir():
+    return outside_folder("FOLIOBENCH_TEST_MANDATES", "independently proved mandates")
 
 
 @pytest.fixture(scope="session")

@@ -48,6 +48,9 @@ class Unsupported(Exception):
     """Raised by a solver to decline a problem. The message is the reason."""
 
 
+NO_MANDATES = "it finds its own weights, and does not declare `handles_mandates`"
+
+
 class Trial(Protocol):
     """A solver's line to the harness while it works on one problem."""
 
@@ -90,6 +93,8 @@ class Solver(ABC):
     deterministic: ClassVar[bool] = False
     #: Set by a solver that calls `trial.spend` and stops at `trial.evaluations`.
     counts_evaluations: ClassVar[bool] = False
+    #: Set by a solver whose own weights keep to `problem.mandate`.
+    handles_mandates: ClassVar[bool] = False
     #: What `foliobench tune` may vary.
     search_space: ClassVar[Mapping[str, Range | Choice]] = {}
     #: Parameters that make it use its whole budget, so that no candidate wins by searching longer.
@@ -99,6 +104,12 @@ class Solver(ABC):
 
     def __init__(self, params: Any = None) -> None:
         self.params = self.Params() if params is None else params
+
+    def _begin(self, problem: Problem, trial: Trial) -> Claim | None:
+        """What the harness calls."""
+        if problem.mandate and not self.handles_mandates:
+            raise Unsupported(NO_MANDATES)
+        return self.solve(problem, trial)
 
     def warm_up(self) -> None:  # noqa: B027 (optional)
         """Import and compile. Called once in each worker, before the clock and any problem."""

@@ -4,29 +4,48 @@ import inspect
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, ClassVar, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import create_model
 
-from foliobench.adapter.interface import Claim, Parameters, Solver, Trial, safety_margin
+from foliobench.adapter.interface import (
+    NO_MANDATES,
+    Claim,
+    Parameters,
+    Solver,
+    Trial,
+    Unsupported,
+    safety_margin,
+)
 from foliobench.errors import InputError
 from foliobench.model import Floats, Problem
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.slave.allocation import SLAVE, Allocator
+from foliobench.solvers.slave.allocation import MANDATED, SLAVE, Allocator
 
 
 class Search:
     """A trial that can also evaluate selections. It has everything that a `Trial` has."""
 
-    def __init__(self, problem: Problem, trial: Trial) -> None:
+    def __init__(self, problem: Problem, trial: Trial, may_report: bool = True) -> None:
+        self._problem, self._may_report = problem, may_report
         self._allocator, self._trial = Allocator(problem), trial
         self._best, self._left = math.inf, trial.evaluations or math.inf
         self._margin = min(safety_margin(trial), trial.time_limit / 10)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._trial, name)
+
+    def report(self, weights: ArrayLike) -> None:
+        if not self._may_report:
+            raise Unsupported(NO_MANDATES)
+        self._trial.report(weights)
+        with suppress(TypeError, ValueError, IndexError):  # the judge says what is wrong with them
+            dense = np.asarray(weights, dtype=np.float64)
+            held = np.flatnonzero(dense)
+            self._best = self._problem.objective(self._problem.portfolio(held, dense[held]))
 
     def spend(self, evaluations: int) -> None:
         self._left -= evaluations
@@ -43,7 +62,12 @@ class Search:
 
     def evaluate_many(self, selections: ArrayLike) -> Floats:
         """`evaluate` for each row. Rows beyond the time or the budget are left at infinity."""
-        rows = np.asarray(selections)
+        try:
+            rows = np.asarray(selections)
+        except ValueError:
+            raise InputError(
+                "the selections differ in length: repeat a position to pad one"
+            ) from None
         if len(rows.shape) != 2 or (rows.size and rows.dtype.kind not in "iu"):
             raise InputError(
                 f"expected a 2-D array of positions, got {rows.dtype} of shape {rows.shape}"
@@ -73,14 +97,19 @@ class SelectionSolver(Solver):
     """An adapter that implements `search` in place of `solve`."""
 
     counts_evaluations = True
-    _kernels = (SLAVE,)
+    _kernels = (SLAVE, MANDATED)
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
-        returned = self.search(problem, Search(problem, trial))
+        search = Search(problem, trial, self.handles_mandates or not problem.mandate)
+        returned = self.search(problem, search)
         if returned is None or isinstance(returned, Claim):
             return returned
-        trial.report(returned)
+        search.report(returned)
         return None
+
+    def _begin(self, problem: Problem, trial: Trial) -> Claim | None:
+        """`evaluate` keeps to a mandate, so that only reporting weights of its own can decline."""
+        return self.solve(problem, trial)
 
     @abstractmethod
     def search(self, problem: Problem, trial: Search) -> Any:
@@ -100,6 +129,7 @@ def solver_from(function: Callable[..., Any]) -> type[Solver]:
         __doc__ = function.__doc__
         Params: ClassVar[Any] = create_model("Params", __base__=Parameters, **fields)
         deterministic = getattr(function, "deterministic", False)
+        handles_mandates = getattr(function, "handles_mandates", False)
         search_space = getattr(function, "search_space", {})
 
         def search(self, problem: Problem, trial: Search) -> Any:

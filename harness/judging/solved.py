@@ -1,10 +1,25 @@
 """The answer to one question that was put outside any run."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from foliobench.model import Portfolio
 from foliobench.model.outcome import Outcome
+from foliobench.model.portfolio import sharpe_ratio
+from foliobench.plans.question import Question
 from foliobench.plans.task import Task
+
+
+class LimitUse(NamedTuple):
+    rule: str
+    use: float
+    bound: float
+    on_count: bool
+
+    @property
+    def binds(self) -> bool:
+        return abs(self.use - self.bound) <= 1e-7
 
 
 @dataclass(frozen=True)
@@ -14,11 +29,43 @@ class Solved:
     task: Task
     outcome: Outcome
     nearest: Portfolio | None = None
+    question: Question = field(default_factory=Question)
+    conflict: tuple[str, ...] = ()
+    sharpe_bound: float | None = None
+
+    @property
+    def sharpe(self) -> float | None:
+        if (portfolio := self.outcome.portfolio) is None:
+            return None
+        excess = portfolio.net_return - self.question.risk_free
+        return sharpe_ratio(excess, portfolio.variance, self.task.problem.market.variance_scale)
+
+    @property
+    def limit_uses(self) -> list[LimitUse]:
+        """Leaves out what is held or excluded, which the weights show."""
+        portfolio, mandate = self.outcome.portfolio, self.task.problem.mandate
+        if portfolio is None or mandate is None:
+            return []
+        weights = portfolio.dense(self.task.problem.market.size)
+        uses = [
+            LimitUse(each.name, each.use(weights), each.bound, each.on_count)
+            for each in mandate.limits
+            if not re.fullmatch("(hold|exclude) [^<>=≤≥]*", each.name)
+        ]
+        if mandate.max_turnover is not None:
+            uses.append(
+                LimitUse(
+                    mandate.turnover_rule, portfolio.turnover or 0.0, mandate.max_turnover, False
+                )
+            )
+        return uses
 
     @property
     def gap(self) -> float | None:
         """How far the bound lies from the portfolio, as a share of its objective."""
         portfolio, bound, problem = self.outcome.portfolio, self.outcome.bound, self.task.problem
+        if self.sharpe_bound is not None and self.sharpe:
+            return max(self.sharpe_bound / self.sharpe - 1, 0.0)
         if portfolio is None or bound is None:
             return None
         objective = problem.objective(portfolio)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foliobench.model import Floats, Integers, Portfolio, Problem
+from foliobench.model import Floats, Integers, Mandate, Portfolio, Problem
 
 # Absolute on weights and the budget, a share of the largest absolute mean on the return target,
 # and a share of the cap on the variance.
@@ -24,11 +24,14 @@ def verify(problem: Problem, assets: Integers, weights: Floats) -> Portfolio:
     _check_weights(problem, assets, weights)
     _check_count(problem, assets)
     market = problem.market
-    portfolio = Portfolio.of(market, assets, weights)
+    portfolio = problem.portfolio(assets, weights)
+    if problem.mandate:
+        _check_mandate(problem, problem.mandate, portfolio)
     target, cap = problem.target_return, problem.variance_cap
-    if target is not None and portfolio.mean_return < target - TOLERANCE * market.return_scale:
+    if target is not None and portfolio.net_return < target - TOLERANCE * market.return_scale:
         raise InvalidPortfolio(
-            f"its return, {portfolio.mean_return:.10g}, is below the target of {target:.10g}"
+            f"its {'net ' * bool(portfolio.cost)}return, {portfolio.net_return:.10g}, is below the "
+            f"target of {target:.10g}"
         )
     allowance = 1e-14 * market.variance_scale
     if cap is not None and portfolio.variance > cap * (1 + TOLERANCE) + allowance:
@@ -65,3 +68,46 @@ def _check_count(problem: Problem, assets: Integers) -> None:
     may_be_empty[assets] = False
     if not problem.constraints.at_most and count + may_be_empty.sum() < wanted:
         raise InvalidPortfolio(f"it holds {count} assets, not exactly K = {wanted}")
+
+
+def _check_mandate(problem: Problem, mandate: Mandate, portfolio: Portfolio) -> None:
+    weights, turnover, cap = (
+        portfolio.dense(problem.market.size),
+        portfolio.turnover,
+        mandate.max_turnover,
+    )
+    if turnover is not None and cap is not None and turnover > cap + TOLERANCE:
+        raise InvalidPortfolio(f"its turnover, {turnover:.10g}, is above the cap of {cap:g}")
+    for limit in mandate.limits:
+        use = limit.use(weights)
+        if limit.excess(use) > TOLERANCE and not (
+            limit.on_count and _can_be_padded(problem, mandate, weights)
+        ):
+            raise InvalidPortfolio(f"it breaks {limit.name}, with {use:.10g}")
+    is_short = not problem.constraints.at_most and len(portfolio.assets) < problem.max_count
+    if is_short and not _can_be_padded(problem, mandate, weights):
+        raise InvalidPortfolio("its limits on counts leave no way to make up K with empty places")
+
+
+def _can_be_padded(problem: Problem, mandate: Mandate, weights: Floats) -> bool:
+    """Whether the counts are met by also selecting, at no weight, assets whose minimum is 0."""
+    held = weights != 0
+    allowed = held | (problem.min_weights <= DUST)
+    matrix, bounds = mandate.inequalities(len(weights), on_count=True)
+    if not len(bounds) or (allowed == held).all():
+        return not len(bounds)
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    fewest = 0 if problem.constraints.at_most else problem.max_count
+    rows = [
+        LinearConstraint(matrix, ub=bounds),
+        LinearConstraint(np.ones(len(held)), fewest, problem.max_count),
+    ]
+    return bool(
+        milp(
+            np.zeros(len(held)),
+            constraints=rows,
+            integrality=1,
+            bounds=Bounds(1.0 * held, 1.0 * allowed),
+        ).success
+    )

@@ -3,6 +3,7 @@
 from foliobench.model.arrays import Floats, Integers
 from foliobench.model.constraints import Constraints
 from foliobench.model.frontier import FRONTIER_ROWS, Frontier
+from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.market import Market
 from foliobench.model.portfolio import Portfolio
 from foliobench.model.problem import Form, Problem
@@ -14,6 +15,8 @@ __all__ = [
     "Form",
     "Frontier",
     "Integers",
+    "Limit",
+    "Mandate",
     "Market",
     "Portfolio",
     "Problem",

@@ -7,6 +7,7 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats, frozen
+from foliobench.model.mandate import Mandate
 
 # Ten weights of 0.1 fill the budget, although their floating-point sum misses 1.
 BUDGET_ROUNDING = 1e-12
@@ -23,6 +24,7 @@ class Constraints:
     at_most: bool = False
     min_weight: float | tuple[float, ...] = 0.0
     max_weight: float | tuple[float, ...] = 1.0
+    mandate: Mandate | None = None
 
     def __post_init__(self) -> None:
         count = self.cardinality
@@ -36,13 +38,23 @@ class Constraints:
         )
 
     def __str__(self) -> str:
-        count = f"{'at most' if self.at_most else 'exactly'} {self.cardinality}"
+        by_asset = isinstance(self.min_weight, tuple) or isinstance(self.max_weight, tuple)
+        weights = (
+            "weight limits by asset"
+            if by_asset
+            else f"weights {self.min_weight:g} to {self.max_weight:g}"
+        )
+        return f"{self.count_text}, {weights}" + ", a mandate" * bool(
+            self.mandate and self.mandate.restricts
+        )
+
+    @property
+    def count_text(self) -> str:
         if self.cardinality is None:
-            count = "any number of"
-        count += " asset" if self.cardinality == 1 else " assets"
-        if isinstance(self.min_weight, tuple) or isinstance(self.max_weight, tuple):
-            return f"{count}, weight limits by asset"
-        return f"{count}, weights {self.min_weight:g} to {self.max_weight:g}"
+            return "any number of assets"
+        return f"{'at most' if self.at_most else 'exactly'} {self.cardinality} asset" + "s" * (
+            self.cardinality > 1
+        )
 
     def weight_limits(self, size: int) -> tuple[Floats, Floats]:
         """The minimum and maximum weight of each of `size` assets."""

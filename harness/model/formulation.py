@@ -5,9 +5,12 @@ are far below the differences between portfolios.
 """
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from foliobench.model.arrays import Floats
+from foliobench.model.mandate import Mandate
 from foliobench.model.problem import Problem
 
 PERCENT = 100.0
@@ -52,6 +55,16 @@ def formulate(problem: Problem) -> Formulation:
         sense = "<=" if constraints.at_most else "="
         rows.append(Row("count", dict.fromkeys(held, 1.0), sense, constraints.cardinality))
     gains = dict(zip(weights, (market.means / PERCENT).tolist(), strict=True))
+    upper = dict(zip(weights, (PERCENT * problem.max_weights).tolist(), strict=True))
+    if problem.mandate:
+        rows += _mandate_rows(problem.mandate, weights, held)
+        if problem.mandate.charges_trades:
+            trades, costs = (
+                [f"t{i + 1}" for i in range(market.size)],
+                problem.mandate.vectors(market.size)[1],
+            )
+            upper |= dict.fromkeys(trades, 2 * PERCENT)
+            gains |= dict(zip(trades, (-costs / PERCENT).tolist(), strict=True))
     if problem.target_return is not None:
         factor = PERCENT / _power_of_ten(market.return_scale)
         terms = {name: factor * gain for name, gain in gains.items()}
@@ -62,7 +75,7 @@ def formulate(problem: Problem) -> Formulation:
     if cap is not None:
         on_risk = PERCENT**2 / _power_of_ten(market.variance_scale)
     return Formulation(
-        dict(zip(weights, (PERCENT * problem.max_weights).tolist(), strict=True)),
+        upper,
         held,
         rows,
         {name: -on_return * gain / unit for name, gain in gains.items()},
@@ -70,6 +83,22 @@ def formulate(problem: Problem) -> Formulation:
         None if cap is None else cap * on_risk,
         unit,
     )
+
+
+def _mandate_rows(mandate: Mandate, weights: list[str], held: list[str]) -> Iterator[Row]:
+    """The variable t is at least the size of an asset's trade."""
+    for number, limit in enumerate(mandate.limits, start=1):
+        names, unit = (held, 1.0) if limit.on_count else (weights, PERCENT)
+        terms = {names[asset]: float(times) for asset, times in Counter(limit.assets).items()}
+        yield Row(f"limit{number}", terms, limit.sense.replace("==", "="), unit * limit.bound)
+    trades = [f"t{i + 1}" for i in range(len(weights))] if mandate.charges_trades else []
+    for w, t, current in zip(
+        weights, trades, PERCENT * mandate.vectors(len(weights))[0], strict=False
+    ):
+        yield Row(f"buy_{w}", {t: 1.0, w: -1.0}, ">=", -current)
+        yield Row(f"sell_{w}", {t: 1.0, w: 1.0}, ">=", current)
+    if mandate.max_turnover is not None:
+        yield Row("turnover", dict.fromkeys(trades, 1.0), "<=", PERCENT * mandate.max_turnover)
 
 
 def _power_of_ten(scale: float) -> float:

@@ -16,6 +16,7 @@ from foliobench.model.arrays import Floats, frozen
 
 # Shares of the matrix's size: the rounding of arithmetic, and that of printing six digits.
 ROUNDING, PRINTING = 1e-12, 1e-5
+_PERIODS_A_YEAR = {"day": 252, "week": 52, "month": 12, "quarter": 4, "year": 1}
 
 _log = logging.getLogger(__name__)
 
@@ -88,6 +89,14 @@ class Market:
     @property
     def size(self) -> int:
         return len(self.assets)
+
+    @property
+    def per_period(self) -> str:
+        return f"a {self.period}" if self.period else "for one period of the data"
+
+    @property
+    def periods_a_year(self) -> int | None:
+        return _PERIODS_A_YEAR.get(self.period or "")
 
     @cached_property
     def digest(self) -> str:

@@ -1,5 +1,6 @@
 """A portfolio: the held assets, their weights, and the risk and return that follow."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,14 +10,30 @@ from foliobench.model.arrays import Floats, Integers
 from foliobench.model.market import Market
 
 
+def sharpe_ratio(excess: float, variance: float, variance_scale: float) -> float | None:
+    """None without risk."""
+    return excess / math.sqrt(variance) if variance > 1e-12 * variance_scale else None
+
+
 @dataclass(frozen=True)
 class Portfolio:
-    """`assets` are positions in the market, from 0."""
+    """`assets` are positions in the market, from 0. `turnover` is None without current weights."""
 
     assets: tuple[int, ...]
     weights: tuple[float, ...]
     variance: float
     mean_return: float
+    cost: float = 0.0
+    turnover: float | None = None
+
+    @property
+    def net_return(self) -> float:
+        return self.mean_return - self.cost
+
+    def dense(self, size: int) -> Floats:
+        weights = np.zeros(size)
+        weights[list(self.assets)] = self.weights
+        return weights
 
     @classmethod
     def of(cls, market: Market, assets: Integers, weights: Floats) -> Self:

@@ -2,13 +2,14 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 
 from foliobench.errors import InputError
-from foliobench.model.arrays import Floats
+from foliobench.model.arrays import Floats, Integers
 from foliobench.model.constraints import Constraints
+from foliobench.model.mandate import Mandate
 from foliobench.model.market import Market
 from foliobench.model.portfolio import Portfolio
 
@@ -68,6 +69,12 @@ class Problem:
         return next((level for level in levels if level is not None), None)
 
     @property
+    def mandate(self) -> Mandate | None:
+        """None unless it has a rule or a cost. Under one, every return here is the net return."""
+        mandate = self.constraints.mandate
+        return mandate if mandate and mandate.restricts else None
+
+    @property
     def min_weights(self) -> Floats:
         return self._weight_limits[0]
 
@@ -75,10 +82,17 @@ class Problem:
     def max_weights(self) -> Floats:
         return self._weight_limits[1]
 
-    @property
+    @cached_property
     def min_count(self) -> int:
         """The fewest assets that a portfolio can select. K under exactly K."""
-        return self._count_limits[0]
+        limits = self.mandate.limits if self.mandate else ()
+        whole = (
+            each
+            for each in limits
+            if each.on_count and sorted(each.assets) == list(range(self.market.size))
+        )
+        least = max((math.ceil(each.bound) for each in whole if each.sense != "<="), default=0)
+        return max(self._count_limits[0], min(least, self.max_count))
 
     @property
     def max_count(self) -> int:
@@ -96,10 +110,19 @@ class Problem:
         on_risk, on_return = self.objective_weights
         return on_risk * self.market.variance_scale + on_return * self.market.return_scale
 
+    def portfolio(self, assets: Integers, weights: Floats) -> Portfolio:
+        """With what it takes to trade into it."""
+        portfolio, mandate = Portfolio.of(self.market, assets, weights), self.constraints.mandate
+        if mandate is None or not (mandate.current or mandate.charges_trades):
+            return portfolio
+        current, costs = mandate.vectors(self.market.size)
+        trades = abs(portfolio.dense(self.market.size) - current)
+        return replace(portfolio, cost=float(costs @ trades), turnover=float(trades.sum()))
+
     def objective(self, portfolio: Portfolio) -> float:
         """What is minimised: the variance, minus the return, or their weighted sum."""
         on_risk, on_return = self.objective_weights
-        return on_risk * portfolio.variance - on_return * portfolio.mean_return
+        return on_risk * portfolio.variance - on_return * portfolio.net_return
 
     @cached_property
     def key(self) -> str:
@@ -109,6 +132,8 @@ class Problem:
         digest = hashlib.sha256(repr(head).encode())
         for limits in self._weight_limits:
             digest.update(limits.astype("<f8", copy=False).data)
+        if self.mandate:
+            digest.update(repr(self.mandate.identity()).encode())
         return digest.hexdigest()[:32]
 
     @cached_property

@@ -14,11 +14,11 @@ def highest_return(problem: Problem) -> Portfolio | None:
     """The portfolio of highest return under the constraints, whatever its risk.
 
     With the same limits on every asset it holds the best-paying assets, and as few as allowed:
-    one more would only move weight to a lower mean. With limits that differ by asset the question
-    is a knapsack problem, and the answer here is None.
+    one more would only move weight to a lower mean. With limits that differ by asset, or a mandate,
+    the question needs a solver, and the answer here is None.
     """
     lower, upper = problem.min_weights, problem.max_weights
-    if np.ptp(lower) or np.ptp(upper):
+    if np.ptp(lower) or np.ptp(upper) or problem.mandate:
         return None
     count = problem.min_count
     assets = np.argsort(-problem.market.means, kind="stable")[:count]
@@ -26,7 +26,7 @@ def highest_return(problem: Problem) -> Portfolio | None:
     spare = 1 - count * lower[0] - room * np.arange(count)
     weights = lower[0] + np.clip(spare, 0, room)
     held = weights > BUDGET_ROUNDING
-    return Portfolio.of(problem.market, assets[held], weights[held])
+    return problem.portfolio(assets[held], weights[held])
 
 
 def is_reachable(problem: Problem) -> bool | None:

@@ -8,10 +8,14 @@ from functools import cached_property, partial
 from hashlib import sha256
 from pathlib import Path
 
+import numpy as np
+
 from foliobench.errors import DataUnavailableError, InputError
 from foliobench.markets.catalog import Instance, load_instances
-from foliobench.model import Form, Market, Problem
+from foliobench.model import Form, Frontier, Market, Problem, linear
+from foliobench.model.frontier import FRONTIER_ROWS
 from foliobench.options import ConstraintOptions
+from foliobench.plans.constraining import constraints_for
 from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
@@ -54,6 +58,11 @@ class Plan:
                 for each in markets
                 if each.terms
             },
+            "assets": {
+                each.title: sha256(repr(each.constraints).encode()).hexdigest()[:16]
+                for each in self.instances
+                if self.suite.assets
+            },
             "solver": {each.label: each.source_digest for each in self.configurations},
         }
 
@@ -93,13 +102,23 @@ def make_plan(
         replace(
             instance,
             title=instance.title + f", K = {count}" * (len(suite.counts) > 1),
-            constraints=suite.constraints(instance.market, count),
+            constraints=constraints_for(
+                instance.market, _with_terms(suite, instance.market), count
+            ),
         )
         for instance in instances
         for count in suite.counts
     ]
     points = tuple(numbered for each in posed for numbered in enumerate(grid(each, suite), start=1))
     return Plan(suite, tuple(posed), configurations, points)
+
+
+def _with_terms(suite: Suite, market: Market) -> Suite:
+    own = market.terms and {
+        "min_weight": market.terms.min_weight,
+        "max_weight": market.terms.max_weight,
+    }
+    return suite.model_copy(update=own)
 
 
 def _configurations(suite: Suite) -> tuple[Configuration, ...]:
@@ -120,6 +139,8 @@ def grid(instance: Instance, suite: Suite) -> list[Problem]:
     pose = partial(Problem, market, instance.constraints)
     if start >= end:
         raise InputError(f"the span must rise, as in 0,0.2; got {start:g},{end:g}")
+    if pose().mandate:
+        frontier = _within_reach(pose())
     if suite.form == Form.WEIGHTED:
         steps = (
             [step / (suite.points - 1) for step in range(suite.points)]
@@ -132,3 +153,19 @@ def grid(instance: Instance, suite: Suite) -> list[Problem]:
         return [pose(variance_cap=frontier.variances[row]) for row in rows]
     targets = [market.terms.target_return] if market.terms else frontier.returns[rows].tolist()
     return [pose(target_return=target) for target in targets]
+
+
+def _within_reach(problem: Problem) -> Frontier:
+    """Levels between a mandate's two ends, which are rounded so that every machine has the same."""
+    market, top = problem.market, linear.most_rewarding(problem)
+    if top is None:
+        rules = "; ".join(linear.conflict(problem))
+        raise InputError(f"{market.name}: no portfolio keeps all of these rules: {rules}")
+    bottom = linear.least_risky_relaxed(problem)
+    unit = 10.0 ** np.floor(np.log10(market.return_scale) - 3)
+    highest = np.floor(top.net_return / unit - 1e-3)
+    returns = np.linspace(highest, min(highest, np.rint(bottom.net_return / unit)), FRONTIER_ROWS)
+    risks = np.linspace(
+        *(float(f"{each.variance**0.5:.3g}") for each in (top, bottom)), FRONTIER_ROWS
+    )
+    return Frontier(np.array([float(f"{unit * each:.8g}") for each in returns]), risks**2)

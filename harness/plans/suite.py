@@ -1,5 +1,6 @@
 """Suites: TOML files that say what to run."""
 
+import os
 import tomllib
 from importlib.resources import files
 from pathlib import Path
@@ -18,9 +19,9 @@ from pydantic import (
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.catalog import is_built_in
+from foliobench.markets.files.asset_table import MADE_UP, from_frame
 from foliobench.markets.text import read_text
-from foliobench.model import Constraints, Market
-from foliobench.options import ConstraintOptions, GridOptions, ReadOptions
+from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions, fraction
 from foliobench.plugins.registry import explain, is_path, parse_solver
 
 _BUILT_IN = files("foliobench.data") / "suites"
@@ -48,7 +49,7 @@ class SolverEntry(BaseModel):
         return {key: None if value == "none" else value for key, value in params.items()}
 
 
-class Suite(BaseModel, ConstraintOptions, GridOptions, ReadOptions):
+class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptions):
     """What a file leaves out is as here."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -78,13 +79,38 @@ class Suite(BaseModel, ConstraintOptions, GridOptions, ReadOptions):
             return counts[0] if len(set(counts)) == 1 else tuple(sorted(set(counts)))
         return counts
 
+    @field_validator("min_weight", "max_weight", "cost", "max_turnover", mode="before")
+    @classmethod
+    def _shares(cls, given: Any) -> object:
+        """A mapping or a pandas Series goes by name, whatever its order."""
+        if hasattr(given, "keys"):
+            return {str(name): fraction(value) for name, value in given.items()}
+        given = given.tolist() if hasattr(given, "tolist") else given
+        return fraction(given) if isinstance(given, str) else given
+
+    @field_validator("cost")
+    @classmethod
+    def _a_rate(cls, given: object) -> object:
+        if isinstance(given, float) and not 0 <= given < 1:
+            raise ValueError("expected a rate from 0 to below 1, such as 0.001 or 0.1%")
+        return given
+
+    @field_validator("limits", "hold", "exclude", mode="before")
+    @classmethod
+    def _texts(cls, given: Any) -> object:
+        is_one = isinstance(given, str) or not hasattr(given, "__iter__")
+        return [str(each) for each in ([given] if is_one else given)]
+
+    @field_validator("assets", mode="before")
+    @classmethod
+    def _table(cls, given: Any) -> object:
+        if hasattr(given, "columns"):
+            return from_frame(given)
+        return os.fspath(given) if isinstance(given, os.PathLike) else given
+
     @property
     def counts(self) -> tuple[int | None, ...]:
         return self.cardinality if isinstance(self.cardinality, tuple) else (self.cardinality,)
-
-    def constraints(self, market: Market, count: int | None) -> Constraints:
-        limits = market.terms or self
-        return Constraints(count, self.at_most, limits.min_weight, limits.max_weight)
 
     def located(self, folder: Path) -> Self:
         """With its relative paths taken from `folder`."""
@@ -108,7 +134,9 @@ class Suite(BaseModel, ConstraintOptions, GridOptions, ReadOptions):
             for entry in self.solvers
         )
         paths = {"instances": markets(self.instances), "fallback": markets(self.fallback)}
-        return self.model_copy(update={**paths, "solvers": solvers})
+        is_file = isinstance(self.assets, str) and self.assets != MADE_UP
+        assets = placed(str(self.assets)) if is_file else self.assets
+        return self.model_copy(update={**paths, "solvers": solvers, "assets": assets})
 
     def overridden(self, **changes: Any) -> Self:
         """With each change that is not None. Markets asked for by name never fall back."""

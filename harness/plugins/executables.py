@@ -1,5 +1,6 @@
 """An executable in any language, as a solver. docs/executables.md is the protocol."""
 
+import math
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,7 +19,11 @@ from foliobench.adapter import (
 from foliobench.model import Floats, Problem
 from foliobench.plugins.programs import RESIDENTS, Program
 
-_TRAITS = ("deterministic", "counts-evaluations")
+_TRAITS = ("deterministic", "counts-evaluations", "handles-mandates")
+
+
+class _Declined(Unsupported):
+    """By the program itself, which is then ready for its next trial."""
 
 
 def solver_of(path: Path) -> type[Solver]:
@@ -38,6 +43,7 @@ def solver_of(path: Path) -> type[Solver]:
         Params: ClassVar[Any] = create_model("Params", __base__=Parameters, **fields)
         deterministic = ["deterministic"] in program.declarations
         counts_evaluations = ["counts-evaluations"] in program.declarations
+        handles_mandates = ["handles-mandates"] in program.declarations
         search_space = space
 
         def search(self, problem: Problem, trial: Search) -> Claim | None:
@@ -45,10 +51,9 @@ def solver_of(path: Path) -> type[Solver]:
             try:
                 program.write(_posed(problem, trial, program, dict(self.params)))
                 return _listen(program, problem, trial)
-            except Unsupported:
-                raise
-            except Exception:
-                program.close()  # where it is in the protocol is anyone's guess
+            except Exception as error:
+                if not isinstance(error, _Declined):
+                    program.close()  # where it is in the protocol is anyone's guess
                 raise
             finally:
                 program.suspend()
@@ -79,6 +84,13 @@ def _posed(problem: Problem, trial: Search, program: Program, params: dict[str, 
         f"seed {trial.seed}",
         f"evaluations {trial.evaluations or 0}",
     ]
+    if mandate := problem.mandate:
+        current, costs = mandate.vectors(problem.market.size)
+        cap = math.inf if mandate.max_turnover is None else mandate.max_turnover
+        lines += [f"current {listed(current)}", f"costs {listed(costs)}", f"max-turnover {cap}"]
+        for word, on_count in (("weight-limit", False), ("count-limit", True)):
+            rows = zip(*mandate.inequalities(problem.market.size, on_count), strict=True)
+            lines += [f"{word} {bound} {listed(row)}" for row, bound in rows]
     return "\n".join([*lines, f"solve {trial.remaining():.6f}"])
 
 
@@ -89,7 +101,7 @@ def _listen(program: Program, problem: Problem, trial: Search) -> Claim | None:
             if word == "done" and len(rest) <= 1:
                 return Claim(rest[0]) if rest else None
             if word == "unsupported":
-                raise Unsupported(" ".join(rest))
+                raise _Declined(" ".join(rest))
             _obey(word, rest, program, problem, trial)
         except ValueError as error:
             raise ValueError(

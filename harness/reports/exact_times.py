@@ -45,8 +45,14 @@ class Variant:
 
 
 def exact_trials(run: ScoredRun) -> list[ScoredTrial]:
-    """Those of the deterministic solvers."""
-    return [each for each in run.trials if each.trial.configuration.deterministic]
+    """Those of the deterministic solvers, but for any that gives portfolios and never a bound."""
+    bounding = {each.trial.configuration for each in run.trials if each.trial.bound is not None}
+    heuristic = {each.trial.configuration for each in run.trials if each.gap is not None} - bounding
+    return [
+        each
+        for each in run.trials
+        if each.trial.configuration.deterministic and each.trial.configuration not in heuristic
+    ]
 
 
 def variants_of(database: Database, run: ScoredRun) -> dict[Variant, ScoredRun]:
@@ -71,7 +77,8 @@ def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, Scored
         remarks.constraints_of(each) == remarks.constraints_of(other) for each in counted
     )
     return (
-        same_count
+        remarks.mandate_text(run) == remarks.mandate_text(other)
+        and same_count
         and run.cpu == other.cpu
         and all(run.suite.get(k, [0, 1]) == other.suite.get(k, [0, 1]) for k in keys)
     )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from foliobench.model import Form, Portfolio, Problem
+from foliobench.model.portfolio import sharpe_ratio
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store import schema
 from foliobench.store.database import Database
@@ -43,9 +44,9 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                 **_level(form, trial.problem.level),
                 **_ending(form, trial.status, trial.killed, trial.seconds, trial.bound),
                 "message": trial.message,
-                **_portfolio(trial.variance, trial.mean_return, held.get(0, {})),
+                **_portfolio(trial, held.get(0, {}), trial.problem.variance_scale),
                 "alternatives": [
-                    _portfolio(row.variance, row.mean_return, held[row.place])
+                    _portfolio(row, held[row.place], trial.problem.variance_scale)
                     for row in alternatives[trial.id]
                 ],
                 "incumbents": _history(
@@ -70,7 +71,7 @@ def export_answer(solved: "Solved") -> Record:
     """A trial that belongs to no run."""
     task, outcome, nearest = solved.task, solved.outcome, solved.nearest
     problem, form = task.problem, task.problem.form
-    found = _described(problem, outcome.portfolio)
+    found = _described(solved, outcome.portfolio)
     return {
         "instance": problem.market.name,
         "solver": task.configuration.solver,
@@ -78,11 +79,11 @@ def export_answer(solved: "Solved") -> Record:
         "params": json.loads(task.configuration.params),
         "seed": task.seed,
         "point": task.point,
-        **_level(form, problem.level),
+        **_level(form, None if solved.question.max_sharpe else problem.level),
         **_ending(form, outcome.status.value, outcome.killed, outcome.seconds, outcome.bound),
         "message": outcome.message,
         **found,
-        "alternatives": [_described(problem, each) for each in outcome.alternatives],
+        "alternatives": [_described(solved, each) for each in outcome.alternatives],
         "incumbents": _history(form, outcome.history),
         "incumbent_evaluations": list(outcome.history_evaluations),
         "evaluations": outcome.usage.evaluations,
@@ -91,8 +92,20 @@ def export_answer(solved: "Solved") -> Record:
         **_tracking(problem.market.benchmark, found["variance"], found["return"]),
         "period": problem.market.period,
         "gap": solved.gap,
-        "highest_return": nearest.mean_return if nearest and form is Form.MIN_RISK else None,
+        "highest_return": nearest.net_return if nearest and form is Form.MIN_RISK else None,
         "least_variance": nearest.variance if nearest and form is Form.MAX_RETURN else None,
+        "risk_free": solved.question.risk_free,
+        "trades": _trades(problem, outcome.portfolio),
+        "limits": [
+            {"rule": each.rule, "use": each.use, "bound": each.bound, "binds": each.binds}
+            for each in solved.limit_uses
+        ],
+        "conflict": list(solved.conflict),
+        **(
+            {"form": "max-sharpe", "bound": solved.sharpe_bound}
+            if solved.question.max_sharpe
+            else {}
+        ),
     }
 
 
@@ -128,13 +141,37 @@ def _as_posed(form: Form, objective: float) -> float:
     return -objective if form is Form.MAX_RETURN else objective
 
 
-def _portfolio(variance: float | None, gain: float | None, weights: dict[str, float]) -> Record:
-    return {"variance": variance, "return": gain, "weights": weights}
+def _portfolio(
+    figures: Any, weights: dict[str, float], variance_scale: float, risk_free: float = 0.0
+) -> Record:
+    """`figures` are a portfolio's, or those stored of one."""
+    if figures is None or figures.variance is None:
+        return {
+            **dict.fromkeys(("variance", "return", "net_return", "cost", "turnover", "sharpe")),
+            "weights": weights,
+        }
+    net = figures.mean_return - (figures.cost or 0.0)
+    return {
+        "variance": figures.variance,
+        "return": figures.mean_return,
+        "net_return": net,
+        "cost": figures.cost or 0.0,
+        "turnover": figures.turnover,
+        "sharpe": sharpe_ratio(net - risk_free, figures.variance, variance_scale),
+        "weights": weights,
+    }
 
 
-def _described(problem: Problem, portfolio: Portfolio | None) -> Record:
-    if portfolio is None:
-        return _portfolio(None, None, {})
-    names = [problem.market.assets[asset] for asset in portfolio.assets]
-    weights = dict(zip(names, portfolio.weights, strict=True))
-    return _portfolio(portfolio.variance, portfolio.mean_return, weights)
+def _described(solved: "Solved", portfolio: Portfolio | None) -> Record:
+    market = solved.task.problem.market
+    held = zip(portfolio.assets, portfolio.weights, strict=True) if portfolio else ()
+    weights = {market.assets[asset]: weight for asset, weight in held}
+    return _portfolio(portfolio, weights, market.variance_scale, solved.question.risk_free)
+
+
+def _trades(problem: Problem, portfolio: Portfolio | None) -> dict[str, float]:
+    mandate, names = problem.constraints.mandate, problem.market.assets
+    if portfolio is None or mandate is None or not mandate.current:
+        return {}
+    trades = (portfolio.dense(len(names)) - mandate.current).tolist()
+    return {name: trade for name, trade in zip(names, trades, strict=True) if abs(trade) > 1e-12}

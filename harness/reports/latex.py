@@ -40,7 +40,14 @@ _LATEX = {
 
 def to_latex(table: Table) -> str:
     """One float, or several for a long table. A wide one spans both columns."""
-    columns = [replace(each, heading=None) if each.optional else each for each in table.columns]
+    rows = [row for section in table.sections for row in section.rows]
+    columns = [
+        replace(each, heading=None)
+        if each.optional or (rows and all(row[at] in (None, "") for row in rows))
+        else each
+        for at, each in enumerate(table.columns)
+    ]
+    label = "-".join(re.findall(r"[a-z0-9]+", table.title.partition(":")[0].lower()))
     table = replace(table, columns=columns)
     font, widths, folded = _layout(table)
     kinds = "".join(
@@ -63,7 +70,8 @@ def to_latex(table: Table) -> str:
         caption = latex_text(table.caption or table.title) + " (continued)" * bool(number)
         lines += [rf"\begin{{{kind}}}[tp]", *[r"\addtocounter{table}{-1}"] * bool(number)]
         lines += [
-            rf"\caption{{{caption}}}",
+            rf"\caption{{{re.sub(r'([0-9]) s ', lambda m: m[1] + '~s ', caption)}}}"
+            + rf"\label{{tab:{label}}}" * (not number),
             rf"\smallskip\centering\{font}\setlength{{\tabcolsep}}{{{_PADDING}pt}}",
         ]
         lines += [
@@ -160,6 +168,8 @@ def _stacked(words: str) -> str:
 
 def _cell(text: str, is_number: bool, folds: bool) -> str:
     if is_number:
+        if match := re.fullmatch(r"([0-9.]+)e\+?(-?)0*([0-9]+)", text):
+            return rf"${match[1]}{{\cdot}}10^{{{match[2]}{match[3]}}}$"
         return latex_text(text.replace("-", "−"))
     if not folds:
         return latex_text(text)

@@ -50,14 +50,21 @@ _FIELDS: list[tuple[Column, Callable[[Standing], Any]]] = [
     (Column("contradicted"), lambda s: s.contradicted),
 ]
 _FRONTIER_LEGEND = (
-    "APE, its sd over seeds, MED and dev are against the unconstrained frontier; AE is total time "
-    "for each portfolio found. "
+    "APE and the measures beside it are against the unconstrained frontier; AE is total time for "
+    "each portfolio found. "
 )
 _LEGEND = (
-    "Cover is the share of trials with a portfolio. ERT is the expected running time to a hit, "
-    "misses included. Ranks go by gap, with a miss at 100 % or more, and then by ERT. "
-    "≈: not told from the rank above (Wilcoxon, Holm, 5 %)."
+    "Cover is the share of trials with a portfolio. ERT is the expected running time to a hit. "
+    "Ranks "
+    "go by gap, with no portfolio charged 100 % or more, and then by ERT; the tests are "
+    "Wilcoxon's, "
+    "with Holm's correction, at 5 %."
 )
+_MARKS = {
+    "≈": "not told from the rank just above",
+    "?": "too few points to test",
+    "!": "better than the rank above at most points, though worse on average",
+}
 # Cut at a count of evaluations, a trial has only its objective, and no seconds.
 _NEED_THE_WHOLE_TRIAL = ("ape_", "med", "mean_deviation", "ae_seconds", "seconds_to_hit", "proofs")
 
@@ -99,16 +106,20 @@ def leaderboard(run: ScoredRun, by_count: bool = False) -> Table:
         Column("mark", "", str),
         *(replace(column, optional=column.heading in optional) for column, _ in fields),
     ]
+    if any(each.gap is None and each.reference.feasible for each in run.trials):
+        # The gap then does not explain the order. In a narrow table, the loss takes MED's room.
+        shown = {"loss_percent": Column("loss_percent", "loss %", fixed(3))}
+        columns = [
+            replace(each, optional=True) if each.key == "med" else shown.get(each.key, each)
+            for each in columns
+        ]
     if run.budget:
         counted = Column("ert_evaluations", "ERT evaluations", significant)
         columns = [counted if each.key == "ert_seconds" else each for each in columns]
     notes = [remarks.reference_note(run), *remarks.record_notes(run), *remarks.tracking_notes(run)]
     notes += [] if run.budget else remarks.undefined_ape_notes(run)
-    notes.append(
-        _FRONTIER_LEGEND * (not run.budget)
-        + _LEGEND
-        + " ?: too few points to test." * ("?" in marks)
-    )
+    meanings = "".join(f" {mark}: {text}." for mark, text in _MARKS.items() if mark in marks)
+    notes.append(_FRONTIER_LEGEND * (not run.budget) + _LEGEND + meanings)
     return Table(
         f"Leaderboard of {record.title}{' by K' * by_count}: {remarks.setting(run)}",
         columns,
@@ -120,8 +131,9 @@ def leaderboard(run: ScoredRun, by_count: bool = False) -> Table:
 
 
 def _mark(duel: Duel) -> str:
-    """A rank that leads in mean gap may trail in time; unless the gap is told apart, that is ≈."""
-    return "" if duel.leader is duel.first else "≈" if duel.is_testable else "?"
+    if duel.leader is not None:
+        return "" if duel.leader is duel.first else "!"
+    return "≈" if duel.is_testable else "?"
 
 
 def _by_market(run: ScoredRun) -> Iterator[tuple[str, str, int | None, list[Standing]]]:

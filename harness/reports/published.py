@@ -52,7 +52,7 @@ class Protocol:
 
     def matches(self, run: RunRecord) -> bool:
         posed = (run.form, remarks.constraints_of(run), run.suite["points"])
-        return posed == (Form.MIN_RISK, (self.constraints,), self.points) and remarks.is_whole_grid(
+        return posed == (Form.MIN_RISK, (self.constraints,), self.points) and remarks.is_plain_grid(
             run
         )
 
@@ -73,7 +73,7 @@ def quoted_exact_seconds(run: RunRecord, market: MarketRecord, counted: bool) ->
     if (
         market.is_orlib
         and by_count
-        and remarks.is_whole_grid(run)
+        and remarks.is_plain_grid(run)
         and posed == ((Constraints(10 if counted else None, False, 0.01),), 50)
     ):
         return float(by_count["counted" if counted else "any_count"][_place_of(market.name)])

@@ -4,8 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from foliobench.markets.files.asset_table import MADE_UP
 from foliobench.model import Constraints, Form
 from foliobench.model.outcome import Status
+from foliobench.options import MandateOptions, keys_of
 from foliobench.scoring.optima import lead_over_shipped
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.owners import state_of
@@ -22,24 +24,47 @@ _TROUBLES = {
 
 def constraints_of(run: RunRecord) -> tuple[Constraints, ...]:
     """One for each K."""
-    given, rest = (
-        run.suite["cardinality"],
-        [run.suite[key] for key in ("at_most", "min_weight", "max_weight")],
-    )
+    given, at_most = run.suite["cardinality"], run.suite["at_most"]
+    weights = (run.suite[key] for key in ("min_weight", "max_weight"))
+    lower, upper = (tuple(each.values()) if isinstance(each, dict) else each for each in weights)
     return tuple(
-        Constraints(count, *rest) for count in (given if isinstance(given, list) else [given])
+        Constraints(count, at_most, lower, upper)
+        for count in (given if isinstance(given, list) else [given])
     )
+
+
+def mandate_text(run: RunRecord) -> str:
+    """Empty without one."""
+    own = {key: run.suite.get(key) for key in keys_of(MandateOptions)}
+    table = own["assets"] if isinstance(own["assets"], str) else "a table"
+    rules = [
+        *(own["limits"] or ()),
+        *(f"{key} {', '.join(own[key] or ())}" for key in ("hold", "exclude") if own[key]),
+        own["min_cardinality"] and f"at least {own['min_cardinality']} assets",
+        own["cost"]
+        and ("costs by asset" if isinstance(own["cost"], dict) else f"a cost of {own['cost']:g}"),
+        own["max_turnover"] is not None and f"turnover <= {own['max_turnover']:g}",
+        own["assets"]
+        and ("made-up sectors and holdings" if table == MADE_UP else f"assets as in {table}"),
+    ]
+    return ", ".join(filter(None, rules))
 
 
 def constraints_text(run: RunRecord) -> str:
     *others, last = constraints_of(run)
     counts = f"{', '.join(str(each.cardinality) for each in others)} or " * bool(others)
     text = str(last).replace(f" {last.cardinality} ", f" {counts}{last.cardinality} ", 1)
-    return text.rpartition(", weight")[0] if _all_bring_terms(run) else text
+    text = text.rpartition(", weight")[0] if _all_bring_terms(run) else text
+    return ", ".join(filter(None, (text, mandate_text(run))))
 
 
 def is_whole_grid(run: RunRecord) -> bool:
     return list(run.suite.get("span", (0, 1))) == [0, 1]
+
+
+def is_plain_grid(run: RunRecord) -> bool:
+    """As in published tables."""
+    return is_whole_grid(run) and not mandate_text(run)
 
 
 def protocol(run: RunRecord) -> str:
@@ -89,6 +114,11 @@ def warnings(run: ScoredRun) -> list[str]:
         )
     if run.left_out:
         found.append(f"Left out, having no count of evaluations: {', '.join(run.left_out)}.")
+    if run.held_back_by:
+        found.append(
+            f"All are cut at {run.budget:,} evaluations, where the clock stopped a trial of "
+            f"{run.held_back_by}. That may be too few for the others to get going."
+        )
     cpus = {each.trial.machine.cpu for each in run.trials if each.trial.machine}
     if len(cpus) > 1:
         found.append(f"Its times come from different CPUs: {'; '.join(sorted(cpus))}.")
@@ -134,7 +164,7 @@ def reference_note(run: ScoredRun) -> str:
     elif unproved.total() == len(feasible):
         note = "No optimum is proved: gap and hit are only to the best portfolio known."
     elif unproved:
-        places = ", ".join(f"{title} {count}" for title, count in unproved.items())
+        places = ", ".join(f"{count} on {title}" for title, count in unproved.items())
         note = (
             f"Gap and hit are to the proved optimum at {len(feasible) - unproved.total():,} of "
             f"{total}, and only to the best portfolio known at the rest ({places})."

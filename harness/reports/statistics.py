@@ -15,7 +15,6 @@ from foliobench.reports.table import (
     in_percent,
     probability,
     share,
-    significant,
 )
 from foliobench.scoring import curves
 from foliobench.scoring.duels import Duel, duels, mean_ranks, ranked, tested
@@ -38,6 +37,7 @@ def pairs_table(run: ScoredRun) -> Table:
             labels = duel.first.configuration.label, duel.second.configuration.label
             ending = (
                 duel.p_value,
+                1.0 if duel.adjusted is None else duel.adjusted,
                 duel.adjusted,
                 duel.leader is duel.first,
                 _verdict(duel, "A", "B"),
@@ -52,7 +52,8 @@ def pairs_table(run: ScoredRun) -> Table:
         Column("low_percent", "from", fixed(3)),
         Column("high_percent", "to", fixed(3)),
         Column("p_value"),
-        Column("p_holm", "p", probability),
+        Column("p_holm"),
+        Column("p", "p", probability),
         Column("a_is_better"),
         Column("better", "better", str),
     )
@@ -109,7 +110,7 @@ def seeds_table(run: ScoredRun) -> Table:
         Column(f"{key}_percent", f"{key} %", fixed(3)) for key in ("best", "median", "worst")
     )
     columns = (Column("label", "solver"), Column("seeds", "seeds", str), *summary)
-    note = "Each seed's mean gap over the points, with a miss at 100 % or more."
+    note = "Each seed's mean gap over the points, with no portfolio at 100 % or more."
     return _for_each_market(run, "Best, median and worst seed", columns, rows, note)
 
 
@@ -148,7 +149,10 @@ def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Ta
         (each.label, *(100 * shares[each]).tolist())
         for each in sorted(shares, key=lambda each: tuple(-shares[each][::-1]))
     ]
-    headed = (Column(f"percent_at_{time:g}", significant(time), share) for time in times)
+    headed = (
+        Column(f"percent_at_{time:g}", f"{time:,.6g}" + " s" * (not run.budget), share)
+        for time in times
+    )
     note = f"The percentage of (trial, target) pairs reached by each time ({run.unit}). {TARGETS}"
     return _table(
         run,

@@ -59,10 +59,19 @@ def _grid(table: Table, widths: list[int], rows: list[list[str]], style: str) ->
     for column, width in zip(table.shown, widths, strict=True):
         grid.add_column(justify="right" if column.show else "left", width=width, overflow="fold")
     for row in rows:
-        # A label too long for its column breaks between its parameters.
-        cells = (
-            cell if cell_len(cell) <= width else re.sub(r"([:,/])(?=\S)", r"\1 ", cell)
-            for cell, width in zip(row, widths, strict=True)
-        )
+        cells = (_wrapped(cell, width) for cell, width in zip(row, widths, strict=True))
         grid.add_row(*(Text(cell, style=style) for cell in cells))
     return grid
+
+
+def _wrapped(cell: str, width: int) -> str:
+    """Lines end between words, or else between a label's parameters. Nothing is put in."""
+    if cell_len(cell) <= width:
+        return cell
+    lines = [""]
+    for item in re.split(r"(?<=, )", cell):
+        for piece in [item] if cell_len(item.rstrip()) <= width else re.split(r"(?<=[:,/ ])", item):
+            if lines[-1] and cell_len(lines[-1] + piece.rstrip()) > width:
+                lines.append("")
+            lines[-1] += piece
+    return "\n".join(line.rstrip() for line in lines)

@@ -7,12 +7,16 @@ import numpy as np
 
 from foliobench.errors import InputError, RunError
 from foliobench.judging.solved import Solved
-from foliobench.model import Constraints, Market, Portfolio, Problem
+from foliobench.model import Market, Portfolio, Problem
+from foliobench.model.linear import conflict
 from foliobench.model.outcome import Outcome, Status
 from foliobench.model.reach import highest_return, is_reachable
+from foliobench.plans.constraining import constraints_for
+from foliobench.plans.question import Question
 from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
+from foliobench.running.sharpe import best_sharpe
 from foliobench.workers.worker import Worker
 
 STRONGEST = "perspective-bnb"
@@ -59,40 +63,63 @@ def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
     return settings_with(solvers=[solver], **usual).overridden(**changes)
 
 
-def pose(market: Market, settings: Suite, *levels: float | None) -> Problem:
-    """`levels` are a problem's. With none of them, a published instance has its own target."""
+def pose(market: Market, settings: Suite, question: Question) -> Problem:
+    """Where nothing else is asked, a published instance has its own target."""
     if len(settings.counts) > 1:
         raise InputError("solve takes one cardinality; bench takes several")
-    if market.terms and all(level is None for level in levels):
-        levels = (market.terms.target_return,)
-    limits = settings.min_weight, settings.max_weight
-    return Problem(market, Constraints(settings.counts[0], settings.at_most, *limits), *levels)
+    levels = (question.target_return, question.variance_cap, question.risk_weight)
+    if market.terms and all(level is None for level in levels) and not question.max_sharpe:
+        levels = (market.terms.target_return, None, None)
+    return Problem(market, constraints_for(market, settings, settings.counts[0]), *levels)
 
 
 def with_alternatives(name: str, params: dict[str, object], count: int | None) -> Configuration:
     return configure(name, params if count is None else {**params, "alternatives": count})
 
 
-def answer(desk: Desk, task: Task) -> Solved:
+def answer(desk: Desk, task: Task, question: Question) -> Solved:
+    if not question.max_sharpe:
+        return _solved(desk, task, question)
+
+    def weighted(risk_weight: float) -> Solved:
+        return _solved(
+            desk, replace(task, problem=replace(task.problem, risk_weight=risk_weight)), question
+        )
+
+    return best_sharpe(weighted)
+
+
+def sweep(desk: Desk, task: Task, question: Question, points: int) -> list[Solved]:
+    """Evenly spaced targets, from the highest reachable return down to the least variance's."""
+    top, bottom = (_extreme(desk, task, highest) for highest in (True, False))
+    problem = task.problem
+    if top is None or bottom is None:
+        rules = "; ".join(conflict(replace(problem, target_return=None)))
+        raise RunError(
+            f"no portfolio keeps all of these rules: {rules}"
+            if rules
+            else "no portfolio that meets the constraints was found"
+        )
+    return [
+        _solved(
+            desk,
+            replace(task, point=point, problem=replace(problem, target_return=target)),
+            question,
+        )
+        for point, target in enumerate(np.linspace(top.net_return, bottom.net_return, points), 1)
+    ]
+
+
+def _solved(desk: Desk, task: Task, question: Question) -> Solved:
     outcome, problem = desk.run(task), task.problem
+    if outcome.status is Status.NO_SOLUTION:  # a heuristic cannot say why
+        return Solved(task, outcome, question=question, conflict=conflict(problem))
     if outcome.status is not Status.INFEASIBLE:
-        return Solved(task, outcome)
+        return Solved(task, outcome, question=question)
     if is_reachable(problem):
         raise RunError(f"{task.configuration.label} claims infeasible, but there is a portfolio")
     nearest = _extreme(desk, task, highest=problem.variance_cap is None)
-    return Solved(task, outcome, nearest)
-
-
-def sweep(desk: Desk, task: Task, points: int) -> list[Solved]:
-    """Evenly spaced targets, from the highest reachable return down to the least variance's."""
-    top, bottom = (_extreme(desk, task, highest) for highest in (True, False))
-    if top is None or bottom is None:
-        raise RunError("no portfolio that meets the constraints was found")
-    problem = task.problem
-    return [
-        answer(desk, replace(task, point=point, problem=replace(problem, target_return=target)))
-        for point, target in enumerate(np.linspace(top.mean_return, bottom.mean_return, points), 1)
-    ]
+    return Solved(task, outcome, nearest, question, conflict(problem))
 
 
 def _extreme(desk: Desk, task: Task, highest: bool) -> Portfolio | None:

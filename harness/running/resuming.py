@@ -9,6 +9,7 @@ from typing import Any
 
 from foliobench.errors import InputError
 from foliobench.markets.catalog import GROUPS, is_built_in
+from foliobench.markets.files.asset_table import MADE_UP
 from foliobench.plans.plan import Plan, make_plan
 from foliobench.plans.suite import Suite, load_suite
 from foliobench.plugins.registry import is_path, show_value
@@ -84,7 +85,12 @@ def plan_of(run: RunRecord, data_dir: str | None) -> Plan:
 def other_contents(run: RunRecord, plan: Plan) -> list[str]:
     return [
         f"the {what} of {name} has changed"
-        for kind, what in (("market", "data"), ("terms", "target or a limit"), ("solver", "code"))
+        for kind, what in (
+            ("market", "data"),
+            ("terms", "target or a limit"),
+            ("assets", "table of assets"),
+            ("solver", "code"),
+        )
         for name, digest in plan.digests[kind].items()
         if run.digests.get(kind, {}).get(name, digest) != digest
     ]
@@ -105,6 +111,8 @@ def _in_substance(suite: Suite) -> dict[str, Any]:
         solvers.append(
             f"{name}:{params}".rstrip(":") + (f" as {entry.label}" if entry.label else "")
         )
+    if isinstance(suite.assets, str) and suite.assets != MADE_UP:
+        values["assets"] = os.path.realpath(suite.assets)
     return {**values, "instances": _markets(suite.instances), "solvers": ", ".join(sorted(solvers))}
 
 

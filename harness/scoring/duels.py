@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,16 @@ from foliobench.scoring.standings import Result, Standing
 _MARGINS = {"s": (1e-3, 1.25), "evaluations": (1.0, 1.0)}
 
 
+class _Test(NamedTuple):
+    p_value: float
+    direction: int
+    points: int
+
+    @property
+    def least_p(self) -> float:
+        return 2.0 ** (1 - self.points)
+
+
 @dataclass(frozen=True, eq=False)
 class Duel:
     """At each shared point, positive where the first solver did better."""
@@ -24,7 +35,7 @@ class Duel:
     in_loss: Floats
     in_time: Floats  # 1, −1 or, within the margin, 0
     p_value: float
-    adjusted: float
+    adjusted: float | None  # None if too few points differ for either test
     leader: Standing | None  # if the test finds one
     by: str  # gap or time
     is_testable: bool
@@ -54,32 +65,35 @@ def tested(pairs: list[tuple[Standing, Standing]], unit: str) -> list[Duel]:
     measured = [_differences(*pair, unit) for pair in pairs]
     tests = {}
     for place, (losses, logs) in enumerate(measured):
-        by_gap, tied = signed_rank_test(losses), logs[losses == 0]
+        by_gap, tied = signed_rank_test(losses), logs[(losses == 0) & ~np.isnan(logs)]
+        tests[place, "gap"] = _Test(by_gap.p_value, by_gap.direction, int(np.count_nonzero(losses)))
         side = int(np.sign(np.median(tied))) if len(tied) else 0
         by_time = signed_rank_test(side * tied - lead * abs(side))
-        tests[place, "gap"] = by_gap.p_value, by_gap.direction, np.count_nonzero(losses)
-        tests[place, "time"] = by_time.p_value if by_time.direction > 0 else 1.0, side, len(tied)
-    counted = [key for key, (_, _, count) in tests.items() if 2.0 ** (1 - count) < LEVEL]
-    adjusted = dict(zip(counted, holm([tests[key][0] for key in counted]), strict=True))
+        # Being sooner makes up for no loss in quality.
+        wins = by_time.direction > 0 and side * losses.sum() >= 0
+        tests[place, "time"] = _Test(by_time.p_value if wins else 1.0, side, len(tied))
+    counted = [key for key, test in tests.items() if test.least_p < LEVEL]
+    adjusted = dict(zip(counted, holm([tests[key].p_value for key in counted]), strict=True))
     found = []
     for place, ((first, second), (losses, logs)) in enumerate(zip(pairs, measured, strict=True)):
-        chances = {by: adjusted.get((place, by), 1.0) for by in ("gap", "time")}
-        by = "time" if chances["time"] < LEVEL <= chances["gap"] else "gap"
-        p_value, direction, _ = tests[place, by]
-        leader = None if chances[by] >= LEVEL else first if direction > 0 else second
-        can_pass = 2.0 ** (1 - len(losses)) * max(len(counted), 1) < LEVEL
-        in_time = np.sign(logs) * (np.abs(logs) > lead)
+        gap, time = (adjusted.get((place, by), math.inf) for by in ("gap", "time"))
+        by, p_value = ("gap", gap) if gap < LEVEL or gap <= time else ("time", time)
+        test = tests[place, by]
+        leader = None if p_value >= LEVEL else first if test.direction > 0 else second
+        least = min(tests[place, each].least_p for each in ("gap", "time")) * max(len(counted), 1)
+        corrected = None if p_value == math.inf else p_value
+        is_testable = least < LEVEL or leader is not None
         found.append(
             Duel(
                 first,
                 second,
                 losses,
-                in_time,
-                p_value,
-                chances[by],
+                _sooner(logs, unit),
+                test.p_value,
+                corrected,
                 leader,
                 by,
-                can_pass or leader is not None,
+                is_testable,
             )
         )
     return found
@@ -99,11 +113,14 @@ def mean_ranks(table: list[Standing], unit: str) -> tuple[int, MeanRanks] | None
         losses, logs = np.transpose(
             [_compare(first.results[p], second.results[p], unit) for p in points]
         )
-        sooner = np.sign(logs) * (np.abs(logs) > math.log(_MARGINS[unit][1]))
-        signs = np.where(losses != 0, np.sign(losses), sooner)
+        signs = np.where(losses != 0, np.sign(losses), _sooner(logs, unit))
         scores[:, a] -= signs
         scores[:, b] += signs
     return len(points), friedman(scores)
+
+
+def _sooner(logs: Floats, unit: str) -> Floats:
+    return np.where(np.abs(logs) > math.log(_MARGINS[unit][1]), np.sign(logs), 0.0)
 
 
 def _differences(first: Standing, second: Standing, unit: str) -> Floats:
@@ -117,7 +134,7 @@ def _differences(first: Standing, second: Standing, unit: str) -> Floats:
 
 def _compare(first: Result, second: Result, unit: str) -> tuple[float, float]:
     """By how much the second is worse in loss, and the logarithm of how much later it is."""
-    slack = _MARGINS[unit][0]
-    return round(second.loss - first.loss, 9), math.log(
-        (second.time + slack) / (first.time + slack)
-    )
+    slack, later = _MARGINS[unit][0], math.nan  # to give up sooner is nothing
+    if first.time is not None and second.time is not None:
+        later = math.log((second.time + slack) / (first.time + slack))
+    return round(second.loss - first.loss, 9), later

@@ -30,11 +30,11 @@ def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None
     counts = {
         each.id: each.evaluations or max(histories.get(each.id) or [(0, 0)])[0] for each in trials
     }
-    stopped = [
-        counts[each.id]
+    stopped = {
+        counts[each.id]: each.configuration.label
         for each in trials
         if each.was_stopped(stored.run.time_limit) and counts[each.id]
-    ]
+    }
     fair = int(
         min([*stopped, stored.run.suite["evaluations"] or max(*counts.values(), budget or 1)])
     )
@@ -43,10 +43,16 @@ def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None
             f"some trials of {stored.run.title} were stopped after {fair:,} evaluations: give a "
             f"--budget within that, or run again with --evaluations {budget} and time to spare"
         )
+    slowest = None if budget else stopped.get(fair)
     budget = budget or fair
     cut = [_cut(each, histories.get(each.id, []), counts[each.id], budget) for each in trials]
     left_out = tuple(each.label for each in stored.configurations if each not in counting)
-    return replace(score_trials(replace(stored, trials=cut)), budget=budget, left_out=left_out)
+    return replace(
+        score_trials(replace(stored, trials=cut)),
+        budget=budget,
+        left_out=left_out,
+        held_back_by=slowest,
+    )
 
 
 def histories_of(database: Database, run: ScoredRun) -> Histories:

@@ -20,8 +20,7 @@ class Result(NamedTuple):
     """A solver at one point, over its seeds."""
 
     loss: float
-    time: float  # the expected time to a hit; without any, the mean time to what it did find
-    has_hit: bool
+    time: float | None  # expected, to a hit; without any, the mean to what it found, if anything
 
 
 @dataclass(frozen=True)
@@ -100,13 +99,8 @@ def expected_time(trials: list[ScoredTrial]) -> float | None:
 
 
 def _result(trials: list[ScoredTrial]) -> Result:
-    to_hit = expected_time(trials)
-    to_last = fmean(each.trial.found_at or each.trial.seconds for each in trials)
-    return Result(
-        fmean(each.loss for each in trials),
-        to_last if to_hit is None else to_hit,
-        to_hit is not None,
-    )
+    time = expected_time(trials) or mean(each.trial.found_at for each in trials)
+    return Result(fmean(each.loss for each in trials), time)
 
 
 def _time_of(standing: Standing) -> float:

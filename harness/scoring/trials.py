@@ -53,6 +53,7 @@ class ScoredRun:
     trials: list[ScoredTrial]
     budget: int | None = None
     left_out: tuple[str, ...] = ()  # solvers that count none
+    held_back_by: str | None = None  # the solver whose slowest trial set the budget
 
     @property
     def unit(self) -> str:

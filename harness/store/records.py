@@ -127,6 +127,8 @@ class TrialRecord(NamedTuple):
     bound: float | None
     found_at: float | None
     message: str | None
+    cost: float | None = None
+    turnover: float | None = None
 
     def was_stopped(self, time_limit: float) -> bool:
         """By the clock. Solvers stop a little early, so that their last word arrives in time."""

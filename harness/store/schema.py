@@ -119,6 +119,7 @@ problems = Table(
     _required("variance_scale", Double),
     _required("return_scale", Double),
     Column("reachable", Boolean),
+    Column("mandate", JSON(none_as_null=True)),
 )
 
 configurations = Table(
@@ -170,6 +171,8 @@ trials = Table(
     Column("bound", Double),
     Column("found_at", Double),
     Column("message", Text),
+    Column("cost", Double),
+    Column("turnover", Double),
     UniqueConstraint("run_id", "market_id", "point", "configuration_id", "seed", "optuna_trial"),
 )
 
@@ -191,6 +194,8 @@ alternatives = _of_trial(
     _required("place", Integer, primary_key=True),
     _required("variance", Double),
     _required("mean_return", Double),
+    Column("cost", Double),
+    Column("turnover", Double),
 )
 
 incumbents = _of_trial(

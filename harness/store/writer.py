@@ -113,6 +113,8 @@ class RunWriter:
             "bound": outcome.bound,
             "found_at": _found_at(problem, outcome),
             "message": outcome.message,
+            "cost": portfolio and portfolio.cost,
+            "turnover": portfolio and portfolio.turnover,
         }
         with self._database.writing() as connection:
             trial_id = connection.execute(_INSERT_TRIAL, row).scalar_one()
@@ -163,7 +165,7 @@ def _add_details(connection: Connection, trial_id: int, problem: Problem, outcom
             for asset, weight in zip(portfolio.assets, portfolio.weights, strict=True)
         ],
         schema.alternatives: [
-            (place, portfolio.variance, portfolio.mean_return)
+            (place, portfolio.variance, portfolio.mean_return, portfolio.cost, portfolio.turnover)
             for place, portfolio in enumerate(outcome.alternatives, start=1)
         ],
         schema.incumbents: [
@@ -225,6 +227,7 @@ def _problem_row(problem: Problem) -> dict[str, Any]:
         "fingerprint": problem.key,
         "market_digest": problem.market.digest,
         **vars(problem.constraints),
+        "mandate": problem.mandate and asdict(problem.mandate),
         "form": problem.form,
         "level": problem.level,
         "variance_scale": problem.market.variance_scale,

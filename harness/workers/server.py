@@ -187,7 +187,7 @@ def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> En
     trial = ClockedTrial(line, order, market.size)
     cpu = processor_seconds()  # inside the wall clock's span, so that one core cannot exceed it
     try:
-        claim = _as_claim(_new_solver(order.location, order.params).solve(problem, trial))
+        claim = _as_claim(_new_solver(order.location, order.params)._begin(problem, trial))
     except Unsupported as reason:
         declined = str(reason)
     except BaseException as error:

@@ -24,14 +24,19 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
-def _compile(function: Function, forceinline: bool) -> Function:
+def hook_kernel(function: Function) -> Function:
+    """One to call by address. It takes two integers and three floats, and cannot raise."""
+    return _compile(function, forceinline=False, for_c=True)
+
+
+def _compile(function: Function, forceinline: bool, for_c: bool = False) -> Function:
     if UNCOMPILED:
         return function
     compiled = numba.njit(
         error_model="numpy",
         fastmath={"contract", "reassoc", "nsz"},  # not the flags that assume away infinity
         forceinline=forceinline,
-        no_cfunc_wrapper=True,
+        no_cfunc_wrapper=not for_c,
         no_cpython_wrapper=forceinline,
         _nrt=False,  # counting references to arrays costs more than a small QP
     )(function)

@@ -15,7 +15,7 @@ from foliobench.solvers.cvxpy_miqp.backends import BACKENDS, Backend
 from foliobench.solvers.factoring import square_root
 from foliobench.solvers.polishing import Polisher
 from foliobench.solvers.reporting import Rehearsal
-from foliobench.solvers.slave.allocation import SLAVE, practice_problem
+from foliobench.solvers.slave.allocation import MANDATED, SLAVE, practice_problem
 
 
 class CvxpyParameters(Parameters):
@@ -36,8 +36,8 @@ class CvxpyMiqp(Solver):
 
     Params = CvxpyParameters
     params: CvxpyParameters
-    deterministic = True
-    _kernels = (SLAVE,)
+    deterministic = handles_mandates = True
+    _kernels = (SLAVE, MANDATED)
 
     def warm_up(self) -> None:
         import cvxpy
@@ -114,6 +114,20 @@ def _textbook_model(problem: Problem, conic: bool) -> tuple[Any, Any]:
         rows.append(
             count <= problem.max_count if constraints.at_most else count == problem.max_count
         )
+    if mandate := problem.mandate:
+        for on_count, variable, unit in ((False, weights, PERCENT), (True, held, 1.0)):
+            matrix, bounds = mandate.inequalities(market.size, on_count)
+            rows += [matrix @ variable <= unit * bounds] if len(bounds) else []
+        current, costs = mandate.vectors(market.size)
+        if mandate.charges_trades:
+            trades = cp.Variable(market.size, bounds=[0, 2 * PERCENT]) if current.any() else weights
+            rows += [
+                trades >= weights - PERCENT * current,
+                trades >= PERCENT * current - weights,
+            ] * bool(current.any())
+            gain -= costs / market.return_scale @ trades
+            if mandate.max_turnover is not None:
+                rows.append(cp.sum(trades) <= PERCENT * mandate.max_turnover)
     if problem.target_return is not None:
         rows.append(gain >= PERCENT * problem.target_return / market.return_scale)
     root = square_root(covariance)

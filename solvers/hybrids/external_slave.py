@@ -13,9 +13,10 @@ from foliobench.solvers.factoring import square_root
 from foliobench.solvers.hybrids.evolution import Search, draw_generation, end_generation
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK
-from foliobench.solvers.slave.fitness import INFEASIBLE, Scaled, Slave, evaluate, subset_qps
+from foliobench.solvers.slave.fitness import Slave, evaluate
 from foliobench.solvers.slave.memo import Memo
 from foliobench.solvers.slave.qp import BUDGET_MISSED
+from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, subset_qps
 
 _TOLERANCES = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 _ROUNDING = 1e-7  # of an interior-point method's weights

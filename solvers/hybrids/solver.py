@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from foliobench.adapter import Claim, Parameters, Range, Solver, Trial
+from foliobench.adapter import Claim, Parameters, Range, Solver, Trial, Unsupported
 from foliobench.model import Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.compiled.clock import now
@@ -21,12 +21,13 @@ from foliobench.solvers.hybrids.evolution import (
 )
 from foliobench.solvers.hybrids.sampling import new_sampler
 from foliobench.solvers.relaxation.pruning import pruned
-from foliobench.solvers.relaxation.relaxing import RELAXATION
+from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
 from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import new_archive
-from foliobench.solvers.slave.fitness import Slave, new_slave, scale
+from foliobench.solvers.slave.fitness import Slave, new_slave
 from foliobench.solvers.slave.memo import has_room, new_memo
+from foliobench.solvers.slave.scaling import scale
 
 
 class HybridParameters(Parameters):
@@ -68,9 +69,13 @@ def _rehearse() -> None:
 
 class _Hybrid(Solver):
     params: HybridParameters
-    counts_evaluations = True
+    counts_evaluations = handles_mandates = True
     while_tuning: ClassVar = {"restart": True}
-    _kernels = (Part(_rehearse, seconds=6, needs=(SLAVE, GENERATIONS)), RELAXATION)
+    _kernels = (
+        Part(_rehearse, seconds=6, needs=(SLAVE, GENERATIONS)),
+        RELAXATION,
+        MANDATED_RELAXATION,
+    )
 
     @abstractmethod
     def _with_learning(self, settings: Settings) -> Settings:
@@ -86,6 +91,8 @@ class _Hybrid(Solver):
         deadline = deadline_of(trial)
         if is_reachable(problem) is False:
             return Claim.INFEASIBLE
+        if problem.mandate and self.params.slave == "cvxpy":
+            raise Unsupported("the paper's slave knows no mandates")
         settings = self._settings(problem)._replace(evaluations=trial.evaluations or UNLIMITED)
         scaled, kept = (
             pruned(scale(problem), deadline) if self.params.prune else (scale(problem), None)

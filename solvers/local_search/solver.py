@@ -23,12 +23,13 @@ from foliobench.solvers.local_search.swaps import (
     new_swaps,
     room_for_a_generation,
 )
-from foliobench.solvers.relaxation.relaxing import RELAXATION, relaxed_weights
+from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION, relaxed_weights
 from foliobench.solvers.reporting import ArchiveReporter, deadline_of
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import Archive, new_archive
-from foliobench.solvers.slave.fitness import Scaled, Slave, new_slave, scale
+from foliobench.solvers.slave.fitness import Slave, new_slave
 from foliobench.solvers.slave.memo import has_room, new_memo
+from foliobench.solvers.slave.scaling import Scaled, scale
 
 
 class LocalSearchParameters(Parameters):
@@ -61,9 +62,9 @@ class PbilLs(Solver):
 
     Params = LocalSearchParameters
     params: LocalSearchParameters
-    counts_evaluations = True
+    counts_evaluations = handles_mandates = True
     while_tuning: ClassVar = {"restarts": None}
-    _kernels = (SWAPS, RELAXATION)
+    _kernels = (SWAPS, RELAXATION, MANDATED_RELAXATION)
     search_space: ClassVar = {
         "lr": Range(0.02, 0.9, log=True),
         "pm": Range(0.0, 1.0),
@@ -109,8 +110,9 @@ def search_locally(
     count = fewest = problem.max_count
     if problem.at_most:
         fewest, slave = 1, slave._replace(problem=problem._replace(at_most=False))
+        wanted = int(-np.minimum(problem.rules.count_bounds, 0).sum())  # by a mandate
         enough = int(np.searchsorted(np.sort(problem.upper).cumsum(), 1.0)) + 1
-        count = min(count, max(int(np.count_nonzero(relaxed)) + 10, enough))
+        count = min(count, max(int(np.count_nonzero(relaxed)) + 10, enough) + wanted)
     settings = Settings(
         compact=False,
         samples=params.samples,

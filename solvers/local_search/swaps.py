@@ -18,11 +18,13 @@ from foliobench.solvers.hybrids.evolution import (
     draw_generation,
     end_generation,
 )
+from foliobench.solvers.local_search.mandated import estimate_moves
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.block import MIN_RISK
-from foliobench.solvers.slave.fitness import INFEASIBLE, Slave, evaluate
+from foliobench.solvers.slave.fitness import Slave, evaluate
 from foliobench.solvers.slave.memo import Memo, find_slot, has_room, selection_key
 from foliobench.solvers.slave.qp import BUDGET_MISSED
+from foliobench.solvers.slave.scaling import INFEASIBLE
 
 NOTHING = -1
 _ADDITIONS = 3  # ranked at each step; their estimates flatter them when minimum weights are large
@@ -152,6 +154,9 @@ def _rank_swaps(
     for place in range(count):
         spare -= problem.lower[selection[place]]
     may_drop, may_add = count > settings.fewest, count < settings.most
+    if slave.mandate.function and value < INFEASIBLE * BUDGET_MISSED:
+        _rank_under_mandate(swaps, slave, selection, count, value, may_drop, may_add)
+        return
     if value >= INFEASIBLE * BUDGET_MISSED or (value >= INFEASIBLE and problem.form == MIN_RISK):
         _rank_towards_feasibility(swaps, slave, selection, count, value, spare, may_drop, may_add)
         return
@@ -175,6 +180,38 @@ def _rank_swaps(
             estimate = t * (2 * swaps.cost[j] + t * swaps.own_risk[j])
             swaps.row[j] = estimate if problem.lower[j] <= spare else math.inf
         _keep_additions(swaps, selection, count)
+
+
+@kernel
+def _rank_under_mandate(
+    swaps: Swaps,
+    slave: Slave,
+    selection: Integers,
+    count: int,
+    value: float,
+    may_drop: bool,
+    may_add: bool,
+) -> None:
+    variance = _price_assets(swaps, slave, selection, count)
+    for place in range(NOTHING if may_add else 0, count):
+        removal = estimate_moves(
+            swaps.row,
+            swaps.cost,
+            swaps.exposure,
+            swaps.own_risk,
+            variance,
+            slave,
+            selection,
+            count,
+            place,
+            value,
+        )
+        if place == NOTHING:
+            _keep_additions(swaps, selection, count)
+        else:
+            _keep_best(swaps, selection, count, place)
+            if may_drop:
+                _keep(swaps, removal, place, NOTHING)
 
 
 @inline_kernel

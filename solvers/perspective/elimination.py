@@ -96,9 +96,12 @@ def _eliminate_anchor(reduced: Reduced, node: Node, last: int) -> float:
     model, state = node.model, reduced.state
     anchor, gain = reduced.places[last], max(node.state.return_price, 0.0)
     constant, magnitude = gain * node.state.target - model.offset, 4 * gain + model.offset
+    constant += node.state.side_constant
+    magnitude += abs(node.state.side_constant)
     for a in range(last + 1):
         i = np.uint64(reduced.places[a])
-        cost = -(gain + model.reward) * model.means[i]
+        cost = -(gain + model.reward) * model.means[i] + model.side_costs[i]
+        constant += model.side_tolls[i] if a >= state.opened else 0.0
         if a >= state.opened and node.piece[i] != CURVED:
             risk = 2 * (node.product[i] + model.diagonal[i] * node.weights[i])
             price = risk + cost - node.state.budget_price

@@ -33,6 +33,7 @@ class Endgame(NamedTuple):
     reduced: Reduced
     least: Floats  # the weight limits
     most: Floats
+    tolls: Floats  # each asset's share of a mandate's
     units: Floats  # of weight, in which the asset's share of its curvature is 1
     floors: Floats  # in those units: its minimum weight,
     pulls: Floats  # half its gradient there,
@@ -44,12 +45,23 @@ class Endgame(NamedTuple):
 
 
 def new_endgame(size: int, max_count: int) -> Endgame:
-    least, most, units, floors, pulls, bases, pairs = np.zeros((7, size))
+    least, most, tolls, units, floors, pulls, bases, pairs = np.zeros((8, size))
     smallest, survivors = np.zeros((MOST_VACANCIES - 1, size)), np.zeros((size + 20, 2), np.int64)
     cheapest = np.zeros(MOST_VACANCIES)
     reduced = new_reduced(size, max_count)
     return Endgame(
-        reduced, least, most, units, floors, pulls, bases, pairs, smallest, cheapest, survivors
+        reduced,
+        least,
+        most,
+        tolls,
+        units,
+        floors,
+        pulls,
+        bases,
+        pairs,
+        smallest,
+        cheapest,
+        survivors,
     )
 
 
@@ -63,7 +75,7 @@ def list_survivors(game: Endgame, node: Node, vacancies: int, cutoff: float) -> 
     for a in range(reduced.state.opened):
         if vacancies == 1 or at_most:
             alone = _least(reduced.own[a], reduced.slopes[a], game.least[a], game.most[a])
-            if not alone >= room:
+            if not alone + game.tolls[a] >= room:
                 found = _keep(game, found, reduced.places[a], NONE)
         if vacancies == 2:
             _bound_pairs(game, node, a, 1.0)
@@ -112,7 +124,9 @@ def _prepare(game: Endgame, node: Node, share: float, from_zero: bool) -> None:
         game.least[a], game.most[a] = 0.0 if from_zero else node.model.lower[i], node.model.upper[i]
         floor, slope = game.least[a] * root, share * reduced.slopes[a] / root
         game.units[a], game.floors[a] = 1 / root, floor
-        game.pulls[a], game.bases[a] = slope + floor, (2 * slope + floor) * floor
+        toll = node.model.side_tolls[i]
+        game.tolls[a] = share * (min(toll, 0.0) if from_zero else toll)
+        game.pulls[a], game.bases[a] = slope + floor, (2 * slope + floor) * floor + game.tolls[a]
 
 
 @inline_kernel
@@ -165,7 +179,7 @@ def _bound_pairs(game: Endgame, node: Node, a: int, share: float) -> None:
     if hedged:
         for b in range(a):
             if row[b] * unit * units[b] < _HEDGED + 0.01:
-                pairs[b] = _least_within_limits(game, a, b, share)
+                pairs[b] = _least_within_limits(game, a, b, share) + game.tolls[a] + game.tolls[b]
 
 
 @inline_kernel

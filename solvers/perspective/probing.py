@@ -13,9 +13,8 @@ from foliobench.model import Floats
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.perspective.tree import aim_at
-from foliobench.solvers.relaxation.active_set import make_feasible
-from foliobench.solvers.relaxation.bounds import Costs, new_costs, relax
-from foliobench.solvers.relaxation.node import IN, OPEN, OUT, Node, set_limits
+from foliobench.solvers.relaxation.bounds import Costs, bound_node
+from foliobench.solvers.relaxation.node import IN, OPEN, OUT, Bytes, Node, set_limits
 from foliobench.solvers.relaxation.relaxing import solve_relaxation
 from foliobench.solvers.relaxation.subproblem import Subproblem
 
@@ -24,7 +23,7 @@ _MARGIN = 1e-9  # on each new limit, for rounding
 
 def probed(part: Subproblem, to_beat: float, deadline: float) -> Subproblem | None:
     """With narrower limits, and less the assets that cannot be held. None if nothing is left."""
-    node, costs, problem = part.as_node(), new_costs(len(part.assets)), part.problem
+    (node, costs), problem = part.as_node(), part.problem
     cutoff = aim_at(node, problem, to_beat)
     gap = cutoff - solve_relaxation(node, costs, cutoff, deadline)
     if gap <= 0:
@@ -34,14 +33,22 @@ def probed(part: Subproblem, to_beat: float, deadline: float) -> Subproblem | No
     # Others make up for about three quarters of an asset's own risk.
     risks = problem.covariance.diagonal()[part.assets] * (problem.risk_factor * part.on_risk / 4)
     guesses = np.minimum(0.8 * part.upper, node.weights + np.sqrt(gap / (risks + 1e-12)))
-    if not _probe_all(node, costs, node.weights.copy(), guesses, cutoff, deadline):
+    if not _probe_all(
+        node, costs, node.weights.copy(), node.decided.copy(), guesses, cutoff, deadline
+    ):
         return None
     return part.at_node(node, part.bound)
 
 
 @kernel
 def _probe_all(
-    node: Node, costs: Costs, start: Floats, guesses: Floats, cutoff: float, deadline: float
+    node: Node,
+    costs: Costs,
+    start: Floats,
+    decided: Bytes,
+    guesses: Floats,
+    cutoff: float,
+    deadline: float,
 ) -> bool:
     """Probe each asset at its guessed maximum, and then where it would settle by itself."""
     model, price, vacancies = node.model, node.state.count_price, node.model.max_count
@@ -49,6 +56,8 @@ def _probe_all(
         vacancies -= node.decided[i] == IN
     for i in range(len(start) if vacancies > 0 else 0):
         was, possible = node.decided[i], True
+        if was == OUT:
+            continue
         node.decided[i], others = IN, min(vacancies - int(was == OPEN), len(start))
         for guess in (guesses[i], 0.0):
             if possible and now() < deadline:
@@ -56,10 +65,13 @@ def _probe_all(
                 possible = _probe(node, costs, i, least, others, cutoff, deadline)
                 for j in range(len(start)):
                     node.weights[j] = start[j]
+                    node.decided[j] = (
+                        IN if j == i else decided[j]
+                    )  # a mandate may have ruled some out
                 node.state.count_price = price
         if was == IN and not possible:
             return False
-        node.decided[i] = was if possible else OUT
+        node.decided[i] = decided[i] = was if possible else OUT
     return True
 
 
@@ -71,16 +83,16 @@ def _probe(
     model, state = node.model, node.state
     lower, upper = model.lower[i], model.upper[i]
     set_limits(model, i, least, upper)
-    if not make_feasible(node):
+    # At the present price on the count.
+    bound = bound_node(node, costs, vacancies, math.inf, 1.0, deadline)
+    if bound == math.inf:
         set_limits(model, i, lower, least)
         return bool(least > lower)
-    bound = relax(
-        node, costs, vacancies, math.inf, 1.0, deadline
-    )  # at the present price on the count
     if bound > -math.inf:
         reward = max(state.return_price, 0.0) + model.reward
         slope = 2 * node.product[i] - state.budget_price - reward * model.means[i]
-        room = cutoff - (bound - costs.of_holding[i])
+        slope += model.side_costs[i]
+        room = cutoff - (bound - costs.of_holding[i]) - model.side_tolls[i]
         first, last = _below(model.diagonal[i], slope, room + 1e-12 * abs(slope), lower, upper)
         if first > last:
             set_limits(model, i, lower, upper)

@@ -29,12 +29,13 @@ from foliobench.solvers.perspective.tree import (
     push,
 )
 from foliobench.solvers.relaxation.diagonal import has_room
-from foliobench.solvers.relaxation.relaxing import RELAXATION, relaxed_weights
+from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION, relaxed_weights
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.reporting import ArchiveReporter, deadline_of
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import archived_weights, new_archive, offer
-from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
+from foliobench.solvers.slave.fitness import evaluate, new_slave
+from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
 _FIRST_NODES = 200
 _CRAMPED_ROUNDS = 3  # each narrows the limits, which gives the next diagonal more room
@@ -77,8 +78,12 @@ class PerspectiveBnb(Solver):
 
     Params = PerspectiveParameters
     params: PerspectiveParameters
-    deterministic = True
-    _kernels = (SWAPS, Part(_rehearse, seconds=28, needs=(SLAVE, RELAXATION, _ENDGAME)))
+    deterministic = handles_mandates = True
+    _kernels = (
+        SWAPS,
+        MANDATED_RELAXATION,
+        Part(_rehearse, seconds=28, needs=(SLAVE, RELAXATION, _ENDGAME)),
+    )
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         if is_reachable(problem) is False:

@@ -18,8 +18,7 @@ from foliobench.solvers.perspective.endgame import (
     new_endgame,
     rule_out_by_pairs,
 )
-from foliobench.solvers.relaxation.active_set import make_feasible
-from foliobench.solvers.relaxation.bounds import Costs, decide_by_cost, new_costs, relax
+from foliobench.solvers.relaxation.bounds import Costs, bound_node, decide_by_cost
 from foliobench.solvers.relaxation.node import (
     IN,
     LINEAR,
@@ -31,7 +30,8 @@ from foliobench.solvers.relaxation.node import (
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.block import MAX_RETURN
-from foliobench.solvers.slave.fitness import INFEASIBLE, Scaled, Slave, evaluate, fitness, load
+from foliobench.solvers.slave.fitness import Slave, evaluate, evaluate_held
+from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled
 
 GAP = 5e-8  # a node is dropped unless it may beat the incumbent by this share
 ABSOLUTE_GAP = 1e-13
@@ -62,14 +62,14 @@ class Tree(NamedTuple):
 
 def plant(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
     """A tree whose node is the subproblem, with nothing on its stack."""
-    node, assets = part.as_node(), part.assets
+    (node, costs), assets = part.as_node(), part.assets
     size, levels = len(assets), node.model.max_count + 2
     count_prices, bounds = np.zeros((2, levels))
     state = new_state(TreeState)
     state.ceiling, state.place = min(ceiling, part.ceiling), place
     return Tree(
         node,
-        new_costs(size),
+        costs,
         new_endgame(size, part.max_count),
         assets,
         np.zeros(size, np.int64),
@@ -148,9 +148,7 @@ def examine(
     if vacancies == 0 or bound >= to_beat:
         return math.inf
     cutoff, capped = aim_at(node, slave.problem, to_beat), slave.problem.form == MAX_RETURN
-    if not make_feasible(node):
-        return math.inf
-    relaxed = relax(node, tree.costs, vacancies, cutoff, patience, deadline)
+    relaxed = bound_node(node, tree.costs, vacancies, cutoff, patience, deadline)
     if relaxed >= cutoff:
         return math.inf
     if not capped:
@@ -163,7 +161,7 @@ def examine(
         return math.inf if _play_endgame(tree, slave, archive, cutoff) else bound
     for i in range(len(node.weights)):
         node.weights[i] = 0.0  # the arithmetic broke down: the children start afresh
-    return bound
+    return bound if _settle_if_decided(tree, slave, archive) else math.inf
 
 
 @kernel
@@ -201,8 +199,7 @@ def _finish(tree: Tree, slave: Slave, archive: Archive, vacancies: int, cutoff: 
 @kernel
 def _solve_selection(tree: Tree, slave: Slave, archive: Archive, count: int) -> None:
     """With all of them held, and within the problem's own limits."""
-    load(slave.problem, slave.block, tree.selection, count)
-    value = fitness(slave.problem, slave.block, count)
+    value = evaluate_held(slave, tree.selection, count)
     offer(archive, value, tree.selection, slave.block.weights, count)
 
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from foliobench.model import Floats
+from foliobench.solvers.compiled.addresses import call
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.relaxation.active_set import minimise, project
+from foliobench.solvers.relaxation.active_set import make_feasible, minimise, project
 from foliobench.solvers.relaxation.node import (
     IN,
     LINEAR,
@@ -41,13 +42,15 @@ def safe_bound(node: Node, costs: Costs, vacancies: int) -> float:
     """The bound above, with `vacancies` open assets still to be held (or at most that many)."""
     model, cheapest = node.model, costs.cheapest
     budget, gain = node.state.budget_price, max(node.state.return_price, 0.0)
-    bound = budget + gain * node.state.target - model.offset
+    bound = budget + gain * node.state.target - model.offset + node.state.side_constant
     magnitude, total = abs(budget) + 2 * gain + model.offset, 0.0
     for i in range(len(node.weights)):
         marginal = 2 * node.product[i] - budget - gain * model.means[i] - model.gains[i]
+        marginal += model.side_costs[i]
         best = -marginal / (2 * model.curvature[i] + 1e-100)
         weight = min(max(best, model.lower[i]), model.upper[i])
-        costs.of_holding[i] = (marginal + model.curvature[i] * weight) * weight + model.tolls[i]
+        toll = model.tolls[i] + model.side_tolls[i]
+        costs.of_holding[i] = (marginal + model.curvature[i] * weight) * weight + toll
         bound -= node.weights[i] * node.product[i]
         total += abs(node.weights[i])
     for place in range(vacancies + 1):
@@ -79,6 +82,24 @@ def decide_by_cost(node: Node, costs: Costs, vacancies: int, slack: float) -> No
                 node.decided[i] = OUT
             elif first_out - costs.of_holding[i] >= slack:
                 node.decided[i] = IN
+
+
+@kernel
+def bound_node(
+    node: Node, costs: Costs, vacancies: int, cutoff: float, patience: float, deadline: float
+) -> float:
+    """As `relax`, from any weights and under any mandate; infinite if the node has no portfolio."""
+    hook = node.mandate.function
+    if hook:
+        bound: float = call(
+            hook, node.mandate.parked.address, vacancies, cutoff, patience, deadline
+        )
+        return bound
+    return (
+        relax(node, costs, vacancies, cutoff, patience, deadline)
+        if make_feasible(node)
+        else math.inf
+    )
 
 
 @kernel

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foliobench.model import Floats
+from foliobench.solvers.compiled.addresses import NO_HOOK, Hook
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.compiled.vectors import add_row, clear, pad, padded
@@ -50,6 +51,8 @@ class Model(NamedTuple):
     curvature: Floats
     gains: Floats
     tolls: Floats
+    side_costs: Floats  # what a mandate at its prices adds to each weight
+    side_tolls: Floats  # and to holding it
     reward: float
     offset: float
     max_count: int
@@ -62,6 +65,7 @@ class NodeState:
     return_price: float
     target: float
     target_binds: bool
+    side_constant: float
 
 
 class Work(NamedTuple):
@@ -84,6 +88,7 @@ class Node(NamedTuple):
     inverse: Inverse  # of half the Hessian on the moving weights
     state: NodeState
     work: Work
+    mandate: Hook  # solves the relaxation instead, under one
 
 
 def new_node(model: Model, target: float) -> Node:
@@ -94,7 +99,17 @@ def new_node(model: Model, target: float) -> Node:
     state.target = target
     work = Work(*np.zeros((4, padded(size))))
     return Node(
-        model, decided, weights, pad(weights), piece, knee, slope, new_inverse(size), state, work
+        model,
+        decided,
+        weights,
+        pad(weights),
+        piece,
+        knee,
+        slope,
+        new_inverse(size),
+        state,
+        work,
+        NO_HOOK,
     )
 
 

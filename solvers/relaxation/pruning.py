@@ -5,19 +5,20 @@ import numpy as np
 from foliobench.model import Integers
 from foliobench.model.arrays import frozen
 from foliobench.solvers.relaxation.relaxing import relaxed_node
-from foliobench.solvers.slave.fitness import Scaled
+from foliobench.solvers.slave.scaling import Scaled
 
 
 def pruned(problem: Scaled, deadline: float) -> tuple[Scaled, Integers]:
     """The problem on the assets that weigh at least half their minimum there, and those assets.
 
     Where those are few, the cheapest to add bring them up to K, or for exactly K to twice
-    that.
+    that. Assets that a mandate wants some of all stay.
     """
     node = relaxed_node(problem, deadline)
     gain = node.state.return_price + node.model.reward
-    costs = 2 * node.product[: len(problem.means)] - gain * problem.means
+    costs = 2 * node.product[: len(problem.means)] - gain * problem.means + node.model.side_costs
     is_light = (node.weights < problem.lower / 2) | (node.weights == 0)
+    is_light &= (problem.rules.counts >= 0).all(axis=0) if len(problem.rules.counts) else True
     count = max(int((~is_light).sum()), problem.max_count * (1 if problem.at_most else 2))
     kept = np.sort(np.lexsort((costs, is_light))[:count])
     smaller = problem._replace(
@@ -25,5 +26,6 @@ def pruned(problem: Scaled, deadline: float) -> tuple[Scaled, Integers]:
         means=problem.means[kept],
         lower=frozen(problem.lower[kept]),
         upper=frozen(problem.upper[kept]),
+        rules=problem.rules.on(kept),
     )
     return smaller, kept

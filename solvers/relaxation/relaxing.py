@@ -5,17 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from foliobench.model import Floats, Integers
+from foliobench.model import Floats, Integers, Mandate
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.parts import Part
-from foliobench.solvers.relaxation.active_set import make_feasible
-from foliobench.solvers.relaxation.bounds import Costs, new_costs, relax
+from foliobench.solvers.relaxation.bounds import Costs, bound_node
 from foliobench.solvers.relaxation.diagonal import LIFT, DiagonalSplit
 from foliobench.solvers.relaxation.node import IN, LINEAR, OPEN, Node
 from foliobench.solvers.relaxation.subproblem import Subproblem
-from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.slave.allocation import MANDATED, practice_problem
 from foliobench.solvers.slave.block import MAX_RETURN
-from foliobench.solvers.slave.fitness import Scaled, scale
+from foliobench.solvers.slave.scaling import Scaled, scale
 
 _STEPS_A_ROUND = 2
 _SPENT_SHARE = 0.7  # of an unlikely asset's reduced cost; the rest keeps it out of the relaxation
@@ -30,9 +29,18 @@ def relaxed_weights(problem: Scaled, deadline: float) -> Floats:
 
 def relaxed_node(problem: Scaled, deadline: float) -> Node:
     """The optimum with no limit on the count and no minimum weights, as far as time allows."""
-    size = len(problem.means)
-    loose = replace(Subproblem.whole(problem), lower=np.zeros(size), max_count=size, at_most=True)
-    node, costs = loose.as_node(), new_costs(size)
+    size, rules = len(problem.means), problem.rules
+    barred = (rules.count_bounds == 0) & (rules.counts >= 0).all(
+        axis=1
+    )  # all that needs no minimum
+    uncounted = rules._replace(counts=rules.counts[barred], count_bounds=rules.count_bounds[barred])
+    loose = replace(
+        Subproblem.whole(problem._replace(rules=uncounted)),
+        lower=np.zeros(size),
+        max_count=size,
+        at_most=True,
+    )
+    node, costs = loose.as_node()
     solve_relaxation(node, costs, math.inf, deadline)
     if problem.form == MAX_RETURN:
         within, beyond = float(problem.means @ node.weights), float(problem.means.max())
@@ -63,8 +71,8 @@ def strengthened(part: Subproblem, deadline: float, rounds: int, signed: bool = 
         return part
     even, weights = _EVEN_SHARE * (part.decided == OPEN) / size, None
     for _ in range(rounds):
-        node = replace(part, diagonal=floor + split.diagonal).as_node()
-        solve_relaxation(node, new_costs(size), part.ceiling, deadline)
+        node, costs = replace(part, diagonal=floor + split.diagonal).as_node()
+        solve_relaxation(node, costs, part.ceiling, deadline)
         part = replace(part, weights=node.weights, count_price=node.state.count_price)
         gradient = np.where(node.piece == LINEAR, node.weights * (node.knee - node.weights), 0.0)
         gradient /= max(gradient.sum(), 1e-300)
@@ -82,12 +90,13 @@ def _lowest_diagonal(part: Subproblem, deadline: float) -> Floats:
     With a reduced cost g, a d of −g/δ would just bring the asset in. So the narrower its limits,
     the more it gives, and a singular covariance has room once most assets give some.
     """
-    node = part.as_node()
-    solve_relaxation(node, new_costs(len(part.assets)), part.ceiling, deadline)
+    node, costs = part.as_node()
+    solve_relaxation(node, costs, part.ceiling, deadline)
     gain = node.state.return_price + node.model.reward
     reduced = (
         2 * node.product[: len(part.assets)] - node.state.budget_price - gain * node.model.means
     )
+    reduced += node.model.side_costs
     unlikely = (node.weights == 0) & (part.decided == OPEN) & (reduced > 0)
     concavity = _SPENT_SHARE * reduced / (part.on_risk * part.upper + 1e-12)
     return -np.where(unlikely, np.minimum(concavity, _MOST_CONCAVE), 0.0)
@@ -102,20 +111,25 @@ def formulation_hints(problem: Scaled, deadline: float) -> tuple[Floats, Integer
     if problem.form == MAX_RETURN:
         whole = replace(whole, target=float(problem.means @ relaxed_weights(problem, deadline)))
     whole = strengthened(whole, deadline, rounds=10, signed=False)
-    node, costs = whole.as_node(), new_costs(len(whole.assets))
+    node, costs = whole.as_node()
     solve_relaxation(node, costs, whole.ceiling, deadline)
     return whole.diagonal, np.lexsort((costs.of_holding, -node.weights))
 
 
 def solve_relaxation(node: Node, costs: Costs, cutoff: float, deadline: float) -> float:
-    if not make_feasible(node):
-        return math.inf
     vacancies = min(node.model.max_count, len(node.decided)) - int((node.decided == IN).sum())
-    return relax(node, costs, vacancies, cutoff, 1e-7, deadline)
+    if vacancies < 0:
+        return math.inf
+    return bound_node(node, costs, vacancies, cutoff, 1e-7, deadline)
 
 
 def _rehearse() -> None:
     relaxed_weights(scale(practice_problem()), now() + 1e6)
 
 
-RELAXATION = Part(_rehearse, seconds=22)
+def _rehearse_mandated() -> None:
+    Subproblem.whole(scale(practice_problem(mandate=Mandate(max_turnover=2.0)))).as_node()
+
+
+RELAXATION = Part(_rehearse, seconds=20)
+MANDATED_RELAXATION = Part(_rehearse_mandated, seconds=10, needs=(MANDATED,))

@@ -10,8 +10,11 @@ import numpy as np
 
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.vectors import pad
+from foliobench.solvers.relaxation.bounds import Costs, new_costs
 from foliobench.solvers.relaxation.diagonal import LIFT
+from foliobench.solvers.relaxation.mandated import under_mandate
 from foliobench.solvers.relaxation.node import (
+    IN,
     OUT,
     Bytes,
     Model,
@@ -20,9 +23,7 @@ from foliobench.solvers.relaxation.node import (
     take_chords,
 )
 from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK
-from foliobench.solvers.slave.fitness import Scaled
-
-NO_TARGET = -2.0  # scaled means are at least −1
+from foliobench.solvers.slave.scaling import Scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,11 @@ class Subproblem:
         size = len(problem.means)
         bound = -problem.on_return * float(problem.means.max())  # variance is never negative
         zeros = np.zeros(size)
-        target = problem.level if problem.form == MIN_RISK else NO_TARGET
+        target = problem.level if problem.form == MIN_RISK else problem.rules.no_target
         undecided = np.zeros(size, np.int8)
+        for row, most in zip(problem.rules.counts, problem.rules.count_bounds, strict=True):
+            if most == row[row < 0].sum() < 0:  # such as an asset that must be held
+                undecided[row < 0] = IN
         return cls(
             problem,
             np.arange(size),
@@ -84,16 +88,19 @@ class Subproblem:
         """Above the fitness of any portfolio."""
         problem = self.problem
         riskiest = float(problem.covariance.diagonal().max()) * problem.risk_factor
-        return 1.01 * (problem.on_risk * riskiest + problem.on_return) + 0.01
+        return (
+            1.01 * (problem.on_risk * riskiest - problem.on_return * (problem.rules.no_target + 1))
+            + 0.01
+        )
 
-    def as_node(self) -> Node:
+    def as_node(self) -> tuple[Node, Costs]:
         problem, assets = self.problem, self.assets
         on_risk, reward = self.on_risk, 0.0 if problem.form == MAX_RETURN else problem.on_return
         matrix = pad(self.lifted_covariance())
         places = np.arange(len(assets))
         matrix[places, places] -= self.diagonal
         matrix *= on_risk
-        curvature, gains, tolls = np.zeros((3, len(assets)))
+        curvature, gains, tolls, side_costs, side_tolls = np.zeros((5, len(assets)))
         model = Model(
             matrix,
             on_risk * self.diagonal,
@@ -103,6 +110,8 @@ class Subproblem:
             curvature,
             gains,
             tolls,
+            side_costs,
+            side_tolls,
             reward,
             on_risk * LIFT,
             self.max_count,
@@ -112,7 +121,8 @@ class Subproblem:
         node = new_node(model, self.target)
         node.decided[:], node.weights[:] = self.decided, self.weights
         node.state.count_price = self.count_price
-        return node
+        costs, rules = new_costs(len(assets)), problem.rules.on(assets)
+        return under_mandate(node, costs, rules) if len(rules.bounds) else node, costs
 
     def at_node(self, node: Node, bound: float) -> Self:
         limited = replace(self, lower=node.model.lower, upper=node.model.upper)

@@ -13,13 +13,13 @@ from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.compiled.randomness import below, uniform
 from foliobench.solvers.compiled.state import new_state
-from foliobench.solvers.relaxation.relaxing import RELAXATION
+from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.rivals.rival import TRAIL, Rival, RivalParameters
 from foliobench.solvers.rivals.trail import Trail, assess, goes_on, may_restart, shuffle_front
 from foliobench.solvers.slave.allocation import practice_problem
-from foliobench.solvers.slave.fitness import INFEASIBLE
 from foliobench.solvers.slave.memo import Memo
+from foliobench.solvers.slave.scaling import INFEASIBLE
 
 _SAMPLED_MOVES = 50
 
@@ -107,7 +107,7 @@ class SaQp(Rival):
         "chain": Range(0.3, 20.0, log=True),
         "freeze": Range(1e-4, 0.2, log=True),
     }
-    _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION)
+    _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION, MANDATED_RELAXATION)
 
     def begin(self, size: int, count: int, at_most: bool) -> tuple[Callable[..., None], object]:
         params = self.params

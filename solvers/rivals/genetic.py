@@ -12,7 +12,7 @@ from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.compiled.randomness import Words, below, uniform
 from foliobench.solvers.compiled.state import new_state
-from foliobench.solvers.relaxation.relaxing import RELAXATION
+from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.rivals.rival import TRAIL, Rival, RivalParameters
 from foliobench.solvers.rivals.trail import Trail, assess, goes_on, may_restart, shuffle_front
@@ -160,7 +160,7 @@ class GaRar(Rival):
         "mutation": Range(0.005, 1.0, log=True),
         "patience": Range(300, 30_000, log=True),
     }
-    _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION)
+    _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION, MANDATED_RELAXATION)
 
     def begin(self, size: int, count: int, at_most: bool) -> tuple[Callable[..., None], object]:
         params = self.params

@@ -19,8 +19,9 @@ from foliobench.solvers.reporting import ArchiveReporter, deadline_of
 from foliobench.solvers.rivals.trail import Tally, Trail, assess
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import new_archive
-from foliobench.solvers.slave.fitness import Scaled, new_slave, scale
+from foliobench.solvers.slave.fitness import new_slave
 from foliobench.solvers.slave.memo import Memo, has_room, new_memo
+from foliobench.solvers.slave.scaling import Scaled, scale
 
 
 class RivalParameters(Parameters):
@@ -33,7 +34,7 @@ class RivalParameters(Parameters):
 
 class Rival(Solver):
     params: RivalParameters
-    counts_evaluations = True
+    counts_evaluations = handles_mandates = True
     while_tuning: ClassVar = {"restarts": None}
     #: Whether it holds every selected asset, even under at most K, and varies their number itself.
     varies_count: ClassVar[bool] = False

@@ -13,7 +13,7 @@ from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.compiled.randomness import Words, below
 from foliobench.solvers.compiled.state import new_state
-from foliobench.solvers.relaxation.relaxing import RELAXATION
+from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.rivals.rival import TRAIL, Rival, RivalParameters
 from foliobench.solvers.rivals.trail import Trail, assess, goes_on, may_restart, shuffle_front
@@ -156,7 +156,7 @@ class TabuQp(Rival):
         "neighbours": Range(30, 5000, log=True),
         "patience": Range(2, 200, log=True),
     }
-    _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION)
+    _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION, MANDATED_RELAXATION)
 
     def begin(self, size: int, count: int, at_most: bool) -> tuple[Callable[..., None], object]:
         params = self.params

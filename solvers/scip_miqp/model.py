@@ -11,7 +11,7 @@ import numpy as np
 from pyscipopt import Expr, Model, quicksum
 from pyscipopt.scip import Term
 
-from foliobench.model import Floats, Integers, Problem
+from foliobench.model import Floats, Integers, Mandate, Problem
 from foliobench.model.formulation import PERCENT
 from foliobench.solvers.factoring import square_root
 
@@ -101,6 +101,8 @@ class PortfolioModel:
         """Add the level and the objective. `risk` is the scaled variance of percent weights."""
         problem, market = self.problem, self.problem.market
         gain = self._linear(market.means / market.return_scale * PERCENT)
+        if problem.mandate:
+            gain -= self._add_mandate(problem.mandate) * (PERCENT / market.return_scale)
         return_unit = market.return_scale / PERCENT**2
         risk_unit = market.variance_scale / PERCENT**2
         if problem.target_return is not None:
@@ -119,6 +121,34 @@ class PortfolioModel:
         for variables, value_at in self._helpers:
             values += zip(variables, value_at(percent).tolist(), strict=True)
         return values
+
+    def _add_mandate(self, mandate: Mandate) -> Any:
+        """Returns the cost of trading, in percent."""
+        scip, size = self.scip, len(self.weights)
+        for on_count, variables, unit in ((False, self.weights, PERCENT), (True, self.held, 1.0)):
+            for row, bound in zip(*mandate.inequalities(size, on_count), strict=True):
+                terms = (float(row[i]) * variables[i] for i in np.flatnonzero(row))
+                scip.addCons(quicksum(terms) <= unit * float(bound))
+        if not mandate.charges_trades:
+            return 0.0
+        current, costs = mandate.vectors(size)
+        owned, trades = np.flatnonzero(current), list(self.weights)
+        for i in owned.tolist():
+            trades[i], weight, held, now = (
+                scip.addVar(),
+                self.weights[i],
+                self.held[i],
+                PERCENT * float(current[i]),
+            )
+            # An asset that is held in part sells all of the rest.
+            scip.addCons(trades[i] >= weight + now - 2 * now * held)
+            scip.addCons(trades[i] >= now - weight)
+        self._helpers.append(
+            ([trades[i] for i in owned], lambda x: abs(x - PERCENT * current)[owned])
+        )
+        if mandate.max_turnover is not None:
+            scip.addCons(quicksum(trades) <= PERCENT * mandate.max_turnover)
+        return quicksum(cost * trade for cost, trade in zip(costs.tolist(), trades, strict=True))
 
     def _linear(self, coefficients: Floats) -> Any:
         pairs = zip(self._terms, coefficients.tolist(), strict=True)

@@ -13,13 +13,17 @@ from foliobench.model.formulation import PERCENT
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.polishing import Polisher
 from foliobench.solvers.relaxation.diagonal import LIFT
-from foliobench.solvers.relaxation.relaxing import RELAXATION, formulation_hints
+from foliobench.solvers.relaxation.relaxing import (
+    MANDATED_RELAXATION,
+    RELAXATION,
+    formulation_hints,
+)
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.scip_miqp.model import OutOfTime, PortfolioModel
 from foliobench.solvers.scip_miqp.plugins import Listener, Rounding
 from foliobench.solvers.scip_miqp.settings import SCIP_CLAIMS, SCIP_SETTINGS
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
-from foliobench.solvers.slave.fitness import scale
+from foliobench.solvers.slave.scaling import scale
 
 # The model is convex and its LPs are dense, so that SCIP's general machinery only slows it down.
 _LEAN = {
@@ -48,8 +52,8 @@ class ScipMiqp(Solver):
 
     Params = ScipParameters
     params: ScipParameters
-    deterministic = True
-    _kernels = (SLAVE, RELAXATION)
+    deterministic = handles_mandates = True
+    _kernels = (SLAVE, RELAXATION, MANDATED_RELAXATION)
 
     def warm_up(self) -> None:
         self.solve(practice_problem(), Rehearsal())

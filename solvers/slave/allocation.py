@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.model import Constraints, Floats, Integers, Market, Problem
+from foliobench.model import Constraints, Floats, Integers, Mandate, Market, Problem
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.parts import Part
-from foliobench.solvers.slave.fitness import evaluate, new_slave, scale
+from foliobench.solvers.slave.fitness import evaluate, new_slave
 from foliobench.solvers.slave.parking import evaluate_given, evaluate_rows, new_station, park
+from foliobench.solvers.slave.scaling import scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +76,15 @@ class Allocator:
 
     def _make_room(self, capacity: int) -> None:
         self._station = new_station(self._problem, capacity)
-        self._address, self._kept_alive = park(self._station)
+        self._parked = park(self._station)
+        self._address = self._parked.address
         self._given, self._size = self._station.given, self._problem.market.size
 
 
-def practice_problem(at_most: bool = False) -> Problem:
+def practice_problem(at_most: bool = False, mandate: Mandate | None = None) -> Problem:
     """A tiny problem for warming up on."""
     market = Market("practice", [0.01, 0.02, 0.03, 0.04], np.diag([1.0, 2.0, 3.0, 4.0]) + 0.5)
-    return Problem(market, Constraints(2, at_most, 0.01), target_return=0.02)
+    return Problem(market, Constraints(2, at_most, 0.01, 1.0, mandate), target_return=0.02)
 
 
 def _rehearse() -> None:
@@ -92,4 +94,9 @@ def _rehearse() -> None:
     allocator.fill(np.zeros(1), np.array([[0, 3]]), 0, 0.0, now())
 
 
+def _rehearse_mandated() -> None:
+    new_slave(scale(practice_problem(mandate=Mandate(max_turnover=2.0))), 2)
+
+
 SLAVE = Part(_rehearse, seconds=18)
+MANDATED = Part(_rehearse_mandated, seconds=14)

@@ -7,8 +7,8 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import kernel
 from foliobench.solvers.compiled.randomness import Words
-from foliobench.solvers.slave.fitness import INFEASIBLE
 from foliobench.solvers.slave.memo import asset_key
+from foliobench.solvers.slave.scaling import INFEASIBLE
 
 _HELD = 1e-9
 

@@ -5,39 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foliobench.model import Floats, Form, Integers, Problem
+from foliobench.model import Floats, Integers
+from foliobench.solvers.compiled.addresses import NO_HOOK, Hook, call
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.slave.block import (
-    MAX_RETURN,
-    MIN_RISK,
     ROUNDING,
-    WEIGHTED,
     Block,
     Prices,
     dot,
     new_block,
 )
+from foliobench.solvers.slave.mandated import mandated
 from foliobench.solvers.slave.qp import solve_block
-
-# A selection that misses the level has fitness INFEASIBLE · (1 + shortfall), above any objective.
-INFEASIBLE = 1e30
-
-
-class Scaled(NamedTuple):
-    """A problem with risk, return and objective of order one."""
-
-    covariance: Floats  # the market's own; times `risk_factor`, it is scaled
-    risk_factor: float
-    means: Floats
-    lower: Floats
-    upper: Floats
-    max_count: int
-    at_most: bool
-    form: int
-    level: float
-    on_risk: float
-    on_return: float
+from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, load, subset_qps
 
 
 class Slave(NamedTuple):
@@ -46,40 +27,16 @@ class Slave(NamedTuple):
     branched: Integers
     best_weights: Floats
     best_prices: Prices
-
-
-def scale(problem: Problem) -> Scaled:
-    market = problem.market
-    on_risk, on_return = problem.objective_weights
-    on_risk *= market.variance_scale / problem.objective_scale
-    on_return *= market.return_scale / problem.objective_scale
-    if problem.variance_cap is not None:
-        form, level = MAX_RETURN, problem.variance_cap / market.variance_scale
-    elif problem.form is Form.WEIGHTED:
-        form, level = WEIGHTED, on_return / (2 * on_risk) if on_risk else math.inf
-    else:
-        # Scaled means are at least −1, so that a target of −2 is no target.
-        target = -math.inf if problem.target_return is None else problem.target_return
-        form, level = MIN_RISK, max(target / market.return_scale, -2.0)
-    return Scaled(
-        market.covariance,
-        1 / market.variance_scale,
-        market.means / market.return_scale,
-        problem.min_weights,
-        problem.max_weights,
-        problem.max_count,
-        problem.constraints.at_most,
-        form,
-        level,
-        on_risk,
-        on_return,
-    )
+    mandate: Hook  # finds the fitness instead, under one
+    row_prices: Floats  # of its rules, at the solution
 
 
 def new_slave(problem: Scaled, capacity: int) -> Slave:
     """A slave for selections of up to `capacity` assets."""
     branched = np.zeros(capacity, np.int64)
-    return Slave(problem, new_block(capacity), branched, np.zeros(capacity), new_state(Prices))
+    block, prices = new_block(capacity), np.zeros(len(problem.rules.bounds))
+    hook = mandated(problem, block, branched, prices) if len(prices) else NO_HOOK
+    return Slave(problem, block, branched, np.zeros(capacity), new_state(Prices), hook, prices)
 
 
 @kernel
@@ -88,21 +45,31 @@ def evaluate(slave: Slave, selection: Integers, count: int) -> float:
 
     Under at most K a selection is the assets allowed, and the slave may leave any of them out.
     """
-    load(slave.problem, slave.block, selection, count)
-    if slave.problem.at_most:
-        return _best_subset(slave, selection, count)
-    return fitness(slave.problem, slave.block, count)
+    return _evaluate(slave, selection, count, slave.problem.at_most)
+
+
+@kernel
+def evaluate_held(slave: Slave, selection: Integers, count: int) -> float:
+    """With every one of them held."""
+    return _evaluate(slave, selection, count, False)
 
 
 @inline_kernel
-def load(problem: Scaled, block: Block, selection: Integers, count: int) -> None:
-    for a in range(count):
-        i = np.uint64(selection[a])
-        for b in range(count):
-            entry = problem.covariance[i, np.uint64(selection[b])]
-            block.covariance[a, b] = entry * problem.risk_factor
-        block.means[a] = problem.means[i]
-        block.lower[a], block.upper[a] = problem.lower[i], problem.upper[i]
+def _evaluate(slave: Slave, selection: Integers, count: int, may_leave_out: bool) -> float:
+    hook = slave.mandate.function
+    if hook:
+        for a in range(count):
+            slave.branched[a] = selection[a]
+        value: float = call(
+            hook, slave.mandate.parked.address, count, 1.0 * may_leave_out, 0.0, 0.0
+        )
+        if math.isnan(value):
+            raise ArithmeticError("the slave QP did not converge under the mandate")
+        return value
+    load(slave.problem, slave.block, selection, count)
+    if may_leave_out:
+        return _best_subset(slave, selection, count)
+    return fitness(slave.problem, slave.block, count)
 
 
 @inline_kernel
@@ -113,12 +80,6 @@ def fitness(problem: Scaled, block: Block, count: int) -> float:
         return INFEASIBLE * (1 + shortfall)
     variance = dot(block.gradient, block.weights, count)
     return problem.on_risk * variance - problem.on_return * dot(block.means, block.weights, count)
-
-
-@kernel
-def subset_qps(count: int) -> int:
-    """The QPs that the search within a selection may take once it has a result; 256 at K = 10."""
-    return max(25_600 // max(count * count, 1), 16)
 
 
 @kernel

@@ -5,19 +5,16 @@ once, into a buffer, and later calls pass where that is.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from foliobench.model import Constraints, Floats, Integers, Market, Problem
+from foliobench.solvers.compiled.addresses import parking_for
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.compiled.compiling import UNCOMPILED, inline_kernel, kernel
-from foliobench.solvers.slave.fitness import INFEASIBLE, Slave, evaluate, new_slave, scale
-
-_BUFFER_BYTES = 8192
+from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.slave.fitness import Slave, evaluate, new_slave
+from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
 
 class Station(NamedTuple):
@@ -37,44 +34,7 @@ def new_station(problem: Problem, capacity: int) -> Station:
     return Station(slave, given, distinct, selection, is_taken, fewest, problem.objective_scale)
 
 
-def park(station: Station) -> tuple[Any, object]:
-    """Its address, which is good for as long as the second value is kept."""
-    if UNCOMPILED:
-        return station, None
-    buffer = np.zeros(_BUFFER_BYTES // 8)
-    _park(station, buffer.ctypes.data)
-    return buffer.ctypes.data, (station, buffer)
-
-
-def _station_type() -> Any:
-    return numba.typeof(new_station(Problem(Market("", [0], [[1]]), Constraints()), 1))
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _store(_typing_context: Any, station: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        assert context.get_abi_sizeof(arguments[0].type) <= _BUFFER_BYTES
-        builder.store(arguments[0], builder.inttoptr(arguments[1], arguments[0].type.as_pointer()))
-
-    assert station == _station_type()
-    return types.void(station, types.intp), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _load(_typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = context.get_value_type(signature.return_type).as_pointer()
-        return builder.load(builder.inttoptr(arguments[0], pointer))
-
-    return _station_type()(types.intp), generate
-
-
-_fetch: Any = (lambda station: station) if UNCOMPILED else _load
-
-
-@kernel
-def _park(station: Station, address: int) -> None:
-    _store(station, address)
+park, _fetch = parking_for(lambda: new_station(Problem(Market("", [0], [[1]]), Constraints()), 1))
 
 
 @kernel

@@ -165,3 +165,25 @@ def test_a_run_cut_at_a_budget_equals_one_that_was_run_to_it(database):
     assert len(record["incumbent_evaluations"]) == len(record["incumbents"]) > 1
     with pytest.raises(InputError, match="stopped after 3,000"):
         by_evaluations(database, long, 5000)
+
+
+def test_time_makes_up_for_no_loss_and_giving_up_is_no_win(database):
+    def outcome(name, task):
+        if name != "hasty":
+            return holding(task, 1e-2, seconds=1.0)
+        return holding(task, 1e-2 * (1 + (task.point <= 4)), seconds=0.01)
+
+    (pair,) = pairs_table(store_run(database, ["hasty", "sure"], outcome, points=20)).records()
+    assert (pair["a"], pair["better"]) == ("Honest:how=sure", "unclear")
+
+    def failing(name, task):
+        return (
+            holding(task, 1e-2)
+            if task.point == 1
+            else Outcome(Status.NO_SOLUTION, 1.0 if name == "tries" else 0.01)
+        )
+
+    (row,) = versus_table(
+        store_run(database, ["quits", "tries"], failing, points=20), "Honest:how=quits"
+    ).records()
+    assert (row["wins"], row["verdict"], row["p_holm"]) == (0, "too few", None)

@@ -12,7 +12,8 @@ from support.oracles import assert_proves, brute_force
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Problem
 from foliobench.solvers.hybrids.external_slave import ExternalSlave
-from foliobench.solvers.slave.fitness import evaluate, new_slave, scale
+from foliobench.solvers.slave.fitness import evaluate, new_slave
+from foliobench.solvers.slave.scaling import scale
 
 EXACT = ("perspective-bnb", "scip-miqp", "cvxpy-miqp")
 

@@ -23,7 +23,8 @@ from foliobench.solvers.relaxation.diagonal import DiagonalSplit
 from foliobench.solvers.relaxation.relaxing import strengthened
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import new_archive
-from foliobench.solvers.slave.fitness import INFEASIBLE, new_slave, scale
+from foliobench.solvers.slave.fitness import new_slave
+from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
 
 @st.composite

@@ -11,7 +11,7 @@ from foliobench.solvers.relaxation.pruning import pruned
 from foliobench.solvers.relaxation.relaxing import relaxed_weights
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.slave.allocation import Allocator
-from foliobench.solvers.slave.fitness import scale
+from foliobench.solvers.slave.scaling import scale
 
 RIVALS = ["ga-rar", "sa-qp", "tabu-qp"]
 LARGE = Problem(synthetic_market(98), Constraints(10, min_weight=0.01), 0.004)
@@ -64,3 +64,12 @@ def test_a_selection_may_come_in_any_container_and_order():
     assert len({allocator.objective(each) for each in forms}) == 1
     with pytest.raises(InputError, match="9 different assets"):
         allocator.objective([assets[1], *assets[1:]])
+
+
+def test_evaluate_does_not_replace_a_better_portfolio_of_its_own():
+    trial, order = Listening(), np.argsort(-LARGE.market.means)
+    choices = sorted((order[:10], order[1:11]), key=Allocator(LARGE).objective)
+    search = Search(LARGE, trial)
+    search.report(Allocator(LARGE)(choices[0]).weights)
+    search.evaluate(choices[1])
+    assert len(trial.reports) == 1

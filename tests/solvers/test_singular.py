@@ -15,10 +15,11 @@ from foliobench.model import Constraints, Market, Problem
 from foliobench.solvers.perspective.ladder import Ladder
 from foliobench.solvers.perspective.probing import probed
 from foliobench.solvers.perspective.search import Search, Workshop
-from foliobench.solvers.relaxation.bounds import new_costs, safe_bound
+from foliobench.solvers.relaxation.bounds import safe_bound
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import new_archive
-from foliobench.solvers.slave.fitness import new_slave, scale
+from foliobench.solvers.slave.fitness import new_slave
+from foliobench.solvers.slave.scaling import scale
 
 
 def low_rank(seed, form, at_most, size=18):
@@ -96,7 +97,7 @@ def test_a_longer_limit_gives_a_smaller_gap(solve, orlib_dir):
 
 def test_a_relaxation_that_breaks_down_proves_nothing():
     part = Subproblem.whole(scale(low_rank(0, "min-risk", False)))
-    node, costs = part.as_node(), new_costs(18)
+    node, costs = part.as_node()
     node.weights[:] = node.product[:] = np.nan
     assert safe_bound(node, costs, 3) == -np.inf
     assert probed(replace(part, count_price=np.nan), 10.0, np.inf) is not None

@@ -11,7 +11,8 @@ from foliobench.errors import InputError
 from foliobench.model import Constraints, Market, Problem
 from foliobench.model.reach import highest_return
 from foliobench.solvers.slave.allocation import Allocator
-from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
+from foliobench.solvers.slave.fitness import evaluate, new_slave
+from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
 seeds, shapes, limits = st.integers(0, 10**6), st.sampled_from(SHAPES), st.sampled_from(LIMITS)
 

@@ -1,9 +1,11 @@
 """Seeded markets and problems, with the awkward shapes that real data has."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.model import Constraints, Market, Problem
+from foliobench.model import Constraints, Limit, Mandate, Market, Problem
 
 SHAPES = ("plain", "singular", "duplicates", "riskless", "tied", "nearly-singular")
 LIMITS = ("loose", "none", "tight", "by-asset", "equal")
@@ -70,3 +72,32 @@ def needle_in_a_haystack():
     returns = np.random.default_rng(0).normal(0, 0.03, (25, 96))
     market = Market("haystack", returns.mean(axis=0), np.cov(returns, rowvar=False))
     return Problem(market, Constraints(10, min_weight=0.01))
+
+
+def random_mandate(seed, size):
+    """A few overlapping rules of every kind, anywhere from slack to impossible."""
+    random, limits = np.random.default_rng([seed, 2]), []
+    for number in range(random.integers(0, 4)):
+        assets = tuple(random.choice(size, random.integers(1, size), replace=number == 2).tolist())
+        on_count, sense = (
+            bool(random.integers(2)),
+            random.choice(["<=", ">=", "=="], p=[0.5, 0.4, 0.1]),
+        )
+        bound = (
+            random.integers(0, 3)
+            if on_count
+            else random.choice([0.0, 0.25, 0.5, 1.0, *random.uniform(0.1, 0.7, 6)])
+        )
+        limits.append(Limit(f"rule {number}", assets, str(sense), float(bound), on_count))
+    current = random.dirichlet(np.ones(size)) * (random.random(size) < 0.6)
+    current = current / (current.sum() or 1) * random.choice([1, 1, 0.7])
+    costs = random.choice([0, 1, 1]) * random.choice([0.0005, 0.002, 0.02], size)
+    turnover = random.choice([None, None, 0.0, *random.uniform(0.3, 1.6, 4)])
+    return Mandate(tuple(limits), tuple(current.tolist()), tuple(costs.tolist()), turnover)
+
+
+def mandated_problem(seed, size, count, **options):
+    problem = random_problem(seed, size, count, **options)
+    return replace(
+        problem, constraints=replace(problem.constraints, mandate=random_mandate(seed, size))
+    )

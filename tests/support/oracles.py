@@ -7,7 +7,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from foliobench.solvers.slave.fitness import INFEASIBLE, evaluate, new_slave, scale
+from foliobench.solvers.slave.fitness import evaluate, new_slave
+from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
 
 def convex_optimum(problem, assets, slack=0.0):
@@ -23,6 +24,21 @@ def convex_optimum(problem, assets, slack=0.0):
     x = cp.Variable(len(assets))
     gain = market.means[assets] / return_unit @ x
     limits = [cp.sum(x) == 1, x >= problem.min_weights[assets], x <= problem.max_weights[assets]]
+    if mandate := problem.mandate:
+        weights = np.eye(market.size)[:, assets] @ x
+        for limit in mandate.limits:
+            use = sum(
+                (asset in assets) if limit.on_count else weights[asset] for asset in limit.assets
+            )
+            holds = {"<=": use <= limit.bound, ">=": use >= limit.bound, "==": use == limit.bound}[
+                limit.sense
+            ]
+            if limit.on_count and not holds:
+                return None
+            limits += [] if limit.on_count else [holds]
+        trades = cp.abs(weights - np.array(mandate.current or [0] * market.size))
+        gain = gain - np.array(mandate.costs or [0] * market.size) / return_unit @ trades
+        limits += [] if mandate.max_turnover is None else [cp.sum(trades) <= mandate.max_turnover]
     if problem.target_return is not None:
         limits.append(gain >= problem.target_return / return_unit - slack)
     if problem.variance_cap is not None:

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import zip_longest
@@ -64,7 +64,10 @@ class Sheet:
         self.lines, self.transposed = self.lines[first_row:], True
 
 
-def read_sheet(path: Path, options: ReadOptions) -> Sheet:
+def read_sheet(
+    path: Path, options: ReadOptions, is_heading: Callable[[list[Cell]], bool] | None = None
+) -> Sheet:
+    """A table of words is told by `is_heading`, and any other by its numbers."""
     raw, sheet = read_bytes(path, MAX_BYTES), Sheet(str(path))
     if raw.startswith(b"PK\x03\x04"):
         _fill_from_workbook(sheet, raw, options.sheet)
@@ -74,7 +77,7 @@ def read_sheet(path: Path, options: ReadOptions) -> Sheet:
         text, guessed = decode(raw, path, options.encoding, or_legacy=True)
         if guessed:
             sheet.notes.append(f"not UTF-8, so names were read as {guessed} (see --encoding)")
-        sheet.separator = _separator(text)
+        sheet.separator = (is_heading and _headed_separator(text, is_heading)) or _separator(text)
         try:
             sheet.fill(_split(text, sheet.separator))
         except csv.Error as error:
@@ -103,6 +106,12 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
         if not (line == 1 and row and row[0].lower().startswith("sep=")):
             yield line, cells
         line = reader.line_num + 1
+
+
+def _headed_separator(text: str, is_heading: Callable[[list[Cell]], bool]) -> str | None:
+    lines = text.split("\n", 20)[:20]
+    found = (each for line in lines for each in "\t;|," if is_heading([*line.split(each)]))
+    return next(found, None)
 
 
 def _separator(text: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from foliobench.judging.solved import Solved
 from foliobench.model import Frontier
-from foliobench.reports.answer import per_period, words_for
+from foliobench.reports.answer import words_for
 from foliobench.reports.figures.style import Looks, Plot, figure_style, panels
 from foliobench.reports.table import printable
 
@@ -14,7 +14,7 @@ from foliobench.reports.table import printable
 def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
     problem, solver = answers[0].task.problem, answers[0].task.configuration.label
     market = problem.market
-    found = [(p.variance, p.mean_return) for each in answers if (p := each.outcome.portfolio)]
+    found = [(p.variance, p.net_return) for each in answers if (p := each.outcome.portfolio)]
     variances, returns = np.reshape(found, (-1, 2)).T
     layers = {
         "single assets": (market.covariance.diagonal(), market.means),
@@ -31,7 +31,7 @@ def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
         for (risks, gains), style in zip(layers.values(), styles, strict=True):
             axes.plot(100 * np.sqrt(np.maximum(risks, 0)), 100 * gains, **style)
         gain, risk = words_for(problem)
-        unit = f"(% {per_period(problem)})"
+        unit = f"(% {market.per_period})"
         axes.set(title=printable(market.name), xlabel=f"{risk} {unit}", ylabel=f"{gain} {unit}")
         Looks([]).legend(figure, [], False, **dict(zip(layers, styles, strict=True)))
     return Plot("frontier", "Frontier", "", figure)

@@ -23,14 +23,14 @@ def anytime(run: ScoredRun, histories: Mapping[int, curves.History], looks: Look
     for axes, market in zip(all_axes, markets, strict=True):
         own = [each for each in feasible if each.trial.market is market]
         for configuration, losses in curves.anytime_losses(own, histories, times).items():
-            axes.plot(times, 100 * losses, **looks.line(configuration.label))
+            axes.plot(times, 100 * losses, **looks.line(configuration.label, True), markevery=0.12)
         axes.set(title=printable(market.title), xlabel=_time_label(run))
         log_axis(axes, "x")
-        gap_axis(axes, "mean gap")
-    looks.legend(figure, (each.trial.configuration.label for each in feasible))
+        gap_axis(axes, "mean loss")
+    looks.legend(figure, (each.trial.configuration.label for each in feasible), True)
     caption = (
         "The mean gap over feasible points and seeds if each trial had been stopped at that time. "
-        "A trial with no portfolio yet is charged as a miss, 100 % or more."
+        "A trial with no portfolio yet is charged 100 % or more."
     )
     return Plot(
         "anytime", f"Gap against {'evaluations' if run.budget else 'time'}", caption, figure
@@ -44,10 +44,10 @@ def targets(run: ScoredRun, histories: Mapping[int, curves.History], looks: Look
     shares = curves.share_of_targets(run.trials, histories, times)
     figure, (axes,) = panels(1, height=3.4)
     for configuration, each in shares.items():
-        axes.plot(times, 100 * each, **looks.line(configuration.label))
+        axes.plot(times, 100 * each, **looks.line(configuration.label, True), markevery=0.08)
     log_axis(axes, "x")
     axes.set(xlabel=_time_label(run), ylabel="(trial, target) pairs reached (%)", ylim=(-2, 102))
-    looks.legend(figure, (each.label for each in shares))
+    looks.legend(figure, (each.label for each in shares), True)
     return Plot(
         "targets", "Gap targets reached", f"Over all feasible points and seeds. {TARGETS}", figure
     )
@@ -70,11 +70,17 @@ def profiles(run: ScoredRun, looks: Looks) -> Plot | None:
         for configuration, ratios in by_solver.items():
             factors = np.unique([1.0, *ratios[ratios < np.inf], end])
             shares = 100 * np.searchsorted(ratios, factors, side="right") / len(ratios)
-            axes.step(factors, shares, where="post", **looks.line(configuration.label))
+            axes.step(
+                factors,
+                shares,
+                where="post",
+                **looks.line(configuration.label, True),
+                markevery=0.15,
+            )
         log_axis(axes, "x")
         axes.set(title=title, xlim=(1, end), ylim=(-2, 102), ylabel="share of points (%)")
         axes.set_xlabel(f"{'evaluations' if run.budget else 'time'}, over the best solver's (×)")
-    looks.legend(figure, (each.label for ratios in shown.values() for each in ratios))
+    looks.legend(figure, (each.label for ratios in shown.values() for each in ratios), True)
     caption = (
         "Dolan–Moré profiles: the share of points at which a solver was within a factor of the "
         "fastest, by expected running time over its seeds. A failure never counts, so that a curve "

@@ -1,0 +1,93 @@
+"""A mandate: the rules of a real portfolio, beyond its count and its weights' limits."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from foliobench.errors import InputError
+from foliobench.model.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Limit:
+    """On the weight or the number of the assets at these positions. A repeat counts again."""
+
+    name: str
+    assets: tuple[int, ...]
+    sense: Literal["<=", ">=", "=="]
+    bound: float
+    on_count: bool = False
+
+    def use(self, weights: Floats) -> float:
+        own = weights[list(self.assets)]
+        return float(np.count_nonzero(own) if self.on_count else own.sum())
+
+    def excess(self, use: float) -> float:
+        """Positive where that breaks the limit, and zero where it binds."""
+        over = use - self.bound
+        return {"<=": over, ">=": -over, "==": abs(over)}[self.sense]
+
+
+class Inequalities(NamedTuple):
+    """matrix · v ≤ bounds."""
+
+    matrix: Floats
+    bounds: Floats
+
+
+@dataclass(frozen=True)
+class Mandate:
+    """`current` and `costs` have a value for each asset, or none. Holding an asset, excluding one
+    and the least count are limits on counts.
+
+    Net return is r'x − Σ cost · |x − current|, and turnover is Σ |x − current|.
+    """
+
+    limits: tuple[Limit, ...] = ()
+    current: tuple[float, ...] = ()
+    costs: tuple[float, ...] = ()
+    max_turnover: float | None = None
+
+    def __post_init__(self) -> None:
+        numbers = (*self.current, *self.costs, self.max_turnover or 0.0)
+        if not all(0 <= each < math.inf for each in numbers):
+            raise InputError("current weights, costs and the cap on turnover cannot be negative")
+
+    @property
+    def charges_trades(self) -> bool:
+        return any(self.costs) or self.max_turnover is not None
+
+    @property
+    def restricts(self) -> bool:
+        """Current holdings alone only say what to trade."""
+        return bool(self.limits) or self.charges_trades
+
+    @property
+    def turnover_rule(self) -> str:
+        return f"turnover <= {self.max_turnover:g}"
+
+    def vectors(self, size: int) -> tuple[Floats, Floats]:
+        """The current weights and the costs."""
+        return np.array(self.current or np.zeros(size)), np.array(self.costs or np.zeros(size))
+
+    def inequalities(self, size: int, on_count: bool) -> Inequalities:
+        """On the weights, or on the selection as zeros and ones."""
+        rows, bounds = [], []
+        for limit in self.limits:
+            signs = {"<=": (1,), ">=": (-1,), "==": (1, -1)}[limit.sense]
+            for sign in signs if limit.on_count == on_count else ():
+                rows.append(sign * np.bincount(np.array(limit.assets, np.int64), minlength=size))
+                bounds.append(sign * limit.bound)
+        matrix = np.array(rows, dtype=np.float64).reshape(-1, size)
+        return Inequalities(matrix, np.array(bounds, dtype=np.float64))
+
+    def identity(self) -> tuple[object, ...]:
+        """The same whatever the rules are called, and in whichever order they were given."""
+        limits = {
+            (each.on_count, tuple(sorted(each.assets)), each.sense, float(each.bound))
+            for each in self.limits
+        }
+        current = self.current if self.charges_trades and any(self.current) else ()
+        return sorted(limits), current, self.costs if any(self.costs) else (), self.max_turnover

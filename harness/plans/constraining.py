@@ -1,0 +1,145 @@
+"""From the options, which go by name, to one market's constraints."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from foliobench.environment import user_path
+from foliobench.errors import InputError
+from foliobench.markets.files.asset_table import MADE_UP, made_up_table, read_asset_table
+from foliobench.model import Constraints, Market
+from foliobench.model.mandate import Limit, Mandate
+from foliobench.model.names import find_name
+from foliobench.options import ConstraintOptions
+from foliobench.plans.limits import Groups, parse_limit
+from foliobench.plans.suite import Suite
+
+Rows = dict[int, Mapping[str, Any]]
+
+_log = logging.getLogger(__name__)
+_ROUNDED_HOLDINGS = 1.005
+
+
+def constraints_for(market: Market, suite: Suite, count: int | None) -> Constraints:
+    """A value by name goes before the table's, and that before the one for every asset."""
+    rows, usual = _rows(market, suite), market.terms or ConstraintOptions()
+    lower = _by_asset(market, rows, "min_weight", suite.min_weight, usual.min_weight)
+    upper = _by_asset(market, rows, "max_weight", suite.max_weight, usual.max_weight)
+    limits = list(_limits(market, suite, Groups(market.name, market.assets, rows), count))
+    if {np.size(lower), np.size(upper)} <= {1, market.size} and (np.ndim(lower) or np.ndim(upper)):
+        least, most = (np.array(np.broadcast_to(each, market.size)) for each in (lower, upper))
+        for asset in np.flatnonzero(least > most).tolist():
+            name = market.assets[asset]
+            if most[asset]:
+                raise InputError(
+                    f"the minimum weight of {name}, {least[asset]:g}, is above the maximum, "
+                    f"{most[asset]:g}"
+                )
+            limits.append(Limit(f"exclude {name}", (asset,), "<=", 0, on_count=True))
+            most[asset] = least[asset]
+            upper = tuple(most.tolist())
+    current = _by_asset(market, rows, "current", 0.0, 0.0)
+    costs = np.broadcast_to(_by_asset(market, rows, "cost", suite.cost, 0.0), market.size)
+    if np.sum(current) > _ROUNDED_HOLDINGS:
+        raise InputError(f"the current holdings add up to {np.sum(current):.6g}, which is above 1")
+    mandate = Mandate(
+        tuple(limits),
+        current or (),
+        tuple(costs.tolist()) if costs.any() else (),
+        suite.max_turnover,
+    )
+    if mandate.charges_trades and not mandate.current:
+        _log.warning(
+            "With no column `current` in --assets, all is bought with cash: the turnover is 1."
+        )
+    constraints = Constraints(
+        count, suite.at_most, lower, upper, None if mandate == Mandate() else mandate
+    )
+    _warn_of_empty_places(market, constraints, limits)
+    return constraints
+
+
+def _rows(market: Market, suite: Suite) -> Rows:
+    table = suite.assets or {}
+    if isinstance(table, str):
+        table = (
+            made_up_table(market.assets)
+            if table == MADE_UP
+            else read_asset_table(user_path(table), suite)
+        )
+    source = suite.assets if isinstance(suite.assets, str) else "the table of assets"
+    return _placed(
+        market,
+        {
+            name: row
+            for name, row in table.items()
+            if name != market.benchmark or name in market.assets
+        },
+        source,
+    )
+
+
+def _placed(market: Market, by_name: Mapping[str, Any], source: str) -> dict[int, Any]:
+    placed: dict[int, Any] = {}
+    for name, value in by_name.items():
+        place = find_name(name, market.assets, f"{source}: {market.name} has no asset")
+        if place in placed:
+            raise InputError(f"{source} names {market.assets[place]} twice")
+        placed[place] = value
+    return placed
+
+
+def _by_asset(market: Market, rows: Rows, key: str, given: Any, default: Any) -> Any:
+    """One number if that is all there is, and else one for each asset."""
+    own = {place: row[key] for place, row in rows.items() if key in row}
+    if isinstance(given, dict):
+        given, own = default, own | _placed(market, given, key)
+    if not own or np.size(given) not in (1, market.size):
+        return given
+    for place, value in own.items():
+        if isinstance(value, str) or not 0 <= value <= 1:
+            raise InputError(
+                f"{key} of {market.assets[place]} must lie between 0 and 1, got {value!r}"
+            )
+    return tuple(
+        own.get(place, value)
+        for place, value in enumerate(np.broadcast_to(given, market.size).tolist())
+    )
+
+
+def _limits(market: Market, suite: Suite, groups: Groups, count: int | None) -> Iterator[Limit]:
+    def listed(names: tuple[str, ...]) -> list[str]:
+        return [
+            each.strip()
+            for name in names
+            for each in ([name] if name in groups else name.split(","))
+        ]
+
+    for name in listed(suite.hold):
+        asset = find_name(name, market.assets, f"hold: {market.name} has no asset")
+        yield Limit(f"hold {market.assets[asset]}", (asset,), ">=", 1, on_count=True)
+    for name in listed(suite.exclude):
+        yield Limit(f"exclude {name}", groups.members(name, "exclude"), "<=", 0, on_count=True)
+    if least := suite.min_cardinality:
+        if suite.at_most or count is None or least > count:
+            yield Limit(
+                f"at least {least} assets", tuple(range(market.size)), ">=", least, on_count=True
+            )
+        else:
+            _log.warning("--min-cardinality has no effect without --at-most.")
+    for text in suite.limits:
+        yield parse_limit(text, groups)
+
+
+def _warn_of_empty_places(market: Market, constraints: Constraints, limits: list[Limit]) -> None:
+    lower = constraints.weight_limits(market.size)[0]
+    for limit in limits:
+        if (
+            limit.on_count
+            and limit.sense != "<="
+            and limit.bound
+            and not lower[list(limit.assets)].all()
+        ):
+            _log.warning("%s can be met at a weight of 0: give a minimum weight.", limit.name)

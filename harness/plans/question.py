@@ -1,0 +1,68 @@
+"""What an analyst asks for."""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+from foliobench.errors import InputError
+from foliobench.model import Market
+from foliobench.options import fraction
+
+_log = logging.getLogger(__name__)
+_RATES = ("target_return", "volatility_cap", "variance_cap", "risk_free")
+
+
+@dataclass(frozen=True)
+class Question:
+    """With no aim, it is the least risk. The rates may be given as text, such as "15%"."""
+
+    target_return: float | None = None
+    volatility_cap: float | None = None
+    variance_cap: float | None = None
+    risk_weight: float | None = None
+    max_sharpe: bool = False
+    frontier: bool = False
+    risk_free: float = 0.0
+    annual: bool = False
+
+    def __post_init__(self) -> None:
+        for key in _RATES:
+            try:
+                self.__dict__[key] = (
+                    None if (given := getattr(self, key)) is None else fraction(given)
+                )
+            except ValueError as error:
+                raise InputError(f"the {key.replace('_', ' ')} must be finite: {error}") from None
+        levels = (self.target_return, self.volatility_cap, self.variance_cap, self.risk_weight)
+        if sum(level is not None for level in levels) + self.max_sharpe + self.frontier > 1:
+            raise InputError(
+                "give only one of --target-return, --volatility-cap, --variance-cap, --lambda, "
+                "--max-sharpe and --frontier"
+            )
+        if (self.volatility_cap or 0) < 0:
+            raise InputError(f"the volatility cap cannot be negative, got {self.volatility_cap:g}")
+
+    def on(self, market: Market) -> Self:
+        """With its rates for one period of the market's data, and any cap as a variance."""
+        periods = market.periods_a_year if self.annual else 1
+        if periods is None:
+            raise InputError(
+                f"--annual needs dates a day, a week, a month or a quarter apart, and "
+                f"{market.name} has none: give the rates for one period of the data"
+            )
+        cap = self.variance_cap if self.volatility_cap is None else math.pow(self.volatility_cap, 2)
+        if (
+            self.annual
+            and self.target_return is None
+            and cap is None
+            and not (self.risk_free or self.frontier)
+        ):
+            _log.warning("--annual has no effect without a target, a cap or a risk-free rate.")
+        return replace(
+            self,
+            target_return=self.target_return and self.target_return / periods,
+            volatility_cap=None,
+            variance_cap=cap and cap / periods,
+            risk_free=self.risk_free / periods,
+        )

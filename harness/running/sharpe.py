@@ -1,0 +1,104 @@
+"""The best Sharpe ratio, from weighted problems.
+
+In the plane of variance and return, each one's bound is a line that no portfolio lies above. The
+ratio is quasi-convex there, so that over all that the lines leave it is highest at a corner. The
+next line is asked to cut that corner off.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations
+
+from foliobench.errors import InputError
+from foliobench.judging.solved import Solved
+from foliobench.model.outcome import Status
+
+GAP = 1e-6
+_MOST_LINES, _MOST_UNPROVED = 100, 8
+
+Line = tuple[float, float]  # return − risk-free rate ≤ intercept + slope · variance
+
+
+def best_sharpe(solve: Callable[[float], Solved]) -> Solved:
+    """`solve` takes λ."""
+    best = last = solve(0.0)
+    if best.outcome.portfolio is None:
+        return best
+    _refuse_if_meaningless(best)
+    lines: list[Line] = []
+    seconds, unproved, is_bounded = 0.0, 0, True
+    touched = 4 * best.outcome.portfolio.variance
+    while True:
+        outcome, problem = last.outcome, last.task.problem
+        seconds, unproved = (
+            seconds + outcome.seconds,
+            unproved + (outcome.status is not Status.OPTIMAL),
+        )
+        if outcome.portfolio is None:
+            bound = math.inf
+            break
+        if outcome.portfolio.net_return > last.question.risk_free:
+            _refuse_if_meaningless(last)
+            best = max(best, last, key=lambda each: each.sharpe or 0.0)
+        # A heuristic's line only guides the search.
+        is_bounded &= outcome.bound is not None
+        least = problem.objective(outcome.portfolio) if outcome.bound is None else outcome.bound
+        on_risk, on_return = problem.objective_weights
+        lines.append((-least / on_return - last.question.risk_free, on_risk / on_return))
+        (bound, corner), ratio = _highest_corner(lines), best.sharpe or 0.0
+        if (
+            bound <= ratio * (1 + GAP / 2)
+            or unproved >= _MOST_UNPROVED
+            or len(lines) >= _MOST_LINES
+        ):
+            break
+        corner = max(corner, touched / 4)
+        touched, slope = min(touched, corner), ratio / (2 * math.sqrt(corner))
+        last = solve(min(slope / (1 + slope), 1 - 1e-12))
+    proved = is_bounded and bound <= (best.sharpe or 0.0) * (1 + GAP)
+    outcome = replace(
+        best.outcome,
+        status=Status.OPTIMAL if proved else Status.FEASIBLE,
+        seconds=seconds,
+        bound=None,
+        history=(),
+        history_evaluations=(),
+    )
+    return replace(
+        best, outcome=outcome, sharpe_bound=bound if is_bounded and bound < math.inf else None
+    )
+
+
+def _highest_corner(lines: list[Line]) -> tuple[float, float]:
+    """Its ratio and its variance."""
+
+    def ratio(variance: float) -> float:
+        excess = min(intercept + slope * variance for intercept, slope in lines)
+        return excess / math.sqrt(variance) if variance > 0 else math.inf if excess > 0 else 0.0
+
+    crossings = [(b - a) / (s - t) for (a, s), (b, t) in combinations(lines, 2) if s != t]
+    return max((ratio(variance), variance) for variance in (0.0, *crossings) if variance >= 0)
+
+
+def _refuse_if_meaningless(solved: Solved) -> None:
+    portfolio, rate, market = (
+        solved.outcome.portfolio,
+        solved.question.risk_free,
+        solved.task.problem.market,
+    )
+    assert portfolio is not None
+    if portfolio.net_return <= rate:
+        raise InputError(
+            f"no Sharpe ratio is positive: the highest return found is {portfolio.net_return:.4%} "
+            f"{market.per_period}, "
+            f"and the risk-free rate is {rate:.4%}"
+            + ". If that is for a year, add --annual"
+            * (rate > 0 and not solved.question.annual)
+        )
+    if solved.sharpe is None:
+        names = ", ".join(market.assets[asset] for asset in portfolio.assets)
+        raise InputError(
+            f"the Sharpe ratio has no maximum: a portfolio of {names} beats the risk-free rate "
+            f"without risk"
+        )

@@ -1,0 +1,100 @@
+"""Reaching a tuple of arrays, or a kernel, by its address.
+
+A parked tuple has been unpacked once into a buffer, so that passing it costs one integer. A kernel
+that is called by address is not linked into its callers, which then compile no more slowly for it.
+"""
+
+import weakref
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from foliobench.model import Floats
+from foliobench.solvers.compiled.compiling import UNCOMPILED, kernel
+
+_BUFFER_BYTES = 16384
+
+
+class Parked(NamedTuple):
+    address: int
+    buffer: Floats  # the address is good for as long as this is kept
+
+
+class Hook(NamedTuple):
+    """A `hook_kernel` and the parked tuple that it works on. With no function, there is none."""
+
+    function: int
+    parked: Parked
+
+
+NO_HOOK = Hook(0, Parked(0, np.zeros(0)))
+
+
+def parking_for(example: Callable[[], Any]) -> tuple[Callable[[Any], Parked], Any]:
+    """For tuples of the example's type: how Python parks one, and how a kernel fetches it."""
+    if UNCOMPILED:
+        return lambda value: Parked(value, np.zeros(0)), lambda value: value
+
+    def park(value: Any) -> Parked:
+        buffer = np.zeros(_BUFFER_BYTES // 8)
+        _park(value, buffer.ctypes.data)
+        weakref.finalize(buffer, _let_go, value)
+        return Parked(buffer.ctypes.data, buffer)
+
+    def fetch(_typing_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pointer = context.get_value_type(signature.return_type).as_pointer()
+            return builder.load(builder.inttoptr(arguments[0], pointer))
+
+        return numba.typeof(example())(types.intp), generate
+
+    return park, intrinsic(fetch)
+
+
+def hook_to(function: Any, parked: Parked) -> Hook:
+    if UNCOMPILED:
+        return Hook(function, parked)
+    signature = (types.intp, types.intp, types.float64, types.float64, types.float64)
+    if signature not in function.overloads:
+        function.compile(signature)
+    compiled = function.overloads[signature]
+    return Hook(
+        compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name), parked
+    )
+
+
+def _let_go(_value: object) -> None:
+    """Until now, the finalizer has kept the arrays that the buffer points to."""
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _store(_typing_context: Any, value: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        assert context.get_abi_sizeof(arguments[0].type) <= _BUFFER_BYTES
+        builder.store(arguments[0], builder.inttoptr(arguments[1], arguments[0].type.as_pointer()))
+
+    return types.void(value, types.intp), generate
+
+
+@kernel
+def _park(value: Any, address: int) -> None:
+    _store(value, address)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call(
+    _typing_context: Any, function: Any, address: Any, count: Any, a: Any, b: Any, c: Any
+) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [each.type for each in arguments[1:]])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+
+    return types.float64(*[types.intp] * 3, *[types.float64] * 3), generate
+
+
+call: Any = (lambda function, *arguments: function(*arguments)) if UNCOMPILED else _call

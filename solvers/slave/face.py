@@ -1,0 +1,169 @@
+"""Newton's step for a program's moving weights, in the null space of its binding rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model import Floats, Integers
+from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.state import new_state
+
+SLACK, BINDING, BROKEN = 0, 1, 2  # what a row is
+
+
+class FaceState:
+    moving: int
+    binding: int
+
+
+class Face(NamedTuple):
+    """In the order of `members`. Each binding row gives one of the first its value."""
+
+    members: Integers
+    gradient: Floats
+    curvature: Floats
+    step: Floats
+    rows: Floats
+    rates: Floats
+    tableau: Floats  # the binding rows, solved for their members
+    inverse: Floats  # each as a sum of the rows
+    coupling: Floats
+    factor: Floats
+    pull: Floats  # on every asset's weight, of the rows at their prices
+    toll: Floats  # and on its trade
+    state: FaceState
+
+
+def new_face(size: int, rows: int) -> Face:
+    gradient, curvature, step, pull, toll = np.zeros((5, size))
+    coefficients, tableau, coupling = np.zeros((3, rows, size))
+    return Face(
+        np.zeros(size + 1, np.int64),
+        gradient,
+        curvature,
+        step,
+        coefficients,
+        np.zeros(rows),
+        tableau,
+        np.zeros((rows, rows)),
+        coupling,
+        np.zeros((size, size)),
+        pull,
+        toll,
+        new_state(FaceState),
+    )
+
+
+@kernel
+def reduce_face(face: Face, status: Integers, prices: Floats) -> None:
+    """Gauss–Jordan elimination, which prices the binding rows. One that others imply is let go."""
+    tableau, inverse, moving, done = face.tableau, face.inverse, face.state.moving, 0
+    for row in range(len(status)):
+        if status[row] != BINDING:
+            continue
+        for a in range(moving):
+            tableau[done, a] = face.rows[row, a]
+        for other in range(len(status)):
+            inverse[done, other] = other == row
+        for earlier in range(done):
+            _subtract(face, done, earlier, tableau[done, earlier])
+        pivot = done
+        for a in range(done, moving):
+            pivot = a if abs(tableau[done, a]) > abs(tableau[done, pivot]) else pivot
+        if done == moving or not abs(tableau[done, pivot]) > 1e-12:
+            status[row] = SLACK if row else BINDING
+            continue
+        _swap_members(face, done, pivot)
+        scale = 1 / tableau[done, done]
+        for a in range(moving):
+            tableau[done, a] *= scale
+        for other in range(len(status)):
+            inverse[done, other] *= scale
+        for earlier in range(done):
+            _subtract(face, earlier, done, tableau[earlier, done])
+        done += 1
+    face.state.binding = done
+    for j in range(done):
+        for row in range(len(status)):
+            prices[row] -= face.gradient[j] * inverse[j, row]
+
+
+@inline_kernel
+def _subtract(face: Face, target: int, source: int, factor: float) -> None:
+    for a in range(face.state.moving):
+        face.tableau[target, a] -= factor * face.tableau[source, a]
+    for row in range(len(face.inverse)):
+        face.inverse[target, row] -= factor * face.inverse[source, row]
+
+
+@inline_kernel
+def _swap_members(face: Face, a: int, b: int) -> None:
+    face.members[a], face.members[b] = face.members[b], face.members[a]
+    face.gradient[a], face.gradient[b] = face.gradient[b], face.gradient[a]
+    face.curvature[a], face.curvature[b] = face.curvature[b], face.curvature[a]
+    for row in range(len(face.rows)):
+        face.rows[row, a], face.rows[row, b] = face.rows[row, b], face.rows[row, a]
+        face.tableau[row, a], face.tableau[row, b] = face.tableau[row, b], face.tableau[row, a]
+
+
+@kernel
+def find_step(face: Face, matrix: Floats, on_risk: float) -> None:
+    """By LDL' of the reduced Hessian. A flat direction gets a tiny pivot, and a long step."""
+    tableau, coupling, factor, members = face.tableau, face.coupling, face.factor, face.members
+    bound, free = face.state.binding, face.state.moving - face.state.binding
+    step, magnitude = face.step[bound:], 1e-2
+    for j in range(bound):
+        entries, own = matrix[members[j]], tableau[j, bound:]
+        magnitude += on_risk * entries[members[j]] + face.curvature[j]
+        for b in range(free):
+            coupling[j, b] = (
+                on_risk * entries[np.uint64(members[bound + b])] - face.curvature[j] * own[b]
+            )
+        for k in range(bound):
+            shared, other = on_risk * entries[members[k]], tableau[k, bound:]
+            for b in range(free):
+                coupling[j, b] -= shared * other[b]
+    for a in range(free):
+        entries, row = matrix[members[bound + a]], factor[a]
+        step[a] = -face.gradient[bound + a] / 2
+        for b in range(a + 1):
+            row[b] = on_risk * entries[np.uint64(members[bound + b])]
+        row[a] += face.curvature[bound + a]
+        floor = 1e-13 * (magnitude + row[a])
+        for j in range(bound):
+            shared, weight, other = (
+                on_risk * entries[members[j]],
+                tableau[j, bound + a],
+                tableau[j, bound:],
+            )
+            step[a] += face.gradient[j] * weight / 2
+            for b in range(a + 1):
+                row[b] -= shared * other[b] + weight * coupling[j, b]
+        _eliminate_row(factor, step, a, floor)
+    for done in range(free):
+        a = free - 1 - done
+        step[a] *= factor[a, a]
+        for b in range(a + 1, free):
+            step[a] -= factor[b, a] * step[b]
+    for j in range(bound):
+        face.step[j] = 0.0
+        for b in range(free):
+            face.step[j] -= tableau[j, bound + b] * step[b]
+
+
+@inline_kernel
+def _eliminate_row(factor: Floats, step: Floats, a: int, floor: float) -> None:
+    """Leaves L below the diagonal, and the inverse of D on it."""
+    row = factor[a]
+    for b in range(a):
+        total = row[b]
+        for c in range(b):
+            total -= row[c] * factor[b, c]
+        row[b] = total
+    pivot = row[a]
+    for b in range(a):
+        ratio = row[b] * factor[b, b]
+        pivot -= ratio * row[b]
+        step[a] -= ratio * step[b]
+        row[b] = ratio
+    row[a] = 1 / max(abs(pivot), floor)
