@@ -43,7 +43,7 @@ def test_the_cases_proved_elsewhere(mandates_dir, orlib_dir, solver):
         assert answer.status == status
         assert (list(answer.weights) or None, answer.variance) == (
             held,
-            pytest.approx(variance, rel=1e-6),
+            variance and pytest.approx(variance, rel=1e-6),
         )
         assert bool(answer.conflict) == (status == "infeasible")
 
@@ -68,7 +68,7 @@ def test_the_prover_agrees_with_enumeration_on_larger_markets(solve):
 def test_heuristics_find_portfolios_that_keep_the_mandate(solve, solver):
     problems = [mandated_problem(seed, 8, 3) for seed in range(30)]
     found = [(solve(each, solver), enumerated(each)) for each in problems]
-    assert {outcome.status for outcome, _ in found} <= {"feasible", "no-solution"}
+    assert {outcome.status for outcome, _ in found} <= {"feasible", "no_solution"}
     hits = [
         outcome.portfolio is not None
         and problem.objective(outcome.portfolio) == pytest.approx(best)

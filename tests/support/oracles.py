@@ -63,6 +63,8 @@ def convex_optimum(problem, assets, slack=0.0):
             return model.value * unit
         if model.status == cp.INFEASIBLE:
             return None
+    if model.status == cp.INFEASIBLE_INACCURATE:
+        return None
     raise ArithmeticError(f"Clarabel ended with {model.status}")
 
 
