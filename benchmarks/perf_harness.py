@@ -49,22 +49,26 @@ def time_harness() -> Iterator[str]:
 
 
 def time_reading() -> Iterator[str]:
-    """Reading prices of 100 assets, with semicolons and decimal commas"""
-    seconds = []
+    """Loading prices of 3,000 assets, against pandas.read_csv and numpy.cov; the best of three"""
+    steps = np.random.default_rng(0).normal(0, 0.01, (1_260, 3_000))
+    frame = pd.DataFrame(50 * np.exp(steps.cumsum(axis=0)), pd.bdate_range("2020", periods=1_260))
     with tempfile.TemporaryDirectory() as folder:
-        for days in (1_000, 10_000):
-            steps = np.random.default_rng(0).normal(0, 0.01, (days, 100))
-            frame = pd.DataFrame(
-                50 * np.exp(steps.cumsum(axis=0)), pd.bdate_range("1980", periods=days)
+        path = Path(folder) / "prices.csv"
+        for separator, mark in (",.", ";,"):
+            frame.add_prefix("A").to_csv(path, sep=separator, decimal=mark, float_format="%.4f")
+
+            def by_pandas(separator: str = separator, mark: str = mark) -> None:
+                prices = pd.read_csv(path, sep=separator, decimal=mark, index_col=0).to_numpy()
+                np.cov(prices[1:] / prices[:-1] - 1, rowvar=False)
+
+            own, theirs = (
+                min(timeit.repeat(each, number=1, repeat=3))
+                for each in (lambda: load_market(path), by_pandas)
             )
-            frame.add_prefix("A").to_csv(
-                f"{folder}/p.csv", sep=";", decimal=",", float_format="%.4f"
+            yield (
+                f"{path.stat().st_size / 1e6:.0f} MB, as 1{mark}5{separator}: ours {own:.2f} s, "
+                f"theirs {theirs:.2f} s: {own / theirs:.1f}×"
             )
-            seconds.append(
-                min(timeit.repeat(lambda: load_market(f"{folder}/p.csv"), number=1, repeat=3))
-            )
-    small, large = seconds
-    yield f"100,000 cells {small:.2f} s, ten times as many {large:.2f} s: {large / small:.1f}×"
 
 
 def try_large_market() -> Iterator[str]:

@@ -119,7 +119,7 @@ def _flag(name: str, declared: Any) -> Parameter:
         kind = get_args(kind)[0]
     metavar = flag.value
     if get_origin(kind) is Literal:
-        kind, metavar = str, "|".join(get_args(kind))
+        kind, metavar = str, metavar or "|".join(get_args(kind))
     elif get_origin(kind) is tuple:
         kind = list[str] if ... in get_args(kind) else str
     elif "|" in (metavar or ""):

@@ -30,7 +30,10 @@ class AnswerTable(StrEnum):
 
 @options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
 def solve(
-    market: Annotated[str, Argument(metavar="NAME|FILE", help="A built-in market, or a file.")],
+    market: Annotated[
+        list[str],
+        Argument(metavar="NAME|FILE...", help="A built-in market, a folder, or one or more files."),
+    ],
     target_return: Annotated[
         float | None,
         Option(
@@ -90,7 +93,7 @@ def solve(
 ) -> None:
     """Find the best portfolio: by default the least risky of 10 assets, each at 1 % or more."""
     from foliobench.cli.output import notice
-    from foliobench.markets.catalog import load_market
+    from foliobench.markets.catalog import load_files
     from foliobench.plans.question import Question
     from foliobench.plans.suite import settings_with
     from foliobench.plans.task import Task
@@ -134,7 +137,7 @@ def solve(
     plot = plot or Path("frontier.png")
     if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}")
-    loaded = load_market(market, data_dir, settings_with(**changes))
+    loaded = load_files(market, data_dir, settings_with(**changes))
     settings = answering.settings_for(loaded, solver, time_limit=time_limit, **changes)
     (entry,) = with_winners(settings, db).solvers
     configuration = answering.with_alternatives(entry.name, entry.params, alternatives)

@@ -69,6 +69,7 @@ class Answer:
     trades: dict[str, float] = field(default_factory=dict)
     limits: tuple[dict[str, Any], ...] = ()
     conflict: tuple[str, ...] = ()  # where the mandate cannot be kept
+    doubts: dict[str, str] = field(default_factory=dict)  # about the data of held assets
 
     @property
     def volatility(self) -> float | None:
@@ -84,15 +85,21 @@ def load_market(
     *,
     name: str = "market",
     data_dir: Location | None = None,
-    **reading: str,
+    **reading: Any,
 ) -> Market:
-    """From a built-in name, a file, or prices or returns in a data frame or an array.
+    """From a built-in name, files or a folder, or prices or returns in a data frame or an array.
 
     `reading` takes the flags for files, such as `kind`. `name` is for a frame or an array.
     """
     options = settings_with(**reading)
     if isinstance(source, str | os.PathLike):
         return catalog.load_market(os.fspath(source), _path(data_dir), options)
+    if (
+        isinstance(source, list | tuple)
+        and source
+        and all(isinstance(each, str | os.PathLike) for each in source)
+    ):
+        return catalog.load_files(list(map(os.fspath, source)), _path(data_dir), options)
     return from_table(name, source, options)
 
 
@@ -164,6 +171,7 @@ def solve(
         "sharpe",
         "turnover",
         "cost",
+        "doubts",
         "trades",
     )
     return Answer(

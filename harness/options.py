@@ -41,7 +41,12 @@ class ReadOptions:
     """What settles the things that a file does not say. None means: tell from the file."""
 
     kind: Annotated[
-        Literal["prices", "returns", "percent-returns"] | None, Flag("What a file's numbers are.")
+        Literal["prices", "returns", "percent-returns", "log-returns", "gross-returns"] | None,
+        Flag(
+            "What a file's numbers are: prices, or returns, percent-returns, log-returns or "
+            "gross-returns.",
+            "KIND",
+        ),
     ] = None
     gaps: Annotated[
         Literal["common-dates", "drop-assets", "fill", "refuse"],
@@ -53,6 +58,24 @@ class ReadOptions:
     benchmark: Annotated[
         str | None,
         Flag("Track this column: it is no asset, and returns are taken less its own.", "COLUMN"),
+    ] = None
+    drop: Annotated[
+        tuple[str, ...], Flag("Read the file without this asset; may be repeated.", "NAME")
+    ] = ()
+    columns: Annotated[
+        str | None,
+        Flag("Which columns to read: date=NAME,asset=NAME,value=NAME, or some of them.", "TEXT"),
+    ] = None
+    covariance: Annotated[
+        str | None,
+        Flag("The covariances or correlations, where the market's file holds the means.", "FILE"),
+    ] = None
+    order: Annotated[
+        Literal["oldest-first", "newest-first"] | None,
+        Flag("The order of rows that have no dates."),
+    ] = None
+    header: Annotated[
+        Literal["yes", "no"] | None, Flag("Whether a first row of whole numbers holds names.")
     ] = None
     decimal: Annotated[Literal["point", "comma"] | None, Flag("A file's decimal mark.")] = None
     dates: Annotated[

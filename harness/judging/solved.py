@@ -41,6 +41,17 @@ class Solved:
         return sharpe_ratio(excess, portfolio.variance, self.task.problem.market.variance_scale)
 
     @property
+    def doubts(self) -> dict[str, str]:
+        """About the data of the assets that it holds, and of the benchmark."""
+        market, portfolio = self.task.problem.market, self.outcome.portfolio
+        used = (
+            [*(market.assets[asset] for asset in portfolio.assets), market.benchmark]
+            if portfolio
+            else []
+        )
+        return {name: doubt for name, doubt in market.doubts.items() if name in used}
+
+    @property
     def limit_uses(self) -> list[LimitUse]:
         """Leaves out what is held or excluded, which the weights show."""
         portfolio, mandate = self.outcome.portfolio, self.task.problem.mandate

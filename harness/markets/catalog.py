@@ -1,7 +1,7 @@
 """From a name or a path to a market with its frontier."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -102,13 +102,22 @@ def load_market(
     if not path.exists():
         choices = ", ".join([*GROUPS, *_REAL, *GROUPS["synthetic"]])
         raise InputError(f"{name!r} is neither a file nor a built-in market ({choices})")
-    return read_market(path, options)
+    return read_market([path], options)
+
+
+def load_files(names: Sequence[str], data_dir: Path | None, options: ReadOptions) -> Market:
+    """One market, which several files make up together."""
+    if len(names) == 1:
+        return load_market(names[0], data_dir, options)
+    return read_market([environment.user_path(name) for name in names], options)
 
 
 def _with_index(
     name: str, prices: Floats, declared: int, tracked: bool, given: ReadOptions
 ) -> Market:
-    options = ReadOptions(shrink=given.shrink, benchmark="index" if tracked else given.benchmark)
+    options = ReadOptions(
+        shrink=given.shrink, drop=given.drop, benchmark="index" if tracked else given.benchmark
+    )
     notes: list[str] = []
     return from_panel(name, index_panel(name, prices, declared, options, notes), options, notes)
 

@@ -5,29 +5,19 @@ from typing import Any
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.dates import numeric_date
 from foliobench.markets.files.numbers import MISSING_CODES
 from foliobench.markets.files.panel import Panel, check_size
 from foliobench.markets.files.reading import from_panel, from_sheet
-from foliobench.markets.files.sheet import Sheet, as_cell
+from foliobench.markets.files.sheet import sheet_of_frame
 from foliobench.model import Market
 from foliobench.options import ReadOptions
 
 
 def from_table(name: str, table: Any, options: ReadOptions) -> Market:
-    """A data frame is read like the file that it would be saved as; an array has dates for rows."""
+    """A data frame, or an array with a row for each date."""
     if not hasattr(table, "columns"):
         return _from_array(name, table, options)
-    if table.index.dtype.kind in "iu":
-        # Years or YYYYMMDD are dates. Anything else only numbers the rows.
-        is_dated = all(label >= 1800 and numeric_date(float(label)) for label in table.index)
-        table = table.rename_axis("date") if is_dated else table.reset_index(drop=True)
-    flat = table.reset_index(allow_duplicates=True)
-    headers = [flat.columns.get_level_values(level) for level in range(flat.columns.nlevels)]
-    rows = [*headers, *flat.astype(object).itertuples(index=False)]
-    sheet = Sheet(name)
-    sheet.fill((line, [as_cell(value) for value in row]) for line, row in enumerate(rows, start=1))
-    return from_sheet(name, sheet, options)
+    return from_sheet(name, sheet_of_frame(name, table), options)
 
 
 def _from_array(name: str, table: Any, options: ReadOptions) -> Market:
@@ -46,4 +36,4 @@ def _from_array(name: str, table: Any, options: ReadOptions) -> Market:
         raise fault(*np.argwhere(np.isinf(values))[0], "not a finite number")  # type: ignore[call-arg]
     values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
     names = [str(place + 1) for place in range(values.shape[1])]
-    return from_panel(name, Panel(name, names, values, None, None, fault), options, [])
+    return from_panel(name, Panel(name, names, values, None, fault), options, [])

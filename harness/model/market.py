@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from foliobench.model.arrays import Floats, frozen
 
 # Shares of the matrix's size: the rounding of arithmetic, and that of printing six digits.
 ROUNDING, PRINTING = 1e-12, 1e-5
-_PERIODS_A_YEAR = {"day": 252, "week": 52, "month": 12, "quarter": 4, "year": 1}
+PERIODS_A_YEAR = {"day": 252, "week": 52, "month": 12, "quarter": 4, "year": 1}
 
 _log = logging.getLogger(__name__)
 
@@ -37,7 +37,8 @@ class Market:
     With pandas objects, assets take their labels, and the covariance is aligned by them.
     `period` is what one return spans, such as "week". With a `benchmark`, the returns are in
     excess of that one's, so that risk is tracking error. `sample_size` is the number of returns
-    that the covariance is a sample covariance of, if it is.
+    that the covariance is a sample covariance of, if it is: such a one is not checked. `doubts`
+    says, by name, what looks wrong in an asset's data.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Market:
     benchmark: str | None
     sample_size: int | None
     terms: Terms | None
+    doubts: Mapping[str, str]
 
     def __init__(
         self,
@@ -60,6 +62,7 @@ class Market:
         benchmark: str | None = None,
         sample_size: int | None = None,
         terms: Terms | None = None,
+        doubts: Mapping[str, str] | None = None,
     ) -> None:
         covariance, labels = _aligned(name, means, covariance)
         assets = labels if assets is None else assets
@@ -69,11 +72,13 @@ class Market:
             raise InputError(f"{name}: means and covariance must be numbers ({error})") from None
         names = tuple(map(str, range(1, returns.size + 1) if assets is None else assets))
         _check_shapes(name, names, returns, matrix)
-        given = frozen(_symmetric(name, names, matrix))
+        given = frozen(_symmetric(name, names, matrix) if sample_size is None else matrix)
         self.__dict__.update(
             name=name, assets=names, means=returns, covariance=given, period=period
         )
-        self.__dict__.update(benchmark=benchmark, sample_size=sample_size, terms=terms)
+        self.__dict__.update(
+            benchmark=benchmark, sample_size=sample_size, terms=terms, doubts=dict(doubts or {})
+        )
         if sample_size is None and (repaired := _semidefinite(name, given)) is not given:
             # Known by the numbers as given: the repair rounds differently on each CPU.
             self.__dict__.update(digest=self.digest, variance_scale=self.variance_scale)
@@ -96,7 +101,7 @@ class Market:
 
     @property
     def periods_a_year(self) -> int | None:
-        return _PERIODS_A_YEAR.get(self.period or "")
+        return PERIODS_A_YEAR.get(self.period or "")
 
     @cached_property
     def digest(self) -> str:

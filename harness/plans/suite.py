@@ -95,13 +95,13 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
             raise ValueError("expected a rate from 0 to below 1, such as 0.001 or 0.1%")
         return given
 
-    @field_validator("limits", "hold", "exclude", mode="before")
+    @field_validator("limits", "hold", "exclude", "drop", mode="before")
     @classmethod
     def _texts(cls, given: Any) -> object:
         is_one = isinstance(given, str) or not hasattr(given, "__iter__")
         return [str(each) for each in ([given] if is_one else given)]
 
-    @field_validator("assets", mode="before")
+    @field_validator("assets", "covariance", mode="before")
     @classmethod
     def _table(cls, given: Any) -> object:
         if hasattr(given, "columns"):
@@ -136,7 +136,14 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
         paths = {"instances": markets(self.instances), "fallback": markets(self.fallback)}
         is_file = isinstance(self.assets, str) and self.assets != MADE_UP
         assets = placed(str(self.assets)) if is_file else self.assets
-        return self.model_copy(update={**paths, "solvers": solvers, "assets": assets})
+        return self.model_copy(
+            update={
+                **paths,
+                "solvers": solvers,
+                "assets": assets,
+                "covariance": self.covariance and placed(self.covariance),
+            }
+        )
 
     def overridden(self, **changes: Any) -> Self:
         """With each change that is not None. Markets asked for by name never fall back."""

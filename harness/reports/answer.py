@@ -134,7 +134,7 @@ def cautions(solved: Solved) -> list[str]:
 
 
 def _doubts(solved: Solved) -> list[str]:
-    return []
+    return [f"This rests on {name}: {doubt}." for name, doubt in solved.doubts.items()]
 
 
 def _if_annual(solved: Solved) -> str:

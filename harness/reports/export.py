@@ -100,6 +100,7 @@ def export_answer(solved: "Solved") -> Record:
             {"rule": each.rule, "use": each.use, "bound": each.bound, "binds": each.binds}
             for each in solved.limit_uses
         ],
+        "doubts": solved.doubts,
         "conflict": list(solved.conflict),
         **(
             {"form": "max-sharpe", "bound": solved.sharpe_bound}

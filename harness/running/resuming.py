@@ -113,6 +113,7 @@ def _in_substance(suite: Suite) -> dict[str, Any]:
         )
     if isinstance(suite.assets, str) and suite.assets != MADE_UP:
         values["assets"] = os.path.realpath(suite.assets)
+    values["covariance"] = suite.covariance and os.path.realpath(suite.covariance)
     return {**values, "instances": _markets(suite.instances), "solvers": ", ".join(sorted(solvers))}
 
 

@@ -218,7 +218,7 @@ SHUFFLED = ["01/02/2024", "03/01/2024", "02/03/2024", "01/01/2024"]
     ("rows", "message"),
     [
         (table(RETURNS * 9), "--kind returns or percent-returns"),
-        (table(1 + RETURNS), "--kind prices, returns"),
+        (table(1 + RETURNS), r"1 \+ return.*--kind gross-returns$"),
         (table(np.c_[RETURNS[:, :2], PRICES[1:, 2:]]), "both prices and returns"),
         (table(np.round(PRICES[:, [1] * 4] + 1000), number="{:,.0f}".format), "--decimal"),
         ([["Date", "A"], *zip(SHUFFLED, [10, 11, 10.5, 10.2], strict=True)], "--dates day-first"),
@@ -236,10 +236,6 @@ SHUFFLED = ["01/02/2024", "03/01/2024", "02/03/2024", "01/01/2024"]
         (table(day=lambda d: f"{d:%d%m%Y}"), "cannot read .* as a date"),
         (table(day=lambda d: f"{d:%y-%m-%d}"), "four digits"),
         (with_cell(1, 0, ""), "line 2, column 1: expected a date"),
-        (
-            [[*r[:3], s[0], *s[3:]] for r, s in zip(table(), newest_first(table()), strict=True)],
-            "align",
-        ),
         (
             text(table(np.round(PRICES[:, [1] * 4] + 60), number=lambda v: german(v)[:-3]), "\t"),
             "--decimal",

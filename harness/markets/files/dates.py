@@ -55,6 +55,7 @@ _FORMS = [
         r"Q(?P<quarter>[1-4])[- ](?P<year>\d{4})",
     )
 ]
+_BARE = re.compile(r"-?[0-9]*\.?[0-9]*")
 _EXCEL_ZERO, _UNIX_ZERO = datetime(1899, 12, 30), datetime(1970, 1, 1)
 _PERIODS = {
     "day": (0.9, 4),
@@ -73,7 +74,11 @@ def names_time(heading: str) -> bool:
 
 def looks_like_date(cell: Cell) -> bool:
     """Written out, that is: a bare number is a date only in a column of them."""
-    return isinstance(cell, str) and any(parse_date(cell, first) for first in (True, False))
+    return (
+        isinstance(cell, str)
+        and not _BARE.fullmatch(cell)
+        and any(parse_date(cell, first) for first in (True, False))
+    )
 
 
 def parse_date(cell: Cell, day_first: bool) -> datetime | None:

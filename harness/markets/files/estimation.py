@@ -1,14 +1,16 @@
 """From prices or returns to a market: simple returns, and their sample mean and covariance."""
 
-from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import period_of
-from foliobench.markets.files.kinds import kind_of
-from foliobench.markets.files.panel import Panel
+from foliobench.markets.files.doubts import find_doubts
+from foliobench.markets.files.joining import aligned
+from foliobench.markets.files.kinds import settle_kind
+from foliobench.markets.files.panel import Panel, listed
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
 from foliobench.model.names import find_name
@@ -19,56 +21,120 @@ _LONGEST_BRIDGE = 3  # dates left out, as over a holiday, that one return may sp
 
 def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) -> tuple[Market, str]:
     """The market, and in words what it was made from. `notes` gets what was dropped."""
+    panel = aligned(_in_order(_without(panel, options.drop, notes), options.order, notes), notes)
     if len(panel.values) < 2:
         raise InputError(f"{panel.source} has only one row of numbers")
     period = period_of(panel.dates) if panel.dates else panel.period
-    kind = _agreed_kind(panel, options.kind) or kind_of(panel, period)
-    values = panel.values / 100 if kind == "percent-returns" else panel.values
-    _check_values(panel, values, kind)
-    values, rows, assets = _close_gaps(panel, values, kind, options.gaps, notes)
-    returns = values
-    if kind == "prices":
-        spans_few = _short_spans(panel, rows, period)
-        returns = (values[1:] / values[:-1] - 1)[spans_few]
-        if not spans_few.all():
-            notes.append(f"dropped {(~spans_few).sum()} return(s) that would span a long gap")
-        if returns.size and not -0.95 < returns.min() <= returns.max() < 20:
-            wild = panel.names[assets[np.abs(np.log1p(returns)).max(axis=0).argmax()]]
-            notes.append(f"check {wild}: its price changes over twentyfold in one step")
-    if len(returns) < 2:
-        remedy = "; try --gaps drop-assets" if len(rows) < len(panel.values) else ""
-        raise InputError(f"{panel.source} gives {len(returns)} return(s), and 2 are needed{remedy}")
+    kind, values = settle_kind(panel, period, options.kind, notes)
+    panel = replace(panel, values=values, period=period, kind=kind)
+    try:
+        returns, rows, assets = _returns(panel, options.gaps, notes)
+    except _TooFew as error:
+        raise InputError(f"{error}{_other_ways(panel, options.gaps)}") from None
+    names = [panel.names[asset] for asset in assets]
+    tracked = (
+        None if options.benchmark is None else _benchmark_column(panel, options.benchmark, assets)
+    )
+    doubts = find_doubts(names, returns, lambda at: panel.when(rows[at + 1]), tracked)
     benchmark = None
-    if options.benchmark is not None:
-        column = _benchmark_column(panel, options.benchmark, assets)
-        benchmark = panel.names[assets[column]]
-        returns, assets = (
-            np.delete(returns - returns[:, [column]], column, 1),
-            np.delete(assets, column),
-        )
+    if tracked is not None:
+        benchmark = names.pop(tracked)
+        returns = np.delete(returns - returns[:, [tracked]], tracked, 1)
         notes.append(f"each less the return of {benchmark}, so that risk is tracking error")
     means, covariance = sample_moments(returns)
     if options.shrink == "ledoit-wolf":
         covariance, intensity = ledoit_wolf(returns, covariance)
         notes.append(f"Ledoit–Wolf shrinkage of {intensity:.1%}")
-    elif len(returns) <= len(assets):
+    elif len(returns) <= len(names):
         notes.append("fewer returns than assets, so the covariance is singular (see --shrink)")
-    names = [panel.names[asset] for asset in assets]
-    when = (
-        f", {panel.dates[rows[0]]:%Y-%m-%d} to {panel.dates[rows[-1]]:%Y-%m-%d}"
-        if panel.dates
-        else ""
+    summary = f"{len(returns)} returns " + (
+        "as fractions" if kind == "returns" else f"from {kind.replace('-', ' ')}"
     )
-    what = (
-        f"{len(returns)} returns from {kind.replace('-', ' ')}"
-        if kind != "returns"
-        else f"{len(returns)} returns as fractions"
-    )
-    summary = f"{what}{when}" + (f", one a {period}" if period else "")
+    summary += f", {panel.when(rows[0])} to {panel.when(rows[-1])}" if panel.dates else ""
     market = Market(
-        name, means, covariance, names, period, benchmark=benchmark, sample_size=len(returns)
+        name,
+        means,
+        covariance,
+        names,
+        period,
+        benchmark=benchmark,
+        sample_size=len(returns),
+        doubts=doubts,
     )
-    return market, summary
+    return market, summary + (f", one a {period}" if period else "")
+
+
+class _TooFew(InputError):
+    """Too little is left by this way with gaps."""
+
+
+def _without(panel: Panel, unwanted: tuple[str, ...], notes: list[str]) -> Panel:
+    if not unwanted:
+        return panel
+    wanted = [
+        each for name in unwanted for each in ([name] if name in panel.names else name.split(","))
+    ]
+    places = {find_name(name, panel.names, f"{panel.source} has no column") for name in wanted}
+    kept = [place for place in range(len(panel.names)) if place not in places]
+    if not kept:
+        raise InputError(f"--drop leaves nothing of {panel.source}")
+    notes.append(f"without {listed([panel.names[place] for place in sorted(places)])}")
+    return replace(
+        panel,
+        names=[panel.names[place] for place in kept],
+        values=panel.values[:, kept],
+        fault=lambda row, column, message: panel.fault(row, kept[column], message),
+    )
+
+
+def _in_order(panel: Panel, order: str | None, notes: list[str]) -> Panel:
+    if panel.dates:
+        notes += ["ignored --order, as the dates give it"] * bool(order)
+    elif order == "newest-first":
+        notes.append("no dates, and the first row is the newest")
+        last = len(panel.values) - 1
+        return replace(
+            panel,
+            values=panel.values[::-1],
+            fault=lambda row, column, message: panel.fault(last - row, column, message),
+        )
+    elif not (order or panel.period):
+        notes.append("no dates, so that the first row is taken as the oldest (see --order)")
+    return panel
+
+
+def _returns(panel: Panel, gaps: str, notes: list[str]) -> tuple[Floats, Integers, Integers]:
+    """With the first row and that on which each ends, and the assets that they are of."""
+    values, rows, assets = _close_gaps(panel, gaps, notes)
+    if panel.kind == "prices" and len(rows):
+        spans = _spans(panel, rows)
+        short = spans <= _LONGEST_BRIDGE + 1.5
+        values, rows = (values[1:] / values[:-1] - 1)[short], rows[np.r_[True, short]]
+        if not short.all():
+            notes.append(f"dropped {(~short).sum()} return(s) that would span a long gap")
+        if panel.period not in ("day", None) and (bridges := (spans[short] > 1.5).sum()):
+            notes.append(f"check: {bridges} return(s) span two {panel.period}s or more")
+    else:
+        rows = np.r_[rows[:1], rows]
+    if len(values) < 2:
+        raise _TooFew(f"{panel.source} gives {len(values)} return(s), and 2 are needed")
+    return values, rows, assets
+
+
+def _other_ways(panel: Panel, tried: str) -> str:
+    """Only those that leave enough. Filling most of the prices would make a calm that is false."""
+    ways = ["common-dates", "drop-assets"] + ["fill"] * bool(np.isnan(panel.values).mean() < 0.2)
+    for way in ways:
+        with suppress(InputError):
+            if way != tried and len(_returns(panel, way, [])[2]) >= min(2, len(panel.names)):
+                return f"; try --gaps {way}"
+    counts = (~np.isnan(panel.values)).sum(axis=0)
+    if counts.min() == len(panel.values):
+        return ""
+    return (
+        f". Its assets have too few dates in common: {panel.names[counts.argmin()]} has "
+        f"{counts.min()} of {len(panel.values)}"
+    )
 
 
 def _benchmark_column(panel: Panel, wanted: str, assets: Integers) -> int:
@@ -81,45 +147,22 @@ def _benchmark_column(panel: Panel, wanted: str, assets: Integers) -> int:
     return int(np.searchsorted(assets, place))
 
 
-def _short_spans(panel: Panel, rows: Integers, period: str | None) -> NDArray[np.bool_]:
-    """Which steps from one of `rows` to the next are near enough to one period to count as one."""
-    short: NDArray[np.bool_] = np.diff(rows) <= _LONGEST_BRIDGE + 1
-    if panel.dates and period:  # the file may have no rows at all for a gap
+def _spans(panel: Panel, rows: Integers) -> Floats:
+    """In periods, from each of `rows` to the next. Two weeks of days are still one holiday."""
+    spans = np.diff(rows).astype(float)
+    if panel.dates and panel.period:  # the file may have no rows at all for a gap
         days = np.array([date.toordinal() for date in panel.dates])
-        short &= np.diff(days[rows]) <= max((_LONGEST_BRIDGE + 1.5) * np.median(np.diff(days)), 14)
-    return short
+        usual = max(float(np.median(np.diff(days))), 14 / (_LONGEST_BRIDGE + 1.5))
+        spans = np.maximum(spans, np.diff(days[rows]) / usual)
+    return spans
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
-def _agreed_kind(panel: Panel, given: str | None) -> str | None:
-    """Percent signs say what the numbers are, and must not be applied twice or not at all."""
-    if panel.kind in ("returns", "percent-returns"):
-        if given == "prices":
-            raise InputError(f"{panel.source} holds percentages, which cannot be --kind prices")
-        return panel.kind
-    return given or panel.kind
-
-
-def _check_values(panel: Panel, values: Floats, kind: str) -> None:
-    bad = values <= 0 if kind == "prices" else values < -1
-    if bad.any():
-        row, column = map(int, np.argwhere(bad)[0])
-        rule = "a price must be above 0" if kind == "prices" else "a return cannot be below −100 %"
-        message = f"{rule}, got {panel.values[row, column]:g}. Leave a gap empty, or check --kind"
-        raise panel.fault(row, column, message)
-
-
-def _close_gaps(
-    panel: Panel, values: Floats, kind: str, gaps: str, notes: list[str]
-) -> tuple[Floats, Integers, Integers]:
+def _close_gaps(panel: Panel, gaps: str, notes: list[str]) -> tuple[Floats, Integers, Integers]:
     """The values without gaps, and the rows and assets that they come from."""
-    missing = np.isnan(values)
-    if missing.all():
-        raise InputError(f"{panel.source} has no values")
+    values, missing = panel.values, np.isnan(panel.values)
     rows, assets = np.flatnonzero(~missing.all(axis=1)), np.flatnonzero(~missing.all(axis=0))
+    if not missing.any():
+        return values, rows, assets
     if len(assets) < len(panel.names):
         empty = [name for place, name in enumerate(panel.names) if place not in assets]
         notes.append(f"dropped {listed(empty)}: no values at all")
@@ -135,11 +178,11 @@ def _close_gaps(
     if gaps == "drop-assets":
         whole = ~missing.any(axis=0)
         if not whole.any():
-            raise InputError(f"{panel.source}: every asset has a gap; try --gaps common-dates")
+            raise _TooFew(f"{panel.source}: every asset has a gap")
         notes.append(f"dropped {gappy} for gaps")
         return values[:, whole], rows, assets[whole]
     if gaps == "fill":
-        if kind != "prices":
+        if panel.kind != "prices":
             raise InputError(f"--gaps fill carries prices forward, and {panel.source} has returns")
         latest = np.maximum.accumulate(np.where(missing, 0, np.arange(len(values))[:, None]))
         values = np.take_along_axis(values, latest, axis=0)

@@ -2,30 +2,21 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from foliobench.markets.files import dates
 from foliobench.markets.files.body import Body, has_fractions, is_counter
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
+from foliobench.markets.files.vocabulary import (
+    FIELDS,
+    LIKE_TICKERS,
+    SYMBOLS,
+    field_of,
+    kind_of_field,
+    plain,
+)
 
-# In order of preference.
-PRICE_FIELDS = (
-    "adjclose",
-    "adjusted",
-    "close",
-    "closelast",
-    "last",
-    "price",
-    "prc",
-)
-RETURN_FIELDS = ("return", "returns", "ret")
-_OTHER_FIELDS = (
-    *("open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits"),
-    *("capitalgains", "adjopen", "adjhigh", "adjlow", "adjvolume"),
-)
-_SURE_FIELDS = ("adjclose", "close", "closelast", "price")
-_FIELDS = frozenset((*PRICE_FIELDS, *RETURN_FIELDS, *_OTHER_FIELDS))
-_FIELD = r"adj(?:usted)?[ _.]?close|adjusted|close|open|high|low|volume"
+_FIELD = r"adj(?:usted)?[ _.]?close|adjusted|(?:px_)?(?:close|open|high|low|volume)|px_last"
 _JOINED = [
     re.compile(rf"(?i)[('\"]*(?P<field>{_FIELD})[ _.,'\"-]+(?P<name>.+?)[)'\"]*"),
     re.compile(rf"(?i)[('\"]*(?P<name>.+?)[ _.,'\"-]+(?P<field>{_FIELD})[)'\"]*"),
@@ -37,19 +28,13 @@ class Heading:
     column: int
     name: str
     field: str | None = None  # such as "close", where a column is one of several for an asset
+    title: str = ""  # as the file has it
 
 
 @dataclass(frozen=True)
 class Columns:
     numeric: list[Heading]
     text: list[Heading]
-
-
-def field_of(text: str) -> str | None:
-    letters = re.sub("[^a-z]", "", text.lower())
-    if "adj" in letters and re.search("clos|price|prc", letters):
-        return "adjclose"
-    return letters if letters in _FIELDS else None
 
 
 def text_of(cell: Cell) -> str:
@@ -60,9 +45,13 @@ def read_columns(body: Body, market_name: str) -> Columns:
     """Empty columns and row numbers are left out."""
     numeric: list[int] = []
     text: list[int] = []
+    some_rows = body.rows[:: max(len(body.rows) // 15, 1)]
     for column in range(body.width):
-        cells = body.column(column)
-        present = [cell for cell in cells if not is_missing(cell)]
+        present = [
+            cell for row in some_rows if not is_missing(cell := body.sheet.cell(row, column))
+        ]
+        if len(present) < 3:
+            present = [cell for cell in body.column(column) if not is_missing(cell)]
         if column == body.date_column or not present or _numbers_the_rows(body, column):
             continue
         sample = present[:: max(len(present) // 30, 1)]
@@ -75,8 +64,24 @@ def read_columns(body: Body, market_name: str) -> Columns:
         headings = [Heading(column, str(place)) for place, column in enumerate(numeric, start=1)]
         return Columns(headings, [Heading(column, "") for column in text])
     _note_empty(body, names, [*numeric, *text])
+    if security := _security(body):
+        headers, market_name = headers[-1:], security
     headings = _with_fields(headers, numeric, market_name) or _named(body, names, numeric)
-    return Columns(headings, [Heading(column, names[column]) for column in text])
+    titles = next(
+        (row for row in reversed(headers) if all(row[column] for column in numeric)), names
+    )
+    return Columns(
+        [replace(each, title=titles[each.column]) for each in headings],
+        [Heading(column, names[column], None, titles[column]) for column in text],
+    )
+
+
+def _security(body: Body) -> str | None:
+    """As a terminal names it above its fields, in a line such as `Security, ACME US Equity`."""
+    above = body.sheet.rows[: max(body.rows[0] - 1, 0)]
+    named = (row for row in above if len(row) == 2 and plain(str(row[0])) in SYMBOLS[:6])
+    has_fields = above and any(field_of(str(cell)) for cell in body.sheet.rows[body.rows[0] - 1])
+    return next((text_of(row[1]) for row in named), None) if has_fields else None
 
 
 def _numbers_the_rows(body: Body, column: int) -> bool:
@@ -138,9 +143,11 @@ def _with_fields(headers: list[list[str]], numeric: list[int], market_name: str)
     for place, row in enumerate(filled):
         fields = [field_of(cell) for cell in row]
         # Alone, a row of LOW, OPEN and RET may as well be tickers.
-        telling = PRICE_FIELDS + RETURN_FIELDS if len(filled) > 1 else _SURE_FIELDS
-        wanted = any(field in telling for field in fields)
-        if wanted and 2 * fields.count(None) < len(fields):
+        wanted = [
+            plain(cell) for cell, field in zip(row, fields, strict=True) if kind_of_field(field)
+        ]
+        wanted = [word for word in wanted if len(filled) > 1 or word not in LIKE_TICKERS]
+        if wanted and (2 * fields.count(None) < len(fields) or "pxlast" in wanted):
             others = filled[:place] + filled[place + 1 :]
             names = max(others, key=lambda cells: len(set(cells)), default=[market_name] * len(row))
             return list(map(Heading, numeric, names, fields))
@@ -176,16 +183,26 @@ def _note_empty(body: Body, names: list[str], used: list[int]) -> None:
 def best_field(body: Body, headings: list[Heading], kind: str | None) -> list[Heading]:
     """One column for each asset: its adjusted close if it has one."""
     chosen: dict[str, Heading] = {}
-    if headings[0].field is not None or headings[-1].field is not None:
-        kinds = [PRICE_FIELDS, RETURN_FIELDS][:: -1 if kind and "returns" in kind else 1]
-        present = [fields for fields in kinds if any(each.field in fields for each in headings)]
-        for field in reversed(present[0] if present else ()):
+    if any(each.field for each in headings):
+        present = [
+            field
+            for field in FIELDS
+            if kind_of_field(field) and any(each.field == field for each in headings)
+        ]
+        present.sort(
+            key=lambda field: (
+                bool(kind) and (kind_of_field(field) == "prices") != (kind == "prices")
+            )
+        )
+        present.sort(key=lambda field: kind == "log-returns" != kind_of_field(field))
+        alike = [field for field in present if kind_of_field(field) == kind_of_field(present[0])]
+        for field in reversed(alike):
             columns = _distinct([each for each in headings if each.field == field], body)
             chosen |= {each.name: each for each in columns}
         if not chosen:
             raise body.sheet.fault(body.rows[0], headings[0].column, "found no closing prices")
         fields = ", ".join(sorted({str(each.field) for each in chosen.values()}))
-        body.sheet.notes.append(f"the field {fields}".replace("adjclose", "adjusted close"))
+        body.sheet.notes.append(f"the field {fields}")
         if lacking := {each.name for each in headings} - set(chosen):
             body.sheet.notes.append(f"dropped {', '.join(sorted(lacking))}: no closing prices")
         headings = sorted(chosen.values(), key=lambda each: each.column)

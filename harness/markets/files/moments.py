@@ -1,21 +1,28 @@
-"""Means with a covariance matrix, as a table or an .npz archive."""
+"""Means with a covariance matrix, as one table, two, or an .npz archive."""
 
 import re
 import zipfile
 import zlib
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.body import Body, read_numbers
-from foliobench.markets.files.headings import Columns, text_of
+from foliobench.markets.files.body import Body, choose_mark, find_body, number_at
+from foliobench.markets.files.headings import Columns, read_columns, text_of
+from foliobench.markets.files.numbers import plain_numbers
 from foliobench.markets.files.panel import check_size
+from foliobench.markets.files.sheet import Sheet
 from foliobench.model import Floats, Market
 from foliobench.options import ReadOptions
 
 _MEAN = re.compile(
     r"(?i)(?:means?|(?-i:mu)|μ|(?:mean|exp|expected|avg|average)[ _.]?(?:returns?|ret))"
+)
+_SPREAD = re.compile(
+    r"(?i)(?:st(?:andar)?d?[ "
+    r"_.]*dev(?:iation)?s?\.?|std|(?-i:[Ss]d|[Vv]ol)|sigma|σ|volatility|risk)"
 )
 _KEYS = {
     "means": ("means", "mean", "mu", "expected_returns"),
@@ -25,40 +32,139 @@ _KEYS = {
 
 
 def read_moments(name: str, body: Body, columns: Columns, options: ReadOptions) -> Market | None:
-    """None unless the table is a square matrix with one more row or column: the means."""
+    """None unless the table is a square matrix with the means beside or below it."""
     source, headings = body.sheet.source, [each.name for each in columns.numeric]
     labels = [text_of(c) for c in body.column(columns.text[0].column)] if columns.text else []
-    said = any(map(_MEAN.fullmatch, headings + labels)) and bool(labels)
+    said = any(map(_MEAN.fullmatch, headings + labels)) and bool(
+        labels or any(map(_SPREAD.fullmatch, headings))
+    )
     if body.date_column is not None or (abs(len(body.rows) - len(headings)) > 1 and not said):
         return None
-    check_size(source, len(headings) - 1)
-    places = [each.column for each in columns.numeric]
-    values, percent = read_numbers(body, places, options)
-    named_column = any(map(_MEAN.fullmatch, headings))
-    if any(map(_MEAN.fullmatch, labels)) or (len(values) > len(headings) and not named_column):
-        values, headings, labels, turned = values.T, labels, headings, True
-    else:
-        turned = False
-    at = _means_column(values, headings)
+    table = _Table.of(body, columns, options)
+    if any(map(_MEAN.fullmatch, labels)) or (
+        len(body.rows) > len(headings) and not any(map(_MEAN.fullmatch, headings))
+    ):
+        table = _Table(source, table.values.T, table.labels, table.headings)
+    at = _means_column(table.values, table.headings)
     if at is None:
-        if _is_covariance(values):
-            raise InputError(f"{source} is a covariance matrix alone: add a column named mean")
+        if _is_covariance(_mirrored(table.values)):
+            raise InputError(
+                f"{source} is a covariance matrix alone: add a column named mean, or give a file "
+                f"of means and this one as --covariance"
+            )
         return None
-    if np.isnan(values).any():
-        row, column = np.argwhere(np.isnan(values.T if turned else values))[0]
-        raise body.sheet.fault(body.rows[row], places[column], "expected a number, got a gap")
-    covariance, names = np.delete(values, at, axis=1), headings[:at] + headings[at + 1 :]
-    if covariance.shape[0] != covariance.shape[1]:
-        rows, others = covariance.shape
-        raise InputError(f"{source} has {rows} means, but {others} columns of covariances")
-    if percent or (len(covariance) > 1 and np.allclose(covariance.diagonal(), 1)):
+    means, table = table.take(at)
+    deviations, table = table.take(table.find(_SPREAD))
+    return _market(name, means, deviations, table.labels, table)
+
+
+def read_pair(name: str, of_means: Sheet, of_matrix: Sheet, options: ReadOptions) -> Market:
+    """Means in a column or a row, perhaps with standard deviations; and their matrix."""
+    first, matrix = (
+        _Table.of(body := find_body(each, options), read_columns(body, name), options)
+        for each in (of_means, of_matrix)
+    )
+    if any(map(_MEAN.fullmatch, first.labels)) or (
+        len(first.values) == 1 and len(matrix.values) > 1
+    ):
+        first = _Table(first.source, first.values.T, first.labels, first.headings)
+    at = 0 if first.values.shape[1] == 1 else first.find(_MEAN)
+    if at is None:
         raise InputError(
-            f"{source} needs covariances as fractions, not percentages or correlations"
+            f"with --covariance, {first.source} must have one column or row of means, or one named "
+            f"mean"
         )
-    if labels and names != labels and sorted(names) == sorted(labels):
-        covariance = covariance[:, [names.index(label) for label in labels]]
-    numbered = headings == [str(place + 1) for place in range(len(headings))]  # no header at all
-    return Market(name, values[:, at], covariance, labels or (None if numbered else names))
+    return _market(
+        name, first.take(at)[0], first.take(first.find(_SPREAD))[0], first.labels, matrix
+    )
+
+
+class _Table(NamedTuple):
+    source: str
+    values: Floats
+    headings: list[str]  # of the columns, if the file has any
+    labels: list[str]  # of the rows, likewise
+
+    @classmethod
+    def of(cls, body: Body, columns: Columns, options: ReadOptions) -> Self:
+        """A percent sign is a cell's own, as means may have it and correlations not."""
+        sheet, places = body.sheet, [each.column for each in columns.numeric]
+        check_size(sheet.source, len(places) - 2)
+        mark = choose_mark(
+            sheet, (sheet.cell(row, at) for row in body.rows for at in places), options
+        )
+        values = np.empty((len(body.rows), len(places)))
+        for line, row in enumerate(body.rows):
+            plain = plain_numbers([sheet.cell(row, at) for at in places], mark)
+            parsed = (number_at(sheet, row, at, mark) for at in places)
+            values[line] = (
+                [value / 100 if signed else value for value, signed in parsed]
+                if plain is None
+                else plain
+            )
+        labels = (
+            [text_of(cell) for cell in body.column(columns.text[0].column)] if columns.text else []
+        )
+        headings = [each.title for each in columns.numeric]
+        return cls(sheet.source, values, headings if any(headings) else [], labels)
+
+    def find(self, pattern: re.Pattern[str]) -> int | None:
+        return next((at for at, each in enumerate(self.headings) if pattern.fullmatch(each)), None)
+
+    def take(self, at: int | None) -> tuple[Floats | None, Self]:
+        """That column, and the table without it."""
+        if at is None:
+            return None, self
+        return self.values[:, at], self._replace(
+            values=np.delete(self.values, at, 1),
+            headings=self.headings[:at] + self.headings[at + 1 :],
+        )
+
+
+def _market(
+    name: str, means: Floats | None, deviations: Floats | None, assets: list[str], table: _Table
+) -> Market:
+    assert means is not None
+    source, matrix, names = table.source, table.values, table.labels or table.headings
+    if matrix.shape != (len(means),) * 2:
+        rows = "" if len(matrix) == len(means) else f"{len(matrix)} rows and "
+        raise InputError(
+            f"{source}: {len(means)} means, but {rows}{matrix.shape[1]} columns of covariances"
+        )
+    if names and sorted(names) == sorted(table.headings):
+        matrix = matrix[:, _order(names, table.headings)]
+    if assets and names and assets != names:
+        if odd := set(assets) ^ set(names):
+            raise InputError(f"{source} and the means differ in their assets, such as {min(odd)!r}")
+        matrix = matrix[np.ix_(_order(assets, names), _order(assets, names))]
+    matrix, assets = _mirrored(matrix), assets or names
+    for row in np.flatnonzero(np.isnan(means) | np.isnan(matrix).any(axis=1))[:1]:
+        raise InputError(
+            f"{source}, asset {assets[row] if assets else row + 1}: expected a number, got a gap"
+        )
+    if len(matrix) > 1 and np.allclose(matrix.diagonal(), 1):
+        if deviations is None:
+            raise InputError(
+                f"{source} holds correlations: add a column named stdev beside the means"
+            )
+        if not (deviations >= 0).all():
+            raise InputError(f"{source}: a standard deviation is missing or negative")
+        matrix = matrix * np.outer(deviations, deviations)
+    return Market(name, means, matrix, assets or None)
+
+
+def _order(wanted: list[str], given: list[str]) -> list[int]:
+    places = {name: at for at, name in enumerate(given)}
+    return (
+        [places[name] for name in wanted] if len(places) == len(given) else list(range(len(given)))
+    )
+
+
+def _mirrored(matrix: Floats) -> Floats:
+    """One triangle will do."""
+    return (
+        np.where(np.isnan(matrix), matrix.T, matrix) if len(matrix) == matrix.shape[1] else matrix
+    )
 
 
 def _means_column(values: Floats, headings: list[str]) -> int | None:

@@ -5,6 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
+
+from foliobench.model import Floats
+
 Cell = str | float
 
 _MISSING = frozenset(
@@ -40,6 +44,7 @@ _MISSING = frozenset(
         "#n/b",
     ]
 )
+_GAPS = {form: "nan" for each in _MISSING for form in (each, each.upper())}
 MISSING_CODES = (-99.99, -999.0, -9999.0)
 _GROUPING = "'’ \u00a0\u202f\u2009"
 _CURRENCY = r"(?:(?:US|R|C|A|HK)?\$|[€£¥₹]|USD|EUR|GBP|CHF|JPY)"
@@ -97,6 +102,29 @@ def decimal_mark(cells: Iterable[Cell]) -> tuple[str | None, str | None, bool]:
             if votes.total() >= 1000:
                 break
     return (votes.most_common(1)[0][0], None, has_bare) if votes else (None, unsettled, has_bare)
+
+
+def plain_numbers(cells: list[Cell], mark: str) -> Floats | None:
+    """All at once, by numpy. None unless each is a bare number or a usual gap."""
+    try:
+        text = "\t".join(cells)  # type: ignore[arg-type]
+    except TypeError:
+        text = "\t".join(map(str, cells))
+    if not text.isascii() or "_" in text or (mark == "," and "." in text):
+        return None
+    text = text.replace(",", ".") if mark == "," else text
+    values = _loaded(text) if text.strip() else None
+    if values is None:
+        words = text.split("\t")
+        values = _loaded("\t".join(map(_GAPS.get, words, words)))
+    return None if values is None or len(values) != len(cells) or np.isinf(values).any() else values
+
+
+def _loaded(line: str) -> Floats | None:
+    try:
+        return np.loadtxt([line], delimiter="\t", comments=None, ndmin=1)
+    except ValueError:
+        return None
 
 
 def parse_number(cell: Cell, mark: str) -> tuple[float, bool]:

@@ -113,7 +113,7 @@ def index_panel(
     def fault(date: int, asset: int, message: str) -> InputError:
         return InputError(f"{source}, asset {names[asset]}, week {date + 1}: {message}")
 
-    return Panel(source, names, prices, None, "prices", fault, "week")
+    return Panel(source, names, prices, None, fault, hint="prices", period="week")
 
 
 def _words(cells: list[Cell]) -> list[Cell]:

@@ -6,21 +6,26 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from foliobench.errors import InputError
-from foliobench.markets.files.dates import looks_like_date
+from foliobench.markets.files.archives import unpacked
+from foliobench.markets.files.dates import looks_like_date, numeric_date
 from foliobench.markets.files.limits import MAX_BYTES, MAX_CELLS
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
-from foliobench.markets.text import decode, read_bytes
+from foliobench.markets.text import decode
 from foliobench.options import ReadOptions
 
 _BLANKS = " \t\u00a0\u202f\u2009\u200b\ufeff"
 _SAMPLE_LINES = 200
+
+
+class NoNumbers(InputError):
+    """A file has none. Among several, it is passed over."""
 
 
 @dataclass
@@ -34,13 +39,15 @@ class Sheet:
     separator: str = ""
     formatted_as: str | None = None  # the kind, where a workbook's formats show percentages
     transposed: bool = False
+    has_quotes: bool = True
+    first_column: int = 0
 
     def cell(self, row: int, column: int) -> Cell:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
 
     def fault(self, row: int, column: int, message: str) -> InputError:
-        line, place = self.lines[row], column + 1
+        line, place = self.lines[row], self.first_column + column + 1
         if self.transposed:
             line, place = self.lines[column], row + 1
         return InputError(f"{self.source}, line {line}, column {place}: {message}")
@@ -57,18 +64,36 @@ class Sheet:
                 self.rows.append(row)
                 self.lines.append(line)
         if not self.rows:
-            raise InputError(f"{self.source} is empty")
+            raise NoNumbers(f"{self.source} is empty")
+
+    def part(self, rows: Iterable[int], columns: slice = slice(0, None)) -> "Sheet":
+        """It shares the notes."""
+        part = replace(self, rows=[], lines=[], first_column=columns.start)
+        part.fill((self.lines[row], self.rows[row][columns]) for row in rows)
+        return replace(part, lines=self.lines) if self.transposed else part
 
     def transpose(self, first_row: int) -> None:
         self.rows = [list(cells) for cells in zip_longest(*self.rows[first_row:], fillvalue="")]
         self.lines, self.transposed = self.lines[first_row:], True
 
 
-def read_sheet(
-    path: Path, options: ReadOptions, is_heading: Callable[[list[Cell]], bool] | None = None
+IsHeading = Callable[[list[Cell]], bool]
+
+
+def read_sheet(path: Path, options: ReadOptions, is_heading: IsHeading | None = None) -> Sheet:
+    first, *others = unpacked([path])
+    if others:
+        raise InputError(f"{path} holds {len(others) + 1} files, where one is expected")
+    return parse_sheet(*first, options, is_heading)
+
+
+def parse_sheet(
+    path: Path, raw: bytes, options: ReadOptions, is_heading: IsHeading | None = None
 ) -> Sheet:
     """A table of words is told by `is_heading`, and any other by its numbers."""
-    raw, sheet = read_bytes(path, MAX_BYTES), Sheet(str(path))
+    sheet = Sheet(str(path))
+    if raw.startswith(b"PAR1"):
+        return sheet_of_frame(sheet.source, _parquet_frame(sheet.source, raw))
     if raw.startswith(b"PK\x03\x04"):
         _fill_from_workbook(sheet, raw, options.sheet)
     elif raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -78,11 +103,43 @@ def read_sheet(
         if guessed:
             sheet.notes.append(f"not UTF-8, so names were read as {guessed} (see --encoding)")
         sheet.separator = (is_heading and _headed_separator(text, is_heading)) or _separator(text)
+        sheet.has_quotes = '"' in text
         try:
             sheet.fill(_split(text, sheet.separator))
         except csv.Error as error:
             raise InputError(f"{path} cannot be read as a table: {error}") from None
     return sheet
+
+
+def sheet_of_frame(source: str, frame: Any) -> Sheet:
+    """A data frame is read like the file that it would be saved as."""
+    if frame.index.dtype.kind in "iu":
+        # Years or YYYYMMDD are dates. Anything else only numbers the rows.
+        is_dated = all(label >= 1800 and numeric_date(float(label)) for label in frame.index)
+        frame = frame.rename_axis("date") if is_dated else frame.reset_index(drop=True)
+    flat = frame.reset_index(allow_duplicates=True)
+    headers = [flat.columns.get_level_values(level) for level in range(flat.columns.nlevels)]
+    sheet, rows = Sheet(source), [*headers, *flat.to_numpy(object).tolist()]
+    sheet.fill((line, [as_cell(value) for value in row]) for line, row in enumerate(rows, start=1))
+    return sheet
+
+
+def _parquet_frame(source: str, raw: bytes) -> Any:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise InputError(f"{source} is a Parquet file: install foliobench[parquet]") from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(raw))
+        about = file.metadata
+        size = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        if about.num_rows * about.num_columns > MAX_CELLS or size > MAX_BYTES:
+            raise InputError(
+                f"{source} has more than {MAX_CELLS:,} cells or {MAX_BYTES:,} bytes, the limit"
+            )
+        return file.read(use_pandas_metadata=True).to_pandas()
+    except (ArrowException, OSError) as error:
+        raise InputError(f"{source} cannot be read as Parquet: {error}") from None
 
 
 def as_cell(value: Any) -> Cell:
@@ -97,18 +154,31 @@ def as_cell(value: Any) -> Cell:
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
+    if '"' not in text and not text.lower().startswith("sep=") and separator != " ":
+        for line, own in enumerate(text.split("\n"), start=1):
+            yield (
+                line,
+                _stripped(
+                    own.split(separator), own.replace(separator, "") if separator == "\t" else own
+                ),
+            )
+        return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
     for row in reader:
-        cells: list[Cell] = [cell.strip(_BLANKS) for cell in row]
         if reader.line_num > line + 2:
             raise csv.Error(f"a quotation mark on line {line} is never closed")
         if not (line == 1 and row and row[0].lower().startswith("sep=")):
-            yield line, cells
+            yield line, _stripped(row, "".join(row))
         line = reader.line_num + 1
 
 
-def _headed_separator(text: str, is_heading: Callable[[list[Cell]], bool]) -> str | None:
+def _stripped(cells: list[str], joined: str) -> list[Cell]:
+    is_bare = joined.isascii() and " " not in joined and "\t" not in joined
+    return cast(list[Cell], cells if is_bare else [cell.strip(_BLANKS) for cell in cells])
+
+
+def _headed_separator(text: str, is_heading: IsHeading) -> str | None:
     lines = text.split("\n", 20)[:20]
     found = (each for line in lines for each in "\t;|," if is_heading([*line.split(each)]))
     return next(found, None)
@@ -127,7 +197,7 @@ def _separator(text: str) -> str:
 
     def readable_share(separator: str) -> float:
         try:
-            rows = [row for line in lines for _, row in _split(line[:2000], separator)]
+            rows = [row for line in lines for _, row in _split(line[:600], separator)]
         except csv.Error:
             return 0.0
         cells = [cell for row in rows for cell in row if not is_missing(cell)]

@@ -1,0 +1,132 @@
+"""One calendar for all assets: across files and tables, time zones, and exchanges' month ends."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import groupby
+
+import numpy as np
+
+from foliobench.errors import InputError
+from foliobench.markets.files.dates import period_of
+from foliobench.markets.files.panel import Panel, check_size
+
+# What the dates of one period share, and by how many days they may differ.
+_PERIODS: dict[str, tuple[Callable[[datetime], Hashable], int]] = {
+    "week": (lambda date: date.isocalendar()[:2], 4),
+    "month": (lambda date: (date.year, date.month), 10),
+    "quarter": (lambda date: (date.year, (date.month - 1) // 3), 10),
+    "year": (lambda date: date.year, 10),
+}
+
+
+def join(source: str, panels: Sequence[Panel]) -> Panel:
+    """On their dates. An asset may be in several, if they agree where they overlap."""
+    for each in panels:
+        if each.dates is None:
+            raise InputError(
+                f"{each.source} has no dates to join it on. Give a covariance with --covariance"
+            )
+        if (each.kind, each.hint) != (panels[0].kind, panels[0].hint):
+            raise InputError(f"{each.source} and {panels[0].source} hold different kinds of number")
+    columns = {
+        name: at
+        for at, name in enumerate(dict.fromkeys(name for each in panels for name in each.names))
+    }
+    calendar = sorted({date for each in panels for date in each.dates or ()})
+    check_size(source, len(columns), len(calendar))
+    rows, values = (
+        {date: at for at, date in enumerate(calendar)},
+        np.full((len(calendar), len(columns)), np.nan),
+    )
+    for each in panels:
+        at = np.ix_(
+            [rows[date] for date in each.dates or ()], [columns[name] for name in each.names]
+        )
+        for row, column in np.argwhere(abs(values[at] - each.values) > 0)[:1]:
+            raise each.fault(
+                row, column, f"a second, different value for {each.names[column]} on this date"
+            )
+        values[at] = np.fmax(values[at], each.values)
+    names = list(columns)
+
+    def fault(row: int, column: int, message: str) -> InputError:
+        for each in panels:
+            if names[column] in each.names and each.dates and calendar[row] in each.dates:
+                return each.fault(
+                    each.dates.index(calendar[row]), each.names.index(names[column]), message
+                )
+        return InputError(f"{source}, {calendar[row]:%Y-%m-%d}: {message}")
+
+    return replace(
+        panels[0], source=source, names=names, values=values, dates=calendar, fault=fault
+    )
+
+
+def aligned(panel: Panel, notes: list[str]) -> Panel:
+    """Without rows that only have a date, and with one row for each period."""
+    if not panel.dates:
+        return panel
+    filled = np.flatnonzero(~np.isnan(panel.values).all(axis=1))
+    if 0 < len(filled) < len(panel.dates):
+        notes.append(f"passed over {len(panel.dates) - len(filled)} date(s) with no values")
+        panel = _regrouped(panel, [[row] for row in filled], [panel.dates[row] for row in filled])
+    period = own_period(panel)
+    if period is None or not np.isnan(panel.values).any():
+        return panel
+    for what, merge in (("day in other time zones", _by_day), (period, _by_period)):
+        merged = merge(panel, period)
+        if count := len(panel.values) - len(merged.values):
+            notes.append(f"joined {count} row(s) to others of the same {what}")
+            panel = merged
+    return panel
+
+
+def own_period(panel: Panel) -> str | None:
+    """The usual one among the assets, each on the dates on which it has a value."""
+    calendar, columns = panel.dates or [], panel.values.T[:: max(len(panel.names) // 15, 1)]
+    owns = (
+        [calendar[row] for row in np.flatnonzero(~np.isnan(each))] for each in columns if calendar
+    )
+    periods = [period_of(each) for each in owns if len(each) > 1]
+    return max(periods, key=periods.count, default=None)
+
+
+def _by_day(panel: Panel, _: str) -> Panel:
+    """In UTC, an eastern midnight is on the day before. The right cut gives the fewest days."""
+    stamps = panel.dates or []
+    shifts = range(14) if len({stamp.time() for stamp in stamps}) > 1 else (0,)
+    ways = [
+        [datetime.fromordinal((stamp + timedelta(hours=hours)).toordinal()) for stamp in stamps]
+        for hours in shifts
+    ]
+    days = min(ways, key=lambda each: len(set(each)))
+    return _merged(replace(panel, dates=days), days, 0) if len(set(days)) < len(days) else panel
+
+
+def _by_period(panel: Panel, period: str) -> Panel:
+    if period not in _PERIODS:
+        return panel
+    key, days = _PERIODS[period]
+    return _merged(panel, [key(date) for date in panel.dates or ()], days)
+
+
+def _merged(panel: Panel, keys: Sequence[Hashable], days: int) -> Panel:
+    """Rows of one key become one, if they are close and no asset has a value in two of them."""
+    calendar, present, groups = panel.dates or [], ~np.isnan(panel.values), []
+    for _, own in groupby(range(len(keys)), keys.__getitem__):
+        rows = list(own)
+        fits = (calendar[rows[-1]] - calendar[rows[0]]).days <= days and present[rows].sum(
+            axis=0
+        ).max() <= 1
+        groups += [rows] if fits else [[row] for row in rows]
+    return _regrouped(panel, groups, [calendar[rows[-1]] for rows in groups])
+
+
+def _regrouped(panel: Panel, groups: list[list[int]], calendar: list[datetime]) -> Panel:
+    def fault(row: int, column: int, message: str) -> InputError:
+        own = min(groups[row], key=lambda each: bool(np.isnan(panel.values[each, column])))
+        return panel.fault(own, column, message)
+
+    values = np.array([np.fmax.reduce(panel.values[rows]) for rows in groups])
+    return replace(panel, values=values, dates=calendar, fault=fault)

@@ -1,0 +1,96 @@
+"""What vendors call things. A heading is looked up by its letters and digits, in lower case."""
+
+import re
+from typing import NamedTuple
+
+
+class Field(NamedTuple):
+    """`kind` is what its numbers are: "any-returns" leaves the unit open, and None is no value."""
+
+    kind: str | None
+    spellings: str
+
+
+# In order of preference. CRSP's and Compustat's prices are as traded, so that returns come first.
+FIELDS = {
+    "adjusted close": Field(
+        "prices", "adjclose adjusted totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex"
+    ),
+    "close": Field(
+        "prices",
+        "close closelast pxlast lastprice closeprice closingprice priceclose trdprc1 zamkniecie "
+        "schlusskurs",
+    ),
+    "last": Field("prices", "last"),
+    "price": Field("prices", "price"),
+    "total return": Field("returns", "mthret dlyret"),
+    "total return in percent": Field(
+        "percent-returns", "trt1m daytodaytotreturngrossdvds daytodaytotreturnnetdvds"
+    ),
+    "return": Field("any-returns", "return returns ret totalreturn"),
+    "log return": Field("log-returns", "logret logreturn logreturns lnret lnreturn"),
+    "return without dividends": Field("returns", "retx mthretx dlyretx"),
+    "price as traded": Field("prices", "prc mthprc dlyprc dlyclose prccd prccm prccq prccf"),
+    "split factor": Field(None, "cfacpr mthcumfacpr dlycumfacpr ajexdi ajexm ajexq"),
+    "dividend factor": Field(None, "trfd trfm"),
+    "other": Field(
+        None,
+        "open high low volume vol change dividends stocksplits capitalgains adjopen adjhigh adjlow "
+        "adjvolume "
+        "pxopen pxhigh pxlow pxvolume pxbid pxask pxmid curmktcap chgpct1d openint time shrout "
+        "otwarcie najwyzszy najnizszy wolumen",
+    ),
+}
+# These could as well be tickers, unless something else shows that they are fields.
+LIKE_TICKERS = ("adjusted", "last", "ret", "return", "returns", "prc", "retx")
+
+DATES = ("date", "datadate", "caldt", "mthcaldt", "dlycaldt")
+PERMANENT_IDS = ("permno", "lpermno", "gvkey")
+SHARE_CLASSES = ("iid",)
+SYMBOLS = (
+    "ticker",
+    "symbol",
+    "tic",
+    "asset",
+    "stock",
+    "security",
+    "code",
+    "isin",
+    "ric",
+    "cusip",
+    "name",
+    "id",
+)
+
+# CRSP's reasons for a missing return.
+LETTER_CODES = frozenset(dot + letter for dot in ("", ".") for letter in "ABCDEPST")
+NUMBER_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+
+LOG_RETURNS = re.compile(
+    r"(?i)(?<![a-z])(?:log|ln)(?:arithmic)?[-_. (]*ret(?:urns?)?\)?(?![a-z])|continuously "
+    r"compounded"
+)
+INDICES = re.compile(
+    r"(?:sp|sandp|ftse|russell|nikkei|nasdaq|cac|dax|asx|csi|(?:euro)?stoxx|stxe)[0-9]{2,4}|spx|gspc|djia|sx5e"
+    r"|(?:price|market)?index|benchmark|market|mkt(?:rf)?|[ve]wret[dx]|sprtrn|msci(?:world|acwi|em)"
+)
+RATES = re.compile(
+    r"riskfree.*|rfrate|.*tbills?.*|(?:dgs|dtb|tb)[0-9]+[a-z]*|irx|tnx|fedfunds|sofr|.*(?:libor|euribor).*"
+)
+
+_BY_SPELLING = {word: name for name, field in FIELDS.items() for word in field.spellings.split()}
+
+
+def plain(heading: str) -> str:
+    return re.sub("[^a-z0-9]", "", heading.lower())
+
+
+def field_of(heading: str) -> str | None:
+    word = plain(heading)
+    if "adj" in word and "unadj" not in word and re.search("clos|price|prc", word):
+        return "adjusted close"
+    return _BY_SPELLING.get(word)
+
+
+def kind_of_field(field: str | None) -> str | None:
+    return FIELDS[field].kind if field else None
