@@ -40,12 +40,12 @@ def time_harness() -> Iterator[str]:
         db = ("--db", f"{folder}/perf.db")
         settings = ("--instance", "synthetic", "--solver", INSTANT, "--seeds", "40", "--jobs", "1")
         each = command_seconds("bench", *settings, *db) / 10_000
-        yield f"bench, start-up and storage included: {1e3 * each:.2f} ms a trial; target 5 ms"
+        yield f"bench, start-up and storage included: {1e3 * each:.2f} ms a trial"
         rivals = ("--solver", "cga-qp", "--solver", "cga-qp:n=10", "--seeds", "20")
         command_seconds("bench", "--instance", "synthetic", *rivals, *db)
         seconds = command_seconds("leaderboard", *db, repeats=5)
-        yield f"leaderboard, of two CGAs: {seconds:.2f} s; target 1.5 s"
-    yield f"--help: {command_seconds('--help', repeats=9):.2f} s; target 0.3 s"
+        yield f"leaderboard, of two CGAs: {seconds:.2f} s"
+    yield f"--help: {command_seconds('--help', repeats=9):.2f} s"
 
 
 def time_reading() -> Iterator[str]:
@@ -63,7 +63,7 @@ def time_reading() -> Iterator[str]:
 
             own, theirs = (
                 min(timeit.repeat(each, number=1, repeat=3))
-                for each in (lambda: load_market(path), by_pandas)
+                for each in (lambda: load_market(str(path)), by_pandas)
             )
             yield (
                 f"{path.stat().st_size / 1e6:.0f} MB, as 1{mark}5{separator}: ours {own:.2f} s, "
@@ -72,7 +72,7 @@ def time_reading() -> Iterator[str]:
 
 
 def try_large_market() -> Iterator[str]:
-    """2,250 assets, three points, 10 s a trial; targets: verified, unkilled, under 1 GB"""
+    """2,250 assets, three points, 10 s a trial"""
     for count in (10, 50):
         for solver in ("pbil-qp", "pbil-ls", "perspective-bnb"):
             suite = load_suite("default").overridden(

@@ -60,13 +60,15 @@ def main(target: Path, seconds: float) -> None:
     }
     searcher = configure("pbil-ls", {"restarts": None})
     with LocalPool() as pool:
-        for changes in ({}, {"configuration": searcher, "seed": random.randrange(1000, 10**9)}):
+        for configuration in (tasks[0].configuration, searcher):
+            seed = random.randrange(1000, 10**9)
             unproved = [
                 task for task in tasks if rows[task.problem.key]["status"] in ("", "feasible")
             ]
             for task, outcome in pool.run(
-                [replace(each, **changes) for each in unproved], threading.Event()
-            ):  # type: ignore[arg-type]
+                [replace(each, configuration=configuration, seed=seed) for each in unproved],
+                threading.Event(),
+            ):
                 improve(rows[task.problem.key], task, outcome)
     with target.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")

@@ -76,7 +76,10 @@ class Search:
             np.full(len(rows), math.inf),
             now() + self._trial.remaining() - self._margin,
         )
-        rows, done = np.require(rows[: int(max(min(len(rows), self._left), 0))], np.int64, "CW"), 0
+        rows, done = (
+            np.require(rows[: int(max(min(len(rows), self._left), 0))], np.int64, ["C", "W"]),
+            0,
+        )
         while done < len(rows) and (done == 0 or now() <= deadline):
             start, done = done, self._allocator.fill(values, rows, done, self._best, deadline)
             self.spend(done - start)

@@ -73,7 +73,7 @@ def least_risky_relaxed(problem: Problem) -> Portfolio:
         own.rows[has_low] @ values >= own.low[has_low],
         own.rows[has_high] @ values <= own.high[has_high],
     ]
-    cp.Problem(cp.Minimize(risk), rows).solve(cp.CLARABEL)  # type: ignore[no-untyped-call]
+    cp.Problem(cp.Minimize(risk), rows).solve(cp.CLARABEL)
     if values.value is None:
         raise RunError(f"could not find the least risk that the mandate allows on {market.name}")
     return _portfolio(problem, values.value)

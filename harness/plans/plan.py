@@ -114,11 +114,9 @@ def make_plan(
 
 
 def _with_terms(suite: Suite, market: Market) -> Suite:
-    own = market.terms and {
-        "min_weight": market.terms.min_weight,
-        "max_weight": market.terms.max_weight,
-    }
-    return suite.model_copy(update=own)
+    if (own := market.terms) is None:
+        return suite
+    return suite.model_copy(update={"min_weight": own.min_weight, "max_weight": own.max_weight})
 
 
 def _configurations(suite: Suite) -> tuple[Configuration, ...]:
@@ -141,7 +139,7 @@ def grid(instance: Instance, suite: Suite) -> list[Problem]:
         raise InputError(f"the span must rise, as in 0,0.2; got {start:g},{end:g}")
     if pose().mandate:
         frontier = _within_reach(pose())
-    if suite.form == Form.WEIGHTED:
+    if Form(suite.form) is Form.WEIGHTED:
         steps = (
             [step / (suite.points - 1) for step in range(suite.points)]
             if suite.points > 1
@@ -149,7 +147,7 @@ def grid(instance: Instance, suite: Suite) -> list[Problem]:
         )
         return [pose(risk_weight=1 - end + (end - start) * step) for step in steps]
     rows = frontier.grid(suite.points, suite.span)
-    if suite.form == Form.MAX_RETURN:
+    if Form(suite.form) is Form.MAX_RETURN:
         return [pose(variance_cap=frontier.variances[row]) for row in rows]
     targets = [market.terms.target_return] if market.terms else frontier.returns[rows].tolist()
     return [pose(target_return=target) for target in targets]
@@ -165,7 +163,6 @@ def _within_reach(problem: Problem) -> Frontier:
     unit = 10.0 ** np.floor(np.log10(market.return_scale) - 3)
     highest = np.floor(top.net_return / unit - 1e-3)
     returns = np.linspace(highest, min(highest, np.rint(bottom.net_return / unit)), FRONTIER_ROWS)
-    risks = np.linspace(
-        *(float(f"{each.variance**0.5:.3g}") for each in (top, bottom)), FRONTIER_ROWS
-    )
+    most, least = (float(f"{each.variance**0.5:.3g}") for each in (top, bottom))
+    risks = np.linspace(most, least, FRONTIER_ROWS)
     return Frontier(np.array([float(f"{unit * each:.8g}") for each in returns]), risks**2)

@@ -47,7 +47,7 @@ def mandate_text(run: RunRecord) -> str:
         own["assets"]
         and ("made-up sectors and holdings" if table == MADE_UP else f"assets as in {table}"),
     ]
-    return ", ".join(filter(None, rules))
+    return ", ".join(str(rule) for rule in rules if rule)
 
 
 def constraints_text(run: RunRecord) -> str:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def share_of_targets(
     trials: Sequence[ScoredTrial], histories: Mapping[int, History], times: Floats
 ) -> dict[ConfigurationRecord, Floats]:
     """Each solver's share of (trial, gap target) pairs that it had reached by each of `times`."""
-    reached = defaultdict(list)
+    reached: dict[Any, list[Any]] = defaultdict(list)
     for scored in trials:
         if scored.reference.feasible:
             steps = [

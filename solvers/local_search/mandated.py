@@ -55,7 +55,7 @@ def estimate_moves(
         estimates[j] = removal + t * (slope + t * curvature) + tariff * (abs(t - current) - current)
         estimates[j] += 0.0 if is_feasible else 1e-4 * own_risk[j]
         scratch[j] = 0.0
-    return removal + _charge_counts(estimates, scratch, slave, selection, count, place)
+    return float(removal + _charge_counts(estimates, scratch, slave, selection, count, place))
 
 
 @inline_kernel

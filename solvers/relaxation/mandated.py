@@ -209,7 +209,7 @@ def _move_count_prices(
         priced.count_prices,
         len(priced.count_prices) - 1,
     )
-    gap, promise = min(cutoff - bound, 0.3 * abs(bound) + 1e-3), 0.0
+    gap, promise = min(cutoff - bound, 0.3 * min(abs(bound), 1e3) + 1e-3), 0.0
     for row in range(last + 1):
         excess = -float(node.model.max_count) if row == last else -rules.count_bounds[row]
         for i in range(len(node.weights)):

@@ -40,15 +40,15 @@ class Cooling:
 
 class Annealer(NamedTuple):
     schedule: Schedule
-    count: int
-    order: Integers  # the first `count` are selected
+    held: int
+    order: Integers  # the first `held` are selected
     state: Cooling
 
 
 @kernel
 def anneal(annealer: Annealer, trail: Trail, memo: Memo) -> None:
     """Swap one asset, and accept by Metropolis's rule."""
-    order, count, state, random = annealer.order, annealer.count, annealer.state, trail.generator
+    order, count, state, random = annealer.order, annealer.held, annealer.state, trail.generator
     while goes_on(trail, memo):
         if state.moves == 0:
             shuffle_front(random, order, 0, count)

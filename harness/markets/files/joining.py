@@ -67,7 +67,7 @@ def aligned(panel: Panel, notes: list[str]) -> Panel:
     """Without rows that only have a date, and with one row for each period."""
     if not panel.dates:
         return panel
-    filled = np.flatnonzero(~np.isnan(panel.values).all(axis=1))
+    filled = np.flatnonzero(~np.isnan(panel.values).all(axis=1)).tolist()
     if 0 < len(filled) < len(panel.dates):
         notes.append(f"passed over {len(panel.dates) - len(filled)} date(s) with no values")
         panel = _regrouped(panel, [[row] for row in filled], [panel.dates[row] for row in filled])

@@ -11,7 +11,7 @@ from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.files import blocks
 from foliobench.markets.files.archives import File, stem_of, unpacked
-from foliobench.markets.files.body import NoNumbers, find_body, turn_upright
+from foliobench.markets.files.body import find_body, turn_upright
 from foliobench.markets.files.estimation import estimate
 from foliobench.markets.files.headings import read_columns
 from foliobench.markets.files.joining import join, own_period
@@ -19,7 +19,7 @@ from foliobench.markets.files.moments import read_moments, read_npz, read_pair
 from foliobench.markets.files.orlib_formats import format_of, read_indtrack, read_port
 from foliobench.markets.files.panel import Panel, listed
 from foliobench.markets.files.pard import is_pard, read_pard
-from foliobench.markets.files.sheet import Sheet, parse_sheet, read_sheet
+from foliobench.markets.files.sheet import NoNumbers, Sheet, parse_sheet, read_sheet
 from foliobench.markets.files.tabulating import read_panel
 from foliobench.model import Market
 from foliobench.options import ReadOptions
