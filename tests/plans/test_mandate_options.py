@@ -75,8 +75,9 @@ def test_bad_limits_are_explained(text, complaint):
 @pytest.mark.parametrize(
     "text",
     [
-        "asset,region,current\nA,NA,0.125\nB,,\n",
-        "My holdings, 2024\n\nTicker;region;Current (%)\nA;NA;12,5\nB;;-\n",
+        "asset,region,current\nB,,\nA,NA,0.125\n",
+        "My holdings, 2024\n\nTicker;region;Current (%)\nA;NA;12,5\nB;;-\nTotal;;12,5\nSource: "
+        "me\n",
         "region\tCURRENT\tAsset\nNA\t12.5 %\tA\n\t\tB\n",
     ],
 )

@@ -1,8 +1,8 @@
 """The table of assets: a row for each, with its limits, holding, cost and groups."""
 
+import logging
 import random
 import re
-from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from foliobench.options import ReadOptions
 # By asset and then by column. A number is a fraction, and a text names a group.
 AssetTable = dict[str, dict[str, float | str]]
 
+_log = logging.getLogger(__name__)
+
 MADE_UP = "made-up"
 NUMBERS = ("min_weight", "max_weight", "current", "cost")
 _NAMES = ("asset", "assets", "ticker", "symbol", "permno", "security", "stock", "name")
@@ -24,14 +26,16 @@ _SYNONYMS = {
     **dict.fromkeys(("weight", "current_weight", "holding", "holdings"), "current"),
     **dict.fromkeys(("costs", "transaction_cost", "trading_cost"), "cost"),
 }
+_TOTAL = re.compile(r"(?:[Gg]rand )?(?:[Tt]otal|TOTAL|Sum):?")
 _SECTORS = ("Banks", "Energy", "Health", "Retail", "Tech")
 
 
 def read_asset_table(path: Path, options: ReadOptions) -> AssetTable:
     """Only the code page is shared with the market's file."""
-    return _from_sheet(
-        read_sheet(path, replace(ReadOptions(), encoding=options.encoding), _is_heading)
-    )
+    sheet = read_sheet(path, ReadOptions(encoding=options.encoding), _is_heading)
+    for note in sheet.notes:
+        _log.warning("%s: %s.", path, note)
+    return _from_sheet(sheet)
 
 
 def from_frame(frame: Any) -> AssetTable:
@@ -67,7 +71,13 @@ def _from_sheet(sheet: Sheet) -> AssetTable:
             raise sheet.fault(
                 top, column, f"{headings[column]!r} would name groups: did you mean {near[0]}?"
             )
-    rows = range(top + 1, len(sheet.rows))
+    rows = [
+        row for row in range(top + 1, len(sheet.rows)) if not all(map(is_missing, sheet.rows[row]))
+    ]
+    while len(rows) > 1 and (
+        len(sheet.rows[rows[-1]]) == 1 or _TOTAL.fullmatch(_text(sheet.cell(rows[-1], named)))
+    ):
+        rows.pop()  # a footer, or a name with nothing to say
     numbers = (sheet.cell(row, at) for row in rows for at, key in enumerate(keys) if key in NUMBERS)
     mark, unsettled, _ = decimal_mark(numbers)
     mark = mark or ("," if "," in (unsettled or "") else ".")  # no share reaches a thousand
@@ -118,4 +128,4 @@ def _key(heading: str) -> str:
 
 
 def _text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+    return re.sub(r"^([0-9]+)\.0$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}"

@@ -67,9 +67,7 @@ def read_columns(body: Body, market_name: str) -> Columns:
     if security := _security(body):
         headers, market_name = headers[-1:], security
     headings = _with_fields(headers, numeric, market_name) or _named(body, names, numeric)
-    titles = next(
-        (row for row in reversed(headers) if all(row[column] for column in numeric)), names
-    )
+    titles = max([names, *headers], key=lambda row: sum(bool(field_of(row[at])) for at in numeric))
     return Columns(
         [replace(each, title=titles[each.column]) for each in headings],
         [Heading(column, names[column], None, titles[column]) for column in text],
