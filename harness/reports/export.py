@@ -46,7 +46,7 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                 "message": trial.message,
                 **_portfolio(trial, held.get(0, {}), trial.problem.variance_scale),
                 "alternatives": [
-                    _portfolio(row, held[row.place], trial.problem.variance_scale)
+                    _brief(_portfolio(row, held[row.place], trial.problem.variance_scale))
                     for row in alternatives[trial.id]
                 ],
                 "incumbents": _history(
@@ -83,7 +83,7 @@ def export_answer(solved: "Solved") -> Record:
         **_ending(form, outcome.status.value, outcome.killed, outcome.seconds, outcome.bound),
         "message": outcome.message,
         **found,
-        "alternatives": [_described(solved, each) for each in outcome.alternatives],
+        "alternatives": [_brief(_described(solved, each)) for each in outcome.alternatives],
         "incumbents": _history(form, outcome.history),
         "incumbent_evaluations": list(outcome.history_evaluations),
         "evaluations": outcome.usage.evaluations,
@@ -161,6 +161,14 @@ def _portfolio(
         "sharpe": sharpe_ratio(net - risk_free, figures.variance, variance_scale),
         "weights": weights,
     }
+
+
+def _brief(portfolio: Record) -> Record:
+    """An alternative says more only where it trades."""
+    trades = portfolio["turnover"] is not None
+    return (
+        portfolio if trades else {key: portfolio[key] for key in ("variance", "return", "weights")}
+    )
 
 
 def _described(solved: "Solved", portfolio: Portfolio | None) -> Record:

@@ -45,7 +45,16 @@ def test_solve_repeats_a_trial_of_a_run(smoked):
         "solve", "synthetic-31", "--target-return", trial["target_return"], "--solver", "cga-qp"
     )
     assert answer["weights"] == trial["weights"]
-    assert answer.keys() - trial.keys() == {"period", "highest_return", "least_variance"}
+    assert answer.keys() - trial.keys() == {
+        "period",
+        "highest_return",
+        "least_variance",
+        "risk_free",
+        "trades",
+        "limits",
+        "conflict",
+        "doubts",
+    }
     assert cli.json("solve", "synthetic-31", "--target-return", 1)["status"] == "infeasible"
 
 

@@ -3,7 +3,9 @@ from support.driving import ROGUES, rogue, run_suite, small_suite, write_port
 from support.generated import random_market
 
 from foliobench.errors import DataUnavailableError, InputError
+from foliobench.markets.synthetic import synthetic_market
 from foliobench.options import ConstraintOptions, ReadOptions, keys_of
+from foliobench.plans.constraining import constraints_for
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import Suite, built_in_suites, load_suite
 from foliobench.plugins.registry import configure, parse_solver
@@ -39,7 +41,10 @@ def test_the_built_in_suites_follow_their_protocols():
     suites = {name: load_suite(name) for name in built_in_suites()}
     paper, literature = suites["paper"], suites["literature"]
     assert (paper.points, paper.seeds, paper.time_limit) == (50, 5, 200)
-    assert str(paper.constraints) == "exactly 10 assets, weights 0.01 to 1"
+    assert (
+        str(constraints_for(synthetic_market(12), paper, 10))
+        == "exactly 10 assets, weights 0.01 to 1"
+    )
     assert (literature.points, literature.cardinality, literature.at_most) == (100, 10, True)
     assert [name for name, suite in suites.items() if suite.fallback] == ["default"]
 
