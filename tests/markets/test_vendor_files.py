@@ -344,3 +344,16 @@ def test_the_vendors_files(inputs_dir):
             assert [market.means[0], market.covariance[0, 0]] == pytest.approx(
                 [float(mean), float(variance)], rel=1e-5 if market.sample_size else 3e-4
             )
+
+
+@pytest.mark.parametrize("places", [2, 9, 12, 17])
+def test_a_large_body_is_parsed_to_the_last_bit_and_its_faults_are_placed(read, places):
+    drawn = np.random.default_rng(places).normal(0, 0.05, (3000, 40))
+    rows = [[f"{value:.{places}f}" for value in row] for row in drawn]
+    rows[0][0] = rows[-1][-1] = rows[70][3] = ""
+    exact = np.array([[float(cell or "nan") for cell in row] for row in rows])
+    frame = wide(rows, pd.bdate_range("2000", periods=3000), [f"A{each}" for each in range(40)])
+    assert read(frame).digest == load_market(exact).digest
+    frame.iloc[2000, 5] = "0.1.2"
+    with pytest.raises(InputError, match="line 2002, column 7: expected a number"):
+        read(frame)

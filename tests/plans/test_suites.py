@@ -46,7 +46,11 @@ def test_the_built_in_suites_follow_their_protocols():
         == "exactly 10 assets, weights 0.01 to 1"
     )
     assert (literature.points, literature.cardinality, literature.at_most) == (100, 10, True)
-    assert [name for name, suite in suites.items() if suite.fallback] == ["default"]
+    assert [name for name, suite in suites.items() if suite.fallback] == [
+        "default",
+        "hard",
+        "mandates",
+    ]
 
 
 def test_a_suite_file_has_paths_of_its_own_and_limits_by_asset(tmp_path):

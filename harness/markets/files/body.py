@@ -28,7 +28,7 @@ from foliobench.model import Floats
 from foliobench.model.names import find_name
 from foliobench.options import ReadOptions
 
-_SAMPLE, _BLOCK = 60, 20_000
+_SAMPLE, _BLOCK = 60, 100_000
 _ROLES = ("date", "asset", "value")
 _SUMMARY = re.compile(
     r"(?i)(?:grand )?(?:totals?|sum|summe|average|avg|count|min|max|median|std|stdev)\b.*"

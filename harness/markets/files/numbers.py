@@ -1,5 +1,6 @@
 """Numbers as people write them."""
 
+import io
 import math
 import re
 from collections import Counter
@@ -45,6 +46,7 @@ _MISSING = frozenset(
     ]
 )
 _GAPS = {form: "nan" for each in _MISSING for form in (each, each.upper())}
+_WORTH_PANDAS = 300_000  # characters
 MISSING_CODES = (-99.99, -999.0, -9999.0)
 _GROUPING = "'’ \u00a0\u202f\u2009"
 _CURRENCY = r"(?:(?:US|R|C|A|HK)?\$|[€£¥₹]|USD|EUR|GBP|CHF|JPY)"
@@ -105,7 +107,7 @@ def decimal_mark(cells: Iterable[Cell]) -> tuple[str | None, str | None, bool]:
 
 
 def plain_numbers(cells: list[Cell], mark: str) -> Floats | None:
-    """All at once, by numpy. None unless each is a bare number or a usual gap."""
+    """All at once. None unless each is a bare number or a usual gap."""
     try:
         text = "\t".join(cells)  # type: ignore[arg-type]
     except TypeError:
@@ -122,9 +124,22 @@ def plain_numbers(cells: list[Cell], mark: str) -> Floats | None:
 
 def _loaded(line: str) -> Floats | None:
     try:
-        return np.loadtxt([line], delimiter="\t", comments=None, ndmin=1)
+        if len(line) < _WORTH_PANDAS or not _is_short_decimals(line):
+            return np.loadtxt([line], delimiter="\t", comments=None, ndmin=1)
+        import pandas as pd
+
+        layout = {"header": None, "lineterminator": "\t", "skip_blank_lines": False, "sep": ";"}
+        return np.ravel(pd.read_csv(io.StringIO(line + "\t"), dtype=float, **layout).to_numpy())
     except ValueError:
         return None
+
+
+def _is_short_decimals(line: str) -> bool:
+    """pandas is twice as fast as numpy, but rounds rightly only up to 15 digits."""
+    raw = line.encode()
+    ends = np.flatnonzero(np.frombuffer(raw, np.uint8) == ord("\t"))
+    longest = np.diff(ends, prepend=-1, append=len(raw)).max() - 1
+    return bool(longest <= 15) and not raw.translate(None, b"0123456789.-\t")
 
 
 def parse_number(cell: Cell, mark: str) -> tuple[float, bool]:
