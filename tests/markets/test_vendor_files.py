@@ -162,6 +162,7 @@ def test_files_folders_and_archives(tmp_path, monkeypatch):
     for name in NAMES:
         wide()[[name]].set_axis(["Value"], axis=1)[::-1].to_csv(folder / f"{name}.csv.gz")
     (folder / "README.txt").write_text("Invented prices\n")
+    wide()[["ASH"]].set_axis(["Dividends"], axis=1)[::9].to_csv(folder / "paid.csv")
     assert_is(load_market(folder))
     assert_is(load_market(sorted(folder.glob("*.gz"))))
     with zipfile.ZipFile(tmp_path / "all.zip", "w", zipfile.ZIP_DEFLATED) as archive:
@@ -233,6 +234,10 @@ def with_value(values, where, value):
     ("values", "right"),
     [
         (1 + RETURNS, "gross-returns"),
+        (
+            np.array([[10, 20, 6], [14, 31, 13], [19, 21, 29], [13, 35, 15], [22, 27, 49.5]]),
+            "prices",
+        ),
         (100 + 100 * RETURNS, "gross-returns"),
         (0.15 + 5 * RETURNS, "percent-returns"),
         (with_value(RETURNS, (7, 0), -1.3), "log-returns"),
@@ -288,6 +293,9 @@ def test_an_index_is_known_by_its_name_or_its_moves_unless_it_is_tracked(read):
         X=returns.mean(axis=1), SP500=RETURNS[:, 0]
     )
     assert list(read(frame).doubts) == ["X", "SP500"]
+    assert list(read(wide().assign(Volume=PRICES[::-1, 0], LOW=PRICES[::-1, 1])).doubts) == [
+        "Volume"
+    ]
     assert list(read(frame, benchmark="X").doubts) == ["SP500"]
 
 

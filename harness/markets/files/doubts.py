@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from foliobench.markets.files.vocabulary import INDICES, RATES, plain
+from foliobench.markets.files.vocabulary import INDICES, RATES, is_no_value, plain
 from foliobench.model import Floats
 
 _SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
@@ -114,6 +114,8 @@ def _strangers(names: Sequence[str], returns: Floats) -> Found:
         for asset, word in enumerate(words)
         if asset not in rates and (INDICES.fullmatch(word) or names[asset].startswith("^"))
     }
+    for asset in (asset for asset, name in enumerate(names) if is_no_value(name)):
+        yield asset, "by its name it is no price or return. Unless it is an asset, DROP"
     for asset in rates if 2 * len(rates) <= len(names) else ():
         yield (
             asset,

@@ -46,7 +46,7 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
         covariance, intensity = ledoit_wolf(returns, covariance)
         notes.append(f"Ledoit–Wolf shrinkage of {intensity:.1%}")
     elif len(returns) <= len(names):
-        notes.append("fewer returns than assets, so the covariance is singular (see --shrink)")
+        notes.append("no more returns than assets, so the covariance is singular (see --shrink)")
     summary = f"{len(returns)} returns " + (
         "as fractions" if kind == "returns" else f"from {kind.replace('-', ' ')}"
     )

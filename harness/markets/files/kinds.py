@@ -159,6 +159,8 @@ class _Numbers:
         kinds = ["log-returns" if self._lowest < -1 else "returns", "percent-returns"]
         if self._are_levels:
             kinds = ["gross-returns"] if self._are_gross else ["prices"]
+        elif self._lowest > 0 and self._highest >= 0.2:
+            kinds = ["prices"] if self._lowest > 1 else ["prices", *kinds]
         elif self._too_rich and self._spread < 0.2:
             kinds.reverse()
         if fitting := [kind for kind in kinds if not self._objection(kind, advising=False)]:

@@ -21,6 +21,7 @@ from foliobench.markets.files.panel import Panel, listed
 from foliobench.markets.files.pard import is_pard, read_pard
 from foliobench.markets.files.sheet import NoNumbers, Sheet, parse_sheet, read_sheet
 from foliobench.markets.files.tabulating import read_panel
+from foliobench.markets.files.vocabulary import is_no_value
 from foliobench.model import Market
 from foliobench.options import ReadOptions
 
@@ -155,12 +156,15 @@ def _joined_files(source: str, files: list[File], options: ReadOptions, notes: l
             continue
         if isinstance(found, Market):
             raise InputError(f"{path} holds a covariance, and cannot be joined with other files")
+        if all(map(is_no_value, found.names)):
+            empty.append(path.name)
+            continue
         panels.append((stem_of(path), found))
         notes += sheet.notes
     if not panels:
         raise InputError(f"{source} has no file with rows of numbers")
     notes.insert(0, f"{len(panels)} files, joined on their dates")
-    notes += [f"ignored {listed(empty)}: no numbers"] * bool(empty)
+    notes += [f"ignored {listed(empty)}: no prices or returns"] * bool(empty)
     (_, first), *rest = panels
     # Each has the one heading, such as Value, for an asset of its own.
     by_file = len(first.names) == 1 and all(each.names == first.names for _, each in rest)
@@ -179,9 +183,9 @@ def _say(market: Market, source: str, summary: str, notes: list[str]) -> None:
     routine = not any(note.startswith(("dropped", "ignored", "check")) for note in notes)
     said = "; ".join(dict.fromkeys([summary, *notes]))
     _log.warning(
-        "Read %s: %d assets (%s); %s.",
+        "Read %s: %s (%s); %s.",
         source,
-        market.size,
+        f"{market.size} asset" + "s" * (market.size > 1),
         listed(market.assets, 4),
         said,
         extra={"routine": routine},

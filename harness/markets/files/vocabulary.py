@@ -92,5 +92,15 @@ def field_of(heading: str) -> str | None:
     return _BY_SPELLING.get(word)
 
 
+def is_no_value(heading: str) -> bool:
+    """Such as Volume. LOW and OPEN are tickers too."""
+    field = field_of(heading)
+    return (
+        field is not None
+        and kind_of_field(field) is None
+        and not (heading.isupper() and len(heading) < 5)
+    )
+
+
 def kind_of_field(field: str | None) -> str | None:
     return FIELDS[field].kind if field else None
