@@ -26,19 +26,14 @@ def answer_tables(solved: Solved, alternatives: int = 0) -> dict[str, Table]:
     if uses := solved.limit_uses:
         columns = (
             Column("rule", "rule"),
-            *(Column(key) for key in ("use", "bound", "binds")),
-            Column("shown", "use", str),
-            Column("state", "binds", str),
+            Column(
+                "use", "use", lambda use: str(use) if isinstance(use, int) else f"{100 * use:.3f} %"
+            ),
+            Column("bound"),
+            Column("binds", "binds", lambda binds: "yes" if binds else "no"),
         )
         rows = [
-            (
-                each.rule,
-                each.use,
-                each.bound,
-                each.binds,
-                f"{each.use:g}" if each.on_count else f"{100 * each.use:.3f} %",
-                "yes" if each.binds else "no",
-            )
+            (each.rule, int(each.use) if each.on_count else each.use, each.bound, each.binds)
             for each in uses
         ]
         tables["limits"] = Table("Limits", columns, [Section(None, rows)])
@@ -204,7 +199,7 @@ def _question(solved: Solved) -> str:
         return least
     return (
         f"{least} at {'an' if gain[0] == 'e' else 'a'} {gain} of "
-        f"{100 * periods * problem.target_return:.4g} % {period}"
+        f"{100 * periods * problem.target_return:.4g} % {period} or more"
     )
 
 
@@ -233,6 +228,8 @@ def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
         lines.append(
             f"Trading costs {100 * portfolio.cost:.4f} %, all of which is taken from one period's "
             f"return of {100 * portfolio.mean_return:.4f} %."
+            + " The yearly figure pays it in every period."
+            * ((count or 1) > 1)
         )
     return lines
 
@@ -261,6 +258,8 @@ def _out_of_reach(solved: Solved) -> list[str]:
             f"{'this mandate' if problem.mandate else 'these limits on the weights'}.",
             *lines,
         ]
+    if len(solved.conflict) == 1:
+        lines = ["The target is out of reach without the mandate's limits too."]
     (gain, risk), period = words_for(problem), problem.market.per_period
     count = problem.market.periods_a_year if solved.question.annual else None
     if problem.variance_cap is not None:

@@ -211,3 +211,18 @@ def test_a_benchmark_spans_the_mandate_and_stores_its_costs(database):
     assert first.target_return == pytest.approx(most_rewarding(first).net_return, rel=2e-3)
     with pytest.raises(foliobench.InputError, match=r"Tech <= 0\.2; Tech >= 0\.3"):
         make_plan(suite.overridden(limits=["Tech <= 0.2", "Banks <= 0.5", "Tech >= 0.3"]))
+
+
+def test_only_plug_ins_that_choose_assets_or_declare_it_run_under_a_mandate(tmp_path, solve):
+    (tmp_path / "mine.py").write_text(
+        "def chooser(problem, trial): trial.evaluate([0, 1, 2])\n"
+        "def weigher(problem, trial): trial.report([1 / 3] * 3 + [0] * 9)\n"
+        "def declared(problem, trial): weigher(problem, trial)\n"
+        "declared.handles_mandates = True\n"
+    )
+    _, problem = make_plan(small_suite("pbil-ls", limits=["1 <= 0.2"], form="weighted")).points[0]
+    endings = [
+        solve(problem, f"{tmp_path}/mine.py:{name}").status
+        for name in ("chooser", "weigher", "declared")
+    ]
+    assert endings == ["feasible", "unsupported", "invalid"]
