@@ -27,7 +27,7 @@ def wide(values=PRICES, dates=MONTHS, names=NAMES):
 
 
 def long(dates=MONTHS, **fields):
-    rows = len(next(iter(fields.values())))
+    rows = max(len(each) for each in fields.values() if np.ndim(each))
     columns = {
         name: np.broadcast_to(np.array(values, object), (rows, 3)).T.ravel()
         for name, values in fields.items()
@@ -365,3 +365,83 @@ def test_a_large_body_is_parsed_to_the_last_bit_and_its_faults_are_placed(read, 
     frame.iloc[2000, 5] = "0.1.2"
     with pytest.raises(InputError, match="line 2002, column 7: expected a number"):
         read(frame)
+
+
+@pytest.fixture
+def read_folder(tmp_path):
+    def read_files(*frames, **options):
+        for name, frame in zip(NAMES, frames, strict=False):
+            frame.to_csv(tmp_path / f"{name}.csv", index=frame.index.name is not None)
+        (tmp_path / "README.txt").write_text("Downloaded 2024\n")
+        return load_market(tmp_path, **options)
+
+    return read_files
+
+
+def test_short_files_are_not_refused_for_what_may_be_chance(read):
+    percent = np.array([[2.1, 3, 0.8], [-44, 1.5, 2], [5, -0.5, 1.2], [1, 2.5, -0.9]])
+    for kind in (None, "percent-returns"):
+        assert read(wide(percent), kind=kind).means == pytest.approx(percent.mean(axis=0) / 100)
+    high = 0.2 + RETURNS[:6]
+    assert read(wide(high), kind="returns").means == pytest.approx(high.mean(axis=0))
+    rich = with_value(0.02 + RETURNS[:6] / 9, (0, 0), -0.001)
+    assert read(wide(rich, DAYS)).means == pytest.approx(rich.mean(axis=0))
+    assert read(wide(100 + 100 * RETURNS[:9])).sample_size == 8
+    with pytest.raises(InputError, match="cannot be returns"):
+        read(wide(PRICES[:8, [0, 2]], names=["A", "B"]), kind="percent-returns")
+
+
+def test_tickers_serve_where_the_permanent_identifier_does_not(read):
+    assert_is(read(long(gvkey=[1004, 1004, 2176], tic=NAMES, close=PRICES)))
+    assert_is(read(long(permno=[1004, "", 2176], ticker=NAMES, close=PRICES)))
+
+
+@pytest.mark.parametrize(
+    ("headings", "names"),
+    [
+        (["Stock", "Bond", "Price"], None),
+        (["High Yield", "Low Vol", "Close Brothers"], None),
+        ([f"{name} adj close" for name in NAMES], NAMES),
+    ],
+)
+def test_names_are_not_taken_for_fields(read, headings, names):
+    cents = np.rint(100 * PRICES).astype(int)
+    assert_is(read(wide(cents, names=headings)), names=names or headings)
+
+
+def test_files_of_one_asset_may_differ_in_their_fields(read_folder):
+    ash, box, elm = (wide()[name] for name in NAMES)
+    assert_is(
+        read_folder(
+            ash.to_frame("Close").assign(Turnover=9 * box, Trades=7),
+            box.to_frame("Close").assign(Shares=5000),
+            elm.to_frame("NAV").rename(columns={"NAV": "ELM"}),
+        )
+    )
+    crsp = (wide(RETURNS)[name].to_frame("RET").assign(PRC=50.0) for name in NAMES)
+    assert_is(read_folder(*crsp))
+
+
+def test_yearly_files_are_joined_on_the_permanent_identifier(read_folder):
+    tickers = np.array([["ELM", "BOX", "OLD"]] * 20 + [NAMES] * 20)
+    frame = long(PERMNO=[70011, 10148, 70285], TICKER=tickers, RET=RETURNS)
+    is_late = frame.index % 40 >= 20
+    assert_is(read_folder(frame[is_late], frame[~is_late]))
+
+
+def test_returns_in_other_units_or_periods_are_not_joined_in_silence(read_folder, caplog):
+    ash, box, elm = (wide(RETURNS)[[name]] for name in NAMES)
+    with pytest.raises(InputError, match="ASH, BOX may be in fractions, and ELM in percent"):
+        read_folder(ash, box, 100 * elm)
+    read_folder(ash, 100 * box, 100 * elm)
+    assert "check --kind: ASH may be in fractions" in caplog.text
+    with pytest.raises(InputError, match="ELM has a return each day, and ASH each month"):
+        read_folder(ash, box, elm.resample("D").ffill())
+
+
+def test_percentages_by_a_title_and_of_logarithms(read):
+    assert_is(read(f"Returns in percent\n{wide(5 * RETURNS).to_csv()}"), RETURNS / 20)
+    assert_is(read(wide(100 * np.log1p(RETURNS)), kind="log-returns"))
+    assert_is(read(wide(100 * np.log1p(RETURNS)).add_suffix(" logret")))
+    with pytest.raises(InputError, match="--kind prices"):
+        read(wide(PRICES / PRICES[0] / 9))

@@ -1,5 +1,6 @@
 """From prices or returns to a market: simple returns, and their sample mean and covariance."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import period_of
 from foliobench.markets.files.doubts import find_doubts
-from foliobench.markets.files.joining import aligned
+from foliobench.markets.files.joining import aligned, check_one_period
 from foliobench.markets.files.kinds import settle_kind
 from foliobench.markets.files.panel import Panel, listed
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
@@ -21,12 +22,15 @@ _LONGEST_BRIDGE = 3  # dates left out, as over a holiday, that one return may sp
 
 def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) -> tuple[Market, str]:
     """The market, and in words what it was made from. `notes` gets what was dropped."""
-    panel = aligned(_in_order(_without(panel, options.drop, notes), options.order, notes), notes)
+    panel = _without(_by_ticker(panel), options.drop, notes)
+    panel = aligned(_in_order(panel, options.order, notes), notes)
     if len(panel.values) < 2:
         raise InputError(f"{panel.source} has only one row of numbers")
     period = period_of(panel.dates) if panel.dates else panel.period
     kind, values = settle_kind(panel, period, options.kind, notes)
     panel = replace(panel, values=values, period=period, kind=kind)
+    if kind != "prices" and options.gaps == "common-dates":
+        check_one_period(panel)
     try:
         returns, rows, assets = _returns(panel, options.gaps, notes)
     except _TooFew as error:
@@ -66,6 +70,18 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
 
 class _TooFew(InputError):
     """Too little is left by this way with gaps."""
+
+
+def _by_ticker(panel: Panel) -> Panel:
+    """A permanent identifier takes its last ticker, unless that is shared."""
+    names = [panel.tickers.get(key, key) for key in panel.names]
+    uses = Counter(names)
+    return replace(
+        panel,
+        names=[
+            name if uses[name] == 1 else key for key, name in zip(panel.names, names, strict=True)
+        ],
+    )
 
 
 def _without(panel: Panel, unwanted: tuple[str, ...], notes: list[str]) -> Panel:
@@ -133,7 +149,8 @@ def _other_ways(panel: Panel, tried: str) -> str:
         return ""
     return (
         f". Its assets have too few dates in common: {panel.names[counts.argmin()]} has "
-        f"{counts.min()} of {len(panel.values)}"
+        f"{counts.min()} of {len(panel.values)}. Dates that stand for one period, "
+        "such as a month's first and last days, must be written alike"
     )
 
 

@@ -144,7 +144,13 @@ def _with_fields(headers: list[list[str]], numeric: list[int], market_name: str)
         wanted = [
             plain(cell) for cell, field in zip(row, fields, strict=True) if kind_of_field(field)
         ]
-        wanted = [word for word in wanted if len(filled) > 1 or word not in LIKE_TICKERS]
+        wanted = [
+            word
+            for word in wanted
+            if len(filled) > 1 or len(set(wanted)) > 1 or word not in LIKE_TICKERS
+        ]
+        if len(filled) == 1 and fields.count("adjusted close") > 1:
+            break  # each has its asset's name in it
         if wanted and (2 * fields.count(None) < len(fields) or "pxlast" in wanted):
             others = filled[:place] + filled[place + 1 :]
             names = max(others, key=lambda cells: len(set(cells)), default=[market_name] * len(row))
@@ -152,7 +158,14 @@ def _with_fields(headers: list[list[str]], numeric: list[int], market_name: str)
     for row in filled:
         for pattern in _JOINED:
             matches = [pattern.fullmatch(cell) for cell in row]
-            if 2 * sum(map(bool, matches)) > len(row):
+            # High Yield and Close Brothers are names: an asset has a price, or several fields.
+            uses = Counter(m["name"] for m in matches if m)
+            sound = [
+                m
+                for m in matches
+                if m and (uses[m["name"]] > 1 or kind_of_field(field_of(m["field"])))
+            ]
+            if 2 * len(sound) > len(row):
                 return [
                     Heading(at, m["name"], field_of(m["field"]))
                     if m

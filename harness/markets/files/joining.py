@@ -22,13 +22,17 @@ _PERIODS: dict[str, tuple[Callable[[datetime], Hashable], int]] = {
 
 def join(source: str, panels: Sequence[Panel]) -> Panel:
     """On their dates. An asset may be in several, if they agree where they overlap."""
+    # Only these hints are checked by the numbers, and so can speak for a panel that has none.
+    hint = next((each.hint for each in panels if each.hint), None)
+    hints = (hint, None) if hint in ("prices", "any-returns") else (hint,)
     for each in panels:
         if each.dates is None:
             raise InputError(
                 f"{each.source} has no dates to join it on. Give a covariance with --covariance"
             )
-        if (each.kind, each.hint) != (panels[0].kind, panels[0].hint):
-            raise InputError(f"{each.source} and {panels[0].source} hold different kinds of number")
+        if each.kind != panels[0].kind or each.hint not in hints:
+            other = next(one for one in panels if (one.kind, one.hint) != (each.kind, each.hint))
+            raise InputError(f"{each.source} and {other.source} hold different kinds of number")
     columns = {
         name: at
         for at, name in enumerate(dict.fromkeys(name for each in panels for name in each.names))
@@ -58,9 +62,9 @@ def join(source: str, panels: Sequence[Panel]) -> Panel:
                 )
         return InputError(f"{source}, {calendar[row]:%Y-%m-%d}: {message}")
 
-    return replace(
-        panels[0], source=source, names=names, values=values, dates=calendar, fault=fault
-    )
+    by_age = sorted(panels, key=lambda each: (each.dates or [])[-1:])
+    tickers = {key: name for each in by_age for key, name in each.tickers.items()}
+    return Panel(source, names, values, calendar, fault, panels[0].kind, hint, tickers=tickers)
 
 
 def aligned(panel: Panel, notes: list[str]) -> Panel:
@@ -90,6 +94,27 @@ def own_period(panel: Panel) -> str | None:
     )
     periods = [period_of(each) for each in owns if len(each) > 1]
     return max(periods, key=periods.count, default=None)
+
+
+def check_one_period(panel: Panel) -> None:
+    """Prices of any period can be matched by date, but a day's return is not a month's."""
+    calendar = panel.dates or []
+    if not calendar or not np.isnan(panel.values).any():
+        return
+    days = np.array([date.toordinal() for date in calendar])
+    owns = dict(
+        zip(panel.names, (np.flatnonzero(~np.isnan(each)) for each in panel.values.T), strict=True)
+    )
+    steps = {
+        name: float(np.median(np.diff(days[rows]))) for name, rows in owns.items() if len(rows) > 3
+    }
+    ends = [pick(steps, key=steps.__getitem__) for pick in (min, max) if steps]
+    periods = [period_of([calendar[row] for row in owns[name]]) for name in ends]
+    if len(set(periods) - {None}) > 1:
+        raise InputError(
+            f"{panel.source}: {ends[0]} has a return each {periods[0]}, and {ends[1]} each "
+            f"{periods[1]}. Give returns of one period, or prices"
+        )
 
 
 def _by_day(panel: Panel, _: str) -> Panel:

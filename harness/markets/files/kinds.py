@@ -14,6 +14,8 @@ from foliobench.markets.files.vocabulary import NUMBER_CODES
 from foliobench.model import Floats
 from foliobench.model.market import PERIODS_A_YEAR
 
+_FEW_ROWS = 10  # up to which a pattern may be chance, and gets a notice in place of a refusal
+
 
 def settle_kind(
     panel: Panel, period: str | None, given: str | None, notes: list[str]
@@ -21,11 +23,14 @@ def settle_kind(
     """The kind, and the values as prices or as simple returns."""
     if panel.kind and given in ("prices", "gross-returns"):
         raise InputError(f"{panel.source} holds percentages, which cannot be --kind {given}")
-    numbers = _Numbers(panel, period, notes)
+    numbers = _Numbers(panel, period, given, notes)
     stated = panel.kind or given or (None if panel.hint == "any-returns" else panel.hint)
     kind = stated or numbers.evident_kind()
     if stated == panel.hint == "log-returns" and not given:
         notes.append("log returns by their headings (see --kind)")
+    if kind == "log-returns" and numbers.are_percentages and numbers.objection(kind):
+        kind = "percent-returns"
+        notes.append("check: taken as percentages, being too large for log returns otherwise")
     if objection := numbers.objection(kind):
         raise objection
     if doubt := numbers.doubt(kind):
@@ -34,18 +39,22 @@ def settle_kind(
     if kind == "gross-returns":
         return kind, values / numbers.gross_base - 1
     values = values / 100 if kind == "percent-returns" else values
-    if kind == "log-returns" or (panel.kind and "log-returns" in (given, panel.hint)):
+    if kind == "log-returns" or (
+        kind == "percent-returns" and "log-returns" in (given, panel.hint)
+    ):
         # Not numpy's, whose last digit depends on the CPU.
         return "log-returns", np.vectorize(math.expm1)(np.minimum(values, 700))
     return kind, values
 
 
 class _Numbers:
-    def __init__(self, panel: Panel, period: str | None, notes: list[str]) -> None:
+    def __init__(
+        self, panel: Panel, period: str | None, given: str | None, notes: list[str]
+    ) -> None:
         self._panel, self._period, self.values = panel, period, panel.values
         self._periods = PERIODS_A_YEAR.get(period or "")
         coded = np.isin(panel.values, NUMBER_CODES)
-        if coded.any() and not (panel.values[~coded] < -1).any() and not panel.kind:
+        if coded.any() and not panel.kind and _can_hold_codes(panel.values[~coded], given):
             self.values = np.where(coded, np.nan, panel.values)
             notes.append(f"took {coded.sum()} code(s) such as {panel.values[coded][0]:g} as gaps")
         named = (
@@ -63,18 +72,21 @@ class _Numbers:
     def evident_kind(self) -> str:
         if self._is_mixed():
             return "returns"  # to be refused
-        if self._are_levels and not self._are_gross:
+        is_short = len(self.values) <= _FEW_ROWS
+        if self._are_levels and (not self._are_gross or (is_short and self.gross_base > 1)):
             return "prices"
         spread = self._spread
         if self._lowest < 0 and not self._are_levels:
             if (
                 self._lowest >= -1
                 and spread < (0.08 if self._period == "day" else 0.2)
-                and not self._too_rich
+                and (is_short or not self._too_rich)
             ):
                 return "returns"
-            if self._lowest < -1 and 0.4 < spread < 60:
+            if self.are_percentages:
                 return "percent-returns"
+        if units := self._mixed_units():
+            raise InputError(f"{self._panel.source}: {units}. Give them all in one unit")
         if self._lowest < -1 and not self.objection("log-returns"):
             raise self._loss_beyond_all()
         doubt = self.doubt("prices") if self._are_gross else self.doubt("returns")
@@ -108,7 +120,11 @@ class _Numbers:
                 f"as percentages, a typical asset's volatility is only {self._yearly_spread:.2g} % "
                 f"a year"
             )
-        return None
+        return self._mixed_units() if kind.endswith("returns") and not self._panel.kind else None
+
+    @cached_property
+    def are_percentages(self) -> bool:
+        return self._lowest < -1 and 0.4 < self._spread < 60 and not self._are_levels
 
     @cached_property
     def gross_base(self) -> float:
@@ -159,7 +175,7 @@ class _Numbers:
         kinds = ["log-returns" if self._lowest < -1 else "returns", "percent-returns"]
         if self._are_levels:
             kinds = ["gross-returns"] if self._are_gross else ["prices"]
-        elif self._lowest > 0 and self._highest >= 0.2:
+        elif self._lowest > 0 and (self._highest >= 0.2 or self._wander):
             kinds = ["prices"] if self._lowest > 1 else ["prices", *kinds]
         elif self._too_rich and self._spread < 0.2:
             kinds.reverse()
@@ -214,9 +230,17 @@ class _Numbers:
             return False
         typical = float(np.median(column[column > 0]))
         highest = 0.6 / self._periods if self._periods else 0.15
-        return typical > 1 or (
-            _steps(column) < 0.2 and typical > (highest if len(column) > 5 else 0.5)
-        )
+        is_steady = len(column) > 5 and _steps(column) < (0.2 if len(column) > _FEW_ROWS else 0.05)
+        return typical > 1 or (_steps(column) < 0.2 and typical > (highest if is_steady else 0.5))
+
+    def _mixed_units(self) -> str | None:
+        sizes = {name: float(abs(each).mean()) for name, each in self._signed.items()}
+        loud = [name for name, size in sizes.items() if size > 0.4]
+        usual = np.median([sizes[name] for name in loud]) if loud else 0
+        quiet = [name for name, size in sizes.items() if size < min(usual / 40, 0.1)]
+        if not quiet:
+            return None
+        return f"{listed(quiet, 3)} may be in fractions, and {listed(loud, 3)} in percent"
 
     @cached_property
     def _are_levels(self) -> bool:
@@ -265,6 +289,14 @@ class _Numbers:
         return self._lowest < 0.2 and mean > max(
             limit, 3 * self._spread / math.sqrt(len(self.values))
         )
+
+
+def _can_hold_codes(others: Floats, given: str | None) -> bool:
+    """Whether they are fractions or prices: among percentages, −44 is a loss."""
+    others = others[~np.isnan(others)]
+    if not len(others) or others.min() < -1:
+        return False
+    return bool(np.median(abs(others)) < 0.3 or (others.min() > 0 and given != "percent-returns"))
 
 
 def _steps(column: Floats) -> float:

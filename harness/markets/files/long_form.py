@@ -1,6 +1,7 @@
 """A table with a row for each asset and date: whose each row is, and which column is its value."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from foliobench.errors import InputError
 from foliobench.markets.files import vocabulary
 from foliobench.markets.files.body import Body, named_column, read_numbers
 from foliobench.markets.files.headings import Columns, Heading, best_field, text_of
-from foliobench.markets.files.numbers import is_missing, whole_number
+from foliobench.markets.files.numbers import Cell, is_missing, whole_number
 from foliobench.markets.files.vocabulary import field_of, kind_of_field, plain
 from foliobench.model import Floats
 from foliobench.options import ReadOptions
@@ -25,36 +26,49 @@ def asset_column(body: Body, columns: Columns, options: ReadOptions) -> int | No
     has_field = any(kind_of_field(field_of(each.title)) for each in columns.numeric)
     if repeats or has_field or (columns.text and len(columns.numeric) == 1):
         found = _headed(columns, vocabulary.PERMANENT_IDS + vocabulary.SYMBOLS)
-        if found and (
-            repeats or found in columns.text or whole_number(body.column(found.column)[0])
-        ):
-            return found.column
+        if found and (repeats or found in columns.text or _are_identifiers(body, found)):
+            return _sounder(body, columns, found.column, stamps)
     return columns.text[0].column if repeats and columns.text else None
 
 
-def assets_of(body: Body, columns: Columns, column: int) -> list[str]:
-    """A name for each row. A permanent identifier takes its last ticker, unless that is shared."""
-    keys = _texts(body, column)
+def _are_identifiers(body: Body, heading: Heading) -> bool:
+    """And not whole prices under a heading such as Stock."""
+    cells = body.column(heading.column)
+    return bool(whole_number(cells[0])) and 2 * len(set(cells)) <= len(cells)
+
+
+def _sounder(body: Body, columns: Columns, column: int, stamps: Sequence[Cell]) -> int:
+    """The ticker's column, where only that tells every row apart."""
+    ticker = _headed(columns, vocabulary.SYMBOLS[:3])
+    if ticker is None or ticker.column == column or "" in (names := _texts(body, ticker.column)):
+        return column
+    keys = _keys(body, columns, column)
+    by_key, by_name = (len(set(zip(each, stamps, strict=True))) for each in (keys, names))
+    return ticker.column if "" in keys or by_name > by_key else column
+
+
+def _keys(body: Body, columns: Columns, column: int) -> list[str]:
+    keys, permanent = _texts(body, column), _headed(columns, vocabulary.PERMANENT_IDS)
+    share_class = _headed(columns, vocabulary.SHARE_CLASSES)
+    if not (permanent and permanent.column == column and share_class):
+        return keys
+    pairs = list(zip(keys, _texts(body, share_class.column), strict=True))
+    classes = Counter(key for key, _ in set(pairs))
+    return [key if classes[key] == 1 else f"{key}-{own}" for key, own in pairs]
+
+
+def assets_of(body: Body, columns: Columns, column: int) -> tuple[list[str], dict[str, str]]:
+    """Whose each row is; and if that is a permanent identifier, each one's last ticker."""
+    keys = _keys(body, columns, column)
     if "" in keys:
         raise body.sheet.fault(body.rows[keys.index("")], column, "expected a symbol")
     permanent = _headed(columns, vocabulary.PERMANENT_IDS)
-    if permanent is None or permanent.column != column:
-        return keys
-    if share_class := _headed(columns, vocabulary.SHARE_CLASSES):
-        pairs = list(zip(keys, _texts(body, share_class.column), strict=True))
-        classes = Counter(key for key, _ in set(pairs))
-        keys = [key if classes[key] == 1 else f"{key}-{own}" for key, own in pairs]
     ticker = _headed(columns, vocabulary.SYMBOLS[:3])
-    if ticker is None:
-        return keys
-    last = {
-        key: name
-        for key, name in zip(keys, _texts(body, ticker.column), strict=True)
-        if not is_missing(name)
-    }
-    uses = Counter(last.values())
+    if not (permanent and permanent.column == column and ticker):
+        return keys, {}
     body.sheet.notes.append(f"assets by {permanent.title}, named by their last {ticker.title}")
-    return [last[key] if uses[last.get(key, "")] == 1 else key for key in keys]
+    pairs = zip(keys, _texts(body, ticker.column), strict=True)
+    return keys, {key: name for key, name in pairs if not is_missing(name)}
 
 
 def values_of(

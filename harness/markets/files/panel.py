@@ -1,7 +1,7 @@
 """One column of values for each asset, oldest first."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from foliobench.errors import InputError
@@ -21,6 +21,7 @@ class Panel:
     kind: str | None = None
     hint: str | None = None
     period: str | None = None  # where the format says it, and no dates do
+    tickers: dict[str, str] = field(default_factory=dict)  # of names that are identifiers
 
     def when(self, row: int) -> str:
         return f"{self.dates[row]:%Y-%m-%d}" if self.dates else f"{self.period or 'row'} {row + 1}"

@@ -21,7 +21,7 @@ from foliobench.markets.files.panel import Panel, listed
 from foliobench.markets.files.pard import is_pard, read_pard
 from foliobench.markets.files.sheet import NoNumbers, Sheet, parse_sheet, read_sheet
 from foliobench.markets.files.tabulating import read_panel
-from foliobench.markets.files.vocabulary import is_no_value
+from foliobench.markets.files.vocabulary import NOT_DATA, is_no_value, plain
 from foliobench.model import Market
 from foliobench.options import ReadOptions
 
@@ -148,6 +148,9 @@ def _stacked_panels(
 def _joined_files(source: str, files: list[File], options: ReadOptions, notes: list[str]) -> Panel:
     panels, empty = [], []
     for path, raw in files:
+        if plain(stem_of(path)) in NOT_DATA:
+            empty.append(path.name)
+            continue
         try:
             sheet = parse_sheet(path, raw, options)
             found = _contents(stem_of(path), sheet, options)

@@ -12,7 +12,7 @@ from foliobench.markets.files import dates, long_form
 from foliobench.markets.files.body import Body, named_column, read_numbers
 from foliobench.markets.files.headings import Columns, Heading, best_field, text_of
 from foliobench.markets.files.panel import Panel, check_size
-from foliobench.markets.files.vocabulary import LOG_RETURNS, kind_of_field
+from foliobench.markets.files.vocabulary import IN_PERCENT, LOG_RETURNS, kind_of_field
 from foliobench.model import Floats, Integers
 from foliobench.options import ReadOptions
 
@@ -30,14 +30,14 @@ def read_panel(body: Body, columns: Columns, options: ReadOptions) -> Panel:
         names = [each.name for each in headings]
         check_size(sheet.source, len(names), len(calendar or rows))
         cells, percent = read_numbers(body, [each.column for each in headings], options)
-        groups = 1
+        groups, tickers = 1, dict[str, str]()
     else:
         if calendar is None:
             raise InputError(
                 f"{sheet.source} is in long form, and has no dates: name them with --columns "
                 f"date=NAME"
             )
-        owners = long_form.assets_of(body, columns, asset)
+        owners, tickers = long_form.assets_of(body, columns, asset)
         places = {name: place for place, name in enumerate(dict.fromkeys(owners))}
         names, groups = list(places), len(places)
         check_size(sheet.source, groups, len(calendar))
@@ -59,7 +59,11 @@ def read_panel(body: Body, columns: Columns, options: ReadOptions) -> Panel:
     above = (str(cell) for row in sheet.rows[: body.rows[0]] for cell in row)
     if not (hint or options.kind) and any(map(LOG_RETURNS.search, above)):
         sheet.notes.append("check --kind: it speaks of log returns, which need --kind log-returns")
-    return Panel(sheet.source, names, values.reshape(-1, len(names)), calendar, fault, kind, hint)
+    titles = (str(row[0]) for row in sheet.rows[: body.rows[0]] if len(set(row) - {""}) == 1)
+    if hint in (None, "any-returns") and any(map(IN_PERCENT.search, titles)) and (values < 0).any():
+        hint = "percent-returns"
+    values = values.reshape(-1, len(names))
+    return Panel(sheet.source, names, values, calendar, fault, kind, hint, tickers=tickers)
 
 
 def _placed(body: Body, cells: Floats, slots: Integers, count: int) -> tuple[Floats, Integers]:

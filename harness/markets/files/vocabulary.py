@@ -36,8 +36,8 @@ FIELDS = {
     "other": Field(
         None,
         "open high low volume vol change dividends stocksplits capitalgains adjopen adjhigh adjlow "
-        "adjvolume "
-        "pxopen pxhigh pxlow pxvolume pxbid pxask pxmid curmktcap chgpct1d openint time shrout "
+        "adjvolume turnover trades shares sharesoutstanding marketcap vwap bid ask openint time "
+        "pxopen pxhigh pxlow pxvolume pxbid pxask pxmid curmktcap chgpct1d shrout "
         "otwarcie najwyzszy najnizszy wolumen",
     ),
 }
@@ -70,6 +70,8 @@ LOG_RETURNS = re.compile(
     r"(?i)(?<![a-z])(?:log|ln)(?:arithmic)?[-_. (]*ret(?:urns?)?\)?(?![a-z])|continuously "
     r"compounded"
 )
+IN_PERCENT = re.compile(r"(?i)\bin (?:per ?cent\b|%)|\(%\)|\bpercent(?:age)? returns")
+NOT_DATA = ("readme", "license", "licence", "changelog", "disclaimer")  # names of files
 INDICES = re.compile(
     r"(?:sp|sandp|ftse|russell|nikkei|nasdaq|cac|dax|asx|csi|(?:euro)?stoxx|stxe)[0-9]{2,4}|spx|gspc|djia|sx5e"
     r"|(?:price|market)?index|benchmark|market|mkt(?:rf)?|[ve]wret[dx]|sprtrn|msci(?:world|acwi|em)"
