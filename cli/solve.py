@@ -118,6 +118,10 @@ def solve(
             "--alternatives has no effect with --frontier, except in JSON",
         ),
         (
+            alternatives and format is AnswerFormat.CSV and not (table or frontier),
+            "--alternatives has no effect in CSV without --table alternatives",
+        ),
+        (
             table and (frontier or format is AnswerFormat.JSON),
             "--table has no effect with --frontier or in JSON",
         ),

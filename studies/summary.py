@@ -185,7 +185,9 @@ def _verdict(summary: Summary) -> Table | None:
     if verdict.looks > 1:
         cautions.append(f"{verdict.looks} winners have now met these points, so that p is too low.")
     if verdict.unproved:
-        cautions.append(f"At {verdict.unproved} points the gap is only to the best known.")
+        cautions.append(
+            f"At {remarks.counted(verdict.unproved, 'point')} the gap is only to the best known."
+        )
     return Table(
         "Mean gap on the held-out points", columns, [Section(None, [row])], notes, cautions
     )

@@ -76,8 +76,13 @@ class Tuning:
             save_study(self._database, record)
         for what, value in definition.items():
             if record.definition.get(what) != value:
+                other = (
+                    "other points, constraints or mandate"
+                    if what == "points"
+                    else f"another {what}"
+                )
                 raise InputError(
-                    f"cannot resume the study {self._name} with another {what}: it began with "
+                    f"cannot resume the study {self._name} with {other}: it began with "
                     f"{record.definition.get(what)}, and this is {value}. Choose a new --study name"
                 )
         for run in list_runs(self._database, schema.runs.c.study == self._name):

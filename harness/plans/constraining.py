@@ -70,15 +70,13 @@ def _rows(market: Market, suite: Suite) -> Rows:
             else read_asset_table(user_path(table), suite)
         )
     source = suite.assets if isinstance(suite.assets, str) else "the table of assets"
-    return _placed(
-        market,
-        {
-            name: row
-            for name, row in table.items()
-            if name != market.benchmark or name in market.assets
-        },
-        source,
-    )
+    tracked = None if market.benchmark in market.assets else market.benchmark
+    if tracked and table.get(tracked, {}).get("current"):
+        raise InputError(
+            f"{source} holds some {tracked}, which as the benchmark is no asset. To hold or sell "
+            f"it, copy its prices under another name; to count it as cash, empty its holding"
+        )
+    return _placed(market, {name: row for name, row in table.items() if name != tracked}, source)
 
 
 def _placed(market: Market, by_name: Mapping[str, Any], source: str) -> dict[int, Any]:

@@ -121,13 +121,16 @@ def _broke(scored: ScoredTrial) -> bool:
 def _lost_markets(base: ScoredRun, new: ScoredRun, pairs: list[Pair]) -> list[str]:
     compared = {pair.good.scored.trial.market.digest for pair in pairs}
     digests = {market.name: market.digest for market in new.stored.markets}
+
+    def cause(name: str, digest: str) -> str:
+        if name not in digests:
+            return ""
+        if digests[name] != digest:
+            return ": its numbers differ"
+        return ": its trials there differ in their solvers, constraints, mandate or targets"
+
     return [
-        f"{new.stored.run.title} lost the market {market.name}"
-        + (
-            ": its numbers differ"
-            if digests.get(market.name, market.digest) != market.digest
-            else ""
-        )
+        f"{new.stored.run.title} lost the market {market.name}{cause(market.name, market.digest)}"
         for market in base.stored.markets
         if market.digest not in compared
     ]

@@ -400,6 +400,9 @@ def test_tickers_serve_where_the_permanent_identifier_does_not(read):
     ("headings", "names"),
     [
         (["Stock", "Bond", "Price"], None),
+        (["Shares", "Total Return", "Bonds"], None),
+        (["RET", "LAST", "AAA"], None),
+        (["Low Vol", "High Vol", "Momentum"], None),
         (["High Yield", "Low Vol", "Close Brothers"], None),
         ([f"{name} adj close" for name in NAMES], NAMES),
     ],
@@ -415,7 +418,7 @@ def test_files_of_one_asset_may_differ_in_their_fields(read_folder):
         read_folder(
             ash.to_frame("Close").assign(Turnover=9 * box, Trades=7),
             box.to_frame("Close").assign(Shares=5000),
-            elm.to_frame("NAV").rename(columns={"NAV": "ELM"}),
+            elm.to_frame("NAV"),
         )
     )
     crsp = (wide(RETURNS)[name].to_frame("RET").assign(PRC=50.0) for name in NAMES)
@@ -427,6 +430,8 @@ def test_yearly_files_are_joined_on_the_permanent_identifier(read_folder):
     frame = long(PERMNO=[70011, 10148, 70285], TICKER=tickers, RET=RETURNS)
     is_late = frame.index % 40 >= 20
     assert_is(read_folder(frame[is_late], frame[~is_late]))
+    newest_first = frame.sort_values("date", ascending=False, kind="stable")
+    assert_is(read_folder(newest_first, newest_first))
 
 
 def test_returns_in_other_units_or_periods_are_not_joined_in_silence(read_folder, caplog):
@@ -435,12 +440,18 @@ def test_returns_in_other_units_or_periods_are_not_joined_in_silence(read_folder
         read_folder(ash, box, 100 * elm)
     read_folder(ash, 100 * box, 100 * elm)
     assert "check --kind: ASH may be in fractions" in caplog.text
+    read_folder(wide()[["ASH"]], wide()[["BOX"]], 1 + elm)
+    assert "ELM may be 1 + return" in caplog.text
     with pytest.raises(InputError, match="ELM has a return each day, and ASH each month"):
         read_folder(ash, box, elm.resample("D").ffill())
 
 
 def test_percentages_by_a_title_and_of_logarithms(read):
-    assert_is(read(f"Returns in percent\n{wide(5 * RETURNS).to_csv()}"), RETURNS / 20)
+    assert_is(read(f"Returns in percent\n{wide(10 * RETURNS).to_csv()}"), RETURNS / 10)
+    for title in ("Returns (%)", "Returns, not in percent"):
+        assert_is(read(f"{title}\n{wide(RETURNS).to_csv()}"))
+    quiet = wide(100 * np.log1p(RETURNS / 4), DAYS).to_csv()
+    assert_is(read(f"Log returns in percent\n{quiet}", kind="log-returns"), RETURNS / 4)
     assert_is(read(wide(100 * np.log1p(RETURNS)), kind="log-returns"))
     assert_is(read(wide(100 * np.log1p(RETURNS)).add_suffix(" logret")))
     with pytest.raises(InputError, match="--kind prices"):

@@ -9,6 +9,7 @@ from foliobench.markets.files.body import Body, has_fractions, is_counter
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
 from foliobench.markets.files.vocabulary import (
     FIELDS,
+    LIKE_ASSETS,
     LIKE_TICKERS,
     SYMBOLS,
     field_of,
@@ -140,18 +141,9 @@ def _with_fields(headers: list[list[str]], numeric: list[int], market_name: str)
     filled = [_filled_rightwards(row, numeric) for row in headers]
     for place, row in enumerate(filled):
         fields = [field_of(cell) for cell in row]
-        # Alone, a row of LOW, OPEN and RET may as well be tickers.
-        wanted = [
-            plain(cell) for cell, field in zip(row, fields, strict=True) if kind_of_field(field)
-        ]
-        wanted = [
-            word
-            for word in wanted
-            if len(filled) > 1 or len(set(wanted)) > 1 or word not in LIKE_TICKERS
-        ]
         if len(filled) == 1 and fields.count("adjusted close") > 1:
             break  # each has its asset's name in it
-        if wanted and (2 * fields.count(None) < len(fields) or "pxlast" in wanted):
+        if _are_fields(row, is_alone=len(filled) == 1):
             others = filled[:place] + filled[place + 1 :]
             names = max(others, key=lambda cells: len(set(cells)), default=[market_name] * len(row))
             return list(map(Heading, numeric, names, fields))
@@ -165,7 +157,8 @@ def _with_fields(headers: list[list[str]], numeric: list[int], market_name: str)
                 for m in matches
                 if m and (uses[m["name"]] > 1 or kind_of_field(field_of(m["field"])))
             ]
-            if 2 * len(sound) > len(row):
+            is_sure = {m["field"].lower() for m in sound} - {"high", "low"}
+            if is_sure and 2 * len(sound) > len(row):
                 return [
                     Heading(at, m["name"], field_of(m["field"]))
                     if m
@@ -173,6 +166,18 @@ def _with_fields(headers: list[list[str]], numeric: list[int], market_name: str)
                     for at, cell, m in zip(numeric, row, matches, strict=True)
                 ]
     return []
+
+
+def _are_fields(row: list[str], is_alone: bool) -> bool:
+    """Alone, a row of LOW, OPEN and RET may as well be tickers, and Shares an asset."""
+    words = [plain(cell) for cell in row]
+    wanted = {word for word in words if kind_of_field(field_of(word))}
+    unknown = sum(field_of(word) is None for word in words)
+    if is_alone and wanted <= set(LIKE_TICKERS):
+        return len(wanted) > 1 and not unknown
+    if is_alone and unknown:
+        unknown += sum(word in LIKE_ASSETS for word in words)
+    return bool(wanted) and (2 * unknown < len(words) or "pxlast" in wanted)
 
 
 def _filled_rightwards(row: list[str], numeric: list[int]) -> list[str]:

@@ -22,17 +22,19 @@ _PERIODS: dict[str, tuple[Callable[[datetime], Hashable], int]] = {
 
 def join(source: str, panels: Sequence[Panel]) -> Panel:
     """On their dates. An asset may be in several, if they agree where they overlap."""
-    # Only these hints are checked by the numbers, and so can speak for a panel that has none.
-    hint = next((each.hint for each in panels if each.hint), None)
-    hints = (hint, None) if hint in ("prices", "any-returns") else (hint,)
+    natures = {(each.kind, each.hint): each.source for each in panels}
+    hint = panels[0].hint if len(natures) == 1 else None
+    # Where some have no hint, the numbers speak for all. They cannot tell log returns.
+    if len(natures) == 2 and not any(kind or own == "log-returns" for kind, own in natures):
+        natures.pop((None, None), None)
+    if len(natures) > 1:
+        first, second, *_ = natures.values()
+        raise InputError(f"{first} and {second} hold different kinds of number")
     for each in panels:
         if each.dates is None:
             raise InputError(
                 f"{each.source} has no dates to join it on. Give a covariance with --covariance"
             )
-        if each.kind != panels[0].kind or each.hint not in hints:
-            other = next(one for one in panels if (one.kind, one.hint) != (each.kind, each.hint))
-            raise InputError(f"{each.source} and {other.source} hold different kinds of number")
     columns = {
         name: at
         for at, name in enumerate(dict.fromkeys(name for each in panels for name in each.names))

@@ -25,12 +25,15 @@ def settle_kind(
         raise InputError(f"{panel.source} holds percentages, which cannot be --kind {given}")
     numbers = _Numbers(panel, period, given, notes)
     stated = panel.kind or given or (None if panel.hint == "any-returns" else panel.hint)
+    if stated == "percent-returns" and not (panel.kind or given) and numbers.doubt(stated):
+        notes.append("check --kind: it speaks of percent, and the numbers do not bear that out")
+        stated = None
     kind = stated or numbers.evident_kind()
     if stated == panel.hint == "log-returns" and not given:
         notes.append("log returns by their headings (see --kind)")
-    if kind == "log-returns" and numbers.are_percentages and numbers.objection(kind):
+    if kind == "log-returns" and (numbers.are_percentages or panel.hint == "percent-returns"):
         kind = "percent-returns"
-        notes.append("check: taken as percentages, being too large for log returns otherwise")
+        notes.append("check: the log returns were taken to be in percent")
     if objection := numbers.objection(kind):
         raise objection
     if doubt := numbers.doubt(kind):
@@ -85,7 +88,7 @@ class _Numbers:
                 return "returns"
             if self.are_percentages:
                 return "percent-returns"
-        if units := self._mixed_units():
+        if self._lowest < -1 and (units := self._mixed_units()):
             raise InputError(f"{self._panel.source}: {units}. Give them all in one unit")
         if self._lowest < -1 and not self.objection("log-returns"):
             raise self._loss_beyond_all()
@@ -108,7 +111,11 @@ class _Numbers:
             )
         if kind == "returns" and self._panel.hint == "log-returns":
             return "the headings say that these are log returns"
-        if kind == "returns" and self._too_rich:
+        if kind == "prices" and (gross := self._gross_columns()):
+            return f"{listed(gross)} may be 1 + return, as the levels do not wander as prices do"
+        if kind in ("returns", "log-returns") and (
+            self._too_rich or 3 < self._yearly_spread < math.inf
+        ):
             return "as fractions they are too high to believe, and they may be percentages"
         if (
             kind == "percent-returns"
@@ -233,11 +240,23 @@ class _Numbers:
         is_steady = len(column) > 5 and _steps(column) < (0.2 if len(column) > _FEW_ROWS else 0.05)
         return typical > 1 or (_steps(column) < 0.2 and typical > (highest if is_steady else 0.5))
 
+    def _gross_columns(self) -> list[str]:
+        return [
+            name
+            for name, each in self._columns.items()
+            if len(each) > _FEW_ROWS
+            and abs(each.mean() - 1) < 0.1
+            and each.std() > 0.002
+            and np.diff(each).var() > 1.3 * each.var()
+        ]
+
     def _mixed_units(self) -> str | None:
-        sizes = {name: float(abs(each).mean()) for name, each in self._signed.items()}
-        loud = [name for name, size in sizes.items() if size > 0.4]
+        sizes = {name: float(np.median(abs(each))) for name, each in self._signed.items()}
+        loud = [name for name, size in sizes.items() if size > 0.15]
         usual = np.median([sizes[name] for name in loud]) if loud else 0
-        quiet = [name for name, size in sizes.items() if size < min(usual / 40, 0.1)]
+        # Among percentages, a fund of short bonds is far quieter than the rest.
+        apart = 40 if 2 * len(loud) > len(sizes) else 15
+        quiet = [name for name, size in sizes.items() if 0 < size < min(usual / apart, 0.1)]
         if not quiet:
             return None
         return f"{listed(quiet, 3)} may be in fractions, and {listed(loud, 3)} in percent"

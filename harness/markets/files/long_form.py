@@ -11,7 +11,7 @@ from foliobench.markets.files.body import Body, named_column, read_numbers
 from foliobench.markets.files.headings import Columns, Heading, best_field, text_of
 from foliobench.markets.files.numbers import Cell, is_missing, whole_number
 from foliobench.markets.files.vocabulary import field_of, kind_of_field, plain
-from foliobench.model import Floats
+from foliobench.model import Floats, Integers
 from foliobench.options import ReadOptions
 
 
@@ -57,7 +57,9 @@ def _keys(body: Body, columns: Columns, column: int) -> list[str]:
     return [key if classes[key] == 1 else f"{key}-{own}" for key, own in pairs]
 
 
-def assets_of(body: Body, columns: Columns, column: int) -> tuple[list[str], dict[str, str]]:
+def assets_of(
+    body: Body, columns: Columns, column: int, times: Integers
+) -> tuple[list[str], dict[str, str]]:
     """Whose each row is; and if that is a permanent identifier, each one's last ticker."""
     keys = _keys(body, columns, column)
     if "" in keys:
@@ -67,8 +69,8 @@ def assets_of(body: Body, columns: Columns, column: int) -> tuple[list[str], dic
     if not (permanent and permanent.column == column and ticker):
         return keys, {}
     body.sheet.notes.append(f"assets by {permanent.title}, named by their last {ticker.title}")
-    pairs = zip(keys, _texts(body, ticker.column), strict=True)
-    return keys, {key: name for key, name in pairs if not is_missing(name)}
+    names, by_age = _texts(body, ticker.column), np.argsort(times, kind="stable").tolist()
+    return keys, {keys[row]: names[row] for row in by_age if not is_missing(names[row])}
 
 
 def values_of(

@@ -21,7 +21,7 @@ from foliobench.markets.files.panel import Panel, listed
 from foliobench.markets.files.pard import is_pard, read_pard
 from foliobench.markets.files.sheet import NoNumbers, Sheet, parse_sheet, read_sheet
 from foliobench.markets.files.tabulating import read_panel
-from foliobench.markets.files.vocabulary import NOT_DATA, is_no_value, plain
+from foliobench.markets.files.vocabulary import NAMELESS, NOT_DATA, is_no_value, plain
 from foliobench.model import Market
 from foliobench.options import ReadOptions
 
@@ -162,6 +162,8 @@ def _joined_files(source: str, files: list[File], options: ReadOptions, notes: l
         if all(map(is_no_value, found.names)):
             empty.append(path.name)
             continue
+        if len(found.names) == 1 and plain(found.names[0]) in NAMELESS:
+            found = replace(found, names=[stem_of(path)])
         panels.append((stem_of(path), found))
         notes += sheet.notes
     if not panels:
@@ -169,7 +171,7 @@ def _joined_files(source: str, files: list[File], options: ReadOptions, notes: l
     notes.insert(0, f"{len(panels)} files, joined on their dates")
     notes += [f"ignored {listed(empty)}: no prices or returns"] * bool(empty)
     (_, first), *rest = panels
-    # Each has the one heading, such as Value, for an asset of its own.
+    # Each has the one heading, such as Kurs, for an asset of its own.
     by_file = len(first.names) == 1 and all(each.names == first.names for _, each in rest)
     by_file &= any(not set(first.dates or ()).isdisjoint(each.dates or ()) for _, each in rest)
     return join(source, [replace(each, names=[stem]) if by_file else each for stem, each in panels])

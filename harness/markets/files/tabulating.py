@@ -37,7 +37,7 @@ def read_panel(body: Body, columns: Columns, options: ReadOptions) -> Panel:
                 f"{sheet.source} is in long form, and has no dates: name them with --columns "
                 f"date=NAME"
             )
-        owners, tickers = long_form.assets_of(body, columns, asset)
+        owners, tickers = long_form.assets_of(body, columns, asset, rows)
         places = {name: place for place, name in enumerate(dict.fromkeys(owners))}
         names, groups = list(places), len(places)
         check_size(sheet.source, groups, len(calendar))

@@ -43,6 +43,8 @@ FIELDS = {
 }
 # These could as well be tickers, unless something else shows that they are fields.
 LIKE_TICKERS = ("adjusted", "last", "ret", "return", "returns", "prc", "retx")
+LIKE_ASSETS = ("shares", "trades", "turnover", "bid", "ask")
+NAMELESS = ("value", "nav", "level")  # over the one asset of a file, which the file then names
 
 DATES = ("date", "datadate", "caldt", "mthcaldt", "dlycaldt")
 PERMANENT_IDS = ("permno", "lpermno", "gvkey")
@@ -70,7 +72,10 @@ LOG_RETURNS = re.compile(
     r"(?i)(?<![a-z])(?:log|ln)(?:arithmic)?[-_. (]*ret(?:urns?)?\)?(?![a-z])|continuously "
     r"compounded"
 )
-IN_PERCENT = re.compile(r"(?i)\bin (?:per ?cent\b|%)|\(%\)|\bpercent(?:age)? returns")
+IN_PERCENT = re.compile(
+    r"(?i)^(?!.*(?:decimal|fraction|multiply|not in))"
+    r".*(?:\bin (?:per ?cent\b|%)|\(%\)|\bpercent(?:age)? returns)"
+)
 NOT_DATA = ("readme", "license", "licence", "changelog", "disclaimer")  # names of files
 INDICES = re.compile(
     r"(?:sp|sandp|ftse|russell|nikkei|nasdaq|cac|dax|asx|csi|(?:euro)?stoxx|stxe)[0-9]{2,4}|spx|gspc|djia|sx5e"
@@ -97,11 +102,8 @@ def field_of(heading: str) -> str | None:
 def is_no_value(heading: str) -> bool:
     """Such as Volume. LOW and OPEN are tickers too."""
     field = field_of(heading)
-    return (
-        field is not None
-        and kind_of_field(field) is None
-        and not (heading.isupper() and len(heading) < 5)
-    )
+    is_name = (heading.isupper() and len(heading) < 5) or plain(heading) in LIKE_ASSETS
+    return field is not None and kind_of_field(field) is None and not is_name
 
 
 def kind_of_field(field: str | None) -> str | None:
