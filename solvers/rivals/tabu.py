@@ -137,16 +137,16 @@ class TabuQp(Rival):
 
     class Params(RivalParameters):
         tenure: int = Field(
-            2, ge=1, le=10**6, description="mean iterations for which a moved asset stays put"
+            1, ge=1, le=10**6, description="mean iterations for which a moved asset stays put"
         )
         neighbours: int = Field(
-            1000,
+            700,
             ge=1,
             le=10**9,
             description="moves tried in each iteration; a random sample if there are more",
         )
         patience: int = Field(
-            15, ge=1, le=10**12, description="iterations without a better fitness before a restart"
+            35, ge=1, le=10**12, description="iterations without a better fitness before a restart"
         )
 
     params: Params
