@@ -23,6 +23,7 @@ from foliobench.solvers.perspective.ladder import Ladder
 from foliobench.solvers.perspective.probing import probed
 from foliobench.solvers.perspective.search import Search, Workshop, is_dense
 from foliobench.solvers.perspective.tree import (
+    examine,
     explore,
     fitness_to_beat,
     plant,
@@ -60,6 +61,8 @@ def _rehearse() -> None:
     )
     push(tree, fitness_to_beat(0.0))
     explore(tree, slave, archive, 1, math.inf)
+    examine(tree, slave, archive, 0.0, 1e-3, math.inf)
+    offer(archive, INFEASIBLE, np.arange(2), slave.block.weights, 2)
     probed(Subproblem.whole(problem), 1e3, math.inf)
 
 

@@ -1,14 +1,18 @@
 """The kernel cache, on a copy of the one that the other tests use; and what precedes the clock."""
 
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+from support.driving import small_suite
 from support.generated import random_problem
 
 from foliobench.environment import kernel_folders
+from foliobench.plans.plan import make_plan
 from foliobench.solvers.compiled.parts import Part
 from foliobench.workers.compiler import seconds_left
+from foliobench.workers.worker import Worker
 
 PRICES = Path(__file__).parents[2] / "examples/prices.csv"
 SOLVE = ("solve", "synthetic-12", "--cardinality", 3, "--solver", "cga-qp")
@@ -37,6 +41,18 @@ os.sysconf = burning
 
 def instant(problem, trial):
     trial.evaluate(range(3))
+"""
+WATCHED = """
+from numba.core.event import install_recorder
+from foliobench.plugins.loading import load_solver
+from foliobench.plugins.registry import configure
+
+class Watched(load_solver(configure("{name}", {{}}).location)):
+    def solve(self, problem, trial):
+        with install_recorder("numba:compiler_lock") as recorder:
+            claim = super().solve(problem, trial)
+        assert not recorder.buffer, "a kernel was loaded"
+        return claim
 """
 
 
@@ -92,3 +108,14 @@ def test_processor_time_covers_no_more_than_the_trial(cli):
     (cli.folder / "mine.py").write_text(SLOW_METERS)
     flags = ["--instance", "synthetic-12", "--cardinality", 3, "--form", "weighted", "--points", 1]
     assert "more than one core" not in cli("bench", *flags, "--solver", "mine.py:instant").stdout
+
+
+@pytest.mark.parametrize("name", ["perspective-bnb", "pbil-ls", "pbil-qp", "ga-rar"])
+def test_no_kernel_is_loaded_on_the_clock(tmp_path, name):
+    (tmp_path / "watched.py").write_text(WATCHED.format(name=name))
+    suite = small_suite(f"{tmp_path}/watched.py:Watched", time_limit=0.3)
+    singular = {"instances": ["synthetic-sample-90"], "cardinality": 8}
+    with closing(Worker()) as worker:
+        for changes in (singular, {"limits": ["1 <= 0.2"]}):
+            outcome = worker.run(make_plan(suite.overridden(**changes)).tasks[-1])
+            assert outcome.portfolio, outcome.message
