@@ -30,7 +30,7 @@ tune: .venv/installed ## Tune pbil-qp and cga-qp, and test the winners on held-o
 test: .venv/installed-dev ## Run the tests
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
-perf: .venv/installed-dev ## Measure speed against DAQP, cvxpy and CPLEX (about 15 minutes; ARGS=sections)
+perf: .venv/installed-dev ## Measure speed against DAQP, cvxpy and CPLEX (about 20 minutes; ARGS=sections)
 	@$(BIN)/python benchmarks/perf.py $(ARGS)
 
 trust: .venv/installed ## Measure the nightly check's false alarms and catches, and resuming
