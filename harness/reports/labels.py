@@ -1,0 +1,96 @@
+"""Solvers' labels as people read them. The store, CSV and JSON keep each label as it is."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from foliobench.reports.table import Section, Table
+from foliobench.store.records import ConfigurationRecord, StoredRun
+
+
+def as_typed(label: str) -> str:
+    """A stored label spells a missing value as JSON does, and the command line as `none`."""
+    return re.sub(r"=null(?=,|$)", "=none", label)
+
+
+def listed(words: list[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+
+
+def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
+    """By label. One of more than `longest` characters loses its parameters.
+
+    Where that would give two solvers the same name, they are numbered.
+    """
+    names = {
+        each.label: each.solver
+        if _keys_in_label(each) and len(each.label) > longest
+        else as_typed(each.label)
+        for each in run.configurations
+    }
+    uses = Counter(names.values())
+    numbers: Counter[str] = Counter()
+    for label, name in names.items():
+        if uses[name] > 1 and name != as_typed(label):
+            numbers[name] += 1
+            names[label] = f"{name} ({numbers[name]})"
+    return names
+
+
+def settings_notes(run: StoredRun, names: Mapping[str, str]) -> list[str]:
+    """In words, the parameters that were set and that the solvers' `names` do not show."""
+    in_suite = {each.get("label"): each["params"] for each in run.run.suite["solvers"]}
+    sharing = defaultdict(list)
+    for each in run.configurations:
+        in_label = _keys_in_label(each)
+        if in_label and names[each.label] == as_typed(each.label):
+            continue
+        keys = in_label or [key for key in in_suite.get(each.label, ()) if key in each.params]
+        if keys:
+            settings = listed([_in_words(key, each.params[key]) for key in keys])
+            sharing[settings].append(names[each.label])
+    clauses = [f"{listed(solvers)} ran with {settings}" for settings, solvers in sharing.items()]
+    return [f"Settings: {'; '.join(clauses)}."] if clauses else []
+
+
+def renamed(table: Table, names: Mapping[str, str]) -> Table:
+    """With each label replaced by its name, in cells, headings and sentences."""
+    if not names:
+        return table
+    labels = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
+
+    def text(given: str) -> str:
+        return labels.sub(lambda found: names[found[0]], given)
+
+    def cell(value: Any) -> Any:
+        return names.get(value, value) if isinstance(value, str) else value
+
+    return replace(
+        table,
+        title=text(table.title),
+        caption=table.caption and text(table.caption),
+        sections=[
+            Section(each.heading, [list(map(cell, row)) for row in each.rows])
+            for each in table.sections
+        ],
+        notes=list(map(text, table.notes)),
+        warnings=list(map(text, table.warnings)),
+    )
+
+
+def _keys_in_label(solver: ConfigurationRecord) -> list[str]:
+    if not solver.label.startswith(f"{solver.solver}:"):
+        return []
+    return [key for key in solver.params if re.search(f"[:,]{re.escape(key)}=", solver.label)]
+
+
+def _in_words(key: str, value: object) -> str:
+    name = key.replace("_", " ")
+    if isinstance(value, bool):
+        return f"{name} {'on' if value else 'off'}"
+    if isinstance(value, float):
+        return f"{name} set to {value:g}"
+    return f"{name} set to {'none' if value is None else value}"

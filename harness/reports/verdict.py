@@ -1,0 +1,123 @@
+"""Who wins a run, by how much and how surely, in one or two sentences."""
+
+from collections.abc import Callable, Mapping
+from statistics import median
+
+from foliobench.reports.labels import as_typed, listed
+from foliobench.reports.remarks import counted
+from foliobench.reports.table import fixed, significant
+from foliobench.scoring.duels import Duel, duels, ranked
+from foliobench.scoring.standings import Standing, standings
+from foliobench.scoring.trials import ScoredRun
+
+_Namer = Callable[[Standing], str]
+_MOST_NAMED = 2  # more solvers than this are counted, so that a sentence stays short
+_LEAST_P = 0.001  # the tests are approximate, so that smaller values are not told apart
+
+
+def verdict(run: ScoredRun, names: Mapping[str, str] | None = None) -> str:
+    """Over all markets, by the leaderboard's ranks and tests. `names` stand in for labels."""
+
+    def name(solver: Standing) -> str:
+        label = solver.configuration.label
+        return names[label] if names else as_typed(label)
+
+    table = standings(run.trials)
+    contenders = ranked(table)
+    if not any(each.feasible for each in table):
+        return "No point is known to be feasible, so no solver is ranked."
+    if not contenders:
+        text = "{}o solver found a verified portfolio, so none is ranked."
+        return text.format(f"Within {counted(run.budget, 'evaluation')}, n" if run.budget else "N")
+    best = contenders[0]
+    if len(contenders) == 1:
+        text = _alone(best, name(best), has_rivals=len(table) > 1)
+    else:
+        text = _contest([d for d in duels(table, run.unit) if d.first is best], name, run.unit)
+    return f"At {counted(run.budget, 'evaluation')}, {text}" if run.budget else text
+
+
+def _alone(best: Standing, name: str, has_rivals: bool) -> str:
+    role = "the only solver that found a portfolio" if has_rivals else "the only solver"
+    text = f"{name} is {role}, so there is nothing to test. Its mean gap is {_percent(best.gap)}"
+    if best.solved < best.feasible:
+        return (
+            f"{text}, but it found a portfolio in only {best.solved:,} of {best.feasible:,} trials."
+        )
+    return f"{text} over {counted(len(best.results), 'point')}."
+
+
+def _contest(own: list[Duel], name: _Namer, unit: str) -> str:
+    """`own` has the first-ranked solver's duel with each other one, in order of rank."""
+    closest, first = own[0], name(own[0].first)
+    margin = _margin(closest, name)
+    points = counted(len(closest.in_loss), "point")
+    if lost := [each for each in own if each.leader is each.second]:
+        return (
+            f"{first} ranks first, with {margin}. It is no clear winner: point by point, the test "
+            f"favours {_some(lost, name)} ({_p(lost)})."
+        )
+    undecided = [each for each in own if each.leader is None]
+    if not undecided:
+        rivals = "every other solver" if len(own) > 1 else name(closest.second)
+        if any(each.by == "time" for each in own[1:]):
+            rivals += ", in gap or else in speed,"
+        if closest.by == "gap":
+            return f"{first} wins, with {margin}. It beats {rivals} over {points} ({_p(own)})."
+        ratio = significant(_speed_ratio(closest))
+        speed = f"is {ratio} times as fast" if unit == "s" else f"needs {ratio} times fewer of them"
+        return (
+            f"{first} wins on speed only, with {margin}. Where their gaps tie, it typically "
+            f"{speed} ({_p(own)} against each rival, {points})."
+        )
+    if not any(each.is_testable for each in undecided):
+        are = "is" if len(closest.in_loss) == 1 else "are"
+        return f"{first} ranks first, with {margin}. But {points} {are} too few to name a winner."
+    return (
+        f"{first} ranks first, with {margin}. It is no clear winner: over {points}, it is not "
+        f"significantly better than {_some(undecided, name)}."
+    )
+
+
+def _margin(duel: Duel, name: _Namer) -> str:
+    first, second = duel.first, duel.second
+    misses = any(each.solved < each.feasible for each in (first, second))
+    measure = "mean loss (gap and misses)" if misses else "mean gap"
+    if _percent(first.loss) == _percent(second.loss):
+        return f"a {measure} of {_percent(first.loss)}, as has {name(second)}"
+    return (
+        f"a {measure} of {_percent(first.loss)} against {_percent(second.loss)} for {name(second)}"
+    )
+
+
+def _speed_ratio(duel: Duel) -> float:
+    """The median, over the points where the losses tie, of the second's time over the first's."""
+    results = duel.second.results
+    shared = [(own, results[at]) for at, own in duel.first.results.items() if at in results]
+    ratios = [
+        other.time / own.time
+        for (own, other), difference in zip(shared, duel.in_loss, strict=True)
+        if difference == 0 and own.time and other.time is not None
+    ]
+    return median(ratios) if ratios else float("inf")
+
+
+def _some(found: list[Duel], name: _Namer) -> str:
+    names = [name(each.second) for each in found]
+    if len(names) > _MOST_NAMED:
+        return f"{names[0]} and {len(names) - 1} others"
+    return listed(names)
+
+
+def _p(found: list[Duel]) -> str:
+    """The largest of the duels' corrected p-values."""
+    largest = max(each.adjusted or 0.0 for each in found)
+    if largest < _LEAST_P:
+        return f"p < {_LEAST_P}"
+    return f"p {'≤' if len(found) > 1 else '='} {largest:.3f}"
+
+
+def _percent(fraction: float | None) -> str:
+    """With the table's digits."""
+    text = fixed(3)(100 * fraction) if fraction else "0"
+    return f"{text.replace('<.', 'under 0.')} %"
