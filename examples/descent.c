@@ -10,11 +10,23 @@
 
 static int size, count, *order; /* the first `count` of `order` are selected */
 static long budget, patience, starts;
+static double deadline, margin; /* it stops `margin` seconds before the limit */
 
 static double now(void) {
     struct timespec time;
     clock_gettime(CLOCK_MONOTONIC, &time);
     return time.tv_sec + 1e-9 * time.tv_nsec;
+}
+
+/* Under --clock cpu, time that other work took is not the trial's: so ask before giving up. */
+static int out_of_time(void) {
+    double left;
+    if (now() < deadline) return 0;
+    printf("remaining\n");
+    fflush(stdout);
+    if (scanf("%lf", &left) != 1) exit(1);
+    deadline = now() + left - margin;
+    return left <= margin;
 }
 
 static void swap(int a, int b) {
@@ -34,14 +46,14 @@ static double evaluate(void) {
     return objective;
 }
 
-static void search(double deadline) {
+static void search(void) {
     order = realloc(order, size * sizeof *order);
     for (int a = 0; a < size; a++) order[a] = a;
-    for (long start = 0; start < starts && budget != 0 && now() < deadline; start++) {
+    for (long start = 0; start < starts && budget != 0 && !out_of_time(); start++) {
         for (int a = 0; a < count; a++) swap(a, a + rand() % (size - a));
         double best = evaluate();
         for (long stale = 0; stale < patience && count < size; stale++) {
-            if (budget == 0 || now() > deadline) return;
+            if (budget == 0 || out_of_time()) return;
             int leaving = rand() % count, entering = count + rand() % (size - count);
             swap(leaving, entering);
             double objective = evaluate();
@@ -67,7 +79,8 @@ int main(void) {
         if (sscanf(line, "evaluations %ld", &budget) == 1 && budget == 0) budget = -1;
         if (sscanf(line, "solve %lf", &seconds) == 1) {
             srand(seed);
-            search(now() + 0.9 * seconds);
+            margin = 0.1 * seconds, deadline = now() + seconds - margin;
+            search();
             printf("done\n");
             fflush(stdout);
         }

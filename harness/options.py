@@ -13,6 +13,7 @@ from annotated_types import Ge, Interval, MinLen
 Count = Annotated[int, Ge(1)]
 Share = Annotated[float, Interval(ge=0, le=1)]
 ByAsset = float | tuple[float, ...] | dict[str, float]
+Clock = Literal["wall", "cpu"]
 
 
 def fraction(given: object) -> float:
@@ -152,6 +153,13 @@ class GridOptions:
     time_limit: Annotated[
         float, Interval(gt=0, le=1e7), Flag("Time limit of each trial.", "SECONDS")
     ] = 1.0
+    clock: Annotated[
+        Clock,
+        Flag(
+            "What the time limit counts: wall time, or the trial's processor time, which other "
+            "work on the machine does not use up.  [default: wall]"
+        ),
+    ] = "wall"
     evaluations: Annotated[
         int | None,
         Interval(ge=1, le=10**15),

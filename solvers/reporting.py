@@ -56,6 +56,7 @@ class Rehearsal:
 
     seed = 0
     time_limit = 1e6
+    clock = "wall"
     evaluations = None
 
     def remaining(self) -> float:

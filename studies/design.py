@@ -81,6 +81,9 @@ class Design:
     def definition(self) -> dict[str, Any]:
         """All that must stay the same for one study's values to be comparable, as JSON has it."""
         suite = self.plan.suite
+        budget: dict[str, Any] = {"evaluations": suite.evaluations, "time_limit": suite.time_limit}
+        if suite.clock != "wall":  # studies from before there was a choice do not name it
+            budget["clock"] = suite.clock
         facts = {
             "solver": self.defaults.solver,
             "solver code": self.defaults.source_digest,
@@ -90,7 +93,7 @@ class Design:
                 for name, value in json.loads(self.candidate({}).params).items()
                 if name not in self.space
             },
-            "budget": {"evaluations": suite.evaluations, "time_limit": suite.time_limit},
+            "budget": budget,
             "memory limit": suite.memory_limit,
             "objectives": ["gap", "seconds"] if self.settings.pareto else ["gap"],
             "points": [_digest(self.search_points), _digest(self.held_out_points)],

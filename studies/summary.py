@@ -76,7 +76,8 @@ def suite_entry(summary: Summary, solver: str) -> str:
     """TOML for a suite file. It has no null, for which "none" stands."""
     record = summary.record
     params = ", ".join(f"{key} = {_toml(value)}" for key, value in (record.winner or {}).items())
-    budget = [f"{key} = {value}" for key, value in record.definition["budget"].items() if value]
+    limits = record.definition["budget"]
+    budget = [f"{key} = {_toml(value)}" for key, value in limits.items() if value]
     if solver.rpartition(":")[2] != record.solver:
         raise InputError(f"the study {record.name} tuned {record.solver}, not {solver}")
     entry = f"solvers = [{{ name = {_toml(solver)}, params = {{ {params} }} }}]"

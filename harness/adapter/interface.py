@@ -63,6 +63,10 @@ class Trial(Protocol):
         """Seconds allowed in all."""
 
     @property
+    def clock(self) -> str:
+        """What those seconds count: `wall` time, or `cpu` for processor time."""
+
+    @property
     def evaluations(self) -> int | None:
         """How many selections may be evaluated in all, if there is such a budget."""
 

@@ -37,6 +37,8 @@ class Event:
 @dataclass(frozen=True)
 class Started(Event):
     at: float  # on the monotonic clock, which the processes of one machine share
+    pid: int
+    processor_seconds: float  # that the worker and its descendants had used by then
 
 
 @dataclass(frozen=True)
@@ -68,5 +70,6 @@ class Ended(Event):
     declined: str | None = None
     failure: str | None = None
     killed: bool = False
+    remark: str | None = None  # why it was killed, where that is not plain
     reusable: bool = True  # false if the solver left a thread or a process behind
     missing: tuple[Part, ...] = ()  # from the cache, of the kernels that were to be loaded

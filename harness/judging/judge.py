@@ -60,7 +60,7 @@ class Judge:
         if ended.declined is not None and in_time:
             return replace(blank, status=Status.UNSUPPORTED, message=ended.declined)
         claim = ended.claim if in_time else None
-        remark = ended.failure
+        remark = ended.failure or ended.remark
         if remark is None and (self._late_portfolio or claim != ended.claim):
             remark = "what came after the time limit was ignored"
         if remark is None and not (in_time or ended.killed or self._incumbents):

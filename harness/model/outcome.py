@@ -21,10 +21,10 @@ ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE)
 
 @dataclass(frozen=True)
 class Usage:
-    """What a trial took besides wall time. A killed one leaves none of it."""
+    """What a trial took besides its seconds. A killed one leaves none of it."""
 
     cpu_seconds: float | None = None
-    queued_seconds: float | None = None  # ready to run, but waiting for a core
+    queued_seconds: float | None = None  # of the trial's seconds, those spent waiting for a core
     pace: float | None = None  # what the calibration workload took, shortly before
     evaluations: int | None = None
 

@@ -39,12 +39,13 @@ class Plan:
     @cached_property
     def tasks(self) -> list[Task]:
         """Solvers take turns at each point, so that a slow minute costs them all alike."""
-        limits = self.suite.time_limit, self.suite.evaluations, self.suite.memory_limit
+        suite = self.suite
+        limits = suite.time_limit, suite.evaluations, suite.memory_limit, suite.clock
         return [
             Task(problem, point, configuration, self.first_seed + seed, *limits)
             for point, problem in self.points
             for configuration in self.configurations
-            for seed in range(1 if configuration.deterministic else self.suite.seeds)
+            for seed in range(1 if configuration.deterministic else suite.seeds)
         ]
 
     @property

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass
 
 from foliobench.model import Problem
+from foliobench.options import Clock
 from foliobench.plugins.registry import Configuration
 
 
@@ -16,6 +17,7 @@ class Task:
     time_limit: float
     evaluations: int | None = None
     memory_limit: int | None = None  # MB
+    clock: Clock = "wall"
 
     @property
     def solver_seed(self) -> int:
@@ -27,3 +29,11 @@ class Task:
 def grace(time_limit: float) -> float:
     """How long past the limit a solver may take to return before it is killed."""
     return max(0.5, 0.02 * time_limit)
+
+
+def wall_limit(time_limit: float) -> float:
+    """On the processor clock, when a solver that sleeps is killed.
+
+    A trial that gets only a tenth of a core still has all of its time.
+    """
+    return 10 * time_limit + 5

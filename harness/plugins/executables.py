@@ -83,6 +83,7 @@ def _posed(problem: Problem, trial: Search, program: Program, params: dict[str, 
         *(f"parameter {name} {' '.join(str(value).split())}" for name, value in params.items()),
         f"seed {trial.seed}",
         f"evaluations {trial.evaluations or 0}",
+        f"clock {trial.clock}",
     ]
     if mandate := problem.mandate:
         current, costs = mandate.vectors(problem.market.size)
@@ -112,6 +113,8 @@ def _listen(program: Program, problem: Problem, trial: Search) -> Claim | None:
 def _obey(word: str, rest: list[str], program: Program, problem: Problem, trial: Search) -> None:
     if word == "evaluate":
         program.write(repr(trial.evaluate(list(map(int, rest)))))
+    elif word == "remaining" and not rest:
+        program.write(f"{trial.remaining():.6f}")
     elif word == "portfolio":
         assets, weights = list(map(int, rest[::2])), np.zeros(problem.market.size)
         if (

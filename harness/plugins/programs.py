@@ -1,6 +1,7 @@
 """A running executable, and the lines that it reads and writes. See docs/executables.md."""
 
 import contextlib
+import os
 import signal
 import subprocess
 import tempfile
@@ -30,6 +31,7 @@ class Program:
             pass_fds=[self._numbers.fileno()],
             text=True,
             errors="replace",
+            process_group=0,  # so that its own children are suspended with it
         )
         impatience = threading.Timer(START_SECONDS, self.process.kill)
         impatience.start()
@@ -67,10 +69,15 @@ class Program:
         return f"/dev/fd/{self._numbers.fileno()}"
 
     def suspend(self) -> None:
-        self.process.send_signal(signal.SIGSTOP)
+        self._signal(signal.SIGSTOP)
 
     def resume(self) -> None:
-        self.process.send_signal(signal.SIGCONT)
+        self._signal(signal.SIGCONT)
+
+    def _signal(self, number: int) -> None:
+        if self.process.poll() is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self.process.pid, number)
 
     def close(self) -> None:
         with contextlib.suppress(psutil.Error):
@@ -90,12 +97,3 @@ class Program:
             f"the program ended, with status {self.process.returncode}, before it wrote "
             f"`{expected}` and flushed it" + (f": {said}" if said else "")
         )
-
-
-def residents_seconds() -> float:
-    """Their processor time so far."""
-    total = 0.0
-    for program in RESIDENTS.values():
-        with contextlib.suppress(psutil.Error):
-            total += sum(psutil.Process(program.process.pid).cpu_times()[:4])
-    return total

@@ -62,6 +62,7 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                 "gap": scored.gap,
                 "reference_proved": scored.reference.proved,
                 "contradiction": scored.contradiction,
+                "clock": run.stored.run.clock,
             }
         )
     return records
@@ -102,6 +103,7 @@ def export_answer(solved: "Solved") -> Record:
         ],
         "doubts": solved.doubts,
         "conflict": list(solved.conflict),
+        "clock": task.clock,
         **(
             {"form": "max-sharpe", "bound": solved.sharpe_bound}
             if solved.question.max_sharpe

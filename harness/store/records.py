@@ -51,6 +51,11 @@ class RunRecord:
         return float(self.suite["time_limit"])
 
     @property
+    def clock(self) -> str:
+        """Runs that were stored before there was a choice do not say."""
+        return str(self.suite.get("clock", "wall"))
+
+    @property
     def form(self) -> Form:
         return Form(self.suite["form"])
 

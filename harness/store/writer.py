@@ -198,9 +198,11 @@ def _signature(plan: Plan, heading: Heading) -> str:
     Naming solvers with flags does, since that is another experiment and not a loss.
     """
     suite, by_flag = plan.suite, "solvers" in heading.request.get("changes", {})
+    # The wall clock goes unsaid, so that runs from before there was a choice stay comparable.
+    clock = [] if suite.clock == "wall" else [suite.clock]
     return _fingerprint(
         {
-            "suite": [suite.name, suite.seeds, suite.time_limit, suite.evaluations],
+            "suite": [suite.name, suite.seeds, suite.time_limit, suite.evaluations, *clock],
             "problems": sorted(problem.key for _, problem in plan.points),
             "solvers": sorted(each.solver for each in plan.configurations if by_flag),
         }

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from foliobench.model import Constraints, Market
+from foliobench.options import Clock
 from foliobench.solvers.compiled.parts import Part
 
 _LENGTH = struct.Struct("!Q")
@@ -50,6 +51,7 @@ class Solve:
     seed: int
     time_limit: float
     evaluations: int | None
+    clock: Clock
 
 
 def framed(message: object) -> bytes:

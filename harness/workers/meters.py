@@ -14,8 +14,6 @@ from typing import Self
 
 import numpy as np
 
-from foliobench.plugins.programs import residents_seconds
-
 _CALIBRATE_EVERY = 0.2
 
 
@@ -48,12 +46,6 @@ class Meters:
         if now.sleeps == self.sleeps:
             return idle
         return min(now.queued - self.queued + now.stolen - self.stolen, idle)
-
-
-def processor_seconds() -> float:
-    """Of all threads, and of the children that have ended or that serve as solvers."""
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime + residents_seconds()
 
 
 def peak_megabytes() -> float:

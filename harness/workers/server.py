@@ -34,9 +34,11 @@ from foliobench.model import Market, Problem
 from foliobench.model.outcome import Usage
 from foliobench.plugins.loading import load_solver, source_digest
 from foliobench.plugins.programs import RESIDENTS
+from foliobench.solvers.compiled.clock_state import count_processor_time
 from foliobench.solvers.compiled.parts import NotCompiled
 from foliobench.workers import messages
-from foliobench.workers.meters import Calibrator, Meters, peak_megabytes, processor_seconds
+from foliobench.workers.meters import Calibrator, Meters, peak_megabytes
+from foliobench.workers.stopwatch import Stopwatch, own_family_seconds
 
 MAX_ALTERNATIVES = 100
 MAX_SERIES_LENGTH = 10_000
@@ -66,14 +68,14 @@ class ClockedTrial:
 
     def __init__(self, line: Line, order: messages.Solve, size: int) -> None:
         self.seed, self.time_limit = order.seed, order.time_limit
+        self.clock = order.clock
         self.evaluations, self.spent = order.evaluations, 0
         self._line, self._size = line, size
         self._lock, self._open = threading.Lock(), True
-        line.send(Started(0.0, time.monotonic()))
-        self._start = time.perf_counter()
-
-    def elapsed(self) -> float:
-        return time.perf_counter() - self._start
+        count_processor_time(order.clock == "cpu")
+        line.send(Started(0.0, time.monotonic(), os.getpid(), own_family_seconds()))
+        self.stopwatch = Stopwatch(order.clock)
+        self.elapsed = self.stopwatch.elapsed
 
     def remaining(self) -> float:
         return self.time_limit - self.elapsed()
@@ -185,17 +187,16 @@ def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> En
     threads, meters = threading.active_count(), Meters.read()
     claim = declined = failure = None
     trial = ClockedTrial(line, order, market.size)
-    cpu = processor_seconds()  # inside the wall clock's span, so that one core cannot exceed it
     try:
         claim = _as_claim(_new_solver(order.location, order.params)._begin(problem, trial))
     except Unsupported as reason:
         declined = str(reason)
     except BaseException as error:
         failure = _describe(error)
-    cpu = max(processor_seconds() - cpu, 0.0)
-    seconds = trial.elapsed()
+    wall, cpu = trial.stopwatch.stop()
     trial.close()
-    usage = Usage(cpu, meters.kept_from_core(seconds, cpu), pace, trial.spent or None)
+    seconds, lost = (cpu, 0.0) if order.clock == "cpu" else (wall, meters.kept_from_core(wall, cpu))
+    usage = Usage(cpu, lost, pace, trial.spent or None)
     reusable = threading.active_count() <= threads and not _has_children()
     return Ended(seconds, usage, claim, declined, failure, reusable=reusable)
 

@@ -16,6 +16,7 @@ from foliobench.model.outcome import Outcome
 from foliobench.plans.task import Task, grace
 from foliobench.solvers.compiled.parts import Part, with_needs
 from foliobench.workers import compiler, messages
+from foliobench.workers.kill_timer import KillTimer
 from foliobench.workers.machine import default_memory_limit, this_machine
 from foliobench.workers.process import ProcessEnded, WorkerProcess
 
@@ -150,7 +151,7 @@ class Worker:
 
     def _solve(self, task: Task, judge: Judge) -> Ended:
         process, problem = self._running_process(task), task.problem
-        start = None
+        timer = KillTimer(task)
         try:
             process.send(
                 messages.Solve(
@@ -162,20 +163,23 @@ class Worker:
                     task.solver_seed,
                     task.time_limit,
                     task.evaluations,
+                    task.clock,
                 )
             )
             process.deadline = time.monotonic() + WARM_UP_SECONDS
-            for event in process.events():
-                if isinstance(event, Ended):
-                    return event
-                if isinstance(event, Started):
-                    start = event.at
-                    process.deadline = start + task.time_limit + grace(task.time_limit)
-                judge.hear(event)
+            while process.deadline > time.monotonic():
+                for event in process.events():
+                    if isinstance(event, Ended):
+                        return event
+                    if isinstance(event, Started):
+                        timer.started = event
+                        process.deadline = event.at + task.time_limit + grace(task.time_limit)
+                    judge.hear(event)
+                process.deadline = timer.extended_deadline()
         except ProcessEnded:
-            ended = Ended(_since(start), failure=process.stop(patience=1.0), reusable=False)
+            ended = Ended(timer.elapsed(), failure=process.stop(patience=1.0), reusable=False)
         else:
-            ended = Ended(_since(start), killed=True, reusable=False)
+            ended = Ended(timer.elapsed(), killed=True, reusable=False, remark=timer.remark())
             process.stop()
         # If it was the harness that stalled, the trial may have ended in time after all.
         for event in process.sent_events():
@@ -201,7 +205,3 @@ class Worker:
 def _memory_limit(task: Task) -> int:
     """By default, a core's share of the machine's memory."""
     return task.memory_limit or default_memory_limit()
-
-
-def _since(start: float | None) -> float:
-    return 0.0 if start is None else time.monotonic() - start

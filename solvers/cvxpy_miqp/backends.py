@@ -22,6 +22,7 @@ class Progress:
     bound: float
     claim: Claim | None
     goes_on: bool
+    timed_out: bool = False  # by its own clock, which counts wall time
 
 
 class Backend(Protocol):
@@ -79,7 +80,8 @@ class Cplex:
             solution.get_values() if solution.is_primal_feasible() else None,
             _finite(solution.MIP.get_best_objective()),
             self._CLAIMS.get(status),
-            status == self._SOLUTION_LIMIT,
+            goes_on=status == self._SOLUTION_LIMIT,
+            timed_out=status in self._TIME_LIMITS,
         )
 
 
@@ -119,7 +121,8 @@ class Gurobi:
             model.getAttr("X", model.getVars()) if model.SolCount else None,
             _finite(getattr(model, "ObjBound", -math.inf)),
             self._CLAIMS.get(model.Status),
-            model.Status == self._SOLUTION_LIMIT,
+            goes_on=model.Status == self._SOLUTION_LIMIT,
+            timed_out=model.Status == self._TIME_LIMIT,
         )
 
 
@@ -144,7 +147,13 @@ class Scip:
             best = model.getBestSol()
             values = [best[named[f"x_{i}"]] for i in range(len(named)) if f"x_{i}" in named]
         bound = _finite(model.getDualbound())
-        return Progress(values, bound, SCIP_CLAIMS.get(status), status == "bestsollimit")
+        return Progress(
+            values,
+            bound,
+            SCIP_CLAIMS.get(status),
+            goes_on=status == "bestsollimit",
+            timed_out=status == "timelimit",
+        )
 
 
 BACKENDS: dict[str, Backend] = {"CPLEX": Cplex(), "GUROBI": Gurobi(), "SCIP": Scip()}

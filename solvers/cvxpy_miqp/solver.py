@@ -15,6 +15,7 @@ from foliobench.solvers.cvxpy_miqp.backends import BACKENDS, Backend
 from foliobench.solvers.factoring import square_root
 from foliobench.solvers.polishing import Polisher
 from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.scip_miqp.settings import WORTH_RESUMING
 from foliobench.solvers.slave.allocation import MANDATED, SLAVE, practice_problem
 
 
@@ -85,6 +86,9 @@ def _drive(
             polisher.consider(np.flatnonzero(np.array(progress.values)[held] > 0.5))
         if believable:
             polisher.raise_bound(progress.bound * problem.objective_scale / PERCENT**2)
+        # On the processor clock, what other work took of the backend's time is still to be had.
+        if progress.timed_out and trial.remaining() - safety_margin(trial) > WORTH_RESUMING:
+            continue
         if not progress.goes_on:
             believable = believable or is_reachable(problem) is False
             return polisher.supported(progress.claim) if believable else None

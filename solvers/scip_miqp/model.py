@@ -150,6 +150,10 @@ class PortfolioModel:
             scip.addCons(quicksum(trades) <= PERCENT * mandate.max_turnover)
         return quicksum(cost * trade for cost, trade in zip(costs.tolist(), trades, strict=True))
 
+    def set_time_limit(self) -> None:
+        """Give SCIP all that is left from now, on top of the time that it has counted."""
+        self.scip.setParam("limits/time", self.scip.getSolvingTime() + max(self.remaining(), 0.0))
+
     def _linear(self, coefficients: Floats) -> Any:
         pairs = zip(self._terms, coefficients.tolist(), strict=True)
         return Expr({term: value for term, value in pairs if value})

@@ -26,6 +26,7 @@ class Listener(Eventhdlr):  # type: ignore[misc]
             self.report_best()
         elif self._last_report - self._portfolio.remaining() > 0.1:
             self.report_bound()
+            self._portfolio.set_time_limit()
 
     def report_best(self) -> None:
         if self.model.getNSols():

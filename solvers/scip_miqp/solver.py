@@ -21,7 +21,7 @@ from foliobench.solvers.relaxation.relaxing import (
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.scip_miqp.model import OutOfTime, PortfolioModel
 from foliobench.solvers.scip_miqp.plugins import Listener, Rounding
-from foliobench.solvers.scip_miqp.settings import SCIP_CLAIMS, SCIP_SETTINGS
+from foliobench.solvers.scip_miqp.settings import SCIP_CLAIMS, SCIP_SETTINGS, WORTH_RESUMING
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.scaling import scale
 
@@ -76,8 +76,13 @@ class ScipMiqp(Solver):
             scip.includeHeur(
                 rounding, "largest", "K largest weights", "K", timingmask=Rounding.TIMING
             )
-        scip.setParams({**SCIP_SETTINGS, "limits/time": max(model.remaining(), 0.0)})
+        scip.setParams(SCIP_SETTINGS)
+        model.set_time_limit()
         scip.optimize()
+        # SCIP counts wall time. On the processor clock, it goes on with what other work took.
+        while scip.getStatus() == "timelimit" and model.remaining() > WORTH_RESUMING:
+            model.set_time_limit()
+            scip.optimize()
         listener.report_best()
         listener.report_bound()
         return polisher.supported(SCIP_CLAIMS.get(scip.getStatus()))

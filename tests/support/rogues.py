@@ -217,3 +217,32 @@ class Toy(Solver):
         riskiest = np.eye(problem.market.size)[problem.market.means.argmax()]
         share = min(abs(self.params.x - 0.3) + 0.1 * (self.params.shape != "round"), 1)
         trial.report((1 - share) * best + share * riskiest)
+
+
+class Busy(Rogue):
+    def solve(self, problem, trial):
+        while trial.remaining() > 0.01:
+            pass
+        trial.report(even(problem))
+
+
+class Delegate(Rogue):
+    """Has `pause` seconds of work done elsewhere, and reports when that is done."""
+
+    def solve(self, problem, trial):
+        burn = f"import time\nwhile time.thread_time() < {self.params.pause}: pass\n"
+        if self.params.how == "thread":
+            thread = threading.Thread(target=exec, args=(burn, {}))
+            thread.start()
+            thread.join()
+        elif self.params.how == "ended":
+            subprocess.run([sys.executable, "-c", burn])
+        else:
+            command = [sys.executable, "-c", burn + "print(flush=True); input()"]
+            if self.params.how == "grandchild":
+                command = ["/bin/sh", "-c", '"$@"; true', "sh", *command]
+            child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+            child.stdout.readline()
+        trial.report(even(problem))
+        if self.params.how in ("living", "grandchild"):
+            child.communicate(b"\n")
