@@ -14,9 +14,10 @@ _GOOD = (Verdict.PASSED, Verdict.ACCEPTED)
 
 
 def baseline_for(database: Database, run: RunRecord) -> RunRecord | None:
-    """The pinned run of its suite; else the last complete comparable run before it that passed."""
+    """The run pinned for its suite and clock; else the last comparable one that passed."""
     for pinned in pinned_runs(database):
-        if pinned.suite["name"] == run.suite["name"] and pinned.id != run.id:
+        is_alike = (pinned.suite["name"], pinned.clock) == (run.suite["name"], run.clock)
+        if is_alike and pinned.id != run.id:
             return pinned
     return latest_run(
         database,
@@ -36,6 +37,8 @@ def why_no_baseline(database: Database, run: RunRecord) -> str:
         if earlier.suite["name"] == run.suite["name"] and before.keys() == now.keys():
             if changed := [name for name in now if before[name] != now[name]]:
                 return f"the numbers of {', '.join(changed)} differ from those in {earlier.title}"
+            if earlier.clock != run.clock:
+                return f"{earlier.title} has --clock {earlier.clock}, and no run like this passed"
             break
     return "no comparable run has passed before"
 
@@ -51,15 +54,21 @@ def record_verdict(
 
 
 def pin(database: Database, run: ScoredRun) -> None:
-    """In place of any other run of the same suite."""
+    """In place of any other run of the same suite on the same clock."""
     _check_fit(run)
     record = run.stored.run
-    unpin(database, record.suite["name"])
+    unpin(database, record.suite["name"], record.clock)
     _set(database, [record], pinned=True)
 
 
-def unpin(database: Database, suite: str | None = None) -> list[RunRecord]:
-    pinned = [each for each in pinned_runs(database) if suite in (None, each.suite["name"])]
+def unpin(
+    database: Database, suite: str | None = None, clock: str | None = None
+) -> list[RunRecord]:
+    pinned = [
+        each
+        for each in pinned_runs(database)
+        if suite in (None, each.suite["name"]) and clock in (None, each.clock)
+    ]
     _set(database, pinned, pinned=False)
     return pinned
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from foliobench.model.outcome import Status
 from foliobench.regressions.timing import Timed
-from foliobench.scoring.significance import signed_rank_test
+from foliobench.scoring.significance import sign_test, signed_rank_test
 
 SLOWER = 1.4  # the least slowdown that counts, and the allowance for trials that the clock stopped
 SLOWER_ELSEWHERE = 2.0  # on another CPU, which may suit the calibration better than a solver
@@ -146,8 +146,8 @@ def proofs(pairs: Sequence[Pair]) -> Change | None:
 
     mirrored = [Pair(suspect, good) for good, suspect in pairs]
     allowance = max(pair.allowance for pair in pairs)
-    signs = [1.0] * lost(allowance, pairs) + [-1.0] * lost(allowance, mirrored)
-    if lost(_DECISIVE, pairs) > lost(_DECISIVE, mirrored) or _p_if_above(signs):
+    p_value = sign_test(lost(allowance, pairs), lost(allowance, mirrored))
+    if lost(_DECISIVE, pairs) > lost(_DECISIVE, mirrored) or p_value <= _LEVEL:
         good = sum(pair.good.scored.proved for pair in pairs)
         suspect = sum(pair.suspect.scored.proved for pair in pairs)
         return Change("proved", "trials", good, suspect, f"of {len(pairs)}")

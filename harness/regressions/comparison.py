@@ -55,6 +55,13 @@ class Comparison:
 
 
 def compare(database: Database, base: ScoredRun, new: ScoredRun) -> Comparison:
+    before, after = base.stored.run, new.stored.run
+    if before.clock != after.clock:
+        reason = (
+            f"{before.title} has --clock {before.clock} and {after.title} has --clock "
+            f"{after.clock}, so their times and limits cannot be compared"
+        )
+        return Comparison(before, after, cells=[], obstacles=[reason], causes=[], remarks=[])
     partners = _partners(base.stored.configurations, new.stored.configurations)
     pace = median_pace(base)
     earlier: dict[tuple[object, ...], Timed] = {}

@@ -36,6 +36,12 @@ def signed_rank_test(differences: Floats) -> SignedRanks:
     return SignedRanks(float(stats.wilcoxon(differences).pvalue), direction)
 
 
+def sign_test(more: int, fewer: int) -> float:
+    """The exact one-sided p-value: the chance that a fair coin splits at least this unevenly."""
+    count = more + fewer
+    return float(sum(math.comb(count, heads) for heads in range(more, count + 1)) / 2**count)
+
+
 @dataclass(frozen=True, eq=False)
 class MeanRanks:
     """Two mean ranks differ, by Nemenyi's test, if they lie `critical_difference` apart."""

@@ -7,9 +7,11 @@ import pytest
 from support.made_up import holding, store_run
 
 from foliobench.model.outcome import Machine, Outcome, Status, Usage
+from foliobench.regressions import baselines
 from foliobench.regressions.comparison import broken_solvers, compare
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.nightly import to_junit
+from foliobench.scoring.significance import sign_test
 from foliobench.workers.machine import cpu_name
 
 SETTINGS = {"points": 8, "seeds": 1, "time_limit": 10}
@@ -173,3 +175,59 @@ def test_a_run_in_which_most_solvers_found_nothing_is_no_baseline(database, name
         lambda name, task: usual(task) if name == "a" else Outcome(Status.UNSUPPORTED, 0.0),
     )
     assert bool(broken_solvers(run)) == broken
+
+
+@pytest.mark.parametrize(("lost", "gained", "fails"), [(12, 4, False), (13, 4, True), (5, 0, True)])
+def test_proofs_near_the_limit_go_by_the_exact_sign_test(database, lost, gained, fails):
+    """Twelve against four has p = 0.038, which an approximation takes for 0.023."""
+
+    def proving(points):
+        def outcome(_, task):
+            if task.point in points:
+                return holding(task, 1e-2, 5.0, Status.OPTIMAL, bound=1e-2)
+            return at_limit(task, 1e-2)
+
+        return outcome
+
+    settings = {**SETTINGS, "points": lost + gained}
+    base = store_run(database, ["a"], proving(range(1, lost + 1)), **settings)
+    new = store_run(database, ["a"], proving(range(lost + 1, lost + gained + 1)), **settings)
+    assert ("proved" in found(compare(database, base, new))) == fails
+    assert sign_test(12, 4) == pytest.approx(2517 / 65536)
+
+
+def test_runs_on_different_clocks_are_not_each_others_baselines(database):
+    wall, cpu, again = (
+        store_run(database, ["a"], lambda _, task: usual(task), **SETTINGS, clock=clock)
+        for clock in ("wall", "cpu", "cpu")
+    )
+    baselines.accept(database, wall)
+    assert baselines.baseline_for(database, cpu.stored.run) is None
+    assert "--clock wall" in baselines.why_no_baseline(database, cpu.stored.run)
+    baselines.pin(database, wall)
+    assert baselines.baseline_for(database, cpu.stored.run) is None
+    baselines.pin(database, cpu)
+    assert len(baselines.pinned_runs(database)) == 2
+    assert baselines.baseline_for(database, again.stored.run).id == cpu.stored.run.id
+    comparison = compare(database, wall, cpu)
+    assert comparison.verdict == "inconclusive" and "--clock cpu" in comparison.obstacles[0]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "lost", "clock", "said"),
+    [
+        (10.0, 3.7, "wall", "37% of the time limit"),
+        (10.0, 0.2, "wall", None),
+        (1.0, 0.3, "wall", "30% of a solver's time"),
+        (1.0, 0.1, "wall", None),
+        (0.002, 0.001, "wall", None),
+        (10.0, 0.0, "cpu", None),
+    ],
+)
+def test_lost_time_is_told_where_it_could_change_a_table(database, seconds, lost, clock, said):
+    def outcome(_, task):
+        return holding(task, 1e-2, seconds, usage=Usage(seconds - lost, lost, 1e-3))
+
+    run = store_run(database, ["a"], outcome, **SETTINGS, clock=clock)
+    warnings = " ".join(leaderboard(run).warnings)
+    assert said in warnings and "--clock cpu" in warnings if said else not warnings

@@ -1,0 +1,53 @@
+"""Whether other work on the machine took enough of a run's wall time to change its tables."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from foliobench.scoring.trials import ScoredRun
+from foliobench.store.records import TrialRecord
+
+# A search that runs to the limit is cut short by all that it loses. Less than this share is within
+# the drift of an idle machine's pace.
+_SHARE_OF_LIMIT = 0.05
+# A search that ends by itself only takes longer. This share makes it 1.25 times as long, which is
+# where the tests begin to call one solver sooner than another.
+_SHARE_OF_TIME = 0.2
+_LEAST_SECONDS = 0.05  # the harness itself takes this much from a few very short trials
+_REMEDY = "Run it again with --clock cpu, or on an idle machine."
+
+
+class _Loss(NamedTuple):
+    share: float
+    solver: str
+
+
+def contention_warnings(run: ScoredRun) -> list[str]:
+    record = run.stored.run
+    if record.clock != "wall" or run.budget:
+        return []
+    trials = [each.trial for each in run.trials if each.trial.queued_seconds is not None]
+    cut_short = _worst_loss([each for each in trials if each.was_stopped(record.time_limit)])
+    if cut_short.share >= _SHARE_OF_LIMIT:
+        return [
+            f"Other work on the machine took up to {cut_short.share:.0%} of the time limit (from "
+            f"{cut_short.solver}), so gaps, times and ranks may be wrong. {_REMEDY}"
+        ]
+    slowed = _worst_loss(trials)
+    if slowed.share >= _SHARE_OF_TIME:
+        return [
+            f"Other work on the machine took up to {slowed.share:.0%} of a solver's time (from "
+            f"{slowed.solver}), so times, and ranks that go by time, may be wrong. {_REMEDY}"
+        ]
+    return []
+
+
+def _worst_loss(trials: list[TrialRecord]) -> _Loss:
+    """Of any solver on any market, since a burst of load can spoil one market's table alone."""
+    groups = defaultdict(list)
+    for trial in trials:
+        groups[trial.configuration.label, trial.market].append(trial)
+    losses = [_Loss(0.0, "")]
+    for (label, _), own in groups.items():
+        if (lost := sum(each.queued_seconds or 0.0 for each in own)) >= _LEAST_SECONDS:
+            losses.append(_Loss(lost / sum(each.seconds for each in own), label))
+    return max(losses)
