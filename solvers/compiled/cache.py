@@ -42,6 +42,8 @@ def cached_only() -> Iterator[None]:
 class KernelCache(caching.NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        # Now, and not when it is saved: by then the file may hold other code than was imported.
+        self._source = _digest(Path(function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # all that loading needs of `context.refresh`, which is slow
@@ -68,9 +70,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                 draft.unlink()
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        source = _digest(Path(self._function.__code__.co_filename))
         versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
-        key = repr((source, versions, signature, codegen.magic_tuple())).encode()
+        key = repr((self._source, versions, signature, codegen.magic_tuple())).encode()
         return f"{self._function.__name__}-{hashlib.sha256(key).hexdigest()[:24]}"
 
 
