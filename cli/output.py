@@ -9,7 +9,7 @@ from foliobench.cli.options import TableFormat
 from foliobench.reports import formats
 from foliobench.reports.latex import to_latex
 from foliobench.reports.table import Table, printable
-from foliobench.reports.terminal import to_rich
+from foliobench.reports.terminal import NARROWEST, to_rich
 
 stderr = Console(stderr=True, highlight=False)
 
@@ -29,7 +29,7 @@ def show(table: Table, format: TableFormat = TableFormat.TABLE) -> None:
     if format is TableFormat.TABLE:
         sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
         console = Console(highlight=False)
-        console.width = max(console.width, 80)
+        console.width = max(console.width, NARROWEST)
         console.print(to_rich(table, console.width))
     elif format is TableFormat.MARKDOWN:
         write(formats.to_markdown(table))

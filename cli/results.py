@@ -1,5 +1,6 @@
 """`foliobench leaderboard` and `foliobench export`."""
 
+from dataclasses import replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,6 +30,13 @@ def leaderboard(
             help="1: exact solvers' times. 2: the leaderboard. 3: beside published figures.",
         ),
     ] = 2,
+    full: Annotated[
+        bool, Option("--full", help="Every market's table and every note, not the summary.")
+    ] = False,
+    columns: Annotated[
+        str | None,
+        Option("--show", metavar="NAME,...", help="The columns to show, such as gap,ert,ape."),
+    ] = None,
     pairs: Annotated[
         bool, Option("--pairs", help="Instead, compare each pair of solvers with a test.")
     ] = False,
@@ -51,9 +59,13 @@ def leaderboard(
     """Print a run's results as a table."""
     from foliobench.cli.output import show
     from foliobench.reports import statistics
+    from foliobench.reports.columns import chosen
     from foliobench.reports.exact_times import exact_times, variants_of
+    from foliobench.reports.labels import for_readers
     from foliobench.reports.leaderboard import leaderboard
-    from foliobench.reports.published import beside_published
+    from foliobench.reports.published import beside_published, published_summary
+    from foliobench.reports.summary import summary, summary_for_print
+    from foliobench.reports.verdict import verdict
     from foliobench.scoring.evaluations import histories_of
     from foliobench.store.database import Database
 
@@ -61,27 +73,37 @@ def leaderboard(
         raise InputError(
             "give only one of --table, --pairs, --versus, --ranks, --spread, --targets and --by-k"
         )
+    is_leaderboard = not any([table != 2, pairs, versus is not None, ranks, spread, targets])
+    if columns is not None and not is_leaderboard:
+        raise InputError("--show chooses the leaderboard's columns, and no other table's")
+    is_data = format in (TableFormat.CSV, TableFormat.JSON)
+    is_long, for_print = full or is_data, format is TableFormat.LATEX
     with Database(db) as database:
         scored = on_clock(database, scored_run(database, run), by, budget)
+        wanted = None if columns is None else chosen(scored, columns)
         if pairs:
-            chosen = statistics.pairs_table(scored)
+            result = statistics.pairs_table(scored)
         elif versus is not None:
-            chosen = statistics.versus_table(scored, versus)
+            result = statistics.versus_table(scored, versus)
         elif ranks or spread:
-            chosen = statistics.ranks_table(scored) if ranks else statistics.seeds_table(scored)
+            result = statistics.ranks_table(scored) if ranks else statistics.seeds_table(scored)
         elif targets:
-            chosen = statistics.targets_table(scored, histories_of(database, scored))
+            result = statistics.targets_table(scored, histories_of(database, scored))
+        elif table == 2 and (is_long or by_k):
+            result = leaderboard(scored, by_k, wanted)
         elif table == 2:
-            chosen = leaderboard(scored, by_k)
+            result = (summary_for_print if for_print else summary)(scored, wanted)
         elif scored.budget:
             raise InputError(f"--table {table} cannot go by evaluations")
+        elif table == 1:
+            result = exact_times(variants_of(database, scored))
         else:
-            chosen = (
-                exact_times(variants_of(database, scored))
-                if table == 1
-                else beside_published(scored)
-            )
-    show(chosen, format)
+            result = beside_published(scored) if is_long else published_summary(scored, for_print)
+    if full and is_leaderboard and not is_data:
+        result = replace(result, verdict=verdict(scored))
+    if not is_data:
+        result = for_readers(result, scored.stored, for_print, with_settings=for_print or full)
+    show(result, format)
 
 
 def on_clock(

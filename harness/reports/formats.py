@@ -11,25 +11,26 @@ from foliobench.reports.table import Table, printable
 
 
 def to_markdown(table: Table) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return f"| {' | '.join(cells)} |"
+    blocks = [f"**{markdown_text(table.title)}**", markdown_text(table.verdict or "")]
+    blocks += [_markdown_rows(each) for each in (table, *table.subtables) if each.sections]
+    remarks = [f"- **Warning:** {markdown_text(warning)}" for warning in table.warnings]
+    remarks += [f"- {markdown_text(note)}" for note in (*table.notes, *table.hints)]
+    return "\n\n".join(filter(None, [*blocks, "\n".join(remarks)])) + "\n"
 
+
+def _markdown_rows(table: Table) -> str:
     grouped = any(section.heading for section in table.sections)
     lead = [table.section_heading] if grouped else []
     lines = [
-        f"**{markdown_text(table.title)}**",
-        "",
-        line([*lead, *(markdown_text(column.heading or "") for column in table.shown)]),
-        line([":--"] * grouped + ["--:" if column.show else ":--" for column in table.shown]),
+        [*lead, *(markdown_text(column.full_heading) for column in table.shown)],
+        [":--" for _ in lead] + ["--:" if column.show else ":--" for column in table.shown],
     ]
-    lines = lines if table.sections else lines[:1]
     for section in table.sections:
         for number, row in enumerate(section.rows):
-            lead = [section.heading or "" if number == 0 else ""] if grouped else []
-            lines.append(line([markdown_text(cell) for cell in (*lead, *table.cells(row))]))
-    remarks = [f"- **Warning:** {markdown_text(warning)}" for warning in table.warnings]
-    remarks += [f"- {markdown_text(note)}" for note in (*table.notes, *table.hints)]
-    return "\n".join([*lines, "", *remarks]).rstrip() + "\n"
+            lead = [markdown_text(section.heading or "") if number == 0 else ""] if grouped else []
+            cells = zip(map(markdown_text, table.cells(row)), table.bests(row), strict=True)
+            lines.append([*lead, *(f"**{text}**" if is_best else text for text, is_best in cells)])
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
 def markdown_text(text: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from foliobench.reports.table import Section, Table
+from foliobench.reports.table import Marked, Section, Table
 from foliobench.store.records import ConfigurationRecord, StoredRun
 
 
@@ -15,9 +15,9 @@ def as_typed(label: str) -> str:
     return re.sub(r"=null(?=,|$)", "=none", label)
 
 
-def listed(words: list[str]) -> str:
+def listed(words: list[str], last: str = "and") -> str:
     """As in "a, b and c"."""
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+    return f" {last} ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
 def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
@@ -26,7 +26,7 @@ def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
     Where that would give two solvers the same name, they are numbered.
     """
     names = {
-        each.label: each.solver
+        each.label: _without_parameters(each)
         if _keys_in_label(each) and len(each.label) > longest
         else as_typed(each.label)
         for each in run.configurations
@@ -40,7 +40,17 @@ def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
     return names
 
 
-def settings_notes(run: StoredRun, names: Mapping[str, str]) -> list[str]:
+def for_readers(table: Table, run: StoredRun, for_print: bool, with_settings: bool) -> Table:
+    """With labels as they are typed or, for print, without their parameters."""
+    names = {each.label: as_typed(each.label) for each in run.configurations}
+    if for_print:
+        names = short_names(run)
+    table = renamed(table, names)
+    settings = _settings_notes(run, names) if with_settings else []
+    return replace(table, notes=[*table.notes, *settings])
+
+
+def _settings_notes(run: StoredRun, names: Mapping[str, str]) -> list[str]:
     """In words, the parameters that were set and that the solvers' `names` do not show."""
     in_suite = {each.get("label"): each["params"] for each in run.run.suite["solvers"]}
     sharing = defaultdict(list)
@@ -66,6 +76,8 @@ def renamed(table: Table, names: Mapping[str, str]) -> Table:
         return labels.sub(lambda found: names[found[0]], given)
 
     def cell(value: Any) -> Any:
+        if isinstance(value, Marked):
+            return replace(value, value=cell(value.value))
         return names.get(value, value) if isinstance(value, str) else value
 
     return replace(
@@ -81,8 +93,14 @@ def renamed(table: Table, names: Mapping[str, str]) -> Table:
     )
 
 
+def _without_parameters(solver: ConfigurationRecord) -> str:
+    """A tuned solver keeps the name of its study."""
+    found = re.match(f"{re.escape(solver.solver)}(@[^:]*)?(?=:)", solver.label)
+    return found[0] if found else solver.label
+
+
 def _keys_in_label(solver: ConfigurationRecord) -> list[str]:
-    if not solver.label.startswith(f"{solver.solver}:"):
+    if _without_parameters(solver) == solver.label:
         return []
     return [key for key in solver.params if re.search(f"[:,]{re.escape(key)}=", solver.label)]
 

@@ -1,17 +1,28 @@
 """Tables for print. They need only booktabs, and fit an article of one column or two."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 
-from foliobench.reports.table import Section, Table, printable
+from foliobench.reports.table import Column, Section, Table, printable
 
 # In points: the standard article's line, and its column when it has two.
 _LINE, _COLUMN = 345.0, 225.0
 _FONTS = {"small": 4.7, "footnotesize": 4.3, "scriptsize": 4.0}  # with the width of a digit
 _PADDING = 3.0  # on each side of a cell
 _LINES_A_PAGE = 36
+# Widths in Computer Modern, in digits and rounded up. Any other character counts as one digit.
+_WIDTHS = {
+    **dict.fromkeys("ijlf.,:-! ", 0.7),
+    **dict.fromkeys("cerstz", 0.9),
+    **dict.fromkeys("bdhknpquvxy", 1.12),
+    **dict.fromkeys("mw=+<>%&#−≈±", 1.7),
+}
+_CAPITAL, _BOLD = 1.6, 1.15  # a capital in digits; bold type against plain
+_POWER = re.compile(r"(\*?)([0-9.]+)e\+?(-?)0*([0-9]+)")
+_ADVICE = re.compile(r"(?<=\.) [^.]* --[a-z][^.]*\.$")  # a last sentence on which flag to give
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -40,38 +51,32 @@ _LATEX = {
 
 def to_latex(table: Table) -> str:
     """One float, or several for a long table. A wide one spans both columns."""
-    rows = [row for section in table.sections for row in section.rows]
+    rows = table.rows
     columns = [
-        replace(each, heading=None)
-        if each.optional or (rows and all(row[at] in (None, "") for row in rows))
-        else each
+        replace(each, heading=None) if rows and all(row[at] in (None, "") for row in rows) else each
         for at, each in enumerate(table.columns)
     ]
     label = "-".join(re.findall(r"[a-z0-9]+", table.title.partition(":")[0].lower()))
-    table = replace(table, columns=columns)
+    table = replace(table, columns=columns).narrowed(fits)
+    remarks = [*(_ADVICE.sub("", each) for each in table.warnings), *table.notes]
+    if any(any(table.bests(row)) for row in rows):
+        remarks.insert(len(table.warnings), "The best results are in bold.")
     font, widths, folded = _layout(table)
     kinds = "".join(
         f"p{{{width:.0f}pt}}" if fold else "r" if column.show else "l"
         for column, width, fold in zip(table.shown, widths, folded, strict=True)
     )
     kind = "table*" if sum(widths) + 2 * _PADDING * len(widths) > _COLUMN else "table"
-    pages, lines = (
-        list(
-            _pages(
-                table,
-                min(widths[at] for at, fold in enumerate(folded) if fold) / _FONTS[font]
-                if any(folded)
-                else 999,
-            )
-        ),
-        [],
-    )
+    folds = [width / _FONTS[font] for width, fold in zip(widths, folded, strict=True) if fold]
+    pages, lines = list(_pages(table, min(folds, default=math.inf))), []
     for number, sections in enumerate(pages):
-        caption = latex_text(table.caption or table.title) + " (continued)" * bool(number)
-        lines += [rf"\begin{{{kind}}}[tp]", *[r"\addtocounter{table}{-1}"] * bool(number)]
+        caption = latex_text(table.caption or table.title) + (" (continued)" if number else "")
+        lines.append(rf"\begin{{{kind}}}[tp]")
+        if number:
+            lines.append(r"\addtocounter{table}{-1}")
         lines += [
             rf"\caption{{{re.sub(r'([0-9]) s ', lambda m: m[1] + '~s ', caption)}}}"
-            + rf"\label{{tab:{label}}}" * (not number),
+            + ("" if number else rf"\label{{tab:{label}}}"),
             rf"\smallskip\centering\{font}\setlength{{\tabcolsep}}{{{_PADDING}pt}}",
         ]
         lines += [
@@ -80,7 +85,7 @@ def to_latex(table: Table) -> str:
             *_body(table, sections, folded),
         ]
         lines += [r"\bottomrule", r"\end{tabular}"]
-        if number == len(pages) - 1 and (remarks := [*table.warnings, *table.notes]):
+        if number == len(pages) - 1 and remarks:
             lines.append(
                 r"\par\smallskip\raggedright\scriptsize " + " ".join(map(latex_text, remarks))
             )
@@ -88,19 +93,18 @@ def to_latex(table: Table) -> str:
     return "\n".join([*lines, ""])
 
 
+def fits(table: Table) -> bool:
+    """On the page's line, in the smallest font if need be, with no text folded."""
+    _, widths, folded = _layout(table)
+    return not any(folded) and sum(widths) + 2 * _PADDING * (len(widths) - 1) <= _LINE
+
+
 def _layout(table: Table) -> tuple[str, list[float], list[bool]]:
     """The largest font that fits, the columns' widths, and which must fold even in the smallest."""
-    rows = [table.cells(row) for section in table.sections for row in section.rows]
-    digits = [
-        max(
-            [
-                *(1.15 * len(word) for word in (column.heading or "").split()),
-                *(_digits(row[at]) for row in rows),
-                1,
-            ]
-        )
-        for at, column in enumerate(table.shown)
-    ]
+    digits = [max(map(_digits, each.full_heading.split()), default=1.0) for each in table.shown]
+    for row in table.rows:
+        cells = zip(digits, table.cells(row), table.bests(row), strict=True)
+        digits = [max(most, _digits(text) * (_BOLD if bold else 1)) for most, text, bold in cells]
     room = _LINE - 2 * _PADDING * (len(digits) - 1)
     font = next(
         (name for name, digit in _FONTS.items() if digit * sum(digits) <= room), "scriptsize"
@@ -116,10 +120,11 @@ def _layout(table: Table) -> tuple[str, list[float], list[bool]]:
 
 def _digits(text: str) -> float:
     """Its width in digits, roughly and on the safe side."""
+    if _POWER.fullmatch(text):
+        return len(text) + 1.0
     plain = re.sub(r"\\[a-z]+|[{}$\\]", "", latex_text(text))
-    return max(len(text), len(plain)) + sum(
-        0.6 for each in text if each.isupper() or each in "mw=+<>%&#−-≈"
-    )
+    longer = plain if len(plain) > len(text) else text
+    return sum(_CAPITAL if each.isupper() else _WIDTHS.get(each, 1.0) for each in longer)
 
 
 def _pages(table: Table, fold_at: float) -> Iterator[list[Section]]:
@@ -143,34 +148,41 @@ def _pages(table: Table, fold_at: float) -> Iterator[list[Section]]:
 
 
 def _body(table: Table, sections: list[Section], folded: list[bool]) -> Iterator[str]:
-    headings = [(column.heading or "").rsplit(" ", 1) for column in table.shown]
-    for line in (0, 1) if any(len(each) > 1 for each in headings) else (0,):
-        yield " & ".join(_stacked([*each, ""][line]) for each in headings) + r" \\"
+    yield " & ".join(_heading(column) for column in table.shown) + r" \\"
     for section in sections:
         yield r"\midrule"
         if section.heading:
             heading = rf"\textit{{{latex_text(section.heading)}}}"
             yield rf"\multicolumn{{{len(folded)}}}{{@{{}}l}}{{{heading}}} \\"
         for row in section.rows:
-            cells = zip(table.cells(row), table.shown, folded, strict=True)
+            cells = zip(table.cells(row), table.shown, folded, table.bests(row), strict=True)
             yield (
                 " & ".join(
-                    _cell(text, column.show is not None, fold) for text, column, fold in cells
+                    _number(text, is_best) if column.show else _words(text, fold)
+                    for text, column, fold, is_best in cells
                 )
                 + r" \\"
             )
 
 
-def _stacked(words: str) -> str:
-    text = r"\\".join(map(latex_text, words.split()))
-    return rf"\shortstack[r]{{{text}}}" if " " in words else text
+def _heading(column: Column) -> str:
+    """A word on each line, on common baselines."""
+    words = [latex_text(word) for word in column.full_heading.split()]
+    if len(words) < 2:
+        return "".join(words)
+    side, lines = "r" if column.show else "l", r"\\".join(words)
+    return rf"\begin{{tabular}}[t]{{@{{}}{side}@{{}}}}{lines}\end{{tabular}}"
 
 
-def _cell(text: str, is_number: bool, folds: bool) -> str:
-    if is_number:
-        if match := re.fullmatch(r"([0-9.]+)e\+?(-?)0*([0-9]+)", text):
-            return rf"${match[1]}{{\cdot}}10^{{{match[2]}{match[3]}}}$"
-        return latex_text(text.replace("-", "−"))
+def _number(text: str, is_best: bool) -> str:
+    if match := _POWER.fullmatch(text):
+        written = rf"{latex_text(match[1])}${match[2]}{{\cdot}}10^{{{match[3]}{match[4]}}}$"
+        return rf"\textbf{{\boldmath {written}}}" if is_best else written
+    written = latex_text(text.replace("-", "−"))
+    return rf"\textbf{{{written}}}" if is_best else written
+
+
+def _words(text: str, folds: bool) -> str:
     if not folds:
         return latex_text(text)
     # It breaks after a mark, or failing that after a dozen characters.

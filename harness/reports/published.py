@@ -1,27 +1,24 @@
-"""Our APE beside the published figures, in the style of the paper's Table III."""
+"""Our results beside the published figures, in the style of the paper's Table III."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
 from foliobench.errors import InputError
 from foliobench.model import Constraints, Form
-from foliobench.reports import remarks
-from foliobench.reports.table import Column, Section, Table, fixed, in_percent, share
-from foliobench.scoring.standings import standings_by_market
+from foliobench.reports import columns, latex, remarks
+from foliobench.reports.columns import Field
+from foliobench.reports.grids import Grid, Place, as_text, markets_down, solvers_down
+from foliobench.reports.labels import as_typed, short_names
+from foliobench.reports.table import Column, Marked, Section, Table, fixed, signs_in
+from foliobench.scoring.standings import Standing, standings, standings_by_market
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store.records import MarketRecord, RunRecord
 from foliobench.store.schema import RunState
 
-_COLUMNS = (
-    Column("instance"),
-    Column("label", "solver or work"),
-    Column("source", "source"),
-    Column("ape_percent", "APE %", fixed(6)),
-    Column("coverage_percent", "cover %", share),
-)
+_QUOTED = "†"
 
 
 class NotComparable(InputError):
@@ -32,17 +29,20 @@ class NotComparable(InputError):
 class Work:
     name: str
     to_percent: float
-    ape: list[float]
+    figures: list[float]
 
     def percent_on(self, market_name: str) -> float:
-        return self.to_percent * self.ape[_place_of(market_name)]
+        return self.to_percent * self.figures[_place_of(market_name)]
 
 
 @dataclass(frozen=True)
 class Protocol:
     suite: str
     at_most: bool
+    form: str
     points: int
+    measures: list[str]  # by their names in `--show`; the works are quoted in the first
+    places: int  # decimal, of that measure
     caveat: str
     works: list[Work]
 
@@ -52,9 +52,12 @@ class Protocol:
 
     def matches(self, run: RunRecord) -> bool:
         posed = (run.form, remarks.constraints_of(run), run.suite["points"])
-        return posed == (Form.MIN_RISK, (self.constraints,), self.points) and remarks.is_plain_grid(
-            run
-        )
+        own = (Form(self.form), (self.constraints,), self.points)
+        return posed == own and remarks.is_plain_grid(run)
+
+    def fields(self, run: ScoredRun) -> list[Field]:
+        first, *others = columns.named(run, self.measures)
+        return [replace(first, column=replace(first.column, show=fixed(self.places))), *others]
 
 
 @cache
@@ -86,45 +89,103 @@ def protocols() -> list[Protocol]:
 
 
 def beside_published(run: ScoredRun) -> Table:
+    """A section for each market, with a row for each solver and each quoted work."""
+    protocol, tables = _comparable(run)
+    first, *others = protocol.fields(run)
+    cover = columns.named(run, ["cover"])
+    # CSV and JSON have these keys under every protocol.
+    fields = [
+        first if each.name == first.name else each
+        for each in columns.named(run, ("ape", "cover", "dev", "med", "vre", "mre"))
+    ]
+    shown = [first, *others, *cover]
+    sections = []
+    for market, table in tables.items():
+        labels = [each.configuration.label for each in table]
+        ours = zip(labels, *(field.cells(table) for field in fields), strict=True)
+        rows = [(market.name, label, "measured", *cells) for label, *cells in ours]
+        for work in protocol.works:
+            figures = [work.percent_on(market.name) if each is first else None for each in fields]
+            rows.append((market.name, work.name, "quoted", *figures))
+        sections.append(Section(market.title, rows))
+    headed = [
+        Column("instance"),
+        Column("label", "solver or work"),
+        Column("source", "source"),
+        *(
+            replace(each.column, place=1 + shown.index(each), optional=each in others)
+            if each in shown
+            else replace(each.column, heading=None)
+            for each in fields
+        ),
+    ]
+    signs = signs_in(field.cells(table) for field in shown for table in tables.values())
+    return _described(Table("", headed, sections), run, protocol, columns.legend(run, shown, signs))
+
+
+def published_summary(run: ScoredRun, for_print: bool = False) -> Table:
+    """Solvers and quoted works against markets. In print, markets go down the side if that fits."""
+    protocol, tables = _comparable(run)
+    order = [each.configuration for each in standings(run.trials)]
+    names = [short_names(run.stored)[s.label] if for_print else as_typed(s.label) for s in order]
+    names += [work.name + _QUOTED for work in protocol.works]
+    fields, grids = protocol.fields(run), []
+    for field in fields:
+        cells = {}
+        for market, table in tables.items():
+            own = {each.configuration: each for each in table}
+            quoted = [
+                Marked(work.percent_on(market.name)) if field is fields[0] else None
+                for work in protocol.works
+            ]
+            measured = field.cells([own.get(each) for each in order])
+            cells[Place(market.title)] = as_text(field.column, [*measured, *quoted])
+        grids.append(Grid(field.column.heading or "", cells))
+    layout = markets_down(names, grids)
+    if not (for_print and len(grids) == 1 and latex.fits(layout)):
+        layout = solvers_down(names, grids)
+    signs = signs_in(row for grid in grids for row in grid.cells.values())
+    legend = f"{columns.legend(run, fields, signs).removesuffix('.')}; {_QUOTED}: quoted."
+    return _described(layout, run, protocol, legend)
+
+
+def _comparable(run: ScoredRun) -> tuple[Protocol, dict[MarketRecord, list[Standing]]]:
+    """The run's protocol, and its standings on each OR-Library market that it finished."""
     record = run.stored.run
     protocol = next((each for each in protocols() if each.matches(record)), None)
     if protocol is None or not any(market.is_orlib for market in run.stored.markets):
         choices = " or ".join(
-            f"`foliobench bench --suite {each.suite}` ({each.constraints}; {each.points} points)"
+            f"`foliobench bench --suite {each.suite}` ({each.form}, {each.constraints}; "
+            f"{each.points} points)"
             for each in protocols()
         )
         raise NotComparable(
             f"no published figures share the markets and protocol of {record.title} "
             f"({remarks.protocol(record)}). On the OR-Library markets, run {choices}"
         )
-    sections = []
-    for market, table in standings_by_market(run).items():
-        if market is None or not market.is_orlib:
-            continue
-        whole = record.state == RunState.COMPLETE or all(
-            each.points == protocol.points for each in table
-        )
-        if whole:
-            ours = [
-                (s.configuration.label, "measured", s.ape, in_percent(s.coverage)) for s in table
-            ]
-            quoted = [(w.name, "quoted", w.percent_on(market.name), None) for w in protocol.works]
-            sections.append(Section(market.title, [(market.name, *row) for row in ours + quoted]))
-    if not sections:
+    is_complete = record.state == RunState.COMPLETE
+    tables = {
+        market: table
+        for market, table in standings_by_market(run).items()
+        if market is not None
+        and market.is_orlib
+        and (is_complete or all(each.points == protocol.points for each in table))
+    }
+    if not tables:
         raise NotComparable(
             f"{record.title} covers no whole frontier: run `foliobench bench --suite "
             f"{protocol.suite}` to its end"
         )
-    return Table(
-        f"Beside published results, {record.title}: {remarks.protocol(record)}",
-        _COLUMNS,
-        sections,
-        notes=[
-            "Quoted figures are from Tables II and III of Jin, Qu and Atkin; they were not rerun, "
-            "and had other time limits. APE leaves out the points that a solver missed, so compare "
-            "it only at full cover.",
-            protocol.caveat,
-        ],
+    return protocol, tables
+
+
+def _described(table: Table, run: ScoredRun, protocol: Protocol, legend: str) -> Table:
+    record = run.stored.run
+    rerun = "The quoted works were not rerun and had other time limits, so none counts as the best."
+    return replace(
+        table,
+        title=f"Beside published results, {record.title}: {remarks.protocol(record)}",
+        notes=[legend, protocol.caveat, rerun],
         warnings=remarks.warnings(run),
         caption=f"Measured beside published results: {remarks.protocol(record)}.",
     )

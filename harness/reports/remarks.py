@@ -8,6 +8,7 @@ from foliobench.markets.files.asset_table import MADE_UP
 from foliobench.model import Constraints, Form
 from foliobench.model.outcome import Status
 from foliobench.options import MandateOptions, keys_of
+from foliobench.reports.contention import contention_warnings
 from foliobench.scoring.optima import lead_over_shipped
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.owners import state_of
@@ -15,6 +16,10 @@ from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState
 
 _LONGEST_REASON = 160
+RANKING = (
+    "Ranks go by the mean gap, where a trial with no portfolio counts as 100 % or more, and then "
+    "by ERT. The tests are Wilcoxon's, with Holm's correction, at 5 %."
+)
 _TROUBLES = {
     Status.INVALID: "failed verification",
     Status.ERROR: "ended in an error",
@@ -51,11 +56,17 @@ def mandate_text(run: RunRecord) -> str:
 
 
 def constraints_text(run: RunRecord) -> str:
+    last = constraints_of(run)[-1]
+    weights = "" if _all_bring_terms(run) else str(last).removeprefix(last.count_text)
+    return ", ".join(filter(None, (_counts_text(run) + weights, mandate_text(run))))
+
+
+def _counts_text(run: RunRecord) -> str:
     *others, last = constraints_of(run)
-    counts = f"{', '.join(str(each.cardinality) for each in others)} or " * bool(others)
-    text = str(last).replace(f" {last.cardinality} ", f" {counts}{last.cardinality} ", 1)
-    text = text.rpartition(", weight")[0] if _all_bring_terms(run) else text
-    return ", ".join(filter(None, (text, mandate_text(run))))
+    if not others:
+        return last.count_text
+    counts = ", ".join(str(each.cardinality) for each in others)
+    return last.count_text.replace(f" {last.cardinality} ", f" {counts} or {last.cardinality} ", 1)
 
 
 def is_whole_grid(run: RunRecord) -> bool:
@@ -83,9 +94,26 @@ def protocol(run: RunRecord) -> str:
 
 
 def setting(run: ScoredRun) -> str:
-    return protocol(run.stored.run) + (
-        f"; all cut at {run.budget:,} evaluations" if run.budget else ""
+    return protocol(run.stored.run) + _cut(run)
+
+
+def brief_setting(run: ScoredRun) -> str:
+    """Without the limits on weights, and without the details of a mandate or a span."""
+    record = run.stored.run
+    points = counted(max(each.trial.point for each in run.trials), "point")
+    if record.state != RunState.COMPLETE:
+        points = "up to " + counted(record.suite["points"], "point")
+    if not is_whole_grid(record):
+        points += " on part of the frontier"
+    mandate = ", a mandate" if mandate_text(record) else ""
+    return (
+        f"{record.form.value}, {_counts_text(record)}{mandate}; {points}, "
+        f"{counted(record.suite['seeds'], 'seed')}, {budget(record.suite)} a trial{_cut(run)}"
     )
+
+
+def _cut(run: ScoredRun) -> str:
+    return f"; all cut at {run.budget:,} evaluations" if run.budget else ""
 
 
 def _all_bring_terms(run: RunRecord) -> bool:
@@ -94,6 +122,8 @@ def _all_bring_terms(run: RunRecord) -> bool:
 
 def budget(suite: Mapping[str, Any]) -> str:
     seconds = f"{suite['time_limit']:g} s"
+    if suite.get("clock") == "cpu":  # old releases stored no clock
+        seconds += " of processor time"
     return f"{suite['evaluations']:,} evaluations or {seconds}" if suite["evaluations"] else seconds
 
 
@@ -122,6 +152,7 @@ def warnings(run: ScoredRun) -> list[str]:
     cpus = {each.trial.machine.cpu for each in run.trials if each.trial.machine}
     if len(cpus) > 1:
         found.append(f"Its times come from different CPUs: {'; '.join(sorted(cpus))}.")
+    found += contention_warnings(run)
     troubles = defaultdict(list)
     for scored in run.trials:
         for trouble, reason in _troubles(scored):
@@ -153,7 +184,7 @@ def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
     return found
 
 
-def reference_note(run: ScoredRun) -> str:
+def reference_note(run: ScoredRun, by_market: bool = True) -> str:
     """Says where the gap is to a proved optimum, and where only to the best portfolio known."""
     points = {(each.trial.market, each.trial.point): each.reference for each in run.trials}
     feasible = {point: known for point, known in points.items() if known.feasible}
@@ -164,11 +195,12 @@ def reference_note(run: ScoredRun) -> str:
     elif unproved.total() == len(feasible):
         note = "No optimum is proved: gap and hit are only to the best portfolio known."
     elif unproved:
-        places = ", ".join(f"{count} on {title}" for title, count in unproved.items())
+        places = "; ".join(f"{count} on {title}" for title, count in unproved.items())
         note = (
             f"Gap and hit are to the proved optimum at {len(feasible) - unproved.total():,} of "
-            f"{total}, and only to the best portfolio known at the rest ({places})."
+            f"{total}, and only to the best portfolio known at the rest"
         )
+        note += f" ({places})." if by_market else "."
     else:
         note = f"Gap and hit are to the proved optimum at every feasible point ({len(feasible):,})."
     if run.stored.run.form is not Form.MIN_RISK:
@@ -181,14 +213,19 @@ def reference_note(run: ScoredRun) -> str:
     return note
 
 
-def record_notes(run: ScoredRun) -> list[str]:
-    """Where the run beat the best known portfolio that foliobench ships."""
+def new_records(run: ScoredRun) -> dict[tuple[str, int], tuple[float, str]]:
+    """Where the run beat the best known portfolio that foliobench ships: by how much, and who."""
     records: dict[tuple[str, int], tuple[float, str]] = {}
     for each in run.trials:
         trial = each.trial
         if margin := lead_over_shipped(trial):
             place = trial.market.title, trial.point
             records[place] = max(records.get(place, (0.0, "")), (margin, trial.configuration.label))
+    return records
+
+
+def record_notes(run: ScoredRun) -> list[str]:
+    records = new_records(run)
     listed = "; ".join(
         f"{title}, point {point}, by {100 * margin:.3g} % ({label})"
         for (title, point), (margin, label) in records.items()

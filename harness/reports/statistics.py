@@ -7,6 +7,7 @@ import numpy as np
 
 from foliobench.model.names import find_name
 from foliobench.reports import remarks
+from foliobench.reports.labels import as_typed
 from foliobench.reports.table import (
     Column,
     Section,
@@ -63,7 +64,8 @@ def pairs_table(run: ScoredRun) -> Table:
 
 def versus_table(run: ScoredRun, wanted: str) -> Table:
     labels = [each.label for each in run.stored.configurations]
-    label = labels[find_name(wanted, labels, f"{run.stored.run.title} has no solver")]
+    complaint = f"{run.stored.run.title} has no solver"
+    label = labels[find_name(as_typed(wanted), list(map(as_typed, labels)), complaint)]
 
     def rows(table: list[Standing]) -> Rows:
         own = [each for each in table if each.configuration.label == label]

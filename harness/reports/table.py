@@ -1,27 +1,45 @@
 """A table of plain values, which `formats.py` and `terminal.py` render."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 MISSING = "–"
 
 
 @dataclass(frozen=True)
+class Marked:
+    """A value that is set in bold, or after a sign. CSV and JSON have the value alone."""
+
+    value: Any
+    is_best: bool = False
+    sign: str = ""
+
+
+@dataclass(frozen=True)
 class Column:
     """`key` names it in CSV and JSON. With no heading, it appears only there.
 
-    A column with no `show` holds text. An `optional` one is left off a narrow terminal.
+    A column with no `show` holds text. `optional` ones are left out, last first, if room is short.
     """
 
     key: str
     heading: str | None = None
     show: Callable[[Any], str] | None = None
     optional: bool = False
+    place: int = 0  # columns are shown in this order, which CSV and JSON ignore
+    group: str = ""  # a heading that neighbouring columns share, above their own
+
+    @property
+    def full_heading(self) -> str:
+        return printable(" ".join(filter(None, (self.group, self.heading))))
 
     def text(self, value: Any) -> str:
         if value is None:
             return MISSING
+        if isinstance(value, Marked):
+            return value.sign + self.text(value.value)
         return printable(str(value)) if self.show is None else self.show(value)
 
 
@@ -43,19 +61,48 @@ class Table:
     section_heading: str = "market"  # where sections become a column
     hints: Sequence[str] = ()  # what to type next, which has no place in print
     caption: str | None = None  # for print, where a run's number means nothing
+    verdict: str | None = None  # on a terminal and in Markdown, it comes before the rows
+    subtables: Sequence["Table"] = ()  # there too, their rows come before the notes
+
+    @cached_property
+    def _order(self) -> list[int]:
+        shown = [at for at, column in enumerate(self.columns) if column.heading is not None]
+        return sorted(shown, key=lambda at: self.columns[at].place)
 
     @property
     def shown(self) -> list[Column]:
-        return [column for column in self.columns if column.heading is not None]
+        return [self.columns[at] for at in self._order]
+
+    @property
+    def rows(self) -> list[Sequence[Any]]:
+        return [row for section in self.sections for row in section.rows]
 
     def cells(self, row: Sequence[Any]) -> list[str]:
-        pairs = zip(self.columns, row, strict=True)
-        return [column.text(value) for column, value in pairs if column.heading is not None]
+        return [self.columns[at].text(row[at]) for at in self._order]
+
+    def bests(self, row: Sequence[Any]) -> list[bool]:
+        """For each of the row's cells, whether it is set in bold."""
+        return [isinstance(row[at], Marked) and row[at].is_best for at in self._order]
+
+    def narrowed(self, fits: Callable[["Table"], bool]) -> "Table":
+        """Without as many of its optional columns as it takes to fit."""
+        optional = [each for each in self.shown if each.optional]
+        if not optional or fits(self):
+            return self
+        columns = [replace(c, heading=None) if c is optional[-1] else c for c in self.columns]
+        return replace(self, columns=columns).narrowed(fits)
 
     def records(self) -> list[dict[str, Any]]:
         keys = [column.key for column in self.columns]
-        rows = (row for section in self.sections for row in section.rows)
-        return [dict(zip(keys, row, strict=True)) for row in rows]
+        return [dict(zip(keys, map(_plain, row), strict=True)) for row in self.rows]
+
+
+def _plain(value: Any) -> Any:
+    return value.value if isinstance(value, Marked) else value
+
+
+def signs_in(rows: Iterable[Iterable[Marked | None]]) -> set[str]:
+    return {cell.sign for row in rows for cell in row if cell}
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,8 @@
 """Tables for a terminal. Everything is passed to rich as `Text`, so that nothing is markup."""
 
 import re
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 from rich.cells import cell_len
 from rich.console import Group, RenderableType
@@ -10,57 +11,119 @@ from rich.text import Text
 
 from foliobench.reports.table import Table, printable
 
-_ROOM_FOR_ALL = 120
+NARROWEST = 80
+_LEAST_TEXT = 6  # a column of text that is folded narrower than this cannot be read
+_WIDE_GAP = 2  # between columns, where there is room for it
+_BEST = "bold green"
 
 
 def to_rich(table: Table, width: int) -> RenderableType:
-    """Numbers are never cut or folded: text columns fold instead."""
-    if width < _ROOM_FOR_ALL:
-        columns = [replace(each, heading=None) if each.optional else each for each in table.columns]
-        table = replace(table, columns=columns)
-    rows = [[table.cells(row) for row in section.rows] for section in table.sections]
-    widths = _widths(table, [row for section in rows for row in section], width)
-    parts: list[RenderableType] = [Text(printable(table.title), style="bold")]
-    headings = [column.heading or "" for column in table.shown]
-    if table.sections:
-        parts.append(_grid(table, widths, [headings], "bold"))
-    rule = "─" * (sum(widths) + len(widths) - 1)
-    for section, cells in zip(table.sections, rows, strict=True):
-        heading = f"{rule[:2]} {printable(section.heading)} " if section.heading else ""
-        parts.append(Text.assemble((heading, "bold cyan"), (rule[cell_len(heading) :], "dim")))
-        parts.append(_grid(table, widths, cells, ""))
-    if table.sections and (table.warnings or table.notes or table.hints):
-        parts.append(Text(rule, style="dim"))
+    """Numbers are never cut or folded: optional columns go, and then text columns fold."""
+    narrow = table.narrowed(lambda each: fits(each, width))
+    parts: list[RenderableType] = [Text(printable(table.title), "" if table.verdict else "bold")]
+    if table.verdict:
+        parts.append(Text(printable(table.verdict), "bold"))
+    for each in (narrow, *table.subtables):
+        if each.sections:
+            is_compact = table.verdict is not None and each.sections[0].heading is None
+            parts += _rows(each, width, is_compact)
+    notes = [*table.notes, *table.hints]
+    kept = {each.key for each in narrow.shown}
+    if dropped := [each.full_heading for each in table.shown if each.key not in kept]:
+        notes.append(f"A wider terminal also shows {', '.join(dropped)}.")
     parts += [Text(f"! {printable(warning)}", style="yellow") for warning in table.warnings]
-    parts += [Text(printable(note), style="dim") for note in (*table.notes, *table.hints)]
+    parts += [Text(printable(note), style="dim") for note in notes]
     return Group(*parts)
 
 
-def _widths(table: Table, rows: list[list[str]], width: int) -> list[int]:
+def fits(table: Table, width: int = NARROWEST) -> bool:
+    """With every heading and cell on one line."""
+    return sum(_natural_widths(table)) + len(table.shown) - 1 <= width
+
+
+def _rows(table: Table, width: int, is_compact: bool) -> Iterator[RenderableType]:
+    """A compact table has one rule, above its headings."""
+    widths = _widths(table, width)
+    is_roomy = is_compact and sum(widths) + _WIDE_GAP * (len(widths) - 1) <= width
+    gap = _WIDE_GAP if is_roomy else 1
+    rule = "─" * (sum(widths) + gap * (len(widths) - 1))
+    if any(column.group for column in table.shown):
+        yield _groups(table, widths, gap)
+    elif is_compact:
+        yield Text(rule, style="dim")
+    headings = [(printable(column.heading or ""), "bold") for column in table.shown]
+    yield _grid(table, widths, gap, [headings])
+    for section in table.sections:
+        if not is_compact:
+            heading = f"{rule[:2]} {printable(section.heading)} " if section.heading else ""
+            yield Text.assemble((heading, "bold cyan"), (rule[cell_len(heading) :], "dim"))
+        rows = [
+            zip(table.cells(row), [_BEST if b else "" for b in table.bests(row)], strict=True)
+            for row in section.rows
+        ]
+        yield _grid(table, widths, gap, rows)
+    if not is_compact and (table.warnings or table.notes or table.hints):
+        yield Text(rule, style="dim")
+
+
+def _spans(table: Table) -> Iterator[tuple[str, list[int]]]:
+    """Each heading that columns share, with their positions."""
+    shown = table.shown
+    for group, positions in groupby(range(len(shown)), key=lambda at: shown[at].group):
+        yield printable(group), list(positions)
+
+
+def _groups(table: Table, widths: list[int], gap: int) -> Text:
+    """A rule, with each shared heading set into it above its columns."""
+    parts = []
+    for group, positions in _spans(table):
+        spare = sum(widths[at] + gap for at in positions) - gap - cell_len(group)
+        left, right = "─" * (spare // 2), "─" * (spare - spare // 2)
+        if group:
+            left, right = left and left[1:] + " ", right and " " + right[1:]
+        parts.append(Text.assemble((left, "dim"), (group, "bold cyan"), (right, "dim")))
+    return Text(" " * gap).join(parts)
+
+
+def _cell_widths(table: Table) -> list[int]:
+    rows = [table.cells(row) for row in table.rows]
+    return [max((cell_len(row[at]) for row in rows), default=1) for at in range(len(table.shown))]
+
+
+def _natural_widths(table: Table) -> list[int]:
+    headings = [cell_len(column.heading or "") for column in table.shown]
+    widths = list(map(max, _cell_widths(table), headings))
+    for group, positions in _spans(table):
+        while sum(widths[at] + 1 for at in positions) - 1 < cell_len(group):
+            widths[min(positions, key=widths.__getitem__)] += 1
+    return widths
+
+
+def _widths(table: Table, width: int) -> list[int]:
     """Where room is short, headings break between words, and then the widest text folds."""
-    headings = [column.heading or "" for column in table.shown]
-    cells = [max((cell_len(row[at]) for row in rows), default=1) for at in range(len(headings))]
-    widths = [max(cell, cell_len(heading)) for cell, heading in zip(cells, headings, strict=True)]
-    room = width - len(widths) + 1
-    if sum(widths) > room:
-        words = [max(map(cell_len, heading.split(" "))) for heading in headings]
-        widths = list(map(max, cells, words))
+    if fits(table, width):
+        return _natural_widths(table)
+    words = [max(map(cell_len, (column.heading or "").split(" "))) for column in table.shown]
+    widths = list(map(max, _cell_widths(table), words))
     texts = [at for at, column in enumerate(table.shown) if column.show is None]
-    while texts and sum(widths) > room:
+    while texts and sum(widths) + len(widths) - 1 > width:
         widest = max(texts, key=widths.__getitem__)
-        if widths[widest] <= 6:
+        if widths[widest] <= _LEAST_TEXT:
             break
         widths[widest] -= 1
     return widths
 
 
-def _grid(table: Table, widths: list[int], rows: list[list[str]], style: str) -> RichTable:
-    grid = RichTable.grid(padding=(0, 1))
+def _grid(
+    table: Table, widths: list[int], gap: int, rows: Iterable[Iterable[tuple[str, str]]]
+) -> RichTable:
+    """Each cell is a text and its style."""
+    grid = RichTable.grid(padding=(0, gap))
     for column, width in zip(table.shown, widths, strict=True):
         grid.add_column(justify="right" if column.show else "left", width=width, overflow="fold")
     for row in rows:
-        cells = (_wrapped(cell, width) for cell, width in zip(row, widths, strict=True))
-        grid.add_row(*(Text(cell, style=style) for cell in cells))
+        cells = zip(row, widths, strict=True)
+        grid.add_row(*(Text(_wrapped(text, width), style) for (text, style), width in cells))
     return grid
 
 

@@ -55,7 +55,7 @@ def _contest(own: list[Duel], name: _Namer, unit: str) -> str:
     if lost := [each for each in own if each.leader is each.second]:
         return (
             f"{first} ranks first, with {margin}. It is no clear winner: point by point, the test "
-            f"favours {_some(lost, name)} ({_p(lost)})."
+            f"favours {_some(lost, name, 'and')} ({_p(lost)})."
         )
     undecided = [each for each in own if each.leader is None]
     if not undecided:
@@ -75,7 +75,7 @@ def _contest(own: list[Duel], name: _Namer, unit: str) -> str:
         return f"{first} ranks first, with {margin}. But {points} {are} too few to name a winner."
     return (
         f"{first} ranks first, with {margin}. It is no clear winner: over {points}, it is not "
-        f"significantly better than {_some(undecided, name)}."
+        f"significantly better than {_some(undecided, name, 'or')}."
     )
 
 
@@ -102,11 +102,11 @@ def _speed_ratio(duel: Duel) -> float:
     return median(ratios) if ratios else float("inf")
 
 
-def _some(found: list[Duel], name: _Namer) -> str:
+def _some(found: list[Duel], name: _Namer, conjunction: str) -> str:
     names = [name(each.second) for each in found]
     if len(names) > _MOST_NAMED:
-        return f"{names[0]} and {len(names) - 1} others"
-    return listed(names)
+        return f"{names[0]} {conjunction} {len(names) - 1} others"
+    return listed(names, conjunction)
 
 
 def _p(found: list[Duel]) -> str:

@@ -21,9 +21,10 @@ class _Test(NamedTuple):
     direction: int
     points: int
 
-    @property
-    def least_p(self) -> float:
-        return 2.0 ** (1 - self.points)
+
+def _least_p(points: int) -> float:
+    """Of a two-sided signed-rank test, when all the differences have one sign."""
+    return 2.0 ** (1 - points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Duel:
     adjusted: float | None  # None if too few points differ for either test
     leader: Standing | None  # if the test finds one
     by: str  # gap or time
-    is_testable: bool
+    is_testable: bool  # they share enough points for some result to pass
 
     @property
     def signs(self) -> Floats:
@@ -72,7 +73,7 @@ def tested(pairs: list[tuple[Standing, Standing]], unit: str) -> list[Duel]:
         # Being sooner makes up for no loss in quality.
         wins = by_time.direction > 0 and side * losses.sum() >= 0
         tests[place, "time"] = _Test(by_time.p_value if wins else 1.0, side, len(tied))
-    counted = [key for key, test in tests.items() if test.least_p < LEVEL]
+    counted = [key for key, test in tests.items() if _least_p(test.points) < LEVEL]
     adjusted = dict(zip(counted, holm([tests[key].p_value for key in counted]), strict=True))
     found = []
     for place, ((first, second), (losses, logs)) in enumerate(zip(pairs, measured, strict=True)):
@@ -80,7 +81,8 @@ def tested(pairs: list[tuple[Standing, Standing]], unit: str) -> list[Duel]:
         by, p_value = ("gap", gap) if gap < LEVEL or gap <= time else ("time", time)
         test = tests[place, by]
         leader = None if p_value >= LEVEL else first if test.direction > 0 else second
-        least = min(tests[place, each].least_p for each in ("gap", "time")) * max(len(counted), 1)
+        # The best case: one solver wins at every shared point, however these happened to split.
+        least = _least_p(len(losses)) * max(len(counted), len(pairs))
         corrected = None if p_value == math.inf else p_value
         is_testable = least < LEVEL or leader is not None
         found.append(

@@ -37,16 +37,25 @@ def is_nearly_riskless(
     return (levels if form is Form.MAX_RETURN else ideal) < least
 
 
-def distances(frontier: Frontier, variances: Floats, returns: Floats) -> Floats:
-    """The terms of MED: from each portfolio to the nearest row, in the (variance, return) plane."""
+def nearest_row_errors(
+    frontier: Frontier, variances: Floats, returns: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Cura's measures, from each portfolio to the nearest row in the (variance, return) plane.
+
+    They are the distance (the terms of MED), and the errors in variance and in return as
+    percentages of the portfolio's own. An error is NaN where the portfolio's own value is zero.
+    """
     distinct, copies = np.unique(variances + 1j * returns, return_inverse=True)
-    nearest = np.empty(len(distinct))
+    rows = np.empty(len(distinct), dtype=np.intp)
     for start in range(0, len(distinct), 8):  # a block at a time stays in the processor's cache
         part = distinct[start : start + 8, None]
         squares = (part.real - frontier.variances) ** 2
         squares += (part.imag - frontier.returns) ** 2
-        nearest[start : start + 8] = squares.min(axis=1)
-    return np.sqrt(nearest)[copies]
+        rows[start : start + 8] = squares.argmin(axis=1)
+    in_variance = np.abs(variances - frontier.variances[rows[copies]])
+    in_return = np.abs(returns - frontier.returns[rows[copies]])
+    distances = np.sqrt(in_variance**2 + in_return**2)
+    return distances, _percent(in_variance, variances), _percent(in_return, returns)
 
 
 def deviations(frontier: Frontier, variances: Floats, returns: Floats) -> Floats:

@@ -36,7 +36,10 @@ class Standing:
     proved: int
     ape: float | None
     ape_spread: float | None
+    ape_trials: int  # those that the APE is a mean of
     med: float | None
+    variance_error: float | None
+    return_error: float | None
     mean_deviation: float | None
     median_deviation: float | None
     ae: float | None
@@ -136,7 +139,10 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
         proves=proves,
         ape=mean(scored.measures.error for scored in solved),
         ape_spread=float(np.std(seed_apes, ddof=1)) if len(seed_apes) > 1 else None,
+        ape_trials=sum(scored.measures.error is not None for scored in solved),
         med=mean(scored.measures.distance for scored in solved),
+        variance_error=mean(scored.measures.variance_error for scored in solved),
+        return_error=mean(scored.measures.return_error for scored in solved),
         mean_deviation=mean(deviations),
         median_deviation=float(np.median(deviations)) if deviations else None,
         ae=sum(scored.trial.seconds for scored in trials) / len(solved) if solved else None,

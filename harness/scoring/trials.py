@@ -14,11 +14,13 @@ from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
 
 
 class Measures(NamedTuple):
-    """One portfolio's terms of APE, MED and Chang et al.'s deviation."""
+    """One portfolio's terms of APE, Chang et al.'s deviation, MED and Cura's two errors."""
 
     error: float | None = None
-    distance: float | None = None
     deviation: float | None = None
+    distance: float | None = None
+    variance_error: float | None = None
+    return_error: float | None = None
 
 
 _UNMEASURED = Measures()
@@ -106,15 +108,17 @@ def _frontier_measures(stored: StoredRun) -> dict[int, Measures]:
         numbers = [(trial.problem.level, trial.variance, trial.mean_return) for trial in trials]
         levels, variances, returns = np.array(numbers, dtype=np.float64).T
         frontier = market.frontier
-        columns = (
-            measures.percentage_errors(frontier, stored.run.form, levels, variances, returns),
-            measures.distances(frontier, variances, returns),
-            measures.deviations(frontier, variances, returns),
+        errors = measures.percentage_errors(frontier, stored.run.form, levels, variances, returns)
+        deviations = measures.deviations(frontier, variances, returns)
+        distances, in_variance, in_return = measures.nearest_row_errors(
+            frontier, variances, returns
         )
         share = measures.NEARLY_REPLICATED if market.benchmark else measures.NEARLY_RISKLESS
         least = share * trials[0].problem.variance_scale
         riskless = measures.is_nearly_riskless(frontier, stored.run.form, levels, returns, least)
-        columns[0][riskless] = columns[2][riskless] = np.nan
+        for percentages in (errors, deviations, in_variance, in_return):
+            percentages[riskless] = np.nan
+        columns = (errors, deviations, distances, in_variance, in_return)
         for trial, row in zip(trials, np.transpose(columns).tolist(), strict=True):
             measured[trial.id] = Measures(*(None if math.isnan(each) else each for each in row))
     return measured

@@ -60,7 +60,7 @@ def test_a_long_name_folds_and_no_number_is_cut(database):
     assert max(map(len, shown.splitlines())) <= 80 and "…" not in shown
     row = next(line for line in shown.splitlines() if line.startswith("1"))
     cells = table.cells(table.sections[0].rows[0])
-    assert row.split()[2:] == cells[3:6] + cells[8:]  # without the two optional columns
+    assert row.split()[2:] == cells[2:5] and "A wider terminal also shows APE %" in shown
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Scores of made-up outcomes, stored and read back like any other."""
 
+import math
+
 import numpy as np
 import pytest
 from support.driving import rogue, run_suite, small_suite
@@ -27,7 +29,29 @@ def test_measures_by_hand():
     assert errors == pytest.approx([25, 0])
     shortfall = measures.percentage_errors(frontier, Form.MAX_RETURN, variances, variances, returns)
     assert shortfall == pytest.approx([100 * 0.2 / 2.2, 0])
-    assert measures.distances(frontier, variances, returns) == pytest.approx([1, 0])
+
+
+def test_curas_measures_by_hand():
+    frontier = Frontier(np.array([3.0, 2.0, 1.0]), np.array([9.0, 4.0, 1.0]))
+    # The nearest rows are (4, 2), (9, 3), (1, 1) and (1, 1). Errors are of the portfolio's values.
+    variances, returns = np.array([4.4, 8.0, 1.0, 1.0]), np.array([1.7, 2.5, -1.0, 0.0])
+    distances, in_variance, in_return = measures.nearest_row_errors(frontier, variances, returns)
+    assert distances == pytest.approx([0.5, 1.25**0.5, 2, 1])
+    assert in_variance == pytest.approx([100 * 0.4 / 4.4, 12.5, 0, 0])
+    assert in_return == pytest.approx([100 * 0.3 / 1.7, 20, 200, np.nan], nan_ok=True)
+
+
+def test_curas_errors_reach_the_leaderboard(database):
+    frontier = load_instance("synthetic-12").frontier
+    run = store_run(
+        database, ["a"], lambda _, task: holding(task, 1.25 * frontier.variances[0]), points=1
+    )
+    trial = run.trials[0].trial
+    rows = zip(frontier.variances, frontier.returns, strict=True)
+    variance, gain = min(rows, key=lambda row: math.dist(row, (trial.variance, trial.mean_return)))
+    (row,) = leaderboard(run).records()
+    assert row["variance_error_percent"] == pytest.approx(100 * (1 - variance / trial.variance))
+    assert row["return_error_percent"] == pytest.approx(100 * (gain / trial.mean_return - 1))
 
 
 def test_ape_and_med_of_the_hang_seng_optima(database, reference_dir, orlib_dir):

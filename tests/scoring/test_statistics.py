@@ -149,7 +149,7 @@ def test_misses_count_in_the_expected_time_the_seeds_and_the_targets(database):
 
 
 def test_a_run_cut_at_a_budget_equals_one_that_was_run_to_it(database):
-    solvers = ["sa-qp:restarts=none", "tabu-qp:restarts=none", "perspective-bnb"]
+    solvers = ["sa-qp:restarts=none,chain=3", "tabu-qp:restarts=none,neighbours=700", "perspective-bnb"]
     settings = {"instances": ["synthetic-85"], "cardinality": 10, "points": 3}
     short, long = (
         run_suite(database, small_suite(*solvers, evaluations=count, **settings))
@@ -186,4 +186,4 @@ def test_time_makes_up_for_no_loss_and_giving_up_is_no_win(database):
     (row,) = versus_table(
         store_run(database, ["quits", "tries"], failing, points=20), "Honest:how=quits"
     ).records()
-    assert (row["wins"], row["verdict"], row["p_holm"]) == (0, "too few", None)
+    assert (row["wins"], row["verdict"], row["p_holm"]) == (0, "unclear", None)

@@ -1,0 +1,259 @@
+"""Every column of the leaderboard, defined once for all its layouts and formats."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from foliobench.errors import InputError
+from foliobench.model.outcome import Status
+from foliobench.reports.table import (
+    Column,
+    Marked,
+    fixed,
+    in_percent,
+    scientific,
+    share,
+    significant,
+)
+from foliobench.scoring.duels import Duel, duels
+from foliobench.scoring.standings import Standing
+from foliobench.scoring.trials import ScoredRun
+
+PARTIAL = "*"
+SIGNS = {
+    "≈": "no significant difference from the rank above",
+    "?": "too few points to test against the rank above",
+    "!": "the test favours it over the rank above, despite its worse mean",
+    PARTIAL: "leaves out some trials, so it is not comparable",
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    """`name` is what `--show` calls it. A field without one is only in CSV and JSON."""
+
+    column: Column
+    value: Callable[[Standing], Any]
+    name: str = ""
+    meaning: str = ""
+    best: Callable[[Iterable[Any]], Any] | None = None  # min or max, if the field can rank
+    is_whole: Callable[[Standing], bool] = lambda _: True  # it leaves out no trial
+    is_by_seconds: bool = False  # a trial that is cut at a count of evaluations lacks it
+
+    def cells(self, table: Sequence[Standing | None]) -> list[Marked | None]:
+        """One for each solver. The best is marked, and so is any that prints the same."""
+        values = [each and self.value(each) for each in table]
+        whole = [each is not None and self.is_whole(each) for each in table]
+        rivals = [
+            value
+            for each, value, is_whole in zip(table, values, whole, strict=True)
+            if each and each.solved and is_whole and value is not None
+        ]
+        best = None
+        if self.best and rivals and sum(value is not None for value in values) > 1:
+            best = self.column.text(self.best(rivals))
+        cells = []
+        for value, is_whole in zip(values, whole, strict=True):
+            is_best = is_whole and value in rivals and self.column.text(value) == best
+            sign = "" if is_whole else PARTIAL
+            cells.append(None if value is None else Marked(value, is_best, sign))
+        return cells
+
+
+def _is_covered(solver: Standing) -> bool:
+    return solver.solved == solver.feasible
+
+
+def _against_frontier(
+    column: Column, value: Callable[[Standing], Any], name: str, meaning: str
+) -> Field:
+    """A portfolio that is not optimal can do better by these, so that none is called the best."""
+    return Field(column, value, name, meaning, is_whole=_is_covered, is_by_seconds=True)
+
+
+# In the order of the CSV, where a new key goes last.
+_FIELDS = (
+    Field(Column("label"), lambda s: s.configuration.label),
+    Field(Column("solver"), lambda s: s.configuration.solver),
+    Field(Column("params"), lambda s: s.configuration.params),
+    Field(
+        Column("ape_percent", "APE %", fixed(3)),
+        lambda s: s.ape,
+        "ape",
+        "mean error against the unconstrained frontier",
+        best=min,
+        is_whole=lambda s: s.ape_trials == s.feasible,
+        is_by_seconds=True,
+    ),
+    Field(
+        Column("ape_spread", "± sd", fixed(3)),
+        lambda s: s.ape_spread,
+        "sd",
+        "standard deviation of the APE over seeds",
+        is_by_seconds=True,
+    ),
+    _against_frontier(
+        Column("med", "MED", scientific),
+        lambda s: s.med,
+        "med",
+        "mean distance to the unconstrained frontier",
+    ),
+    _against_frontier(
+        Column("mean_deviation_percent", "dev %", fixed(3)),
+        lambda s: s.mean_deviation,
+        "dev",
+        "Chang et al.'s mean deviation",
+    ),
+    _against_frontier(
+        Column("median_deviation_percent", "median", fixed(3)),
+        lambda s: s.median_deviation,
+        "median",
+        "Chang et al.'s median deviation",
+    ),
+    Field(
+        Column("ae_seconds", "AE s", fixed(3)),
+        lambda s: s.ae,
+        "ae",
+        "total time for each portfolio found",
+        is_by_seconds=True,
+    ),
+    Field(
+        Column("coverage_percent", "cover %", share),
+        lambda s: in_percent(s.coverage),
+        "cover",
+        "trials with a portfolio",
+        best=max,
+    ),
+    Field(
+        Column("gap_percent", "gap %", fixed(3)),
+        lambda s: in_percent(s.gap),
+        "gap",
+        "mean excess over the {reference}",
+        best=min,
+        is_whole=_is_covered,
+    ),
+    Field(
+        Column("hit_percent", "hit %", share),
+        lambda s: in_percent(s.hit_rate),
+        "hit",
+        "trials with no gap",
+        best=max,
+    ),
+    Field(Column("points_proved"), lambda s: s.proved),
+    Field(
+        Column("proofs", "proved", str),
+        lambda s: s.proved if s.proves else None,
+        "proved",
+        "points that it settled",
+        best=max,
+        is_by_seconds=True,
+    ),
+    Field(Column("seconds_to_hit"), lambda s: s.time_to_best, is_by_seconds=True),
+    Field(
+        Column("ert_seconds", "ERT s", significant),
+        lambda s: s.expected_time,
+        "ert",
+        "expected time to reach no gap",
+        best=min,
+    ),
+    Field(
+        Column("loss_percent", "loss %", fixed(3)),
+        lambda s: in_percent(s.loss),
+        "loss",
+        "gap, with 100 % or more for no portfolio",
+        best=min,
+    ),
+    Field(Column("points"), lambda s: s.points),
+    Field(Column("trials"), lambda s: s.trials),
+    Field(Column("feasible_trials"), lambda s: s.feasible),
+    Field(Column("solved_trials"), lambda s: s.solved),
+    Field(Column("invalid"), lambda s: s.statuses[Status.INVALID]),
+    Field(Column("errors"), lambda s: s.statuses[Status.ERROR]),
+    Field(Column("unsupported"), lambda s: s.statuses[Status.UNSUPPORTED]),
+    Field(Column("killed"), lambda s: s.killed),
+    Field(Column("contradicted"), lambda s: s.contradicted),
+    _against_frontier(
+        Column("variance_error_percent", "VRE %", fixed(3)),
+        lambda s: s.variance_error,
+        "vre",
+        "Cura's variance of return error",
+    ),
+    _against_frontier(
+        Column("return_error_percent", "MRE %", fixed(3)),
+        lambda s: s.return_error,
+        "mre",
+        "Cura's mean return error",
+    ),
+)
+
+
+def fields_of(run: ScoredRun) -> list[Field]:
+    """Those that the run has, in the order of the CSV."""
+    if not run.budget:
+        return list(_FIELDS)
+    counted = Column("ert_evaluations", "ERT evaluations", significant)
+    return [
+        replace(each, column=counted, meaning="expected evaluations to reach no gap")
+        if each.name == "ert"
+        else each
+        for each in _FIELDS
+        if not each.is_by_seconds
+    ]
+
+
+def named(run: ScoredRun, names: Iterable[str]) -> list[Field]:
+    """In the order given, without those that the run lacks."""
+    known = {each.name: each for each in fields_of(run)}
+    return [known[name] for name in names if name in known]
+
+
+def chosen(run: ScoredRun, text: str) -> list[Field]:
+    """From the value of `--show`."""
+    valid = sorted(each.name for each in fields_of(run) if each.name)
+    names = dict.fromkeys(name.strip().lower() for name in text.split(","))
+    for name in names:
+        if name not in valid:
+            whose = " by evaluations" if run.budget else ""
+            raise InputError(
+                f"--show: the leaderboard{whose} has no column {name!r}. Choose from "
+                f"{', '.join(valid)}, with commas between them"
+            )
+    return named(run, names)
+
+
+def deciding(run: ScoredRun, table: Iterable[Standing]) -> list[Field]:
+    """What ranks go by, then what explains them. Without misses, the loss is the gap."""
+    if all(map(_is_covered, table)):
+        return named(run, ("gap", "ert", "hit", "proved"))
+    return named(run, ("loss", "ert", "gap", "cover", "hit", "proved"))
+
+
+def rank_marks(table: list[Standing], unit: str) -> list[str]:
+    """For each solver, what the tests say of it and the one ranked just above."""
+    above = {
+        duel.second.rank: _mark(duel)
+        for duel in duels(table, unit)
+        if duel.first.rank == (duel.second.rank or 0) - 1
+    }
+    return [above.get(each.rank, "") for each in table]
+
+
+def _mark(duel: Duel) -> str:
+    if duel.leader is not None:
+        return "" if duel.leader is duel.first else "!"
+    return "≈" if duel.is_testable else "?"
+
+
+def legend(run: ScoredRun, fields: Iterable[Field], signs: Iterable[str]) -> str:
+    """What the columns and the signs in a table mean."""
+    is_proved = all(each.proved for each in run.references.values() if each.feasible)
+    reference = "proved optimum" if is_proved else "best portfolio known"
+    meanings = {each.name: each for each in fields}
+    entries = [
+        f"{(each.column.heading or '').removesuffix(' %').removesuffix(' s')}: "
+        + each.meaning.format(reference=reference)
+        for each in meanings.values()
+    ]
+    used = set(signs)
+    entries += [f"{sign}: {meaning}" for sign, meaning in SIGNS.items() if sign in used]
+    return "; ".join(entries) + "."

@@ -1,0 +1,91 @@
+"""Solvers against markets, with either of them down the side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from foliobench.reports.columns import Field
+from foliobench.reports.table import Column, Marked, Section, Table
+from foliobench.scoring.standings import Standing, standings_by_market
+from foliobench.scoring.trials import ScoredRun
+
+
+class Place(NamedTuple):
+    """A market, and its K if the run has several."""
+
+    market: str
+    count: str = ""
+
+
+ALL_MARKETS = Place("All markets")
+Places = Mapping[Place, Sequence[Standing | None]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One measure. Each place has a cell for each solver, which is already text."""
+
+    heading: str
+    cells: Mapping[Place, Sequence[Marked | None]]
+
+
+def places_of(run: ScoredRun, order: Sequence[Standing]) -> dict[Place, list[Standing | None]]:
+    """Each market's standings, with the solvers in one order throughout."""
+    counts = {each.trial.market: each.trial.problem.cardinality for each in run.trials}
+    places = {}
+    for market, table in standings_by_market(run).items():
+        if market is not None:
+            title = market.title.removesuffix(f", K = {counts[market]}")
+            place = Place(title, "" if title == market.title else str(counts[market]))
+            own = {each.configuration: each for each in table}
+            places[place] = [own.get(each.configuration) for each in order]
+    return places
+
+
+def grid_of(field: Field, places: Places) -> Grid:
+    cells = {place: as_text(field.column, field.cells(table)) for place, table in places.items()}
+    return Grid(field.column.heading or "", cells)
+
+
+def as_text(column: Column, cells: Sequence[Marked | None]) -> list[Marked | None]:
+    return [each and replace(each, value=column.text(each.value)) for each in cells]
+
+
+def markets_down(names: Sequence[str], grids: Sequence[Grid]) -> Table:
+    """A column for each solver, as in the paper's Table III. Each grid is a section."""
+    sections = []
+    for grid in grids:
+        rows, above = [], None
+        for place, cells in grid.cells.items():
+            rows.append(["" if place.market == above else place.market, place.count, *cells])
+            above = place.market
+        sections.append(Section(grid.heading if len(grids) > 1 else None, rows))
+    has_counts = any(place.count for grid in grids for place in grid.cells)
+    columns = [
+        Column("market", "" if len(grids) > 1 else grids[0].heading),
+        Column("cardinality", "K" if has_counts else None, str),
+        *(Column(name, name, str) for name in names),
+    ]
+    return Table("", columns, sections, section_heading="measure")
+
+
+def solvers_down(
+    names: Sequence[str], grids: Sequence[Grid], places: Sequence[Place] | None = None
+) -> Table:
+    """A column for each of `places`, by default all. Each grid is a section."""
+    places = places or list(grids[0].cells)
+    sections = []
+    for grid in grids:
+        rows = zip(names, *(grid.cells[place] for place in places), strict=True)
+        filled = [row for row in rows if len(grids) == 1 or any(row[1:])]
+        sections.append(Section(grid.heading if len(grids) > 1 else None, filled))
+    columns = [
+        Column("label", "" if len(grids) > 1 else grids[0].heading),
+        *(
+            Column(f"{market} {count}", f"K={count}", str, group=market)
+            if count
+            else Column(market, market, str)
+            for market, count in places
+        ),
+    ]
+    return Table("", columns, sections, section_heading="measure")

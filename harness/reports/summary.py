@@ -1,0 +1,200 @@
+"""The leaderboard in short: on one screen, or as one table for a paper."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from foliobench.model import Form
+from foliobench.reports import columns, latex, remarks, terminal
+from foliobench.reports.columns import Field
+from foliobench.reports.grids import (
+    ALL_MARKETS,
+    Grid,
+    Place,
+    Places,
+    as_text,
+    grid_of,
+    markets_down,
+    places_of,
+    solvers_down,
+)
+from foliobench.reports.labels import as_typed, listed, renamed, short_names
+from foliobench.reports.leaderboard import leaderboard
+from foliobench.reports.table import Column, Marked, Section, Table, signs_in
+from foliobench.reports.verdict import verdict
+from foliobench.scoring.standings import Standing, standings
+from foliobench.scoring.trials import ScoredRun
+
+_LONGEST_LABEL = 26  # a longer one leaves too little of 80 columns for the numbers
+
+
+def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
+    """The verdict, a row for each solver over all markets, and one measure market by market."""
+    table = standings(run.trials)
+    places, marks = places_of(run, table), columns.rank_marks(table, run.unit)
+    names = short_names(run.stored, _LONGEST_LABEL)
+    in_order = [names[each.configuration.label] for each in table]
+    fields, constant = (wanted, []) if wanted else _without_constants(_usual(run, table), table)
+    across = [wanted[0] if wanted else _across_markets(run, table)] if len(places) > 1 else []
+    grids = [grid_of(field, places) for field in across]
+    notes = [
+        f"{name} is {as_typed(label)}." for label, name in names.items() if name != as_typed(label)
+    ]
+    if constant:
+        values = [
+            f"{each.column.heading} = {each.column.text(each.value(table[0]))}" for each in constant
+        ]
+        notes.append(f"Every solver has {listed(values)}.")
+    if records := remarks.new_records(run):
+        notes.append(f"This run beat the best known at {remarks.counted(len(records), 'point')}.")
+    signs = [*marks, *_signs(fields, table, grids)]
+    explained = [*fields, *across]
+    if not wanted:  # The key stays short: `--full` explains the columns that do not decide.
+        explained = [each for each in explained if each.best and each.name != "proved"]
+    legend = columns.legend(run, explained, signs)
+    only_market = f"{next(iter(places)).market}, " if len(places) == 1 else ""
+    whole = replace(
+        _over_all_markets(in_order, table, marks, fields, is_chosen=bool(wanted)),
+        warnings=remarks.warnings(run),
+    )
+    return replace(
+        renamed(whole, names),
+        title=f"Leaderboard of {run.stored.run.title}: {only_market}{remarks.brief_setting(run)}",
+        verdict=verdict(run, names),
+        subtables=[part for grid in grids for part in _fitted(in_order, grid)],
+        notes=[*notes, f"{legend} See leaderboard --full."],
+    )
+
+
+def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
+    """Markets against solvers, as the paper's Table III; turned round if only that fits a page."""
+    table, names = standings(run.trials), short_names(run.stored)
+    places, marks = places_of(run, table), columns.rank_marks(table, run.unit)
+    in_order = [names[each.configuration.label] for each in table]
+    fields = wanted or _usual(run, table)
+    if len(places) == 1:
+        layout = _over_all_markets(in_order, table, marks, fields, is_chosen=True)
+        subject, signs = f"Results on {next(iter(places)).market}", _signs(fields, table, [])
+    else:
+        across = wanted or [_across_markets(run, table)]
+        grids = [grid_of(field, places) for field in across]
+        layout = markets_down(in_order, [*grids, _totals(table, marks, fields)])
+        subject, signs = "Results", _signs(fields, table, grids)
+        if not latex.fits(layout):
+            layout, fields = _turned(in_order, table, marks, across, places), across
+        if not latex.fits(layout):
+            return leaderboard(run, wanted=wanted)
+    notes = [
+        columns.legend(run, fields, [*marks, *signs]),
+        remarks.RANKING,
+        remarks.reference_note(run, by_market=False),
+        *remarks.tracking_notes(run),
+    ]
+    return replace(
+        layout,
+        title=f"Leaderboard of {run.stored.run.title}",
+        caption=f"{subject}: {remarks.setting(run)}.",
+        notes=notes,
+        warnings=remarks.warnings(run),
+    )
+
+
+def _has_ape(run: ScoredRun, table: Sequence[Standing]) -> bool:
+    """As in the paper: along a whole frontier, with no mandate, and defined at every point."""
+    record = run.stored.run
+    return (
+        not run.budget
+        and record.form is not Form.WEIGHTED
+        and remarks.is_plain_grid(record)
+        and all(each.ape_trials == each.solved for each in table)
+    )
+
+
+def _usual(run: ScoredRun, table: Sequence[Standing]) -> list[Field]:
+    """The deciding columns, then those that the form's own literature quotes."""
+    further = ["ape"] if _has_ape(run, table) else []
+    if run.stored.run.form is Form.WEIGHTED and remarks.is_plain_grid(run.stored.run):
+        further = ["dev", "med", "vre", "mre"]
+    first, *others = [*columns.deciding(run, table), *columns.named(run, further)]
+    return [first, *(each for each in others if any(each.value(s) is not None for s in table))]
+
+
+def _without_constants(
+    fields: list[Field], table: Sequence[Standing]
+) -> tuple[list[Field], list[Field]]:
+    """Those to show, and those that are alike for all solvers. What decides or warns stays."""
+    constant = [
+        field
+        for field in fields
+        if field.name not in ("loss", "gap", "ert", "cover")
+        and len(table) > 1
+        and len({field.column.text(cell) for cell in field.cells(table)}) == 1
+        and all(map(field.is_whole, table))
+    ]
+    return [each for each in fields if each not in constant], constant
+
+
+def _across_markets(run: ScoredRun, table: Sequence[Standing]) -> Field:
+    has_ape = _has_ape(run, table) and any(each.solved for each in table)
+    return columns.named(run, ["ape"])[0] if has_ape else columns.deciding(run, table)[0]
+
+
+def _signs(fields: Sequence[Field], table: Sequence[Standing], grids: Sequence[Grid]) -> set[str]:
+    in_grids = (cells for grid in grids for cells in grid.cells.values())
+    return signs_in([*(field.cells(table) for field in fields), *in_grids])
+
+
+def _over_all_markets(
+    names: Sequence[str],
+    table: Sequence[Standing],
+    marks: Sequence[str],
+    fields: Sequence[Field],
+    is_chosen: bool,
+) -> Table:
+    headed = [
+        Column("rank", "#", str),
+        Column("mark", "" if any(marks) else None, str),
+        Column("label", "solver"),
+        *(replace(each.column, optional=not is_chosen and not each.best) for each in fields),
+    ]
+    cells = (field.cells(table) for field in fields)
+    rows = zip((each.rank for each in table), marks, names, *cells, strict=True)
+    return Table("", headed, [Section(None, list(rows))])
+
+
+def _fitted(names: Sequence[str], grid: Grid) -> list[Table]:
+    """Whichever way round fits a narrow terminal; or else a few markets at a time."""
+    for layout in (solvers_down(names, [grid]), markets_down(names, [grid])):
+        if terminal.fits(layout):
+            return [layout]
+    parts: list[list[Place]] = []
+    for place in grid.cells:
+        if parts and terminal.fits(solvers_down(names, [grid], [*parts[-1], place])):
+            parts[-1].append(place)
+        else:
+            parts.append([place])
+    return [solvers_down(names, [grid], part) for part in parts]
+
+
+def _ranks(table: Sequence[Standing], marks: Sequence[str]) -> list[Marked | None]:
+    pairs = zip(table, marks, strict=True)
+    return [Marked(f"{mark}{each.rank}") if each.rank else None for each, mark in pairs]
+
+
+def _totals(table: Sequence[Standing], marks: Sequence[str], fields: Sequence[Field]) -> Grid:
+    """A row for each measure, over all markets."""
+    rows = {
+        Place(each.column.heading or ""): as_text(each.column, each.cells(table)) for each in fields
+    }
+    return Grid(ALL_MARKETS.market, {**rows, Place("rank"): _ranks(table, marks)})
+
+
+def _turned(
+    names: Sequence[str],
+    table: Sequence[Standing],
+    marks: Sequence[str],
+    fields: Sequence[Field],
+    places: Places,
+) -> Table:
+    grids = [grid_of(field, {**places, ALL_MARKETS: table}) for field in fields]
+    ranks = {Place("rank"): _ranks(table, marks)}
+    return solvers_down(names, [Grid(each.heading, {**each.cells, **ranks}) for each in grids])
