@@ -89,7 +89,7 @@ def paper(
     from foliobench.plans.reproduction import experiments
     from foliobench.plans.task import grace
     from foliobench.reports.document import run_report
-    from foliobench.reports.leaderboard import leaderboard
+    from foliobench.reports.summary import summary
     from foliobench.store.database import Database
     from foliobench.store.writer import Heading
     from foliobench.workers.pool import LocalPool
@@ -113,7 +113,7 @@ def paper(
         main = scored_run(database, ids[-1])
         added = [run_id for each, run_id in zip(chosen, ids, strict=True) if each.in_report]
         document = run_report(database, main, [scored_run(database, run_id) for run_id in added])
-    show(leaderboard(main))
+    show(summary(main))
     _write(document, out, figures, figure_format)
 
 

@@ -28,6 +28,7 @@ from foliobench.regressions.comparison import run_obstacles
 from foliobench.reports import leaderboard as leaderboards
 from foliobench.reports.answer import cautions
 from foliobench.reports.export import export_answer, export_run
+from foliobench.reports.verdict import verdict
 from foliobench.running import answering
 from foliobench.running.benchmark import run_plan
 from foliobench.running.winners import with_winners
@@ -235,7 +236,7 @@ def leaderboard(
     by: str = "seconds",
     budget: int | None = None,
 ) -> "pd.DataFrame":
-    """A row for each market and solver. Its notes and warnings are in `attrs`."""
+    """A row for each market and solver. Its verdict, notes and warnings are in `attrs`."""
     import pandas as pd
 
     with Database(_text(db)) as database:
@@ -246,6 +247,7 @@ def leaderboard(
             scored = by_evaluations(database, scored, budget)
     table = leaderboards.leaderboard(scored)
     frame = pd.DataFrame(table.records())
+    frame.attrs["verdict"] = verdict(scored)
     frame.attrs.update(notes=list(table.notes), warnings=list(table.warnings))
     return frame
 

@@ -14,7 +14,7 @@ class Place(NamedTuple):
     """A market, and its K if the run has several."""
 
     market: str
-    count: str = ""
+    cardinality: str = ""
 
 
 ALL_MARKETS = Place("All markets")
@@ -57,10 +57,10 @@ def markets_down(names: Sequence[str], grids: Sequence[Grid]) -> Table:
     for grid in grids:
         rows, above = [], None
         for place, cells in grid.cells.items():
-            rows.append(["" if place.market == above else place.market, place.count, *cells])
+            rows.append(["" if place.market == above else place.market, place.cardinality, *cells])
             above = place.market
         sections.append(Section(grid.heading if len(grids) > 1 else None, rows))
-    has_counts = any(place.count for grid in grids for place in grid.cells)
+    has_counts = any(place.cardinality for grid in grids for place in grid.cells)
     columns = [
         Column("market", "" if len(grids) > 1 else grids[0].heading),
         Column("cardinality", "K" if has_counts else None, str),
