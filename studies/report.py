@@ -5,7 +5,15 @@ from matplotlib.axes import Axes
 from optuna.trial import FrozenTrial, TrialState
 
 from foliobench.reports.document import Document
-from foliobench.reports.figures.style import Looks, Plot, figure_style, gap_axis, log_axis, panels
+from foliobench.reports.figures.looks import Looks
+from foliobench.reports.figures.style import (
+    Plot,
+    figure_style,
+    gap_axis,
+    line_legend,
+    log_axis,
+    panels,
+)
 from foliobench.reports.table import Column, Section, Table, printable
 from foliobench.studies.storage import gap_of
 from foliobench.studies.summary import Summary, study_tables
@@ -40,11 +48,7 @@ def _scatter(axes: Axes, summary: Summary, places: dict[int, float]) -> None:
         ([first], _FIRST),
     ):
         axes.plot([places[trial.number] for trial in trials], _percents(trials), **style)  # type: ignore[arg-type]
-    if axes.dataLim.y0 > 0:
-        log_axis(axes, "y")
-        axes.set_ylabel("mean gap (%)")
-    else:
-        gap_axis(axes, "mean gap")
+    gap_axis(axes, "mean gap")
 
 
 def _percents(trials: list[FrozenTrial]) -> list[float]:
@@ -53,18 +57,16 @@ def _percents(trials: list[FrozenTrial]) -> list[float]:
 
 def _complete_style(summary: Summary) -> dict[str, object]:
     solver = summary.record.solver
-    return {**Looks([solver]).line(solver, markers=True), "linestyle": "none", "markersize": 5}
+    return Looks([solver]).dots(solver)
 
 
 def _finished(summary: Summary, name: str, title: str, caption: str, axes: Axes) -> Plot:
     figure = axes.get_figure(root=True)
     assert figure is not None
-    entries = {
-        "defaults": _FIRST,
-        "complete": _complete_style(summary),
-        "pruned (estimate)": _PRUNED,
-    }
-    Looks([]).legend(figure, [], False, **entries)
+    entries = {"defaults": _FIRST, "complete": _complete_style(summary)}
+    if any(trial.state is TrialState.PRUNED for trial in summary.trials):
+        entries["pruned (estimate)"] = _PRUNED
+    line_legend(figure, entries)
     return Plot(f"study-{name}", title, caption, figure)
 
 

@@ -1,19 +1,25 @@
 """A report's contents: every table and figure that a run supports."""
 
 import contextlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from foliobench.regressions.history import history
 from foliobench.reports import remarks, statistics
-from foliobench.reports.exact_times import exact_times, variants_of
+from foliobench.reports.exact_times import Variant, exact_times, exact_trials, variants_of
 from foliobench.reports.figures import paper, timing
+from foliobench.reports.figures.frontiers import along_the_frontier
+from foliobench.reports.figures.looks import Looks
 from foliobench.reports.figures.ranks import critical_difference
-from foliobench.reports.figures.style import Looks, Plot, figure_style
+from foliobench.reports.figures.style import Omitted, Plot, figure_style
 from foliobench.reports.figures.trend import trend
+from foliobench.reports.labels import for_readers, renamed, short_names
 from foliobench.reports.leaderboard import leaderboard
-from foliobench.reports.published import NotComparable, beside_published
+from foliobench.reports.published import NotComparable, published_summary
+from foliobench.reports.rerun import Rerun, rerun_of
+from foliobench.reports.summary import summary_for_print
 from foliobench.reports.table import Column, Section, Table, fixed
+from foliobench.reports.verdict import verdict
 from foliobench.scoring.evaluations import histories_of
 from foliobench.scoring.standings import standings
 from foliobench.scoring.trials import ScoredRun
@@ -22,18 +28,30 @@ from foliobench.store.database import Database
 from foliobench.store.reader import read_details
 from foliobench.store.records import RunRecord
 
+_CLOCKS = {
+    "wall": "The limit and all times are wall time, so other work on the machine can change them.",
+    "cpu": "The limit and all times are processor time, that of a solver's child processes "
+    "included. Time spent waiting does not count.",
+}
+
 
 @dataclass(frozen=True)
 class Document:
+    """`results` is the one table that backs the verdict, and `parts` are all the rest."""
+
     title: str
     summary: str
     parts: list[Table | Plot]
     limits: list[str]
+    verdict: str | None = None
+    warnings: Sequence[str] = ()
+    results: Table | None = None
+    reruns: Sequence[Rerun] = ()
+    omitted: Sequence[Omitted] = ()
 
     def __add__(self, other: "Document") -> "Document":
-        return Document(
-            self.title, self.summary, self.parts + other.parts, self.limits + other.limits
-        )
+        """The first keeps the top of the page."""
+        return replace(self, parts=self.parts + other.parts, limits=self.limits + other.limits)
 
     @property
     def plots(self) -> list[Plot]:
@@ -51,54 +69,98 @@ def run_report(
 
     `focus` is the solver to set against the rest: by default a plug-in, or else the winner.
     """
-    record = run.stored.run
-    variants, past = variants_of(database, run), history(database, record)
-    solvers = [*run.stored.configurations, *(entry.standing.configuration for entry in past)]
-    looks = Looks(each.label for each in solvers)
-    measured = measured or run
-    histories, ranks = histories_of(database, measured), statistics.ranks_table(measured)
-    table = standings(measured.trials)
-    plug_ins = (each for each in table if not each.configuration.built_in)
-    focus = focus or next((each.configuration.label for each in (*plug_ins, *table)), None)
+    record, measured = run.stored.run, measured or run
+    variants, names = variants_of(database, run), short_names(run.stored)
+    sources = {each.stored.run.id: each.stored for each in (run, *variants.values(), *others)}
+    with figure_style():
+        figures = _figures(database, run, measured, variants, names)
+    tables = [renamed(each, names) for each in _tables(database, run, measured, variants, focus)]
+    tables += [
+        for_readers(each, other.stored, for_print=True, with_settings=True)
+        for other in others
+        for each in _leaderboards(other)
+    ]
+    tables += [_provenance([each.run for each in sources.values()]), _solvers(run, names)]
+    results = for_readers(
+        summary_for_print(measured), run.stored, for_print=True, with_settings=True
+    )
+    return Document(
+        title=f"foliobench: {record.title}",
+        summary=f"Problems and limits: {remarks.setting(measured)}.",
+        verdict=verdict(measured, names),
+        warnings=results.warnings,
+        results=results if measured.trials else None,
+        reruns=[rerun_of(each) for each in sources.values()],
+        parts=[
+            *(each for each in figures if isinstance(each, Plot)),
+            *(each for each in tables if each.rows),
+        ],
+        omitted=[each for each in figures if isinstance(each, Omitted)],
+        limits=_limits(run),
+    )
+
+
+def _figures(
+    database: Database,
+    run: ScoredRun,
+    measured: ScoredRun,
+    variants: dict[Variant, ScoredRun],
+    names: dict[str, str],
+) -> list[Plot | Omitted | None]:
+    past, histories = history(database, run.stored.run), histories_of(database, measured)
+    looks = Looks(
+        {each.label: each.solver for each in run.stored.configurations},
+        {each.label: each.solver for each in (entry.standing.configuration for entry in past)},
+        names=names,
+    )
     distinct = {
         trial: row.numbers
-        for trial, rows in read_details(database, schema.series, record.id).items()
+        for trial, rows in read_details(database, schema.series, run.stored.run.id).items()
         for row in rows
         if row.name == "distinct_selections"
     }
-    with figure_style():
-        parts = [
-            *_tables(run),
-            leaderboard(measured) if measured.budget else None,
-            leaderboard(measured, by_count=True)
-            if len(remarks.constraints_of(record)) > 1
-            else None,
-            exact_times(variants) if variants else None,
-            paper.statuses(variants),
-            paper.frontiers(run, looks),
-            paper.diversity(run, distinct, looks),
-            timing.anytime(measured, histories, looks),
-            timing.targets(measured, histories, looks),
-            timing.profiles(measured, looks),
-            statistics.versus_table(measured, focus) if focus else None,
-            ranks,
-            critical_difference(ranks),
-            statistics.seeds_table(measured) if record.suite["seeds"] > 1 else None,
-            statistics.pairs_table(measured),
-            _near_best(database, run),
-            trend(past, looks),
-            *(table for other in others for table in _tables(other)),
-        ]
-    sources = {each.stored.run.id: each for each in (run, *variants.values(), *others)}
-    parts += [_provenance([each.stored.run for each in sources.values()]), _solvers(run)]
-    kept = [part for part in parts if part and (isinstance(part, Plot) or part.sections)]
-    return Document(f"foliobench: {record.title}", remarks.protocol(record), kept, _limits(run))
+    return [
+        paper.statuses(variants, looks),
+        *along_the_frontier(run, looks),
+        paper.diversity(run, distinct, looks),
+        timing.anytime(measured, histories, looks),
+        timing.targets(measured, histories, looks),
+        timing.profiles(measured, looks),
+        critical_difference(renamed(statistics.ranks_table(measured), names)),
+        trend(past, looks),
+    ]
 
 
-def _tables(run: ScoredRun) -> list[Table]:
+def _tables(
+    database: Database,
+    run: ScoredRun,
+    measured: ScoredRun,
+    variants: dict[Variant, ScoredRun],
+    focus: str | None,
+) -> Iterator[Table]:
+    record, table = run.stored.run, standings(measured.trials)
+    yield from _leaderboards(run)
+    if measured.budget:
+        yield leaderboard(measured)
+    if len(remarks.constraints_of(record)) > 1:
+        yield leaderboard(measured, by_count=True)
+    # Without a proof, each of Table I's times is just the limit.
+    if any(each.proved for variant in variants.values() for each in exact_trials(variant)):
+        yield exact_times(variants)
+    plug_ins = (each for each in table if not each.configuration.built_in)
+    if focus := focus or next((each.configuration.label for each in (*plug_ins, *table)), None):
+        yield statistics.versus_table(measured, focus)
+    yield statistics.ranks_table(measured)
+    if record.suite["seeds"] > 1:
+        yield statistics.seeds_table(measured)
+    yield statistics.pairs_table(measured)
+    yield _near_best(database, run)
+
+
+def _leaderboards(run: ScoredRun) -> list[Table]:
     tables = [leaderboard(run)]
     with contextlib.suppress(NotComparable):
-        tables.append(beside_published(run))
+        tables.append(published_summary(run, for_print=True))
     return tables
 
 
@@ -148,9 +210,9 @@ def _provenance(runs: list[RunRecord]) -> Table:
     return Table("Provenance", (Column("what", ""), Column("value", "")), sections)
 
 
-def _solvers(run: ScoredRun) -> Table:
+def _solvers(run: ScoredRun, names: dict[str, str]) -> Table:
     solvers = [
-        (each.label, each.source_digest, remarks.parameters(each.params))
+        (names[each.label], each.source_digest, remarks.parameters(each.params))
         for each in run.stored.configurations
     ]
     markets = [
@@ -165,9 +227,10 @@ def _solvers(run: ScoredRun) -> Table:
 def _limits(run: ScoredRun) -> list[str]:
     record = run.stored.run
     limits = [
-        f"Each trial had {record.time_limit:g} s on one thread, and was killed {record.grace:g} s "
-        "later. Nothing that came after the limit counts. Other limits can give other ranks.",
-        "Times are wall times, measured once. Compilation is not in them.",
+        f"Each trial had {record.time_limit:g} s on one thread, and was killed if it ran "
+        f"{record.grace:g} s over. Nothing that came after the limit counts. Other limits can give "
+        "other ranks.",
+        f"{_CLOCKS[record.clock]} Each time was measured once, and compilation is not in it.",
         "Every portfolio was verified from its weights, to a tolerance of 1e-8. Proofs are the "
         "solvers' own, checked only against the portfolios in the store.",
         remarks.reference_note(run),

@@ -40,8 +40,12 @@ class Variant:
     def of(cls, run: RunRecord) -> "Variant":
         return cls(FORM_NAMES[run.form], run.suite["cardinality"] is not None)
 
+    @property
+    def rules_name(self) -> str:
+        return "C1+C2" if self.limits_count else "C1"
+
     def __str__(self) -> str:
-        return f"{self.form_name}, {'C1+C2' if self.limits_count else 'C1'}"
+        return f"{self.form_name}, {self.rules_name}"
 
 
 def exact_trials(run: ScoredRun) -> list[ScoredTrial]:
@@ -79,7 +83,7 @@ def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, Scored
     return (
         remarks.mandate_text(run) == remarks.mandate_text(other)
         and same_count
-        and run.cpu == other.cpu
+        and (run.cpu, run.clock) == (other.cpu, other.clock)
         and all(run.suite.get(k, [0, 1]) == other.suite.get(k, [0, 1]) for k in keys)
     )
 
@@ -134,6 +138,8 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
         for warning in remarks.warnings(run)
     ]
     title = f"Exact solvers: mean seconds a point over {points}, at a limit of {limit:g} s"
+    if first.clock == "cpu":
+        title += " of processor time"
     return Table(title, _COLUMNS, sections, notes, warnings, hints=hints)
 
 

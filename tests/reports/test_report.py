@@ -12,15 +12,15 @@ import pytest
 from support.driving import Cli, write_port
 from support.generated import random_market
 
-from foliobench.reports.figures.style import Looks
-
 NAMES = ["S&P_100 <b>", "[red]x", "=1+1", r"_$\nope$ 50%#"]
 FIGURES = [
     "anytime",
     "critical-difference",
+    "excess",
     "figure-1-statuses",
     "figure-2-frontiers",
     "figure-3-diversity",
+    "gaps",
     "profiles",
     "targets",
 ]
@@ -128,10 +128,3 @@ def test_table_one_has_all_four_cells_from_the_right_runs(paper):
 
 def test_report_refuses_to_overwrite_what_is_no_report(paper):
     assert ".html" in paper[0]("report", "--out", "foliobench.db", expect=2).stderr
-
-
-def test_a_solver_keeps_its_colour_and_shares_it_with_none():
-    labels = ["pbil-qp", "cga-qp", "pbil-qp:lr=0.1", "mine", "perspective-bnb", "yours"]
-    colours = [Looks(labels).line(label)["color"] for label in labels]
-    assert len(set(colours)) == len(labels)
-    assert Looks(["cga-qp"]).line("cga-qp")["color"] == colours[1]

@@ -1,10 +1,10 @@
 """Demšar's critical-difference diagram."""
 
-from foliobench.reports.figures.style import Plot, panels
+from foliobench.reports.figures.style import Omitted, Plot, panels
 from foliobench.reports.table import Table, printable
 
 
-def critical_difference(ranks: Table) -> Plot | None:
+def critical_difference(ranks: Table) -> Plot | Omitted | None:
     """From the table of mean ranks, best first."""
     if not (rows := ranks.records()):
         return None
@@ -13,6 +13,9 @@ def critical_difference(ranks: Table) -> Plot | None:
         len(rows),
         rows[0]["critical_difference"],
     )
+    title = "Critical differences"
+    if critical > count - 1:
+        return Omitted(title, "there are too few points for any two mean ranks to differ")
     reach = [max(at for at in range(count) if means[at] - mean < critical) for mean in means]
     groups = [(at, end) for at, end in enumerate(reach) if end > max([at, *reach[:at]])]
     left = (count + 1) // 2
@@ -35,4 +38,4 @@ def critical_difference(ranks: Table) -> Plot | None:
     axes.spines["top"].set_visible(True)
     axes.grid(visible=False)
     caption = f"A bar joins solvers that cannot be told apart. {ranks.notes[0]}"
-    return Plot("critical-difference", "Critical differences", caption, figure)
+    return Plot("critical-difference", title, caption, figure)

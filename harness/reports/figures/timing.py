@@ -1,59 +1,71 @@
 """Quality against time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from foliobench.reports.figures.style import Looks, Plot, gap_axis, log_axis, panels
+from foliobench.model import Floats
+from foliobench.reports.figures.looks import Looks
+from foliobench.reports.figures.style import (
+    Omitted,
+    Plot,
+    gap_axis,
+    log_axis,
+    market_panels,
+    panels,
+    without_panel,
+)
 from foliobench.reports.statistics import TARGETS
-from foliobench.reports.table import printable
 from foliobench.scoring import curves
 from foliobench.scoring.standings import expected_time
-from foliobench.scoring.trials import ScoredRun
+from foliobench.scoring.trials import ScoredRun, ScoredTrial
+
+_CLOCK_NAMES = {"wall": "wall time", "cpu": "processor time"}
+_LEAD_IN = 0.7  # a curve starts at this share of the time to the first portfolio, to show its drop
+_STEPS = 300  # enough for a curve to look smooth in print
 
 
 def anytime(run: ScoredRun, histories: Mapping[int, curves.History], looks: Looks) -> Plot | None:
     feasible = [each for each in run.trials if each.reference.feasible]
-    firsts = [history[0][0] for history in histories.values() if history]
-    if not feasible or not firsts:
+    markets = list(dict.fromkeys(s.trial.market for s in feasible if histories.get(s.trial.id)))
+    if not markets:
         return None
-    times = np.geomspace(0.7 * min(firsts), run.limit, 300)
-    markets = list(dict.fromkeys(each.trial.market for each in feasible))
-    figure, all_axes = panels(len(markets))
-    for axes, market in zip(all_axes, markets, strict=True):
+    figure, axes_of = market_panels(markets)
+    for market, axes in axes_of.items():
         own = [each for each in feasible if each.trial.market is market]
+        times = _times(run, own, histories)
         for configuration, losses in curves.anytime_losses(own, histories, times).items():
-            axes.plot(times, 100 * losses, **looks.line(configuration.label, True), markevery=0.12)
-        axes.set(title=printable(market.title), xlabel=_time_label(run))
-        log_axis(axes, "x")
-        gap_axis(axes, "mean loss")
-    looks.legend(figure, (each.trial.configuration.label for each in feasible), True)
+            axes.plot(times, 100 * losses, **looks.line(configuration.label, True), markevery=0.15)
+        _time_axis(axes, run)
+        gap_axis(axes, "mean gap")
+    looks.legend(figure, (each.trial.configuration.label for each in feasible))
     caption = (
-        "The mean gap over feasible points and seeds if each trial had been stopped at that time. "
+        "The mean gap over feasible points and seeds if each trial had been stopped there. "
         "A trial with no portfolio yet is charged 100 % or more."
-    )
-    return Plot(
-        "anytime", f"Gap against {'evaluations' if run.budget else 'time'}", caption, figure
-    )
+    ) + without_panel(run.stored.markets, markets, "no portfolio was found")
+    return Plot("anytime", f"Gap against {_effort(run)}", caption, figure)
 
 
 def targets(run: ScoredRun, histories: Mapping[int, curves.History], looks: Looks) -> Plot | None:
-    if not (firsts := [history[0][0] for history in histories.values() if history]):
+    if not any(histories.get(each.trial.id) for each in run.trials):
         return None
-    times = np.geomspace(0.7 * min(firsts), run.limit, 300)
+    times = _times(run, run.trials, histories)
     shares = curves.share_of_targets(run.trials, histories, times)
     figure, (axes,) = panels(1, height=3.4)
     for configuration, each in shares.items():
-        axes.plot(times, 100 * each, **looks.line(configuration.label, True), markevery=0.08)
-    log_axis(axes, "x")
-    axes.set(xlabel=_time_label(run), ylabel="(trial, target) pairs reached (%)", ylim=(-2, 102))
-    looks.legend(figure, (each.label for each in shares), True)
+        axes.plot(times, 100 * each, **looks.line(configuration.label, True), markevery=0.1)
+    _time_axis(axes, run)
+    axes.set_ylabel("(trial, target) pairs reached (%)")
+    looks.legend(figure, (each.label for each in shares))
     return Plot(
         "targets", "Gap targets reached", f"Over all feasible points and seeds. {TARGETS}", figure
     )
 
 
-def profiles(run: ScoredRun, looks: Looks) -> Plot | None:
+def profiles(run: ScoredRun, looks: Looks) -> Plot | Omitted | None:
+    if len(run.stored.configurations) < 2:
+        return None
     feasible = [each for each in run.trials if each.reference.feasible]
     provers = {each.trial.configuration for each in run.trials if each.trial.bound is not None}
     exact = [each for each in run.trials if each.trial.configuration in provers]
@@ -61,12 +73,16 @@ def profiles(run: ScoredRun, looks: Looks) -> Plot | None:
         "to reach the reference": curves.performance_ratios(feasible, expected_time),
         "to prove": curves.performance_ratios(exact, curves.time_to_prove),
     }
-    shown = {title: ratios for title, ratios in candidates.items() if len(ratios) > 1}
+    shown = {
+        title: by_solver
+        for title, by_solver in candidates.items()
+        if sum(bool(np.isfinite(ratios).any()) for ratios in by_solver.values()) > 1
+    }
     if not shown:
-        return None
+        return Omitted("Performance profiles", "fewer than two solvers ever reached the reference")
     figure, all_axes = panels(len(shown), height=3.2)
     for axes, (title, by_solver) in zip(all_axes, shown.items(), strict=True):
-        end = max(10.0, *(1.5 * each[each < np.inf].max(initial=1) for each in by_solver.values()))
+        end = max(*(1.5 * each[each < np.inf].max(initial=1) for each in by_solver.values()))
         for configuration, ratios in by_solver.items():
             factors = np.unique([1.0, *ratios[ratios < np.inf], end])
             shares = 100 * np.searchsorted(ratios, factors, side="right") / len(ratios)
@@ -78,9 +94,9 @@ def profiles(run: ScoredRun, looks: Looks) -> Plot | None:
                 markevery=0.15,
             )
         log_axis(axes, "x")
-        axes.set(title=title, xlim=(1, end), ylim=(-2, 102), ylabel="share of points (%)")
-        axes.set_xlabel(f"{'evaluations' if run.budget else 'time'}, over the best solver's (×)")
-    looks.legend(figure, (each.label for ratios in shown.values() for each in ratios), True)
+        axes.set(title=title, xlim=(1, end), ylabel="share of points (%)")
+        axes.set_xlabel(f"{_effort(run)}, as a multiple of the best solver's")
+    looks.legend(figure, (each.label for ratios in shown.values() for each in ratios))
     caption = (
         "Dolan–Moré profiles: the share of points at which a solver was within a factor of the "
         "fastest, by expected running time over its seeds. A failure never counts, so that a curve "
@@ -89,5 +105,21 @@ def profiles(run: ScoredRun, looks: Looks) -> Plot | None:
     return Plot("profiles", "Performance profiles", caption, figure)
 
 
-def _time_label(run: ScoredRun) -> str:
-    return "evaluations" if run.budget else "time (s)"
+def _times(
+    run: ScoredRun, trials: Sequence[ScoredTrial], histories: Mapping[int, curves.History]
+) -> Floats:
+    """From just before the first portfolio to the limit, or until the last trial had ended."""
+    steps = [at for each in trials for at, _ in histories.get(each.trial.id, ())]
+    end = min(run.limit, max(*steps, *(each.trial.seconds for each in trials)))
+    return np.geomspace(_LEAD_IN * min(steps), end, _STEPS)
+
+
+def _effort(run: ScoredRun) -> str:
+    if run.budget:
+        return "evaluations"
+    return _CLOCK_NAMES[run.stored.run.clock]
+
+
+def _time_axis(axes: Axes, run: ScoredRun) -> None:
+    log_axis(axes, "x")
+    axes.set_xlabel(_effort(run) if run.budget else f"{_effort(run)} (s)")

@@ -1,13 +1,18 @@
 """The trend across runs."""
 
+import math
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from foliobench.regressions.history import Entry
-from foliobench.reports.figures.style import Looks, Plot, gap_axis, log_axis, panels
+from foliobench.reports.figures.looks import Looks
+from foliobench.reports.figures.style import LEAST_GAP, Plot, gap_axis, log_axis, panels
 from foliobench.store.schema import Verdict
+
+_GAP, _PROOFS, _TIME = "mean gap, misses charged", "points proved", "calibrated time a trial (s)"
 
 
 def trend(entries: list[Entry], looks: Looks) -> Plot | None:
@@ -17,26 +22,35 @@ def trend(entries: list[Entry], looks: Looks) -> Plot | None:
     places = {run.id: place for place, run in enumerate(runs)}
     lines = defaultdict(list)
     for entry in entries:
-        standing = entry.standing
-        numbers = (places[entry.run.id], standing.loss, standing.proved, entry.seconds)
-        lines[standing.configuration.label].append(numbers)
-    figure, (gap, proved, time) = panels(3)
-    for label, rows in lines.items():
-        place, losses, proofs, seconds = np.array(rows, dtype=np.float64).T
-        for axes, values in ((gap, 100 * losses), (proved, proofs), (time, seconds)):
-            axes.plot(place, values, **looks.line(label, markers=True))
-    gap_axis(gap, "mean gap, misses charged")
-    proved.set_ylabel("points proved (count)")
-    time.set_ylabel("calibrated time a trial (s)")
-    log_axis(time, "y")
+        lines[entry.standing.configuration.label].append(entry)
+    measures: dict[str, Callable[[Entry], float | None]] = {}
+    if any(_loss(entry) >= LEAST_GAP for entry in entries):
+        measures[_GAP] = _loss
+    if any(entry.standing.proved for entry in entries):
+        measures[_PROOFS] = lambda entry: entry.standing.proved if entry.standing.proves else None
+    measures[_TIME] = lambda entry: entry.seconds
+    figure, all_axes = panels(len(measures), height=3)
     names = {place: str(run_id) for run_id, place in places.items()}
-    for axes in (gap, proved, time):
-        axes.set_xlabel("run (id)")
+    for axes, (name, value_of) in zip(all_axes, measures.items(), strict=True):
+        for label, own in lines.items():
+            values = np.array([value_of(entry) for entry in own], dtype=np.float64)
+            axes.plot([places[e.run.id] for e in own], values, **looks.line(label, markers=True))
+        axes.set(xlabel="run", ylabel=name)
+        if name == _GAP:
+            gap_axis(axes, name)
+        elif name == _TIME:
+            log_axis(axes, "y")
+        else:
+            axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda place, _: names.get(place, "")))
         for run in runs:
             if run.verdict in (Verdict.REGRESSED, Verdict.INCONCLUSIVE):
                 axes.axvspan(places[run.id] - 0.3, places[run.id] + 0.3, color="#dddddd", zorder=0)
-    looks.legend(figure, lines, markers=True)
+    looks.legend(figure, lines)
     caption = "The comparable runs up to this one, over all markets. Runs that failed are shaded."
     return Plot("trend", "Trend across runs", caption, figure)
+
+
+def _loss(entry: Entry) -> float:
+    return math.nan if entry.standing.loss is None else 100 * entry.standing.loss

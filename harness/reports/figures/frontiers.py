@@ -1,0 +1,176 @@
+"""Along the frontier: the paper's Figure 2, and each point's excess risk and gap."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from foliobench.model import Form, Frontier
+from foliobench.reports.figures.looks import Looks
+from foliobench.reports.figures.style import (
+    LEAST_GAP,
+    Omitted,
+    Plot,
+    gap_axis,
+    line_legend,
+    market_panels,
+    without_panel,
+)
+from foliobench.reports.table import in_percent
+from foliobench.scoring.measures import variance_at
+from foliobench.scoring.trials import ScoredRun, ScoredTrial
+from foliobench.store.records import MarketRecord
+
+BySolver = dict[str, list[ScoredTrial]]
+
+_UNCONSTRAINED: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "zorder": 1}
+_LEAST_WIDTH_SHARE = 0.25  # of a panel, which the portfolios keep when the frontier is added
+_PERCENT, _PERCENT_SQUARED = 100, 1e4
+_MEDIAN = "At each point, the seed with the median result among those that found a portfolio."
+
+
+def along_the_frontier(run: ScoredRun, looks: Looks) -> list[Plot | Omitted]:
+    title = "Figure 2: frontiers"
+    if not (medians := _median_trials(run)):
+        return [Omitted(title, "no market has portfolios at two or more points")]
+    what = "Return short of" if run.stored.run.form is Form.MAX_RETURN else "Variance above"
+    return [
+        _frontiers(run, medians, looks, title),
+        _by_point(
+            run,
+            medians,
+            looks,
+            lambda each: in_percent(each.gap),
+            name="gaps",
+            title="Gap at each point",
+            measure="gap",
+            caption="The gap to the optimum, or to the best portfolio known.",
+            unless=f"every such gap is below {LEAST_GAP} %",
+        ),
+        _by_point(
+            run,
+            medians,
+            looks,
+            lambda each: each.measures.error,
+            name="excess",
+            title=f"{what} the unconstrained frontier",
+            measure="shortfall" if run.stored.run.form is Form.MAX_RETURN else "excess variance",
+            caption="The percentages whose mean is the APE.",
+            unless="this percentage is zero, or undefined because the frontier has almost no risk",
+        ),
+    ]
+
+
+def _median_trials(run: ScoredRun) -> dict[MarketRecord, BySolver]:
+    """Of the markets that have portfolios at more than one point."""
+    seeds = defaultdict(list)
+    for scored in run.trials:
+        if scored.gap is not None:
+            trial = scored.trial
+            seeds[trial.market, trial.configuration.label, trial.point].append(scored)
+    medians: dict[MarketRecord, BySolver] = defaultdict(dict)
+    for (market, label, _), trials in seeds.items():
+        median = sorted(trials, key=lambda each: each.loss)[len(trials) // 2]
+        medians[market].setdefault(label, []).append(median)
+    return {
+        market: by_solver
+        for market, by_solver in medians.items()
+        if len({each.trial.point for own in by_solver.values() for each in own}) > 1
+    }
+
+
+def _frontiers(
+    run: ScoredRun, medians: dict[MarketRecord, BySolver], looks: Looks, title: str
+) -> Plot:
+    figure, axes_of = market_panels(list(medians))
+    has_costs = any(each.trial.cost for each in run.trials)
+    with_frontier = []
+    for market, axes in axes_of.items():
+        for label, trials in medians[market].items():
+            numbers = [(s.trial.variance, s.trial.mean_return, s.trial.cost or 0) for s in trials]
+            variances, returns, costs = np.array(numbers, dtype=np.float64).T
+            axes.plot(
+                _PERCENT_SQUARED * variances, _PERCENT * (returns - costs), **looks.dots(label)
+            )
+        axes.set_xlabel(f"{_risk_name(market)} (%²)")
+        axes.set_ylabel(f"{'net ' if has_costs else ''}{_return_name(market)} (%)")
+        with_frontier.append(_add_unconstrained(axes, market.frontier))
+    labels = sorted({label for by_solver in medians.values() for label in by_solver})
+    entries = {looks.name(label): looks.dots(label) for label in labels}
+    if any(with_frontier):
+        entries["unconstrained"] = _UNCONSTRAINED
+    line_legend(figure, entries)
+    caption = f"Each solver's portfolios, with risk and return for one period. {_MEDIAN}"
+    if not all(with_frontier):
+        caption += " The unconstrained frontier is left out where it lies far outside the panel."
+    caption += without_panel(run.stored.markets, list(medians), "at most one point was solved")
+    return Plot("figure-2-frontiers", title, caption, figure)
+
+
+def _add_unconstrained(axes: Axes, frontier: Frontier) -> bool:
+    """Draws its part beside the portfolios, unless that would squeeze them into a corner."""
+    low, high = np.clip(axes.dataLim.intervaly / _PERCENT, *frontier.returns[[-1, 0]])
+    returns = np.linspace(low, high, 200)
+    variances = _PERCENT_SQUARED * variance_at(frontier, returns)
+    if low == high or axes.dataLim.width < _LEAST_WIDTH_SHARE * (axes.dataLim.x1 - variances[0]):
+        return False
+    axes.plot(variances, _PERCENT * returns, **_UNCONSTRAINED)
+    return True
+
+
+def _by_point(
+    run: ScoredRun,
+    medians: dict[MarketRecord, BySolver],
+    looks: Looks,
+    percent_of: Callable[[ScoredTrial], float | None],
+    *,
+    name: str,
+    title: str,
+    measure: str,
+    caption: str,
+    unless: str,
+) -> Plot | Omitted:
+    """A percentage against each point's level. `unless` says why a market may have no panel."""
+
+    def has_a_curve(by_solver: BySolver) -> bool:
+        known = [s for own in by_solver.values() for s in own if percent_of(s) is not None]
+        has_line = len({each.trial.point for each in known}) > 1
+        return has_line and any((percent_of(each) or 0) >= LEAST_GAP for each in known)
+
+    if not (markets := [market for market in medians if has_a_curve(medians[market])]):
+        return Omitted(title, unless)
+    figure, axes_of = market_panels(markets)
+    for market, axes in axes_of.items():
+        level_name, scale = _level_axis(run.stored.run.form, market)
+        levels = {
+            s.trial.point: s.trial.problem.level for s in run.trials if s.trial.market is market
+        }
+        places = scale * np.array(list(levels.values()), dtype=np.float64)
+        for label, trials in medians[market].items():
+            found = {each.trial.point: percent_of(each) for each in trials}
+            percents = np.array([found.get(point) for point in levels], dtype=np.float64)
+            axes.plot(places, percents, **looks.line(label, markers=True))
+        axes.set_xlabel(level_name)
+        gap_axis(axes, measure)
+    looks.legend(figure, (label for market in markets for label in medians[market]))
+    caption += f" {_MEDIAN} A line breaks where there is no value."
+    return Plot(name, title, caption + without_panel(list(medians), markets, unless), figure)
+
+
+def _level_axis(form: Form, market: MarketRecord) -> tuple[str, float]:
+    """The name of what sets a point's problem, and the factor to its unit."""
+    if form is Form.MIN_RISK:
+        return f"target {_return_name(market)} (%)", _PERCENT
+    if form is Form.MAX_RETURN:
+        return f"cap on {_risk_name(market)} (%²)", _PERCENT_SQUARED
+    return "weight on risk, λ", 1
+
+
+def _risk_name(market: MarketRecord) -> str:
+    return "tracking variance" if market.benchmark else "variance"
+
+
+def _return_name(market: MarketRecord) -> str:
+    return "excess return" if market.benchmark else "return"
