@@ -83,6 +83,9 @@ def _suite_text(stored: StoredRun) -> str:
         if value not in (None, []) and key not in _LEFT_OUT:
             settings[key] = value
     settings["solvers"] = _solvers(stored)
+    if "solvers" in stored.run.request.get("changes", {}):
+        # Under the suite's own name, it would be compared with runs of the suite's own solvers.
+        settings["name"] += f"-run-{stored.run.id}"
     return tomli_w.dumps(settings)
 
 
@@ -91,7 +94,7 @@ def _solvers(stored: StoredRun) -> list[dict[str, Any]]:
     built_in = {each.label: each.params for each in stored.configurations if each.built_in}
     tables = []
     for entry, label in zip(stored.run.suite["solvers"], stored.run.digests["solver"], strict=True):
-        table = {"name": _PICKLED.sub(r"\1.py:\1", entry["name"]), "label": label}
+        table: dict[str, Any] = {"name": _PICKLED.sub(r"\1.py:\1", entry["name"]), "label": label}
         if params := built_in.get(label, entry["params"]):
             table["params"] = {key: "none" if v is None else v for key, v in params.items()}
         tables.append(table)

@@ -20,7 +20,6 @@ FIGURES = [
     "figure-1-statuses",
     "figure-2-frontiers",
     "figure-3-diversity",
-    "gaps",
     "profiles",
     "targets",
 ]

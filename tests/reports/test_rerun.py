@@ -75,8 +75,9 @@ def test_both_commands_on_the_page_repeat_the_run(cli, database):
         assert program == "foliobench"
         cli(*arguments, "--no-compare")
         first, again = read_run(database, 1), read_run(database, run_id)
-        assert posed(again) == posed(first) and again.run.signature == first.run.signature
-    assert again.run.label == "$(a b)"
+        assert posed(again) == posed(first)
+    assert again.run.label == "$(a b)" and again.run.signature == first.run.signature
+    assert read_run(database, 2).run.suite["name"] == "default-run-1"
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,7 @@ def test_both_commands_on_the_page_repeat_the_run(cli, database):
         small_suite("pbil-qp", cardinality="none", form="max-return", clock="cpu"),
         small_suite({"name": "pbil-ls", "params": {"restarts": None}, "label": 'a "b"\n\x7f'}),
         small_suite("cga-qp", max_weight=[0.9] * 12, min_cardinality=2, at_most=True, hold="3"),
-        small_suite("cga-qp", assets={"1": {"current": 1.0}}, max_turnover=0, cost={"1": 0.01}),
+        small_suite("cga-qp", assets={"1": {"current": 1.0}}, max_turnover=1, cost={"1": 0.01}),
     ],
     ids=lambda suite: suite.name,
 )

@@ -1,5 +1,6 @@
 """Along the frontier: the paper's Figure 2, and each point's excess risk and gap."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from foliobench.model import Form, Frontier
+from foliobench.model import Floats, Form, Frontier
 from foliobench.reports.figures.looks import Looks
 from foliobench.reports.figures.style import (
     LEAST_GAP,
@@ -27,6 +28,7 @@ BySolver = dict[str, list[ScoredTrial]]
 
 _UNCONSTRAINED: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "zorder": 1}
 _LEAST_WIDTH_SHARE = 0.25  # of a panel, which the portfolios keep when the frontier is added
+_MOST_MARKERS = 10  # on a line; more merge into a band that hides the other solvers
 _PERCENT, _PERCENT_SQUARED = 100, 1e4
 _MEDIAN = "At each point, the seed with the median result among those that found a portfolio."
 
@@ -148,15 +150,26 @@ def _by_point(
             s.trial.point: s.trial.problem.level for s in run.trials if s.trial.market is market
         }
         places = scale * np.array(list(levels.values()), dtype=np.float64)
-        for label, trials in medians[market].items():
+        for turn, (label, trials) in enumerate(medians[market].items()):
             found = {each.trial.point: percent_of(each) for each in trials}
             percents = np.array([found.get(point) for point in levels], dtype=np.float64)
-            axes.plot(places, percents, **looks.line(label, markers=True))
+            style = looks.line(label, markers=True)
+            axes.plot(places, percents, **style, markevery=_marked(percents, turn))
         axes.set_xlabel(level_name)
         gap_axis(axes, measure)
     looks.legend(figure, (label for market in markets for label in medians[market]))
     caption += f" {_MEDIAN} A line breaks where there is no value."
     return Plot(name, title, caption + without_panel(list(medians), markets, unless), figure)
+
+
+def _marked(values: Floats, turn: int) -> list[bool]:
+    """Solvers take turns, so that those that tie all show. A value with no line gets a marker."""
+    missing = np.isnan([np.nan, *values, np.nan])
+    step = math.ceil(len(values) / _MOST_MARKERS)
+    return [
+        at % step == turn % step or bool(missing[at] and missing[at + 2])
+        for at in range(len(values))
+    ]
 
 
 def _level_axis(form: Form, market: MarketRecord) -> tuple[str, float]:

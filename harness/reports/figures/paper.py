@@ -26,7 +26,7 @@ _ENDINGS = {
     "proved optimal": {"facecolor": "#404040"},
     "feasible, not proved": {"facecolor": "#b8b8b8"},
     "proved infeasible": {"facecolor": "white", "hatch": "////"},
-    "no answer": {"facecolor": "white"},
+    "no answer": {"facecolor": "white", "hatch": ".."},
 }
 _PAIR = 2  # CGA draws only two selections a generation, so that their count shows nothing
 _CONVERGED_SHARE = 0.5  # of its peak; a count that stays above it is a nearly flat line
@@ -57,6 +57,8 @@ def statuses(variants: dict[Variant, ScoredRun], looks: Looks) -> Plot | Omitted
         heading = f"{printable(label)}\n{variant}" if len(variants) > 1 else printable(label)
         axes.set(title=heading, xlabel="share of points (%)", xlim=(0, 100))
         axes.invert_yaxis()
+        if len({tuple(each) for each in counts.values()}) == 1:  # the same markets in each panel
+            axes.tick_params(labelleft=axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
         axes.grid(visible=False)
     legend(figure, {name: Patch(edgecolor="#404040", **style) for name, style in endings.items()})  # type: ignore[arg-type]
     caption = "How the exact solvers' trials ended on each market."

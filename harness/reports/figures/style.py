@@ -145,6 +145,9 @@ def gap_axis(axes: Axes, name: str) -> None:
             log_axis(axes, "y")
         return
     small = max(values[values >= LEAST_GAP].min(initial=high), high / _MOST_LOG_RATIO)
+    if high < _LEAST_LOG_RATIO * small:
+        axes.set_ylim(min(low, 0) - 0.05 * high, 1.05 * high)
+        return
     linear_below = 10.0 ** math.floor(math.log10(small))
     log_axis(axes, "y", linear_below)
     axes.set_ylim(min(low, 0) - 0.2 * linear_below, 1.5 * high)
