@@ -24,7 +24,7 @@ SIGNS = {
     "≈": "no significant difference from the rank above",
     "?": "too few points to test against the rank above",
     "!": "the test favours it over the rank above, despite its worse mean",
-    PARTIAL: "leaves out some trials, so it is not comparable",
+    PARTIAL: "leaves out trials, so is not comparable",
 }
 
 
@@ -49,6 +49,8 @@ class Field:
             for each, value, is_whole in zip(table, values, whole, strict=True)
             if each and each.solved and is_whole and value is not None
         ]
+        if self.best is max:  # where none hit or proved anything, none is the best
+            rivals = [value for value in rivals if value]
         best = None
         if self.best and rivals and sum(value is not None for value in values) > 1:
             best = self.column.text(self.best(rivals))
@@ -80,7 +82,7 @@ _FIELDS = (
         Column("ape_percent", "APE %", fixed(3)),
         lambda s: s.ape,
         "ape",
-        "mean error against the unconstrained frontier",
+        "mean error from the unconstrained frontier",
         best=min,
         is_whole=lambda s: s.ape_trials == s.feasible,
         is_by_seconds=True,
@@ -153,14 +155,14 @@ _FIELDS = (
         Column("ert_seconds", "ERT s", significant),
         lambda s: s.expected_time,
         "ert",
-        "expected time to reach no gap",
+        "expected time to a hit (no gap)",
         best=min,
     ),
     Field(
         Column("loss_percent", "loss %", fixed(3)),
         lambda s: in_percent(s.loss),
         "loss",
-        "gap, with 100 % or more for no portfolio",
+        "mean gap to the {reference}, 100 % or more for no portfolio",
         best=min,
     ),
     Field(Column("points"), lambda s: s.points),
@@ -193,7 +195,7 @@ def fields_of(run: ScoredRun) -> list[Field]:
         return list(_FIELDS)
     counted = Column("ert_evaluations", "ERT evaluations", significant)
     return [
-        replace(each, column=counted, meaning="expected evaluations to reach no gap")
+        replace(each, column=counted, meaning="expected count to a hit (no gap)")
         if each.name == "ert"
         else each
         for each in _FIELDS

@@ -1,5 +1,6 @@
 """Solvers against markets, with either of them down the side."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -51,6 +52,16 @@ def as_text(column: Column, cells: Sequence[Marked | None]) -> list[Marked | Non
     return [each and replace(each, value=column.text(each.value)) for each in cells]
 
 
+def split_by_market(grid: Grid) -> list[Grid]:
+    """With several K, a market's long name can head a section and leave the rows more room."""
+    if not any(place.cardinality for place in grid.cells):
+        return [grid]
+    parts: dict[str, dict[Place, Sequence[Marked | None]]] = defaultdict(dict)
+    for place, cells in grid.cells.items():
+        parts[place.market][Place(f"K = {place.cardinality}")] = cells
+    return [Grid(f"{market}: {grid.heading}", cells) for market, cells in parts.items()]
+
+
 def markets_down(names: Sequence[str], grids: Sequence[Grid]) -> Table:
     """A column for each solver, as in the paper's Table III. Each grid is a section."""
     sections = []
@@ -77,7 +88,7 @@ def solvers_down(
     sections = []
     for grid in grids:
         rows = zip(names, *(grid.cells[place] for place in places), strict=True)
-        filled = [row for row in rows if len(grids) == 1 or any(row[1:])]
+        filled = [row for row in rows if any(row[1:])]
         sections.append(Section(grid.heading if len(grids) > 1 else None, filled))
     columns = [
         Column("label", "" if len(grids) > 1 else grids[0].heading),

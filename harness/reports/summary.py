@@ -16,6 +16,7 @@ from foliobench.reports.grids import (
     markets_down,
     places_of,
     solvers_down,
+    split_by_market,
 )
 from foliobench.reports.labels import as_typed, listed, renamed, short_names
 from foliobench.reports.leaderboard import leaderboard
@@ -24,6 +25,7 @@ from foliobench.reports.verdict import verdict
 from foliobench.scoring.standings import Standing, standings
 from foliobench.scoring.trials import ScoredRun
 
+_IN_SHORT_KEY = ("ert", "cover", "ape")  # after the first column; `--full` explains the others
 _LONGEST_LABEL = 26  # a longer one leaves too little of 80 columns for the numbers
 
 
@@ -33,6 +35,7 @@ def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
     places, marks = places_of(run, table), columns.rank_marks(table, run.unit)
     names = short_names(run.stored, _LONGEST_LABEL)
     in_order = [names[each.configuration.label] for each in table]
+    bare = [short_names(run.stored)[each.configuration.label] for each in table]
     fields, constant = (wanted, []) if wanted else _without_constants(_usual(run, table), table)
     across = [wanted[0] if wanted else _across_markets(run, table)] if len(places) > 1 else []
     grids = [grid_of(field, places) for field in across]
@@ -48,9 +51,10 @@ def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
         notes.append(f"This run beat the best known at {remarks.counted(len(records), 'point')}.")
     signs = [*marks, *_signs(fields, table, grids)]
     explained = [*fields, *across]
-    if not wanted:  # The key stays short: `--full` explains the columns that do not decide.
-        explained = [each for each in explained if each.best and each.name != "proved"]
+    if not wanted:
+        explained = [fields[0], *(each for each in explained if each.name in _IN_SHORT_KEY)]
     legend = columns.legend(run, explained, signs)
+    title = run.stored.run.title
     only_market = f"{next(iter(places)).market}, " if len(places) == 1 else ""
     whole = replace(
         _over_all_markets(in_order, table, marks, fields, is_chosen=bool(wanted)),
@@ -58,9 +62,9 @@ def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
     )
     return replace(
         renamed(whole, names),
-        title=f"Leaderboard of {run.stored.run.title}: {only_market}{remarks.brief_setting(run)}",
+        title=f"{title[0].upper()}{title[1:]}: {only_market}{remarks.brief_setting(run)}",
         verdict=verdict(run, names),
-        subtables=[part for grid in grids for part in _fitted(in_order, grid)],
+        subtables=[part for grid in grids for part in _fitted(in_order, bare, grid)],
         notes=[*notes, f"{legend} See leaderboard --full."],
     )
 
@@ -77,8 +81,12 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> 
     else:
         across = wanted or [_across_markets(run, table)]
         grids = [grid_of(field, places) for field in across]
-        layout = markets_down(in_order, [*grids, _totals(table, marks, fields)])
+        totals = _totals(table, marks, fields)
+        layout = markets_down(in_order, [*grids, totals])
         subject, signs = "Results", _signs(fields, table, grids)
+        if not latex.fits(layout):
+            parts = [part for grid in grids for part in split_by_market(grid)]
+            layout = markets_down(in_order, [*parts, totals])
         if not latex.fits(layout):
             layout, fields = _turned(in_order, table, marks, across, places), across
         if not latex.fits(layout):
@@ -115,7 +123,13 @@ def _usual(run: ScoredRun, table: Sequence[Standing]) -> list[Field]:
     if run.stored.run.form is Form.WEIGHTED and remarks.is_plain_grid(run.stored.run):
         further = ["dev", "med", "vre", "mre"]
     first, *others = [*columns.deciding(run, table), *columns.named(run, further)]
-    return [first, *(each for each in others if any(each.value(s) is not None for s in table))]
+
+    def adds(field: Field) -> bool:
+        """A column is left out if it is empty, or if it only repeats the loss."""
+        repeats = field.name == "gap" and all(each.gap in (None, each.loss) for each in table)
+        return not repeats and any(field.value(each) is not None for each in table)
+
+    return [first, *filter(adds, others)]
 
 
 def _without_constants(
@@ -161,11 +175,16 @@ def _over_all_markets(
     return Table("", headed, [Section(None, list(rows))])
 
 
-def _fitted(names: Sequence[str], grid: Grid) -> list[Table]:
-    """Whichever way round fits a narrow terminal; or else a few markets at a time."""
-    for layout in (solvers_down(names, [grid]), markets_down(names, [grid])):
-        if terminal.fits(layout):
-            return [layout]
+def _fitted(names: Sequence[str], bare: Sequence[str], grid: Grid) -> list[Table]:
+    """Whichever way round fits a narrow terminal; or else a few markets at a time.
+
+    The `bare` names, without parameters, may stand in if they tell the solvers apart.
+    """
+    are_clear = all(name.startswith(start) for name, start in zip(names, bare, strict=True))
+    for each in (names, bare) if are_clear else (names,):
+        for layout in (solvers_down(each, [grid]), markets_down(each, [grid])):
+            if terminal.fits(layout):
+                return [layout]
     parts: list[list[Place]] = []
     for place in grid.cells:
         if parts and terminal.fits(solvers_down(names, [grid], [*parts[-1], place])):

@@ -65,10 +65,10 @@ def _contest(own: list[Duel], name: _Namer, unit: str) -> str:
         if closest.by == "gap":
             return f"{first} wins, with {margin}. It beats {rivals} over {points} ({_p(own)})."
         ratio = significant(_speed_ratio(closest))
-        speed = f"is {ratio} times as fast" if unit == "s" else f"needs {ratio} times fewer of them"
+        speed = "as fast" if unit == "s" else "as fast in evaluations"
         return (
-            f"{first} wins on speed only, with {margin}. Where their gaps tie, it typically "
-            f"{speed} ({_p(own)} against each rival, {points})."
+            f"{first} wins on speed only, with {margin}. Where their gaps tie, it is typically "
+            f"{ratio} times {speed} ({_p(own)} against each rival, {points})."
         )
     if not any(each.is_testable for each in undecided):
         are = "is" if len(closest.in_loss) == 1 else "are"
@@ -84,7 +84,8 @@ def _margin(duel: Duel, name: _Namer) -> str:
     misses = any(each.solved < each.feasible for each in (first, second))
     measure = "mean loss (gap and misses)" if misses else "mean gap"
     if _percent(first.loss) == _percent(second.loss):
-        return f"a {measure} of {_percent(first.loss)}, as has {name(second)}"
+        same = "the same" if first.loss == second.loss else "about the same"
+        return f"{same} {measure} as {name(second)}, {_percent(first.loss)}"
     return (
         f"a {measure} of {_percent(first.loss)} against {_percent(second.loss)} for {name(second)}"
     )
