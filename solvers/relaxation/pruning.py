@@ -11,8 +11,8 @@ from foliobench.solvers.slave.scaling import Scaled
 def pruned(problem: Scaled, deadline: float) -> tuple[Scaled, Integers]:
     """The problem on the assets that weigh at least half their minimum there, and those assets.
 
-    Where those are few, the cheapest to add bring them up to K, or for exactly K to twice
-    that. Assets that a mandate wants some of all stay.
+    Where those are few, others bring them up to K, or for exactly K to twice that: the heaviest
+    first, and then the cheapest to add. Assets that a mandate wants some of all stay.
     """
     node = relaxed_node(problem, deadline)
     gain = node.state.return_price + node.model.reward
@@ -20,7 +20,7 @@ def pruned(problem: Scaled, deadline: float) -> tuple[Scaled, Integers]:
     is_light = (node.weights < problem.lower / 2) | (node.weights == 0)
     is_light &= (problem.rules.counts >= 0).all(axis=0) if len(problem.rules.counts) else True
     count = max(int((~is_light).sum()), problem.max_count * (1 if problem.at_most else 2))
-    kept = np.sort(np.lexsort((costs, is_light))[:count])
+    kept = np.sort(np.lexsort((costs, -node.weights, is_light))[:count])
     smaller = problem._replace(
         covariance=frozen(problem.covariance[np.ix_(kept, kept)]),
         means=problem.means[kept],

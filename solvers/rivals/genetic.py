@@ -14,13 +14,33 @@ from foliobench.solvers.compiled.randomness import Words, below, uniform
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
 from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.rivals.budget import Budget
 from foliobench.solvers.rivals.rival import TRAIL, Rival, RivalParameters
-from foliobench.solvers.rivals.trail import Trail, assess, goes_on, may_restart, shuffle_front
+from foliobench.solvers.rivals.trail import (
+    Trail,
+    assess,
+    draw_start,
+    goes_on,
+    may_restart,
+    shuffle_front,
+)
 from foliobench.solvers.slave.allocation import practice_problem
 from foliobench.solvers.slave.memo import Memo, selection_key
 
+# A population needs about this many children for each member and held asset to converge.
+_BIRTHS_PER_MEMBER_AND_HELD = 8
+_FEWEST_MEMBERS = 20  # fewer leave recombination too little to work on
+_MOST_MEMBERS = 100  # the source's population
+# Mutation brings in the assets that no member holds, so that a smaller population needs more.
+_LEAST_MUTATION = 0.1
+_MUTANTS_A_GENERATION = 10
+# This many stale children for each held asset; tuned at K = 10, and a smaller K keeps that many.
+_PATIENCE_PER_HELD = 500
+_TUNED_COUNT = 10
+
 
 class Breeding(NamedTuple):
+    members: int
     weight: int
     mutation: float
     patience: int
@@ -50,7 +70,7 @@ def breed(population: Population, trail: Trail, memo: Memo) -> None:
     while goes_on(trail, memo):
         place = census.born
         if place < size:
-            shuffle_front(trail.generator, child, 0, count)
+            draw_start(trail, child, count)
         else:
             _recombine(population, trail.generator)
             if count < len(child) and uniform(trail.generator) < population.breeding.mutation:
@@ -144,13 +164,20 @@ class GaRar(Rival):
     """A genetic algorithm with random assortment recombination, and a QP for the weights."""
 
     class Params(RivalParameters):
-        population: int = Field(100, ge=2, le=100_000, description="selections kept")
+        population: int | None = Field(
+            None, ge=2, le=100_000, description="selections kept; none: to fit the budget"
+        )
         weight: int = Field(
             2, ge=1, le=100, description="tokens for an asset that both parents hold"
         )
-        mutation: float = Field(0.1, ge=0, le=1, description="chance of one swap in a child")
-        patience: int = Field(
-            5000, ge=1, le=10**12, description="children without a better fitness before a restart"
+        mutation: float | None = Field(
+            None, ge=0, le=1, description="chance of one swap in a child; none: by the population"
+        )
+        patience: int | None = Field(
+            None,
+            ge=1,
+            le=10**12,
+            description="children without a better fitness before a restart; none: by K",
         )
 
     params: Params
@@ -162,15 +189,29 @@ class GaRar(Rival):
     }
     _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION, MANDATED_RELAXATION)
 
-    def begin(self, size: int, count: int, at_most: bool) -> tuple[Callable[..., None], object]:
-        params = self.params
+    def begin(
+        self, size: int, count: int, at_most: bool, budget: Budget
+    ) -> tuple[Callable[..., None], object]:
+        breeding = self.breeding(count, budget)
         return breed, Population(
-            Breeding(params.weight, params.mutation, params.patience),
-            np.zeros((params.population, count), np.int64),
-            np.zeros(params.population),
-            np.zeros(params.population, np.uint64),
+            breeding,
+            np.zeros((breeding.members, count), np.int64),
+            np.zeros(breeding.members),
+            np.zeros(breeding.members, np.uint64),
             np.arange(size),
             np.zeros(size, np.int64),
-            np.zeros(max(params.weight, 4) * count, np.int64),
+            np.zeros(max(breeding.weight, 4) * count, np.int64),
             new_state(Census),
+        )
+
+    def breeding(self, count: int, budget: Budget) -> Breeding:
+        params = self.params
+        affordable = budget.evaluations // (_BIRTHS_PER_MEMBER_AND_HELD * count)
+        members = params.population or min(max(affordable, _FEWEST_MEMBERS), _MOST_MEMBERS)
+        mutation = min(max(_MUTANTS_A_GENERATION / members, _LEAST_MUTATION), 1.0)
+        return Breeding(
+            members=members,
+            weight=params.weight,
+            mutation=mutation if params.mutation is None else params.mutation,
+            patience=params.patience or _PATIENCE_PER_HELD * max(count, _TUNED_COUNT),
         )

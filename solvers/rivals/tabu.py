@@ -15,10 +15,20 @@ from foliobench.solvers.compiled.randomness import Words, below
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
 from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.rivals.budget import Budget
 from foliobench.solvers.rivals.rival import TRAIL, Rival, RivalParameters
-from foliobench.solvers.rivals.trail import Trail, assess, goes_on, may_restart, shuffle_front
+from foliobench.solvers.rivals.trail import Trail, assess, draw_start, goes_on, may_restart
 from foliobench.solvers.slave.allocation import practice_problem
 from foliobench.solvers.slave.memo import Memo
+
+# A fitted sample leaves the budget this many full iterations for each held asset, so that every
+# one can be replaced a few times.
+_ITERATIONS_PER_HELD = 3
+_FEWEST_NEIGHBOURS = 30  # the best of fewer is little better than a random move
+# These two were tuned at K = 10, as 700 neighbours and 35 iterations. A smaller K keeps those.
+_NEIGHBOURS_PER_HELD = 70
+_PATIENCE_PER_HELD = 3.5
+_TUNED_COUNT = 10
 
 
 class Rules(NamedTuple):
@@ -27,12 +37,14 @@ class Rules(NamedTuple):
     patience: int
     fewest: int
     most: int
+    is_eager: bool  # whether a move that improves on the current selection ends the iteration
 
 
 class Position:
     count: int  # 0 before a start
     iteration: int
     stale: int
+    fitness: float
     best: float  # since the start
     tried: int  # of this iteration's moves
     best_move: int
@@ -63,7 +75,8 @@ def walk(walker: Walker, trail: Trail, memo: Memo) -> None:
             move = at.tried * (len(order) - at.count + 1)  # a sample would seldom hold a drop
         at.tried += 1
         _try_move(walker, trail, memo, move)
-        if at.tried >= min(moves, rules.neighbours):
+        improves = at.best_move >= 0 and at.best_move_fitness < at.fitness
+        if at.tried >= min(moves, rules.neighbours) or (rules.is_eager and improves):
             _make_best_move(walker, trail.generator)
             trail.tally.is_over |= now() > trail.tally.deadline  # there may have been no move
             if at.stale >= rules.patience and may_restart(trail):
@@ -75,8 +88,8 @@ def _start(walker: Walker, trail: Trail, memo: Memo) -> None:
     at = walker.position
     at.count, at.stale, at.tried, at.best_move = walker.rules.most, 0, 0, -1
     at.iteration += 2 * walker.rules.tenure  # past every tabu
-    shuffle_front(trail.generator, walker.order, 0, at.count)
-    at.best = assess(trail, memo, walker.order, at.count)
+    draw_start(trail, walker.order, at.count)
+    at.best = at.fitness = assess(trail, memo, walker.order, at.count)
 
 
 @inline_kernel
@@ -123,6 +136,7 @@ def _make_best_move(walker: Walker, random: Words) -> None:
             leaving = at.count
             at.count += 1
         order[leaving], order[entering] = order[entering], order[leaving]
+        at.fitness = at.best_move_fitness
         if at.best_move_fitness < at.best:
             at.best, at.stale = at.best_move_fitness, 0
     at.tried, at.best_move = 0, -1
@@ -139,14 +153,18 @@ class TabuQp(Rival):
         tenure: int = Field(
             1, ge=1, le=10**6, description="mean iterations for which a moved asset stays put"
         )
-        neighbours: int = Field(
-            700,
+        neighbours: int | None = Field(
+            None,
             ge=1,
             le=10**9,
-            description="moves tried in each iteration; a random sample if there are more",
+            description="moves sampled in each iteration; none: to fit the budget, "
+            "and only until one improves",
         )
-        patience: int = Field(
-            35, ge=1, le=10**12, description="iterations without a better fitness before a restart"
+        patience: int | None = Field(
+            None,
+            ge=1,
+            le=10**12,
+            description="iterations without a better fitness before a restart; none: by K",
         )
 
     params: Params
@@ -158,10 +176,22 @@ class TabuQp(Rival):
     }
     _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION, MANDATED_RELAXATION)
 
-    def begin(self, size: int, count: int, at_most: bool) -> tuple[Callable[..., None], object]:
-        params = self.params
-        rules = Rules(
-            params.tenure, params.neighbours, params.patience, 1 if at_most else count, count
-        )
+    def begin(
+        self, size: int, count: int, at_most: bool, budget: Budget
+    ) -> tuple[Callable[..., None], object]:
+        rules = self.rules(count, at_most, budget)
         tabu_until, trying = np.zeros(size, np.int64), np.zeros(count + 1, np.int64)
         return walk, Walker(rules, np.arange(size), tabu_until, trying, new_state(Position))
+
+    def rules(self, count: int, at_most: bool, budget: Budget) -> Rules:
+        params, held = self.params, max(count, _TUNED_COUNT)
+        affordable = budget.evaluations // (_ITERATIONS_PER_HELD * count)
+        neighbours = min(max(affordable, _FEWEST_NEIGHBOURS), _NEIGHBOURS_PER_HELD * held)
+        return Rules(
+            tenure=params.tenure,
+            neighbours=params.neighbours or neighbours,
+            patience=params.patience or round(_PATIENCE_PER_HELD * held),
+            fewest=1 if at_most else count,
+            most=count,
+            is_eager=params.neighbours is None,
+        )

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from foliobench.model import Integers
+from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.compiled.randomness import Words, below
+from foliobench.solvers.compiled.randomness import Words, below, uniform
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.fitness import Slave, evaluate
 from foliobench.solvers.slave.memo import Memo, find_slot, has_room, selection_key
@@ -27,6 +27,7 @@ class Trail(NamedTuple):
     archive: Archive
     generator: Words
     tally: Tally
+    start_odds: Floats  # of each asset, for a warm start; empty otherwise
 
 
 @kernel
@@ -56,6 +57,32 @@ def may_restart(trail: Trail) -> bool:
     trail.tally.restarts_left -= 1
     trail.tally.is_over = trail.tally.is_over or trail.tally.restarts_left < 0
     return not trail.tally.is_over
+
+
+@kernel
+def draw_start(trail: Trail, order: Integers, count: int) -> None:
+    """Fill `order[:count]` with a selection to start from.
+
+    The first warm start takes the assets with the highest odds. Later ones draw by those odds.
+    """
+    odds = trail.start_odds
+    if len(odds) == 0:
+        shuffle_front(trail.generator, order, 0, count)
+        return
+    total = odds.sum()
+    for place in range(count):
+        chosen = place
+        if trail.tally.evaluations == 0:
+            for other in range(place, len(order)):
+                if odds[order[other]] > odds[order[chosen]]:
+                    chosen = other
+        else:
+            rest = total * uniform(trail.generator) - odds[order[chosen]]
+            while rest > 0 and chosen < len(order) - 1:
+                chosen += 1
+                rest -= odds[order[chosen]]
+        order[place], order[chosen] = order[chosen], order[place]
+        total -= odds[order[place]]
 
 
 @inline_kernel

@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support.generated import FORMS, random_problem
@@ -7,18 +10,21 @@ from foliobench.adapter import Search
 from foliobench.errors import InputError
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Problem
+from foliobench.plugins.registry import find_solver
 from foliobench.solvers.relaxation.pruning import pruned
 from foliobench.solvers.relaxation.relaxing import relaxed_weights
 from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.rivals.budget import Budget, budget_of
 from foliobench.solvers.slave.allocation import Allocator
 from foliobench.solvers.slave.scaling import scale
 
 RIVALS = ["ga-rar", "sa-qp", "tabu-qp"]
 LARGE = Problem(synthetic_market(98), Constraints(10, min_weight=0.01), 0.004)
+WIDE = Problem(synthetic_market(300), Constraints(40, min_weight=0.01), 0.002)
 
 
 @pytest.mark.parametrize("at_most", [False, True])
-@pytest.mark.parametrize("solver", RIVALS)
+@pytest.mark.parametrize("solver", [*RIVALS, *(f"{name}:warm_start=true" for name in RIVALS)])
 def test_they_find_small_optima_in_every_form(solve, solver, at_most):
     for seed, form in enumerate(FORMS * 2):
         problem = random_problem(seed, 12, 4, at_most, form=form)
@@ -42,6 +48,107 @@ class Listening(Rehearsal):
 
     def report(self, weights):
         self.reports.append((self.spent, weights.tolist()))
+
+
+def made(name, **params):
+    kind = find_solver(name)[2]
+    return kind(kind.Params(**params))
+
+
+def searched(solver, problem, trial):
+    solver.solve(problem, trial)
+    return trial
+
+
+def test_pruning_makes_up_the_number_with_the_heaviest():
+    problem = scale(Problem(LARGE.market, Constraints(10, min_weight=0.1), 0.004))
+    kept, weights = pruned(problem, np.inf)[1], relaxed_weights(problem, np.inf)
+    assert (weights >= 0.05).sum() < 20 < (weights > 0).sum()
+    assert set(kept) == set(np.argsort(-weights)[:20])
+
+
+def test_the_budget_is_the_evaluations_or_an_estimate_from_the_limit():
+    short, long = Listening(), Listening()
+    short.time_limit, long.time_limit = 1.0, 10.0
+    assert budget_of(scale(WIDE), Listening(123), None) == Budget(123, runs_to_limit=False)
+    assert budget_of(scale(WIDE), short, None).runs_to_limit
+    wide, longer, narrow = (
+        budget_of(scale(problem), trial, 3).evaluations
+        for problem, trial in ((WIDE, short), (WIDE, long), (LARGE, short))
+    )
+    assert longer // 10 == wide < narrow / 4
+
+
+@pytest.mark.parametrize("evaluations", [100, 3000, 20_000])
+def test_annealing_cools_within_its_budget(evaluations):
+    trial = searched(made("sa-qp", restarts=0), WIDE, Listening(evaluations))
+    assert 0.75 * evaluations < trial.spent < evaluations
+
+
+def test_annealing_follows_the_clock_only_where_nothing_else_can_end_it():
+    endless, finite = Budget(1000, runs_to_limit=True), Budget(1000, runs_to_limit=False)
+    assert made("sa-qp").schedule(300, 40, endless).follows_clock
+    assert not made("sa-qp").schedule(300, 40, finite).follows_clock
+    assert not made("sa-qp", chain=3).schedule(300, 40, endless).follows_clock
+
+
+def test_samples_and_populations_grow_with_the_budget_up_to_a_limit():
+    budgets = [Budget(count, False) for count in (1, 12_000, 10**9, 10**12)]
+    samples = [made("tabu-qp").rules(40, False, each).neighbours for each in budgets]
+    members = [made("ga-rar").breeding(40, each).members for each in budgets]
+    for sizes in (samples, members):
+        assert 1 < sizes[0] < sizes[1] < sizes[2] == sizes[3]
+
+
+def test_tabu_search_moves_as_soon_as_it_can_improve():
+    fitted = made("tabu-qp").rules(40, False, Budget(2000, False)).neighbours
+    eager, patient = (
+        searched(made("tabu-qp", neighbours=neighbours), WIDE, Listening(2000))
+        for neighbours in (None, fitted)
+    )
+    assert eager.reports != patient.reports
+
+
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [
+        ("sa-qp", {"chain": 0.5}),
+        ("tabu-qp", {"neighbours": 50, "patience": 5}),
+        ("ga-rar", {"population": 30, "mutation": 0.0, "patience": 300}),
+    ],
+)
+def test_explicit_values_do_not_depend_on_the_budget(name, params):
+    short, long = (
+        searched(made(name, restarts=None, **params), LARGE, Listening(count)).reports
+        for count in (1000, 8000)
+    )
+    assert short == [report for report in long if report[0] <= 1000] != []
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_trial_that_stops_by_itself_ignores_how_much_time_is_left(name):
+    first, second = Listening(), Listening()
+    first.time_limit = second.time_limit = 0.01
+    first.remaining, second.remaining = lambda: 1e3, lambda: 1e6
+    for trial in (first, second):
+        searched(made(name, restarts=1), LARGE, trial)
+    assert first.reports == second.reports and first.spent == second.spent
+
+
+@pytest.mark.parametrize("name", RIVALS)
+def test_a_warm_start_begins_with_the_heaviest_assets(name):
+    trial = searched(made(name, warm_start=True), LARGE, Listening(1))
+    heaviest = np.argsort(-relaxed_weights(scale(LARGE), np.inf))[:10]
+    assert set(np.flatnonzero(trial.reports[0][1])) == set(heaviest)
+
+
+def test_the_swap_search_baseline_finds_a_small_optimum():
+    source = Path(__file__).parents[2] / "benchmarks" / "swap_search.py"
+    problem, trial = Problem(synthetic_market(12), Constraints(4), 0.003), Listening(500)
+    runpy.run_path(str(source))["swap_search"](problem, Search(problem, trial))
+    weights = np.array(trial.reports[-1][1])
+    assert weights @ problem.market.covariance @ weights == pytest.approx(enumerated(problem))
+    assert trial.spent == 500
 
 
 def test_evaluate_many_is_evaluate_for_each_row():
