@@ -114,7 +114,8 @@ def test_an_axis_of_gaps_fits_them(gaps):
     axes.plot(gaps)
     gap_axis(axes, "gap")
     low, high = axes.get_ylim()
-    assert min(gaps) - 1 < low <= min(gaps) and max(gaps) <= high <= 2 * max(*gaps, 0.01)
+    top = max(*gaps, 0.01)
+    assert min(gaps) - top / 10 < low <= min(gaps) and max(gaps) <= high <= 2 * top
 
 
 def test_a_labelled_solver_has_its_usual_colour_in_a_report(reports):
