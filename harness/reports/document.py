@@ -215,12 +215,12 @@ def _solvers(run: ScoredRun, names: dict[str, str]) -> Table:
         (names[each.label], each.source_digest, remarks.parameters(each.params))
         for each in run.stored.configurations
     ]
-    markets = [
-        (each.title, each.digest[:16], remarks.counted(len(each.assets), "asset"))
+    markets = {  # once each, whatever the number of K
+        each.name: (each.name, each.digest[:16], remarks.counted(len(each.assets), "asset"))
         for each in run.stored.markets
-    ]
+    }
     columns = (Column("name", "name"), Column("digest", "digest"), Column("details", "details"))
-    sections = [Section("solvers", solvers), Section("markets", markets)]
+    sections = [Section("solvers", solvers), Section("markets", list(markets.values()))]
     return Table("Solvers and markets", columns, sections)
 
 

@@ -29,7 +29,7 @@ _ENDINGS = {
     "no answer": {"facecolor": "white", "hatch": ".."},
 }
 _PAIR = 2  # CGA draws only two selections a generation, so that their count shows nothing
-_CONVERGED_SHARE = 0.5  # of its peak; a count that stays above it is a nearly flat line
+_CONVERGED_SHARE = 0.8  # of its peak; a count that stays above it is a nearly flat line
 
 
 def statuses(variants: dict[Variant, ScoredRun], looks: Looks) -> Plot | Omitted | None:
@@ -96,7 +96,7 @@ def diversity(
         return Omitted(title, "restarts keep the populations from converging")
     converged = [t for t in trials if min(counts[t.id]) <= _CONVERGED_SHARE * max(counts[t.id])]
     if not (markets := list(dict.fromkeys(trial.market for trial in converged))):
-        return Omitted(title, "no population lost half of its distinct selections in time")
+        return Omitted(title, "no population lost a fifth of its distinct selections in time")
     figure, axes_of = market_panels(markets)
     trials = [trial for trial in trials if trial.market in axes_of]
     for trial in trials:
@@ -111,5 +111,5 @@ def diversity(
         f"Distinct selections in each generation (up to the 500th), at point {trials[0].point} "
         "with seed 0, for the solvers that draw a population and do not restart."
     )
-    caption += without_panel(run.stored.markets, markets, "the count never fell by half")
+    caption += without_panel(run.stored.markets, markets, "the count never fell by a fifth")
     return Plot("figure-3-diversity", title, caption, figure)
