@@ -1,7 +1,6 @@
 """`foliobench bench`."""
 
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,7 +47,7 @@ def bench(
     from foliobench.cli.output import show
     from foliobench.cli.results import scored_run
     from foliobench.regressions.comparison import run_obstacles
-    from foliobench.reports.leaderboard import leaderboard
+    from foliobench.reports.summary import summary
     from foliobench.running.resuming import Request
     from foliobench.store.database import Database
     from foliobench.store.schema import Verdict
@@ -69,7 +68,7 @@ def bench(
         heading = Heading(pool.jobs, label, request=request.as_json())
         run_id = run_with_progress(plan, database, pool, heading, earlier)
         run = scored_run(database, run_id)
-        show(leaderboard(run))
+        show(summary(run))
         if compare and run.stored.run.verdict != Verdict.ACCEPTED:
             hold_against_baseline(database, run, require_baseline)
         elif obstacles := run_obstacles(run):
@@ -102,11 +101,10 @@ def run_with_progress(
         f"{counted(len(plan.digests['market']), 'market')}, {pool.jobs} at a time, "
         f"into {database.name}"
     )
-    progress = partial(TrialProgress, jobs=pool.jobs)
     try:
         if earlier is None:
-            return run_plan(plan, database, pool, heading, progress)
-        return resume_plan(plan, database, pool, earlier, progress)
+            return run_plan(plan, database, pool, heading, TrialProgress)
+        return resume_plan(plan, database, pool, earlier, TrialProgress)
     except Stopped as stopped:
         raise Stopped(f"{stopped}; `foliobench bench --resume` completes it") from None
 

@@ -13,6 +13,9 @@ from foliobench.plans.task import Task
 from foliobench.reports.table import printable
 
 _LINE_SECONDS = 15.0
+_HARNESS_SECONDS = 0.003  # roughly what it takes to verify and store a trial
+# The first trials wait for their workers to warm up, and would give a wild estimate.
+_SECONDS_BEFORE_ESTIMATE, _SHARE_BEFORE_ESTIMATE = 5.0, 0.05
 
 
 def duration(seconds: float) -> str:
@@ -60,24 +63,36 @@ class StudyProgress(_Bar):
 class TrialProgress(_Bar):
     """The time left comes from each solver's own mean, since solvers differ a thousandfold."""
 
-    def __init__(self, tasks: Sequence[Task], jobs: int) -> None:
+    def __init__(self, tasks: Sequence[Task]) -> None:
         super().__init__(len(tasks))
-        self._jobs = jobs
-        self._waiting = Counter((task.configuration.label, task.time_limit) for task in tasks)
-        self._finished: Counter[tuple[str, float]] = Counter()
-        self._seconds: dict[tuple[str, float], float] = defaultdict(float)
+        self._waiting = Counter(task.configuration.label for task in tasks)
+        self._finished: Counter[str] = Counter()
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._began = 0.0
 
     def __call__(self, task: Task, outcome: Outcome) -> None:
-        kind = (task.configuration.label, task.time_limit)
-        self._waiting[kind] -= 1
-        self._finished[kind] += 1
-        self._seconds[kind] += outcome.seconds
-        status = f"{printable(task.problem.market.name)}, about {duration(self._time_left())} left"
+        label = task.configuration.label
+        if not self._finished:  # compiling, which came before, says nothing of the pace
+            self._began = time.monotonic() - outcome.seconds
+        self._waiting[label] -= 1
+        self._finished[label] += 1
+        self._seconds[label] += outcome.seconds + _HARNESS_SECONDS
+        status = printable(task.problem.market.name)
+        if (left := self._time_left()) is not None:
+            status += f", about {duration(left)} left at this pace"
         self._show(self._finished.total(), status)
 
-    def _time_left(self) -> float:
-        # One imagined trial at the limit stands for what has not been seen yet.
-        return sum(
-            count * (self._seconds[kind] + kind[1]) / (self._finished[kind] + 1) / self._jobs
-            for kind, count in self._waiting.items()
+    def _time_left(self) -> float | None:
+        """None until there is enough to go by."""
+        elapsed, waiting = time.monotonic() - self._began, +self._waiting
+        if (
+            elapsed < _SECONDS_BEFORE_ESTIMATE
+            or self._finished.total() < _SHARE_BEFORE_ESTIMATE * self._total
+            or not all(self._finished[label] for label in waiting)
+        ):
+            return None
+        work_left = sum(
+            count * self._seconds[label] / self._finished[label] for label, count in waiting.items()
         )
+        # The rate so far takes in the number of jobs, and any other load on the machine.
+        return work_left * elapsed / sum(self._seconds.values())
