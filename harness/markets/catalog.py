@@ -10,7 +10,7 @@ from foliobench.errors import InputError
 from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.markets.files.limits import MAX_ASSETS
 from foliobench.markets.files.orlib_formats import index_panel
-from foliobench.markets.files.reading import from_panel, read_market, refuse_estimating
+from foliobench.markets.files.reading import from_built_in_panel, read_market, refuse_estimating
 from foliobench.markets.orlib import ORLIB
 from foliobench.markets.synthetic import PROFILES, synthetic_market, synthetic_prices
 from foliobench.model import Constraints, Floats, Frontier, Market
@@ -119,7 +119,8 @@ def _with_index(
         shrink=given.shrink, drop=given.drop, benchmark="index" if tracked else given.benchmark
     )
     notes: list[str] = []
-    return from_panel(name, index_panel(name, prices, declared, options, notes), options, notes)
+    panel = index_panel(name, prices, declared, options, notes)
+    return from_built_in_panel(name, panel, options, notes)
 
 
 def data_folder(chosen: Path | None) -> Path | None:

@@ -132,3 +132,10 @@ def test_a_run_that_beats_a_shipped_portfolio_says_so(database):
             return holding(task, share * float(shipped_optima()[task.problem.key]["variance"]))
 
         assert len(record_notes(store_run(database, ["a"], outcome, **settings))) == notes
+
+
+def test_a_built_in_market_comes_with_no_advice_to_mend_it(orlib_dir, caplog):
+    market = load_market("indtrack6", orlib_dir)
+    said = " ".join([caplog.text, *market.doubts.values()])
+    assert len(market.doubts) == 8 and "kept as published" in said
+    assert "--drop" not in said and "DROP" not in said

@@ -10,18 +10,20 @@ from foliobench.model import Floats
 
 _SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
 
-Found = Iterator[tuple[int, str]]
+Found = Iterator[tuple[int, str]]  # an asset, and what is odd with it and then the remedy
 When = Callable[[int], str]
 
 
 def find_doubts(
-    names: Sequence[str], returns: Floats, when: When, benchmark: int | None
+    names: Sequence[str], returns: Floats, when: When, benchmark: int | None, advise: bool
 ) -> dict[str, str]:
-    """The first for each asset, with its remedy. `when(n)` is the date on which return n ends."""
+    """The first for each asset. `when(n)` is the date on which return n ends."""
     doubts: dict[int, str] = {}
     strangers = (each for each in _strangers(names, returns) if each[0] != benchmark)
     for asset, text in (*strangers, *_jumps(returns, when), *_stale(returns, when)):
         name = shlex.quote(names[asset])
+        if not advise:
+            text = text.rpartition(". ")[0]
         remedy = text.removesuffix(", or DROP") if asset == benchmark else text
         doubts.setdefault(asset, remedy.replace("DROP", "--drop NAME").replace("NAME", name))
     return {names[asset]: doubts[asset] for asset in sorted(doubts)}

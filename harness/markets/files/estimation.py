@@ -20,7 +20,9 @@ from foliobench.options import ReadOptions
 _LONGEST_BRIDGE = 3  # dates left out, as over a holiday, that one return may span
 
 
-def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) -> tuple[Market, str]:
+def estimate(
+    name: str, panel: Panel, options: ReadOptions, notes: list[str], advise: bool
+) -> tuple[Market, str]:
     """The market, and in words what it was made from. `notes` gets what was dropped."""
     panel = _without(_by_ticker(panel), options.drop, notes)
     panel = aligned(_in_order(panel, options.order, notes), notes)
@@ -39,7 +41,7 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: list[str]) ->
     tracked = (
         None if options.benchmark is None else _benchmark_column(panel, options.benchmark, assets)
     )
-    doubts = find_doubts(names, returns, lambda at: panel.when(rows[at + 1]), tracked)
+    doubts = find_doubts(names, returns, lambda at: panel.when(rows[at + 1]), tracked, advise)
     benchmark = None
     if tracked is not None:
         benchmark = names.pop(tracked)

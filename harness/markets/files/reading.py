@@ -67,8 +67,20 @@ def from_sheet(name: str, sheet: Sheet, options: ReadOptions) -> Market:
 
 
 def from_panel(name: str, panel: Panel, options: ReadOptions, notes: list[str]) -> Market:
-    market, summary = estimate(name, panel, options, notes)
+    market, summary = estimate(name, panel, options, notes, advise=True)
     _say(market, panel.source, summary, notes)
+    return market
+
+
+def from_built_in_panel(name: str, panel: Panel, options: ReadOptions, notes: list[str]) -> Market:
+    """A benchmark is used as it was published, so its user is asked to mend nothing."""
+    market, summary = estimate(name, panel, options, notes, advise=False)
+    said = [summary, *(note.removesuffix(" (see --shrink)") for note in notes)]
+    if market.doubts:
+        said.append(f"the odd prices of {listed(list(market.doubts), 4)} are kept as published")
+    _log.warning(
+        "Read %s: %d assets; %s.", name, market.size, "; ".join(said), extra={"routine": True}
+    )
     return market
 
 
