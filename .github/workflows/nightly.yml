@@ -15,6 +15,7 @@ on:
 
 permissions:
   contents: read
+  actions: read # to find an earlier night's artifact
 
 concurrency: nightly
 
@@ -40,6 +41,24 @@ jobs:
           path: nightly
           key: nightly-${{ github.run_id }}-${{ github.run_attempt }}
           restore-keys: nightly-
+
+      # GitHub drops a cache after 7 idle days, but keeps an artifact for 90.
+      - name: Without the cache, restore the history from the newest artifact that has it
+        id: artifact
+        env:
+          GH_TOKEN: ${{ github.token }}
+        run: |
+          [ ! -s "$FOLIOBENCH_DB" ] || exit 0
+          nights=$(gh run list --workflow "$GITHUB_WORKFLOW" --branch "$GITHUB_REF_NAME" \
+            --limit 100 --json databaseId --jq '.[].databaseId')
+          for night in $nights; do
+            kept="$RUNNER_TEMP/night-$night"
+            if gh run download "$night" --name nightly --dir "$kept" && [ -s "$kept/$FOLIOBENCH_DB" ]; then
+              cp "$kept/$FOLIOBENCH_DB"* nightly/
+              echo "::notice::The cache was gone, so the history was restored from run $night."
+              break
+            fi
+          done
 
       - name: Check that the history is there
         id: history
@@ -78,7 +97,9 @@ jobs:
         if: always()
         with:
           name: nightly
+          overwrite: true # for a night that is run again
+          retention-days: 90
           path: |
             junit.xml
             report.html
-            nightly/foliobench.db
+            nightly/foliobench.db*

@@ -3,6 +3,7 @@
 import subprocess
 from pathlib import Path
 
+import pytest
 import yaml
 from support.driving import rogue
 
@@ -58,11 +59,36 @@ def test_a_broken_solver_or_a_lost_history_fails_the_night(cli):
     assert "run 3 against run 2" in cli(*small, "--require-baseline").stdout
 
 
-def test_the_workflow_stops_without_its_history(tmp_path):
-    workflow = yaml.safe_load(
-        (Path(__file__).parents[2] / ".github/workflows/nightly.yml").read_text()
+def workflow_steps():
+    path = Path(__file__).parents[2] / ".github/workflows/nightly.yml"
+    return yaml.safe_load(path.read_text())["jobs"]["bench"]["steps"]
+
+
+@pytest.mark.parametrize(("cached", "restored"), [("", "night 7"), ("cached", "cached")])
+def test_the_workflow_falls_back_on_the_newest_artifact(tmp_path, cached, restored):
+    """Night 9 has no artifact, and that of night 8 has no database."""
+    (restore,) = (step["run"] for step in workflow_steps() if step.get("id") == "artifact")
+    (tmp_path / "gh").write_text(
+        """#!/bin/sh
+        [ "$2" = list ] && exec printf '9\\n8\\n7\\n6\\n'
+        [ "$3" != 9 ] && mkdir -p "$7/nightly" || exit 1
+        [ "$3" = 8 ] || printf "night $3" > "$7/nightly/foliobench.db"
+        """
     )
-    steps = workflow["jobs"]["bench"]["steps"]
+    (tmp_path / "gh").chmod(0o755)
+    (tmp_path / "nightly").mkdir()
+    (tmp_path / "nightly/foliobench.db").write_text(cached)
+    environment = {
+        "PATH": f"{tmp_path}:/usr/bin:/bin",
+        "FOLIOBENCH_DB": "nightly/foliobench.db",
+        "RUNNER_TEMP": str(tmp_path),
+    }
+    subprocess.run(["/bin/sh", "-ec", restore], cwd=tmp_path, env=environment, check=True)
+    assert (tmp_path / "nightly/foliobench.db").read_text() == restored
+
+
+def test_the_workflow_stops_without_its_history(tmp_path):
+    steps = workflow_steps()
     (check,) = (step["run"] for step in steps if step.get("id") == "history")
     (save,) = (step for step in steps if "cache/save" in step.get("uses", ""))
     assert "steps.history.outcome == 'success'" in save["if"]
