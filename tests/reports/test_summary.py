@@ -179,7 +179,7 @@ def test_the_flags_and_formats(cli, database):
 
 
 def test_labels_read_as_typed_and_are_stored_as_they_were(cli, database):
-    long = "pbil-qp:samples=40,elite=3,restart=true"
+    long = "pbil-qp:restart=true,samples=40,elite=3"
     solvers = ["sa-qp:restarts=none", long, {"name": "cga-qp", "label": "[red]a|b_&"}]
     store_suite(database, load_suite("smoke").overridden(solvers=solvers, instances=TWO_MARKETS))
     shown = cli("leaderboard").stdout
