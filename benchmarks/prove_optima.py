@@ -1,9 +1,11 @@
 """Fill in data/optima.csv: the built-in suites' optima, or failing a proof their best portfolios.
 
 Proved rows stand. The others get a long run of the prover and of the local search, and keep the
-best portfolio and the best bound that they ever had.
+best portfolio and the best bound that they ever had. With --new-only, only problems without a row
+are run.
 """
 
+import argparse
 import csv
 import random
 import sys
@@ -51,19 +53,20 @@ def improve(row: Row, task: Task, outcome: Outcome) -> None:
         row["bound"] = f"{outcome.bound:.11e}"
 
 
-def main(target: Path, seconds: float) -> None:
+def main(target: Path, seconds: float, new_only: bool, jobs: int | None) -> None:
     tasks = built_in_tasks(seconds)
     with target.open(encoding="utf-8") as file:
         known = {row["problem"]: row for row in csv.DictReader(file)}
     rows = {
         task.problem.key: known.get(task.problem.key, dict.fromkeys(COLUMNS, "")) for task in tasks
     }
+    wanted = [task for task in tasks if not (new_only and task.problem.key in known)]
     searcher = configure("pbil-ls", {"restarts": None})
-    with LocalPool() as pool:
+    with LocalPool(jobs) as pool:
         for configuration in (tasks[0].configuration, searcher):
             seed = random.randrange(1000, 10**9)
             unproved = [
-                task for task in tasks if rows[task.problem.key]["status"] in ("", "feasible")
+                task for task in wanted if rows[task.problem.key]["status"] in ("", "feasible")
             ]
             for task, outcome in pool.run(
                 [replace(each, configuration=configuration, seed=seed) for each in unproved],
@@ -79,7 +82,12 @@ def main(target: Path, seconds: float) -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("target", type=Path, help="the CSV file to fill in")
+    parser.add_argument("seconds", type=float, help="for each solver on each problem")
+    parser.add_argument("--new-only", action="store_true", help="leave existing rows as they are")
+    parser.add_argument("--jobs", type=int, help="trials to run at a time")
     try:
-        main(Path(sys.argv[1]), float(sys.argv[2]))
+        main(**vars(parser.parse_args()))
     except FoliobenchError as error:
         sys.exit(f"Error: {error}")

@@ -149,7 +149,8 @@ def test_misses_count_in_the_expected_time_the_seeds_and_the_targets(database):
 
 
 def test_a_run_cut_at_a_budget_equals_one_that_was_run_to_it(database):
-    solvers = ["sa-qp:restarts=none,chain=3", "tabu-qp:restarts=none,neighbours=700", "perspective-bnb"]
+    # Left at none, `chain` and `neighbours` would be fitted to each run's own budget.
+    solvers = ["sa-qp:chain=3", "tabu-qp:neighbours=700", "perspective-bnb"]
     settings = {"instances": ["synthetic-85"], "cardinality": 10, "points": 3}
     short, long = (
         run_suite(database, small_suite(*solvers, evaluations=count, **settings))
