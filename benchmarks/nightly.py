@@ -9,10 +9,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import chdir, closing
+from contextlib import chdir, closing, nullcontext
 from pathlib import Path
 from sqlite3 import connect
 
+from load import bursts_of_load
 from perf_harness import INSTANT, command_seconds
 
 COMMAND = [sys.executable, "-m", "foliobench"]
@@ -35,23 +36,22 @@ def exported(*arguments: str) -> list[dict[str, object]]:
 
 
 def false_alarms() -> Iterator[str]:
-    """Twenty repeats of an unchanged suite, every fourth with another process loading a core"""
-    bench = suite_with("pbil-qp", "cga-qp", "scip-miqp", "perspective-bnb")
-    assert run(*bench).returncode == 0
-    stopped = sum(t["solver"] == "scip-miqp" and t["status"] == "feasible" for t in exported())
-    alarms = 0
-    for repeat in range(20):
-        load = [subprocess.Popen([sys.executable, "-c", "while 1: 0"])] if repeat % 4 == 1 else []
-        try:
-            night = run(*bench)
-        finally:
-            for process in load:
-                process.kill()
-                process.wait()
-        if night.returncode:
-            alarms += 1
-            yield night.stdout.rpartition("\n\n")[2]
-    yield f"{alarms} alarms; SCIP was at its limit on {stopped} of 8 points"
+    """100 repeats of unchanged suites, every other one under bursts of processor and disk load"""
+    # Quick trials are the more exposed, since one burst can cover all of a market's.
+    quick = ["bench", "--solver", "pbil-qp", "--points", "20", "--seeds", "2", "--jobs", "2"]
+    quick += ["--instance", "synthetic-85", "--instance", "synthetic-98"]
+    mixed = suite_with("pbil-qp", "cga-qp", "scip-miqp", "perspective-bnb")
+    for name, bench, repeats in (("pbil-qp alone", quick, 70), ("four solvers", mixed, 30)):
+        assert run(*bench).returncode == 0
+        stopped = sum(t["solver"] == "scip-miqp" and t["status"] == "feasible" for t in exported())
+        alarms = 0
+        for repeat in range(repeats):
+            with bursts_of_load() if repeat % 2 == 0 else nullcontext():
+                night = run(*bench, "--require-baseline")
+            if night.returncode:
+                alarms += 1
+                yield night.stdout.rpartition("\n\n")[2] + night.stderr
+        yield f"{name}: {alarms} alarms in {repeats}; SCIP was at its limit on {stopped} points"
 
 
 def catches() -> Iterator[str]:

@@ -36,7 +36,9 @@ class Pair(NamedTuple):
 
     @property
     def allowance(self) -> float:
-        return SLOWER if self.good.arithmetic[0] == self.suspect.arithmetic[0] else SLOWER_ELSEWHERE
+        if self.good.arithmetic[0] != self.suspect.arithmetic[0]:
+            return SLOWER_ELSEWHERE
+        return SLOWER * max(self.good.leeway, self.suspect.leeway)
 
     @property
     def repeatable(self) -> bool:

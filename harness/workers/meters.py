@@ -24,6 +24,7 @@ class Meters:
     queued: float
     stolen: float
     sleeps: int
+    pages_read: int  # from the disk: memory that the system had taken back
 
     @classmethod
     def read(cls) -> Self:
@@ -33,17 +34,19 @@ class Meters:
             with Path("/proc/stat").open("rb") as file:
                 ticks = int(file.readline().split()[8])
             stolen = ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
-        return cls(queued, stolen, resource.getrusage(resource.RUSAGE_SELF).ru_nvcsw)
+        usage = resource.getrusage(resource.RUSAGE_SELF)
+        return cls(queued, stolen, usage.ru_nvcsw, usage.ru_majflt)
 
     def kept_from_core(self, seconds: float, cpu: float) -> float:
         """Of the `seconds` since this reading, in which it computed for `cpu`.
 
         A core is taken by other processes, and in a virtual machine by the host. A solver that
-        never slept was kept from it for all of the time that it did not compute.
+        never slept, but to wait for its own memory to be read back, was kept from it for all of
+        the time that it did not compute.
         """
         now = self.read()
         idle = max(seconds - cpu, 0.0)
-        if now.sleeps == self.sleeps:
+        if now.sleeps - self.sleeps <= now.pages_read - self.pages_read:
             return idle
         return min(now.queued - self.queued + now.stolen - self.stolen, idle)
 

@@ -84,6 +84,18 @@ def test_noise_raises_no_alarm(compared, new):
     assert comparison.verdict == "passed" and not found(comparison, False)
 
 
+@pytest.mark.parametrize(
+    ("swing", "slowdown", "verdict"),
+    [(1.0, 1.45, "regressed"), (1.3, 1.45, "passed"), (3.0, 1.9, "regressed")],
+)
+def test_a_swinging_pace_widens_the_allowance_but_only_so_far(compared, swing, slowdown, verdict):
+    def new(task):
+        pace = swing if task.point % 2 else 1.0
+        return holding(task, 1e-2, slowdown * pace, usage=Usage(slowdown * pace, 0.0, 1e-3 * pace))
+
+    assert compared(usual, new).verdict == verdict
+
+
 def test_trials_at_the_limit_are_judged_together_and_at_equal_work(compared):
     def base(task):
         return at_limit(task, 1e-2)
