@@ -21,9 +21,6 @@ from foliobench.solvers.rivals.trail import Trail, assess, draw_start, goes_on, 
 from foliobench.solvers.slave.allocation import practice_problem
 from foliobench.solvers.slave.memo import Memo
 
-# A fitted sample leaves the budget this many full iterations for each held asset, so that every
-# one can be replaced a few times.
-_ITERATIONS_PER_HELD = 3
 _FEWEST_NEIGHBOURS = 30  # the best of fewer is little better than a random move
 # These two were tuned at K = 10, as 700 neighbours and 35 iterations. A smaller K keeps those.
 _NEIGHBOURS_PER_HELD = 70
@@ -185,7 +182,9 @@ class TabuQp(Rival):
 
     def rules(self, count: int, at_most: bool, budget: Budget) -> Rules:
         params, held = self.params, max(count, _TUNED_COUNT)
-        affordable = budget.evaluations // (_ITERATIONS_PER_HELD * count)
+        # K full iterations can replace every asset, and most end early. At K = 40, samples a third
+        # as large or three times as large did worse.
+        affordable = budget.evaluations // count
         neighbours = min(max(affordable, _FEWEST_NEIGHBOURS), _NEIGHBOURS_PER_HELD * held)
         return Rules(
             tenure=params.tenure,
