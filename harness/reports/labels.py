@@ -9,6 +9,8 @@ from typing import Any
 from foliobench.reports.table import Marked, Section, Table
 from foliobench.store.records import ConfigurationRecord, StoredRun
 
+LONGEST_NAME = 26  # a longer one leaves too little of 80 columns for the numbers
+
 
 def as_typed(label: str) -> str:
     """A stored label spells a missing value as JSON does, and the command line as `none`."""
@@ -23,7 +25,8 @@ def listed(words: list[str], last: str = "and") -> str:
 def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
     """By label. One of more than `longest` characters loses its parameters.
 
-    Where that would give two solvers the same name, they are numbered.
+    A name that is still too long for a table is cut. Where that could confuse two solvers, they
+    are numbered.
     """
     names = {
         each.label: _without_parameters(each)
@@ -31,12 +34,14 @@ def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
         else as_typed(each.label)
         for each in run.configurations
     }
+    names = {label: _cut(name) for label, name in names.items()}
     uses = Counter(names.values())
+    uses.update(name.partition(":")[0] for name in names.values() if ":" in name)
     numbers: Counter[str] = Counter()
     for label, name in names.items():
         if uses[name] > 1 and name != as_typed(label):
             numbers[name] += 1
-            names[label] = f"{name} ({numbers[name]})"
+            names[label] = f"{name} #{numbers[name]}"
     return names
 
 
@@ -47,7 +52,12 @@ def for_readers(table: Table, run: StoredRun, for_print: bool, with_settings: bo
         names = short_names(run)
     table = renamed(table, names)
     settings = _settings_notes(run, names) if with_settings else []
-    return replace(table, notes=[*table.notes, *settings])
+    cut = [
+        f"{name} is {as_typed(label)}."
+        for label, name in names.items()
+        if "…" in name and name != label
+    ]
+    return replace(table, notes=[*table.notes, *cut, *settings])
 
 
 def _settings_notes(run: StoredRun, names: Mapping[str, str]) -> list[str]:
@@ -91,6 +101,10 @@ def renamed(table: Table, names: Mapping[str, str]) -> Table:
         notes=list(map(text, table.notes)),
         warnings=list(map(text, table.warnings)),
     )
+
+
+def _cut(name: str) -> str:
+    return name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1].rstrip() + "…"
 
 
 def _without_parameters(solver: ConfigurationRecord) -> str:

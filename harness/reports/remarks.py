@@ -113,7 +113,7 @@ def brief_setting(run: ScoredRun) -> str:
 
 
 def _cut(run: ScoredRun) -> str:
-    return f"; all cut at {run.budget:,} evaluations" if run.budget else ""
+    return f"; all cut at {counted(run.budget, 'evaluation')}" if run.budget else ""
 
 
 def _all_bring_terms(run: RunRecord) -> bool:
@@ -174,10 +174,10 @@ def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
         found.append(("contradicted", scored.contradiction))
     if trouble := _TROUBLES.get(Status(trial.status)):
         found.append((trouble, trial.message or ""))
-    if trial.status == Status.NO_SOLUTION and trial.message:
+    if trial.status == Status.NO_SOLUTION and trial.message and not trial.killed:
         found.append(("had no portfolio in time", trial.message))
     if trial.killed:
-        found.append(("killed for overrunning the limit", ""))
+        found.append(("killed for overrunning the limit", trial.message))
     if (trial.cpu_seconds or 0) > 1.25 * trial.seconds + 0.05:
         usage = f"{trial.cpu_seconds:.2f} s of processor time in {trial.seconds:.2f} s"
         found.append(("used more than one core", usage))

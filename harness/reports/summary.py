@@ -18,7 +18,7 @@ from foliobench.reports.grids import (
     solvers_down,
     split_by_market,
 )
-from foliobench.reports.labels import as_typed, listed, renamed, short_names
+from foliobench.reports.labels import LONGEST_NAME, as_typed, listed, renamed, short_names
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.table import Column, Marked, Section, Table, signs_in
 from foliobench.reports.verdict import verdict
@@ -26,19 +26,18 @@ from foliobench.scoring.standings import Standing, standings
 from foliobench.scoring.trials import ScoredRun
 
 _IN_SHORT_KEY = ("ert", "cover", "ape")  # after the first column; `--full` explains the others
-_LONGEST_LABEL = 26  # a longer one leaves too little of 80 columns for the numbers
 
 
 def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
     """The verdict, a row for each solver over all markets, and one measure market by market."""
     table = standings(run.trials)
     places, marks = places_of(run, table), columns.rank_marks(table, run.unit)
-    names = short_names(run.stored, _LONGEST_LABEL)
+    names = short_names(run.stored, LONGEST_NAME)
     in_order = [names[each.configuration.label] for each in table]
     bare = [short_names(run.stored)[each.configuration.label] for each in table]
     fields, constant = (wanted, []) if wanted else _without_constants(_usual(run, table), table)
     across = [wanted[0] if wanted else _across_markets(run, table)] if len(places) > 1 else []
-    grids = [grid_of(field, places) for field in across]
+    grids = [grid_of(field, places) for field in across if any(field.cells(table))]
     notes = [
         f"{name} is {as_typed(label)}." for label, name in names.items() if name != as_typed(label)
     ]

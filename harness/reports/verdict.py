@@ -57,6 +57,8 @@ def _contest(own: list[Duel], name: _Namer, unit: str) -> str:
             f"{first} ranks first, with {margin}. It is no clear winner: point by point, the test "
             f"favours {_some(lost, name, 'and')} ({_p(lost)})."
         )
+    is_tie = closest.first.loss == closest.second.loss
+    first_by = "ranks first by time" if is_tie else "ranks first"
     undecided = [each for each in own if each.leader is None]
     if not undecided:
         rivals = "every other solver" if len(own) > 1 else name(closest.second)
@@ -72,9 +74,9 @@ def _contest(own: list[Duel], name: _Namer, unit: str) -> str:
         )
     if not any(each.is_testable for each in undecided):
         are = "is" if len(closest.in_loss) == 1 else "are"
-        return f"{first} ranks first, with {margin}. But {points} {are} too few to name a winner."
+        return f"{first} {first_by}, with {margin}. But {points} {are} too few to name a winner."
     return (
-        f"{first} ranks first, with {margin}. It is no clear winner: over {points}, it is not "
+        f"{first} {first_by}, with {margin}. It is no clear winner: over {points}, it is not "
         f"significantly better than {_some(undecided, name, 'or')}."
     )
 

@@ -179,7 +179,9 @@ class Worker:
         except ProcessEnded:
             ended = Ended(timer.elapsed(), failure=process.stop(patience=1.0), reusable=False)
         else:
-            ended = Ended(timer.elapsed(), killed=True, reusable=False, remark=timer.remark())
+            # One that slept is charged the limit too, or hanging would be cheaper than trying.
+            seconds = max(timer.elapsed(), task.time_limit)
+            ended = Ended(seconds, killed=True, reusable=False, remark=timer.remark())
             process.stop()
         # If it was the harness that stalled, the trial may have ended in time after all.
         for event in process.sent_events():

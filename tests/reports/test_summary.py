@@ -210,3 +210,14 @@ def test_changs_rows_stand_beside_their_protocol(cli, database, orlib_dir):
     assert "Tabu search (Chang et al.)† 1.1217 0.8975" in shown and "do not rank solvers" in shown
     latex = cli("leaderboard", "--table", "3", "--format", "latex").stdout
     assert r"\textbf" not in latex and compiles(cli.folder, latex, "twocolumn")
+
+
+def test_a_long_label_is_cut_and_spelled_out_and_no_name_passes_for_the_defaults(cli, database):
+    long = "A solver with a name that no table has any room for"
+    solvers = [{"name": "pbil-ls", "label": long}, "ga-rar:restarts=none"]
+    solvers.append("ga-rar:restarts=none,prune=true,weight=3")
+    store_suite(database, load_suite("smoke").overridden(solvers=solvers, instances=TWO_MARKETS))
+    shown = " ".join(cli("leaderboard").stdout.split())
+    assert f"A solver with a name that… is {long}." in shown and "ga-rar #1 is ga-rar:" in shown
+    assert len(cli("leaderboard").stdout.splitlines()) < 24
+    assert long in cli("leaderboard", "--format", "latex").stdout

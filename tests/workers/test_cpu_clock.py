@@ -90,7 +90,7 @@ def test_a_solver_that_only_sleeps_is_killed_at_the_wall_limit(worker):
     outcome = worker.run(on_cpu(PROBLEM, rogue("Hang"), 0.05))
     assert (outcome.status, outcome.killed) == ("feasible", True)
     assert f"after {wall_limit(0.05):g} s of wall time" in outcome.message
-    assert outcome.seconds < 0.05
+    assert outcome.seconds == 0.05
 
 
 @pytest.mark.parametrize("how", ["ended", "living", "grandchild", "thread"])
