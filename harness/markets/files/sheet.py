@@ -8,13 +8,14 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
-from itertools import zip_longest
+from itertools import chain, zip_longest
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, cast
 
 from foliobench.errors import InputError
 from foliobench.markets.files.archives import unpacked
-from foliobench.markets.files.dates import looks_like_date, numeric_date
+from foliobench.markets.files.dates import looks_like_date
 from foliobench.markets.files.limits import MAX_BYTES, MAX_CELLS
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
 from foliobench.markets.text import decode
@@ -41,6 +42,7 @@ class Sheet:
     transposed: bool = False
     has_quotes: bool = True
     first_column: int = 0
+    widths: dict[int, int] = field(default_factory=dict)  # by line, with its empty last cells
 
     def cell(self, row: int, column: int) -> Cell:
         cells = self.rows[row]
@@ -56,6 +58,7 @@ class Sheet:
         cells = 0
         for line, row in numbered:
             cells += len(row)
+            self.widths.setdefault(line, len(row))
             if cells > MAX_CELLS:
                 raise InputError(f"{self.source} has more than {MAX_CELLS:,} cells, the limit")
             while row and row[-1] == "":
@@ -93,7 +96,7 @@ def parse_sheet(
     """A table of words is told by `is_heading`, and any other by its numbers."""
     sheet = Sheet(str(path))
     if raw.startswith(b"PAR1"):
-        return sheet_of_frame(sheet.source, _parquet_frame(sheet.source, raw))
+        return sheet_of_frame(sheet.source, parquet_frame(sheet.source, raw))
     if raw.startswith(b"PK\x03\x04"):
         _fill_from_workbook(sheet, raw, options.sheet)
     elif raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -112,19 +115,15 @@ def parse_sheet(
 
 
 def sheet_of_frame(source: str, frame: Any) -> Sheet:
-    """A data frame is read like the file that it would be saved as."""
-    if frame.index.dtype.kind in "iu":
-        # Years or YYYYMMDD are dates. Anything else only numbers the rows.
-        is_dated = all(label >= 1800 and numeric_date(float(label)) for label in frame.index)
-        frame = frame.rename_axis("date") if is_dated else frame.reset_index(drop=True)
-    flat = frame.reset_index(allow_duplicates=True)
+    """As the file that it would be saved as. An index of numbers is left out."""
+    flat = frame.reset_index(allow_duplicates=True, drop=frame.index.dtype.kind in "fiu")
     headers = [flat.columns.get_level_values(level) for level in range(flat.columns.nlevels)]
     sheet, rows = Sheet(source), [*headers, *flat.to_numpy(object).tolist()]
     sheet.fill((line, [as_cell(value) for value in row]) for line, row in enumerate(rows, start=1))
     return sheet
 
 
-def _parquet_frame(source: str, raw: bytes) -> Any:
+def parquet_frame(source: str, raw: bytes) -> Any:
     try:
         from pyarrow import ArrowException, parquet
     except ImportError:
@@ -154,23 +153,43 @@ def as_cell(value: Any) -> Cell:
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
-    if '"' not in text and not text.lower().startswith("sep=") and separator != " ":
-        for line, own in enumerate(text.split("\n"), start=1):
-            yield (
-                line,
-                _stripped(
-                    own.split(separator), own.replace(separator, "") if separator == "\t" else own
-                ),
-            )
+    lines, names_separator = text.split("\n"), text[:4].lower() == "sep="
+    if '"' not in text and not names_separator and separator != " ":
+        for line, own in filter(itemgetter(1), enumerate(lines, start=1)):
+            joined = own.replace(separator, "") if separator == "\t" else own
+            yield line, _stripped(own.split(separator), joined)
         return
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
-    for row in reader:
-        if reader.line_num > line + 2:
-            raise csv.Error(f"a quotation mark on line {line} is never closed")
-        if not (line == 1 and row and row[0].lower().startswith("sep=")):
-            yield line, _stripped(row, "".join(row))
-        line = reader.line_num + 1
+    # Only a quotation mark that is still open takes in the empty line that is added here.
+    ended = (own + "\n" for own in chain(lines, [""]))
+    reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
+    line, width = 1, 0
+    try:
+        for row in reader:
+            if reader.line_num > line:
+                spanned = [own for own in lines[line - 1 : reader.line_num] if own.strip()]
+                is_open = reader.line_num > len(lines)
+                if spanned[1:] and (is_open or _are_rows(spanned, separator, len(row), width)):
+                    raise csv.Error
+            if row and not (line == 1 and names_separator):
+                yield line, _stripped(row, "".join(row))
+            line, width = reader.line_num + 1, len(row) if len(row) > 1 else width
+    except csv.Error:  # also the reader's own, for a cell that runs on and on
+        if reader.line_num == line:
+            raise csv.Error(f"a cell on line {line} is too long") from None
+        raise csv.Error(f"a quotation mark on line {line} is never closed") from None
+
+
+def _are_rows(lines: list[str], separator: str, cells: int, cells_above: int) -> bool:
+    """Whether lines that quotation marks made into one row of `cells` are data, and not prose."""
+    width, rows = max(cells, cells_above), 0
+    for line in lines:
+        parts = [part.strip() for part in line.replace('"', "").split(separator) if part]
+        figures = sum(looks_like_number(part) or looks_like_date(part) for part in parts)
+        # In prose, a blank follows each comma.
+        tight = 0 if separator == " " else line.count(separator) - line.count(f"{separator} ")
+        rows += tight >= max(width - 1, 1) or 2 * figures >= len(parts) >= width
+    # One line of a whole row with a long cell may look like a row by itself.
+    return 2 * rows >= len(lines) and (rows > 1 or cells < cells_above)
 
 
 def _stripped(cells: list[str], joined: str) -> list[Cell]:
