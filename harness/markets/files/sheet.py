@@ -22,7 +22,7 @@ from foliobench.markets.text import decode
 from foliobench.options import ReadOptions
 
 _BLANKS = " \t\u00a0\u202f\u2009\u200b\ufeff"
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _SAMPLE_LETTERS = 200, 2_000_000  # enough to tell the separator
 
 
 class NoNumbers(InputError):
@@ -198,7 +198,7 @@ def _stripped(cells: list[str], joined: str) -> list[Cell]:
 
 
 def _headed_separator(text: str, is_heading: IsHeading) -> str | None:
-    lines = text.split("\n", 20)[:20]
+    lines = text[:_SAMPLE_LETTERS].split("\n", 20)[:20]
     found = (each for line in lines for each in "\t;|," if is_heading([*line.split(each)]))
     return next(found, None)
 
@@ -208,7 +208,11 @@ def _separator(text: str) -> str:
 
     Tab, semicolon and bar are never part of a number, so that they win wherever they are usual.
     """
-    lines = [line for line in text[:2_000_000].split("\n")[: 4 * _SAMPLE_LINES] if line.strip()]
+    lines = text[:_SAMPLE_LETTERS].split("\n")[: 4 * _SAMPLE_LINES]
+    if any(line.count('"') % 2 for line in lines):  # a long quoted footer must not outvote the rows
+        sample = re.sub(r'"[^"]*"', lambda cell: cell[0].partition("\n")[0], "\n".join(lines))
+        lines = sample.split("\n")
+    lines = [line for line in lines if line.strip()]
     lines = lines[:: max(len(lines) // _SAMPLE_LINES, 1)]
     for separator in ";|\t":
         if 2 * sum(separator in line.strip() for line in lines) > len(lines):
