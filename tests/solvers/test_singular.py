@@ -49,6 +49,8 @@ def test_narrowed_limits_and_a_signed_diagonal_keep_the_optimum(form):
     at_work = Counter()
     for seed, at_most in product(range(15), [False, True]):
         problem = low_rank(seed, form, at_most)
+        if form == "weighted":  # with less weight on risk, the root's bound can settle them all
+            problem = replace(problem, risk_weight=0.99)
         if (optimum := enumerated(problem)) is None:
             continue
         fitness, shop = optimum / problem.objective_scale, workshop(problem)
