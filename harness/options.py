@@ -65,7 +65,15 @@ class ReadOptions:
     ] = ()
     columns: Annotated[
         str | None,
-        Flag("Which columns to read: date=NAME,asset=NAME,value=NAME, or some of them.", "TEXT"),
+        Flag(
+            "What the columns are for, by heading or by number, as in date=Day,value=5. The roles "
+            "are date, asset, value, factor and skip; and for --assets, name, current, cost, "
+            "min_weight and max_weight.",
+            "TEXT",
+        ),
+    ] = None
+    periods_a_year: Annotated[
+        int | None, Ge(1), Flag("In place of the number that the dates suggest.", "N")
     ] = None
     covariance: Annotated[
         str | None,

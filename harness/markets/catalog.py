@@ -71,7 +71,9 @@ def load_instance(
 ) -> Instance:
     if name in ORLIB.titles:
         refuse_estimating(options or ReadOptions(), name)
-        return Instance(*ORLIB.load(name, data_folder(data_dir)), ORLIB.titles[name], is_orlib=True)
+        market, frontier = ORLIB.load(name, data_folder(data_dir))
+        market = market.with_periods_a_year(options.periods_a_year if options else None)
+        return Instance(market, frontier, ORLIB.titles[name], is_orlib=True)
     return _computed(load_market(name, data_dir, options))
 
 
@@ -95,7 +97,7 @@ def load_market(
         if match[1]:
             return _with_index(name, synthetic_prices(size), size, match[1] == "track", options)
         refuse_estimating(options, name)
-        return synthetic_market(size)
+        return synthetic_market(size).with_periods_a_year(options.periods_a_year)
     if name in GROUPS:
         raise InputError(f"{name} is a group: choose one of {', '.join(GROUPS[name])}")
     path = environment.user_path(name)
@@ -116,7 +118,10 @@ def _with_index(
     name: str, prices: Floats, declared: int, tracked: bool, given: ReadOptions
 ) -> Market:
     options = ReadOptions(
-        shrink=given.shrink, drop=given.drop, benchmark="index" if tracked else given.benchmark
+        shrink=given.shrink,
+        drop=given.drop,
+        benchmark="index" if tracked else given.benchmark,
+        periods_a_year=given.periods_a_year,
     )
     notes: list[str] = []
     panel = index_panel(name, prices, declared, options, notes)

@@ -7,8 +7,7 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.numbers import MISSING_CODES
 from foliobench.markets.files.panel import Panel, check_size
-from foliobench.markets.files.reading import from_panel, from_sheet
-from foliobench.markets.files.sheet import sheet_of_frame
+from foliobench.markets.files.reading import from_frame, from_panel
 from foliobench.model import Market
 from foliobench.options import ReadOptions
 
@@ -16,8 +15,10 @@ from foliobench.options import ReadOptions
 def from_table(name: str, table: Any, options: ReadOptions) -> Market:
     """A data frame, or an array with a row for each date."""
     if not hasattr(table, "columns"):
+        if options.columns:
+            raise InputError(f"{name}: `columns` needs a data frame or a file, and not an array")
         return _from_array(name, table, options)
-    return from_sheet(name, sheet_of_frame(name, table), options)
+    return from_frame(name, table, options)
 
 
 def _from_array(name: str, table: Any, options: ReadOptions) -> Market:

@@ -4,9 +4,10 @@ import hashlib
 import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +39,8 @@ class Market:
     `period` is what one return spans, such as "week". With a `benchmark`, the returns are in
     excess of that one's, so that risk is tracking error. `sample_size` is the number of returns
     that the covariance is a sample covariance of, if it is: such a one is not checked. `doubts`
-    says, by name, what looks wrong in an asset's data.
+    says, by name, what looks wrong in an asset's data. `periods_a_year` is by default the usual
+    number for the period.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Market:
     sample_size: int | None
     terms: Terms | None
     doubts: Mapping[str, str]
+    periods_a_year: int | None
 
     def __init__(
         self,
@@ -63,6 +66,7 @@ class Market:
         sample_size: int | None = None,
         terms: Terms | None = None,
         doubts: Mapping[str, str] | None = None,
+        periods_a_year: int | None = None,
     ) -> None:
         covariance, labels = _aligned(name, means, covariance)
         assets = labels if assets is None else assets
@@ -79,6 +83,7 @@ class Market:
         self.__dict__.update(
             benchmark=benchmark, sample_size=sample_size, terms=terms, doubts=dict(doubts or {})
         )
+        self.__dict__.update(periods_a_year=periods_a_year or PERIODS_A_YEAR.get(period or ""))
         if sample_size is None and (repaired := _semidefinite(name, given)) is not given:
             # Known by the numbers as given: the repair rounds differently on each CPU.
             self.__dict__.update(digest=self.digest, variance_scale=self.variance_scale)
@@ -99,9 +104,13 @@ class Market:
     def per_period(self) -> str:
         return f"a {self.period}" if self.period else "for one period of the data"
 
-    @property
-    def periods_a_year(self) -> int | None:
-        return PERIODS_A_YEAR.get(self.period or "")
+    def with_periods_a_year(self, count: int | None) -> Self:
+        """A copy, or itself if `count` is None."""
+        if count is None:
+            return self
+        changed = copy(self)
+        changed.__dict__.update(periods_a_year=count)
+        return changed
 
     @cached_property
     def digest(self) -> str:

@@ -49,7 +49,7 @@ class Question:
         if periods is None:
             raise InputError(
                 f"--annual needs dates a day, a week, a month or a quarter apart, and "
-                f"{market.name} has none: give the rates for one period of the data"
+                f"{market.name} has none: give --periods-a-year, or the rates for one period"
             )
         cap = self.variance_cap if self.volatility_cap is None else math.pow(self.volatility_cap, 2)
         if (

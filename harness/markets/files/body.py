@@ -2,53 +2,31 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise, takewhile
-from operator import itemgetter
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import chain, islice, pairwise, takewhile
 
 import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files import dates
 from foliobench.markets.files.numbers import (
-    MISSING_CODES,
     Cell,
-    decimal_mark,
     is_missing,
     looks_like_number,
-    parse_number,
     plain_numbers,
     whole_number,
 )
+from foliobench.markets.files.roles import NONE, find_column, parse_columns
 from foliobench.markets.files.sheet import NoNumbers, Sheet
-from foliobench.markets.files.vocabulary import DATES, plain
-from foliobench.model import Floats
-from foliobench.model.names import find_name
+from foliobench.markets.files.table import text_of
 from foliobench.options import ReadOptions
 
-_SAMPLE, _BLOCK = 60, 100_000
-_ROLES = ("date", "asset", "value")
+_SAMPLE = 60  # rows or cells, which are enough to tell what most of them are
+_FIRST_COLUMNS = 200  # in which a heading of dates is looked for
 _SUMMARY = re.compile(
     r"(?i)(?:grand )?(?:totals?|sum|summe|average|avg|count|min|max|median|std|stdev)\b.*"
 )
-
-
-@dataclass(frozen=True)
-class Body:
-    """`rows` are the sheet's rows of data; those before the first are its titles and headers."""
-
-    sheet: Sheet
-    rows: list[int]
-    date_column: int | None
-
-    def column(self, column: int) -> list[Cell]:
-        return [self.sheet.cell(row, column) for row in self.rows]
-
-    @cached_property
-    def width(self) -> int:
-        return max(len(self.sheet.rows[row]) for row in self.rows)
 
 
 def turn_upright(sheet: Sheet) -> None:
@@ -59,144 +37,69 @@ def turn_upright(sheet: Sheet) -> None:
             return
 
 
-def find_body(sheet: Sheet, options: ReadOptions) -> Body:
-    column = date_column(sheet, options)
-    rows = _undated_rows(sheet, options.header) if column is None else _table_rows(sheet, column)
+def data_rows(sheet: Sheet, dated_by: int | None, header: str | None) -> list[int]:
+    """Those before the first are titles and headers."""
+    rows = _undated_rows(sheet, header) if dated_by is None else _table_rows(sheet, dated_by)
     if not rows:
         raise NoNumbers(str(sheet.fault(0, 0, "found no rows of numbers")))
     if not sheet.transposed and (ignored := len(sheet.rows) - 1 - rows[-1]):
         sheet.notes.append(
             f"ignored {ignored} more line(s) from line {sheet.lines[rows[-1] + 1]} on"
         )
-    return Body(sheet, rows, column)
+    return rows
 
 
-def named_column(sheet: Sheet, options: ReadOptions, role: str) -> int | None:
-    """The one that --columns names as the date, the asset or the value: by heading, or from 1."""
-    if options.columns is None:
-        return None
-    given = [each.rpartition("=") for each in options.columns.split(",")]
-    roles = {
-        key.strip().lower() or usual: name.strip()
-        for (key, _, name), usual in zip(given, _ROLES, strict=False)
-    }
-    if len(roles) != len(given) or not set(roles) <= set(_ROLES):
-        raise InputError(
-            f"--columns takes date=NAME,asset=NAME,value=NAME or some of them, got "
-            f"{options.columns!r}"
-        )
-    if (name := roles.get(role)) is None:
-        return None
-    above = takewhile(
-        lambda row: row == 0 or not has_numbers(sheet, row), range(min(len(sheet.rows), _SAMPLE))
-    )
-    places = {
-        str(cell): at for row in above for at, cell in reversed(list(enumerate(sheet.rows[row])))
-    }
-    if (
-        name.isdecimal()
-        and name not in places
-        and 1 <= int(name) <= max(map(len, sheet.rows[:_SAMPLE]))
-    ):
-        return int(name) - 1
-    return list(places.values())[find_name(name, list(places), f"{sheet.source} has no column")]
-
-
-def read_numbers(
-    body: Body, columns: Sequence[int], options: ReadOptions, codes: Container[Cell] = ()
-) -> tuple[Floats, bool]:
-    """Those columns, with NaN for what is missing, and whether they carry percent signs."""
-    sheet, width, step = body.sheet, max(columns) + 1, max(_BLOCK // len(columns), 1)
-    mark = choose_mark(sheet, (sheet.cell(row, c) for row in body.rows for c in columns), options)
-    values = np.empty((len(body.rows), len(columns)))
-    signed, pick = np.zeros(values.shape, bool), itemgetter(*columns, 0)
-    for start in range(0, len(body.rows), step):
-        rows, cells = body.rows[start : start + step], []
-        for row in rows:
-            own = sheet.rows[row]
-            cells += pick(own if len(own) >= width else own + [""] * (width - len(own)))[:-1]
-        if (block := plain_numbers(cells, mark)) is not None:
-            values[start : start + step] = block.reshape(len(rows), -1)
-            continue
-        for place, row in enumerate(rows, start):
-            parsed = [
-                (np.nan, False)
-                if sheet.cell(row, column) in codes
-                else number_at(sheet, row, column, mark)
-                for column in columns
-            ]
-            values[place], signed[place] = zip(*parsed, strict=True)
-    values[np.isin(values, MISSING_CODES)] = np.nan
-    if signed.any() and (bare := ~signed & (np.nan_to_num(values) != 0)).any():
-        place, column = np.argwhere(bare if bare.sum() < signed.sum() else signed)[0]
-        raise sheet.fault(
-            body.rows[place], columns[column], "only some numbers have a percent sign"
-        )
-    return values, bool(signed.any())
-
-
-def choose_mark(sheet: Sheet, cells: Iterable[Cell], options: ReadOptions) -> str:
-    if options.decimal is not None:
-        return "." if options.decimal == "point" else ","
-    if sheet.separator == "," and not sheet.has_quotes:
-        return "."
-    mark, unsettled, has_bare = decimal_mark(cells)
-    doubtful = sheet.separator == ";" or (has_bare and sheet.separator != ",")
-    if unsettled is not None and ("," in unsettled or doubtful):
-        raise InputError(
-            f"{sheet.source}: numbers such as {unsettled} could have a decimal mark or a thousands "
-            "separator. Say which mark is the decimal one: --decimal point or --decimal comma"
-        )
-    return mark or "."
-
-
-def number_at(sheet: Sheet, row: int, column: int, mark: str) -> tuple[float, bool]:
-    cell = sheet.cell(row, column)
-    try:
-        return parse_number(cell, mark)
-    except ValueError:
-        hint = (
-            f" with {mark!r} as its decimal mark, like the rest" if looks_like_number(cell) else ""
-        )
-        raise sheet.fault(row, column, f"expected a number{hint}, got {str(cell)[:40]!r}") from None
-
-
-def is_counter(cells: Sequence[Cell]) -> bool:
-    """Row numbers: from 0 or 1 up, or down to them."""
-    numbers = [whole_number(cell) for cell in cells]
-    counts = [list(range(start, start + len(cells))) for start in (0, 1)]
-    return len(cells) > 2 and (numbers in counts or numbers[::-1] in counts)
+def top_rows(sheet: Sheet) -> list[list[str]]:
+    """Those above the first row of numbers, in which `--columns` can find a heading."""
+    rows = range(min(len(sheet.rows), _SAMPLE))
+    above = takewhile(lambda row: row == 0 or not has_numbers(sheet, row), rows)
+    return [list(map(text_of, sheet.rows[row])) for row in above]
 
 
 def date_column(sheet: Sheet, options: ReadOptions) -> int | None:
+    """The one that `--columns` names; or else by its heading, or by its cells."""
     sample = range(0, len(sheet.rows), max(len(sheet.rows) // _SAMPLE, 1))
     width = Counter(len(sheet.rows[row]) for row in sample).most_common(1)[0][0]
     numeric_rows = max(sum(any(map(looks_like_number, sheet.rows[row])) for row in sample), 2)
-    named = named_column(sheet, options, "date")
-    headed = [
-        at
-        for row in sheet.rows[:10]
-        for at, cell in enumerate(row[:200])
-        if plain(str(cell)) in DATES
-    ]
-    for column in headed if named is None else [named]:
-        cells = [sheet.cell(row, column) for row in sample]
-        if (
-            2 * sum(bool(dates.looks_like_date(cell) or dates.numeric_date(cell)) for cell in cells)
-            > numeric_rows
-        ):
+
+    def mostly(column: int, *tests: Callable[[Cell], object]) -> bool:
+        cells = (sheet.cell(row, column) for row in sample)
+        return 2 * sum(any(test(cell) for test in tests) for cell in cells) > numeric_rows
+
+    taken, widest = set(), max(map(len, sheet.rows[:_SAMPLE]))
+    for role, wanted in parse_columns(options.columns):
+        if role != "date":
+            with suppress(InputError):  # the layout says what is wrong with it
+                taken.add(find_column(wanted, top_rows(sheet), widest, sheet.source))
+        elif wanted == NONE:
+            return None
+        else:
+            column = find_column(wanted, top_rows(sheet), widest, sheet.source)
+            if not mostly(column, dates.looks_like_date, dates.numeric_date):
+                raise sheet.fault(len(sheet.rows) // 2, column, "expected a date, as 2024-01-31")
             return column
-    if named is not None:
-        raise sheet.fault(len(sheet.rows) // 2, named, "expected a date, such as 2024-01-31")
-    for column in range(width):
-        if 2 * sum(dates.looks_like_date(sheet.cell(row, column)) for row in sample) > numeric_rows:
-            return column
-    filled = [
-        c
-        for c in range(width)
-        if 2 * sum(sheet.cell(row, c) != "" for row in sample) > numeric_rows
-    ]
-    return next((c for c in filled[:4] if _holds_numeric_dates(sheet, c, c == filled[0])), None)
+    free = [column for column in range(width) if column not in taken]
+    tops = (enumerate(row[:_FIRST_COLUMNS]) for row in sheet.rows[:10])
+    headed = (at for row in tops for at, cell in row if dates.is_main_date(str(cell)))
+    first = list(islice((at for at in free if mostly(at, lambda cell: cell != "")), _SAMPLE))
+    candidates = chain(
+        (
+            at
+            for at in headed
+            if at not in taken and mostly(at, dates.looks_like_date, dates.numeric_date)
+        ),
+        (at for at in free if mostly(at, dates.looks_like_date)),
+        (at for at in first if mostly(at, dates.compact_date) and _are_compact_dates(sheet, at)),
+        (at for at in first[:4] if _holds_numeric_dates(sheet, at, at == first[0])),
+    )
+    return next(candidates, None)
+
+
+def _are_compact_dates(sheet: Sheet, column: int) -> bool:
+    """No prices, volumes or identifiers are all valid as YYYYMMDD, and hardly any as YYYYMM."""
+    cells = {sheet.cell(row, column) for row in range(len(sheet.rows))}
+    numbers = [cell for cell in cells if looks_like_number(cell)]
+    return len(numbers) > 5 and sum(not dates.compact_date(cell) for cell in numbers) <= 1
 
 
 def _holds_numeric_dates(sheet: Sheet, column: int, is_first: bool) -> bool:

@@ -7,6 +7,8 @@ from itertools import pairwise
 from statistics import median
 
 from foliobench.markets.files.numbers import Cell, whole_number
+from foliobench.markets.files.vocabulary import DATES, plain
+from foliobench.model.market import PERIODS_A_YEAR
 
 DATE_HEADING = re.compile(
     r"(?i)(?:.*[ _])?(?:date|dates|datetime|time|timestamp|day|week|month|year|period|quarter"
@@ -64,12 +66,22 @@ _PERIODS = {
     "quarter": (88, 93),
     "year": (360, 370),
 }
+_WEEKEND_SHARE = 0.22  # of dates: seven days a week give 2/7, and six at most 1/5
 
 
 def names_time(heading: str) -> bool:
     """Stricter than DATE_HEADING, which an asset such as "10 Year Bond" matches too."""
     one_word = heading.isalpha() and DATE_HEADING.fullmatch(heading) and heading not in _TICKERS
     return bool(one_word or _TIME_COLUMN.fullmatch(heading))
+
+
+def names_dates(heading: str) -> bool:
+    """Whether it may stand above the dates. yfinance puts the names of its header rows there."""
+    return bool(DATE_HEADING.fullmatch(heading)) or heading.lower() in ("ticker", "price")
+
+
+def is_main_date(heading: str) -> bool:
+    return plain(heading) in DATES
 
 
 def looks_like_date(cell: Cell) -> bool:
@@ -113,6 +125,11 @@ def numeric_date(cell: Cell) -> datetime | None:
     return _EXCEL_ZERO + timedelta(number) if 3000 <= number < 80_000 else None
 
 
+def compact_date(cell: Cell) -> datetime | None:
+    """YYYYMMDD or YYYYMM."""
+    return numeric_date(cell) if 1800_01 <= (whole_number(cell) or 0) < 10**8 else None
+
+
 def readings(cells: Sequence[Cell]) -> dict[str, list[datetime]]:
     """The ways to read all of `cells`, likeliest first: in order, and evenly spaced."""
     found = {}
@@ -132,6 +149,14 @@ def is_ordered(values: Sequence[datetime] | Sequence[int]) -> bool:
 def period_of(dates: Sequence[datetime]) -> str | None:
     days = median((later - earlier) / timedelta(1) for earlier, later in pairwise(dates))
     return next((name for name, (low, high) in _PERIODS.items() if low <= days <= high), None)
+
+
+def periods_a_year(dates: Sequence[datetime], period: str | None) -> int | None:
+    """365 for markets that trade at weekends too."""
+    if period == "day" and len({date.weekday() for date in dates}) == 7:
+        at_weekends = sum(date.weekday() >= 5 for date in dates) / len(dates)
+        return 365 if at_weekends > _WEEKEND_SHARE else PERIODS_A_YEAR["day"]
+    return PERIODS_A_YEAR.get(period or "")
 
 
 def _widest_step(dates: list[datetime]) -> timedelta:

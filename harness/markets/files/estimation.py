@@ -7,37 +7,45 @@ from dataclasses import replace
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.dates import period_of
+from foliobench.markets.files.dates import period_of, periods_a_year
 from foliobench.markets.files.doubts import find_doubts
-from foliobench.markets.files.joining import aligned, check_one_period
+from foliobench.markets.files.joining import aligned, on_one_period, own_period
 from foliobench.markets.files.kinds import settle_kind
-from foliobench.markets.files.panel import Panel, listed
+from foliobench.markets.files.panel import Panel, carried_forward, listed
+from foliobench.markets.files.roles import columns_for, parse_columns
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
+from foliobench.model.market import PERIODS_A_YEAR
 from foliobench.model.names import find_name
 from foliobench.options import ReadOptions
 
 _LONGEST_BRIDGE = 3  # dates left out, as over a holiday, that one return may span
+_LONGEST_HOLIDAY = 14  # days
 
 
 def estimate(
     name: str, panel: Panel, options: ReadOptions, notes: list[str], advise: bool
 ) -> tuple[Market, str]:
     """The market, and in words what it was made from. `notes` gets what was dropped."""
+    named = parse_columns(options.columns)
     panel = _without(_by_ticker(panel), options.drop, notes)
     panel = aligned(_in_order(panel, options.order, notes), notes)
     if len(panel.values) < 2:
         raise InputError(f"{panel.source} has only one row of numbers")
-    period = period_of(panel.dates) if panel.dates else panel.period
-    kind, values = settle_kind(panel, period, options.kind, notes)
-    panel = replace(panel, values=values, period=period, kind=kind)
-    if kind != "prices" and options.gaps == "common-dates":
-        check_one_period(panel)
+    kind, values = settle_kind(panel, own_period(panel) or panel.period, options.kind, notes)
+    panel = replace(panel, values=values, kind=kind)
+    if options.gaps == "common-dates":
+        panel = on_one_period(panel, notes, is_checked=not columns_for("value", named))
     try:
         returns, rows, assets = _returns(panel, options.gaps, notes)
     except _TooFew as error:
         raise InputError(f"{error}{_other_ways(panel, options.gaps)}") from None
     names = [panel.names[asset] for asset in assets]
+    period, a_year = panel.period, PERIODS_A_YEAR.get(panel.period or "")
+    if panel.dates:
+        kept = sorted({panel.dates[row] for row in rows})
+        a_year = periods_a_year(kept, period := period_of(kept))
+    a_year = options.periods_a_year or a_year
     tracked = (
         None if options.benchmark is None else _benchmark_column(panel, options.benchmark, assets)
     )
@@ -66,8 +74,10 @@ def estimate(
         benchmark=benchmark,
         sample_size=len(returns),
         doubts=doubts,
+        periods_a_year=a_year,
     )
-    return market, summary + (f", one a {period}" if period else "")
+    summary += f", one a {period}" if period else ""
+    return market, summary + (f", {a_year} a year" if a_year and a_year > 1 else "")
 
 
 class _TooFew(InputError):
@@ -125,13 +135,15 @@ def _returns(panel: Panel, gaps: str, notes: list[str]) -> tuple[Floats, Integer
     """With the first row and that on which each ends, and the assets that they are of."""
     values, rows, assets = _close_gaps(panel, gaps, notes)
     if panel.kind == "prices" and len(rows):
-        spans = _spans(panel, rows)
-        short = spans <= _LONGEST_BRIDGE + 1.5
+        spans, longest, period = _spans(panel, rows)
+        short = spans <= longest
         values, rows = (values[1:] / values[:-1] - 1)[short], rows[np.r_[True, short]]
         if not short.all():
             notes.append(f"dropped {(~short).sum()} return(s) that would span a long gap")
-        if panel.period not in ("day", None) and (bridges := (spans[short] > 1.5).sum()):
-            notes.append(f"check: {bridges} return(s) span two {panel.period}s or more")
+        if period not in ("day", None) and (bridges := (spans[short] > 1.5).sum()):
+            notes.append(f"check: {bridges} return(s) span two {period}s or more")
+        if 2 * short.sum() < len(short):
+            raise _TooFew(f"{panel.source}: most of its returns would span a long gap")
     else:
         rows = np.r_[rows[:1], rows]
     if len(values) < 2:
@@ -166,14 +178,17 @@ def _benchmark_column(panel: Panel, wanted: str, assets: Integers) -> int:
     return int(np.searchsorted(assets, place))
 
 
-def _spans(panel: Panel, rows: Integers) -> Floats:
-    """In periods, from each of `rows` to the next. Two weeks of days are still one holiday."""
-    spans = np.diff(rows).astype(float)
-    if panel.dates and panel.period:  # the file may have no rows at all for a gap
-        days = np.array([date.toordinal() for date in panel.dates])
-        usual = max(float(np.median(np.diff(days))), 14 / (_LONGEST_BRIDGE + 1.5))
-        spans = np.maximum(spans, np.diff(days[rows]) / usual)
-    return spans
+def _spans(panel: Panel, rows: Integers) -> tuple[Floats, float, str | None]:
+    """In periods, from each of `rows` to the next; the most that a return may span; the period.
+
+    It is the period of those rows alone: other assets' dates between them do not count.
+    """
+    longest, kept = _LONGEST_BRIDGE + 1.5, [panel.dates[row] for row in rows] if panel.dates else []
+    if len(kept) < 2 or (period := period_of(kept)) is None:
+        return np.diff(rows).astype(float), longest, panel.period
+    days = np.diff([date.toordinal() for date in kept])
+    usual = max(float(np.median(days)), 1.0)
+    return days / usual, max(longest, _LONGEST_HOLIDAY / usual), period
 
 
 def _close_gaps(panel: Panel, gaps: str, notes: list[str]) -> tuple[Floats, Integers, Integers]:
@@ -203,8 +218,7 @@ def _close_gaps(panel: Panel, gaps: str, notes: list[str]) -> tuple[Floats, Inte
     if gaps == "fill":
         if panel.kind != "prices":
             raise InputError(f"--gaps fill carries prices forward, and {panel.source} has returns")
-        latest = np.maximum.accumulate(np.where(missing, 0, np.arange(len(values))[:, None]))
-        values = np.take_along_axis(values, latest, axis=0)
+        values = carried_forward(values)
         notes.append(f"carried {missing.sum() - np.isnan(values).sum()} price(s) forward")
     whole = ~np.isnan(values).any(axis=1)
     if not whole.all():

@@ -1,5 +1,6 @@
 """One calendar for all assets: across files and tables, time zones, and exchanges' month ends."""
 
+import shlex
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -9,7 +10,7 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import period_of
-from foliobench.markets.files.panel import Panel, check_size
+from foliobench.markets.files.panel import Panel, carried_forward, check_size
 
 # What the dates of one period share, and by how many days they may differ.
 _PERIODS: dict[str, tuple[Callable[[datetime], Hashable], int]] = {
@@ -18,6 +19,8 @@ _PERIODS: dict[str, tuple[Callable[[datetime], Hashable], int]] = {
     "quarter": (lambda date: (date.year, (date.month - 1) // 3), 10),
     "year": (lambda date: date.year, 10),
 }
+_COARSER = 2.5  # times the usual step between another asset's dates: a quarter is three months
+_LONGEST_WEEKEND = 4  # days, as at Easter
 
 
 def join(source: str, panels: Sequence[Panel]) -> Panel:
@@ -69,6 +72,15 @@ def join(source: str, panels: Sequence[Panel]) -> Panel:
     return Panel(source, names, values, calendar, fault, panels[0].kind, hint, tickers=tickers)
 
 
+def mostly_differ(first: Panel, second: Panel) -> bool:
+    """On the dates that they share. Both have the same columns."""
+    rows = {date: row for row, date in enumerate(first.dates or ())}
+    shared = [(rows[date], row) for row, date in enumerate(second.dates or ()) if date in rows]
+    ours, theirs = np.reshape(shared, (-1, 2)).astype(int).T
+    differences = abs(first.values[ours] - second.values[theirs])
+    return len(shared) > 1 and bool((differences > 0).sum() > (differences == 0).sum())
+
+
 def aligned(panel: Panel, notes: list[str]) -> Panel:
     """Without rows that only have a date, and with one row for each period."""
     if not panel.dates:
@@ -98,25 +110,39 @@ def own_period(panel: Panel) -> str | None:
     return max(periods, key=periods.count, default=None)
 
 
-def check_one_period(panel: Panel) -> None:
+def on_one_period(panel: Panel, notes: list[str], is_checked: bool) -> Panel:
     """Prices of any period can be matched by date, but a day's return is not a month's."""
-    calendar = panel.dates or []
-    if not calendar or not np.isnan(panel.values).any():
-        return
+    calendar, present = panel.dates or [], ~np.isnan(panel.values)
+    if not calendar or present.all():
+        return panel
     days = np.array([date.toordinal() for date in calendar])
-    owns = dict(
-        zip(panel.names, (np.flatnonzero(~np.isnan(each)) for each in panel.values.T), strict=True)
-    )
-    steps = {
-        name: float(np.median(np.diff(days[rows]))) for name, rows in owns.items() if len(rows) > 3
-    }
-    ends = [pick(steps, key=steps.__getitem__) for pick in (min, max) if steps]
-    periods = [period_of([calendar[row] for row in owns[name]]) for name in ends]
-    if len(set(periods) - {None}) > 1:
+    owns = {at: np.flatnonzero(each) for at, each in enumerate(present.T) if each.sum() > 2}
+    steps = {at: float(np.median(np.diff(days[rows]))) for at, rows in owns.items()}
+    if not steps or max(steps.values()) < _COARSER * max(min(steps.values()), 1):
+        return panel
+    ends = [pick(steps, key=steps.__getitem__) for pick in (min, max)]
+    fine, coarse = (period_of([calendar[row] for row in owns[at]]) for at in ends)
+    dense, sparse = (panel.names[at] for at in ends)
+    if panel.kind != "prices" and fine and coarse and fine != coarse:
         raise InputError(
-            f"{panel.source}: {ends[0]} has a return each {periods[0]}, and {ends[1]} each "
-            f"{periods[1]}. Give returns of one period, or prices"
+            f"{panel.source}: {dense} has a return each {fine}, and {sparse} each {coarse}. Give "
+            "returns of one period, or prices"
         )
+    if panel.kind != "prices" or fine == coarse:
+        return panel
+    if is_checked and (coarse is None or (fine == "day" and coarse not in ("week", "month"))):
+        raise InputError(
+            f"{panel.source}: {sparse} has a value on only {len(owns[ends[1]])} of "
+            f"{len(calendar)} dates, so most returns would be dropped. If it is no asset, say "
+            f"--drop {shlex.quote(sparse)}, or name the prices with --columns value=NAME. If it is "
+            "one, say --gaps fill, or --columns value=all for the common dates"
+        )
+    notes.append(f"check: {sparse} has one price a {coarse or 'while'}, so all are read that often")
+    # A week or a month may end on a day without trading, and then has the last price before it.
+    ages = days[:, None] - carried_forward(np.where(present, days[:, None], np.nan))
+    is_daily = np.array([steps.get(at, np.inf) < _COARSER for at in range(len(panel.names))])
+    is_due = present[:, [ends[1]]] & is_daily & (ages <= _LONGEST_WEEKEND)
+    return replace(panel, values=np.where(is_due, carried_forward(panel.values), panel.values))
 
 
 def _by_day(panel: Panel, _: str) -> Panel:

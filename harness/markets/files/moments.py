@@ -1,21 +1,20 @@
 """Means with a covariance matrix, as one table, two, or an .npz archive."""
 
+import io
+import math
 import re
 import zipfile
-import zlib
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.body import Body, choose_mark, find_body, number_at
-from foliobench.markets.files.headings import Columns, read_columns, text_of
-from foliobench.markets.files.numbers import plain_numbers
+from foliobench.markets.files.archives import damage_as, gathered, measured_packed, zip_chunks
+from foliobench.markets.files.limits import Budget
 from foliobench.markets.files.panel import check_size
-from foliobench.markets.files.sheet import Sheet
+from foliobench.markets.files.table import Table, text_of
 from foliobench.model import Floats, Market
-from foliobench.options import ReadOptions
 
 _MEAN = re.compile(
     r"(?i)(?:means?|(?-i:mu)|μ|(?:mean|exp|expected|avg|average)[ _.]?(?:returns?|ret))"
@@ -31,20 +30,22 @@ _KEYS = {
 }
 
 
-def read_moments(name: str, body: Body, columns: Columns, options: ReadOptions) -> Market | None:
+def read_moments(name: str, given: Table) -> Market | None:
     """None unless the table is a square matrix with the means beside or below it."""
-    source, headings = body.sheet.source, [each.name for each in columns.numeric]
-    labels = [text_of(c) for c in body.column(columns.text[0].column)] if columns.text else []
+    if given.date_column is not None:
+        return None
+    source, headings = given.source, [given.headings[column] for column in given.numeric]
+    labels = _labels(given)
     said = any(map(_MEAN.fullmatch, headings + labels)) and bool(
         labels or any(map(_SPREAD.fullmatch, headings))
     )
-    if body.date_column is not None or (abs(len(body.rows) - len(headings)) > 1 and not said):
+    if abs(given.length - len(headings)) > 1 and not said:
         return None
-    table = _Table.of(body, columns, options)
+    table = _Matrix.of(given)
     if any(map(_MEAN.fullmatch, labels)) or (
-        len(body.rows) > len(headings) and not any(map(_MEAN.fullmatch, headings))
+        given.length > len(headings) and not any(map(_MEAN.fullmatch, headings))
     ):
-        table = _Table(source, table.values.T, table.labels, table.headings)
+        table = _Matrix(source, table.values.T, table.labels, table.headings)
     at = _means_column(table.values, table.headings)
     if at is None:
         if _is_covariance(_mirrored(table.values)):
@@ -58,16 +59,13 @@ def read_moments(name: str, body: Body, columns: Columns, options: ReadOptions) 
     return _market(name, means, deviations, table.labels, table)
 
 
-def read_pair(name: str, of_means: Sheet, of_matrix: Sheet, options: ReadOptions) -> Market:
+def read_pair(name: str, of_means: Table, of_matrix: Table) -> Market:
     """Means in a column or a row, perhaps with standard deviations; and their matrix."""
-    first, matrix = (
-        _Table.of(body := find_body(each, options), read_columns(body, name), options)
-        for each in (of_means, of_matrix)
-    )
+    first, matrix = _Matrix.of(of_means), _Matrix.of(of_matrix)
     if any(map(_MEAN.fullmatch, first.labels)) or (
         len(first.values) == 1 and len(matrix.values) > 1
     ):
-        first = _Table(first.source, first.values.T, first.labels, first.headings)
+        first = _Matrix(first.source, first.values.T, first.labels, first.headings)
     at = 0 if first.values.shape[1] == 1 else first.find(_MEAN)
     if at is None:
         raise InputError(
@@ -79,34 +77,20 @@ def read_pair(name: str, of_means: Sheet, of_matrix: Sheet, options: ReadOptions
     )
 
 
-class _Table(NamedTuple):
+class _Matrix(NamedTuple):
     source: str
     values: Floats
     headings: list[str]  # of the columns, if the file has any
     labels: list[str]  # of the rows, likewise
 
     @classmethod
-    def of(cls, body: Body, columns: Columns, options: ReadOptions) -> Self:
+    def of(cls, table: Table) -> Self:
         """A percent sign is a cell's own, as means may have it and correlations not."""
-        sheet, places = body.sheet, [each.column for each in columns.numeric]
-        check_size(sheet.source, len(places) - 2)
-        mark = choose_mark(
-            sheet, (sheet.cell(row, at) for row in body.rows for at in places), options
-        )
-        values = np.empty((len(body.rows), len(places)))
-        for line, row in enumerate(body.rows):
-            plain = plain_numbers([sheet.cell(row, at) for at in places], mark)
-            parsed = (number_at(sheet, row, at, mark) for at in places)
-            values[line] = (
-                [value / 100 if signed else value for value, signed in parsed]
-                if plain is None
-                else plain
-            )
-        labels = (
-            [text_of(cell) for cell in body.column(columns.text[0].column)] if columns.text else []
-        )
-        headings = [each.title for each in columns.numeric]
-        return cls(sheet.source, values, headings if any(headings) else [], labels)
+        check_size(table.source, len(table.numeric) - 2)
+        values, signed = table.numbers(table.numeric)
+        headings = [table.headings[column] for column in table.numeric]
+        values = np.where(signed, values / 100, values)
+        return cls(table.source, values, headings if any(headings) else [], _labels(table))
 
     def find(self, pattern: re.Pattern[str]) -> int | None:
         return next((at for at, each in enumerate(self.headings) if pattern.fullmatch(each)), None)
@@ -121,8 +105,12 @@ class _Table(NamedTuple):
         )
 
 
+def _labels(table: Table) -> list[str]:
+    return list(map(text_of, table.cells(table.text[0]))) if table.text else []
+
+
 def _market(
-    name: str, means: Floats | None, deviations: Floats | None, assets: list[str], table: _Table
+    name: str, means: Floats | None, deviations: Floats | None, assets: list[str], table: _Matrix
 ) -> Market:
     assert means is not None
     source, matrix, names = table.source, table.values, table.labels or table.headings
@@ -181,37 +169,27 @@ def _is_covariance(values: Floats) -> bool:
 
 def read_npz(name: str, path: Path) -> Market:
     """It is never unpickled, and its size is checked before it is unpacked."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            stored = {entry.removesuffix(".npy").lower(): entry for entry in archive.namelist()}
-            keys = {
-                what: [stored[k] for k in aliases if k in stored] for what, aliases in _KEYS.items()
-            }
-            if not keys["means"] or not keys["covariance"]:
-                held = ", ".join(stored) or "nothing"
-                raise InputError(f"{path} needs arrays named means and covariance; it has {held}")
-            arrays = {
-                what: _array(path, archive, found[0]) for what, found in keys.items() if found
-            }
-    except InputError:
-        raise
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} cannot be read as an .npz archive: {error}") from None
+    with damage_as(f"{path} cannot be read as an .npz archive"), zipfile.ZipFile(path) as archive:
+        stored = {entry.removesuffix(".npy").lower(): entry for entry in archive.namelist()}
+        keys = {what: [stored[k] for k in names if k in stored] for what, names in _KEYS.items()}
+        if not keys["means"] or not keys["covariance"]:
+            held = ", ".join(stored) or "nothing"
+            raise InputError(f"{path} needs arrays named means and covariance; it has {held}")
+        budget = Budget(str(path))
+        arrays = {what: _array(archive, found[0], budget) for what, found in keys.items() if found}
     assets = arrays["assets"].astype(str).ravel().tolist() if "assets" in arrays else None
     return Market(name, arrays["means"].ravel(), arrays["covariance"], assets)
 
 
-def _array(path: Path, archive: zipfile.ZipFile, entry: str) -> Floats:
-    with archive.open(entry) as file:
-        version = np.lib.format.read_magic(file)
-        reader = (
-            np.lib.format.read_array_header_1_0
-            if version == (1, 0)
-            else np.lib.format.read_array_header_2_0
-        )
-        shape, _, kind = reader(file)
-    check_size(str(path), max(shape, default=1))
+def _array(archive: zipfile.ZipFile, entry: str, budget: Budget) -> Floats:
+    npy, head = np.lib.format, io.BytesIO(next(zip_chunks(archive, entry), b""))
+    is_first = npy.read_magic(head) == (1, 0)
+    shape, _, kind = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(head)
+    check_size(budget.source, max(shape, default=1))
     if len(shape) > 2 or kind.kind not in "fiuUS" or kind.itemsize > 4000:
-        raise InputError(f"{path}: {entry} must hold plain numbers, or names saved as dtype str")
-    with archive.open(entry) as file:
-        return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
+        raise InputError(
+            f"{budget.source}: {entry} must hold plain numbers, or names saved as dtype str"
+        )
+    budget.spend(size=math.prod(shape) * kind.itemsize, cells=math.prod(shape))
+    raw = gathered(measured_packed(zip_chunks(archive, entry), budget))
+    return np.asarray(npy.read_array(io.BytesIO(raw), allow_pickle=False))

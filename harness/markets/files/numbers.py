@@ -4,7 +4,7 @@ import io
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -84,6 +84,15 @@ def whole_number(cell: Cell) -> int | None:
         digits = cell.removesuffix(".0")  # as pandas writes a column of whole numbers with a gap
         return int(digits) if digits.isascii() and digits.isdigit() and len(digits) < 16 else None
     return int(cell) if cell.is_integer() else None
+
+
+def is_counter(cells: Sequence[Cell]) -> bool:
+    """Row numbers: from 0 or 1 up, or down to them."""
+    if len(cells) < 3 or {whole_number(cells[0]), whole_number(cells[-1])}.isdisjoint((0, 1)):
+        return False
+    numbers = [whole_number(cell) for cell in cells]
+    counts = [list(range(start, start + len(cells))) for start in (0, 1)]
+    return numbers in counts or numbers[::-1] in counts
 
 
 def decimal_mark(cells: Iterable[Cell]) -> tuple[str | None, str | None, bool]:

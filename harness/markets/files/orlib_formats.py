@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.body import choose_mark, number_at
+from foliobench.markets.files.cell_table import choose_mark, number_at
 from foliobench.markets.files.limits import MAX_ASSETS
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
 from foliobench.markets.files.panel import Panel, check_size

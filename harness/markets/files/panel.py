@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+import numpy as np
+
 from foliobench.errors import InputError
 from foliobench.markets.files.limits import MAX_ASSETS, MAX_CELLS
 from foliobench.model import Floats
@@ -32,6 +34,12 @@ def check_size(source: str, assets: int, rows: int = 1) -> None:
         raise InputError(f"{source} has {assets:,} assets; the limit is {MAX_ASSETS:,}")
     if assets * rows > MAX_CELLS:
         raise InputError(f"{source} has {assets * rows:,} values; the limit is {MAX_CELLS:,}")
+
+
+def carried_forward(values: Floats) -> Floats:
+    """Each gap takes the last value above it, if there is one."""
+    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))[:, None]))
+    return np.take_along_axis(values, latest, axis=0)
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

@@ -1,9 +1,13 @@
 """A market from any files that foliobench reads. What was read is always logged."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,59 +15,81 @@ from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.files import blocks
 from foliobench.markets.files.archives import File, stem_of, unpacked
-from foliobench.markets.files.body import find_body, turn_upright
+from foliobench.markets.files.body import top_rows, turn_upright
+from foliobench.markets.files.cell_table import CellTable
 from foliobench.markets.files.estimation import estimate
-from foliobench.markets.files.headings import read_columns
-from foliobench.markets.files.joining import join, own_period
+from foliobench.markets.files.frame_table import FrameTable
+from foliobench.markets.files.joining import join, mostly_differ, own_period
+from foliobench.markets.files.layout import decide_layout
 from foliobench.markets.files.moments import read_moments, read_npz, read_pair
 from foliobench.markets.files.orlib_formats import format_of, read_indtrack, read_port
 from foliobench.markets.files.panel import Panel, listed
 from foliobench.markets.files.pard import is_pard, read_pard
+from foliobench.markets.files.parquet import PARQUET, parquet_frame
+from foliobench.markets.files.roles import (
+    ALL,
+    MARKET_ROLES,
+    NONE,
+    Named,
+    columns_for,
+    parse_columns,
+)
 from foliobench.markets.files.sheet import NoNumbers, Sheet, parse_sheet, read_sheet
 from foliobench.markets.files.tabulating import read_panel
 from foliobench.markets.files.vocabulary import NAMELESS, NOT_DATA, is_no_value, plain
 from foliobench.model import Market
-from foliobench.options import ReadOptions
+from foliobench.options import ReadOptions, keys_of
 
 _log = logging.getLogger(__name__)
 _MOST_DOUBTS = 8
+_HIGHEST_VOLATILITY = 0.7  # of a typical asset, even over a year; in percent it is seldom lower
 
 
-def read_market(paths: Sequence[Path], options: ReadOptions) -> Market:
+def read_market(paths: Sequence[Path], given: ReadOptions) -> Market:
     """Several files, or a folder's or an archive's, are joined on their dates."""
-    path, others = paths[0], len(paths) - 1
-    name, source = (
-        stem_of(path) + f"+{others}" * bool(others),
-        str(path) + f" and {others} more" * bool(others),
-    )
+    path, others, options = paths[0], len(paths) - 1, _for_the_market(given)
+    name, source = stem_of(path), str(path)
+    if others:
+        name, source = f"{name}+{others}", f"{source} and {others} more"
     if options.covariance is not None:
         if others:
             raise InputError("--covariance goes with one file, which holds the means")
-        sheets = read_sheet(path, options), read_sheet(user_path(options.covariance), options)
-        return _given_moments(read_pair(name, *sheets, options), source, options, [])
+        plain_options = replace(options, columns=None)
+        pair = (read_sheet(each, options) for each in (path, user_path(options.covariance)))
+        means, matrix = (CellTable(each, plain_options) for each in pair)
+        return _given_moments(read_pair(name, means, matrix), source, options, [])
     if path.suffix.lower() == ".npz" and not others:
         return _given_moments(read_npz(name, path), source, options, [])
     if is_pard(path) and not others:
         notes = ["with its own target and weight limits"]
-        return _given_moments(read_pard(name, path), source, options, notes)
-    files = list(unpacked(paths))
+        return _given_moments(read_pard(name, path), source, options, notes, is_published=True)
+    files, notes = list(unpacked(paths)), []
     if len(files) > 1:
-        notes = []
-        return from_panel(name, _joined_files(source, files, options, notes), options, notes)
-    sheet = parse_sheet(*files.pop(), options)
-    layout = format_of(sheet)
-    if layout == "port":
-        return _given_moments(read_port(name, sheet, options), sheet.source, options, sheet.notes)
-    if layout == "indtrack":
-        return from_panel(name, read_indtrack(sheet, options), options, sheet.notes)
-    return from_sheet(name, sheet, options)
+        return from_panel(name, _joined_files(source, files, given, notes), options, notes)
+    content = _opened(*files.pop(), options)
+    published = format_of(content) if isinstance(content, Sheet) else None
+    if published and isinstance(content, Sheet) and not columns_for("value", _named(options)):
+        if published == "indtrack":
+            return from_panel(name, read_indtrack(content, options), options, content.notes)
+        market = read_port(name, content, options)
+        return _given_moments(market, source, options, content.notes, is_published=True)
+    return _from_content(name, content, given)
 
 
-def from_sheet(name: str, sheet: Sheet, options: ReadOptions) -> Market:
-    found = _contents(name, sheet, options)
+def from_frame(name: str, frame: Any, options: ReadOptions) -> Market:
+    return _from_content(name, _typed(name, frame, _for_the_market(options)), options)
+
+
+def _from_content(name: str, content: Sheet | FrameTable, given: ReadOptions) -> Market:
+    options = _for_the_market(given)
+    # With --assets, `asset=` may be meant for that table.
+    if getattr(given, "assets", None) and (lacking := _lacking(content, options, ["asset"])):
+        content.notes.append(f"it has no column {lacking[0].column}")
+        options = _without(options, lacking)
+    found = _contents(name, content, options)
     if isinstance(found, Market):
-        return _given_moments(found, sheet.source, options, sheet.notes)
-    return from_panel(name, found, options, sheet.notes)
+        return _given_moments(found, content.source, options, content.notes)
+    return from_panel(name, found, options, content.notes)
 
 
 def from_panel(name: str, panel: Panel, options: ReadOptions, notes: list[str]) -> Market:
@@ -94,28 +120,65 @@ def refuse_estimating(options: ReadOptions, source: str) -> None:
             raise InputError(f"--{flag} needs prices or returns, and {source} holds a covariance")
 
 
-def _contents(name: str, sheet: Sheet, options: ReadOptions) -> Market | Panel:
-    turn_upright(sheet)
-    if len(tables := blocks.side_by_side(sheet)) > 1:
-        sheet.notes.append(f"{len(tables)} columns of dates, joined")
-        return join(
-            sheet.source,
-            [
-                _panel(blocks.title_of(each) or f"{name} {at}", each, options)
-                for at, each in enumerate(tables, start=1)
-            ],
-        )
-    if len(tables := blocks.stacked(sheet, options)) > 1:
-        panels = list(_stacked_panels(name, sheet, tables, options))
-        return panels[0] if len(panels) == 1 else join(sheet.source, panels)
-    body = find_body(sheet, options)
-    columns = read_columns(body, name)
-    return read_moments(name, body, columns, options) or read_panel(body, columns, options)
+def _named(options: ReadOptions) -> list[Named]:
+    return parse_columns(options.columns)
+
+
+def _for_the_market(given: ReadOptions) -> ReadOptions:
+    """Without what `--columns` says of the table of assets."""
+    options = ReadOptions(**{key: getattr(given, key) for key in keys_of(ReadOptions)})
+    return _without(options, [each for each in _named(options) if each.role not in MARKET_ROLES])
+
+
+def _without(options: ReadOptions, unwanted: list[Named]) -> ReadOptions:
+    kept = [each for each in _named(options) if each not in unwanted]
+    return replace(options, columns=",".join(map(str, kept)) or None)
+
+
+def _lacking(
+    content: Sheet | FrameTable, options: ReadOptions, roles: Sequence[str]
+) -> list[Named]:
+    """The entries of `--columns` whose heading it does not have."""
+    rows = top_rows(content) if isinstance(content, Sheet) else content.headers
+    known = {cell.casefold() for row in rows for cell in row} | {NONE, ALL}
+    return [
+        each
+        for each in _named(options)
+        if each.role in roles
+        and not each.column.isdecimal()
+        and each.column.casefold() not in known
+    ]
+
+
+def _opened(path: Path, raw: bytes, options: ReadOptions) -> Sheet | FrameTable:
+    if raw.startswith(PARQUET):
+        return _typed(str(path), parquet_frame(str(path), raw), options)
+    return parse_sheet(path, raw, options)
+
+
+def _typed(source: str, frame: Any, options: ReadOptions) -> Sheet | FrameTable:
+    table = FrameTable(source, frame, options)
+    return table if table.is_typed else table.as_sheet()
+
+
+def _contents(name: str, content: Sheet | FrameTable, options: ReadOptions) -> Market | Panel:
+    if isinstance(content, Sheet):
+        turn_upright(content)
+        is_dated = any(each.role in ("date", "skip") for each in _named(options))
+        if not is_dated and len(parts := blocks.side_by_side(content)) > 1:
+            content.notes.append(f"{len(parts)} columns of dates, joined")
+            names = (blocks.title_of(each) or f"{name} {at + 1}" for at, each in enumerate(parts))
+            return join(content.source, list(map(_panel, names, parts, repeat(options))))
+        if len(parts := blocks.stacked(content, options)) > 1:
+            panels = list(_stacked_panels(name, content, parts, options))
+            return panels[0] if len(panels) == 1 else join(content.source, panels)
+    table = CellTable(content, options) if isinstance(content, Sheet) else content
+    moments = None if columns_for("value", _named(options)) else read_moments(name, table)
+    return moments or read_panel(decide_layout(table, name, options), options)
 
 
 def _panel(name: str, sheet: Sheet, options: ReadOptions) -> Panel:
-    body = find_body(sheet, options)
-    return read_panel(body, read_columns(body, name), options)
+    return read_panel(decide_layout(CellTable(sheet, options), name, options), options)
 
 
 def _stacked_panels(
@@ -157,42 +220,81 @@ def _stacked_panels(
         yield panel
 
 
-def _joined_files(source: str, files: list[File], options: ReadOptions, notes: list[str]) -> Panel:
-    panels, empty = [], []
+def _joined_files(source: str, files: list[File], given: ReadOptions, notes: list[str]) -> Panel:
+    """A file that lacks a heading of `--columns` is read as it would be without that entry."""
+    options, panels = _for_the_market(given), []
+    unmet = [
+        each
+        for each in _named(options)
+        if each.role != "asset" or not getattr(given, "assets", None)
+    ]
+    contents = []
     for path, raw in files:
-        if plain(stem_of(path)) in NOT_DATA:
-            empty.append(path.name)
-            continue
+        with suppress(NoNumbers):
+            if plain(stem_of(path)) not in NOT_DATA:
+                content = _opened(path, raw, options)
+                lacking = _lacking(content, options, MARKET_ROLES)
+                unmet = [each for each in unmet if each in lacking]
+                contents.append((path, content, lacking))
+    for path, content, lacking in contents:
+        # Where no file has the heading, the first one says which it does have.
+        own = _without(options, [each for each in lacking if each not in unmet])
         try:
-            sheet = parse_sheet(path, raw, options)
-            found = _contents(stem_of(path), sheet, options)
+            found = _contents(stem_of(path), content, own)
         except NoNumbers:
-            empty.append(path.name)
             continue
         if isinstance(found, Market):
             raise InputError(f"{path} holds a covariance, and cannot be joined with other files")
-        if all(map(is_no_value, found.names)):
-            empty.append(path.name)
-            continue
-        if len(found.names) == 1 and plain(found.names[0]) in NAMELESS:
-            found = replace(found, names=[stem_of(path)])
-        panels.append((stem_of(path), found))
-        notes += sheet.notes
+        if not all(map(is_no_value, found.names)):
+            is_nameless = len(found.names) == 1 and plain(found.names[0]) in NAMELESS
+            panels.append((path, replace(found, names=[stem_of(path)]) if is_nameless else found))
+            notes += content.notes
+            if lacking and {each.role for each in lacking} - {each.role for each in _named(own)}:
+                notes.append(f"check: some files have no column {lacking[0].column}")
     if not panels:
         raise InputError(f"{source} has no file with rows of numbers")
     notes.insert(0, f"{len(panels)} files, joined on their dates")
-    notes += [f"ignored {listed(empty)}: no prices or returns"] * bool(empty)
-    (_, first), *rest = panels
-    # Each has the one heading, such as Kurs, for an asset of its own.
-    by_file = len(first.names) == 1 and all(each.names == first.names for _, each in rest)
-    by_file &= any(not set(first.dates or ()).isdisjoint(each.dates or ()) for _, each in rest)
-    return join(source, [replace(each, names=[stem]) if by_file else each for stem, each in panels])
+    if empty := [path.name for path, _ in files if path not in dict(panels)]:
+        notes.append(f"ignored {listed(empty)}: no prices or returns")
+    return join(source, _named_by_file(panels))
 
 
-def _given_moments(market: Market, source: str, options: ReadOptions, notes: list[str]) -> Market:
+def _named_by_file(panels: list[tuple[Path, Panel]]) -> list[Panel]:
+    """Files that have the same headings and dates, but other numbers, hold an asset each."""
+    groups = defaultdict(list)
+    for path, panel in panels:
+        groups[tuple(panel.names)].append((path, panel))
+    named = {}
+    for names, ((_, first), *rest) in groups.items():
+        clash = next((path for path, each in rest if mostly_differ(first, each)), None)
+        if clash and len(names) > 1:
+            raise InputError(
+                f"{first.source} and {clash} share their headings ({listed(names)}) and dates, but "
+                "not their numbers. If each file is one asset, name its column of prices with "
+                "--columns value=NAME. If each is one field, give only the file of prices"
+            )
+        if clash:
+            named |= {path: replace(each, names=[stem_of(path)]) for path, each in groups[names]}
+    return [named.get(path, panel) for path, panel in panels]
+
+
+def _given_moments(
+    market: Market, source: str, options: ReadOptions, notes: list[str], is_published: bool = False
+) -> Market:
     refuse_estimating(options, source)
+    volatility = float(np.median(market.covariance.diagonal())) ** 0.5
+    if options.kind == "percent-returns" and not is_published:
+        market = Market(market.name, market.means / 100, market.covariance / 1e4, market.assets)
+        notes.append("taken to be in percent")
+    elif not (options.kind or is_published) and volatility > _HIGHEST_VOLATILITY:
+        notes.append(
+            f"check --kind: a typical asset's volatility is {volatility:.0%} a period. If the "
+            "numbers are in percent, say --kind percent-returns"
+        )
+    if options.columns:
+        notes.append("ignored --columns, which is for prices and returns")
     _say(market, source, "means and covariance", notes)
-    return market
+    return market.with_periods_a_year(options.periods_a_year)
 
 
 def _say(market: Market, source: str, summary: str, notes: list[str]) -> None:

@@ -30,9 +30,13 @@ FIELDS = {
     "return": Field("any-returns", "return returns ret totalreturn"),
     "log return": Field("log-returns", "logret logreturn logreturns lnret lnreturn"),
     "return without dividends": Field("returns", "retx mthretx dlyretx"),
-    "price as traded": Field("prices", "prc mthprc dlyprc dlyclose prccd prccm prccq prccf"),
-    "split factor": Field(None, "cfacpr mthcumfacpr dlycumfacpr ajexdi ajexm ajexq"),
+    "price as traded": Field("prices", "prc mthprc dlyprc dlyclose prccd prccm prccq prccf prccc"),
+    "split factor": Field(
+        None, "cfacpr mthcumfacpr dlycumfacpr ajexdi ajexm ajexq adjexf adjexc ajex"
+    ),
     "dividend factor": Field(None, "trfd trfm"),
+    "adjustment factor": Field(None, "adjfactor factor"),
+    "delisting return": Field(None, "dlret"),
     "other": Field(
         None,
         "open high low volume vol change dividends stocksplits capitalgains adjopen adjhigh adjlow "
@@ -47,22 +51,11 @@ LIKE_ASSETS = ("shares", "trades", "turnover", "bid", "ask")
 NAMELESS = ("value", "nav", "level")  # over the one asset of a file, which the file then names
 
 DATES = ("date", "datadate", "caldt", "mthcaldt", "dlycaldt")
-PERMANENT_IDS = ("permno", "lpermno", "gvkey")
+CRSP_IDS = ("permno", "lpermno")
+PERMANENT_IDS = (*CRSP_IDS, "gvkey")
 SHARE_CLASSES = ("iid",)
-SYMBOLS = (
-    "ticker",
-    "symbol",
-    "tic",
-    "asset",
-    "stock",
-    "security",
-    "code",
-    "isin",
-    "ric",
-    "cusip",
-    "name",
-    "id",
-)
+TICKERS = ("ticker", "symbol", "tic")
+SYMBOLS = (*TICKERS, "asset", "stock", "security", "code", "isin", "ric", "cusip", "name", "id")
 
 # CRSP's reasons for a missing return.
 LETTER_CODES = frozenset(dot + letter for dot in ("", ".") for letter in "ABCDEPST")
@@ -86,6 +79,14 @@ RATES = re.compile(
 )
 
 _BY_SPELLING = {word: name for name, field in FIELDS.items() for word in field.spellings.split()}
+_RANKS = {word: place for place, word in enumerate(_BY_SPELLING)}
+_OTHER_PRICES = "open|high|low|bid|ask|prev|avg|average"
+_APPLIES_TO = {
+    "split factor": ("price as traded",),
+    "dividend factor": ("price as traded",),
+    "adjustment factor": ("close", "last", "price", None),
+    "delisting return": ("return",),
+}
 
 
 def plain(heading: str) -> str:
@@ -94,9 +95,23 @@ def plain(heading: str) -> str:
 
 def field_of(heading: str) -> str | None:
     word = plain(heading)
-    if "adj" in word and "unadj" not in word and re.search("clos|price|prc", word):
-        return "adjusted close"
+    if word not in _BY_SPELLING and "adj" in word and "unadj" not in word:
+        if "factor" in word:
+            return "adjustment factor"
+        if re.search("clos|price|prc", word):
+            is_close = not re.search("prev|preclos" if "clos" in word else _OTHER_PRICES, word)
+            return "adjusted close" if is_close else "other"
     return _BY_SPELLING.get(word)
+
+
+def rank(heading: str | None) -> int:
+    """Among the spellings of one field, the earlier is preferred, and a listed one to a guess."""
+    return _RANKS.get(plain(heading or ""), len(_RANKS))
+
+
+def adjusts(heading: str | None, of_values: str | None) -> bool:
+    """Whether the one column is to be applied to the other."""
+    return field_of(of_values or "") in _APPLIES_TO.get(field_of(heading or "") or "", ())
 
 
 def is_no_value(heading: str) -> bool:

@@ -1,0 +1,64 @@
+"""Vendors' factors for splits and dividends, and returns on delisting."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from foliobench.markets.files.layout import Layout
+from foliobench.markets.files.panel import carried_forward
+from foliobench.markets.files.vocabulary import NUMBER_CODES
+from foliobench.model import Floats
+
+# A way of applying a factor must remove a jump of about five deviations to overrule the usual way.
+_CLEARLY_SMOOTHER = 5.0**2
+_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+
+
+def adjusted(values: Floats, layout: Layout, numbers_of: Callable[[str], Floats]) -> Floats:
+    """All arrays have a row for each date, oldest first, and a column for each asset."""
+    if layout.roles["value"][0].field == "price as traded":
+        # CRSP marks the middle of bid and ask with a minus, and no price with 0.
+        values = np.where(values == 0, np.nan, abs(values))
+    if "split factor" in layout.roles:
+        factors = numbers_of("split factor")
+        factors[:, ~(factors > 0).any(axis=0)] = 1.0
+        values = values / np.where(factors > 0, factors, np.nan)
+    if "dividend factor" in layout.roles:
+        # Compustat leaves it blank until a stock has paid a dividend.
+        values = values * np.nan_to_num(_known(numbers_of("dividend factor")), nan=1.0)
+    if "adjustment factor" in layout.roles:
+        multipliers, how = _multipliers(values, _known(numbers_of("adjustment factor")))
+        layout.table.notes.append(f"prices {how} the factor")
+        values = values * multipliers
+    if "delisting return" in layout.roles:
+        last = numbers_of("delisting return")
+        is_given = ~np.isnan(last) & ~np.isin(last, NUMBER_CODES)
+        before = np.where(np.isin(values, NUMBER_CODES), 0.0, np.nan_to_num(values))
+        values = np.where(is_given, (1 + before) * (1 + last) - 1, values)
+        layout.table.notes.append(f"{is_given.sum()} delisting return(s) included")
+    return values
+
+
+def _known(factors: Floats) -> Floats:
+    return carried_forward(np.where(factors > 0, factors, np.nan))
+
+
+def _multipliers(prices: Floats, factors: Floats) -> tuple[Floats, str]:
+    """Vendors multiply or divide by theirs. The right way removes the prices' jumps at splits.
+
+    Where there is no split to tell, it is the way in which dividends raise the later prices.
+    """
+    factors = np.nan_to_num(carried_forward(factors[::-1])[::-1], nan=1.0)
+    events = factors != 1
+    if events.any() and not (events[1:] & events[:-1]).any() and events[:-1].any():
+        factors = np.cumprod(factors, axis=0)  # it is given only on the day of each event
+    steps = np.diff(np.log(factors), axis=0)
+    moves = np.diff(np.log(_known(prices)), axis=0)
+    if np.isnan(moves).all():
+        return factors, "multiplied by"
+    usual = 1 if np.sign(steps).sum() >= 0 else -1
+    roughness = {way: np.nansum((moves + way * steps) ** 2) for way in (usual, -usual, 0)}
+    roughness[usual] -= _CLEARLY_SMOOTHER * np.nanmedian(moves**2) / _MEDIAN_SQUARE
+    power = min(roughness, key=roughness.__getitem__)
+    how = {1: "multiplied by", -1: "divided by", 0: "already adjusted, so not changed by"}
+    return factors**power, how[power]

@@ -1,0 +1,130 @@
+"""A table from a data frame, whose columns have their types already."""
+
+from collections.abc import Container, Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from foliobench.errors import InputError
+from foliobench.markets.files import dates
+from foliobench.markets.files.cell_table import read_dates
+from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
+from foliobench.markets.files.roles import NONE, columns_for, parse_columns
+from foliobench.markets.files.sheet import Sheet, as_cell, sheet_of_frame
+from foliobench.markets.files.table import Table, text_of
+from foliobench.model import Floats, Integers
+from foliobench.options import ReadOptions
+
+_SAMPLE = 60  # cells of a column of text, to see whether they are dates or numbers
+_LEAST_COMPACT_DATE = 1800_01  # as YYYYMM
+
+
+class FrameTable(Table):
+    def __init__(self, source: str, frame: Any, options: ReadOptions) -> None:
+        self.source, self.notes, self._order = source, [], options.dates
+        self._frame = frame = _flattened(frame)
+        self.length, self.width = frame.shape
+        levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+        self.headers = [[text_of(as_cell(label)) for label in level] for level in levels]
+        self._kinds = [each.kind for each in frame.dtypes]
+        filled = frame.notna().to_numpy().any(axis=0)
+        self.numeric = [at for at, kind in enumerate(self._kinds) if kind in "fiu" and filled[at]]
+        self.text = [at for at, kind in enumerate(self._kinds) if kind not in "fiu" and filled[at]]
+        if named := columns_for("date", parse_columns(options.columns)):
+            self.date_column = None if named == [NONE] else self.find(named[0])
+        else:
+            dated = sorted(filter(self._holds_dates, self.text + self.numeric), key=self._doubt)
+            self.date_column = next(iter(dated), None)
+        self.numeric = [at for at in self.numeric if at != self.date_column]
+        self.text = [at for at in self.text if at != self.date_column]
+
+    @property
+    def is_typed(self) -> bool:
+        """Not if its numbers are still text, or if it is several tables side by side."""
+
+        def is_text_of_numbers(column: int) -> bool:
+            numbers = [cell for cell in self._sample(column) if looks_like_number(cell)]
+            return None in map(whole_number, numbers) and 2 * len(numbers) > len(
+                self._sample(column)
+            )
+
+        if not self.numeric or any(map(is_text_of_numbers, self.text)):
+            return False
+        if self.date_column is None or not any(map(self._holds_dates, self.text)):
+            return True
+        return bool(self._frame.iloc[:, self.date_column].dropna().duplicated().any())
+
+    def as_sheet(self) -> Sheet:
+        return sheet_of_frame(self.source, self._frame)
+
+    def cells(self, column: int) -> list[Cell]:
+        return list(map(as_cell, self._frame.iloc[:, column].tolist()))
+
+    def numbers(self, columns: Sequence[int], codes: Container[Cell] = ()) -> tuple[Floats, Floats]:
+        try:
+            values = self._frame.iloc[:, list(columns)].to_numpy(np.float64, na_value=np.nan)
+        except (TypeError, ValueError):
+            column = next(at for at in columns if self._kinds[at] not in "fiu")
+            raise self.fault(-1, column, "expected a column of numbers") from None
+        for row, place in np.argwhere(np.isinf(values))[:1]:
+            raise self.fault(row, columns[place], "expected a finite number")
+        return values, np.zeros(values.shape, bool)
+
+    def fault(self, row: int, column: int, message: str) -> InputError:
+        where = f", row {row + 1}" if row >= 0 else ""
+        return InputError(f"{self.source}{where}, column {self.label(column)}: {message}")
+
+    def distinct(self, column: int) -> tuple[list[str], Integers]:
+        rows, values = self._frame.iloc[:, column].factorize(use_na_sentinel=False)
+        return [text_of(as_cell(each)) for each in values.tolist()], rows
+
+    def dates(self) -> tuple[list[datetime], Integers]:
+        column = self.date_column or 0
+        if self._kinds[column] != "M":
+            texts, rows = self.distinct(column)
+            return read_dates(self, column, texts, rows, self._order), rows
+        rows, stamps = self._frame.iloc[:, column].factorize()
+        if rows.min() < 0:
+            raise self.fault(int(rows.argmin()), column, "expected a date")
+        return stamps.tz_localize(None).to_pydatetime().tolist(), rows
+
+    def _sample(self, column: int) -> list[Cell]:
+        values = self._frame.iloc[:: max(self.length // _SAMPLE, 1), column].tolist()
+        return [cell for cell in map(as_cell, values) if not is_missing(cell)]
+
+    def _holds_dates(self, column: int) -> bool:
+        """Numbers do only under a heading that says so, or as YYYYMMDD."""
+        kind, is_headed = self._kinds[column], dates.names_time(self.headers[0][column])
+        if kind == "M" or (kind == "f" and not is_headed):
+            return kind == "M"
+        sample = self._sample(column)
+        if 2 * sum(map(dates.looks_like_date, sample)) > len(sample):
+            return True
+        is_date = dates.numeric_date if is_headed else dates.compact_date
+        return bool(sample) and all(map(is_date, sample))
+
+    def _doubt(self, column: int) -> tuple[bool, bool]:
+        """Typed dates go before a column of years, and a column headed Date before others."""
+        return self._kinds[column] in "fiu", not dates.is_main_date(self.headers[0][column])
+
+
+def _flattened(frame: Any) -> Any:
+    """With dates running down, and the index as columns unless it only numbers the rows."""
+    labels = frame.columns[:_SAMPLE]
+    if len(labels) > 2 and all(dates.looks_like_date(as_cell(each)) for each in labels):
+        frame = frame.T.infer_objects()
+    if hasattr(frame.index, "to_timestamp"):
+        frame = frame.to_timestamp()
+    index = frame.index
+    if index.dtype.kind not in "fiu" or dates.names_time(str(index.name or "")):
+        return frame.reset_index(allow_duplicates=True)
+    if len(index) and index.min() >= _LEAST_COMPACT_DATE and _are_dates(index):
+        return frame.rename_axis("date").reset_index(allow_duplicates=True)
+    return frame if index.name is None else frame.reset_index(drop=index.is_unique)
+
+
+def _are_dates(index: Any) -> bool:
+    """As YYYYMMDD, YYYYMM or Unix time. A slice of a long frame's row numbers is none."""
+    is_range = hasattr(index, "step") and abs(index.step) == 1
+    return not is_range and all(dates.numeric_date(float(label)) for label in index.unique())

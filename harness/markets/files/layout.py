@@ -1,0 +1,267 @@
+"""The one step that decides what each column of a table is for. All that follows obeys it."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from foliobench.errors import InputError
+from foliobench.markets.files import dates, long_form, vocabulary
+from foliobench.markets.files.headings import Heading, read_headings
+from foliobench.markets.files.numbers import is_missing
+from foliobench.markets.files.objections import ask_for_value, objection_to, refuse
+from foliobench.markets.files.panel import check_size, listed
+from foliobench.markets.files.roles import ALL, NONE, Named, as_flag, columns_for, parse_columns
+from foliobench.markets.files.table import Table, text_of
+from foliobench.markets.files.vocabulary import FIELDS, field_of, kind_of_field
+from foliobench.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that have each role, such as "date", "asset", "value" or "split factor"."""
+
+    table: Table
+    roles: dict[str, list[Heading]]
+
+    def column(self, role: str) -> int | None:
+        return self.roles[role][0].column if role in self.roles else None
+
+    def __str__(self) -> str:
+        table = self.table
+
+        def titles(headings: list[Heading]) -> str:
+            found = (each.title or table.label(each.column) for each in headings)
+            return listed(list(dict.fromkeys(found)), 5)
+
+        values = self.roles["value"]
+        is_plain = len(values) > 1 and values[0].title in (None, "log return")
+        roles = {
+            role: "one column for each asset" if is_plain and role == "value" else titles(headings)
+            for role, headings in self.roles.items()
+        }
+        unused = roles.pop("unused", None)
+        used = ", ".join(f"{role} = {title}" for role, title in roles.items())
+        return f"columns: {used}" + (f"; unused: {unused}" if unused else "")
+
+
+def decide_layout(table: Table, name: str, options: ReadOptions) -> Layout:
+    """`name` is for the asset of a table that has only one."""
+    named = parse_columns(options.columns)
+    skipped = [table.find(each) for each in columns_for("skip", named)]
+    wanted = [each for each in columns_for("value", named) if each != ALL or ALL in table.headings]
+    forced = {table.find(each) for each in wanted if each.isdecimal() or each in table.headings}
+    numeric = sorted({*table.numeric, *forced} - {*skipped})
+    text = [column for column in table.text if column not in (*skipped, *forced)]
+    owners = {"date": table.date_column, "asset": _asset_column(table, named, numeric, text)}
+    if (asset := owners["asset"]) is not None:
+        owners["share class"] = long_form.share_class_beside(table, asset)
+        owners["ticker"] = long_form.ticker_beside(table, asset)
+    numeric = [column for column in numeric if column not in owners.values()]
+    if asset is None:
+        _check_text(table, text)
+        numeric = sorted({*numeric} - {*_times(table, [at for at in numeric if at not in forced])})
+    if not numeric:
+        raise table.fault(0, 0, "found no column of prices or returns")
+    if asset is None:
+        headings = _wide_headings(table, numeric, name, wanted, options)
+    else:
+        headings = [Heading(at, "", table.headings[at] or str(at + 1)) for at in numeric]
+    values = _named_values(table, headings, wanted) or _best_values(
+        table, headings, asset, options.kind
+    )
+    roles = {role: [Heading(at, "")] for role, at in owners.items() if at is not None}
+    roles["value"] = _without_repeats(table, values, named)
+    roles |= _adjustments(table, headings, roles["value"], columns_for("factor", named))
+    used = {each.column for own in roles.values() for each in own}
+    by_column = {each.column: each for each in headings}
+    shown = sorted({*table.numeric, *table.text} - used)
+    if unused := [by_column.get(column, Heading(column, "")) for column in shown]:
+        roles["unused"] = unused
+    _note_lost_assets(table, headings, roles["value"], used | {*shown}, is_chosen=bool(wanted))
+    return Layout(table, roles)
+
+
+def _asset_column(
+    table: Table, named: list[Named], numeric: list[int], text: list[int]
+) -> int | None:
+    if given := columns_for("asset", named):
+        column = None if given == [NONE] else table.find(given[0])
+    else:
+        column = long_form.guess_asset_column(table, numeric, text)
+    if column is not None and table.date_column is None:
+        refuse(
+            table,
+            f"it has a row for each asset of the column {table.label(column)}, but no dates",
+            "Name them with --columns date=NAME. If each column is an asset, say --columns "
+            "asset=none",
+        )
+    return column
+
+
+def _wide_headings(
+    table: Table, numeric: list[int], name: str, wanted: list[str], options: ReadOptions
+) -> list[Heading]:
+    """Where no heading names a field, the numbers must bear out that each column is an asset."""
+    named = parse_columns(options.columns)
+    check_size(table.source, len({table.headings[at] or at for at in numeric}))
+    if Named("value", ALL) in named and not wanted and table.headers:
+        headings = [Heading(column, table.headings[column]) for column in numeric]
+    else:
+        headings = read_headings(table, numeric, name, wanted)
+    if headings[0].title is not None:
+        return headings
+    as_fields = [Heading(at, name, table.headings[at] or str(at + 1)) for at in numeric]
+    if len(wanted) == 1:
+        chosen = table.headings[table.find(wanted[0])]
+        is_field = not chosen or field_of(chosen) or objection_to(table, headings, [])
+        return as_fields if is_field else headings
+    if not columns_for("value", named):
+        dropped = {each.casefold() for own in options.drop for each in (own, *own.split(","))}
+        kept = [each for each in headings if each.asset.casefold() not in dropped]
+        if objection := objection_to(table, kept, named):
+            known = {each.field for each in as_fields} & {"close", "adjusted close"}
+            if (
+                known
+                and len({each.title for each in as_fields}) == len(numeric)
+                and objection.is_one_asset
+            ):
+                return as_fields
+            refuse(table, objection.reason, objection.remedy)
+    return headings
+
+
+def _named_values(table: Table, headings: list[Heading], wanted: list[str]) -> list[Heading]:
+    """A field that is named once is named for every asset."""
+    chosen = []
+    for each in wanted:
+        title = next(
+            (h.title for h in headings if (h.title or "").casefold() == each.casefold()), None
+        )
+        if title is None:
+            column = table.find(each)
+            own = next((h for h in headings if h.column == column), None)
+            if own is None:
+                raise table.fault(0, column, "it cannot hold the values, as it has another role")
+            is_shared = own.title and sum(h.asset == own.asset for h in headings) < len(headings)
+            chosen += [h for h in headings if h == own or (is_shared and h.title == own.title)]
+        else:
+            chosen += [h for h in headings if h.title == title]
+    return sorted(set(chosen))
+
+
+def _best_values(
+    table: Table, headings: list[Heading], asset: int | None, given: str | None
+) -> list[Heading]:
+    """One column for each asset: its adjusted close if it has one. `given` is the user's kind."""
+    if headings[0].title is None or (len(headings) == 1 and not headings[0].field):
+        return headings
+
+    def preference(each: Heading) -> tuple[object, ...]:
+        kind = kind_of_field(each.field)
+        is_other_kind = bool(given) and (kind == "prices") != (given == "prices")
+        rank = list(FIELDS).index(each.field or "")
+        return given == "log-returns" != kind, is_other_kind, rank, vocabulary.rank(each.title)
+
+    known = sorted((each for each in headings if kind_of_field(each.field)), key=preference)
+    if not known:
+        columns = [each.column for each in headings if each.asset == headings[0].asset]
+        refuse(
+            table,
+            "no heading says which column holds the prices",
+            ask_for_value(table, columns, asset),
+        )
+    best: dict[str, Heading] = {}
+    for each in known:
+        if kind_of_field(each.field) == kind_of_field(known[0].field):
+            best.setdefault(each.asset, each)
+    return [h for h in headings if h.asset in best and h.title == best[h.asset].title]
+
+
+def _without_repeats(table: Table, values: list[Heading], named: list[Named]) -> list[Heading]:
+    """A column that is there twice is read once."""
+    first: dict[str, Heading] = {}
+    for each in values:
+        if not each.asset and each.title is None:
+            row = next(
+                at for at, cell in enumerate(table.cells(each.column)) if not is_missing(cell)
+            )
+            skip = as_flag([*named, Named("skip", str(each.column + 1))])
+            message = "a number under no heading. Is a separator also used within numbers?"
+            raise table.fault(row, each.column, f"{message} If it is only a note, say {skip}")
+        earlier = first.setdefault(each.asset, each)
+        if earlier != each and table.cells(earlier.column) != table.cells(each.column):
+            message = (
+                f"a second column for {each.asset or each.title!r}, with other numbers. If these "
+                "are fields, name one with --columns value=NAME. Otherwise leave it out with "
+                + as_flag([*named, Named("skip", str(each.column + 1))])
+            )
+            raise table.fault(-1, each.column, message)
+    return list(first.values())
+
+
+def _adjustments(
+    table: Table, headings: list[Heading], values: list[Heading], given: list[str]
+) -> dict[str, list[Heading]]:
+    """The factors, or delisting returns, that belong to the chosen values."""
+    if given:
+        chosen = [] if given == [NONE] else _named_values(table, headings, given)
+        return {"adjustment factor": chosen} if chosen else {}
+    found: dict[str, dict[str, Heading]] = defaultdict(dict)
+    owners = {each.asset: each for each in values if each.title}
+    for each in sorted(headings, key=lambda each: vocabulary.rank(each.title)):
+        value = owners.get(each.asset)
+        if value and value != each and vocabulary.adjusts(each.title, value.title):
+            found[each.field or ""].setdefault(each.asset, each)
+    return {role: list(own.values()) for role, own in found.items()}
+
+
+def _times(table: Table, numeric: list[int]) -> list[int]:
+    """A column of numbers headed Year or Week is no asset. With no dates, it has to rise."""
+    times = [column for column in numeric if dates.names_time(table.headings[column])]
+    if times and table.date_column is None:
+        keys = table.numbers(times)[0].tolist()
+        if not all(earlier < later for earlier, later in pairwise(keys)):
+            raise _unreadable_date(table, times[0])
+    return times
+
+
+def _check_text(table: Table, text: list[int]) -> None:
+    """It is left unused, unless it holds dates that should not be lost."""
+    for column in text:
+        texts, rows = table.distinct(column)
+        if table.date_column is None:
+            has_years = all(re.search(r"(19|20)[0-9]{2}", each) for each in texts)
+            is_headed = dates.DATE_HEADING.fullmatch(table.headings[column])
+            if is_headed or (has_years and texts != sorted(texts)):
+                raise _unreadable_date(table, column)
+        elif 2 * sum(map(dates.looks_like_date, ends := texts[:3] + texts[-3:])) >= len(ends) > 4:
+            firsts, first_rows = table.distinct(table.date_column)
+            for row in np.flatnonzero(np.array(texts)[rows] != np.array(firsts)[first_rows])[:1]:
+                skip = as_flag([Named("skip", table.label(column))])
+                message = "another date than the row's first. Align the assets on one column of"
+                raise table.fault(row, column, f"{message} dates, or say {skip}")
+
+
+def _unreadable_date(table: Table, column: int) -> InputError:
+    cell, skip = text_of(table.cells(column)[0]), as_flag([Named("skip", table.label(column))])
+    message = f"cannot read {cell!r} as a date. Write 2024-01-31, or keep the rows' order: {skip}"
+    return table.fault(0, column, message)
+
+
+def _note_lost_assets(
+    table: Table, headings: list[Heading], values: list[Heading], filled: set[int], is_chosen: bool
+) -> None:
+    lacking = {each.asset for each in headings} - {each.asset for each in values}
+    if lacking and not is_chosen:
+        table.notes.append(f"dropped {listed(sorted(lacking))}: no closing prices")
+    unfilled = [at for at, heading in enumerate(table.headings) if heading and at not in filled]
+    empty = [table.headings[at] for at in unfilled if at >= table.width or _is_empty(table, at)]
+    if empty and values[0].asset:
+        table.notes.append(f"dropped {listed(empty)}: no values at all")
+
+
+def _is_empty(table: Table, column: int) -> bool:
+    return all(map(is_missing, table.cells(column)))

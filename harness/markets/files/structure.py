@@ -1,0 +1,157 @@
+"""Signs in the numbers themselves, in any language, that columns are not one asset each."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model import Floats
+
+_FEWEST_ROWS = 8  # in fewer, any of these patterns may be chance
+_MOST_ROWS = 400  # are enough to be sure
+_NEIGHBOURS = 5  # a stock's open, high, low and close stand within this many columns
+_WIDEST_BAR, _MOVES_A_BAR = 0.05, 6.0  # from low to high: this share, or this many usual moves
+_NARROW_BAR = 3.5  # usual moves: assets hardly ever stay this close without crossing
+_FAULTY_SHARE = 0.02  # of rows, in which a vendor's close may lie outside its own bar
+_SHARE_OF_COLUMNS = 0.1  # that must be in bars: among many assets, a few can be so by chance
+# The variance of a series' steps over that of its levels: 2 for independent draws, 0 for a walk.
+_STEADY_RATIO, _WANDERING_RATIO = 0.8, 1.2
+_ROUNDING = 1e-3  # a smaller change in the ratio of two prices is no change
+# Volumes change by a fifth or more on a usual day, and prices several times less.
+_ERRATIC_STEP, _ERRATIC_RATIO, _LEAST_VOLUME = 0.15, 5.0, 100.0
+
+
+class Bar(NamedTuple):
+    """One asset's low and high, and the columns between them, such as its open and close."""
+
+    low: int
+    high: int
+    inner: list[int]
+
+
+def find_bars(values: Floats) -> list[Bar]:
+    """Columns with low ≤ close ≤ high on every row, which never drift apart as assets do."""
+    logs, moves = _logs(values)
+    levels, bars = np.nansum(logs, axis=0) / np.maximum((~np.isnan(logs)).sum(axis=0), 1), []
+    widths = np.maximum(_MOVES_A_BAR * moves, _WIDEST_BAR)
+    used: set[int] = set()
+    for first in np.flatnonzero(moves < _ERRATIC_STEP * 2).tolist():
+        window = range(first, min(first + _NEIGHBOURS, len(levels)))
+        near = [at for at in window if abs(levels[at] - levels[first]) < widths[first]]
+        if first in used or len(near) < 3:
+            continue
+        found: dict[tuple[int, int], list[int]] = {}
+        for low, middle, high in combinations(
+            sorted(near, key=lambda at: _mean(logs, at, near)), 3
+        ):
+            if _is_bar(logs[:, [low, middle, high]], moves[middle]):
+                found.setdefault((low, high), []).append(middle)
+        if found:
+            (low, high), inner = max(found.items(), key=lambda each: len(each[1]))
+            bars.append(Bar(low, high, sorted(inner)))
+            used |= {low, high, *inner}
+    least = max(_SHARE_OF_COLUMNS, _FEWEST_ROWS / 2 / max(len(logs), 1))
+    return bars if len(used) >= least * len(levels) else []
+
+
+def likely_close(values: Floats, bar: Bar) -> int:
+    """An open lies nearer to the previous close than to its own. Else it usually comes first."""
+
+    def is_open(column: int) -> bool:
+        own = values[1:, column]
+        return any(
+            np.nanmean(abs(own - values[:-1, other])) < np.nanmean(abs(own - values[1:, other]))
+            for other in bar.inner
+            if other != column
+        )
+
+    others = [column for column in bar.inner if not is_open(column)] or bar.inner
+    return others[1] if others == bar.inner and len(others) > 1 else others[0]
+
+
+def are_one_asset(values: Floats) -> bool:
+    """Whether a few columns are all one series, such as a close and an adjusted close."""
+    logs, moves = _logs(values)
+
+    def follows(other: int) -> bool:
+        gap = _gap(logs, 0, other)
+        if len(gap) < _FEWEST_ROWS or not gap.any():
+            return False  # a copy is an asset that was listed twice
+        is_near = abs(np.median(gap)) < min(_MOVES_A_BAR * moves[0], _WIDEST_BAR)
+        is_adjusted = np.quantile(abs(np.diff(gap)), 0.8) < min(_ROUNDING, moves[0] / 20)
+        return bool(is_adjusted or (is_near and len(gap) > 3 * _FEWEST_ROWS and _is_steady(gap)))
+
+    is_few = 1 < len(moves) < _NEIGHBOURS
+    return is_few and all(map(follows, range(1, len(moves)))) and _wanders(logs[:, 0])
+
+
+def find_volumes(values: Floats) -> list[int]:
+    """Large numbers that jump about from row to row, beside prices that do not."""
+    logs, moves = _logs(values)
+    if np.isnan(moves).all():
+        return []
+    least = max(_ERRATIC_STEP, _ERRATIC_RATIO * np.nanmin(moves))
+    own = {at: logs[~np.isnan(logs[:, at]), at] for at in np.flatnonzero(moves > least).tolist()}
+    return [at for at, each in own.items() if np.median(each) > np.log(_LEAST_VOLUME)]
+
+
+def find_counters(values: Floats) -> list[int]:
+    """Whole numbers, or years with decimals, that only count up or down while others move."""
+    if len(values) < _FEWEST_ROWS:
+        return []
+    head = values[:_MOST_ROWS]
+    steps = np.diff(head, axis=0)
+    is_monotone = (steps > 0).all(axis=0) | (steps < 0).all(axis=0)
+    is_count = (head % 1 == 0).all(axis=0) | ((head > 1900) & (head < 2100)).all(axis=0)
+    # A price in whole cents can rise for a while, but not by the same step most of the time.
+    is_even = (abs(steps - np.median(steps, axis=0)) <= 0.1 * abs(steps)).mean(axis=0) >= 0.5
+    is_counter = is_monotone & is_count & (is_even | (len(head) > 3 * _FEWEST_ROWS))
+    return [] if is_monotone.all() else np.flatnonzero(is_counter).tolist()
+
+
+def _logs(values: Floats) -> tuple[Floats, Floats]:
+    """Of the columns that are never negative; and the usual size of their moves, or else NaN."""
+    head = values[:_MOST_ROWS]
+    logs = np.log(np.where((head > 0) & ~(head < 0).any(axis=0), head, np.nan))
+    steps = np.sort(abs(np.diff(logs, axis=0)), axis=0)
+    counts = (~np.isnan(steps)).sum(axis=0)
+    if not len(steps):
+        return logs, np.full(head.shape[1], np.nan)
+    medians = steps[counts // 2, np.arange(head.shape[1])]
+    return logs, np.where(counts >= _FEWEST_ROWS - 1, medians, np.nan)
+
+
+def _mean(logs: Floats, column: int, among: list[int]) -> float:
+    return float(logs[~np.isnan(logs[:, among]).any(axis=1), column].sum())
+
+
+def _gap(logs: Floats, first: int, second: int) -> Floats:
+    gap: Floats = logs[:, second] - logs[:, first]
+    return gap[~np.isnan(gap)]
+
+
+def _is_bar(logs: Floats, usual_move: float) -> bool:
+    """Of three columns, from the lowest up."""
+    logs = logs[~np.isnan(logs).any(axis=1)]
+    gaps = np.diff(logs, axis=1).T
+    if len(logs) < _FEWEST_ROWS or not all(
+        g.any() and (g < 0).mean() <= _FAULTY_SHARE for g in gaps
+    ):
+        return False
+    # Series that were all started from 1 or 100 are close together at first, whatever they are.
+    digits = logs[0] / np.log(10)
+    is_rebased = not gaps[:, 0].any() or abs(digits - digits.round()).max() < usual_move
+    is_narrow = np.median(gaps.sum(axis=0)) < _NARROW_BAR * usual_move and not is_rebased
+    return bool(is_narrow or all(map(_is_steady, gaps)))
+
+
+def _wanders(logs: Floats) -> bool:
+    """As a price does. The steps of 1 + return vary twice as much as its level."""
+    own = logs[~np.isnan(logs)]
+    return bool(np.diff(own).var() < _WANDERING_RATIO * own.var())
+
+
+def _is_steady(gap: Floats) -> bool:
+    """Two assets' ratio wanders, so that its steps vary far less than it does. A bar's does not."""
+    least = _STEADY_RATIO + _FEWEST_ROWS / len(gap)  # a short walk may not have gone far yet
+    return bool(gap.std() < _ROUNDING or np.diff(gap).var() > least * gap.var())
