@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError, RunError
 from foliobench.markets import catalog
+from foliobench.markets.files.roles import MARKET_ROLES, parse_columns
 from foliobench.markets.frames import from_table
 from foliobench.model import Market
 from foliobench.model.outcome import ANSWERS, Status
@@ -129,8 +130,17 @@ def solve(
     reading = {key: options.pop(key) for key in keys_of(ReadOptions) if key in options}
     if unknown := options.keys() - keys_of(ConstraintOptions) - set(keys_of(MandateOptions)):
         raise TypeError(f"solve() got an unexpected keyword argument {min(unknown)!r}")
+    named = parse_columns(reading.pop("columns", None))
+    if isinstance(market, Market) and options.get("assets") is not None:
+        # The table of assets is all that is left to read.
+        named = [each._replace(role="name") if each.role == "asset" else each for each in named]
+        options |= {key: reading.pop(key) for key in ("encoding", "sheet") if key in reading}
+    options |= {key: reading[key] for key in ("encoding", "sheet") if key in reading}
+    options["columns"] = ",".join(map(str, named)) or None
+    if for_market := [str(each) for each in named if each.role in MARKET_ROLES]:
+        reading["columns"] = ",".join(for_market)
     if not isinstance(market, Market):
-        market = load_market(market, **reading)
+        market = load_market(market, assets=options.get("assets"), **reading)
     elif reading:
         raise InputError(f"{min(reading)} is for reading a file: give it to load_market")
     question = Question(

@@ -8,26 +8,40 @@ import numpy as np
 
 from foliobench.environment import user_path
 from foliobench.errors import InputError
-from foliobench.markets.files.asset_table import MADE_UP, made_up_table, read_asset_table
+from foliobench.markets.files.asset_table import MADE_UP, Reading, made_up_table, read_asset_table
 from foliobench.model import Constraints, Market
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.names import find_name
 from foliobench.options import ConstraintOptions
-from foliobench.plans.limits import Groups, parse_limit
+from foliobench.plans.limits import Groups, names_in, parse_limit
 from foliobench.plans.suite import Suite
 
 Rows = dict[int, Mapping[str, Any]]
 
 _log = logging.getLogger(__name__)
-_ROUNDED_HOLDINGS = 1.005
 
 
 def constraints_for(market: Market, suite: Suite, count: int | None) -> Constraints:
     """A value by name goes before the table's, and that before the one for every asset."""
-    rows, usual = _rows(market, suite), market.terms or ConstraintOptions()
+    in_rules = names_in(suite.limits, suite.exclude)
+    reading, usual = _read(market, suite, in_rules), market.terms or ConstraintOptions()
+    is_first = count not in suite.counts[1:]  # the table is the same for each count
+    if reading.notice and is_first:
+        _log.warning("%s", reading.notice, extra={"routine": not reading.doubts})
+        for doubt in reading.doubts:
+            _log.warning("%s", doubt)
+    rows = _rows(market, suite, reading)
     lower = _by_asset(market, rows, "min_weight", suite.min_weight, usual.min_weight)
     upper = _by_asset(market, rows, "max_weight", suite.max_weight, usual.max_weight)
-    limits = list(_limits(market, suite, Groups(market.name, market.assets, rows), count))
+    groups = Groups(market.name, market.assets, rows)
+    limits = list(_limits(market, suite, groups, count))
+    for group, twin in groups.near_twins() if is_first else ():
+        _log.warning(
+            "The rule on %r does not cover the group %r. If they are the same, spell them alike "
+            "in --assets.",
+            group,
+            twin,
+        )
     if {np.size(lower), np.size(upper)} <= {1, market.size} and (np.ndim(lower) or np.ndim(upper)):
         least, most = (np.array(np.broadcast_to(each, market.size)) for each in (lower, upper))
         for asset in np.flatnonzero(least > most).tolist():
@@ -42,8 +56,6 @@ def constraints_for(market: Market, suite: Suite, count: int | None) -> Constrai
             upper = tuple(most.tolist())
     current = _by_asset(market, rows, "current", 0.0, 0.0)
     costs = np.broadcast_to(_by_asset(market, rows, "cost", suite.cost, 0.0), market.size)
-    if np.sum(current) > _ROUNDED_HOLDINGS:
-        raise InputError(f"the current holdings add up to {np.sum(current):.6g}, which is above 1")
     mandate = Mandate(
         tuple(limits),
         current or (),
@@ -61,14 +73,16 @@ def constraints_for(market: Market, suite: Suite, count: int | None) -> Constrai
     return constraints
 
 
-def _rows(market: Market, suite: Suite) -> Rows:
-    table = suite.assets or {}
-    if isinstance(table, str):
-        table = (
-            made_up_table(market.assets)
-            if table == MADE_UP
-            else read_asset_table(user_path(table), suite)
-        )
+def _read(market: Market, suite: Suite, in_rules: set[str]) -> Reading:
+    if not suite.assets or suite.assets == MADE_UP:
+        return Reading(made_up_table(market.assets) if suite.assets else {})
+    source = user_path(suite.assets) if isinstance(suite.assets, str) else suite.assets
+    names = dict.fromkeys(filter(None, (*market.assets, market.benchmark)))
+    return read_asset_table(source, list(names), suite, in_rules)
+
+
+def _rows(market: Market, suite: Suite, reading: Reading) -> Rows:
+    table = reading.table
     source = suite.assets if isinstance(suite.assets, str) else "the table of assets"
     tracked = None if market.benchmark in market.assets else market.benchmark
     if tracked and table.get(tracked, {}).get("current"):

@@ -2,10 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 from foliobench.errors import InputError
+from foliobench.markets.files.asset_table import are_alike
 from foliobench.model.mandate import Limit
 from foliobench.model.names import find_name
 from foliobench.options import fraction
@@ -22,6 +23,7 @@ _SENSES: dict[str, Literal["<=", ">=", "=="]] = {
 }
 _LIMIT = re.compile(r"(.*[^<>=≤≥!])(<=|>=|==|[=≤≥])([^<>=≤≥]+)", re.DOTALL)
 _COUNT = re.compile(r"count\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
+_SHORTEST_STEM = 3  # letters, as in Fin for Financials
 
 
 class Groups:
@@ -40,6 +42,7 @@ class Groups:
                         place
                     )
                     self._has_groups = True
+        self._groups, self._named = list(members), set[str]()
         members.update({("asset", name): [place] for place, name in enumerate(assets)})
         self._meanings: dict[str, dict[str, Members]] = defaultdict(dict)
         for (column, name), places in members.items():
@@ -58,7 +61,31 @@ class Groups:
         ]
         if len(set(meanings.values())) > 1:
             raise InputError(f"{rule}: {name} is ambiguous: write {' or '.join(meanings)}")
+        self._named.update(meanings)
         return next(iter(meanings.values()))
+
+    def near_twins(self) -> Iterator[tuple[str, str]]:
+        """Each group that a rule has named, with any like it in its column that no rule has."""
+        named = [each for each in self._groups if ":".join(each) in self._named]
+        for column, group in named:
+            for other, twin in self._groups:
+                short, long = sorted(
+                    (group.casefold().rstrip("."), twin.casefold().rstrip(".")), key=len
+                )
+                is_cut = len(short) >= _SHORTEST_STEM and short.isalpha() and short in long
+                if (
+                    other == column
+                    and (other, twin) not in named
+                    and (is_cut or are_alike(group, twin))
+                ):
+                    yield group, twin
+
+
+def names_in(limits: Sequence[str], exclude: Sequence[str]) -> set[str]:
+    """Whatever could be the name of a group in these rules, in lower case."""
+    sums = [match[1] for text in limits if (match := _LIMIT.fullmatch(text))]
+    parts = (part for text in (*sums, *exclude) for part in (text, *re.split("[+(),:]", text)))
+    return {part.strip(" '\"").casefold() for part in parts} - {""}
 
 
 def parse_limit(text: str, groups: Groups) -> Limit:

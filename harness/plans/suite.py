@@ -20,6 +20,7 @@ from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.catalog import is_built_in
 from foliobench.markets.files.asset_table import MADE_UP, from_frame
+from foliobench.markets.files.roles import ASSET_TABLE_ROLES, parse_columns
 from foliobench.markets.text import read_text
 from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions, fraction
 from foliobench.plugins.registry import explain, is_path, parse_solver
@@ -151,9 +152,15 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
         if "instances" in given:
             given["fallback"] = ()
         try:
-            return self.model_validate({**self.model_dump(), **given})
+            suite = self.model_validate({**self.model_dump(), **given})
         except ValidationError as error:
             raise InputError(explain(error)) from None
+        for entry in parse_columns(suite.columns):
+            if entry.role in ASSET_TABLE_ROLES and (not suite.assets or suite.assets == MADE_UP):
+                raise InputError(
+                    f"--columns {entry} is for a table of assets: give one with --assets"
+                )
+        return suite
 
 
 def settings_with(**changes: Any) -> Suite:

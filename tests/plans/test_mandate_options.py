@@ -83,7 +83,7 @@ def test_bad_limits_are_explained(text, complaint):
 )
 def test_a_table_of_assets_is_read_as_it_is_written(tmp_path, text):
     (tmp_path / "a.csv").write_text(text, "utf-16")
-    assert read_asset_table(tmp_path / "a.csv", ReadOptions()) == {
+    assert read_asset_table(tmp_path / "a.csv", ["A", "B"], ReadOptions()).table == {
         "A": {"region": "NA", "current": 0.125},
         "B": {},
     }

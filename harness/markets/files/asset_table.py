@@ -1,51 +1,78 @@
 """The table of assets: a row for each, with its limits, holding, cost and groups."""
 
-import logging
 import random
 import re
-from difflib import get_close_matches
+from collections.abc import Collection, Mapping, Sequence
+from difflib import SequenceMatcher
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from foliobench.errors import InputError
-from foliobench.markets.files.numbers import Cell, decimal_mark, is_missing, parse_number
+from foliobench.markets.files import asset_layout, holdings
+from foliobench.markets.files.asset_layout import NAME_HEADINGS, AssetLayout, key_of, text_of
+from foliobench.markets.files.asset_roles import Roles, advice, decide_roles
+from foliobench.markets.files.numbers import Cell, looks_like_number
+from foliobench.markets.files.panel import listed
+from foliobench.markets.files.roles import NONE, Named, columns_for, parse_columns
 from foliobench.markets.files.sheet import Sheet, as_cell, read_sheet
 from foliobench.options import ReadOptions
 
 # By asset and then by column. A number is a fraction, and a text names a group.
 AssetTable = dict[str, dict[str, float | str]]
 
-_log = logging.getLogger(__name__)
-
 MADE_UP = "made-up"
-NUMBERS = ("min_weight", "max_weight", "current", "cost")
-_NAMES = ("asset", "assets", "ticker", "symbol", "permno", "security", "stock", "name")
-_SYNONYMS = {
-    **dict.fromkeys(("min", "minimum", "minimum_weight", "minweight"), "min_weight"),
-    **dict.fromkeys(("max", "maximum", "maximum_weight", "maxweight"), "max_weight"),
-    **dict.fromkeys(("weight", "current_weight", "holding", "holdings"), "current"),
-    **dict.fromkeys(("costs", "transaction_cost", "trading_cost"), "cost"),
-}
-_TOTAL = re.compile(r"(?:[Gg]rand )?(?:[Tt]otal|TOTAL|Sum):?")
 _SECTORS = ("Banks", "Energy", "Health", "Retail", "Tech")
+_ROUNDED_HOLDINGS = 1.005  # up to this sum, weights are used as they are written
+_ALIKE = 0.75  # one wrong letter in four
+_FEW = 3  # among more unknown names than this, some look like the market's by chance
+_MOST_NAMED = 20  # a longer list of names would hide the rest of the notice
 
 
-def read_asset_table(path: Path, options: ReadOptions) -> AssetTable:
-    """Only the code page is shared with the market's file."""
-    sheet = read_sheet(path, ReadOptions(encoding=options.encoding), _is_heading)
-    for note in sheet.notes:
-        _log.warning("%s: %s.", path, note)
-    return _from_sheet(sheet)
+class Reading(NamedTuple):
+    table: AssetTable
+    notice: str = ""
+    doubts: Sequence[str] = ()
+
+
+def read_asset_table(
+    source: Path | Mapping[str, Mapping[str, Cell]],
+    names: Sequence[str],
+    options: ReadOptions,
+    in_rules: Collection[str] = (),
+) -> Reading:
+    """The rows for `names`. `in_rules` are the names in limits and exclusions, in lower case."""
+    named = parse_columns(options.columns)
+    sheet = _from_file(source, names, options) if isinstance(source, Path) else _from_rows(source)
+    layout = asset_layout.locate(sheet, names, named)
+    roles = decide_roles(layout, named, in_rules)
+    table = _by_asset(layout, roles, named, in_rules)
+    counted = _add_holdings(table, layout, roles, named) if "current" in roles.numbers else set()
+    _note_outsiders(layout, [name for name in names if name not in table], counted)
+    used = [f"{role} = {layout.heading(at)}" for role, at in roles.numbers.items()]
+    said = ["columns: " + ", ".join([f"name = {layout.heading(layout.name)}", *used])]
+    for role, columns in (("groups", roles.groups), ("unused", roles.unused)):
+        if columns:
+            said.append(f"{role}: {', '.join(map(layout.heading, columns))}")
+    return Reading(
+        table,
+        f"Read {sheet.source}: {'; '.join([*said, *layout.notes, *sheet.notes])}.",
+        [f"{sheet.source}: {doubt}." for doubt in layout.doubts],
+    )
 
 
 def from_frame(frame: Any) -> AssetTable:
-    """The names are in a column, or else in the index."""
-    if not any(_key(str(column)) in _NAMES[:-1] for column in frame.columns):
-        frame = frame.rename_axis("asset").reset_index()
-    rows = [frame.columns, *frame.astype(object).where(frame.notna(), None).itertuples(index=False)]
-    sheet = Sheet("the table of assets")
-    sheet.fill((line, [as_cell(value) for value in row]) for line, row in enumerate(rows, start=1))
-    return _from_sheet(sheet)
+    """Its cells by row, as a suite can store them. They are read once the market is known."""
+    has_names = any(key_of(column) in NAME_HEADINGS[:-1] for column in frame.columns)
+    only_counts = frame.index.dtype.kind in "iu" and (has_names or 0 in frame.index)
+    is_spare = frame.index.name in frame.columns or (only_counts and not frame.index.name)
+    frame = frame.reset_index(allow_duplicates=True, drop=is_spare)
+    if frame.columns.has_duplicates:
+        raise ValueError(f"a second column for {frame.columns[frame.columns.duplicated()][0]}")
+    rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False)
+    return {
+        f"row {number}": dict(zip(map(str, frame.columns), map(as_cell, row), strict=True))
+        for number, row in enumerate(rows, start=1)
+    }
 
 
 def made_up_table(names: tuple[str, ...]) -> AssetTable:
@@ -59,73 +86,173 @@ def made_up_table(names: tuple[str, ...]) -> AssetTable:
     }
 
 
-def _from_sheet(sheet: Sheet) -> AssetTable:
-    top = next((at for at, row in enumerate(sheet.rows) if _is_heading(row)), 0)
-    headings = [_text(cell) for cell in sheet.rows[top]]
-    keys = [_key(heading) for heading in headings]
-    named = next((keys.index(name) for name in _NAMES if name in keys), 0)
-    for column, key in enumerate(keys):
-        if key and keys.index(key) != column:
-            raise sheet.fault(top, column, f"a second column for {key}")
-        if key not in NUMBERS and (near := get_close_matches(key, NUMBERS, 1, 0.88)):
-            raise sheet.fault(
-                top, column, f"{headings[column]!r} would name groups: did you mean {near[0]}?"
-            )
-    rows = [
-        row for row in range(top + 1, len(sheet.rows)) if not all(map(is_missing, sheet.rows[row]))
+def are_alike(one: str, other: str) -> bool:
+    """Whether one could be a slip for the other. Names with different digits are not."""
+    one, other = (key_of(each).replace("_", "") for each in (one, other))
+    return re.sub(r"\D", "", one) == re.sub(r"\D", "", other) and (
+        sorted(one) == sorted(other) or SequenceMatcher(None, one, other).ratio() >= _ALIKE
+    )
+
+
+def _from_file(path: Path, names: Sequence[str], options: ReadOptions) -> Sheet:
+    """It shares the code page with the market's file, and --sheet if it cannot do without."""
+    find = asset_layout.asset_finder(names)
+
+    def is_split(row: list[Cell]) -> bool:
+        return len(row) > 1 and any(find(each) or key_of(each) in NAME_HEADINGS[:4] for each in row)
+
+    try:
+        return read_sheet(path, ReadOptions(encoding=options.encoding), is_split)
+    except InputError:
+        if options.sheet is None:
+            raise
+    return read_sheet(path, ReadOptions(encoding=options.encoding, sheet=options.sheet), is_split)
+
+
+def _from_rows(rows: Mapping[str, Mapping[str, Cell]]) -> Sheet:
+    if "row 1" not in rows:  # they are by name, and not from a data frame
+        rows = {name: {"asset": name, **row} for name, row in rows.items()}
+    headings = list(dict.fromkeys(heading for row in rows.values() for heading in row))
+    cells = [[as_cell(row.get(heading)) for heading in headings] for row in rows.values()]
+    sheet = Sheet("the table of assets")
+    sheet.fill(enumerate([[*headings], *cells], start=1))
+    return sheet
+
+
+def _by_asset(
+    layout: AssetLayout, roles: Roles, named: list[Named], in_rules: Collection[str]
+) -> AssetTable:
+    """All but the holdings. An asset's rows may differ in a group that no rule names."""
+    sheet, table = layout.sheet, {name: dict[str, Cell]() for name in layout.assets.values()}
+    columns: list[tuple[str, int, Mapping[int, Cell]]] = [
+        (layout.heading(at), at, {row: text_of(sheet.cell(row, at)) for row in layout.assets})
+        for at in roles.groups
     ]
-    while len(rows) > 1 and (
-        len(sheet.rows[rows[-1]]) == 1 or _TOTAL.fullmatch(_text(sheet.cell(rows[-1], named)))
-    ):
-        rows.pop()  # a footer, or a name with nothing to say
-    numbers = (sheet.cell(row, at) for row in rows for at, key in enumerate(keys) if key in NUMBERS)
-    mark, unsettled, _ = decimal_mark(numbers)
-    mark = mark or ("," if "," in (unsettled or "") else ".")  # no share reaches a thousand
-    table: AssetTable = {}
-    for row in rows:
-        name = _text(sheet.cell(row, named))
-        if not name or name in table:
-            raise sheet.fault(
-                row, named, f"a second row for {name}" if name else "no asset is named"
-            )
-        if len(sheet.rows[row]) > len(keys):
-            raise sheet.fault(row, len(keys), "this column has no heading")
-        table[name] = {}
-        for column, (heading, key) in enumerate(zip(headings, keys, strict=True)):
-            cell = sheet.cell(row, column)
-            if key in NUMBERS and not is_missing(cell):
-                table[name][key] = _share(sheet, row, column, mark, heading)
-            elif key not in NUMBERS and column != named and cell != "" and heading:
-                table[name][heading] = _text(cell)
-    if not table:
-        raise InputError(f"{sheet.source} needs a row of headings, and then a row for each asset")
+    for role, at in roles.numbers.items():
+        if role != "current":
+            columns.append((role, at, _fractions(layout, role, at, named)))
+    for key, at, cells in columns:
+        for row, cell in cells.items():
+            name = layout.assets[row]
+            if cell != "" and (first := table[name].setdefault(key, cell)) != cell:
+                matters = any(str(each).casefold() in in_rules for each in (first, cell))
+                if matters or key in roles.numbers or "current" not in roles.numbers:
+                    raise sheet.fault(row, at, f"a second row for {name}, with another {key}")
     return table
 
 
-def _share(sheet: Sheet, row: int, column: int, mark: str, heading: str) -> float:
-    cell = sheet.cell(row, column)
-    try:
-        value, is_percent = parse_number(cell, mark)
-    except ValueError:
-        raise sheet.fault(row, column, f"expected a number, got {cell!r}") from None
-    if is_percent or ("%" in heading and sheet.formatted_as != "returns"):
-        value = float(f"{value / 100:.15g}")
-    if not 0 <= value <= 1:
-        advice = ": write 15 % as 0.15 or 15%" if value > 1 else ""
-        raise sheet.fault(
-            row, column, f"{heading} must lie between 0 and 1, got {_text(cell)}{advice}"
+def _fractions(layout: AssetLayout, role: str, column: int, named: list[Named]) -> dict[int, float]:
+    sheet, heading = layout.sheet, layout.heading(column)
+    numbers = holdings.read_numbers(layout, column, list(layout.assets))
+    is_percent = "%" in heading and sheet.formatted_as != "returns"
+    if role != "cost" and not is_percent and min(filter(None, numbers.values()), default=0) > 1:
+        is_percent = True
+        layout.notes.append(f"{heading} was read as percentages")
+    for row, value in numbers.items():
+        if is_percent and "%" not in text_of(sheet.cell(row, column)):
+            numbers[row] = holdings.percent(value)
+        if not 0 <= numbers[row] <= 1:
+            cell, flag = text_of(sheet.cell(row, column)), advice(named, role, NONE)
+            message = f"{heading} must lie between 0 and 1, got {cell}: write 15 % as 0.15 or 15%"
+            raise sheet.fault(row, column, f"{message}, or leave the column out with {flag}")
+    return numbers
+
+
+def _add_holdings(
+    table: AssetTable, layout: AssetLayout, roles: Roles, named: list[Named]
+) -> set[int]:
+    """Returns the rows that have a holding or a total."""
+    sheet, column = layout.sheet, roles.numbers["current"]
+    heading, is_given = layout.heading(column), bool(columns_for("current", named))
+    shares, totals, unit, is_doubtful = holdings.read_holdings(layout, column, is_given)
+    held: dict[str, float] = {}
+    for row, name in layout.assets.items():
+        if name in held and row in shares:
+            if key_of(heading) == "current" and not is_given:
+                message = f"a second row for {name}. To add them up, say"
+                raise sheet.fault(
+                    row, layout.name, f"{message} {advice(named, 'current', heading)}"
+                )
+            layout.notes.append(f"added up the rows of {name}")
+        if row in shares:
+            held[name] = held.get(name, 0.0) + shares[row]
+    total = sum(held.values())
+    for row, name in layout.assets.items():
+        if held.get(name, 0) < 0:
+            raise sheet.fault(row, column, f"{name} is held short, and holdings cannot be negative")
+    if (most := max(total, sum(shares.values()))) > holdings.MOST_HELD:
+        remedy = "Borrowed cash is not supported: remove the rows that are negative"
+        if min(shares.values()) >= 0:
+            remedy = "Write 15 % as 0.15 or 15%, and remove any row that is a total"
+            if not (is_given or unit) and max(shares.values()) > 1:
+                remedy += f". If these are market values, say {advice(named, 'current', heading)}"
+        message = f"the current holdings add up to {most:.6g}, which is above 1. {remedy}"
+        raise sheet.fault(max(shares, key=shares.__getitem__), column, message)
+    if total > _ROUNDED_HOLDINGS:
+        layout.doubts.append(f"the holdings add up to {total:.2%}, and were scaled to 100%")
+    for name, share in held.items():
+        table[name]["current"] = share / total if total > _ROUNDED_HOLDINGS else min(share, 1.0)
+    if unit:
+        (layout.doubts if is_doubtful else layout.notes).append(f"{heading} was read as {unit}")
+    if totals:
+        layout.notes.append(f"left out as totals: {listed(list(map(layout.label, totals)))}")
+    for at in roles.groups if unit.startswith("shares") else ():
+        is_currency = re.search("(?i)currency|ccy|währung|devise|divisa", layout.heading(at))
+        if is_currency and len({sheet.cell(row, at) for row in shares} - {""}) > 1:
+            layout.doubts.append(f"check that {heading} is in one currency, as none is converted")
+    # A position that is skipped would also change the total of which the others are shares.
+    lacking = [
+        layout.label(row)
+        for row in layout.rows
+        if row not in shares
+        and row not in totals
+        and any(looks_like_number(sheet.cell(row, at)) for at in layout.numeric)
+        and (unit.startswith("shares") or asset_layout.is_text(sheet.cell(row, column)))
+    ]
+    if lacking:
+        layout.doubts.append(f"no number under {heading}, so not held: {listed(lacking)}")
+    _note_cash(layout, {row: each for row, each in shares.items() if row not in layout.assets})
+    return {*shares, *totals}
+
+
+def _note_cash(layout: AssetLayout, shares: dict[int, float]) -> None:
+    cash, sold = list[str](), dict[str, float]()
+    for row, share in sorted(shares.items(), key=lambda each: -abs(each[1])):
+        text = f"{layout.label(row)} ({share:.2%})"
+        if holdings.is_cash(layout, row):
+            cash.append(text)
+        elif share:
+            sold[f"{text} on line {layout.sheet.lines[row]}" if text in sold else text] = share
+    if cash:
+        layout.notes.append(f"cash: {listed(cash)}")
+    if sold:
+        layout.doubts.append(
+            f"{sum(sold.values()):.2%} of the portfolio is outside the market, and counts as sold "
+            f"for cash, with no cost or turnover: {listed(list(sold), _MOST_NAMED)}"
         )
-    return value
 
 
-def _is_heading(row: list[Cell]) -> bool:
-    return len(row) > 1 and any(_key(_text(cell)) in (*_NAMES, *NUMBERS) for cell in row)
-
-
-def _key(heading: str) -> str:
-    key = re.sub(r"[\W_]+", "_", heading.casefold()).strip("_")
-    return _SYNONYMS.get(key, key)
-
-
-def _text(cell: Cell) -> str:
-    return re.sub(r"^([0-9]+)\.0$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}"
+def _note_outsiders(layout: AssetLayout, unlisted: list[str], counted: set[int]) -> None:
+    """An unknown name is a likely typo if it is like that of an asset which has no row."""
+    sheet = layout.sheet
+    rows = [
+        row
+        for row in layout.rows
+        if row not in layout.assets and len(sheet.rows[row]) > 1 and sheet.cell(row, layout.name)
+    ]
+    names = [text_of(sheet.cell(row, layout.name)) for row in rows]
+    for row, name in zip(rows, names, strict=True):
+        stem = re.split("[. :]", name)[0]  # without its exchange, as in SAP.DE
+        alike = (each for each in unlisted if stem == each.split(".")[0] or are_alike(name, each))
+        if len(rows) <= _MOST_NAMED and (near := next(alike, None)):
+            question = f"the market has no asset {name!r}: did you mean {near!r}?"
+            if len(rows) <= _FEW and not holdings.is_cash(layout, row):
+                raise sheet.fault(row, layout.name, f"{question} If not, add a row for {near}")
+            layout.doubts.append(f"{question} It was taken for another asset")
+    if others := [name for row, name in zip(rows, names, strict=True) if row not in counted]:
+        layout.notes.append(f"left out, as not in the market: {listed(others, 4)}")
+    if rows and unlisted:
+        layout.notes.append(f"no row for {listed(unlisted)}")
+    for row in sorted({*range(len(sheet.rows))} - {*counted, *layout.assets}) if counted else ():
+        if any(map(looks_like_number, sheet.rows[row])) and holdings.is_cash(layout, row):
+            layout.doubts.append(f"the cash on line {sheet.lines[row]} is not among the holdings")

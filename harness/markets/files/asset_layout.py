@@ -1,0 +1,152 @@
+"""Where a table of assets lies in its sheet: the names, the header above them, and the rows."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from foliobench.errors import InputError
+from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
+from foliobench.markets.files.roles import Named, columns_for, find_column
+from foliobench.markets.files.sheet import Sheet
+from foliobench.model.names import find_name
+
+NAME_HEADINGS = ("asset", "assets", "ticker", "symbol", "permno", "security", "stock", "name")
+
+
+@dataclass
+class AssetLayout:
+    """`notes` tell the user what was done, and `doubts` what to check."""
+
+    sheet: Sheet
+    name: int  # the column of names
+    assets: dict[int, str]  # by row, where it names one of the market's
+    numeric: list[int]
+    top: int = -1  # the header's row, if there is one
+    rows: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def heading(self, column: int) -> str:
+        """Its number, where it has no heading of its own."""
+        header = self.sheet.rows[self.top] if self.top >= 0 else []
+        own = header[column] if column < len(header) else ""
+        return text_of(own) if own != "" and header.index(own) == column else str(column + 1)
+
+    def label(self, row: int) -> str:
+        cells = [self.sheet.cell(row, self.name), *self.sheet.rows[row]]
+        label = next(filter(is_text, cells), f"line {self.sheet.lines[row]}")
+        return text_of(label if is_missing(cells[0]) else cells[0])
+
+    def is_header(self, row: int) -> bool:
+        """It has words where the assets have numbers."""
+        words = sum(is_text(self.sheet.cell(row, column)) for column in self.numeric)
+        is_wide = len(self.sheet.rows[row]) > 1
+        return row not in self.assets and is_wide and 2 * words >= len(self.numeric)
+
+
+def key_of(heading: Cell) -> str:
+    return re.sub(r"[\W_]+", "_", str(heading).casefold()).strip("_")
+
+
+def text_of(cell: Cell) -> str:
+    return re.sub(r"^([0-9]+)\.0$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def is_text(cell: Cell) -> bool:
+    return not (is_missing(cell) or looks_like_number(cell) or str(cell).startswith("<"))
+
+
+def asset_finder(names: Sequence[str]) -> Callable[[Cell], str | None]:
+    """Case and punctuation count only where they have to, so that BRK.B finds BRK-B."""
+
+    def forms(name: str) -> list[str]:
+        bare = name if looks_like_number(name) else re.sub(r'[-./*" ]', "", name)
+        return [name, f"folded {name.casefold()}", f"bare {bare.casefold()}"]
+
+    uses = Counter(form for name in names for form in forms(name))
+    known = {form: name for name in names for form in forms(name) if uses[form] == 1}
+    return lambda cell: next((known[each] for each in forms(text_of(cell)) if each in known), None)
+
+
+def locate(sheet: Sheet, names: Sequence[str], named: list[Named]) -> AssetLayout:
+    """The names are in the column that has most of the market's, and the header is above them."""
+    find, columns = asset_finder(names), range(max(map(len, sheet.rows)))
+    cells = [[text_of(sheet.cell(row, at)) for row in range(len(sheet.rows))] for at in columns]
+    found = [{row: hit for row, cell in enumerate(own) if (hit := find(cell))} for own in cells]
+
+    def fitness(column: int) -> tuple[int, int]:
+        """A usual heading counts double, as numbered assets also match a column of counts."""
+        keys = set(map(key_of, cells[column][: max(found[column], default=len(sheet.rows))]))
+        ranks = [rank for rank, key in enumerate(reversed(NAME_HEADINGS), 1) if key in keys]
+        return len({*found[column].values()}) * (2 if ranks else 1), max(ranks, default=0)
+
+    def headed(role: str) -> list[int]:
+        wanted = {each.casefold() for each in columns_for(role, named) if not each.isdecimal()}
+        return [at for at in columns if wanted & {*map(str.casefold, cells[at])}]
+
+    name = max(headed("name") or headed("asset") or columns, key=fitness)
+    if (given := columns_for("name", named)) and not headed("name"):
+        headers = [] if given[0].isdecimal() else list(zip(*cells, strict=True))
+        name = find_column(given[0], headers, len(columns), sheet.source)
+    if not (assets := found[name]):
+        texts = [cell for cell in cells[name] if cell]
+        start = max(
+            (at for at, cell in enumerate(texts) if key_of(cell) in NAME_HEADINGS), default=0
+        )
+        for cell in texts[start + 1 :]:
+            find_name(
+                cell,
+                names,
+                f"{sheet.source} names none of the market's assets, and the market has no",
+            )
+        raise InputError(f"{sheet.source} needs a row of headings, and then a row for each asset")
+    numeric = [
+        at for at in columns if at != name and _is_numeric([cells[at][row] for row in assets])
+    ]
+    layout = AssetLayout(sheet, name, assets, numeric)
+    _find_rows(layout)
+    if (shared := columns_for("asset", named)) and not given and not headed("asset"):
+        layout.notes.append(f"no heading {shared[0]}, so asset={shared[0]} is not applied here")
+    return layout
+
+
+def _is_numeric(cells: list[str]) -> bool:
+    return 2 * sum(map(is_text, cells)) < sum(not is_missing(cell) for cell in cells)
+
+
+def _find_rows(layout: AssetLayout) -> None:
+    sheet, assets = layout.sheet, layout.assets
+    # A title may name an asset too, but it has no numbers beside it.
+    with_numbers = (
+        row
+        for row in assets
+        if any(looks_like_number(sheet.cell(row, at)) for at in layout.numeric)
+    )
+    first = next(with_numbers, min(assets))
+    filled = {at for row in assets for at, cell in enumerate(sheet.rows[row]) if cell != ""}
+
+    def fitness(row: int) -> tuple[int, bool, int]:
+        words = sum(is_text(sheet.cell(row, at)) for at in filled)
+        if layout.numeric:
+            return words, False, row
+        return words, key_of(sheet.cell(row, layout.name)) in NAME_HEADINGS, -row
+
+    header = None
+    if headers := list(filter(layout.is_header, range(first))):
+        header = sheet.rows[max(headers, key=fitness)]
+        layout.top = sheet.rows.index(header)  # each account of a broker's list may repeat it
+    for row in range(layout.top + 1, len(sheet.rows)):
+        if sheet.rows[row] == header or all(map(is_missing, sheet.rows[row])):
+            continue
+        has_numbers = any(map(looks_like_number, sheet.rows[row]))
+        if layout.numeric and row > first and layout.is_header(row) and not has_numbers:
+            if row < max(assets):
+                raise sheet.fault(row, 0, "another table begins here: keep only one in the file")
+            if any(looks_like_number(cell) for own in sheet.rows[row:] for cell in own):
+                layout.doubts.append(f"the table from line {sheet.lines[row]} on is unused")
+            break
+        if header and row in assets and len(sheet.rows[row]) > len(header):
+            raise sheet.fault(row, len(header), "this column has no heading")
+        layout.rows.append(row)
+    layout.assets = {row: name for row, name in assets.items() if row > layout.top}

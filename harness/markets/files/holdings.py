@@ -1,0 +1,138 @@
+"""A column of weights or market values, as each row's share of the portfolio."""
+
+import math
+import re
+from typing import NamedTuple
+
+from foliobench.errors import InputError
+from foliobench.markets.files.asset_layout import AssetLayout, is_text, key_of
+from foliobench.markets.files.numbers import decimal_mark, is_missing, parse_number
+
+MOST_HELD = 1.03  # a dozen weights that were rounded to whole percents can add up to this
+_NEARLY_ALL = 0.9  # weights that add up to this much are a whole portfolio, less its cash
+_TOTAL_ERROR = (
+    0.002  # a stated total and the sum of its rounded rows differ by less than this share
+)
+
+WEIGHT = re.compile(
+    r"(portfolio_|current_)?(weight(ing)?|allocation|gewicht(ung)?|anteil|poids|pondération|peso"
+    r"|weging|vikt|权重|比率|構成比)(_in|_pct|_percent)?"
+    r"|(percent_?|pct_)?(of_?)(total_|net_)?(acc(oun)?t|funds?|portfolio|assets|nav)(_of_account)?"
+)
+VALUE = re.compile(
+    r"((market|mkt|current|position|total)_?val(ue)?|value|(markt|kurs)?wert|valorisation"
+    r"|valeur(_de_marché)?|valor(_de_mercado)?|controvalore|(markt)?waarde|市值|評価額)"
+    r"(_market_value|(_in)?_(usd|eur|gbp|chf|jpy|cad|aud))?"
+)
+TOTAL = re.compile(
+    r"(?i)\b((sub|zwischen)?(totals?|summe)|sum|totale|totaal|gesamt\w*|合计|合計|итого)\b"
+)
+_CASH = re.compile(
+    r"(?i:^(\w{3} )?cash(\b|_)|money market|^pending activity|^us dollar|liquidit|liquidez"
+    r"|^(kasse|barmittel|bargeld|espèces|efectivo|现金|現金))|^(USD|EUR|GBP|CHF|JPY|CAD|AUD)$|\*\*$"
+)
+_TICKER = re.compile(r"[-./A-Z0-9]+")
+
+
+class Holdings(NamedTuple):
+    shares: dict[int, float]  # by row, without the rows of totals
+    totals: list[int]
+    unit: str  # in words, where the column does not show it
+    is_doubtful: bool = False
+
+    @property
+    def is_whole(self) -> bool:
+        return abs(sum(self.shares.values()) - 1) <= MOST_HELD - 1
+
+
+def percent(value: float) -> float:
+    return float(f"{value / 100:.15g}")
+
+
+def read_numbers(
+    layout: AssetLayout, column: int, rows: list[int], is_money: bool = False
+) -> dict[int, float]:
+    """By row. A cell with a percent sign becomes a fraction, and one such as <0.01% is 0."""
+    sheet, numbers = layout.sheet, {}
+    cells = {row: cell for row in rows if not is_missing(cell := sheet.cell(row, column))}
+    mark, unsettled, _ = decimal_mark(cells.values())
+    if is_money and not mark:
+        mark = decimal_mark(sheet.cell(row, at) for row in rows for at in layout.numeric)[0]
+    # 1,234 is over a thousand as money, which no weight is.
+    mark = mark or ("," if ("." if is_money else ",") in (unsettled or "") else ".")
+    for row, cell in cells.items():
+        try:
+            value, has_sign = parse_number(0.0 if str(cell).startswith("<0") else cell, mark)
+            numbers[row] = percent(value) if has_sign else value
+        except ValueError:
+            if row in layout.assets:
+                raise sheet.fault(row, column, f"expected a number, got {cell!r}") from None
+    return numbers
+
+
+def read_holdings(layout: AssetLayout, column: int, is_given: bool = False) -> Holdings:
+    """The shares add up to more than 1 if the numbers fit no unit."""
+    sheet, heading = layout.sheet, layout.heading(column)
+    cells = {row: str(sheet.cell(row, column)) for row in layout.rows}
+    signed = {row for row, cell in cells.items() if "%" in cell}
+    says_percent = bool(re.search("(?i)%|percent|pct", heading))
+    has_currency = any(re.search("[$€£¥]", cell) for cell in cells.values())
+    is_money = bool(has_currency or VALUE.fullmatch(key_of(heading))) and not says_percent
+    numbers, totals = _without_totals(layout, read_numbers(layout, column, layout.rows))
+    total = sum(value for row, value in numbers.items() if row not in signed)
+    is_nearly_100 = _NEARLY_ALL <= total / 100 <= MOST_HELD
+    is_small = total / 100 < _NEARLY_ALL
+    several = sum(value > 1 for value in numbers.values()) > 1
+    if is_given and not (says_percent or is_nearly_100) and max(numbers.values(), default=0) > 1:
+        is_money |= not (is_small and WEIGHT.fullmatch(key_of(heading)))
+    if is_money and not signed:
+        numbers, totals = _without_totals(layout, read_numbers(layout, column, layout.rows, True))
+        if (total := sum(numbers.values())) <= 0:
+            raise InputError(f"{sheet.source}: the values under {heading} add up to {total:g}")
+        shares = {row: value / total for row, value in numbers.items()}
+        return Holdings(shares, totals, f"shares of their total, {total:,.2f}", is_small)
+    # A workbook stores 30 % as 0.3, whatever its heading says.
+    is_fraction = sheet.formatted_as == "returns" or _NEARLY_ALL <= total <= MOST_HELD
+    if is_nearly_100 or (says_percent and not is_fraction) or (is_small and several):
+        shares = {row: each if row in signed else percent(each) for row, each in numbers.items()}
+        is_doubtful = 0 < total <= 1 if says_percent else is_small
+        return Holdings(shares, totals, "percentages" if total else "", is_doubtful)
+    return Holdings(numbers, totals, "")
+
+
+def is_cash(layout: AssetLayout, row: int) -> bool:
+    """A word that the assets have too, such as an account's type or a currency, does not tell."""
+    sheet = layout.sheet
+    return any(
+        _CASH.search(str(cell))
+        and (at == layout.name or not _TICKER.fullmatch(str(cell)))
+        and all(sheet.cell(other, at) != cell for other in layout.assets)
+        for at, cell in enumerate(sheet.rows[row])
+    )
+
+
+def _without_totals(
+    layout: AssetLayout, numbers: dict[int, float]
+) -> tuple[dict[int, float], list[int]]:
+    """A total is called so, or else has no ticker and is the sum of other rows."""
+    kept: dict[int, float] = {}
+    totals, section, everything = [], list[float](), sum(numbers.values())
+    for row, value in numbers.items():
+        if row not in layout.assets:
+            label, name = layout.label(row), str(layout.sheet.cell(row, layout.name))
+            has_word = any(
+                TOTAL.search(str(each)) for each in layout.sheet.rows[row] if is_text(each)
+            )
+            has_name = not is_missing(name) and _TICKER.fullmatch(name) and not TOTAL.search(name)
+            sums = [sum(kept.values()), sum(section), everything - value]
+            adds_up = any(math.isclose(value, each, rel_tol=_TOTAL_ERROR) for each in sums)
+            is_plausible = has_word or (len(section) != 1 and not is_cash(layout, row))
+            if TOTAL.fullmatch(re.sub(r"(?i)^(grand|account|portfolio) |:$", "", label)) or (
+                value and adds_up and is_plausible and not has_name
+            ):
+                totals.append(row)
+                section = []
+                continue
+        kept[row] = value
+        section.append(value)
+    return kept, totals
