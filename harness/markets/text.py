@@ -12,20 +12,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MOST_BYTES = 100_000_000  # far more than any suite or OR-Library file
 
 
 def read_text(path: Path) -> str:
-    return decode(read_bytes(path, 100_000_000), path)[0]
-
-
-def read_bytes(path: Path, limit: int) -> bytes:
     try:
-        if path.stat().st_size > limit:
-            raise InputError(f"{path} is larger than {limit // 10**6:,} MB, the limit")
         with path.open("rb") as file:
-            return file.read() if path.is_file() else file.read(limit)
+            raw = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > _MOST_BYTES:
+        raise InputError(f"{path} is larger than {_MOST_BYTES // 10**6:,} MB, the limit")
+    return decode(raw, path)[0]
 
 
 def decode(

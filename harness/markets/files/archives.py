@@ -1,78 +1,194 @@
-"""The files in a folder, a .zip or a .gz. The size limit is on all that they unpack to."""
+"""The files in a folder or an archive, measured against the limits while they are unpacked."""
 
+import bz2
 import gzip
 import io
+import lzma
+import re
+import sys
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import IO
+from tempfile import SpooledTemporaryFile
+
+import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files import limits
-from foliobench.markets.text import read_bytes
+from foliobench.markets.files.limits import Budget
+from foliobench.markets.files.parquet import PARQUET, measure_parquet, merged, table_folder
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz", ".zip")
+ZIP = b"PK\x03\x04"
+_PACKED = (".gz", ".bz2", ".xz", ".zip")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", *_PACKED)
+_NOT_OURS = (".", "__MACOSX", "~$", "_temporary")  # what systems, Excel and Spark leave behind
+_MOST_LAYERS = 4  # a workbook in a .gz in a .zip in a .zip; an archive can also hold itself
+_CHUNK = 2**18  # bytes at a time
+_LZMA_CHUNK = 4096  # zipfile unpacks this many packed bytes at once, to 30 MB at most
+_IN_MEMORY = 64_000_000  # a larger file waits on disk until it is known to fit the limits
+# Formats, by their first bytes.
+_COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ": lzma.open}
+_UNREAD = {
+    rb"(?s).{257}ustar[\0 ][0 ][0\0]": "a tar archive: unpack it, and give the folder",
+    rb"7z\xbc\xaf": "a 7-Zip archive: unpack it, and give the folder",
+    rb"Rar!\x1a": "a RAR archive: unpack it, and give the folder",
+    rb"\x28\xb5\x2f\xfd": "packed with Zstandard: unpack it with unzstd",
+    rb"\xd0\xcf\x11\xe0": "an old or an encrypted Excel file: save it as .xlsx or CSV",
+    rb"(?s)PK.{28}mimetype": "an OpenDocument file: save it as .xlsx or CSV",
+    rb"ARROW1|FEA1": "a Feather file: save it as Parquet or CSV",
+    rb"\x89HDF": "an HDF5 file: save its table as Parquet or CSV",
+    rb"\x80[\x02-\x05]": "a pickle, which could run code when read: save it as Parquet or CSV",
+}
 
 File = tuple[Path, bytes]
 
 
 def unpacked(paths: Iterable[Path]) -> Iterator[File]:
     """A file inside a .zip has the path that it would have in a folder of that name."""
-    room = limits.MAX_BYTES
+    budget = Budget()
     for path in paths:
-        members = (
-            [
-                each
-                for each in sorted(path.rglob("*"))
-                if _is_table(each.relative_to(path)) and each.is_file()
-            ]
-            if path.is_dir()
-            else [path]
-        )
-        if not members:
-            raise InputError(f"{path} holds no file that ends in {', '.join(_TABLES)}")
+        budget.source = f"{path}, with the files before it," if budget.size else str(path)
+        members, tables = [path], defaultdict(list)
+        if path.is_dir():
+            names = [each.relative_to(path) for each in path.rglob("*") if each.is_file()]
+            members = [path / name for name in _tables(path, map(str, names))]
         for member in members:
-            for file in _opened(member, read_bytes(member, limits.MAX_BYTES), room):
-                room -= len(file[1])
-                if room < 0:
-                    raise InputError(
-                        f"{path} unpacks to more than {limits.MAX_BYTES // 10**6:,} MB, the limit"
-                    )
-                yield file
+            for name, raw in _opened(member, file_chunks(member), budget):
+                if raw.startswith(PARQUET) and (folder := table_folder(name.relative_to(path))):
+                    tables[path / folder].append((name, raw))
+                else:
+                    yield name, raw
+        for folder, parts in tables.items():
+            yield folder, merged(folder, parts, budget)
 
 
 def stem_of(path: Path) -> str:
     if path.is_dir():
         path = path.resolve() / "_"
         return path.parent.name.encode(errors="replace").decode()
-    path = path.with_suffix("") if path.suffix.lower() in (".gz", ".zip") else path
+    path = path.with_suffix("") if path.suffix.lower() in _PACKED else path
     return path.stem.encode(errors="replace").decode()
 
 
-def _is_table(path: Path) -> bool:
-    return path.suffix.lower() in _TABLES and not any(
-        part.startswith((".", "__MACOSX", "~$")) for part in path.parts
-    )
-
-
-def _opened(path: Path, raw: bytes, room: int) -> Iterator[File]:
-    def bounded(file: IO[bytes] | gzip.GzipFile) -> bytes:
-        with file:
-            return file.read(room + 1)
-
+def file_chunks(path: Path) -> Iterator[bytes]:
     try:
-        if raw.startswith(b"\x1f\x8b"):
-            yield path, bounded(gzip.GzipFile(fileobj=io.BytesIO(raw)))
-        elif raw.startswith(b"PK") and path.suffix.lower() == ".zip":
-            archive = zipfile.ZipFile(io.BytesIO(raw))
-            names = sorted(each.filename for each in archive.infolist() if not each.is_dir())
-            tables = names if len(names) == 1 else [name for name in names if _is_table(Path(name))]
-            if not tables:
-                raise InputError(f"{path} holds no file that ends in {', '.join(_TABLES)}")
-            for name in tables:
-                yield path / name.lstrip("/"), bounded(archive.open(name))
-        else:
+        with path.open("rb") as file:
+            yield from iter(partial(file.read, _CHUNK), b"")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def zip_chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+    """All that the entry unpacks to, whatever size its header states."""
+    entry = copy(archive.getinfo(name))
+    entry.file_size, method = sys.maxsize, entry.compress_type
+    if method == zipfile.ZIP_BZIP2:  # zipfile would unpack gigabytes in one step
+        entry.compress_type = zipfile.ZIP_STORED
+        del entry.CRC  # bzip2 has its own
+    with archive.open(entry) as file:
+        read = bz2.BZ2File(file).read if method == zipfile.ZIP_BZIP2 else file.read
+        yield from iter(partial(read, _LZMA_CHUNK if method == zipfile.ZIP_LZMA else _CHUNK), b"")
+
+
+def gathered(chunks: Iterable[bytes]) -> bytes:
+    with SpooledTemporaryFile(_IN_MEMORY) as file:
+        for chunk in chunks:
+            file.write(chunk)
+        file.seek(0)
+        return file.read()
+
+
+def measured_text(chunks: Iterable[bytes], budget: Budget) -> Iterator[bytes]:
+    """Cells are counted by the separators outside quotation marks, before any cell is made."""
+    is_quoted = False
+    for chunk in chunks:
+        bare = chunk
+        if is_quoted or b'"' in chunk:
+            letters = np.frombuffer(chunk, np.uint8)
+            inside = np.logical_xor.accumulate(letters == ord('"')) ^ is_quoted
+            bare, is_quoted = letters[~inside].tobytes(), inside[-1:].any().item()
+        lines = bare.count(b"\n") or bare.count(b"\r")
+        counts = (bare.count(each) for each in b";|\t," if each in bare)
+        separators = next((count for count in counts if 2 * count > lines), 0)
+        words = len(bare.split()) if not separators and b" " in bare else 0
+        budget.spend(size=len(chunk), cells=max(lines + separators, words))
+        yield chunk
+
+
+def measured_packed(chunks: Iterable[bytes], budget: Budget) -> Iterator[bytes]:
+    for chunk in chunks:
+        budget.spend(packed=len(chunk))
+        yield chunk
+
+
+@contextmanager
+def damage_as(complaint: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        *(OSError, EOFError, RuntimeError, ValueError),
+        *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+    ) as error:
+        raise InputError(f"{complaint}: {str(error) or 'it is cut short'}") from None
+
+
+def _tables(path: Path, names: Iterable[str]) -> list[str]:
+    tables = [
+        name
+        for name in sorted(names, key=Path)
+        if name.lower().endswith(_TABLES)
+        and not any(part.startswith(_NOT_OURS) for part in Path(name).parts)
+    ]
+    if not tables:
+        raise InputError(f"{path} holds no file that ends in {', '.join(_TABLES)}")
+    return tables
+
+
+def _opened(path: Path, chunks: Iterator[bytes], budget: Budget, layers: int = 0) -> Iterator[File]:
+    with damage_as(f"{path} cannot be unpacked, and may be damaged"):
+        head = next(chunks, b"")
+        chunks = chain([head], chunks)
+        for mark, what in _UNREAD.items():
+            if re.match(mark, head):
+                raise InputError(f"{path} is {what}")
+        opener = next((each for mark, each in _COMPRESSED.items() if re.match(mark, head)), None)
+        if not (opener or head.startswith((ZIP, PARQUET))):
+            yield path, gathered(measured_text(chunks, budget))
+            return
+        if layers == _MOST_LAYERS:
+            raise InputError(f"{path} is packed more than {layers} times over: unpack it first")
+        raw = gathered(measured_packed(chunks, budget))
+        if opener:
+            read = partial(opener(io.BytesIO(raw)).read, _CHUNK)
+            yield from _opened(path, iter(read, b""), budget, layers + 1)
+        elif head.startswith(PARQUET):
+            measure_parquet(str(path), raw, budget)
             yield path, raw
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} cannot be unpacked: {error}") from None
+        else:
+            yield from _from_zip(path, raw, budget, layers + 1)
+
+
+def _from_zip(path: Path, raw: bytes, budget: Budget, layers: int) -> Iterator[File]:
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    names = [each.filename for each in archive.infolist() if not each.is_dir()]
+    is_workbook = "[Content_Types].xml" in names or path.suffix.lower() == ".xlsx"
+    if not is_workbook and len(names) != 1:
+        names = _tables(path, names)
+    # The stated sizes can refuse it at once, but only the real ones are spent.
+    copy(budget).spend(size=sum(archive.getinfo(name).file_size for name in names))
+    for name in names:
+        chunks = zip_chunks(archive, name)
+        if is_workbook:
+            for chunk in chunks:  # <c> is a cell, and <si> a text that cells share
+                budget.spend(size=len(chunk), cells=max(chunk.count(b"<c"), chunk.count(b"<si")))
+        else:
+            yield from _opened(path / name.lstrip("/"), chunks, budget, layers)
+    if is_workbook:
+        yield path, raw

@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from foliobench.errors import InputError
+from foliobench.markets.files.archives import file_chunks, gathered, measured_text
+from foliobench.markets.files.limits import Budget
 from foliobench.markets.files.panel import check_size
-from foliobench.markets.text import read_text
+from foliobench.markets.text import decode
 from foliobench.model import Floats, Market
 from foliobench.model.market import Terms
 
@@ -22,13 +24,14 @@ def is_pard(path: Path) -> bool:
 
 def read_pard(name: str, path: Path) -> Market:
     """.txt: N, then a mean and a number to ignore for each. .bds: limits. .mat: N, then Q."""
-    first = _numbers(path)
+    budget = Budget(f"{path}, with its .rho, .bds and .mat,")
+    first = _numbers(path, budget)
     if not len(first) or first[0] < 1 or first[0] % 1:
         raise InputError(f"{path} must begin with its number of assets")
-    check_size(str(path), size := int(first[0]))
+    check_size(str(path), size := int(first[0]), rows=size)
     means = _counted(path, first, 1 + 2 * size, size)[1::2]
     target, limits, matrix = (
-        _counted(file, _numbers(file), count, size)
+        _counted(file, _numbers(file, budget), count, size)
         for file, count in zip(
             map(path.with_suffix, _COMPANIONS), (1, 2 * size, 1 + size**2), strict=True
         )
@@ -37,12 +40,12 @@ def read_pard(name: str, path: Path) -> Market:
     return Market(name, means, matrix[1:].reshape(size, size), terms=terms)
 
 
-def _numbers(path: Path) -> Floats:
+def _numbers(path: Path, budget: Budget) -> Floats:
     """// and # begin comments."""
     if not path.is_file():
         raise InputError(f"{path} is missing: such an instance is a .txt, .rho, .bds and .mat")
-    numbers = []
-    for line, text in enumerate(read_text(path).split("\n"), start=1):
+    numbers, raw = [], gathered(measured_text(file_chunks(path), budget))
+    for line, text in enumerate(decode(raw, path)[0].split("\n"), start=1):
         for word in text.partition("//")[0].partition("#")[0].split():
             try:
                 numbers.append(float(word))

@@ -2,9 +2,9 @@
 
 import csv
 import io
+import math
 import re
 import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -14,15 +14,18 @@ from pathlib import Path
 from typing import Any, cast
 
 from foliobench.errors import InputError
-from foliobench.markets.files.archives import unpacked
+from foliobench.markets.files.archives import ZIP, unpacked
 from foliobench.markets.files.dates import looks_like_date
-from foliobench.markets.files.limits import MAX_BYTES, MAX_CELLS
+from foliobench.markets.files.limits import MAX_BYTES, MAX_CELLS, Budget
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
+from foliobench.markets.files.parquet import PARQUET, parquet_frame
 from foliobench.markets.text import decode
 from foliobench.options import ReadOptions
 
 _BLANKS = " \t\u00a0\u202f\u2009\u200b\ufeff"
 _SAMPLE_LINES, _SAMPLE_LETTERS = 200, 2_000_000  # enough to tell the separator
+_LETTERS_A_CELL = 32  # more than an ordinary cell has
+_EXCEL_ROWS = 2**20
 
 
 class NoNumbers(InputError):
@@ -57,15 +60,15 @@ class Sheet:
     def fill(self, numbered: Iterable[tuple[int, list[Cell]]]) -> None:
         cells = 0
         for line, row in numbered:
-            cells += len(row)
-            self.widths.setdefault(line, len(row))
+            cells += (width := len(row))
             if cells > MAX_CELLS:
-                raise InputError(f"{self.source} has more than {MAX_CELLS:,} cells, the limit")
+                Budget(self.source).spend(cells=cells)
             while row and row[-1] == "":
                 row.pop()
             if row:
                 self.rows.append(row)
                 self.lines.append(line)
+                self.widths.setdefault(line, width)
         if not self.rows:
             raise NoNumbers(f"{self.source} is empty")
 
@@ -95,12 +98,10 @@ def parse_sheet(
 ) -> Sheet:
     """A table of words is told by `is_heading`, and any other by its numbers."""
     sheet = Sheet(str(path))
-    if raw.startswith(b"PAR1"):
+    if raw.startswith(PARQUET):
         return sheet_of_frame(sheet.source, parquet_frame(sheet.source, raw))
-    if raw.startswith(b"PK\x03\x04"):
+    if raw.startswith(ZIP):
         _fill_from_workbook(sheet, raw, options.sheet)
-    elif raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or an encrypted Excel file: save it as .xlsx or CSV")
     else:
         text, guessed = decode(raw, path, options.encoding, or_legacy=True)
         if guessed:
@@ -121,24 +122,6 @@ def sheet_of_frame(source: str, frame: Any) -> Sheet:
     sheet, rows = Sheet(source), [*headers, *flat.to_numpy(object).tolist()]
     sheet.fill((line, [as_cell(value) for value in row]) for line, row in enumerate(rows, start=1))
     return sheet
-
-
-def parquet_frame(source: str, raw: bytes) -> Any:
-    try:
-        from pyarrow import ArrowException, parquet
-    except ImportError:
-        raise InputError(f"{source} is a Parquet file: install foliobench[parquet]") from None
-    try:
-        file = parquet.ParquetFile(io.BytesIO(raw))
-        about = file.metadata
-        size = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
-        if about.num_rows * about.num_columns > MAX_CELLS or size > MAX_BYTES:
-            raise InputError(
-                f"{source} has more than {MAX_CELLS:,} cells or {MAX_BYTES:,} bytes, the limit"
-            )
-        return file.read(use_pandas_metadata=True).to_pandas()
-    except (ArrowException, OSError) as error:
-        raise InputError(f"{source} cannot be read as Parquet: {error}") from None
 
 
 def as_cell(value: Any) -> Cell:
@@ -181,13 +164,14 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
 
 def _are_rows(lines: list[str], separator: str, cells: int, cells_above: int) -> bool:
     """Whether lines that quotation marks made into one row of `cells` are data, and not prose."""
-    width, rows = max(cells, cells_above), 0
+    is_unpaired = sum(line.count('"') for line in lines) % 2  # then `cells` means nothing
+    width, rows = max(0 if is_unpaired else cells, cells_above), 0
     for line in lines:
         parts = [part.strip() for part in line.replace('"', "").split(separator) if part]
         figures = sum(looks_like_number(part) or looks_like_date(part) for part in parts)
         # In prose, a blank follows each comma.
         tight = 0 if separator == " " else line.count(separator) - line.count(f"{separator} ")
-        rows += tight >= max(width - 1, 1) or 2 * figures >= len(parts) >= width
+        rows += tight >= max(width - 1, 1) or 2 * figures >= len(parts) >= max(width, 1)
     # One line of a whole row with a long cell may look like a row by itself.
     return 2 * rows >= len(lines) and (rows > 1 or cells < cells_above)
 
@@ -209,7 +193,8 @@ def _separator(text: str) -> str:
     Tab, semicolon and bar are never part of a number, so that they win wherever they are usual.
     """
     lines = text[:_SAMPLE_LETTERS].split("\n")[: 4 * _SAMPLE_LINES]
-    if any(line.count('"') % 2 for line in lines):  # a long quoted footer must not outvote the rows
+    # A long quoted footer must not outvote the rows. The sample's last line may be cut short.
+    if any(line.count('"') % 2 for line in lines[:-1]):
         sample = re.sub(r'"[^"]*"', lambda cell: cell[0].partition("\n")[0], "\n".join(lines))
         lines = sample.split("\n")
     lines = [line for line in lines if line.strip()]
@@ -235,14 +220,9 @@ def _fill_from_workbook(sheet: Sheet, raw: bytes, wanted: str | None) -> None:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > 4 * MAX_BYTES:
-                raise InputError(
-                    f"{sheet.source} unpacks to over {4 * MAX_BYTES:,} bytes, the limit"
-                )
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            sheet.fill(_workbook_rows(sheet, _chosen_page(sheet, book, wanted)))
+            sheet.fill(_workbook_rows(sheet, _chosen_page(sheet, book, wanted), len(raw)))
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can raise nearly anything
@@ -272,12 +252,30 @@ def _holds_numbers(page: Any) -> bool:
     return sum(any(looks_like_number(as_cell(value)) for value in row) for row in rows) >= 3
 
 
-def _workbook_rows(sheet: Sheet, page: Any) -> Iterator[tuple[int, list[Cell]]]:
+def _workbook_rows(sheet: Sheet, page: Any, size: int) -> Iterator[tuple[int, list[Cell]]]:
+    # More cells or text than a file of this size can spell out are gaps or repeats: measure first.
+    room: float = min(size, MAX_BYTES // _LETTERS_A_CELL)
     for line, row in enumerate(page.iter_rows(), start=1):
+        room -= len(row) or 1
+        if room < 0:
+            _measure_page(sheet.source, page)
+            room = math.inf
         formats = [cell.number_format or "" for cell in row] if len(sheet.rows) < 40 else []
         if signed := [each for each in formats if "%" in each]:
             # A quoted or escaped sign is only shown; a bare one also multiplies by 100.
             scales = "%" in re.sub(r'"[^"]*"|\\.', "", signed[0])
             if 2 * len(signed) >= sum(cell.value is not None for cell in row):
                 sheet.formatted_as = "returns" if scales else "percent-returns"
-        yield line, [as_cell(cell.value) for cell in row]
+        cells = [as_cell(cell.value) for cell in row]
+        room -= sum([len(cell) for cell in cells if type(cell) is str]) / _LETTERS_A_CELL
+        yield line, cells
+
+
+def _measure_page(source: str, page: Any) -> None:
+    """With the empty cells up to a far one, and each use of a shared text."""
+    budget = Budget(source)
+    for line, row in enumerate(page.iter_rows(values_only=True), start=1):
+        texts = (value for value in filter(None, row) if isinstance(value, str))
+        budget.spend(size=sum(map(len, texts)), cells=len(row))
+        if line > _EXCEL_ROWS:
+            raise InputError(f"{source} has more than {_EXCEL_ROWS:,} rows, the limit of Excel")
