@@ -9,13 +9,14 @@ import sys
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from functools import partial
 from itertools import chain
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,11 @@ _CHUNK = 2**18  # bytes at a time
 _LZMA_CHUNK = 4096  # zipfile unpacks this many packed bytes at once, to 30 MB at most
 _IN_MEMORY = 64_000_000  # a larger file waits on disk until it is known to fit the limits
 # Formats, by their first bytes.
-_COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _UNREAD = {
     rb"(?s).{257}ustar[\0 ][0 ][0\0]": "a tar archive: unpack it, and give the folder",
     rb"7z\xbc\xaf": "a 7-Zip archive: unpack it, and give the folder",
