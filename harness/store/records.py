@@ -8,6 +8,8 @@ from foliobench.model import Form, Frontier
 from foliobench.model.outcome import Machine, Status
 from foliobench.store.evidence import Evidence, witness_of
 
+IMPORTED = "imported"  # in place of the digest of a solver's code
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -104,6 +106,11 @@ class ConfigurationRecord:
     deterministic: bool
     built_in: bool
     source_digest: str
+
+    @property
+    def imported(self) -> bool:
+        """Its portfolios were computed elsewhere, so that its times are only what it says."""
+        return self.source_digest == IMPORTED
 
     @property
     def witness(self) -> str:
