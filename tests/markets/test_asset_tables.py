@@ -228,3 +228,32 @@ def test_solve_hands_columns_to_both_readers():
         assert answer.weights["DOCK"] - answer.trades["DOCK"] == pytest.approx(0.75)
     with pytest.raises(InputError, match="give it to load_market"):
         foliobench.solve(MARKET, assets=frame, columns="value=Close")
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("Ticker,Value\nASPEN,4000\nCOST,3000\nDOCK,2000\nXOM,1000 (est)\n", "line 5.*a number"),
+        ("Ticker,Side,Value\nASPEN,Long,40\nCOST,Short,30\n", "COST is held short"),
+        (
+            "Date,Ticker,Value\n2024-01-31,ASPEN,40\n2024-01-31,COST,30\n"
+            "2024-02-29,ASPEN,45\n2024-02-29,DOCK,30\n",
+            "several dates",
+        ),
+    ],
+)
+def test_positions_that_cannot_be_added_up_are_refused(saved, text, complaint):
+    with pytest.raises(InputError, match=complaint):
+        held(saved(text))
+
+
+def test_counts_of_shares_give_way_to_market_values(saved):
+    table = saved(
+        "Ticker,Holding,Price,Value\nASPEN,10,500,5000\nCOST,30,100,3000\nDOCK,5,400,2000"
+    )
+    assert held(table) == pytest.approx({"ASPEN": 0.5, "COST": 0.3, "DOCK": 0.2})
+
+
+def test_a_total_that_is_not_called_one_is_warned_of(saved, caplog):
+    held(saved("Ticker,Value\nASPEN,3000\nCOST,2000\nTreasury 2030,5000\n"))
+    assert "Treasury 2030 equals the sum of other rows" in warnings_in(caplog)

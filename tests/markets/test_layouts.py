@@ -14,6 +14,7 @@ from foliobench import InputError, Market, load_market, solve
 BARS = bars(0, 60)
 PRICES = BARS[CLOSE]
 DAYS = pd.bdate_range("2023-03-01", periods=60)
+YEARS_AND_MONTHS = [range(2015, 2020), range(1, 13)]
 
 
 def returns_of(prices):
@@ -147,7 +148,7 @@ def test_files_that_share_their_headings_are_refused(tmp_path):
 
 
 def test_a_column_that_only_counts_is_refused(read):
-    with pytest.raises(InputError, match=r"Nr only counts.*--columns skip=Nr"):
+    with pytest.raises(InputError, match=r"Nr only count.*--columns skip=Nr"):
         read(wide().assign(Nr=np.arange(700, 760)))
     assert_is(read(wide().assign(Nr=np.arange(700, 760)), drop="Nr"))
 
@@ -169,6 +170,42 @@ def test_the_period_is_that_of_the_joined_dates(read):
     )
     assert_is(market, monthly.to_numpy())
     assert (market.period, market.periods_a_year) == ("month", 12)
+
+
+def test_weekly_prices_dated_by_their_mondays_are_not_joined_to_daily_ones(read):
+    frame = wide()
+    frame.loc[DAYS.weekday != 0, "ASH"] = np.nan
+    with pytest.raises(InputError, match="by its first day"):
+        read(frame)
+    assert_is(read(frame, columns="value=all"), PRICES[DAYS.weekday == 0])
+
+
+def test_a_note_beside_rs_header_moves_no_name(read):
+    lines = wide().to_csv().removeprefix("Date,").splitlines()
+    lines[7] += ",checked"
+    assert_is(read("\n".join(lines)))
+
+
+def test_weeks_and_market_values_are_no_assets(read):
+    for number in (DAYS.isocalendar().week.to_numpy(), DAYS.weekday + 1):
+        with pytest.raises(InputError, match="skip=KW"):
+            read(wide().assign(KW=number))
+    pairs = {
+        f"{name}({field})": PRICES[:, place] * shares
+        for place, name in enumerate(NAMES)
+        for field, shares in (("P", 1), ("MV", 870))
+    }
+    with pytest.raises(InputError, match=r"ASH\(MV\) is a multiple of ASH\(P\)"):
+        read(wide(pd.DataFrame(pairs).to_numpy(), names=list(pairs)))
+    assert_is(read(wide(pd.DataFrame(pairs).to_numpy(), names=list(pairs)), columns="value=P"))
+
+
+def test_wild_and_calm_assets_are_read_as_they_are(read):
+    noise = np.random.default_rng(3)
+    coin = 9000 * np.exp(np.cumsum(noise.normal(0, 0.3, 60)))
+    assert read(wide().assign(Coin=coin)).size == 5
+    cash = (100 + np.arange(4) * 0.7) * np.exp(np.cumsum(noise.normal(1e-4, 1e-5, (60, 4)), 0))
+    assert_is(read(wide(cash)), cash)
 
 
 def test_a_long_holiday_in_one_market_keeps_its_return(read):
@@ -251,13 +288,18 @@ def test_a_frames_types_are_not_guessed_again():
         (wide().to_period("D"), "day"),
         (wide().set_axis(DAYS.strftime("%d/%m/%Y")).astype("Float64"), "day"),
         (wide().T, "day"),
+        (wide().reset_index().convert_dtypes(dtype_backend="pyarrow"), "day"),
+        (
+            wide().set_axis(pd.MultiIndex.from_product(YEARS_AND_MONTHS, names=["year", "month"])),
+            None,
+        ),
         (wide().astype(str), "day"),
         (long(close=PRICES).set_index(["tic", "date"]), "day"),
         (long(close=PRICES).astype({"tic": "category"}).sample(frac=1, random_state=0), "day"),
     ]:
         assert_is(market := load_market(frame))
         assert market.period == period and isinstance(market, Market)
-    with pytest.raises(InputError, match="on every row"):
+    with pytest.raises(InputError, match="always between"):
         load_market(wide(BARS[:4, :, 0].T, names=list("ohlc")))
     with pytest.raises(InputError, match="row 3, column BOX: expected a finite number"):
         load_market(wide().assign(BOX=np.where(np.arange(60) == 2, np.inf, 1.0)))

@@ -12,6 +12,11 @@ from foliobench.model import Floats
 # A way of applying a factor must remove a jump of about five deviations to overrule the usual way.
 _CLEARLY_SMOOTHER = 5.0**2
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_HOW = {
+    1: "prices multiplied by the factor",
+    -1: "prices divided by the factor",
+    0: "check: the factor was not applied, as it would add jumps to the prices",
+}
 
 
 def adjusted(values: Floats, layout: Layout, numbers_of: Callable[[str], Floats]) -> Floats:
@@ -28,7 +33,7 @@ def adjusted(values: Floats, layout: Layout, numbers_of: Callable[[str], Floats]
         values = values * np.nan_to_num(_known(numbers_of("dividend factor")), nan=1.0)
     if "adjustment factor" in layout.roles:
         multipliers, how = _multipliers(values, _known(numbers_of("adjustment factor")))
-        layout.table.notes.append(f"prices {how} the factor")
+        layout.table.notes.append(how)
         values = values * multipliers
     if "delisting return" in layout.roles:
         last = numbers_of("delisting return")
@@ -49,16 +54,15 @@ def _multipliers(prices: Floats, factors: Floats) -> tuple[Floats, str]:
     Where there is no split to tell, it is the way in which dividends raise the later prices.
     """
     factors = np.nan_to_num(carried_forward(factors[::-1])[::-1], nan=1.0)
-    events = factors != 1
-    if events.any() and not (events[1:] & events[:-1]).any() and events[:-1].any():
+    is_one = factors == 1
+    if (is_one[:-2] & ~is_one[1:-1] & is_one[2:]).any():
         factors = np.cumprod(factors, axis=0)  # it is given only on the day of each event
     steps = np.diff(np.log(factors), axis=0)
     moves = np.diff(np.log(_known(prices)), axis=0)
     if np.isnan(moves).all():
-        return factors, "multiplied by"
+        return factors, _HOW[1]
     usual = 1 if np.sign(steps).sum() >= 0 else -1
-    roughness = {way: np.nansum((moves + way * steps) ** 2) for way in (usual, -usual, 0)}
-    roughness[usual] -= _CLEARLY_SMOOTHER * np.nanmedian(moves**2) / _MEDIAN_SQUARE
+    roughness = {way: float(np.nansum((moves + way * steps) ** 2)) for way in (usual, -usual, 0)}
+    roughness[usual] -= _CLEARLY_SMOOTHER * float(np.nanmedian(moves**2)) / _MEDIAN_SQUARE
     power = min(roughness, key=roughness.__getitem__)
-    how = {1: "multiplied by", -1: "divided by", 0: "already adjusted, so not changed by"}
-    return factors**power, how[power]
+    return factors**power, _HOW[power]

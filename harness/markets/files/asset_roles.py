@@ -25,6 +25,7 @@ _HINTS = {  # only for advice
 }
 _NOT_HELD = "|".join([*_HINTS.values(), "target|bench|index|model|new|propos|ziel|soll|cible"])
 _MISSPELT = 0.88  # max_wieght is this like max_weight, and currency is less like current
+_CLEAR_SHARE, _AGREEING = 0.05, 1.25  # a weight this large is rounded by less than this factor
 
 
 class Roles(NamedTuple):
@@ -97,8 +98,12 @@ def _current(
         if not values:
             return {"current": at}
         shares = read_holdings(layout, at).shares
-        valued = {row for row, share in read_holdings(layout, values[0]).shares.items() if share}
-        if sum(shares.values()) <= MOST_HELD and valued - layout.assets.keys() <= shares.keys():
+        valued = {row: s for row, s in read_holdings(layout, values[0]).shares.items() if s}
+        is_whole = valued.keys() - layout.assets.keys() <= shares.keys()
+        # Under a heading such as Holding there may be counts of shares, which the values belie.
+        ratios = [shares.get(row, 0) / each for row, each in valued.items() if each > _CLEAR_SHARE]
+        agrees = max(ratios, default=0) <= _AGREEING * min(ratios, default=0)
+        if sum(shares.values()) <= MOST_HELD and is_whole and agrees:
             return {"current": at}
     whole = values or [
         at
@@ -129,8 +134,8 @@ def _note_unused(layout: AssetLayout, roles: Roles, named: list[Named]) -> None:
             )
         else:
             plain.append(heading)
-    if plain:
-        (layout.doubts if lacks_holdings else layout.notes).append(
-            f"to use the numbers under {' or '.join(plain) if lacks_holdings else 'a heading'}, "
-            "say --columns ROLE=HEADING with the role current, cost, min_weight or max_weight"
+    if plain and lacks_holdings:
+        layout.doubts.append(
+            f"to use the numbers under {' or '.join(plain)}, say --columns ROLE=HEADING with the "
+            "role current, cost, min_weight or max_weight"
         )

@@ -2,6 +2,7 @@
 
 import random
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from difflib import SequenceMatcher
 from pathlib import Path
@@ -11,6 +12,7 @@ from foliobench.errors import InputError
 from foliobench.markets.files import asset_layout, holdings
 from foliobench.markets.files.asset_layout import NAME_HEADINGS, AssetLayout, key_of, text_of
 from foliobench.markets.files.asset_roles import Roles, advice, decide_roles
+from foliobench.markets.files.dates import looks_like_date
 from foliobench.markets.files.numbers import Cell, looks_like_number
 from foliobench.markets.files.panel import listed
 from foliobench.markets.files.roles import NONE, Named, columns_for, parse_columns
@@ -165,6 +167,7 @@ def _add_holdings(
     sheet, column = layout.sheet, roles.numbers["current"]
     heading, is_given = layout.heading(column), bool(columns_for("current", named))
     shares, totals, unit, is_doubtful = holdings.read_holdings(layout, column, is_given)
+    _check_positions(layout, roles)
     held: dict[str, float] = {}
     for row, name in layout.assets.items():
         if name in held and row in shares:
@@ -215,6 +218,23 @@ def _add_holdings(
     return {*shares, *totals}
 
 
+def _check_positions(layout: AssetLayout, roles: Roles) -> None:
+    """Rows that are added up must be of one date, and none may be a short position."""
+    sheet, rows = layout.sheet, layout.assets
+    for at in (*roles.groups, *roles.unused):
+        cells = {row: text_of(sheet.cell(row, at)) for row in rows}
+        days = Counter(cell for cell in cells.values() if looks_like_date(cell))
+        is_history = len({*rows.values()}) < len(rows) and 1 < len(days) <= len(rows) / 2
+        if is_history and not re.search("(?i)acqu|purchas|open|bought|kauf", layout.heading(at)):
+            message = "the holdings are of several dates: keep only the rows of the latest"
+            raise sheet.fault(max(rows), at, message)
+        if {cell.casefold() for cell in cells.values()} == {"long", "short"}:
+            row = next(row for row, cell in cells.items() if cell.casefold() == "short")
+            if re.search("(?i)side|direction|position|long|l/s", layout.heading(at)):
+                message = f"{rows[row]} is held short, and holdings cannot be negative"
+                raise sheet.fault(row, at, message)
+
+
 def _note_cash(layout: AssetLayout, shares: dict[int, float]) -> None:
     cash, sold = list[str](), dict[str, float]()
     for row, share in sorted(shares.items(), key=lambda each: -abs(each[1])):
@@ -228,7 +248,8 @@ def _note_cash(layout: AssetLayout, shares: dict[int, float]) -> None:
     if sold:
         layout.doubts.append(
             f"{sum(sold.values()):.2%} of the portfolio is outside the market, and counts as sold "
-            f"for cash, with no cost or turnover: {listed(list(sold), _MOST_NAMED)}"
+            f"for cash, with no cost or turnover: {listed(list(sold), _MOST_NAMED)}. If one of "
+            "these is a total, remove its row"
         )
 
 

@@ -1,6 +1,7 @@
 """A table from a sheet's cells: its rows of data, its headers, and its dates and numbers."""
 
 import re
+from collections import Counter
 from collections.abc import Container, Iterable, Sequence
 from datetime import datetime
 from operator import itemgetter
@@ -20,18 +21,19 @@ from foliobench.markets.files.numbers import (
     whole_number,
 )
 from foliobench.markets.files.sheet import Sheet
-from foliobench.markets.files.table import Table, text_of
-from foliobench.model import Floats, Integers
+from foliobench.markets.files.table import Parsed, Table, text_of
+from foliobench.model import Integers
 from foliobench.options import ReadOptions
 
 _CELLS_A_BLOCK = 100_000  # parsed at once; one odd cell sends only its own block the slow way
 _MOST_HEADERS = 3
+_ROWS_FOR_WIDTH = 200  # are enough to tell the table's width from that of a row with a note
 
 
 class CellTable(Table):
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self._sheet, self._options = sheet, options
-        self._parsed: dict[tuple[int, ...], tuple[Floats, Floats]] = {}
+        self._parsed: dict[tuple[int, ...], Parsed] = {}
         self.source, self.notes, self.stated_kind = sheet.source, sheet.notes, sheet.formatted_as
         self.date_column = body.date_column(sheet, options)
         self._rows = body.data_rows(sheet, self.date_column, options.header)
@@ -53,7 +55,7 @@ class CellTable(Table):
             self._rows[row] if row >= 0 else self._rows[0] - 1, column, message
         )
 
-    def numbers(self, columns: Sequence[int], codes: Container[Cell] = ()) -> tuple[Floats, Floats]:
+    def numbers(self, columns: Sequence[int], codes: Container[Cell] = ()) -> Parsed:
         if (known := self._parsed.get(tuple(columns))) is not None:
             return known
         sheet, width, step = self._sheet, max(columns) + 1, max(_CELLS_A_BLOCK // len(columns), 1)
@@ -114,12 +116,15 @@ class CellTable(Table):
 
     def _lacks_first_heading(self, row: int) -> bool:
         """R writes no cell above its row names. A note beside the table must not look like that."""
-        sheet, cells, last = self._sheet, self._sheet.rows[row], self.width - 1
+        sheet, cells = self._sheet, self._sheet.rows[row]
+        if sheet.transposed:
+            return False
+        widths = Counter(sheet.widths[sheet.lines[each]] for each in self._rows[:_ROWS_FOR_WIDTH])
+        last = widths.most_common(1)[0][0] - 1
         return (
             len(cells) == last >= min(2, len(self.numeric))
-            and not (sheet.transposed or 0 in self.numeric or dates.names_dates(str(cells[0])))
+            and not (0 in self.numeric or dates.names_dates(str(cells[0])))
             and sheet.widths[sheet.lines[row]] == last
-            and all(sheet.widths[sheet.lines[each]] == self.width for each in self._rows)
             and (last in self.numeric or self._numbers_the_rows(0))
         )
 

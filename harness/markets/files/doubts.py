@@ -67,7 +67,8 @@ def _jumps(returns: Floats, when: When) -> Found:
         ):
             ratio = np.exp(_SPLITS[abs(_SPLITS - size).argmin()])
             split = f"{ratio:.0f}-for-1" if own[at] < 0 else f"1-for-{ratio:.0f}"
-            yield asset, f"{move} on {when(at)}, like a {split} split. Use adjusted prices, or DROP"
+            remedy = "Use adjusted prices or --columns factor=COLUMN, or DROP"
+            yield asset, f"{move} on {when(at)}, like a {split} split. {remedy}"
         elif size > max(0.69 if own[at] > 0 else 1.0, 8 * usual) or size > max(
             0.37, 15 * usual, 3 * second
         ):

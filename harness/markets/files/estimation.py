@@ -12,7 +12,7 @@ from foliobench.markets.files.doubts import find_doubts
 from foliobench.markets.files.joining import aligned, on_one_period, own_period
 from foliobench.markets.files.kinds import settle_kind
 from foliobench.markets.files.panel import Panel, carried_forward, listed
-from foliobench.markets.files.roles import columns_for, parse_columns
+from foliobench.markets.files.roles import ALL, Named, parse_columns
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
 from foliobench.model.market import PERIODS_A_YEAR
@@ -35,7 +35,7 @@ def estimate(
     kind, values = settle_kind(panel, own_period(panel) or panel.period, options.kind, notes)
     panel = replace(panel, values=values, kind=kind)
     if options.gaps == "common-dates":
-        panel = on_one_period(panel, notes, is_checked=not columns_for("value", named))
+        panel = on_one_period(panel, notes, is_checked=Named("value", ALL) not in named)
     try:
         returns, rows, assets = _returns(panel, options.gaps, notes)
     except _TooFew as error:

@@ -12,8 +12,8 @@ from foliobench.markets.files.cell_table import read_dates
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
 from foliobench.markets.files.roles import NONE, columns_for, parse_columns
 from foliobench.markets.files.sheet import Sheet, as_cell, sheet_of_frame
-from foliobench.markets.files.table import Table, text_of
-from foliobench.model import Floats, Integers
+from foliobench.markets.files.table import Parsed, Table, text_of
+from foliobench.model import Integers
 from foliobench.options import ReadOptions
 
 _SAMPLE = 60  # cells of a column of text, to see whether they are dates or numbers
@@ -21,9 +21,9 @@ _LEAST_COMPACT_DATE = 1800_01  # as YYYYMM
 
 
 class FrameTable(Table):
-    def __init__(self, source: str, frame: Any, options: ReadOptions) -> None:
+    def __init__(self, source: str, given: Any, options: ReadOptions) -> None:
         self.source, self.notes, self._order = source, [], options.dates
-        self._frame = frame = _flattened(frame)
+        self._frame = frame = _flattened(given)
         self.length, self.width = frame.shape
         levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
         self.headers = [[text_of(as_cell(label)) for label in level] for level in levels]
@@ -35,7 +35,15 @@ class FrameTable(Table):
             self.date_column = None if named == [NONE] else self.find(named[0])
         else:
             dated = sorted(filter(self._holds_dates, self.text + self.numeric), key=self._doubt)
-            self.date_column = next(iter(dated), None)
+            # A year beside a month only orders the rows.
+            times = [at for at in self.numeric if dates.names_time(self.headers[0][at])]
+            is_split = len(times) > 1 and set(dated) <= set(times)
+            self.date_column = (
+                None if is_split and self._are_years(dated) else next(iter(dated), None)
+            )
+        index = given.index
+        if self.date_column is None and len(index) > 2 and index.is_monotonic_decreasing:
+            self.notes.append("check --order: the index runs downwards, and is not taken for dates")
         self.numeric = [at for at in self.numeric if at != self.date_column]
         self.text = [at for at in self.text if at != self.date_column]
 
@@ -61,7 +69,7 @@ class FrameTable(Table):
     def cells(self, column: int) -> list[Cell]:
         return list(map(as_cell, self._frame.iloc[:, column].tolist()))
 
-    def numbers(self, columns: Sequence[int], codes: Container[Cell] = ()) -> tuple[Floats, Floats]:
+    def numbers(self, columns: Sequence[int], codes: Container[Cell] = ()) -> Parsed:
         try:
             values = self._frame.iloc[:, list(columns)].to_numpy(np.float64, na_value=np.nan)
         except (TypeError, ValueError):
@@ -87,7 +95,7 @@ class FrameTable(Table):
         rows, stamps = self._frame.iloc[:, column].factorize()
         if rows.min() < 0:
             raise self.fault(int(rows.argmin()), column, "expected a date")
-        return stamps.tz_localize(None).to_pydatetime().tolist(), rows
+        return [datetime(*each.timetuple()[:6]) for each in stamps.tolist()], rows
 
     def _sample(self, column: int) -> list[Cell]:
         values = self._frame.iloc[:: max(self.length // _SAMPLE, 1), column].tolist()
@@ -97,12 +105,15 @@ class FrameTable(Table):
         """Numbers do only under a heading that says so, or as YYYYMMDD."""
         kind, is_headed = self._kinds[column], dates.names_time(self.headers[0][column])
         if kind == "M" or (kind == "f" and not is_headed):
-            return kind == "M"
+            return bool(kind == "M")
         sample = self._sample(column)
         if 2 * sum(map(dates.looks_like_date, sample)) > len(sample):
             return True
         is_date = dates.numeric_date if is_headed else dates.compact_date
         return bool(sample) and all(map(is_date, sample))
+
+    def _are_years(self, columns: list[int]) -> bool:
+        return not any(dates.compact_date(self._sample(column)[0]) for column in columns)
 
     def _doubt(self, column: int) -> tuple[bool, bool]:
         """Typed dates go before a column of years, and a column headed Date before others."""

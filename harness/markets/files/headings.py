@@ -79,7 +79,7 @@ def _joined(columns: list[int], row: list[str], words: str) -> list[Heading]:
     """Headings such as AAPL.Close, if most are. High Yield and Close Brothers are names."""
     field, name = rf"(?P<field>{words})", r"(?P<name>.+?)"
     for first, second in ((field, name), (name, field)):
-        pattern = re.compile(rf"(?i)[('\"]*{first}[ _.,:'\"-]+{second}[)'\"]*")
+        pattern = re.compile(rf"(?i)[('\"]*{first}[ _.,:('\"-]+{second}[)'\"]*")
         matches = list(map(pattern.fullmatch, row))
         uses = Counter(m["name"] for m in matches if m)
         sound = [
@@ -94,6 +94,14 @@ def _joined(columns: list[int], row: list[str], words: str) -> list[Heading]:
                 for at, cell, m in zip(columns, row, matches, strict=True)
             ]
     return []
+
+
+def repeated_endings(names: list[str]) -> list[str]:
+    """The words in which all assets' headings end, if each asset has each of two or more."""
+    parts = [re.fullmatch(r"(.+?)[ _.:(-]+([^ _.:()-]+)\)?", name) for name in names]
+    stems, endings = ({each[group]: None for each in parts if each} for group in (1, 2))
+    is_grid = all(parts) and len(stems) * len(endings) == len(names)
+    return list(endings) if is_grid and min(len(stems), len(endings)) > 1 else []
 
 
 def _filled_rightwards(row: list[str], columns: list[int]) -> list[str]:

@@ -65,7 +65,9 @@ def read_numbers(
             value, has_sign = parse_number(0.0 if str(cell).startswith("<0") else cell, mark)
             numbers[row] = percent(value) if has_sign else value
         except ValueError:
-            if row in layout.assets:
+            # A holding outside the market must not vanish. A remark has no digit, or no name.
+            is_holding = re.search("[0-9]", str(cell)) and sheet.cell(row, layout.name) != ""
+            if row in layout.assets or (is_holding and len(sheet.rows[row]) > 1):
                 raise sheet.fault(row, column, f"expected a number, got {cell!r}") from None
     return numbers
 
@@ -90,7 +92,8 @@ def read_holdings(layout: AssetLayout, column: int, is_given: bool = False) -> H
         if (total := sum(numbers.values())) <= 0:
             raise InputError(f"{sheet.source}: the values under {heading} add up to {total:g}")
         shares = {row: value / total for row, value in numbers.items()}
-        return Holdings(shares, totals, f"shares of their total, {total:,.2f}", is_small)
+        is_doubtful = is_small or bool(re.search("(?i)weight|bps", heading))
+        return Holdings(shares, totals, f"shares of their total, {total:,.2f}", is_doubtful)
     # A workbook stores 30 % as 0.3, whatever its heading says.
     is_fraction = sheet.formatted_as == "returns" or _NEARLY_ALL <= total <= MOST_HELD
     if is_nearly_100 or (says_percent and not is_fraction) or (is_small and several):
@@ -131,6 +134,9 @@ def _without_totals(
                 value and adds_up and is_plausible and not has_name
             ):
                 totals.append(row)
+                doubt = f"{label} equals the sum of other rows, and was left out as their total"
+                if not has_word and label[:5] != "line " and doubt not in layout.doubts:
+                    layout.doubts.append(doubt)
                 section = []
                 continue
         kept[row] = value

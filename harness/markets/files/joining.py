@@ -130,6 +130,14 @@ def on_one_period(panel: Panel, notes: list[str], is_checked: bool) -> Panel:
         )
     if panel.kind != "prices" or fine == coarse:
         return panel
+    own = [calendar[row] for row in owns[ends[1]]]
+    at_starts = sum(date.weekday() in (0, 6) if coarse == "week" else date.day < 5 for date in own)
+    if is_checked and coarse in ("week", "month") and (fine == "week" or 2 * at_starts > len(own)):
+        raise InputError(
+            f"{panel.source}: {sparse} has a price each {coarse} and {dense} each {fine}, on dates "
+            f"that may not match: many vendors date a {coarse}'s last price by its first day. Give "
+            "prices of one period. If the dates are the prices' own, say --columns value=all"
+        )
     if is_checked and (coarse is None or (fine == "day" and coarse not in ("week", "month"))):
         raise InputError(
             f"{panel.source}: {sparse} has a value on only {len(owns[ends[1]])} of "

@@ -148,7 +148,7 @@ class _Numbers:
                 f"{source} seems to hold both prices and returns: {listed(levels)} cannot be "
                 f"returns, "
                 f"and {listed(list(self._signed))} cannot be prices. Leave one kind out with "
-                f"--drop, or name the columns of a long table with --columns"
+                "--drop, or name the column to use with --columns value=NAME"
             )
         if kind == "prices":
             return self._bad_price(advising) if self._lowest <= 0 else None

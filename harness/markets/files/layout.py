@@ -9,7 +9,7 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files import dates, long_form, vocabulary
-from foliobench.markets.files.headings import Heading, read_headings
+from foliobench.markets.files.headings import Heading, read_headings, repeated_endings
 from foliobench.markets.files.numbers import is_missing
 from foliobench.markets.files.objections import ask_for_value, objection_to, refuse
 from foliobench.markets.files.panel import check_size, listed
@@ -122,7 +122,7 @@ def _wide_headings(
         dropped = {each.casefold() for own in options.drop for each in (own, *own.split(","))}
         kept = [each for each in headings if each.asset.casefold() not in dropped]
         if objection := objection_to(table, kept, named):
-            known = {each.field for each in as_fields} & {"close", "adjusted close"}
+            known = {each.field for each in as_fields} & {"close", "adjusted close", "last"}
             if (
                 known
                 and len({each.title for each in as_fields}) == len(numeric)
@@ -130,6 +130,11 @@ def _wide_headings(
             ):
                 return as_fields
             refuse(table, objection.reason, objection.remedy)
+        if endings := repeated_endings([each.asset for each in kept]):
+            table.notes.append(
+                f"check: each of {listed(endings)} ends several headings. If these are fields, "
+                "name the one to use with --columns value=NAME"
+            )
     return headings
 
 
@@ -191,8 +196,11 @@ def _without_repeats(table: Table, values: list[Heading], named: list[Named]) ->
             skip = as_flag([*named, Named("skip", str(each.column + 1))])
             message = "a number under no heading. Is a separator also used within numbers?"
             raise table.fault(row, each.column, f"{message} If it is only a note, say {skip}")
+        original = first.get(re.sub(r"\.[1-9]$", "", each.asset))  # as pandas names a repeat
+        if original and table.cells(original.column) == table.cells(each.column):
+            continue
         earlier = first.setdefault(each.asset, each)
-        if earlier != each and table.cells(earlier.column) != table.cells(each.column):
+        if earlier != each:
             message = (
                 f"a second column for {each.asset or each.title!r}, with other numbers. If these "
                 "are fields, name one with --columns value=NAME. Otherwise leave it out with "

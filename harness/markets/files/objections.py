@@ -37,19 +37,19 @@ def objection_to(table: Table, headings: list[Heading], named: list[Named]) -> O
 
     otherwise = f". If every column really is an asset, say {flag('value', [ALL])}"
     if bars := structure.find_bars(values):
-        low, middle, high = labels([bars[0].low, bars[0].inner[0], bars[0].high])
         close = columns[structure.likely_close(values, bars[0])]
+        (low, high), middle = labels([bars[0].low, bars[0].high]), table.label(close)
         ends = [columns[bars[0].low], columns[bars[0].high]]
         title = table.label(close) if len(bars) == 1 else _field_name(table, close, ends)
         return Objection(
-            f"{low} ≤ {middle} ≤ {high} on every row, like one asset's low, close and high",
+            f"column {middle} is always between {low} and {high}, like a close in its range",
             f"Name the closing price, which is probably {flag('value', [title])}" + otherwise,
             is_one_asset=len(bars) == 1,
         )
     if counters := structure.find_counters(values):
         is_dated = table.date_column is None and dates.numeric_date(values[0, counters[0]])
         remedy = flag("date", labels(counters[:1])) if is_dated else flag("skip", labels(counters))
-        reason = f"{listed(labels(counters))} only counts from row to row, so it is no asset"
+        reason = f"the numbers under {listed(labels(counters))} only count the rows or the dates"
         return Objection(reason, f"Say {remedy}{otherwise}", is_one_asset=False)
     volumes = structure.find_volumes(values)
     prices = [place for place in range(len(columns)) if place not in volumes]
@@ -57,8 +57,13 @@ def objection_to(table: Table, headings: list[Heading], named: list[Named]) -> O
         reason = f"{listed(labels(prices))} move together, like the prices of one asset"
         remedy = f"Name the price to use with --columns value=NAME{otherwise}"
         return Objection(reason, remedy, is_one_asset=True)
+    if multiples := structure.find_multiples(values):
+        first, second = labels([multiples[0] - 1, multiples[0]])
+        reason = f"{second} is a multiple of {first}, like two fields of one asset"
+        remedy = f"Name the field of prices once, as in --columns value=NAME{otherwise}"
+        return Objection(reason, remedy, is_one_asset=False)
     if volumes:
-        reason = f"{listed(labels(volumes))} jumps about like a volume, and not like a price"
+        reason = f"the numbers under {listed(labels(volumes))} jump about like volumes"
         is_alone = len(prices) == 1
         remedy = flag("value", labels(prices)) if is_alone else flag("skip", labels(volumes))
         return Objection(reason, f"Say {remedy}{otherwise}", is_one_asset=is_alone)

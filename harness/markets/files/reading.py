@@ -254,6 +254,12 @@ def _joined_files(source: str, files: list[File], given: ReadOptions, notes: lis
     if not panels:
         raise InputError(f"{source} has no file with rows of numbers")
     notes.insert(0, f"{len(panels)} files, joined on their dates")
+    several = [(path, each) for path, each in panels if len(each.names) > 1]
+    if several and 2 * len(several) < len(panels):
+        notes.append(
+            f"check: most files hold one asset, but {several[0][0].name} has "
+            f"{listed(several[0][1].names, 4)}. If those are fields, say --columns value=NAME"
+        )
     if empty := [path.name for path, _ in files if path not in dict(panels)]:
         notes.append(f"ignored {listed(empty)}: no prices or returns")
     return join(source, _named_by_file(panels))
@@ -264,7 +270,7 @@ def _named_by_file(panels: list[tuple[Path, Panel]]) -> list[Panel]:
     groups = defaultdict(list)
     for path, panel in panels:
         groups[tuple(panel.names)].append((path, panel))
-    named = {}
+    named: dict[Path, Panel] = {}
     for names, ((_, first), *rest) in groups.items():
         clash = next((path for path, each in rest if mostly_differ(first, each)), None)
         if clash and len(names) > 1:

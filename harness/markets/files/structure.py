@@ -9,7 +9,9 @@ from foliobench.model import Floats
 
 _FEWEST_ROWS = 8  # in fewer, any of these patterns may be chance
 _MOST_ROWS = 400  # are enough to be sure
-_NEIGHBOURS = 5  # a stock's open, high, low and close stand within this many columns
+_NEIGHBOURS = 8  # a stock's open, high, low and close stand within this many columns
+_FEW_COLUMNS = 4
+_CALMEST_MOVE = 3e-4  # funds of cash are calmer than this, and keep their order for that reason
 _WIDEST_BAR, _MOVES_A_BAR = 0.05, 6.0  # from low to high: this share, or this many usual moves
 _NARROW_BAR = 3.5  # usual moves: assets hardly ever stay this close without crossing
 _FAULTY_SHARE = 0.02  # of rows, in which a vendor's close may lie outside its own bar
@@ -35,7 +37,7 @@ def find_bars(values: Floats) -> list[Bar]:
     levels, bars = np.nansum(logs, axis=0) / np.maximum((~np.isnan(logs)).sum(axis=0), 1), []
     widths = np.maximum(_MOVES_A_BAR * moves, _WIDEST_BAR)
     used: set[int] = set()
-    for first in np.flatnonzero(moves < _ERRATIC_STEP * 2).tolist():
+    for first in np.flatnonzero((moves > _CALMEST_MOVE) & (moves < 2 * _ERRATIC_STEP)).tolist():
         window = range(first, min(first + _NEIGHBOURS, len(levels)))
         near = [at for at in window if abs(levels[at] - levels[first]) < widths[first]]
         if first in used or len(near) < 3:
@@ -44,7 +46,7 @@ def find_bars(values: Floats) -> list[Bar]:
         for low, middle, high in combinations(
             sorted(near, key=lambda at: _mean(logs, at, near)), 3
         ):
-            if _is_bar(logs[:, [low, middle, high]], moves[middle]):
+            if _is_bar(logs[:, [low, middle, high]], moves[middle], len(levels) < _NEIGHBOURS):
                 found.setdefault((low, high), []).append(middle)
         if found:
             (low, high), inner = max(found.items(), key=lambda each: len(each[1]))
@@ -81,7 +83,7 @@ def are_one_asset(values: Floats) -> bool:
         is_adjusted = np.quantile(abs(np.diff(gap)), 0.8) < min(_ROUNDING, moves[0] / 20)
         return bool(is_adjusted or (is_near and len(gap) > 3 * _FEWEST_ROWS and _is_steady(gap)))
 
-    is_few = 1 < len(moves) < _NEIGHBOURS
+    is_few = 1 < len(moves) <= _FEW_COLUMNS
     return is_few and all(map(follows, range(1, len(moves)))) and _wanders(logs[:, 0])
 
 
@@ -92,7 +94,21 @@ def find_volumes(values: Floats) -> list[int]:
         return []
     least = max(_ERRATIC_STEP, _ERRATIC_RATIO * np.nanmin(moves))
     own = {at: logs[~np.isnan(logs[:, at]), at] for at in np.flatnonzero(moves > least).tolist()}
-    return [at for at, each in own.items() if np.median(each) > np.log(_LEAST_VOLUME)]
+    return [
+        at
+        for at, each in own.items()
+        if np.median(each) > np.log(_LEAST_VOLUME) and _jumps_back(each)
+    ]
+
+
+def find_multiples(values: Floats) -> list[int]:
+    """Columns that are a multiple of the one before, such as a market value beside its price."""
+    logs, moves = _logs(values)
+    gaps = np.diff(logs, axis=1)
+    limits = np.minimum(_ROUNDING, moves[1:] / 20)
+    is_multiple = (abs(np.diff(gaps, axis=0)) < limits).mean(axis=0) > 0.8 if len(gaps) > 1 else []
+    found = [int(at) + 1 for at in np.flatnonzero(is_multiple) if np.nansum(abs(gaps[:, at]))]
+    return found if 3 * len(found) >= len(moves) else []
 
 
 def find_counters(values: Floats) -> list[int]:
@@ -106,7 +122,13 @@ def find_counters(values: Floats) -> list[int]:
     # A price in whole cents can rise for a while, but not by the same step most of the time.
     is_even = (abs(steps - np.median(steps, axis=0)) <= 0.1 * abs(steps)).mean(axis=0) >= 0.5
     is_counter = is_monotone & is_count & (is_even | (len(head) > 3 * _FEWEST_ROWS))
-    return [] if is_monotone.all() else np.flatnonzero(is_counter).tolist()
+    # The number of a week or a weekday stands still or adds one, until it starts again.
+    is_cyclic = ((steps == 0) | (steps == 1)).mean(axis=0) >= 0.75
+    is_cyclic &= (
+        ((steps == 1).sum(axis=0) > 1) & (steps != -1).all(axis=0) & (steps < 2).all(axis=0)
+    )
+    is_counter |= is_cyclic & is_count
+    return [] if is_monotone.all() or is_counter.all() else np.flatnonzero(is_counter).tolist()
 
 
 def _logs(values: Floats) -> tuple[Floats, Floats]:
@@ -130,7 +152,7 @@ def _gap(logs: Floats, first: int, second: int) -> Floats:
     return gap[~np.isnan(gap)]
 
 
-def _is_bar(logs: Floats, usual_move: float) -> bool:
+def _is_bar(logs: Floats, usual_move: float, is_small_table: bool) -> bool:
     """Of three columns, from the lowest up."""
     logs = logs[~np.isnan(logs).any(axis=1)]
     gaps = np.diff(logs, axis=1).T
@@ -138,6 +160,8 @@ def _is_bar(logs: Floats, usual_move: float) -> bool:
         g.any() and (g < 0).mean() <= _FAULTY_SHARE for g in gaps
     ):
         return False
+    if gaps.std(axis=1).max() < usual_move / 10 and not is_small_table:
+        return False  # funds that track one index
     # Series that were all started from 1 or 100 are close together at first, whatever they are.
     digits = logs[0] / np.log(10)
     is_rebased = not gaps[:, 0].any() or abs(digits - digits.round()).max() < usual_move
@@ -149,6 +173,12 @@ def _wanders(logs: Floats) -> bool:
     """As a price does. The steps of 1 + return vary twice as much as its level."""
     own = logs[~np.isnan(logs)]
     return bool(np.diff(own).var() < _WANDERING_RATIO * own.var())
+
+
+def _jumps_back(logs: Floats) -> bool:
+    """As a volume does. Over two rows, even the wildest price moves further than over one."""
+    one, two = np.diff(logs).var(), (logs[2:] - logs[:-2]).var()
+    return bool(two < 1.6 * one and one > min(_STEADY_RATIO, 30 / len(logs)) * logs.var())
 
 
 def _is_steady(gap: Floats) -> bool:

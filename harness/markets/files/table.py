@@ -6,12 +6,15 @@ from datetime import datetime
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import names_dates
 from foliobench.markets.files.numbers import Cell
 from foliobench.markets.files.roles import find_column
 from foliobench.model import Floats, Integers
+
+Parsed = tuple[Floats, NDArray[np.bool_]]
 
 
 class Table(ABC):
@@ -32,7 +35,7 @@ class Table(ABC):
     def cells(self, column: int) -> list[Cell]: ...
 
     @abstractmethod
-    def numbers(self, columns: Sequence[int], codes: Container[Cell] = ()) -> tuple[Floats, Floats]:
+    def numbers(self, columns: Sequence[int], codes: Container[Cell] = ()) -> Parsed:
         """With NaN for gaps and `codes`; and whether each had a percent sign."""
 
     @abstractmethod

@@ -35,7 +35,7 @@ FIELDS = {
         None, "cfacpr mthcumfacpr dlycumfacpr ajexdi ajexm ajexq adjexf adjexc ajex"
     ),
     "dividend factor": Field(None, "trfd trfm"),
-    "adjustment factor": Field(None, "adjfactor factor"),
+    "adjustment factor": Field(None, "adjfactor factor splitfactor splitcoefficient splitratio"),
     "delisting return": Field(None, "dlret"),
     "other": Field(
         None,
@@ -62,7 +62,7 @@ LETTER_CODES = frozenset(dot + letter for dot in ("", ".") for letter in "ABCDEP
 NUMBER_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 
 LOG_RETURNS = re.compile(
-    r"(?i)(?<![a-z])(?:log|ln)(?:arithmic)?[-_. (]*ret(?:urns?)?\)?(?![a-z])|continuously "
+    r"(?i)(?<![a-z])(?:log|ln)(?:arithmic)?[-_. (]*ret(?:urn)?s?\)?(?![a-z])|continuously "
     r"compounded"
 )
 IN_PERCENT = re.compile(
