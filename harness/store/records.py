@@ -9,6 +9,7 @@ from foliobench.model.outcome import Machine, Status
 from foliobench.store.evidence import Evidence, witness_of
 
 IMPORTED = "imported"  # in place of the digest of a solver's code
+UNVERIFIED = "unverified:"  # starts the fingerprint of a problem whose results were not recomputed
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,11 @@ class ProblemRecord:
     variance_scale: float
     return_scale: float
     reachable: bool | None
+
+    @property
+    def is_verified(self) -> bool:
+        """False if a merge brought its results in without being able to recompute them."""
+        return not self.fingerprint.startswith(UNVERIFIED)
 
     @property
     def objective_scale(self) -> float:
