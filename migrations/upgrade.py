@@ -20,6 +20,6 @@ def known_revisions() -> list[str]:
     return [script.revision for script in scripts]
 
 
-def upgrade(connection: Connection) -> None:
+def upgrade(connection: Connection, revision: str = "head") -> None:
     """Inside the caller's transaction, so that a failure changes nothing."""
-    command.upgrade(alembic_config(connection), "head")
+    command.upgrade(alembic_config(connection), revision)

@@ -87,7 +87,7 @@ class Market:
         if sample_size is None and (repaired := _semidefinite(name, given)) is not given:
             # Known by the numbers as given: the repair rounds differently on each CPU.
             self.__dict__.update(digest=self.digest, variance_scale=self.variance_scale)
-            self.__dict__.update(covariance=frozen(repaired))
+            self.__dict__.update(covariance=frozen(repaired), _unrepaired=given)
 
     def __repr__(self) -> str:
         return f"Market({self.name!r}, {self.size} assets)"
@@ -111,6 +111,11 @@ class Market:
         changed = copy(self)
         changed.__dict__.update(periods_a_year=count)
         return changed
+
+    def as_bytes(self) -> bytes:
+        """The means and then the covariance as it was given, of which `digest` is the hash."""
+        covariance: Floats = self.__dict__.get("_unrepaired", self.covariance)
+        return self.means.astype("<f8").tobytes() + covariance.astype("<f8").tobytes()
 
     @cached_property
     def digest(self) -> str:

@@ -4,11 +4,22 @@ import os
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, make_url, text
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    MetaData,
+    create_engine,
+    event,
+    inspect,
+    make_url,
+    text,
+)
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from foliobench.environment import user_path
@@ -21,6 +32,8 @@ _MIGRATION_LOCK = 0xF0110
 _CHECKED_BYTES = 500_000_000  # a larger file would take too long to check at every start
 _REVISION = text(f"SELECT version_num FROM {VERSION_TABLE}")
 _OUT_OF_ROOM = "If the disk is full, make room; what was stored is safe, and --resume goes on."
+_REFUSED = "read-?only|permission denied|must be owner"  # as SQLite and PostgreSQL say it
+_ROWS_A_COPY = 10_000
 _REMEDIES = {
     "full": _OUT_OF_ROOM,
     "I/O error": _OUT_OF_ROOM,
@@ -30,9 +43,16 @@ _REMEDIES = {
 
 
 class Database:
-    """A URL or the path of an SQLite file; by default FOLIOBENCH_DB, else `foliobench.db`."""
+    """A URL or the path of an SQLite file; by default FOLIOBENCH_DB, else `foliobench.db`.
 
-    def __init__(self, location: str | Path | None = None, create: bool = False) -> None:
+    One of an older revision is migrated. If it is `read_only`, or cannot be written, a temporary
+    copy is migrated and read instead.
+    """
+
+    def __init__(
+        self, location: str | Path | None = None, create: bool = False, read_only: bool = False
+    ) -> None:
+        self._read_only, self._copy_folder = read_only, ExitStack()
         self.url = _parse(str(location or os.environ.get("FOLIOBENCH_DB") or DEFAULT_FILE))
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.name = (self.url.database or "") if self.is_sqlite else _without_secrets(self.url)
@@ -52,6 +72,7 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+        self._copy_folder.close()
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -63,6 +84,8 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """One transaction. In SQLite it takes the write lock first, waiting its turn for it."""
+        if self._read_only:
+            raise RunError(f"cannot write to the database {self.name}: it is read-only")
         self._check_integrity()
         with self.explained("write to"), self._engine.begin() as connection:
             if self.is_sqlite:
@@ -82,8 +105,15 @@ class Database:
             raise InputError(f"{self.name} is empty: run `foliobench bench`, or give --db")
         if create:
             self._check_integrity()
-        if revision != REVISION:
-            self._migrate(revision)
+        if revision == REVISION:
+            return
+        self._check_revision(revision)
+        try:
+            self._migrate()
+        except RunError as error:
+            if create or revision is None or not re.search(_REFUSED, str(error)):
+                raise
+            self._read_a_copy(revision)
 
     def _check_integrity(self) -> None:
         """Writing to a damaged file could spread the damage."""
@@ -94,8 +124,8 @@ class Database:
             if finding != "ok":
                 raise InputError(f"the database {self.name} is corrupt. {_REMEDIES['malformed']}")
 
-    def _migrate(self, revision: str | None) -> None:
-        from foliobench.migrations.upgrade import known_revisions, upgrade
+    def _check_revision(self, revision: str | None) -> None:
+        from foliobench.migrations.upgrade import known_revisions
 
         if revision is not None and revision not in known_revisions():
             raise InputError(
@@ -103,12 +133,34 @@ class Database:
                 f"this version knows up to {REVISION}. Upgrade foliobench, or choose another "
                 "database with --db"
             )
-        if self.is_sqlite:
+
+    def _migrate(self) -> None:
+        from foliobench.migrations.upgrade import upgrade
+
+        if self.is_sqlite and not self._read_only:
             self._log_ahead()
         with self.writing() as connection:
             if not self.is_sqlite:  # two first runs may start together
                 connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
             upgrade(connection)
+
+    def _read_a_copy(self, revision: str) -> None:
+        from foliobench.migrations.upgrade import upgrade
+
+        path = Path(self._copy_folder.enter_context(TemporaryDirectory()), DEFAULT_FILE)
+        copy = _engine_for(URL.create("sqlite", database=str(path)), frozen=False)
+        self._copy_folder.callback(copy.dispose)
+        with self.reading() as reading, copy.begin() as writing:
+            writing.exec_driver_sql("BEGIN")
+            upgrade(writing, revision)
+            tables = MetaData()
+            tables.reflect(writing, only=lambda name, _: name != VERSION_TABLE)
+            for table in tables.sorted_tables:
+                for rows in reading.execute(table.select()).mappings().partitions(_ROWS_A_COPY):
+                    writing.execute(table.insert(), [dict(row) for row in rows])
+            upgrade(writing)
+        self._engine.dispose()
+        self._engine, self.is_sqlite, self._read_only = copy, True, True
 
     def _log_ahead(self) -> None:
         """WAL lets readers work beside a writer. Switching to it does not wait for a lock."""

@@ -1,5 +1,7 @@
 """Inserts that tolerate a row which another process has just added."""
 
+import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +9,19 @@ from sqlalchemy import Connection, Table, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 _BATCH = 500
+
+
+def fingerprint_of(facts: Mapping[str, Any]) -> str:
+    text = json.dumps(facts, sort_keys=True, default=bytes.hex)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def with_fingerprint(row: Mapping[str, Any]) -> dict[str, Any]:
+    """The row of a market, a solver or a machine, known by all that it holds."""
+    facts = {key: value for key, value in row.items() if key != "fingerprint"}
+    if facts.get("benchmark") is None:  # so that a market stored before benchmarks is found again
+        facts.pop("benchmark", None)
+    return {**row, "fingerprint": fingerprint_of(facts)}
 
 
 def upsert_into(table: Table, connection: Connection) -> sqlite.Insert | postgresql.Insert:

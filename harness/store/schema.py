@@ -23,7 +23,7 @@ from sqlalchemy import (
 )
 
 VERSION_TABLE = "fb_version"
-REVISION = "0002"  # the newest in migrations/versions; known here to spare readers Alembic's import
+REVISION = "0003"  # the newest in migrations/versions; known here to spare readers Alembic's import
 
 metadata = MetaData(
     naming_convention={
@@ -102,6 +102,13 @@ markets = Table(
     _required("assets", JSON),
     _required("frontier", LargeBinary),
     Column("benchmark", Text),
+)
+
+market_numbers = Table(
+    "fb_market_numbers",
+    metadata,
+    _required("digest", Text, primary_key=True),
+    _required("numbers", LargeBinary),
 )
 
 problems = Table(

@@ -1,6 +1,5 @@
 """Writing a run, one committed trial at a time."""
 
-import hashlib
 import json
 import uuid
 from dataclasses import asdict, dataclass, field
@@ -22,7 +21,8 @@ from foliobench.plugins.registry import Configuration
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.evidence import Evidence, add_evidence, witness_of
-from foliobench.store.inserts import ensure
+from foliobench.store.inserts import ensure, fingerprint_of, with_fingerprint
+from foliobench.store.numbers import keep_numbers
 from foliobench.store.owners import refuse_if_running, this_process
 from foliobench.store.records import Provenance, RunRecord
 from foliobench.store.schema import RunState
@@ -49,9 +49,10 @@ class RunWriter:
             (each.market, each.constraints): _market_row(each) for each in plan.instances
         }
         with database.writing() as connection:
+            keep_numbers(connection, (each.market for each in plan.instances))
             ids = ensure(connection, schema.markets, list(market_rows.values()))
             self._markets = {market: ids[row["fingerprint"]] for market, row in market_rows.items()}
-            problem_rows = [_problem_row(problem) for _, problem in plan.points]
+            problem_rows = [problem_row(problem) for _, problem in plan.points]
             self._problems = ensure(connection, schema.problems, problem_rows)
 
     @classmethod
@@ -149,7 +150,7 @@ class RunWriter:
             if isinstance(shared, Configuration):
                 row["params"], table = json.loads(shared.params), schema.configurations
                 del row["location"], row["kernels"]
-            row["fingerprint"] = _fingerprint(row)
+            row = with_fingerprint(row)
             with self._database.writing() as connection:
                 self._ids[shared] = ensure(connection, table, [row])[row["fingerprint"]]
         return self._ids[shared]
@@ -200,7 +201,7 @@ def _signature(plan: Plan, heading: Heading) -> str:
     suite, by_flag = plan.suite, "solvers" in heading.request.get("changes", {})
     # The wall clock goes unsaid, so that runs from before there was a choice stay comparable.
     clock = [] if suite.clock == "wall" else [suite.clock]
-    return _fingerprint(
+    return fingerprint_of(
         {
             "suite": [suite.name, suite.seeds, suite.time_limit, suite.evaluations, *clock],
             "problems": sorted(problem.key for _, problem in plan.points),
@@ -218,13 +219,12 @@ def _market_row(instance: Instance) -> dict[str, Any]:
         "is_orlib": instance.is_orlib,
         "assets": list(market.assets),
         "frontier": np.array([frontier.returns, frontier.variances], dtype="<f8").tobytes(),
+        "benchmark": market.benchmark,
     }
-    # Without it where there is none, so that a market stored before benchmarks is found again.
-    identity = row if market.benchmark is None else {**row, "benchmark": market.benchmark}
-    return {**row, "benchmark": market.benchmark, "fingerprint": _fingerprint(identity)}
+    return with_fingerprint(row)
 
 
-def _problem_row(problem: Problem) -> dict[str, Any]:
+def problem_row(problem: Problem) -> dict[str, Any]:
     return {
         "fingerprint": problem.key,
         "market_digest": problem.market.digest,
@@ -236,11 +236,6 @@ def _problem_row(problem: Problem) -> dict[str, Any]:
         "return_scale": problem.market.return_scale,
         "reachable": is_reachable(problem),
     }
-
-
-def _fingerprint(row: dict[str, Any]) -> str:
-    text = json.dumps(row, sort_keys=True, default=bytes.hex)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def _now() -> datetime:

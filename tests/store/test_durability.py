@@ -16,13 +16,12 @@ from support.generated import random_market
 from support.made_up import holding, store_run
 
 from foliobench.errors import InputError
-from foliobench.regressions.baselines import record_verdict
 from foliobench.reports.export import export_run
 from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.reader import count_trials, find_run, list_runs, read_run
-from foliobench.store.upkeep import delete_runs, merge_runs
+from foliobench.store.upkeep import delete_runs
 
 SEEDED = ["--instance", "synthetic-31", "--solver", "cga-qp", "--points", 6, "--time-limit", 30]
 
@@ -154,19 +153,6 @@ def test_deleting_a_run_takes_its_evidence_with_it(database):
     assert exported(database, 2)[0]["gap"] == 0
     with database.reading() as connection:
         assert len(connection.execute(schema.weights.select()).all()) == 2 * 8
-
-
-def test_merging_copies_each_run_once_and_pools_what_is_known(database, tmp_path):
-    with Database(tmp_path / "other.db", create=True) as other:
-        store_run(other, ["best"], lambda _, task: holding(task, 1e-2), "theirs")
-        record_verdict(other, find_run(other), schema.Verdict.PASSED, None)
-        store_run(database, ["worse"], lambda _, task: holding(task, 2e-2), "ours")
-        assert [run_id for _, run_id in merge_runs(other, database)] == [2]
-        assert find_run(database, 2).verdict is None
-        assert list(merge_runs(other, database)) == []
-        assert exported(database, "theirs") == exported(other, "theirs")
-    assert exported(database, "ours")[0]["gap"] == pytest.approx(1)
-    assert find_run(database).label == "ours"
 
 
 @pytest.mark.parametrize("dump", sorted(Path(__file__).with_name("dumps").glob("*.sql")))

@@ -1,0 +1,207 @@
+"""A stored run's results, worked out again from its weights. What was false is put right."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.errors import InputError
+from foliobench.judging.verification import InvalidPortfolio, verify
+from foliobench.model import Constraints, Form, Market, Portfolio, Problem
+from foliobench.model.mandate import Limit, Mandate
+from foliobench.model.outcome import Status, agreement
+from foliobench.store import schema
+from foliobench.store.records import UNVERIFIED, RunRecord
+from foliobench.store.transfer import Row, RunRows
+from foliobench.store.writer import problem_row
+
+# Another machine's sums differ in their last digits. This is a thousandth of a gap that counts.
+_ROUNDING = 1e-9
+_LEVELS = {
+    Form.MIN_RISK: "target_return",
+    Form.MAX_RETURN: "variance_cap",
+    Form.WEIGHTED: "risk_weight",
+}
+
+MarketFinder = Callable[[RunRecord, Row], Market | None]
+
+
+class Claim(NamedTuple):
+    """A bound, or with an infinite one, that there is no portfolio."""
+
+    problem: str  # its key
+    scale: float  # of the objective
+    bound: float
+    where: str
+
+
+@dataclass
+class Findings:
+    """Of one run. `unchecked` counts trials, by the market whose numbers were not to be had."""
+
+    run: RunRecord
+    portfolios: int = 0
+    false: list[str] = field(default_factory=list)
+    unchecked: Counter[str] = field(default_factory=Counter)
+    markets: list[Market] = field(default_factory=list)
+    best: dict[str, float] = field(default_factory=dict)  # objective, by problem
+    claims: list[Claim] = field(default_factory=list)
+
+
+def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
+    """Changes `rows`. A problem that cannot be checked gets a key that no other run shares."""
+    found, by_problem = Findings(rows.run), defaultdict(list)
+    markets = {}
+    for market_id, row in rows.shared[schema.markets].items():
+        try:
+            markets[market_id] = find_market(rows.run, row)
+        except InputError as error:
+            markets[market_id] = None
+            found.false.append(str(error))
+    found.markets = [market for market in markets.values() if market]
+    for trial in rows.trials:
+        by_problem[trial["problem_id"], trial["market_id"]].append(trial)
+    stored_problems = dict(rows.shared[schema.problems])
+    rows.shared[schema.problems].clear()
+    for place, ((problem_id, market_id), trials) in enumerate(by_problem.items(), start=1):
+        stored, market = stored_problems[problem_id], markets[market_id]
+        key, about = (
+            stored["fingerprint"].rpartition(":")[2],
+            rows.shared[schema.markets][market_id],
+        )
+        problem, point = (
+            market and _posed(market, stored),
+            f"{about['title']}, point {trials[0]['point']}",
+        )
+        if problem and problem.key == key:
+            row = problem_row(problem)
+            if any(
+                row[each] != stored[each]
+                for each in ("reachable", "return_scale", "variance_scale")
+            ):
+                found.false.append(f"{point}: what is stored about the problem is wrong")
+            for trial in trials:
+                label = rows.shared[schema.configurations][trial["configuration_id"]]["label"]
+                where = f"{point}, {label}, seed {trial['seed']}"
+                _Trial(trial, problem, about["assets"], rows).check(where, found)
+        else:
+            row = {**stored, "fingerprint": f"{UNVERIFIED}{rows.run.uid}:{key}"}
+            found.unchecked[about["name"]] += len(trials)
+            if market:
+                found.false.append(f"{point}: the stored constraints are not those of its key")
+        rows.shared[schema.problems][place] = row
+        for trial in trials:
+            trial["problem_id"] = place
+    return found
+
+
+def _posed(market: Market, row: Row) -> Problem | None:
+    try:
+        mandate = None
+        if own := row["mandate"]:
+            limits = (Limit(**{**each, "assets": tuple(each["assets"])}) for each in own["limits"])
+            vectors = (tuple(own[key]) for key in ("current", "costs"))
+            mandate = Mandate(tuple(limits), *vectors, own["max_turnover"])  # type: ignore[call-arg]
+        given = (row[key] for key in ("cardinality", "at_most", "min_weight", "max_weight"))
+        level = {_LEVELS[Form(row["form"])]: row["level"]}
+        return Problem(market, Constraints(*given, mandate=mandate), **level)  # type: ignore[misc]
+    except (InputError, KeyError, TypeError, ValueError):
+        return None
+
+
+class _Trial:
+    def __init__(self, row: Row, problem: Problem, names: list[str], rows: RunRows) -> None:
+        self._row, self._problem, self._names = row, problem, names
+        self._weights, self._alternatives, self._history = (
+            rows.details[table][row["id"]]
+            for table in (schema.weights, schema.alternatives, schema.incumbents)
+        )
+
+    def check(self, where: str, found: Findings) -> None:
+        row, problem, faults = self._row, self._problem, []
+        if row["status"] in (Status.OPTIMAL, Status.FEASIBLE) or row["objective"] is not None:
+            found.portfolios += 1
+            try:
+                faults = self._recompute()
+                best = found.best.get(problem.key, math.inf)
+                found.best[problem.key] = min(best, row["objective"])
+            except InvalidPortfolio as reason:
+                faults = [f"its weights are no valid portfolio: {reason}"]
+                row.update(status=Status.INVALID, bound=None)
+                self._clear()
+        else:
+            self._clear()
+        if faults:
+            found.false.append(f"{where}: {faults[0]}")
+            row["message"] = f"when it was recomputed: {faults[0]}"
+        bound = math.inf if row["status"] == Status.INFEASIBLE else row["bound"]
+        if bound is not None:
+            found.claims.append(Claim(problem.key, problem.objective_scale, bound, where))
+
+    def _recompute(self) -> list[str]:
+        row, portfolio = self._row, self._portfolio(0)
+        objective = self._problem.objective(portfolio)
+        faults = self._replace(row, portfolio, objective=objective)
+        slack = agreement(objective, self._problem.objective_scale)
+        is_proved = row["bound"] is not None and row["bound"] >= objective - slack
+        if row["status"] != Status.FEASIBLE and not (row["status"] == Status.OPTIMAL and is_proved):
+            faults.append(f"its status is {row['status']}, which its portfolio and bound belie")
+            row["status"] = Status.FEASIBLE
+        # Earlier portfolios are not stored, so that none may count as better than the last.
+        if self._history and abs(self._history[-1]["objective"] - objective) > slack:
+            faults.append("its history does not end at its portfolio")
+            self._history[:] = [{**self._history[-1], "objective": objective}]
+        self._history[:] = [
+            each for each in self._history if each["objective"] >= objective - slack
+        ]
+        for alternative in list(self._alternatives):
+            try:
+                wrong = self._replace(alternative, self._portfolio(alternative["place"]))
+            except InvalidPortfolio as reason:
+                wrong = [str(reason)]
+                self._alternatives.remove(alternative)
+            faults += [f"in an alternative, {each}" for each in wrong]
+        places = {0, *(each["place"] for each in self._alternatives)}
+        self._weights[:] = [each for each in self._weights if each["place"] in places]
+        return faults
+
+    def _portfolio(self, place: int) -> Portfolio:
+        own = {each["asset"]: each["weight"] for each in self._weights if each["place"] == place}
+        try:
+            assets = np.array(sorted(map(self._names.index, own)), np.int64)
+            weights = np.array([own[self._names[asset]] for asset in assets], np.float64)
+        except ValueError:
+            raise InvalidPortfolio("it holds an asset that the market does not have") from None
+        return verify(self._problem, assets, weights)
+
+    def _replace(self, row: Row, portfolio: Portfolio, objective: float | None = None) -> list[str]:
+        """Puts the recomputed figures in the row, and says which of the stored ones were wrong."""
+        market, mandate = self._problem.market, self._problem.mandate
+        figures = {
+            "variance": (portfolio.variance, market.variance_scale),
+            "mean_return": (portfolio.mean_return, market.return_scale),
+        }
+        if objective is not None:
+            figures["objective"] = objective, self._problem.objective_scale
+        if row["cost"] or portfolio.cost:
+            figures["cost"] = portfolio.cost, market.return_scale
+        if mandate and mandate.charges_trades:  # otherwise the holdings are no part of the problem
+            figures["turnover"] = portfolio.turnover or 0.0, 1.0
+        faults = []
+        for key, (right, scale) in figures.items():
+            stored, row[key] = row[key], right
+            if not isinstance(stored, float) or not math.isclose(
+                stored, right, rel_tol=_ROUNDING, abs_tol=_ROUNDING**1.5 * scale
+            ):
+                name = key.replace("_", " ")
+                faults.append(f"its {name} is stored as {stored}, but its weights give {right}")
+        return faults
+
+    def _clear(self) -> None:
+        figures = ("objective", "variance", "mean_return", "cost", "turnover", "found_at")
+        self._row.update(dict.fromkeys(figures))
+        for details in (self._weights, self._alternatives, self._history):
+            details.clear()

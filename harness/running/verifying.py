@@ -1,0 +1,109 @@
+"""Verifying a database, and merging one into another. No stored number is believed."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from foliobench.errors import FoliobenchError, InputError
+from foliobench.markets.catalog import is_built_in, load_market
+from foliobench.model import Market
+from foliobench.model.outcome import agreement
+from foliobench.options import ReadOptions, keys_of
+from foliobench.running.recomputing import Findings, recompute
+from foliobench.scoring.optima import shipped_optima
+from foliobench.store import schema
+from foliobench.store.database import Database
+from foliobench.store.numbers import stored_market
+from foliobench.store.reader import NOT_TUNING, count_trials, latest_run, list_runs
+from foliobench.store.records import RunRecord
+from foliobench.store.transfer import Row, has_unverified_trials, read_rows, write_rows
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Markets:
+    """Finds a market by its digest: in the databases, in the user's files, or built in."""
+
+    databases: Sequence[Database]
+    files: Sequence[str] = ()
+    data_dir: Path | None = None
+
+    def __post_init__(self) -> None:
+        self._known: dict[str, Market] = {}
+        self._tried: set[tuple[str, str]] = set()
+        for file in self.files:
+            if not (is_built_in(file) or Path(file).expanduser().exists()):
+                raise InputError(f"there is no file or folder {file}")
+
+    def __call__(self, run: RunRecord, row: Row) -> Market | None:
+        digest = row["digest"]
+        for database in self.databases:
+            if digest not in self._known and (
+                market := stored_market(database, digest, row["name"], row["assets"])
+            ):
+                self._known[digest] = market
+        for name in (*self.files, *filter(is_built_in, [row["name"]])):
+            if digest not in self._known:
+                self._load(name, run)
+        market = self._known.get(digest)
+        return market if market and market.size == len(row["assets"]) else None
+
+    def _load(self, name: str, run: RunRecord) -> None:
+        """As the run read it. A separate covariance is the first other file that fits."""
+        given = {key: run.suite[key] for key in keys_of(ReadOptions) if key in run.suite}
+        given["drop"] = tuple(given.get("drop", ()))
+        others = [each for each in self.files if each != name]
+        for covariance in others if given.get("covariance") else [None]:
+            options = ReadOptions(**{**given, "covariance": covariance})
+            if (attempt := (name, repr(options))) not in self._tried:
+                self._tried.add(attempt)
+                try:
+                    market = load_market(name, self.data_dir, options)
+                    self._known.setdefault(market.digest, market)
+                except FoliobenchError as error:
+                    _log.warning(
+                        "%s cannot be read as %s read its markets: %s", name, run.title, error
+                    )
+
+
+def verify_runs(database: Database, runs: Sequence[RunRecord], markets: Markets) -> list[Findings]:
+    """A bound cannot be recomputed, but it is false if a verified portfolio is better."""
+    found = [recompute(read_rows(database, run), markets) for run in runs]
+    best = {
+        key: float(row["objective"]) for key, row in shipped_optima().items() if row["objective"]
+    }
+    for each in found:
+        best |= {key: min(value, best.get(key, value)) for key, value in each.best.items()}
+    for each in found:
+        for problem, scale, bound, where in each.claims:
+            known = best.get(problem, math.inf)
+            if known < math.inf and not bound - known <= agreement(known, scale):
+                claim = "there is no portfolio" if bound == math.inf else f"none is below {bound}"
+                each.false.append(f"{where}: it claims that {claim}, but one has {known}")
+    return found
+
+
+def merge_runs(
+    source: Database, target: Database, markets: Markets | None = None
+) -> Iterator[tuple[Findings, int]]:
+    """Copy each benchmark that `target` lacks, as it is recomputed; yields it with its id there."""
+    markets = markets or Markets([target, source])
+    for run in reversed(list_runs(source, NOT_TUNING)):
+        known = latest_run(target, schema.runs.c.uid == run.uid)
+        is_whole = known is not None and (
+            known.state == schema.RunState.COMPLETE
+            or count_trials(target, known.id) >= count_trials(source, run.id)
+        )
+        if known and is_whole and not has_unverified_trials(target, known):
+            continue
+        rows = read_rows(source, run)
+        found = recompute(rows, markets)
+        if is_whole and not found.markets:
+            continue
+        # Only the solvers that ran here are trusted with a proof. Another's bound is a claim.
+        for solver in rows.shared[schema.configurations].values():
+            solver["built_in"] = False
+        yield found, write_rows(target, rows, found.markets, replacing=known)

@@ -1,0 +1,137 @@
+"""A whole run as the rows of its tables, to be checked and written to another database."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Table, insert, or_, select
+
+from foliobench.model import Market
+from foliobench.store import schema
+from foliobench.store.database import Database
+from foliobench.store.evidence import rebuild_evidence
+from foliobench.store.inserts import ensure, with_fingerprint
+from foliobench.store.numbers import keep_numbers
+from foliobench.store.records import UNVERIFIED, RunRecord
+from foliobench.store.upkeep import remove_runs
+
+Row = dict[str, Any]
+_LINKS = {
+    "market_id": schema.markets,
+    "problem_id": schema.problems,
+    "configuration_id": schema.configurations,
+    "machine_id": schema.machines,
+}
+
+
+@dataclass(frozen=True)
+class RunRows:
+    """`shared` has the rows that its trials refer to, by id; `details` has theirs, by trial."""
+
+    run: RunRecord
+    trials: list[Row]
+    shared: dict[Table, dict[int, Row]]
+    details: dict[Table, dict[int, list[Row]]]
+
+
+def read_rows(database: Database, run: RunRecord) -> RunRows:
+    trials, of_run = schema.trials, schema.trials.c.run_id == run.id
+    with database.reading() as connection:
+        shared = {
+            table: {
+                row.pop("id"): row
+                for row in _rows(
+                    connection, table, table.c.id.in_(select(trials.c[link]).where(of_run))
+                )
+            }
+            for link, table in _LINKS.items()
+        }
+        details: dict[Table, dict[int, list[Row]]] = {}
+        for table in schema.DETAILS:
+            details[table] = defaultdict(list)
+            for row in _rows(
+                connection, table, table.c.trial_id.in_(select(trials.c.id).where(of_run))
+            ):
+                details[table][row["trial_id"]].append(row)
+        return RunRows(run, _rows(connection, trials, of_run), shared, details)
+
+
+def write_rows(
+    database: Database, rows: RunRows, markets: Iterable[Market], replacing: RunRecord | None
+) -> int:
+    """In one transaction, and returns the run's id there. Its problems must have been checked."""
+    # To have passed against another database's baseline says nothing about this one's.
+    passed = rows.run.verdict in (schema.Verdict.PASSED, schema.Verdict.ACCEPTED)
+    heading = {**vars(rows.run), "pinned": False, "verdict": None if passed else rows.run.verdict}
+    del heading["id"]
+    with database.writing() as connection:
+        problems = set(remove_runs(connection, [replacing.id] if replacing else []))
+        adding = insert(schema.runs).returning(schema.runs.c.id)
+        run_id: int = connection.execute(adding, heading).scalar_one()
+        keep_numbers(connection, markets)
+        problems |= _write_trials(connection, rows, run_id)
+        rebuild_evidence(connection, sorted(problems), only_run=None if replacing else run_id)
+    return run_id
+
+
+def has_unverified_trials(database: Database, run: RunRecord) -> bool:
+    trials, is_unverified = schema.trials, schema.problems.c.fingerprint.startswith(UNVERIFIED)
+    query = (
+        select(trials.c.id).join(schema.problems).where(trials.c.run_id == run.id, is_unverified)
+    )
+    with database.reading() as connection:
+        return connection.scalar(query.limit(1)) is not None
+
+
+def unfounded_references(database: Database) -> int:
+    """How many of the best portfolios and bounds on record are not those of any trial."""
+    evidence, trials = schema.evidence, schema.trials
+    on_problem = select(trials.c.id).where(trials.c.problem_id == evidence.c.problem_id)
+    as_good = on_problem.where(
+        trials.c.id == evidence.c.trial_id,
+        trials.c.objective == evidence.c.objective,
+        trials.c.variance == evidence.c.variance,
+    )
+    with database.reading() as connection:
+        unfounded = evidence.c.objective.is_not(None) & ~as_good.exists()
+        bounded = select(trials.c.problem_id, trials.c.bound).where(trials.c.bound.is_not(None))
+        bounds = set(map(tuple, connection.execute(bounded)))
+        rows = connection.execute(
+            select(evidence.c.problem_id, evidence.c.bound, unfounded).where(
+                or_(unfounded, evidence.c.bound.is_not(None))
+            )
+        )
+        return sum(
+            is_unfounded or (problem, bound) not in bounds for problem, bound, is_unfounded in rows
+        )
+
+
+def _write_trials(connection: Connection, rows: RunRows, run_id: int) -> set[int]:
+    if not rows.trials:
+        return set()
+    trials = [{**row, "run_id": run_id} for row in rows.trials]
+    for link, table in _LINKS.items():
+        # A row is known by what it holds, so that it cannot pass for another that is stored later.
+        shared = {
+            old: row if table is schema.problems else with_fingerprint(row)
+            for old, row in rows.shared[table].items()
+        }
+        ids = ensure(connection, table, list(shared.values()))
+        for trial in trials:
+            trial[link] = trial[link] and ids[shared[trial[link]]["fingerprint"]]
+    old_ids = [trial.pop("id") for trial in trials]
+    adding = insert(schema.trials).returning(schema.trials.c.id, sort_by_parameter_order=True)
+    new_ids = dict(zip(old_ids, connection.scalars(adding, trials), strict=True))
+    for table, by_trial in rows.details.items():
+        details = [
+            {**row, "trial_id": new_ids[old]} for old, own in by_trial.items() for row in own
+        ]
+        if details:
+            connection.execute(insert(table), details)
+    return {trial["problem_id"] for trial in trials}
+
+
+def _rows(connection: Connection, table: Table, condition: ColumnElement[bool]) -> list[Row]:
+    query = select(table).where(condition).order_by(*table.primary_key)
+    return [dict(row) for row in connection.execute(query).mappings()]
