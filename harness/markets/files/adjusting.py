@@ -56,7 +56,7 @@ def _multipliers(prices: Floats, factors: Floats) -> tuple[Floats, str]:
     factors = np.nan_to_num(carried_forward(factors[::-1])[::-1], nan=1.0)
     is_one = factors == 1
     if (is_one[:-2] & ~is_one[1:-1] & is_one[2:]).any():
-        factors = np.cumprod(factors, axis=0)  # it is given only on the day of each event
+        factors[:] = np.cumprod(factors, axis=0)  # it is given only on the day of each event
     steps = np.diff(np.log(factors), axis=0)
     moves = np.diff(np.log(_known(prices)), axis=0)
     if np.isnan(moves).all():

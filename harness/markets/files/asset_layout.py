@@ -139,7 +139,7 @@ def _find_rows(layout: AssetLayout) -> None:
     for row in range(layout.top + 1, len(sheet.rows)):
         if sheet.rows[row] == header or all(map(is_missing, sheet.rows[row])):
             continue
-        has_numbers = any(map(looks_like_number, sheet.rows[row]))
+        has_numbers = any(looks_like_number(c) or str(c)[:1].isdigit() for c in sheet.rows[row])
         if layout.numeric and row > first and layout.is_header(row) and not has_numbers:
             if row < max(assets):
                 raise sheet.fault(row, 0, "another table begins here: keep only one in the file")
