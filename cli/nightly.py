@@ -98,7 +98,7 @@ def _conclude(found: "Comparison", format: ComparisonFormat, advice: str = "") -
 
 
 def history(
-    run: options.Run = None,
+    run: options.OneRun = None,
     last: Annotated[int, Option(metavar="COUNT", min=1, help="How many runs.")] = 20,
     format: options.Format = TableFormat.TABLE,
     db: options.Db = None,
@@ -111,7 +111,7 @@ def history(
     from foliobench.store.reader import find_run
 
     with Database(db) as database:
-        newest = find_run(database, run)
+        newest = find_run(database, options.only_run(run))
         entries = history(database, newest, last)
     if not entries:
         raise InputError(f"no complete benchmark is comparable with {newest.title}")

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from typer import BadParameter, Option
 
+from foliobench.errors import InputError
 from foliobench.options import fraction
 
 Command = Callable[..., None]
@@ -53,8 +54,18 @@ DataDir = Annotated[
     Path | None,
     Option(metavar="FOLDER", help="Folder of OR-Library files.  [default: FOLIOBENCH_DATA]"),
 ]
-Run = Annotated[
-    str | None, Option("--run", metavar="ID|LABEL", help="Which run.  [default: the latest]")
+Runs = Annotated[
+    list[str] | None,
+    Option(
+        "--run",
+        metavar="ID|LABEL",
+        help="Which run. Repeat it to join runs on the problems that they share.  "
+        "[default: the latest]",
+    ),
+]
+# A list, so that `only_run` can refuse a second one, which would otherwise replace the first.
+OneRun = Annotated[
+    list[str] | None, Option("--run", metavar="ID|LABEL", help="Which run.  [default: the latest]")
 ]
 Format = Annotated[TableFormat, Option("--format", help="How to print the table.")]
 Suite = Annotated[
@@ -77,6 +88,12 @@ Seeds = Annotated[int | None, Option(metavar="COUNT", help="Seeds for each point
 Jobs = Annotated[
     int | None, Option(metavar="J", help="Trials at a time.  [default: one for each core]")
 ]
+
+
+def only_run(given: list[str] | None) -> str | None:
+    if given and len(set(given)) > 1:
+        raise InputError("this command takes one --run. Only leaderboard and report join several")
+    return given[0] if given else None
 
 
 def share(text: str) -> float:

@@ -30,7 +30,7 @@ FigureFormats = Annotated[
 
 
 def report(
-    run: options.Run = None,
+    run: options.Runs = None,
     also: Annotated[
         list[str] | None,
         Option(metavar="ID|LABEL", help="Add another run's tables; may be repeated."),
@@ -54,9 +54,9 @@ def report(
     _check_targets(out, figures, figure_format)
     with Database(db) as database:
         documents = []
-        if run is not None or also or study is None:
+        if run or also or study is None:
             others = [scored_run(database, other) for other in also or ()]
-            measured = on_clock(database, main := scored_run(database, run), by, budget)
+            measured = on_clock(database, main := scored_run(database, *run or ()), by, budget)
             documents.append(run_report(database, main, others, measured, versus))
         if study is not None:
             from foliobench.studies.report import study_report

@@ -21,7 +21,7 @@ class ExportFormat(StrEnum):
 
 
 def leaderboard(
-    run: options.Run = None,
+    run: options.Runs = None,
     table: Annotated[
         int,
         Option(
@@ -56,12 +56,12 @@ def leaderboard(
     format: options.Format = TableFormat.TABLE,
     db: options.Db = None,
 ) -> None:
-    """Print a run's results as a table."""
+    """Print the results of one run, or of several, as a table."""
     from foliobench.cli.output import show
     from foliobench.reports import statistics
     from foliobench.reports.columns import chosen
     from foliobench.reports.exact_times import exact_times, variants_of
-    from foliobench.reports.labels import for_readers
+    from foliobench.reports.labels import for_readers, with_imported_key
     from foliobench.reports.leaderboard import leaderboard
     from foliobench.reports.published import beside_published, published_summary
     from foliobench.reports.summary import summary, summary_for_print
@@ -79,7 +79,7 @@ def leaderboard(
     is_data = format in (TableFormat.CSV, TableFormat.JSON)
     is_long, for_print = full or is_data, format is TableFormat.LATEX
     with Database(db) as database:
-        scored = on_clock(database, scored_run(database, run), by, budget)
+        scored = on_clock(database, scored_run(database, *run or ()), by, budget)
         wanted = None if columns is None else chosen(scored, columns)
         if pairs:
             result = statistics.pairs_table(scored)
@@ -101,7 +101,9 @@ def leaderboard(
             result = beside_published(scored) if is_long else published_summary(scored, for_print)
     if full and is_leaderboard and not is_data:
         result = replace(result, verdict=verdict(scored))
-    if not is_data:
+    if is_data:
+        result = with_imported_key(result, scored.stored)
+    else:
         result = for_readers(result, scored.stored, for_print, with_settings=for_print or full)
     show(result, format)
 
@@ -117,14 +119,14 @@ def on_clock(
 
 
 def export(
-    run: options.Run = None,
+    run: options.OneRun = None,
     format: Annotated[
         ExportFormat, Option("--format", help="How to print them.")
     ] = ExportFormat.JSON,
     db: options.Db = None,
 ) -> None:
     """Print every trial of a run, with its weights."""
-    from foliobench.cli.output import write
+    from foliobench.cli.output import notice, write
     from foliobench.reports.export import export_run
     from foliobench.reports.formats import to_csv, to_json
     from foliobench.scoring.trials import score_trials
@@ -132,18 +134,22 @@ def export(
     from foliobench.store.reader import read_run
 
     with Database(db) as database:
-        records = export_run(database, score_trials(read_run(database, run)))
+        stored = read_run(database, options.only_run(run))
+        records = export_run(database, score_trials(stored))
+    for warning in stored.unverified_warnings:
+        notice(warning, "yellow")
     if format is ExportFormat.JSON:
         write(to_json(records))
     elif records:
         write(to_csv(list(records[0]), records))
 
 
-def scored_run(database: "Database", wanted: str | int | None) -> "ScoredRun":
+def scored_run(database: "Database", *wanted: str | int | None) -> "ScoredRun":
+    """Several are joined."""
+    from foliobench.scoring.joining import read_joined
     from foliobench.scoring.trials import score_trials
-    from foliobench.store.reader import read_run
 
-    scored = score_trials(read_run(database, wanted))
+    scored = score_trials(read_joined(database, wanted))
     if not scored.trials:
         raise RunError(f"{scored.stored.run.title} has no finished trial")
     return scored

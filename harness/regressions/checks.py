@@ -35,6 +35,10 @@ class Pair(NamedTuple):
         return self.good.arithmetic == self.suspect.arithmetic
 
     @property
+    def is_timed(self) -> bool:
+        return self.good.scored.is_timed and self.suspect.scored.is_timed
+
+    @property
     def allowance(self) -> float:
         if self.good.arithmetic[0] != self.suspect.arithmetic[0]:
             return SLOWER_ELSEWHERE
@@ -47,7 +51,7 @@ class Pair(NamedTuple):
     @property
     def unhurried(self) -> bool:
         """The clock stopped neither; or one, which had many times the time that the other took."""
-        return all(
+        return not self.is_timed or all(
             not one.stopped or (not other.stopped and one.seconds > _DECISIVE * other.seconds)
             for one, other in ((self.good, self.suspect), (self.suspect, self.good))
         )
@@ -123,7 +127,8 @@ def gap_elsewhere(pairs: Sequence[Pair]) -> Change | None:
 def _tested_gap(what: str, pairs: Sequence[Pair], unit: str) -> Change | None:
     by_unit = defaultdict(list)
     for pair in pairs:
-        seconds = pair.suspect.seconds / pair.allowance if pair.suspect.stopped else math.inf
+        was_hurried = pair.is_timed and pair.suspect.stopped
+        seconds = pair.suspect.seconds / pair.allowance if was_hurried else math.inf
         excess = pair.loss(pair.suspect.scored.gap) - pair.loss(pair.good.gap_at(seconds))
         trial = pair.good.scored.trial
         by_unit[trial.problem.id if unit == "points" else trial.id].append(excess)
@@ -160,7 +165,7 @@ def speed(pairs: Sequence[Pair]) -> Change | None:
     """A suspect that the clock stopped took at least that long, which can only understate it."""
     times = [
         (good.seconds, suspect.seconds)
-        for good, suspect in pairs
+        for good, suspect in (pair for pair in pairs if pair.is_timed)
         if not (good.stopped or _failed(good) or _failed(suspect))
         and max(good.seconds, suspect.seconds) > _LEAST_SECONDS
     ]

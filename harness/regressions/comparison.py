@@ -56,7 +56,8 @@ class Comparison:
 
 def compare(database: Database, base: ScoredRun, new: ScoredRun) -> Comparison:
     before, after = base.stored.run, new.stored.run
-    if before.clock != after.clock:
+    is_timed = not (before.imported or after.imported)
+    if is_timed and before.clock != after.clock:
         reason = (
             f"{before.title} has --clock {before.clock} and {after.title} has --clock "
             f"{after.clock}, so their times and limits cannot be compared"
@@ -88,14 +89,17 @@ def compare(database: Database, base: ScoredRun, new: ScoredRun) -> Comparison:
         f"{len(all_pairs):,} trials are paired, of {len(base.trials):,} and {len(new.trials):,}."
     ]
     for label, markets in groups.items():
-        if sum(map(len, markets.values())) < FEWEST_PAIRS:
+        if not is_timed:
+            remarks.append(f"{label} was imported, so its time is not judged.")
+        elif sum(map(len, markets.values())) < FEWEST_PAIRS:
             remarks.append(f"{label} has too few trials for its time to be judged.")
     if not all(pair.alike for pair in all_pairs):
         remarks.append(
             "The CPU or the libraries are not recorded as the same, so that results need not "
             "repeat exactly: gaps are judged by a test."
         )
-    causes = likely_causes(base, new, partners)
+    remarks += base.stored.unverified_warnings + new.stored.unverified_warnings
+    causes = likely_causes(base, new, partners) if is_timed else []
     return Comparison(base.stored.run, new.stored.run, cells, obstacles, causes, remarks)
 
 

@@ -2,10 +2,9 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from statistics import fmean
 
 from foliobench.regressions.timing import median_pace, timed_trials
-from foliobench.scoring.standings import Standing, standings
+from foliobench.scoring.standings import Standing, mean, standings
 from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import NOT_TUNING, list_runs, read_run
@@ -21,7 +20,8 @@ class Entry:
 
     run: RunRecord
     standing: Standing
-    seconds: float  # the mean a trial, calibrated to the newest run
+    seconds: float | None  # the mean a trial, calibrated to the newest run; None if imported
+    warnings: list[str]
 
 
 def history(database: Database, last: RunRecord, count: int = DEFAULT_RUNS) -> list[Entry]:
@@ -34,9 +34,11 @@ def history(database: Database, last: RunRecord, count: int = DEFAULT_RUNS) -> l
         scored = score_trials(read_run(database, run.id))
         pace = pace or median_pace(scored)
         seconds = defaultdict(list)
-        for timed in timed_trials(scored, pace):
+        for timed in timed_trials(scored.timed, pace):
             seconds[timed.scored.trial.configuration].append(timed.seconds)
+        warnings = scored.stored.unverified_warnings
         entries += [
-            Entry(run, s, fmean(seconds[s.configuration])) for s in standings(scored.trials)
+            Entry(run, s, mean(seconds[s.configuration]), warnings)
+            for s in standings(scored.trials)
         ]
     return entries[::-1]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
+from foliobench.store.records import IMPORTED
 
 Histories = Callable[[int], Sequence[tuple[float, float]]]  # by trial
 # Even so, a solver that is twice as slow fails: 1.4 times this is 1.68.
@@ -63,5 +64,6 @@ def timed_trials(
         stopped = trial.was_stopped(limit)
         seconds = max(computing * factor + active - computing, 1e-6)
         cpu = trial.machine.cpu if trial.machine else run.stored.run.cpu
-        timed.append(Timed(scored, seconds, stopped, (cpu, *libraries), histories, leeway))
+        arithmetic = (IMPORTED,) if trial.configuration.imported else (cpu, *libraries)
+        timed.append(Timed(scored, seconds, stopped, arithmetic, histories, leeway))
     return timed

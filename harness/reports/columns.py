@@ -21,6 +21,7 @@ from foliobench.scoring.trials import ScoredRun
 
 PARTIAL = "*"
 SIGNS = {
+    "=": "tied, as times are not compared",
     "≈": "no significant difference from the rank above",
     "?": "too few points to test against the rank above",
     "!": "the test favours it over the rank above, despite its worse mean",
@@ -186,6 +187,7 @@ _FIELDS = (
         "mre",
         "Cura's mean return error",
     ),
+    Field(Column("imported"), lambda s: s.configuration.imported),
 )
 
 
@@ -232,12 +234,13 @@ def deciding(run: ScoredRun, table: Iterable[Standing]) -> list[Field]:
 
 def rank_marks(table: list[Standing], unit: str) -> list[str]:
     """For each solver, what the tests say of it and the one ranked just above."""
-    above = {
-        duel.second.rank: _mark(duel)
-        for duel in duels(table, unit)
-        if duel.first.rank == (duel.second.rank or 0) - 1
-    }
-    return [above.get(each.rank, "") for each in table]
+    first_at = {each.rank: each for each in reversed(table)}
+    marks = {}
+    for duel in duels(table, unit):  # in order of rank, so that the nearest above comes last
+        if duel.first is first_at[duel.first.rank]:
+            is_tie = duel.first.rank == duel.second.rank
+            marks[duel.second.configuration] = "=" if is_tie else _mark(duel)
+    return [marks.get(each.configuration, "") for each in table]
 
 
 def _mark(duel: Duel) -> str:
@@ -256,6 +259,8 @@ def legend(run: ScoredRun, fields: Iterable[Field], signs: Iterable[str]) -> str
         + each.meaning.format(reference=reference)
         for each in meanings.values()
     ]
+    if any(each.imported for each in run.stored.configurations):
+        entries.append("imported: run elsewhere, so not timed")
     used = set(signs)
     entries += [f"{sign}: {meaning}" for sign, meaning in SIGNS.items() if sign in used]
     return "; ".join(entries) + "."

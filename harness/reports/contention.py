@@ -22,11 +22,16 @@ class _Loss(NamedTuple):
 
 
 def contention_warnings(run: ScoredRun) -> list[str]:
-    record = run.stored.run
-    if record.clock != "wall" or run.budget:
+    if run.budget:
         return []
-    trials = [each.trial for each in run.trials if each.trial.queued_seconds is not None]
-    cut_short = _worst_loss([each for each in trials if each.was_stopped(record.time_limit)])
+    runs = {each: run.stored.run_of(each) for each in run.stored.configurations}
+    limits = {
+        s: own.time_limit for s, own in runs.items() if own.clock == "wall" and not s.imported
+    }
+    trials = [
+        t for t in run.stored.trials if t.configuration in limits and t.queued_seconds is not None
+    ]
+    cut_short = _worst_loss([t for t in trials if t.was_stopped(limits[t.configuration])])
     if cut_short.share >= _SHARE_OF_LIMIT:
         return [
             f"Other work on the machine took up to {cut_short.share:.0%} of the time limit (from "

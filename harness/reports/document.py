@@ -71,7 +71,8 @@ def run_report(
     """
     record, measured = run.stored.run, measured or run
     variants, names = variants_of(database, run), short_names(run.stored)
-    sources = {each.stored.run.id: each.stored for each in (run, *variants.values(), *others)}
+    used = (each.stored for each in (run, *variants.values(), *others))
+    sources = {part.run.id: part for each in used for part in each.parts or [each]}
     with figure_style():
         figures = _figures(database, run, measured, variants, names)
     tables = [renamed(each, names) for each in _tables(database, run, measured, variants, focus)]
@@ -90,7 +91,7 @@ def run_report(
         verdict=verdict(measured, names),
         warnings=results.warnings,
         results=results if measured.trials else None,
-        reruns=[rerun_of(each) for each in sources.values()],
+        reruns=[rerun_of(each) for each in sources.values() if not each.run.imported],
         parts=[
             *(each for each in figures if isinstance(each, Plot)),
             *(each for each in tables if each.rows),
@@ -107,7 +108,7 @@ def _figures(
     variants: dict[Variant, ScoredRun],
     names: dict[str, str],
 ) -> list[Plot | Omitted | None]:
-    past, histories = history(database, run.stored.run), histories_of(database, measured)
+    past = [] if run.stored.parts else history(database, run.stored.run)
     looks = Looks(
         {each.label: each.solver for each in run.stored.configurations},
         {each.label: each.solver for each in (entry.standing.configuration for entry in past)},
@@ -115,7 +116,7 @@ def _figures(
     )
     distinct = {
         trial: row.numbers
-        for trial, rows in read_details(database, schema.series, run.stored.run.id).items()
+        for trial, rows in read_details(database, schema.series, run.stored.run.ids).items()
         for row in rows
         if row.name == "distinct_selections"
     }
@@ -123,12 +124,22 @@ def _figures(
         paper.statuses(variants, looks),
         *along_the_frontier(run, looks),
         paper.diversity(run, distinct, looks),
-        timing.anytime(measured, histories, looks),
-        timing.targets(measured, histories, looks),
-        timing.profiles(measured, looks),
+        *_time_figures(database, measured, looks),
         critical_difference(renamed(statistics.ranks_table(measured), names)),
         trend(past, looks),
     ]
+
+
+def _time_figures(database: Database, run: ScoredRun, looks: Looks) -> list[Plot | Omitted | None]:
+    if not (timed := run.timed).trials:
+        return [Omitted("Gap against time", remarks.why_untimed(run))]
+    histories, note = histories_of(database, run), remarks.untimed_omission(run)
+    figures = (
+        timing.anytime(timed, histories, looks),
+        timing.targets(timed, histories, looks),
+        timing.profiles(timed, looks),
+    )
+    return [replace(f, caption=f.caption + note) if isinstance(f, Plot) else f for f in figures]
 
 
 def _tables(
@@ -145,7 +156,8 @@ def _tables(
     if len(remarks.constraints_of(record)) > 1:
         yield leaderboard(measured, by_count=True)
     # Without a proof, each of Table I's times is just the limit.
-    if any(each.proved for variant in variants.values() for each in exact_trials(variant)):
+    exact = (each for variant in variants.values() for each in exact_trials(variant))
+    if any(each.proved and each.is_timed for each in exact):
         yield exact_times(variants)
     plug_ins = (each for each in table if not each.configuration.built_in)
     if focus := focus or next((each.configuration.label for each in (*plug_ins, *table)), None):
@@ -165,7 +177,7 @@ def _leaderboards(run: ScoredRun) -> list[Table]:
 
 
 def _near_best(database: Database, run: ScoredRun) -> Table:
-    run_id = run.stored.run.id
+    run_id = run.stored.run.ids
     alternatives = read_details(database, schema.alternatives, run_id)
     candidates = [each for each in paper.middle_trials(run) if alternatives[each.trial.id]]
     weights = read_details(database, schema.weights, run_id, [each.trial.id for each in candidates])
@@ -199,10 +211,11 @@ def _provenance(runs: list[RunRecord]) -> Table:
     sections = []
     for run in runs:
         commit = run.git_commit and run.git_commit + (", with changes" if run.git_dirty else "")
+        machine = f"{run.cpu}, {remarks.counted(run.jobs, 'job')}, {run.platform}"
         rows = [
             ("suite", f"{run.suite['name']}: {remarks.protocol(run)}"),
             ("started", f"{run.started_at:%Y-%m-%d %H:%M} UTC, {run.state}"),
-            ("machine", f"{run.cpu}, {remarks.counted(run.jobs, 'job')}, {run.platform}"),
+            ("machine", "unknown, since it was imported" if run.imported else machine),
             ("commit", commit),
             ("versions", ", ".join(f"{name} {version}" for name, version in run.packages.items())),
         ]
@@ -225,14 +238,24 @@ def _solvers(run: ScoredRun, names: dict[str, str]) -> Table:
 
 
 def _limits(run: ScoredRun) -> list[str]:
-    record = run.stored.run
-    limits = [
-        f"Each trial had {record.time_limit:g} s on one thread, and was killed if it ran "
-        f"{record.grace:g} s over. Nothing that came after the limit counts. Other limits can give "
-        "other ranks.",
-        f"{_CLOCKS[record.clock]} Each time was measured once, and compilation is not in it.",
+    limits = []
+    for record in run.stored.run.runs:
+        whose = f" of {record.title}" if run.stored.parts else ""
+        if record.imported:
+            limits.append(f"The portfolios{whose} were computed elsewhere, under unknown limits.")
+            continue
+        limits += [
+            f"Each trial{whose} had {record.time_limit:g} s on one thread, and was killed if it "
+            f"ran {record.grace:g} s over. Nothing that came after the limit counts. Other limits "
+            "can give other ranks.",
+            f"{_CLOCKS[record.clock]} Each time was measured once, and compilation is not in it.",
+        ]
+    verified = (
         "Every portfolio was verified from its weights, to a tolerance of 1e-8. Proofs are the "
-        "solvers' own, checked only against the portfolios in the store.",
+        "solvers' own, checked only against the portfolios in the store."
+    )
+    limits += [
+        *(run.stored.unverified_warnings or [verified]),
         remarks.reference_note(run),
         "The measures are of optimisation on the given means and covariance, and say nothing of "
         "how a portfolio would have performed.",

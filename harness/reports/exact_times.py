@@ -52,6 +52,7 @@ def exact_trials(run: ScoredRun) -> list[ScoredTrial]:
     """Those of the deterministic solvers, but for any that gives portfolios and never a bound."""
     bounding = {each.trial.configuration for each in run.trials if each.trial.bound is not None}
     heuristic = {each.trial.configuration for each in run.trials if each.gap is not None} - bounding
+    heuristic |= {each for each in run.stored.configurations if each.imported}
     return [
         each
         for each in run.trials
@@ -64,7 +65,7 @@ def variants_of(database: Database, run: ScoredRun) -> dict[Variant, ScoredRun]:
     record = run.stored.run
     found = {Variant.of(record): run} if exact_trials(run) else {}
     markets = {(market.name, market.digest) for market in run.stored.markets}
-    for other in list_runs(database, NOT_TUNING) if found else []:
+    for other in list_runs(database, NOT_TUNING) if found and not record.sources else []:
         wanted = other.form is not Form.WEIGHTED and Variant.of(other) not in found
         if wanted and other.state == RunState.COMPLETE and _same_settings(record, other, found):
             scored = score_trials(read_run(database, other.id))
@@ -91,8 +92,10 @@ def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, Scored
 def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
     if not variants:
         raise InputError("Table I needs an exact solver in the run, such as --solver scip-miqp")
-    first = next(iter(variants.values())).stored.run
-    limit, points = first.time_limit, remarks.counted(first.suite["points"], "point")
+    if not (main := next(iter(variants.values()))).timed.trials:
+        raise InputError(f"Table I compares times, but {remarks.why_untimed(main)}")
+    first = main.stored.run
+    limit, points = first.time_limit, remarks.points_text(first)
     cells: dict[tuple[str, str], dict[tuple[str, str, str], list[Any]]] = defaultdict(dict)
     for variant, run in variants.items():
         groups = defaultdict(list)

@@ -30,6 +30,8 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
     records = []
     for scored in run.trials:
         trial, form = scored.trial, scored.trial.problem.form
+        imported = trial.configuration.imported
+        seconds = None if imported and not trial.seconds else trial.seconds
         held: dict[int, dict[str, float]] = {}
         for row in sorted(weights[trial.id], key=lambda row: positions[trial.market][row.asset]):
             held.setdefault(row.place, {})[row.asset] = row.weight
@@ -42,7 +44,7 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                 "seed": trial.seed,
                 "point": trial.point,
                 **_level(form, trial.problem.level),
-                **_ending(form, trial.status, trial.killed, trial.seconds, trial.bound),
+                **_ending(form, trial.status, trial.killed, seconds, trial.bound),
                 "message": trial.message,
                 **_portfolio(trial, held.get(0, {}), trial.problem.variance_scale),
                 "alternatives": [
@@ -54,7 +56,7 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                 ),
                 "incumbent_evaluations": [row.evaluations for row in incumbents[trial.id]],
                 "evaluations": trial.evaluations,
-                "host": trial.machine and trial.machine.host,
+                "host": trial.machine.host if trial.machine and not imported else None,
                 "cardinality": trial.problem.cardinality,
                 **_tracking(trial.market.benchmark, trial.variance, trial.mean_return),
                 "run": run_id,
@@ -62,7 +64,8 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                 "gap": scored.gap,
                 "reference_proved": scored.reference.proved,
                 "contradiction": scored.contradiction,
-                "clock": run.stored.run.clock,
+                "clock": None if imported else run.stored.run.clock,
+                "imported": imported,
             }
         )
     return records
@@ -130,7 +133,9 @@ def _tracking(benchmark: str | None, variance: float | None, gain: float | None)
     }
 
 
-def _ending(form: Form, status: str, killed: bool, seconds: float, bound: float | None) -> Record:
+def _ending(
+    form: Form, status: str, killed: bool, seconds: float | None, bound: float | None
+) -> Record:
     bound = None if bound is None else _as_posed(form, bound)
     return {"status": status, "killed": killed, "seconds": seconds, "bound": bound}
 

@@ -6,15 +6,39 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from foliobench.reports.table import Marked, Section, Table
+from foliobench.reports.table import Column, Marked, Section, Table
 from foliobench.store.records import ConfigurationRecord, StoredRun
 
 LONGEST_NAME = 26  # a longer one leaves too little of 80 columns for the numbers
+IMPORTED_MARK = " (imported)"
+_RUN_MARK = re.compile(r"( \(run [0-9]+\))?$")  # on a label that two joined runs have
+_SOLVER_KEYS = ("label", "against", "a", "b")  # the columns that name a solver
 
 
 def as_typed(label: str) -> str:
     """A stored label spells a missing value as JSON does, and the command line as `none`."""
-    return re.sub(r"=null(?=,|$)", "=none", label)
+    return re.sub(r"=null(?=[, ]|$)", "=none", label)
+
+
+def shown_name(solver: ConfigurationRecord, name: str | None = None) -> str:
+    """Its label as typed, or else `name`, with a mark if it was imported."""
+    name = name or as_typed(solver.label)
+    return name + IMPORTED_MARK if solver.imported else name
+
+
+def with_imported_key(table: Table, run: StoredRun) -> Table:
+    """For CSV and JSON: whether a row names an imported solver."""
+    if any(column.key == "imported" for column in table.columns):
+        return table
+    labels = {each.label for each in run.configurations if each.imported}
+    places = [at for at, column in enumerate(table.columns) if column.key in _SOLVER_KEYS]
+    sections = [
+        Section(
+            each.heading, [(*row, any(row[at] in labels for at in places)) for row in each.rows]
+        )
+        for each in table.sections
+    ]
+    return replace(table, columns=[*table.columns, Column("imported")], sections=sections)
 
 
 def listed(words: list[str], last: str = "and") -> str:
@@ -42,12 +66,12 @@ def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
         if uses[name] > 1 and name != as_typed(label):
             numbers[name] += 1
             names[label] = f"{name} #{numbers[name]}"
-    return names
+    return {each.label: shown_name(each, names[each.label]) for each in run.configurations}
 
 
 def for_readers(table: Table, run: StoredRun, for_print: bool, with_settings: bool) -> Table:
     """With labels as they are typed or, for print, without their parameters."""
-    names = {each.label: as_typed(each.label) for each in run.configurations}
+    names = {each.label: shown_name(each) for each in run.configurations}
     if for_print:
         names = short_names(run)
     table = renamed(table, names)
@@ -62,13 +86,14 @@ def for_readers(table: Table, run: StoredRun, for_print: bool, with_settings: bo
 
 def _settings_notes(run: StoredRun, names: Mapping[str, str]) -> list[str]:
     """In words, the parameters that were set and that the solvers' `names` do not show."""
-    in_suite = {each.get("label"): each["params"] for each in run.run.suite["solvers"]}
     sharing = defaultdict(list)
     for each in run.configurations:
         in_label = _keys_in_label(each)
-        if in_label and names[each.label] == as_typed(each.label):
+        in_suite = {s.get("label"): s["params"] for s in run.run_of(each).suite["solvers"]}
+        set_there = in_suite.get(_RUN_MARK.sub("", each.label), ())
+        if in_label and names[each.label] == shown_name(each):
             continue
-        keys = in_label or [key for key in in_suite.get(each.label, ()) if key in each.params]
+        keys = in_label or [key for key in set_there if key in each.params]
         if keys:
             settings = listed([_in_words(key, each.params[key]) for key in keys])
             sharing[settings].append(names[each.label])
@@ -83,7 +108,8 @@ def renamed(table: Table, names: Mapping[str, str]) -> Table:
     labels = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
 
     def text(given: str) -> str:
-        return labels.sub(lambda found: names[found[0]], given)
+        # Sentences get no mark, since a short label such as `ga` is also part of other words.
+        return labels.sub(lambda found: names[found[0]].removesuffix(IMPORTED_MARK), given)
 
     def cell(value: Any) -> Any:
         if isinstance(value, Marked):
@@ -108,9 +134,9 @@ def _cut(name: str) -> str:
 
 
 def _without_parameters(solver: ConfigurationRecord) -> str:
-    """A tuned solver keeps the name of its study."""
+    """A tuned solver keeps the name of its study, and a joined one its run."""
     found = re.match(f"{re.escape(solver.solver)}(@[^:]*)?(?=:)", solver.label)
-    return found[0] if found else solver.label
+    return found[0] + _RUN_MARK.findall(solver.label)[0] if found else solver.label
 
 
 def _keys_in_label(solver: ConfigurationRecord) -> list[str]:

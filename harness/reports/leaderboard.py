@@ -28,7 +28,7 @@ def leaderboard(
     for heading, instance, count, table in groups:
         marks += (own := columns.rank_marks(table, run.unit))
         rows = [
-            [instance, count, each.rank, mark == "≈", mark, *cells]
+            [instance, count, each.rank, mark in ("≈", "="), mark, *cells]
             for each, mark, *cells in zip(
                 table, own, *(field.cells(table) for field in fields), strict=True
             )
@@ -54,7 +54,7 @@ def leaderboard(
     notes = [remarks.reference_note(run), *remarks.record_notes(run), *remarks.tracking_notes(run)]
     if any(field.name == "ape" for field in shown):
         notes += remarks.undefined_ape_notes(run)
-    notes += [columns.legend(run, shown, [*marks, *signs]), remarks.RANKING]
+    notes += [columns.legend(run, shown, [*marks, *signs]), remarks.ranking(run)]
     suffix = " by K" if by_count else ""
     return Table(
         f"Leaderboard of {record.title}{suffix}: {remarks.setting(run)}",

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 from foliobench.regressions.comparison import Comparison, Finding
 from foliobench.regressions.history import Entry
 from foliobench.reports import remarks
+from foliobench.reports.labels import shown_name
 from foliobench.reports.table import Column, Section, Table, fixed, in_percent, printable, share
 from foliobench.store.schema import Verdict
 
@@ -78,13 +79,14 @@ def history_table(entries: list[Entry]) -> Table:
         Column("hit_percent", "hit %", share),
         Column("points_proved", "proved", str),
         Column("seconds", "time s", fixed(4)),
+        Column("imported"),
     )
     by_solver = defaultdict(list)
     for entry in entries:
         run, standing, label = entry.run, entry.standing, entry.standing.configuration.label
         shares = map(in_percent, (standing.gap, standing.coverage, standing.hit_rate))
         when = run.started_at.isoformat() + "Z"
-        by_solver[label].append(
+        by_solver[shown_name(standing.configuration, label)].append(
             (
                 label,
                 run.id,
@@ -94,6 +96,7 @@ def history_table(entries: list[Entry]) -> Table:
                 *shares,
                 standing.proved,
                 entry.seconds,
+                standing.configuration.imported,
             )
         )
     newest = entries[-1].run
@@ -102,6 +105,7 @@ def history_table(entries: list[Entry]) -> Table:
         columns,
         [Section(label, rows) for label, rows in sorted(by_solver.items())],
         ["Time is the mean for a trial, calibrated to the machine as it was in the newest run."],
+        list(dict.fromkeys(warning for entry in entries for warning in entry.warnings)),
         section_heading="solver",
     )
 

@@ -9,22 +9,48 @@ from foliobench.model import Constraints, Form
 from foliobench.model.outcome import Status
 from foliobench.options import MandateOptions, keys_of
 from foliobench.reports.contention import contention_warnings
+from foliobench.reports.labels import listed
 from foliobench.scoring.optima import lead_over_shipped
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.owners import state_of
-from foliobench.store.records import RunRecord
+from foliobench.store.records import RunRecord, StoredRun
 from foliobench.store.schema import RunState
 
 _LONGEST_REASON = 160
-RANKING = (
-    "Ranks go by the mean gap, where a trial with no portfolio counts as 100 % or more, and then "
-    "by ERT. The tests are Wilcoxon's, with Holm's correction, at 5 %."
-)
 _TROUBLES = {
     Status.INVALID: "failed verification",
     Status.ERROR: "ended in an error",
     Status.UNSUPPORTED: "declined",
 }
+
+
+def ranking(run: ScoredRun) -> str:
+    then = ", and then by ERT" if run.timed.trials else ""
+    return (
+        "Ranks go by the mean gap, where a trial with no portfolio counts as 100 % or more"
+        f"{then}.{untimed_note(run)} The tests are Wilcoxon's, with Holm's correction, at 5 %."
+    )
+
+
+def untimed_note(run: ScoredRun) -> str:
+    """A sentence to append, if the times of some solvers are not compared."""
+    untimed = [each.trial.configuration for each in run.trials if not each.is_timed]
+    if not untimed:
+        return ""
+    whose = "An imported solver's times" if all(each.imported for each in untimed) else "Times"
+    return f" {whose} are not compared, so an equal gap is a tie."
+
+
+def untimed_omission(run: ScoredRun) -> str:
+    """A sentence to append to a table or a figure that shows only times."""
+    is_whole = all(each.is_timed for each in run.trials)
+    return "" if is_whole else " Imported solvers are left out, since they were not timed here."
+
+
+def why_untimed(run: ScoredRun) -> str:
+    if run.stored.differences and not run.budget:
+        return f"the runs had different {listed(run.stored.differences)}"
+    return "imported solvers were not timed here"
 
 
 def constraints_of(run: RunRecord) -> tuple[Constraints, ...]:
@@ -70,7 +96,7 @@ def _counts_text(run: RunRecord) -> str:
 
 
 def is_whole_grid(run: RunRecord) -> bool:
-    return list(run.suite.get("span", (0, 1))) == [0, 1]
+    return list(run.suite.get("span", (0, 1))) == [0, 1] and not run.shared_points
 
 
 def is_plain_grid(run: RunRecord) -> bool:
@@ -78,19 +104,35 @@ def is_plain_grid(run: RunRecord) -> bool:
     return is_whole_grid(run) and not mandate_text(run)
 
 
+def points_text(run: RunRecord) -> str:
+    if run.shared_points:
+        return f"{counted(run.shared_points, 'shared point')} in all"
+    return counted(run.suite["points"], "point")
+
+
+def _effort(run: RunRecord) -> str:
+    """The seeds and the limits. Those that an imported run stores were never applied."""
+    seeds = sorted({each.suite["seeds"] for each in run.runs})
+    text = listed([*map(str, seeds[:-1]), counted(seeds[-1], "seed")], "or")
+    if run.imported:
+        return f"{text}, imported"
+    limits = list(dict.fromkeys(budget(each.suite) for each in run.runs if not each.imported))
+    text += f", {' / '.join(limits)} a trial"
+    if len(limits) > 1:
+        text += ", depending on the run"
+    return f"{text} unless imported" if any(each.imported for each in run.runs) else text
+
+
 def protocol(run: RunRecord) -> str:
-    points = counted(run.suite["points"], "point")
-    if not is_whole_grid(run):
+    points = points_text(run)
+    if not is_whole_grid(run) and not run.shared_points:
         points += " from {:.0%} to {:.0%} of the way up the frontier".format(*run.suite["span"])
     if own := run.digests.get("terms"):
         whose = "each market" if _all_bring_terms(run) else ", ".join(own)
         has_target = run.form is Form.MIN_RISK
         terms = f"{whose} with its own weight limits" + " and target" * has_target
         points = terms if has_target and _all_bring_terms(run) else f"{points} ({terms})"
-    return (
-        f"{run.form.value}, {constraints_text(run)}; {points}, "
-        f"{counted(run.suite['seeds'], 'seed')}, {budget(run.suite)} a trial"
-    )
+    return f"{run.form.value}, {constraints_text(run)}; {points}, {_effort(run)}"
 
 
 def setting(run: ScoredRun) -> str:
@@ -103,13 +145,13 @@ def brief_setting(run: ScoredRun) -> str:
     points = counted(max(each.trial.point for each in run.trials), "point")
     if record.state != RunState.COMPLETE:
         points = "up to " + counted(record.suite["points"], "point")
-    if not is_whole_grid(record):
+    if record.shared_points:
+        points = points_text(record)
+    elif not is_whole_grid(record):
         points += " on part of the frontier"
     mandate = ", a mandate" if mandate_text(record) else ""
-    return (
-        f"{record.form.value}, {_counts_text(record)}{mandate}; {points}, "
-        f"{counted(record.suite['seeds'], 'seed')}, {budget(record.suite)} a trial{_cut(run)}"
-    )
+    rules = f"{record.form.value}, {_counts_text(record)}{mandate}"
+    return f"{rules}; {points}, {_effort(record)}{_cut(run)}"
 
 
 def _cut(run: ScoredRun) -> str:
@@ -136,22 +178,33 @@ def counted(count: int, noun: str) -> str:
 
 
 def warnings(run: ScoredRun) -> list[str]:
-    record, found = run.stored.run, []
-    if record.state != RunState.COMPLETE:
-        state = "has not ended" if state_of(record) == RunState.RUNNING else "was interrupted"
-        found.append(
-            f"This run {state}: it has {len(run.trials):,} of its {record.planned_trials:,} trials."
-        )
+    stored = run.stored
+    found = stored.unverified_warnings + _unshared_warnings(stored)
+    for part in stored.parts or [stored]:
+        if (record := part.run).state != RunState.COMPLETE:
+            state = "has not ended" if state_of(record) == RunState.RUNNING else "was interrupted"
+            name = f"Run {record.id}" if stored.parts else "This run"
+            found.append(
+                f"{name} {state}: it has {len(part.trials):,} of its "
+                f"{record.planned_trials:,} trials."
+            )
     if run.left_out:
-        found.append(f"Left out, having no count of evaluations: {', '.join(run.left_out)}.")
+        within = " within the budget" if any(each.imported for each in stored.run.runs) else ""
+        found.append(
+            f"Left out, having no count of evaluations{within}: {', '.join(run.left_out)}."
+        )
     if run.held_back_by:
         found.append(
             f"All are cut at {run.budget:,} evaluations, where the clock stopped a trial of "
             f"{run.held_back_by}. That may be too few for the others to get going."
         )
-    cpus = {each.trial.machine.cpu for each in run.trials if each.trial.machine}
-    if len(cpus) > 1:
-        found.append(f"Its times come from different CPUs: {'; '.join(sorted(cpus))}.")
+    if stored.differences and not run.budget:
+        found.append(
+            f"These runs had different {listed(stored.differences)}, so their times are not "
+            "compared. A solver that was allowed more work may have a smaller gap for that reason."
+        )
+    elif len(stored.cpus) > 1 and not stored.differences:
+        found.append(f"Its times come from different CPUs: {'; '.join(sorted(stored.cpus))}.")
     found += contention_warnings(run)
     troubles = defaultdict(list)
     for scored in run.trials:
@@ -167,6 +220,19 @@ def warnings(run: ScoredRun) -> list[str]:
     return found
 
 
+def _unshared_warnings(joined: StoredRun) -> list[str]:
+    shared, clauses = {trial.problem.id for trial in joined.trials}, []
+    for part in joined.parts:
+        if lost := {trial.place for trial in part.trials if trial.problem.id not in shared}:
+            markets = {market for market, _ in lost}
+            names = dict.fromkeys(each.name for each in part.markets if each in markets)
+            total = counted(len({trial.place for trial in part.trials}), "point")
+            clauses.append(
+                f"{len(lost):,} of the {total} of {part.run.title}, on {listed([*names])}"
+            )
+    return [f"Left out, since not every run has them: {'; '.join(clauses)}."] if clauses else []
+
+
 def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
     trial = scored.trial
     found: list[tuple[str, str | None]] = []
@@ -175,7 +241,8 @@ def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
     if trouble := _TROUBLES.get(Status(trial.status)):
         found.append((trouble, trial.message or ""))
     if trial.status == Status.NO_SOLUTION and trial.message and not trial.killed:
-        found.append(("had no portfolio in time", trial.message))
+        when = "" if trial.configuration.imported else " in time"
+        found.append((f"had no portfolio{when}", trial.message))
     if trial.killed:
         found.append(("killed for overrunning the limit", trial.message))
     if (trial.cpu_seconds or 0) > 1.25 * trial.seconds + 0.05:
@@ -226,11 +293,11 @@ def new_records(run: ScoredRun) -> dict[tuple[str, int], tuple[float, str]]:
 
 def record_notes(run: ScoredRun) -> list[str]:
     records = new_records(run)
-    listed = "; ".join(
+    places = "; ".join(
         f"{title}, point {point}, by {100 * margin:.3g} % ({label})"
         for (title, point), (margin, label) in records.items()
     )
-    return [f"New best known portfolios, better than those shipped: {listed}."] if records else []
+    return [f"New best known portfolios, better than those shipped: {places}."] if records else []
 
 
 def tracking_notes(run: ScoredRun) -> list[str]:

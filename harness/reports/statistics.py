@@ -5,9 +5,10 @@ from statistics import median
 
 import numpy as np
 
+from foliobench.errors import InputError
 from foliobench.model.names import find_name
 from foliobench.reports import remarks
-from foliobench.reports.labels import as_typed
+from foliobench.reports.labels import as_typed, shown_name
 from foliobench.reports.table import (
     Column,
     Section,
@@ -59,6 +60,7 @@ def pairs_table(run: ScoredRun) -> Table:
         Column("better", "better", str),
     )
     note = "B−A is the mean difference in loss, with its 95 % bootstrap interval. " + _TESTS
+    note += remarks.untimed_note(run)
     return _for_each_market(run, "Is A better than B", columns, rows, note)
 
 
@@ -97,8 +99,9 @@ def versus_table(run: ScoredRun, wanted: str) -> Table:
         "A point is won by the smaller gap, or at equal gaps by being clearly sooner. The effect "
         "is "
         "Vargha and Delaney's A: the share of points won, with ties as halves. " + _TESTS
-    )
-    return _for_each_market(run, f"{label} against each other solver", columns, rows, note)
+    ) + remarks.untimed_note(run)
+    name = shown_name(run.stored.configurations[labels.index(label)], label)
+    return _for_each_market(run, f"{name} against each other solver", columns, rows, note)
 
 
 def seeds_table(run: ScoredRun) -> Table:
@@ -131,7 +134,8 @@ def ranks_table(run: ScoredRun) -> Table:
         (each.configuration.label, rank, ranks.critical_difference, ranks.p_value)
         for each, rank in zip(table, ranks.means.tolist(), strict=True)
     ]
-    note = f"Over {remarks.counted(points, 'point')}, each ranked by gap and then by time. "
+    then = "and then by time" if all(each.is_timed for each in table) else "alone"
+    note = f"Over {remarks.counted(points, 'point')}, each ranked by gap {then}. "
     if ranks.p_value is not None:
         note += (
             f"Friedman's test gives p "
@@ -144,9 +148,11 @@ def ranks_table(run: ScoredRun) -> Table:
 
 
 def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Table:
+    if not run.timed.trials:
+        raise InputError(f"--targets goes by time, but {remarks.why_untimed(run)}")
     times = run.limit / np.array([1000, 100, 10, 1])
     times = times[times >= 1].round() if run.budget else times
-    shares = curves.share_of_targets(run.trials, histories, times)
+    shares = curves.share_of_targets(run.timed.trials, histories, times)
     rows = [
         (each.label, *(100 * shares[each]).tolist())
         for each in sorted(shares, key=lambda each: tuple(-shares[each][::-1]))
@@ -156,6 +162,7 @@ def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Ta
         for time in times
     )
     note = f"The percentage of (trial, target) pairs reached by each time ({run.unit}). {TARGETS}"
+    note += remarks.untimed_omission(run)
     return _table(
         run,
         "Gap targets reached",

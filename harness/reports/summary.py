@@ -18,7 +18,14 @@ from foliobench.reports.grids import (
     solvers_down,
     split_by_market,
 )
-from foliobench.reports.labels import LONGEST_NAME, as_typed, listed, renamed, short_names
+from foliobench.reports.labels import (
+    IMPORTED_MARK,
+    LONGEST_NAME,
+    as_typed,
+    listed,
+    renamed,
+    short_names,
+)
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.table import Column, Marked, Section, Table, signs_in
 from foliobench.reports.verdict import verdict
@@ -39,7 +46,9 @@ def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
     across = [wanted[0] if wanted else _across_markets(run, table)] if len(places) > 1 else []
     grids = [grid_of(field, places) for field in across if any(field.cells(table))]
     notes = [
-        f"{name} is {as_typed(label)}." for label, name in names.items() if name != as_typed(label)
+        f"{name} is {as_typed(label)}."
+        for label, name in names.items()
+        if name.removesuffix(IMPORTED_MARK) != as_typed(label)
     ]
     if constant:
         values = [
@@ -92,7 +101,7 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> 
             return leaderboard(run, wanted=wanted)
     notes = [
         columns.legend(run, fields, [*marks, *signs]),
-        remarks.RANKING,
+        remarks.ranking(run),
         remarks.reference_note(run, by_market=False),
         *remarks.tracking_notes(run),
     ]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from statistics import median
 
-from foliobench.reports.labels import as_typed, listed
+from foliobench.reports.labels import listed, shown_name
 from foliobench.reports.remarks import counted
 from foliobench.reports.table import fixed, significant
 from foliobench.scoring.duels import Duel, duels, ranked
@@ -19,8 +19,7 @@ def verdict(run: ScoredRun, names: Mapping[str, str] | None = None) -> str:
     """Over all markets, by the leaderboard's ranks and tests. `names` stand in for labels."""
 
     def name(solver: Standing) -> str:
-        label = solver.configuration.label
-        return names[label] if names else as_typed(label)
+        return names[solver.configuration.label] if names else shown_name(solver.configuration)
 
     table = standings(run.trials)
     contenders = ranked(table)
@@ -32,6 +31,8 @@ def verdict(run: ScoredRun, names: Mapping[str, str] | None = None) -> str:
     best = contenders[0]
     if len(contenders) == 1:
         text = _alone(best, name(best), has_rivals=len(table) > 1)
+    elif contenders[1].rank == best.rank:
+        text = _tie([name(each) for each in contenders if each.rank == best.rank], best)
     else:
         text = _contest([d for d in duels(table, run.unit) if d.first is best], name, run.unit)
     return f"At {counted(run.budget, 'evaluation')}, {text}" if run.budget else text
@@ -45,6 +46,16 @@ def _alone(best: Standing, name: str, has_rivals: bool) -> str:
             f"{text}, but it found a portfolio in only {best.solved:,} of {best.feasible:,} trials."
         )
     return f"{text} over {counted(len(best.results), 'point')}."
+
+
+def _tie(names: list[str], best: Standing) -> str:
+    if len(names) > _MOST_NAMED + 1:
+        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} others"]
+    measure = "mean loss (gap and misses)" if best.solved < best.feasible else "mean gap"
+    return (
+        f"{listed(names)} tie for first place, with a {measure} of {_percent(best.loss)}. "
+        "Their times cannot be compared."
+    )
 
 
 def _contest(own: list[Duel], name: _Namer, unit: str) -> str:

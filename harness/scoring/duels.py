@@ -102,7 +102,10 @@ def tested(pairs: list[tuple[Standing, Standing]], unit: str) -> list[Duel]:
 
 
 def mean_ranks(table: list[Standing], unit: str) -> tuple[int, MeanRanks] | None:
-    """How many points they all have, and the ranks there: by duels lost, less duels won."""
+    """How many points they all have, and the ranks there: by duels lost, less duels won.
+
+    If one is not timed, time counts for none: it would move the others past that one.
+    """
     points = (
         [point for point in table[0].results if all(point in each.results for each in table)]
         if table
@@ -110,12 +113,13 @@ def mean_ranks(table: list[Standing], unit: str) -> tuple[int, MeanRanks] | None
     )
     if len(table) < 2 or not points:
         return None
+    by_time = all(each.is_timed for each in table)
     scores = np.zeros((len(points), len(table)))
     for (a, first), (b, second) in combinations(enumerate(table), 2):
         losses, logs = np.transpose(
             [_compare(first.results[p], second.results[p], unit) for p in points]
         )
-        signs = np.where(losses != 0, np.sign(losses), _sooner(logs, unit))
+        signs = np.where(losses != 0, np.sign(losses), _sooner(logs, unit) if by_time else 0.0)
         scores[:, a] -= signs
         scores[:, b] += signs
     return len(points), friedman(scores)

@@ -16,6 +16,10 @@ Histories = dict[int, list[tuple[float, float]]]
 def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None) -> ScoredRun:
     """The budget is at most, and by default, the most that the clock let every trial have."""
     stored, histories = run.stored, _counted_histories(database, run)
+    for each in stored.trials:
+        # Of an imported trial, only the final portfolio is known.
+        if each.configuration.imported and each.evaluations and each.objective is not None:
+            histories[each.id] = [(each.evaluations, each.objective)]
     counting = {
         each.configuration for each in stored.trials if each.evaluations or histories.get(each.id)
     }
@@ -33,11 +37,10 @@ def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None
     stopped = {
         counts[each.id]: each.configuration.label
         for each in trials
-        if each.was_stopped(stored.run.time_limit) and counts[each.id]
+        if each.was_stopped(stored.run_of(each.configuration).time_limit) and counts[each.id]
     }
-    fair = int(
-        min([*stopped, stored.run.suite["evaluations"] or max(*counts.values(), budget or 1)])
-    )
+    caps = {stored.run_of(each).suite["evaluations"] for each in counting if not each.imported}
+    fair = int(min([*stopped, *(caps - {None} or [max(*counts.values(), budget or 1)])]))
     if budget is not None and budget > fair:
         raise InputError(
             f"some trials of {stored.run.title} were stopped after {fair:,} evaluations: give a "
@@ -45,10 +48,14 @@ def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None
         )
     slowest = None if budget else stopped.get(fair)
     budget = budget or fair
+    late = {each.configuration for each in trials if counts[each.id] > budget}
+    counting -= {each for each in late if each.imported}
+    if not (trials := [each for each in trials if each.configuration in counting]):
+        raise InputError(f"no solver in {stored.run.title} has a result within --budget {budget}")
     cut = [_cut(each, histories.get(each.id, []), counts[each.id], budget) for each in trials]
     left_out = tuple(each.label for each in stored.configurations if each not in counting)
     return replace(
-        score_trials(replace(stored, trials=cut)),
+        score_trials(replace(stored, trials=cut), in_evaluations=True),
         budget=budget,
         left_out=left_out,
         held_back_by=slowest,
@@ -58,13 +65,13 @@ def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None
 def histories_of(database: Database, run: ScoredRun) -> Histories:
     """Each trial's (time, objective) as it improved, in the run's unit of time."""
     if run.budget is None:
-        return read_histories(database, run.stored.run.id)
+        return read_histories(database, run.stored.run.ids)
     counted = _counted_histories(database, run).items()
     return {trial: [step for step in steps if step[0] <= run.budget] for trial, steps in counted}
 
 
 def _counted_histories(database: Database, run: ScoredRun) -> Histories:
-    incumbents = read_details(database, schema.incumbents, run.stored.run.id).items()
+    incumbents = read_details(database, schema.incumbents, run.stored.run.ids).items()
     return {
         trial: [(row.evaluations or 1, row.objective) for row in rows]
         for trial, rows in incumbents

@@ -53,6 +53,7 @@ class Standing:
     statuses: Counter[str]
     killed: int
     contradicted: int
+    is_timed: bool  # otherwise it has no times, and an equal loss is a tie
     rank: int | None = None
 
     @property
@@ -75,15 +76,21 @@ def standings_by_market(run: ScoredRun) -> dict[MarketRecord | None, list[Standi
 
 
 def standings(trials: list[ScoredTrial]) -> list[Standing]:
-    """Best first: by loss, then by the time to reach it. With no portfolio there is no rank."""
+    """Best first: by loss, then by the time to reach it. With no portfolio there is no rank.
+
+    A solver that is not timed shares the best rank among those with its loss.
+    """
     groups = defaultdict(list)
     for scored in trials:
         groups[scored.trial.configuration].append(scored)
     table = [_standing(configuration, own) for configuration, own in groups.items()]
-    table.sort(key=lambda s: (math.inf if s.loss is None else round(s.loss, 10), _time_of(s)))
-    ranked = [standing for standing in table if standing.solved]
-    unranked = [standing for standing in table if not standing.solved]
-    return [replace(each, rank=rank) for rank, each in enumerate(ranked, start=1)] + unranked
+    table.sort(key=lambda each: (_loss_of(each), not each.is_timed, _time_of(each)))
+    solved, ranked = [each for each in table if each.solved], []
+    for place, each in enumerate(solved):
+        ahead = place if each.is_timed else sum(_loss_of(s) < _loss_of(each) for s in solved)
+        ranked.append(replace(each, rank=ahead + 1))
+    ranked.sort(key=lambda each: each.rank or 0)
+    return ranked + [each for each in table if not each.solved]
 
 
 def mean(values: Iterable[float | None]) -> float | None:
@@ -103,7 +110,11 @@ def expected_time(trials: list[ScoredTrial]) -> float | None:
 
 def _result(trials: list[ScoredTrial]) -> Result:
     time = expected_time(trials) or mean(each.trial.found_at for each in trials)
-    return Result(fmean(each.loss for each in trials), time)
+    return Result(fmean(each.loss for each in trials), time if trials[0].is_timed else None)
+
+
+def _loss_of(standing: Standing) -> float:
+    return math.inf if standing.loss is None else round(standing.loss, 10)
 
 
 def _time_of(standing: Standing) -> float:
@@ -128,6 +139,7 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
     proves = any(
         each.trial.bound is not None or each.trial.status == Status.OPTIMAL for each in trials
     )
+    is_timed = trials[0].is_timed
     return Standing(
         configuration,
         trials=len(trials),
@@ -145,13 +157,16 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
         return_error=mean(scored.measures.return_error for scored in solved),
         mean_deviation=mean(deviations),
         median_deviation=float(np.median(deviations)) if deviations else None,
-        ae=sum(scored.trial.seconds for scored in trials) / len(solved) if solved else None,
+        ae=sum(scored.trial.seconds for scored in trials) / len(solved)
+        if solved and is_timed
+        else None,
         gap=mean(scored.gap for scored in solved),
         loss=mean(scored.loss for scored in feasible),
         results={point: _result(each) for point, each in by_point.items()},
         seed_losses=[fmean(each) for each in losses.values()],
-        expected_time=expected_time(feasible),
-        time_to_best=mean(scored.trial.found_at for scored in hits),
+        expected_time=expected_time(feasible) if is_timed else None,
+        time_to_best=mean(scored.trial.found_at for scored in hits) if is_timed else None,
+        is_timed=is_timed,
         statuses=Counter(scored.trial.status for scored in trials),
         killed=sum(scored.trial.killed for scored in trials),
         contradicted=sum(scored.contradiction is not None for scored in trials),

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ class ScoredTrial(NamedTuple):
     measures: Measures
     contradiction: str | None
     proved: bool  # claimed, by a solver that nothing contradicts
+    is_timed: bool  # its time can be compared with that of the others that are timed
 
     @property
     def loss(self) -> float:
@@ -65,8 +66,15 @@ class ScoredRun:
     def limit(self) -> float:
         return self.budget or self.stored.run.time_limit
 
+    @property
+    def timed(self) -> "ScoredRun":
+        """With only the trials whose times can be compared."""
+        return replace(self, trials=[each for each in self.trials if each.is_timed])
 
-def score_trials(stored: StoredRun) -> ScoredRun:
+
+def score_trials(stored: StoredRun, in_evaluations: bool = False) -> ScoredRun:
+    """Counts of evaluations are comparable whatever the runs' limits, clocks and CPUs."""
+    are_comparable = in_evaluations or not stored.differences
     knowledge = knowledge_of(stored)
     known = knowledge.references
     believed = {each for each in stored.configurations if each.witness not in knowledge.discredited}
@@ -93,6 +101,7 @@ def score_trials(stored: StoredRun) -> ScoredRun:
                 against_frontier.get(trial.id, _UNMEASURED),
                 contradiction,
                 claimed and contradiction is None and trial.configuration in believed,
+                is_timed=are_comparable and not trial.configuration.imported,
             )
         )
     return ScoredRun(stored, known, scored)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -92,17 +92,20 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
     return StoredRun(run, records, evidence)
 
 
-def read_histories(database: Database, run_id: int) -> dict[int, list[tuple[float, float]]]:
+def read_histories(
+    database: Database, run_id: int | Sequence[int]
+) -> dict[int, list[tuple[float, float]]]:
     """Each trial's (seconds, objective), as it improved."""
     by_trial = read_details(database, schema.incumbents, run_id).items()
     return {trial: [(row.seconds, row.objective) for row in rows] for trial, rows in by_trial}
 
 
 def read_details(
-    database: Database, table: Table, run_id: int, only: list[int] | None = None
+    database: Database, table: Table, run_id: int | Sequence[int], only: list[int] | None = None
 ) -> dict[int, list[Row[Any]]]:
     """A run's weights, alternatives, incumbents or series, by trial; or `only` some trials'."""
-    of_run = select(schema.trials.c.id).where(schema.trials.c.run_id == run_id)
+    run_ids = [run_id] if isinstance(run_id, int) else run_id
+    of_run = select(schema.trials.c.id).where(schema.trials.c.run_id.in_(run_ids))
     query = (
         select(table)
         .where(table.c.trial_id.in_(of_run if only is None else only))
@@ -129,7 +132,7 @@ def _by_id(connection: Connection, table: Table, ids: Iterable[int]) -> Iterator
 
 def _values(record: type, row: Row[Any]) -> dict[str, Any]:
     mapping = row._mapping
-    return {field.name: mapping[field.name] for field in fields(record)}
+    return {field.name: mapping[field.name] for field in fields(record) if field.name in mapping}
 
 
 def _frontier(row: Row[Any]) -> Frontier:

@@ -1,6 +1,7 @@
 """What is read back from the store. A run is whole without the files that it came from."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -48,6 +49,22 @@ class RunRecord:
     cpu: str
     host: str
     platform: str
+    sources: tuple["RunRecord", ...] = ()  # the runs that were joined to make this one
+    shared_points: int | None = None  # how many those share, if that is no run's whole grid
+
+    @property
+    def runs(self) -> tuple["RunRecord", ...]:
+        """The stored runs that it stands for."""
+        return self.sources or (self,)
+
+    @property
+    def ids(self) -> list[int]:
+        return [each.id for each in self.runs]
+
+    @property
+    def imported(self) -> bool:
+        """Nothing in it was run here, so that its time limit, clock and CPU mean nothing."""
+        return all(set(each.digests["solver"].values()) == {IMPORTED} for each in self.runs)
 
     @property
     def time_limit(self) -> float:
@@ -64,7 +81,12 @@ class RunRecord:
 
     @property
     def title(self) -> str:
-        return f"run {self.id}" + (f" ({self.label})" if self.label else "")
+        return title_of(self.runs)
+
+
+def title_of(runs: Sequence[RunRecord]) -> str:
+    *others, last = (f"{run.id} ({run.label})" if run.label else str(run.id) for run in runs)
+    return f"runs {', '.join(others)} and {last}" if others else f"run {last}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +170,14 @@ class TrialRecord(NamedTuple):
     cost: float | None = None
     turnover: float | None = None
 
+    @property
+    def place(self) -> tuple[MarketRecord, int]:
+        return self.market, self.point
+
     def was_stopped(self, time_limit: float) -> bool:
         """By the clock. Solvers stop a little early, so that their last word arrives in time."""
+        if self.configuration.imported:
+            return False
         open_ended = self.status in (Status.FEASIBLE, Status.NO_SOLUTION)
         return self.killed or (open_ended and self.seconds >= 0.7 * time_limit)
 
@@ -161,6 +189,38 @@ class StoredRun:
     run: RunRecord
     trials: list[TrialRecord]
     evidence: list[Evidence]
+    parts: tuple["StoredRun", ...] = ()  # if it joins several runs: each of them, whole
+    origins: dict[ConfigurationRecord, RunRecord] = field(default_factory=dict)
+
+    def run_of(self, solver: ConfigurationRecord) -> RunRecord:
+        return self.origins.get(solver, self.run)
+
+    @property
+    def differences(self) -> list[str]:
+        """What keeps the times of joined runs from being compared."""
+        measured = [part for part in self.parts if not part.run.imported]
+        conditions = {
+            "time limits": {part.run.time_limit for part in measured},
+            "budgets of evaluations": {part.run.suite["evaluations"] for part in measured},
+            "clocks": {part.run.clock for part in measured},
+            "CPUs": {part.cpus or frozenset([part.run.cpu]) for part in measured},
+        }
+        return [name for name, values in conditions.items() if len(values) > 1]
+
+    @property
+    def cpus(self) -> frozenset[str]:
+        """Those that measured its trials."""
+        measured = (trial for trial in self.trials if not trial.configuration.imported)
+        return frozenset(trial.machine.cpu for trial in measured if trial.machine)
+
+    @property
+    def unverified_warnings(self) -> list[str]:
+        names = dict.fromkeys(t.market.name for t in self.trials if not t.problem.is_verified)
+        warning = (
+            f"The numbers of {self.run.title} on {', '.join(names)} are unverified, and are scored "
+            "only against themselves. `foliobench merge SOURCE --instance FILE` checks them."
+        )
+        return [warning] if names else []
 
     @property
     def markets(self) -> list[MarketRecord]:

@@ -28,7 +28,10 @@ def trend(entries: list[Entry], looks: Looks) -> Plot | None:
         measures[_GAP] = _loss
     if any(entry.standing.proved for entry in entries):
         measures[_PROOFS] = lambda entry: entry.standing.proved if entry.standing.proves else None
-    measures[_TIME] = lambda entry: entry.seconds
+    if any(entry.seconds for entry in entries):
+        measures[_TIME] = lambda entry: entry.seconds
+    if not measures:
+        return None
     figure, all_axes = panels(len(measures), height=3)
     names = {place: str(run_id) for run_id, place in places.items()}
     for axes, (name, value_of) in zip(all_axes, measures.items(), strict=True):
