@@ -34,6 +34,7 @@ from foliobench.running import answering
 from foliobench.running.benchmark import run_plan
 from foliobench.running.winners import with_winners
 from foliobench.scoring.evaluations import by_evaluations
+from foliobench.scoring.joining import read_joined
 from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import read_run
@@ -235,22 +236,31 @@ def results(run: int | str | None = None, *, db: Location | None = None) -> "pd.
     """A row for each trial of a run (the latest, by default), with the export's keys."""
     import pandas as pd
 
+    if isinstance(run, list | tuple):
+        raise InputError("results takes one run. Only leaderboard joins several")
     with Database(_text(db)) as database:
-        return pd.DataFrame(export_run(database, score_trials(read_run(database, run))))
+        stored = read_run(database, run)
+        frame = pd.DataFrame(export_run(database, score_trials(stored)))
+    frame.attrs["warnings"] = stored.unverified_warnings
+    return frame
 
 
 def leaderboard(
-    run: int | str | None = None,
+    run: int | str | Sequence[int | str] | None = None,
     *,
     db: Location | None = None,
     by: str = "seconds",
     budget: int | None = None,
 ) -> "pd.DataFrame":
-    """A row for each market and solver. Its verdict, notes and warnings are in `attrs`."""
+    """A row for each market and solver. Its verdict, notes and warnings are in `attrs`.
+
+    A list of runs gives one table, on the problems that they all share.
+    """
     import pandas as pd
 
+    wanted = run if isinstance(run, Sequence) and not isinstance(run, str) else [run]
     with Database(_text(db)) as database:
-        scored = score_trials(read_run(database, run))
+        scored = score_trials(read_joined(database, wanted))
         if by not in ("seconds", "evaluations"):
             raise InputError(f"by must be 'seconds' or 'evaluations', got {by!r}")
         if budget or by == "evaluations":
