@@ -8,7 +8,18 @@ from typing import Annotated
 
 import typer
 
-from foliobench.cli import bench, check, listings, nightly, report, results, solve, tune, upkeep
+from foliobench.cli import (
+    bench,
+    check,
+    exchange,
+    listings,
+    nightly,
+    report,
+    results,
+    solve,
+    tune,
+    upkeep,
+)
 from foliobench.errors import FoliobenchError, InputError
 
 app = typer.Typer(
@@ -24,6 +35,7 @@ for command in (
     results.export,
     report.report,
     report.paper,
+    exchange.problems,
     solve.solve,
     tune.tune,
     check.check,
@@ -33,9 +45,11 @@ for command in (
     listings.solvers,
     listings.instances,
     upkeep.delete,
+    upkeep.verify,
     upkeep.merge,
 ):
     app.command()(command)
+app.command("import")(exchange.import_)
 app.add_typer(nightly.baseline, name="baseline")
 
 

@@ -4,7 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from foliobench.api import Answer, bench, leaderboard, load_market, results, solve
+    from foliobench.api import (
+        Answer,
+        bench,
+        import_results,
+        leaderboard,
+        load_market,
+        problems,
+        results,
+        solve,
+    )
     from foliobench.errors import FoliobenchError, InputError, RunError
     from foliobench.model import Market
 
@@ -15,8 +24,10 @@ __all__ = [
     "Market",
     "RunError",
     "bench",
+    "import_results",
     "leaderboard",
     "load_market",
+    "problems",
     "results",
     "solve",
 ]

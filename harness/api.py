@@ -29,9 +29,12 @@ from foliobench.regressions.comparison import run_obstacles
 from foliobench.reports import leaderboard as leaderboards
 from foliobench.reports.answer import cautions
 from foliobench.reports.export import export_answer, export_run
+from foliobench.reports.problems import KEYS, problem_records
 from foliobench.reports.verdict import verdict
 from foliobench.running import answering
 from foliobench.running.benchmark import run_plan
+from foliobench.running.importing import import_run, posed
+from foliobench.running.resuming import Request
 from foliobench.running.winners import with_winners
 from foliobench.scoring.evaluations import by_evaluations
 from foliobench.scoring.joining import read_joined
@@ -207,12 +210,9 @@ def bench(
     **settings: Any,
 ) -> int:
     """Run a suite into the database, and return the run's id. `settings` are the suite's keys."""
-    if isinstance(instances, str | Market) or isinstance(solvers, str):
+    if isinstance(solvers, str):
         raise InputError("instances and solvers are lists, even of one")
-    given = {each.name: each for each in instances or () if isinstance(each, Market)}
-    if len(given) < sum(isinstance(each, Market) for each in instances or ()):
-        raise InputError("two of the markets have the same name")
-    names = [each.name if isinstance(each, Market) else os.fspath(each) for each in instances or ()]
+    names, given = _markets(instances)
     chosen = load_suite(os.fspath(suite)).overridden(
         instances=names or None,
         solvers=[_named(each) for each in solvers or ()] or None,
@@ -229,6 +229,43 @@ def bench(
         obstacles = run_obstacles(score_trials(read_run(database, run_id)))
     if obstacles:
         raise RunError(obstacles[0])
+    return run_id
+
+
+def problems(
+    suite: Location = "default",
+    *,
+    instances: Sequence[Market | Location] | None = None,
+    data_dir: Location | None = None,
+    **settings: Any,
+) -> "pd.DataFrame":
+    """A row for each problem that `bench` would pose with these arguments."""
+    import pandas as pd
+
+    names, given = _markets(instances)
+    plan = posed(_request(suite, names, data_dir, settings), given=given)
+    return pd.DataFrame(problem_records(plan), columns=KEYS)
+
+
+def import_results(
+    weights: "Location | pd.DataFrame",
+    name: str,
+    *,
+    suite: Location = "default",
+    instances: Sequence[Market | Location] | None = None,
+    label: str | None = None,
+    jobs: int | None = None,
+    db: Location | None = None,
+    data_dir: Location | None = None,
+    **settings: Any,
+) -> int:
+    """Verify and store portfolios as `foliobench import` does, and return the run's id."""
+    names, given = _markets(instances)
+    request = _request(suite, names, data_dir, settings)
+    run_id = import_run(weights, name, request, label=label, db=_text(db), jobs=jobs, given=given)
+    with Database(_text(db)) as database:
+        if obstacles := run_obstacles(score_trials(read_run(database, run_id))):
+            raise RunError(obstacles[0])
     return run_id
 
 
@@ -270,6 +307,30 @@ def leaderboard(
     frame.attrs["verdict"] = verdict(scored)
     frame.attrs.update(notes=list(table.notes), warnings=list(table.warnings))
     return frame
+
+
+def _markets(instances: Sequence[Market | Location] | None) -> tuple[list[str], dict[str, Market]]:
+    """Their names or paths, and those that are already loaded."""
+    if isinstance(instances, str | Market):
+        raise InputError("instances and solvers are lists, even of one")
+    given = {each.name: each for each in instances or () if isinstance(each, Market)}
+    if len(given) < sum(isinstance(each, Market) for each in instances or ()):
+        raise InputError("two of the markets have the same name")
+    names = [each.name if isinstance(each, Market) else os.fspath(each) for each in instances or ()]
+    return names, given
+
+
+def _request(
+    suite: Location, names: list[str], data_dir: Location | None, settings: dict[str, Any]
+) -> Request:
+    """The settings go through a suite, which turns arrays and frames into what can be stored."""
+    changes = {"instances": names or None, **settings}
+    keys = {key for key, value in changes.items() if value is not None}
+    stated = settings_with(**changes).model_dump(mode="json", include=keys)
+    if "cardinality" in keys:
+        stated["cardinality"] = stated["cardinality"] or "none"
+    chosen = None if suite == "default" else os.fspath(suite)
+    return Request(chosen, stated, str(Path.cwd()), _text(data_dir))
 
 
 def _named(solver: SolverLike) -> str:

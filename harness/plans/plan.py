@@ -73,9 +73,13 @@ def make_plan(
     data_dir: Path | None = None,
     given: Mapping[str, Market] | None = None,
     states_count: bool = True,
+    configurations: tuple[Configuration, ...] = (),
 ) -> Plan:
-    """Unless the user `states_count`, published instances have no limit on it, as published."""
-    configurations = _configurations(suite)
+    """Unless the user `states_count`, published instances have no limit on it, as published.
+
+    With `configurations`, the suite's own solvers are not loaded.
+    """
+    configurations = configurations or _configurations(suite)
     for label, count in Counter(each.label for each in configurations).items():
         if count > 1:
             raise InputError(

@@ -1,0 +1,274 @@
+"""Portfolios that were computed elsewhere, from a long table or from a matrix of weights."""
+
+import logging
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.errors import InputError
+from foliobench.markets.catalog import Instance
+from foliobench.markets.files.cell_table import choose_mark, number_at
+from foliobench.markets.files.numbers import Cell, decimal_mark, is_missing, looks_like_number
+from foliobench.markets.files.sheet import Sheet
+from foliobench.model import Market, Portfolio
+from foliobench.model.names import find_name
+from foliobench.options import ReadOptions
+
+_KEYS = ("instance", "cardinality", "point", "seed", "portfolio", "asset", "weight")
+_DETAILS = ("seconds", "evaluations", "level")
+_UNREAD = ("", "unnamed", "form", "status", "return", "variance", "risk", "objective")
+_ALIASES = {"market": "instance", "ticker": "asset", "weights": "weight"}
+_LARGEST = {"seed": 2**31 - 1, "evaluations": 2**63 - 1}  # that the database can hold
+# Optimised portfolios lie many times nearer to the frontier than their neighbours in the list do.
+_FAR_NEARER = 0.25
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Entry:
+    """One portfolio. `weights` are by the asset's position, and `line` is where it starts."""
+
+    line: int
+    instance: Instance
+    point: int | None
+    seed: int
+    level: float | None
+    seconds: float = 0.0
+    evaluations: int | None = None
+    weights: dict[int, float] = field(default_factory=dict)
+
+
+class _Header(NamedTuple):
+    cells: list[Cell]
+    keys: dict[str, int]
+    assets: dict[int, str]  # the other headings, by column
+
+
+class WeightsFile:
+    def __init__(self, sheet: Sheet, instances: Sequence[Instance], options: ReadOptions) -> None:
+        self._sheet, self._instances = sheet, instances
+        self._markets = {each.market.name: each.market for each in instances}
+        self._names = {name for each in instances for name in each.market.assets}
+        self._header, self._rows = self._find_table()
+        self.keys = self._header.keys
+        cells = [cell for row in self._rows for cell in sheet.rows[row]]
+        # --decimal may be meant for the market's file, so this file's own mark comes first.
+        self._mark = decimal_mark(cells)[0] or choose_mark(sheet, cells, options)
+
+    def entries(self) -> list[Entry]:
+        found: dict[object, Entry] = {}
+        is_long, previous, stretch = "asset" in self.keys, None, 0
+        for row in self._rows:
+            line, instance = self._sheet.lines[row], self._instance(row)
+            point, seed = self._whole(row, "point"), self._whole(row, "seed") or 0
+            name = point if "point" in self.keys else self._text(row, "portfolio")
+            place, entry = (instance, seed, name), found.get((previous, stretch))
+            weights = self._weights(row, instance.market)
+            if "point" not in self.keys and not (is_long and name):
+                # Without names, the next portfolio starts where the last one is fully invested.
+                if not is_long or place != previous or (entry and _is_whole(entry, weights)):
+                    stretch += 1
+            elif not is_long and (place, stretch) in found:
+                first = found[place, stretch].line
+                raise self._fault(row, f"line {first} has the same point. Add a `seed` column")
+            previous, level = place, self._number(row, "level")
+            entry = found.setdefault((place, stretch), Entry(line, instance, point, seed, level))
+            if twice := entry.weights.keys() & weights.keys():
+                asset = instance.market.assets[min(twice)]
+                message = f"asset {asset} is already in the portfolio that starts on line"
+                raise self._fault(row, f"{message} {entry.line}. Is a `seed` column missing?")
+            entry.weights |= weights
+            entry.seconds = max(entry.seconds, self._number(row, "seconds") or 0.0)
+            entry.evaluations = self._whole(row, "evaluations") or entry.evaluations
+        if is_long and _look_shifted(list(found.values())):
+            _log.warning(
+                "%s: most portfolios would be far better with 1 added to each asset's number. If "
+                "you numbered the assets from 0, number them from 1 and import the file again.",
+                self._sheet.source,
+            )
+        return list(found.values())
+
+    def _find_table(self) -> tuple[_Header, list[int]]:
+        sheet = self._sheet
+        rows = [at for at, cells in enumerate(sheet.rows) if not re.match("[#%] ", str(cells[0]))]
+        top = next((row for row in rows if self._is_header(sheet.rows[row])), None)
+        header = self._read_header([] if top is None else sheet.rows[top])
+        rows = [row for row in rows if (top is None or row > top) and sheet.rows[row] != header[0]]
+        numeric = [row for row in rows if self._is_data(sheet.rows[row])]
+        if not numeric:
+            raise InputError(f"{sheet.source} has no rows of weights")
+        start = numeric[0] if top is None else rows[0]
+        if top is None and start and len(sheet.rows[start - 1]) >= len(sheet.rows[start]):
+            message = "expected the headings `asset` and `weight`, or the names of the assets of"
+            raise self._fault(start - 1, f"{message} {', '.join(self._markets)}")
+        if rows[-1] > numeric[-1]:
+            last = sheet.lines[numeric[-1]]
+            _log.info(
+                "%s: what follows line %d has no numbers, and is not read.", sheet.source, last
+            )
+        for column, name in header.assets.items():
+            if "asset" not in header.keys and list(header.assets.values()).count(name) > 1:
+                raise sheet.fault(top or 0, column, f"more than one column is headed {name!r}")
+        return header, [row for row in rows if start <= row <= numeric[-1]]
+
+    def _is_data(self, cells: list[Cell]) -> bool:
+        has_numbers = len(cells) > 1 and any(map(looks_like_number, cells))
+        return has_numbers or looks_like_number(cells[0]) or cells[0] in self._markets
+
+    def _read_header(self, cells: list[Cell]) -> _Header:
+        header = _Header(cells, {}, {})
+        for column, text in enumerate(map(_as_text, cells)):
+            word = re.sub(r"\(.*\)|[\W\d_]", "", text).lower()
+            word = _ALIASES.get(word, word)
+            is_numbered = text[-1:].isdigit() and word != "unnamed"
+            if text in self._names or is_numbered or word not in _KEYS + _DETAILS + _UNREAD:
+                header.assets[column] = text
+            elif header.keys.setdefault(word, column) != column and word not in _UNREAD:
+                raise InputError(f"{self._sheet.source} has more than one column headed {word!r}")
+        return header
+
+    def _is_header(self, cells: list[Cell]) -> bool:
+        _, keys, assets = self._read_header(cells)
+        if "asset" in keys:
+            return "weight" in keys
+        names = list(assets.values())
+        known = self._names.intersection(names)
+        is_data = any(cell in self._markets or _as_text(cell) == "0" for cell in cells)
+        return _are_numbered(names) or (2 * len(known) > len(names) > 1 and not is_data)
+
+    def _instance(self, row: int) -> Instance:
+        markets, sheet = list(self._markets.values()), self._sheet
+        choices = ", ".join(f"{each.name} ({each.size} assets)" for each in markets)
+        names, cells = list(self._header.assets.values()), len(sheet.rows[row])
+        if "instance" in self.keys:
+            name = self._text(row, "instance")
+            markets = [each for each in markets if name.lower() == each.name.lower()]
+            markets = [self._markets[name]] if name in self._markets else markets
+            fault = (
+                f"the market {name!r} is not among {choices}. Add --instance with its name or file"
+            )
+        elif not self._header.cells or ("asset" not in self.keys and _are_numbered(names)):
+            fewest, most = len(names) or cells, len(names) or sheet.widths[sheet.lines[row]]
+            markets = [each for each in markets if fewest <= each.size <= most]
+            fault = (
+                f"expected a weight for each asset of {choices}, got {fewest} columns. Name the "
+                "market with --instance, and give any other columns a header"
+            )
+        if not markets:
+            raise self._fault(row, fault)
+        if len(markets) > 1:
+            raise self._fault(row, f"say which market this is with --instance: one of {choices}")
+        found = [each for each in self._instances if each.market is markets[0]]
+        if "cardinality" in self.keys:
+            count = self._whole(row, "cardinality")
+            found = [each for each in found if each.constraints.cardinality == count]
+            if not found:
+                raise self._fault(row, f"this row needs --cardinality {count or 'none'}")
+        if len(found) > 1:
+            raise self._fault(row, "with several values of K, add a `cardinality` column")
+        return found[0]
+
+    def _weights(self, row: int, market: Market) -> dict[int, float]:
+        sheet, (headings, keys, columns) = self._sheet, self._header
+        if headings and len(sheet.rows[row]) > len(headings):
+            raise self._fault(row, f"expected {len(headings)} cells, got {len(sheet.rows[row])}")
+        if "asset" in keys:
+            name, weight = self._text(row, "asset"), self._value(row, keys["weight"])
+            if weight is None and not is_missing(name):
+                raise self._fault(row, f"asset {name} has no weight")
+            return {} if weight is None else {self._position(row, market, name): weight}
+        names, width = list(columns.values()), sheet.widths[sheet.lines[row]]
+        needed = len(headings) - max(len(names) - market.size, 0)
+        if sheet.separator and width < needed:
+            raise self._fault(row, f"expected {needed} cells, got {width}")
+        in_order = not headings or (len(names) >= market.size and _are_numbered(names))
+        in_order &= not (names and set(market.assets) <= set(names) and names[0] in market.assets)
+        weights = {}
+        for place, column in enumerate(columns or range(market.size)):
+            if weight := self._value(row, column):
+                if in_order and place >= market.size:
+                    raise sheet.fault(row, column, f"{market.name} has only {market.size} assets")
+                weights[place if in_order else self._position(row, market, names[place])] = weight
+        return weights
+
+    def _position(self, row: int, market: Market, name: str) -> int:
+        """By name; or by number from 1, where no name could be taken for a number."""
+        if name in market.assets:
+            return market.assets.index(name)
+        if name == "0":
+            raise self._fault(row, "assets are numbered from 1, not from 0. Add 1 to each number")
+        if name.isdecimal() and 1 <= int(name) <= market.size:
+            if not any(map(str.isdecimal, market.assets)):
+                return int(name) - 1
+        elif name.isdecimal() and market.assets[-1] == str(market.size):
+            raise self._fault(row, f"{market.name} has assets 1 to {market.size}, and no {name}")
+        return find_name(name, market.assets, str(self._fault(row, f"{market.name} has no asset")))
+
+    def _text(self, row: int, key: str) -> str:
+        return _as_text(self._sheet.cell(row, self.keys[key])) if key in self.keys else ""
+
+    def _value(self, row: int, column: int) -> float | None:
+        value, percent = number_at(self._sheet, row, column, self._mark)
+        if percent or (self._header.cells and "%" in str(self._header.cells[column])):
+            value /= 100
+        return None if math.isnan(value) else value
+
+    def _number(self, row: int, key: str) -> float | None:
+        value = self._value(row, self.keys[key]) if key in self.keys else None
+        if value is not None and value < 0 and key != "level":
+            raise self._fault(row, f"`{key}` cannot be negative, got {value:g}")
+        return value
+
+    def _whole(self, row: int, key: str) -> int | None:
+        value = self._number(row, key)
+        if value is None and (key not in self.keys or key in ("cardinality", "evaluations")):
+            return None
+        if value is None or not value.is_integer():
+            raise self._fault(row, f"`{key}` must be a whole number, got {self._text(row, key)!r}")
+        if value > _LARGEST.get(key, math.inf):
+            raise self._fault(row, f"`{key}` can be {_LARGEST[key]} at most, got {value:.0f}")
+        return int(value)
+
+    def _fault(self, row: int, message: str) -> InputError:
+        return InputError(f"{self._sheet.source}, line {self._sheet.lines[row]}: {message}")
+
+
+def _as_text(cell: Cell) -> str:
+    """Without a whole number's zeros, or the mark by which our CSV files keep a text a text."""
+    text = str(cell)
+    if re.fullmatch(r"[0-9]+[.,]0+|[0-9][.,]?[0-9]*[eE]\+0+[0-9]", text):
+        return f"{float(text.replace(',', '.')):.15g}"
+    return re.sub("^'(?=[-=+@])", "", text)
+
+
+def _are_numbered(names: list[str]) -> bool:
+    """As MATLAB and pandas head columns: Var1, Var2, … or 0, 1, …"""
+    stem = names[0][:-1] if names else ""
+    series = ([f"{stem}{start + step}" for step in range(len(names))] for start in (0, 1))
+    return len(names) > 1 and names != ["0", "1"] and not stem[:1].isdigit() and names in series
+
+
+def _is_whole(entry: Entry, following: dict[int, float]) -> bool:
+    """Whether the `following` weight would repeat an asset, or take the sum further from 1."""
+    is_repeat = bool(entry.weights.keys() & following.keys())
+    weight = sum(following.values())
+    return is_repeat or (weight > 0 and sum(entry.weights.values()) + weight / 2 > 1)
+
+
+def _look_shifted(entries: list[Entry]) -> bool:
+    """Numbers from 0 show only in the results, if no portfolio holds the first asset."""
+
+    def excess_risk(entry: Entry, shift: int) -> float:
+        market, frontier = entry.instance.market, entry.instance.frontier
+        assets, weights = np.array(list(entry.weights)), np.array(list(entry.weights.values()))
+        held = Portfolio.of(market, (assets + shift) % market.size, weights.clip(0, 1))
+        least = np.interp(held.mean_return, frontier.returns[::-1], frontier.variances[::-1])
+        return abs(held.variance - float(least))
+
+    votes = [excess_risk(e, 1) < _FAR_NEARER * excess_risk(e, 0) for e in entries if e.weights]
+    return 2 * sum(votes) > len(votes)

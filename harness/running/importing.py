@@ -1,0 +1,192 @@
+"""Portfolios that were computed elsewhere, verified and stored as a run."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from foliobench.environment import user_path
+from foliobench.errors import InputError
+from foliobench.judging.rounding import Precision, verify_rounded
+from foliobench.judging.verification import InvalidPortfolio
+from foliobench.markets.files.sheet import read_sheet, sheet_of_frame
+from foliobench.model import Market
+from foliobench.model.outcome import Outcome, Status, Usage
+from foliobench.model.reach import is_reachable
+from foliobench.plans.plan import Plan, make_plan
+from foliobench.plans.suite import load_suite
+from foliobench.plans.task import Task
+from foliobench.plans.weights_file import Entry, WeightsFile
+from foliobench.plugins.registry import Configuration, registered
+from foliobench.running import own_returns
+from foliobench.running.interrupts import stop_requests
+from foliobench.running.provenance import current_provenance
+from foliobench.running.resuming import Request
+from foliobench.scoring.references import knowledge_of
+from foliobench.store.database import Database
+from foliobench.store.reader import read_run
+from foliobench.store.records import IMPORTED
+from foliobench.store.schema import RunState
+from foliobench.store.writer import Heading, RunWriter
+
+_MOST_NAMED = 5  # invalid portfolios in the notice; the rest are in the export
+_LEVEL_NOISE = 1e-9  # the share by which a level may differ between two machines
+
+_log = logging.getLogger(__name__)
+
+
+def posed(request: Request, name: str = "none", given: Mapping[str, Market] | None = None) -> Plan:
+    """The request's problems, for a solver that runs elsewhere. No solver is loaded."""
+    changes = {**request.changes, "solvers": [{"name": name}]}
+    return make_plan(
+        load_suite(request.suite or "default").overridden(**changes),
+        Path(request.data_dir) if request.data_dir else None,
+        given,
+        bool(request.suite) or "cardinality" in changes,
+        (Configuration(name, name, "", "{}", True, False, IMPORTED, ()),),
+    )
+
+
+def import_run(
+    source: Any,
+    name: str,
+    request: Request,
+    *,
+    label: str | None = None,
+    db: str | None = None,
+    jobs: int | None = None,
+    given: Mapping[str, Market] | None = None,
+) -> int:
+    """From a path or a data frame. All of it is judged before the database is opened."""
+    if not name.strip() or not name.isprintable() or name in registered():
+        raise InputError(f"give the solver a name that no installed solver has, got {name!r}")
+    plan = posed(request, name, given)
+    if hasattr(source, "columns"):
+        sheet = sheet_of_frame("the data frame", source)
+    else:
+        sheet = read_sheet(user_path(str(source)), plan.suite)
+    file = WeightsFile(sheet, plan.instances, plan.suite)
+    if plan.suite.instances == plan.suite.fallback and "instance" not in file.keys:
+        raise InputError("other markets stand in for the suite's: name yours with --instance")
+    entries = file.entries()
+    if not (filled := [each for each in entries if any(each.weights.values())]):
+        raise InputError(f"{sheet.source} has no weight other than zero")
+    precision = Precision.of(weight for each in filled for weight in each.weights.values())
+    if "point" in file.keys:
+        plan, pairs = _on_grid(plan, entries, sheet.source, request.changes.get("seeds") or 1)
+    else:
+        _log.info("There is no `point` column, so each portfolio is scored at its own return.")
+        if len(filled) < len(entries):
+            _log.warning("Portfolios without weights are left out: %d.", len(entries) - len(filled))
+        plan, pairs = own_returns.at_own_returns(plan, filled, precision)
+    judged = [(task, *_judge(task, entry, precision)) for task, entry in pairs]
+    _give_notice(sheet.source, judged)
+    # Naming the solver sets the run apart from the suite's own runs and their baselines.
+    stated = replace(request, changes={**request.changes, "solvers": [name]})
+    heading = Heading(1, label, request=stated.as_json())
+    with Database(db, create=True) as database:
+        if "point" not in file.keys:
+            seconds = request.changes.get("time_limit") or own_returns.PROOF_SECONDS
+            proofs = replace(heading, label=f"optima for {name}")
+            own_returns.prove(plan, database, proofs, seconds, jobs)
+        with stop_requests():  # storing is quick, and half an import could not be resumed
+            writer = RunWriter.begin(database, plan, current_provenance(), heading)
+            for task, outcome, _ in judged:
+                writer.add(task, outcome)
+            writer.end(RunState.COMPLETE)
+        references = knowledge_of(read_run(database, writer.run_id)).references.values()
+    if "point" not in file.keys and (unproved := sum(not each.proved for each in references)):
+        _log.warning(
+            "The optimum is not proved at %d of the returns, so the gaps there may be too small. "
+            "Import the file again with a longer --time-limit.",
+            unproved,
+        )
+    return writer.run_id
+
+
+def _on_grid(
+    plan: Plan, entries: list[Entry], source: str, fewest_seeds: int
+) -> tuple[Plan, list[tuple[Task, Entry | None]]]:
+    """Every point is a trial for every seed, whether or not the file has a portfolio for it."""
+    problems = {(each.market, each.constraints, point): each for point, each in plan.points}
+    placed = {}
+    for entry in entries:
+        place = entry.instance.market, entry.instance.constraints, entry.point or 0
+        where, last = f"{source}, line {entry.line}", max(point for point, _ in plan.points)
+        if place not in problems:
+            raise InputError(
+                f"{where}: the points run from 1 to {last}, got {entry.point}. Give the same "
+                "--suite or --points as you gave to `foliobench problems`"
+            )
+        level, stated = problems[place].level or 0.0, entry.level
+        if stated is not None:
+            allowed = Precision.of([stated]).half_unit(stated) + _LEVEL_NOISE * abs(level)
+            if abs(stated - level) > allowed:
+                raise InputError(
+                    f"{where}: point {entry.point} has the level {level:.10g}, not {stated:.10g}. "
+                    "Give the same flags as you gave to `foliobench problems`"
+                )
+        placed[place, entry.seed] = entry
+    seeds = sorted({entry.seed for entry in entries})
+    if seeds != [0]:  # without seeds, it is taken to be deterministic
+        seeds += range(seeds[-1] + 1, seeds[-1] + 1 + fewest_seeds - len(seeds))
+    solver = replace(plan.configurations[0], deterministic=seeds == [0])
+    suite = plan.suite.model_copy(update={"seeds": len(seeds)})
+    return replace(plan, suite=suite, configurations=(solver,)), [
+        (Task(problem, place[-1], solver, seed, suite.time_limit), placed.get((place, seed)))
+        for place, problem in problems.items()
+        for seed in seeds
+    ]
+
+
+def _judge(task: Task, entry: Entry | None, precision: Precision) -> tuple[Outcome, float]:
+    """With the most that any of its weights was moved."""
+    missing = Outcome(Status.NO_SOLUTION, 0.0, message="the file has no portfolio for this point")
+    if entry is None:
+        return missing, 0.0
+    missing = replace(missing, seconds=entry.seconds, usage=Usage(evaluations=entry.evaluations))
+    if not any(entry.weights.values()):
+        return missing, 0.0
+    try:
+        portfolio, moved = verify_rounded(task.problem, entry.weights, precision)
+    except InvalidPortfolio as reason:
+        return replace(missing, status=Status.INVALID, message=f"line {entry.line}: {reason}"), 0.0
+    message = f"line {entry.line}: each weight was moved by at most {moved:.2g} to undo rounding"
+    return replace(
+        missing,
+        status=Status.FEASIBLE,
+        message=message if moved else None,
+        portfolio=portfolio,
+        history=((entry.seconds, task.problem.objective(portfolio)),),
+        history_evaluations=(entry.evaluations,),
+    ), moved
+
+
+def _give_notice(source: str, judged: list[tuple[Task, Outcome, float]]) -> None:
+    if moves := [moved for *_, moved in judged if moved]:
+        _log.info(
+            "Rounding made %d of the portfolios infeasible. Each is scored as the nearest feasible "
+            "portfolio on the same assets, and no weight moved by more than %.2g.",
+            len(moves),
+            max(moves),
+        )
+    invalid = [
+        f"{source}, {each.message}" for _, each, _ in judged if each.status is Status.INVALID
+    ]
+    if len(invalid) > _MOST_NAMED:
+        more = f"`foliobench export` lists {len(invalid) - _MOST_NAMED} more."
+        hint = "Check that the flags pose your problems, and that assets are numbered from 1."
+        invalid[_MOST_NAMED:] = [f"{more} {hint}"]
+    if invalid:
+        _log.warning("Invalid, by more than the file's rounding explains:\n%s", "\n".join(invalid))
+    empty = [task for task, each, _ in judged if each.status is Status.NO_SOLUTION]
+    if missed := [task for task in empty if is_reachable(task.problem) is not False]:
+        _log.warning(
+            "The file has no portfolio for %d of the %d trials, starting with point %d of %s. They "
+            "count as misses. If you solved other problems, say so with --instance and --points.",
+            len(missed),
+            len(judged),
+            missed[0].point,
+            missed[0].problem.market.name,
+        )

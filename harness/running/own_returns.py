@@ -1,0 +1,104 @@
+"""Problems for portfolios that have no point: the least risk at each one's own return."""
+
+import logging
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from foliobench.judging.rounding import Precision, verify_rounded
+from foliobench.judging.verification import TOLERANCE, InvalidPortfolio
+from foliobench.model import Portfolio, Problem, linear
+from foliobench.model.reach import highest_return
+from foliobench.plans.plan import Plan
+from foliobench.plans.suite import SolverEntry
+from foliobench.plans.task import Task
+from foliobench.plans.weights_file import Entry
+from foliobench.plugins.registry import configure
+from foliobench.running.answering import STRONGEST
+from foliobench.running.benchmark import Stopped, stored_outcomes
+from foliobench.running.interrupts import stop_requests
+from foliobench.running.provenance import current_provenance
+from foliobench.store.database import Database
+from foliobench.store.proofs import is_proved
+from foliobench.store.schema import RunState
+from foliobench.store.writer import Heading, RunWriter
+from foliobench.workers.pool import LocalPool
+
+PROOF_SECONDS = 60.0  # far more than a benchmark gives, since an unproved optimum hides a gap
+
+_log = logging.getLogger(__name__)
+
+
+def at_own_returns(
+    plan: Plan, entries: list[Entry], precision: Precision
+) -> tuple[Plan, list[tuple[Task, Entry | None]]]:
+    """The points of each market are numbered from its highest return down, as on a grid."""
+    pairs: list[tuple[Task, Entry | None]] = []
+    instances, heights = [], []
+    for instance in plan.instances:
+        if not (own := [each for each in entries if each.instance is instance]):
+            continue
+        instances.append(instance)
+        free = Problem(instance.market, instance.constraints)
+        top = _highest_target(free)
+        targets = [min(_portfolio(free, each, precision).net_return, top) for each in own]
+        heights += [*np.interp(targets, instance.frontier.returns[[-1, 0]], [0, 1])]
+        ranked = sorted(zip(targets, own, strict=True), key=lambda pair: -pair[0])
+        for point, (target, entry) in enumerate(ranked, start=1):
+            problem, solver = replace(free, target_return=target), plan.configurations[0]
+            pairs.append((Task(problem, point, solver, entry.seed, plan.suite.time_limit), entry))
+    points = tuple((task.point, task.problem) for task, _ in pairs)
+    shape = {
+        "form": "min-risk",
+        "seeds": 1,
+        "points": max(point for point, _ in points),
+        "span": (float(min(heights)), float(max(heights))),
+    }
+    suite = plan.suite.model_copy(update=shape)
+    return replace(plan, suite=suite, instances=tuple(instances), points=points), pairs
+
+
+def _portfolio(problem: Problem, entry: Entry, precision: Precision) -> Portfolio:
+    """An invalid one has a return too, at which it counts as a miss."""
+    with suppress(InvalidPortfolio):
+        return verify_rounded(problem, entry.weights, precision)[0]
+    weights = np.clip(list(entry.weights.values()), 0, 1)
+    return problem.portfolio(np.array(list(entry.weights)), weights)
+
+
+def _highest_target(problem: Problem) -> float:
+    """The verifier's tolerance lets a return lie just above the top, where no optimum exists."""
+    if top := highest_return(problem):
+        return top.net_return
+    top = linear.most_rewarding(problem)  # which is itself right only to that tolerance
+    return top.net_return - TOLERANCE * problem.market.return_scale if top else np.inf
+
+
+def prove(
+    plan: Plan, database: Database, heading: Heading, seconds: float, jobs: int | None
+) -> None:
+    """In a run of its own, unless every optimum is proved already."""
+    distinct = {problem.key: (point, problem) for point, problem in plan.points}.values()
+    if not (points := tuple(each for each in distinct if not is_proved(database, each[1]))):
+        return
+    _log.info(
+        "Proving the optimum at %d of the returns, for up to %g s each.", len(points), seconds
+    )
+    changes = {
+        "solvers": (SolverEntry(name=STRONGEST),),
+        "time_limit": seconds,
+        "evaluations": None,
+    }
+    suite, prover = plan.suite.model_copy(update=changes), configure(STRONGEST, {})
+    plan = replace(plan, suite=suite, configurations=(prover,), points=points)
+    with LocalPool(jobs) as pool, stop_requests() as stop:
+        heading = replace(heading, jobs=pool.jobs)
+        writer = RunWriter.begin(database, plan, current_provenance(), heading)
+        try:
+            list(stored_outcomes(writer, plan.tasks, pool, stop))
+        finally:
+            # `bench --resume` would pose the suite's grid, so this run is never left open for it.
+            writer.end(RunState.COMPLETE)
+        if stop.is_set():
+            raise Stopped("nothing was imported. The proofs so far are kept for the next attempt")
