@@ -154,16 +154,17 @@ def _returns(panel: Panel, gaps: str, notes: list[str]) -> tuple[Floats, Integer
 def _other_ways(panel: Panel, tried: str) -> str:
     """Only those that leave enough. Filling most of the prices would make a calm that is false."""
     ways = ["common-dates", "drop-assets"] + ["fill"] * bool(np.isnan(panel.values).mean() < 0.2)
+    counts = (~np.isnan(panel.values)).sum(axis=0)
+    sparsest = f"{panel.names[counts.argmin()]} has values on {counts.min()} of {len(panel.values)}"
     for way in ways:
         with suppress(InputError):
             if way != tried and len(_returns(panel, way, [])[2]) >= min(2, len(panel.names)):
-                return f"; try --gaps {way}"
-    counts = (~np.isnan(panel.values)).sum(axis=0)
+                return f". {sparsest} dates; try --gaps {way}"
     if counts.min() == len(panel.values):
         return ""
     return (
-        f". Its assets have too few dates in common: {panel.names[counts.argmin()]} has "
-        f"{counts.min()} of {len(panel.values)}. Dates that stand for one period, "
+        f". Its assets have too few dates in common: {sparsest}. "
+        "Dates that stand for one period, "
         "such as a month's first and last days, must be written alike"
     )
 
