@@ -103,8 +103,8 @@ def _posed(market: Market, row: Row) -> Problem | None:
         mandate = None
         if own := row["mandate"]:
             limits = (Limit(**{**each, "assets": tuple(each["assets"])}) for each in own["limits"])
-            vectors = (tuple(own[key]) for key in ("current", "costs"))
-            mandate = Mandate(tuple(limits), *vectors, own["max_turnover"])  # type: ignore[call-arg]
+            current, costs = tuple(own["current"]), tuple(own["costs"])
+            mandate = Mandate(tuple(limits), current, costs, own["max_turnover"])
         given = (row[key] for key in ("cardinality", "at_most", "min_weight", "max_weight"))
         level = {_LEVELS[Form(row["form"])]: row["level"]}
         return Problem(market, Constraints(*given, mandate=mandate), **level)  # type: ignore[misc]
