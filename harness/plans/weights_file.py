@@ -25,6 +25,7 @@ _ALIASES = {"market": "instance", "ticker": "asset", "weights": "weight"}
 _LARGEST = {"seed": 2**31 - 1, "evaluations": 2**63 - 1}  # that the database can hold
 # Optimised portfolios lie many times nearer to the frontier than their neighbours in the list do.
 _FAR_NEARER = 0.25
+_NOISE = 1e-8  # QP solvers leave weights up to this size in place of zeros
 
 _log = logging.getLogger(__name__)
 
@@ -61,9 +62,35 @@ class WeightsFile:
         self._mark = decimal_mark(cells)[0] or choose_mark(sheet, cells, options)
 
     def entries(self) -> list[Entry]:
+        entries = self._grouped(self._rows)
+        if "asset" in self.keys and "point" not in self.keys:
+            self._refuse_unclear_groups(entries)
+        if "asset" in self.keys and _look_shifted(entries):
+            _log.warning(
+                "%s: most portfolios would be far better with 1 added to each asset's number. If "
+                "you numbered the assets from 0, number them from 1 and import the file again.",
+                self._sheet.source,
+            )
+        return entries
+
+    def _refuse_unclear_groups(self, entries: list[Entry]) -> None:
+        """A broken portfolio can take rows from the next, and so make up portfolios of nobody's.
+
+        Read from the end, it takes them from the one before, so the two readings differ.
+        """
+        backward = {_held(each) for each in self._grouped(self._rows[::-1])}
+        if unclear := [each for each in entries if _held(each) and _held(each) not in backward]:
+            worst = max(unclear, key=lambda each: abs(sum(each.weights.values()) - 1))
+            raise InputError(
+                f"{self._sheet.source}, line {worst.line}: the weights from here add up to "
+                f"{sum(worst.weights.values()):.6g}, so it is unclear where each portfolio starts. "
+                "Add a `portfolio` column that says which rows belong together"
+            )
+
+    def _grouped(self, rows: list[int]) -> list[Entry]:
         found: dict[object, Entry] = {}
         is_long, previous, stretch = "asset" in self.keys, None, 0
-        for row in self._rows:
+        for row in rows:
             line, instance = self._sheet.lines[row], self._instance(row)
             point, seed = self._whole(row, "point"), self._whole(row, "seed") or 0
             name = point if "point" in self.keys else self._text(row, "portfolio")
@@ -85,12 +112,6 @@ class WeightsFile:
             entry.weights |= weights
             entry.seconds = max(entry.seconds, self._number(row, "seconds") or 0.0)
             entry.evaluations = self._whole(row, "evaluations") or entry.evaluations
-        if is_long and _look_shifted(list(found.values())):
-            _log.warning(
-                "%s: most portfolios would be far better with 1 added to each asset's number. If "
-                "you numbered the assets from 0, number them from 1 and import the file again.",
-                self._sheet.source,
-            )
         return list(found.values())
 
     def _find_table(self) -> tuple[_Header, list[int]]:
@@ -257,7 +278,11 @@ def _is_whole(entry: Entry, following: dict[int, float]) -> bool:
     """Whether the `following` weight would repeat an asset, or take the sum further from 1."""
     is_repeat = bool(entry.weights.keys() & following.keys())
     weight = sum(following.values())
-    return is_repeat or (weight > 0 and sum(entry.weights.values()) + weight / 2 > 1)
+    return is_repeat or (weight > _NOISE and sum(entry.weights.values()) + weight / 2 > 1)
+
+
+def _held(entry: Entry) -> frozenset[tuple[int, float]]:
+    return frozenset(each for each in entry.weights.items() if each[1] > _NOISE)
 
 
 def _look_shifted(entries: list[Entry]) -> bool:

@@ -149,6 +149,29 @@ def test_a_long_table_without_points(tmp_path, solve, settings, named):
     assert not any(each.reference.feasible is False for each in run.trials)
 
 
+def unnamed(tmp_path, *portfolios):
+    path, plan = tmp_path / "weights.csv", plan_for(**SMALL)
+    rows = (f"{asset + 1},{weight}\n" for each in portfolios for asset, weight in each.items())
+    path.write_text("asset,weight\n" + "".join(rows))
+    entries = WeightsFile(read_sheet(path, plan.suite), plan.instances, plan.suite).entries()
+    return [each.weights for each in entries]
+
+
+def test_a_broken_portfolio_never_takes_rows_from_its_neighbours(tmp_path):
+    first, last = {0: 0.1, 1: 0.5, 2: 0.4}, {6: 0.1, 7: 0.3, 8: 0.6}
+    # With the next row, these two would make a valid portfolio that nobody computed.
+    with pytest.raises(InputError, match=r"line 8: .* add up to 0\.9, .* `portfolio` column"):
+        unnamed(tmp_path, first, {3: 0.5, 4: 0.4}, last)
+    clear = [first, {2: 0.5, 6: 0.4}, last]  # an asset that repeats marks each of its ends
+    assert unnamed(tmp_path, *clear) == clear
+
+
+def test_noise_in_place_of_zeros_starts_no_portfolio(tmp_path):
+    noise = dict.fromkeys(range(12), 1e-12)
+    both = [noise | {0: 0.33334, 1: 0.33334, 2: 0.33333}, noise | {0: 0.1, 5: 0.5, 11: 0.4}]
+    assert unnamed(tmp_path, *both) == both
+
+
 def test_a_return_just_above_the_top_has_an_optimum(tmp_path):
     top = highest_return(plan_for(**SMALL).points[0][1]).dense(12) * (1 + 5e-9)
     (only,) = imported(tmp_path, ",".join(map(str, top.tolist())), **SMALL).trials
