@@ -91,7 +91,7 @@ def run_report(
         verdict=verdict(measured, names),
         warnings=results.warnings,
         results=results if measured.trials else None,
-        reruns=[rerun_of(each) for each in sources.values() if not each.run.imported],
+        reruns=[rerun_of(each) for each in sources.values() if not each.run.made_by_import],
         parts=[
             *(each for each in figures if isinstance(each, Plot)),
             *(each for each in tables if each.rows),

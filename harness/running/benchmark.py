@@ -3,8 +3,9 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 
-from foliobench.errors import RunError
+from foliobench.errors import InputError, RunError
 from foliobench.model.outcome import Outcome
 from foliobench.plans.plan import Plan
 from foliobench.plans.task import Task
@@ -14,6 +15,7 @@ from foliobench.store.database import Database
 from foliobench.store.reader import read_run
 from foliobench.store.records import RunRecord
 from foliobench.store.schema import NO_OPTUNA_TRIAL, RunState
+from foliobench.store.transfer import has_unverified_trials
 from foliobench.store.writer import Heading, RunWriter
 from foliobench.workers.pool import Pool
 
@@ -42,8 +44,21 @@ def resume_plan(
     plan: Plan, database: Database, pool: Pool, run: RunRecord, progress: Progress = silently
 ) -> int:
     """Run the trials that `run` does not have yet."""
+    if has_unverified_trials(database, run):
+        raise InputError(
+            f"cannot resume {run.title}: it was merged without being verified. "
+            "`foliobench merge SOURCE --instance FILE` checks it"
+        )
     with stop_requests() as stop:
         writer = RunWriter.take_over(database, run, plan)
+        earlier = read_run(database, run.id)
+        # A merged run's solvers count as plug-ins. They must stay so, or each would show twice.
+        merged = {each.label for each in earlier.configurations if not each.built_in}
+        solvers = (
+            replace(each, built_in=False) if each.label in merged else each
+            for each in plan.configurations
+        )
+        plan = replace(plan, configurations=tuple(solvers))
         stored = {
             (
                 each.market.name,
@@ -52,7 +67,7 @@ def resume_plan(
                 each.configuration.label,
                 each.seed,
             )
-            for each in read_run(database, run.id).trials
+            for each in earlier.trials
         }
         missing = [task for task in plan.tasks if _place_of(task) not in stored]
         return _complete(writer, plan, missing, pool, stop, progress)

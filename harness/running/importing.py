@@ -26,7 +26,7 @@ from foliobench.running.resuming import Request
 from foliobench.scoring.references import knowledge_of
 from foliobench.store.database import Database
 from foliobench.store.reader import read_run
-from foliobench.store.records import IMPORTED
+from foliobench.store.records import IMPORTED, OPTIMA_FOR
 from foliobench.store.schema import RunState
 from foliobench.store.writer import Heading, RunWriter
 
@@ -88,7 +88,7 @@ def import_run(
     with Database(db, create=True) as database:
         if "point" not in file.keys:
             seconds = request.changes.get("time_limit") or own_returns.PROOF_SECONDS
-            proofs = replace(heading, label=f"optima for {name}")
+            proofs = Heading(1, f"optima for {name}", request={**heading.request, OPTIMA_FOR: name})
             own_returns.prove(plan, database, proofs, seconds, jobs)
         with stop_requests():  # storing is quick, and half an import could not be resumed
             writer = RunWriter.begin(database, plan, current_provenance(), heading)

@@ -15,7 +15,7 @@ from foliobench.plans.suite import Suite, load_suite
 from foliobench.plugins.registry import is_path, show_value
 from foliobench.running.winners import with_winners
 from foliobench.store.database import Database
-from foliobench.store.reader import NOT_TUNING, latest_run
+from foliobench.store.reader import NOT_TUNING, list_runs
 from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState, runs
 
@@ -48,8 +48,8 @@ class Request:
 def run_to_resume(database: Database, label: str | None) -> RunRecord | None:
     """The latest that is not complete; else the latest, which a kill may have just missed."""
     named = (NOT_TUNING,) if label is None else (NOT_TUNING, runs.c.label == label)
-    unfinished = latest_run(database, *named, runs.c.state != RunState.COMPLETE)
-    return unfinished or latest_run(database, *named)
+    benches = [run for run in list_runs(database, *named) if not run.made_by_import]
+    return min(benches, key=lambda run: run.state == RunState.COMPLETE, default=None)
 
 
 def other_settings(run: RunRecord, request: Request, db: str | None) -> list[str]:

@@ -10,6 +10,7 @@ from foliobench.model.outcome import Machine, Status
 from foliobench.store.evidence import Evidence, witness_of
 
 IMPORTED = "imported"  # in place of the digest of a solver's code
+OPTIMA_FOR = "optima_for"  # in the request of a run that proves the optima for an import
 UNVERIFIED = "unverified:"  # starts the fingerprint of a problem whose results were not recomputed
 
 
@@ -65,6 +66,11 @@ class RunRecord:
     def imported(self) -> bool:
         """Nothing in it was run here, so that its time limit, clock and CPU mean nothing."""
         return all(set(each.digests["solver"].values()) == {IMPORTED} for each in self.runs)
+
+    @property
+    def made_by_import(self) -> bool:
+        """Then `bench` can neither repeat it nor resume it."""
+        return self.imported or OPTIMA_FOR in self.request
 
     @property
     def time_limit(self) -> float:

@@ -2,7 +2,6 @@
 
 import os
 import sqlite3
-import uuid
 from contextlib import closing
 from pathlib import Path
 
@@ -11,7 +10,6 @@ import pytest
 from sqlalchemy import text
 from support.driving import run_suite, small_suite, write_port
 from support.generated import random_market
-from support.servers import postgres
 
 from foliobench import Market
 from foliobench.errors import RunError
@@ -54,26 +52,6 @@ def originals(tmp_path_factory):
         with Database(folder / f"{name}.db", create=True) as database:
             run_suite(database, small_suite(*solvers, instances=[market], **MANDATE), label=name)
     return folder
-
-
-@pytest.fixture(scope="module")
-def server():
-    with postgres() as url:
-        yield url
-
-
-@pytest.fixture(params=["sqlite", "postgresql"])
-def new_location(request, tmp_path):
-    def location():
-        name = f"d{uuid.uuid4().hex}"
-        if request.param == "sqlite":
-            return tmp_path / f"{name}.db"
-        url = request.getfixturevalue("server")
-        with pytest.importorskip("psycopg").connect(url + "postgres", autocommit=True) as admin:
-            admin.execute(f"CREATE DATABASE {name}")
-        return url + name
-
-    return location
 
 
 def copy_of(path, location):
