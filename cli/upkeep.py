@@ -69,9 +69,8 @@ def verify(
     if unfounded:
         lines.append(f"False: {counted(unfounded, 'best result')} on record that no trial has.")
     lines.append(
-        "Times, counts of evaluations and the unconstrained frontiers cannot be checked. Nor can "
-        f"bounds and proofs ({sum(len(each.claims) for each in found):,}), unless a portfolio "
-        "shows one to be false."
+        "Times and counts of evaluations cannot be checked. Nor can bounds and proofs "
+        f"({sum(len(each.claims) for each in found):,}), unless a portfolio shows one to be false."
     )
     write("".join(f"{printable(line)}\n" for line in lines))
     if count := unfounded + sum(len(each.false) for each in found):

@@ -30,7 +30,7 @@ def least_risk(
             {"type": "eq", "fun": lambda x: x.sum() - 1},
             {"type": "ineq", "fun": lambda x: (means @ x - target) / scale},
         ],
-        options={"ftol": 1e-12, "maxiter": 500},
+        options={"ftol": 1e-10, "maxiter": 500},
     )
     return found.x if found.success else None
 

@@ -4,15 +4,18 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.judging.verification import InvalidPortfolio, verify
+from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.model import Constraints, Form, Market, Portfolio, Problem
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.outcome import Status, agreement
+from foliobench.scoring.measures import variance_at
 from foliobench.store import schema
 from foliobench.store.records import UNVERIFIED, RunRecord
 from foliobench.store.transfer import Row, RunRows
@@ -20,6 +23,10 @@ from foliobench.store.writer import problem_row
 
 # Another machine's sums differ in their last digits. This is a thousandth of a gap that counts.
 _ROUNDING = 1e-9
+# OR-Library's published frontiers differ from ours by up to 1e-5 of a variance. The rows' returns
+# differ by up to 1e-4 of the largest mean, since the least risky end is flat.
+_FRONTIER_VARIANCE, _FRONTIER_RETURN = 1e-4, 1e-3
+_FRONTIER_FLOOR = 1e-2  # of an asset's variance, since a singular market's frontier reaches zero
 _LEVELS = {
     Form.MIN_RISK: "target_return",
     Form.MAX_RETURN: "variance_cap",
@@ -27,6 +34,7 @@ _LEVELS = {
 }
 
 MarketFinder = Callable[[RunRecord, Row], Market | None]
+_frontier_of = lru_cache(maxsize=8)(unconstrained_frontier)  # most runs share their markets
 
 
 class Claim(NamedTuple):
@@ -61,6 +69,9 @@ def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
         except InputError as error:
             markets[market_id] = None
             found.false.append(str(error))
+        if (market := markets[market_id]) and (right := _other_frontier(market, row["frontier"])):
+            found.false.append(f"{row['title']}: the stored unconstrained frontier is wrong")
+            row["frontier"] = right
     found.markets = [market for market in markets.values() if market]
     for trial in rows.trials:
         by_problem[trial["problem_id"], trial["market_id"]].append(trial)
@@ -96,6 +107,18 @@ def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
         for trial in trials:
             trial["problem_id"] = place
     return found
+
+
+def _other_frontier(market: Market, stored: bytes) -> bytes | None:
+    """The true one as it would be stored, if this is not it. APE and MED are measured from it."""
+    own = _frontier_of(market)
+    right = np.array([own.returns, own.variances], "<f8").tobytes()
+    if len(stored) != len(right):
+        return right
+    returns, variances = np.frombuffer(stored, "<f8").reshape(2, -1)
+    noise = _FRONTIER_VARIANCE * (own.variances + _FRONTIER_FLOOR * market.variance_scale)
+    fits = abs(returns - own.returns) <= _FRONTIER_RETURN * market.return_scale
+    return None if (fits & (abs(variances - variance_at(own, returns)) <= noise)).all() else right
 
 
 def _posed(market: Market, row: Row) -> Problem | None:

@@ -116,4 +116,7 @@ def _why_apart(parts: list[StoredRun]) -> str:
     first, *others = (part.run.suite for part in parts)
     if keys := [k for k in rules if any((s.get(k) or 0) != (first.get(k) or 0) for s in others)]:
         return f"their constraints differ, in {', '.join(keys)}"
-    return "their levels (targets, caps or risk weights) differ. Use the same --points and --span"
+    advice = "Use the same --points and --span"
+    if any(part.run.imported for part in parts):
+        advice += ", and import weights with a `point` column"
+    return f"their levels (targets, caps or risk weights) differ. {advice}"

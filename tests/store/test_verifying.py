@@ -123,6 +123,19 @@ def test_no_alteration_passes_or_changes_a_reference(originals, new_location, st
         assert unfounded_references(ours) == 0
 
 
+@pytest.mark.parametrize("factors", [(1, 1.001), (0.99, 1)])
+def test_an_altered_frontier_is_found_and_not_merged(originals, tmp_path, database, factors):
+    with copy_of(originals / "theirs.db", tmp_path / "theirs.db") as theirs:
+        true = read_run(theirs).markets[0].frontier
+        altered = np.array([true.returns * factors[0], true.variances * factors[1]])
+        with theirs.writing() as connection:
+            connection.execute(schema.markets.update().values(frontier=altered.tobytes()))
+        assert verified(theirs)[0].false == ["m: the stored unconstrained frontier is wrong"]
+        list(merge_runs(theirs, database))
+    merged = read_run(database).markets[0].frontier
+    assert (merged.returns == true.returns).all() and (merged.variances == true.variances).all()
+
+
 def test_a_reference_that_no_trial_has_is_false(originals, new_location):
     for change in ("objective = objective / 2", "bound = 2 * bound"):
         with copy_of(originals / "theirs.db", new_location()) as theirs:
