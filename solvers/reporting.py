@@ -65,4 +65,5 @@ class Rehearsal:
     def _ignore(self, *_: object, **__: object) -> None:
         return None
 
-    report = report_bound = report_alternatives = spend = record = _ignore
+    report = report_many = _report_curve = report_bound = report_alternatives = _ignore
+    spend = record = _ignore

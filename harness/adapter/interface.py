@@ -1,7 +1,7 @@
 """What a solver is to the harness, and the harness to a solver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, ClassVar, Protocol
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict
 
 from foliobench.model import Problem
+from foliobench.model.bracket import Strip
+from foliobench.model.curve import Segment
 from foliobench.solvers.compiled.parts import Part
 
 
@@ -77,7 +79,16 @@ class Trial(Protocol):
         """Seconds left. Nothing that is reported or returned after they run out counts."""
 
     def report(self, weights: ArrayLike) -> None:
-        """Hand over a better portfolio: one weight for each asset of the market."""
+        """Hand over a better portfolio: one weight for each asset of the market.
+
+        If the problem is a whole frontier, the portfolio is added to those reported before.
+        """
+
+    def report_many(self, portfolios: ArrayLike) -> None:
+        """Add portfolios to a whole frontier: a row of weights for each."""
+
+    def _report_curve(self, segments: Sequence[Segment], strips: Sequence[Strip] = ()) -> None:
+        """A whole frontier as a curve, and what is proved of it. Each call replaces the last."""
 
     def report_bound(self, bound: float) -> None:
         """Hand over a proved lower bound on `Problem.objective`."""
@@ -99,6 +110,8 @@ class Solver(ABC):
     counts_evaluations: ClassVar[bool] = False
     #: Set by a solver whose own weights keep to `problem.mandate`.
     handles_mandates: ClassVar[bool] = False
+    #: Set by a solver that finds a whole frontier itself. Any other is run on point after point.
+    handles_frontiers: ClassVar[bool] = False
     #: What `foliobench tune` may vary.
     search_space: ClassVar[Mapping[str, Range | Choice]] = {}
     #: Parameters that make it use its whole budget, so that no candidate wins by searching longer.

@@ -2,7 +2,7 @@
 
 from foliobench.model.arrays import Floats, Integers
 from foliobench.model.constraints import Constraints
-from foliobench.model.frontier import FRONTIER_ROWS, Frontier
+from foliobench.model.frontier import FRONTIER_ROWS, Axes, Frontier
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.market import Market
 from foliobench.model.portfolio import Portfolio
@@ -10,6 +10,7 @@ from foliobench.model.problem import Form, Problem
 
 __all__ = [
     "FRONTIER_ROWS",
+    "Axes",
     "Constraints",
     "Floats",
     "Form",

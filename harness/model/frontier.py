@@ -1,11 +1,21 @@
 """The unconstrained efficient frontier, against which solvers are measured."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats
+from foliobench.model.market import Market
 
 FRONTIER_ROWS = 2000
+REFERENCE_POINT = 1.1  # on both scaled axes; hypervolume is the area up to it
+# Machines differ in the last digits of a frontier, and must still agree on a problem's key.
+_AXIS_DIGITS = 8
+# A frontier shorter than this share of the market's scale is one point, but for rounding.
+_SHORTEST_AXIS = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,3 +43,49 @@ class Frontier:
             skipped + (2 * rows * point + points) // (2 * points) - 1
             for point in range(1, points + 1)
         ]
+
+
+class Axes(NamedTuple):
+    """The two ends of the unconstrained frontier, which scale risk and return for hypervolume."""
+
+    least_variance: float
+    most_variance: float
+    least_return: float
+    most_return: float
+
+    @classmethod
+    def of(cls, frontier: Frontier, market: Market) -> Self:
+        """Where the frontier is a single point, the market's own scales give the lengths."""
+        low, high = float(frontier.variances[-1]), float(frontier.variances[0])
+        bottom, top = float(frontier.returns[-1]), float(frontier.returns[0])
+        if high - low < _SHORTEST_AXIS * market.variance_scale:
+            high = low + market.variance_scale
+        if top - bottom < _SHORTEST_AXIS * market.return_scale:
+            bottom = top - market.return_scale
+        return cls(
+            *_rounded((low, high), market.variance_scale),
+            *_rounded((bottom, top), market.return_scale),
+        )
+
+    @property
+    def variance_length(self) -> float:
+        return self.most_variance - self.least_variance
+
+    @property
+    def return_length(self) -> float:
+        return self.most_return - self.least_return
+
+    def scaled(self, variances: ArrayLike, returns: ArrayLike) -> Floats:
+        """A row for each portfolio. Both columns are minimised, and 0 is the frontier's best."""
+        risk = (np.asarray(variances, np.float64) - self.least_variance) / self.variance_length
+        shortfall = (self.most_return - np.asarray(returns, np.float64)) / self.return_length
+        return np.column_stack([risk, shortfall])
+
+    def area_above(self, variance: float, net_return: float) -> float:
+        """The hypervolume of one portfolio."""
+        return float(np.maximum(REFERENCE_POINT - self.scaled(variance, net_return), 0).prod())
+
+
+def _rounded(ends: tuple[float, float], scale: float) -> tuple[float, float]:
+    decimals = _AXIS_DIGITS + 1 - int(np.floor(np.log10(scale)))
+    return round(ends[0], decimals) + 0.0, round(ends[1], decimals) + 0.0

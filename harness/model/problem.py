@@ -1,4 +1,4 @@
-"""A problem: one point of a constrained frontier."""
+"""A problem: one point of a constrained frontier, or all of it."""
 
 import hashlib
 import math
@@ -9,6 +9,7 @@ from functools import cached_property
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats, Integers
 from foliobench.model.constraints import Constraints
+from foliobench.model.frontier import Axes
 from foliobench.model.mandate import Mandate
 from foliobench.model.market import Market
 from foliobench.model.portfolio import Portfolio
@@ -18,6 +19,7 @@ class Form(StrEnum):
     MIN_RISK = "min-risk"
     MAX_RETURN = "max-return"
     WEIGHTED = "weighted"
+    FRONTIER = "frontier"
 
     def objective_weights(self, level: float | None) -> tuple[float, float]:
         """(a, b) such that the form minimises a · variance − b · return."""
@@ -28,11 +30,12 @@ class Form(StrEnum):
 
 @dataclass(frozen=True)
 class Problem:
-    """At most one of the last three arguments is given, and it sets the form.
+    """At most one of the last four arguments is given, and it sets the form.
 
     - `target_return`: minimise x'Σx with r'x ≥ target (with none given: with no target).
     - `variance_cap`: maximise r'x with x'Σx ≤ cap.
     - `risk_weight`, λ: minimise λ x'Σx − (1 − λ) r'x.
+    - `axes`: find the whole frontier, and minimise minus its hypervolume on those axes.
     """
 
     market: Market
@@ -40,10 +43,13 @@ class Problem:
     target_return: float | None = None
     variance_cap: float | None = None
     risk_weight: float | None = None
+    axes: Axes | None = None
 
     def __post_init__(self) -> None:
         names = ("target_return", "variance_cap", "risk_weight")
         given = [name for name in names if getattr(self, name) is not None]
+        if self.axes and given:
+            raise InputError(f"a whole frontier has no {given[0].replace('_', ' ')}")
         if len(given) > 1:
             raise InputError(f"give only one of {' and '.join(given)}")
         for name in given:
@@ -58,6 +64,8 @@ class Problem:
 
     @property
     def form(self) -> Form:
+        if self.axes:
+            return Form.FRONTIER
         if self.variance_cap is not None:
             return Form.MAX_RETURN
         return Form.MIN_RISK if self.risk_weight is None else Form.WEIGHTED
@@ -67,6 +75,10 @@ class Problem:
         """The target, the cap or λ, whichever the form has."""
         levels = (self.target_return, self.variance_cap, self.risk_weight)
         return next((level for level in levels if level is not None), None)
+
+    def at(self, target_return: float | None) -> "Problem":
+        """The point of the same frontier with the least variance at that return or more."""
+        return Problem(self.market, self.constraints, target_return)
 
     @property
     def mandate(self) -> Mandate | None:
@@ -101,12 +113,14 @@ class Problem:
 
     @property
     def objective_weights(self) -> tuple[float, float]:
-        """(a, b) such that every form minimises a · variance − b · return."""
+        """(a, b) such that each form of one point minimises a · variance − b · return."""
         return self.form.objective_weights(self.level)
 
     @property
     def objective_scale(self) -> float:
         """Dividing by it brings the objective to order one."""
+        if self.axes:
+            return 1.0
         on_risk, on_return = self.objective_weights
         return on_risk * self.market.variance_scale + on_return * self.market.return_scale
 
@@ -120,7 +134,12 @@ class Problem:
         return replace(portfolio, cost=float(costs @ trades), turnover=float(trades.sum()))
 
     def objective(self, portfolio: Portfolio) -> float:
-        """What is minimised: the variance, minus the return, or their weighted sum."""
+        """What is minimised: the variance, minus the return, or their weighted sum.
+
+        For a whole frontier, it is minus the hypervolume of this portfolio alone.
+        """
+        if self.axes:
+            return -self.axes.area_above(portfolio.variance, portfolio.net_return)
         on_risk, on_return = self.objective_weights
         return on_risk * portfolio.variance - on_return * portfolio.net_return
 
@@ -134,6 +153,8 @@ class Problem:
             digest.update(limits.astype("<f8", copy=False).data)
         if self.mandate:
             digest.update(repr(self.mandate.identity()).encode())
+        if self.axes:
+            digest.update(repr(tuple(self.axes)).encode())
         return digest.hexdigest()[:32]
 
     @cached_property

@@ -15,7 +15,7 @@ from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.compiled.vectors import add_row, padded
-from foliobench.solvers.relaxation.node import CURVED, IN, OPEN, Node
+from foliobench.solvers.relaxation.node import CURVED, IN, OPEN, Node, strip_loss
 
 _ROUNDING = 1e-11  # as a share of the terms that an entry was formed from
 
@@ -96,7 +96,7 @@ def _eliminate_anchor(reduced: Reduced, node: Node, last: int) -> float:
     model, state = node.model, reduced.state
     anchor, gain = reduced.places[last], max(node.state.return_price, 0.0)
     constant, magnitude = gain * node.state.target - model.offset, 4 * gain + model.offset
-    constant += node.state.side_constant
+    constant += node.state.side_constant - strip_loss(node.state, gain)
     magnitude += abs(node.state.side_constant)
     for a in range(last + 1):
         i = np.uint64(reduced.places[a])

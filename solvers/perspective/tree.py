@@ -26,12 +26,14 @@ from foliobench.solvers.relaxation.node import (
     OUT,
     Bytes,
     Node,
+    strip_loss,
 )
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.block import MAX_RETURN
 from foliobench.solvers.slave.fitness import Slave, evaluate, evaluate_held
 from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled
+from foliobench.solvers.slave.tracing import price_of_return
 
 GAP = 5e-8  # a node is dropped unless it may beat the incumbent by this share
 ABSOLUTE_GAP = 1e-13
@@ -198,8 +200,15 @@ def _finish(tree: Tree, slave: Slave, archive: Archive, vacancies: int, cutoff: 
 
 @kernel
 def _solve_selection(tree: Tree, slave: Slave, archive: Archive, count: int) -> None:
-    """With all of them held, and within the problem's own limits."""
+    """With all of them held, and within the problem's own limits.
+
+    On a strip, the archive gets each selection whose curve may pass under the cutoff's line.
+    """
     value = evaluate_held(slave, tree.selection, count)
+    if tree.node.state.width > 0:
+        value -= strip_loss(tree.node.state, price_of_return(slave))
+        for a in range(count):
+            slave.block.weights[a] = 1.0  # an asset with no weight yet may gain some on the strip
     offer(archive, value, tree.selection, slave.block.weights, count)
 
 

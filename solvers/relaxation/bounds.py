@@ -23,6 +23,7 @@ from foliobench.solvers.relaxation.node import (
     ZERO,
     Node,
     set_count_price,
+    strip_loss,
 )
 
 _STEPS_A_LOOK = 64  # between looks at the clock
@@ -43,6 +44,7 @@ def safe_bound(node: Node, costs: Costs, vacancies: int) -> float:
     model, cheapest = node.model, costs.cheapest
     budget, gain = node.state.budget_price, max(node.state.return_price, 0.0)
     bound = budget + gain * node.state.target - model.offset + node.state.side_constant
+    bound -= strip_loss(node.state, gain)
     magnitude, total = abs(budget) + 2 * gain + model.offset, 0.0
     for i in range(len(node.weights)):
         marginal = 2 * node.product[i] - budget - gain * model.means[i] - model.gains[i]
@@ -149,7 +151,8 @@ def relax(
 def _value_and_excess(node: Node) -> tuple[float, float]:
     """The priced objective at the weights, and Σz − K."""
     model = node.model
-    value, excess = -model.offset, -float(model.max_count)
+    value = -model.offset - strip_loss(node.state, max(node.state.return_price, 0.0))
+    excess = -float(model.max_count)
     for i in range(len(node.weights)):
         if node.piece[i] != ZERO:
             x = node.weights[i]

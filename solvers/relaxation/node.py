@@ -65,6 +65,8 @@ class NodeState:
     return_price: float
     target: float
     target_binds: bool
+    width: float  # of the strip of returns above the target that a bound must hold on; else 0
+    rise: float  # of the cutoff across that strip
     side_constant: float
 
 
@@ -111,6 +113,12 @@ def new_node(model: Model, target: float) -> Node:
         work,
         NO_HOOK,
     )
+
+
+@inline_kernel
+def strip_loss(state: NodeState, return_price: float) -> float:
+    """A bound is a line in the target. This is how far it falls behind the cutoff on the strip."""
+    return max(state.rise - return_price * state.width, 0.0)
 
 
 @kernel

@@ -28,7 +28,11 @@ from foliobench.solvers.slave.scaling import Scaled
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """`weights` and `count_price` are a warm start; `bound` is on the fitness."""
+    """`weights` and `count_price` are a warm start; `bound` is on the fitness.
+
+    On a strip of targets, up to `width` above `target`, the bound and every cutoff are lines: they
+    are given at `target`, and go up by `rise` across the strip.
+    """
 
     problem: Scaled
     assets: Integers
@@ -42,6 +46,8 @@ class Subproblem:
     count_price: float
     target: float
     bound: float
+    width: float = 0.0
+    rise: float = 0.0
 
     @classmethod
     def whole(cls, problem: Scaled) -> Self:
@@ -121,6 +127,7 @@ class Subproblem:
         node = new_node(model, self.target)
         node.decided[:], node.weights[:] = self.decided, self.weights
         node.state.count_price = self.count_price
+        node.state.width, node.state.rise = self.width, self.rise
         costs, rules = new_costs(len(assets)), problem.rules.on(assets)
         return under_mandate(node, costs, rules) if len(rules.bounds) else node, costs
 

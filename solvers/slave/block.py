@@ -27,6 +27,10 @@ class Prices:
     gain: float  # β
 
 
+class Aim:
+    level: float  # the problem's own, until a caller that follows a frontier moves it
+
+
 class Block(NamedTuple):
     """Room for a selection; a problem of n assets uses the first n entries."""
 
@@ -42,15 +46,27 @@ class Block(NamedTuple):
     gradient: Floats
     step: Floats
     tilt: Floats
+    aim: Aim
 
 
 def new_block(capacity: int) -> Block:
     means, lower, upper, weights, gradient, step, tilt = np.zeros((7, capacity))
     side, free = np.zeros((2, capacity), dtype=np.int64)
     covariance, factor = np.zeros((2, capacity, capacity))
-    prices = new_state(Prices)
     return Block(
-        covariance, means, lower, upper, weights, prices, side, free, factor, gradient, step, tilt
+        covariance=covariance,
+        means=means,
+        lower=lower,
+        upper=upper,
+        weights=weights,
+        prices=new_state(Prices),
+        side=side,
+        free=free,
+        factor=factor,
+        gradient=gradient,
+        step=step,
+        tilt=tilt,
+        aim=new_state(Aim),
     )
 
 

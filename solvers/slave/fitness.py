@@ -35,6 +35,7 @@ def new_slave(problem: Scaled, capacity: int) -> Slave:
     """A slave for selections of up to `capacity` assets."""
     branched = np.zeros(capacity, np.int64)
     block, prices = new_block(capacity), np.zeros(len(problem.rules.bounds))
+    block.aim.level = problem.level
     hook = mandated(problem, block, branched, prices) if len(prices) else NO_HOOK
     return Slave(problem, block, branched, np.zeros(capacity), new_state(Prices), hook, prices)
 
@@ -75,7 +76,7 @@ def _evaluate(slave: Slave, selection: Integers, count: int, may_leave_out: bool
 @inline_kernel
 def fitness(problem: Scaled, block: Block, count: int) -> float:
     """The objective of the loaded block at its optimum, within the block's own limits."""
-    shortfall = solve_block(block, count, problem.form, problem.level)
+    shortfall = solve_block(block, count, problem.form, block.aim.level)
     if shortfall > 0:
         return INFEASIBLE * (1 + shortfall)
     variance = dot(block.gradient, block.weights, count)

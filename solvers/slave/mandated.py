@@ -173,7 +173,7 @@ def _solve(slave: Mandated, count: int) -> float:
     if problem.form == MAX_RETURN:
         breach = _within_cap(slave, count)
     else:
-        target = problem.level if problem.form == MIN_RISK else -_NO_BOUND
+        target = block.aim.level if problem.form == MIN_RISK else -_NO_BOUND
         breach = _optimise(slave, count, problem.on_risk, problem.on_return, target)
     if breach != 0:
         return INFEASIBLE * (1 + min(breach, COUNT_MISSED - 1)) if breach > 0 else math.nan
@@ -208,7 +208,7 @@ def _net_return(slave: Mandated, count: int) -> float:
 @inline_kernel
 def _within_cap(slave: Mandated, count: int) -> float:
     """The least variance is convex in the target: Newton's method comes down from the highest."""
-    cap, breach = slave.problem.level, _optimise(slave, count, 0.0, 1.0, -_NO_BOUND)
+    cap, breach = slave.block.aim.level, _optimise(slave, count, 0.0, 1.0, -_NO_BOUND)
     target = _net_return(slave, count)
     for _ in range(200):
         if breach != 0:
