@@ -69,9 +69,13 @@ def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
         except InputError as error:
             markets[market_id] = None
             found.false.append(str(error))
-        if (market := markets[market_id]) and (right := _other_frontier(market, row["frontier"])):
-            found.false.append(f"{row['title']}: the stored unconstrained frontier is wrong")
-            row["frontier"] = right
+        if market := markets[market_id]:
+            own = _frontier_of(market)
+            right = np.array([own.returns, own.variances], "<f8").tobytes()
+            if not (fits := _is_frontier(market, row["frontier"])):
+                found.false.append(f"{row['title']}: the stored unconstrained frontier is wrong")
+            if not fits or len(row["frontier"]) != len(right):
+                row["frontier"] = right
     found.markets = [market for market in markets.values() if market]
     for trial in rows.trials:
         by_problem[trial["problem_id"], trial["market_id"]].append(trial)
@@ -109,16 +113,18 @@ def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
     return found
 
 
-def _other_frontier(market: Market, stored: bytes) -> bytes | None:
-    """The true one as it would be stored, if this is not it. APE and MED are measured from it."""
+def _is_frontier(market: Market, stored: bytes) -> bool:
+    """Whether the rows, however many, run evenly along it. APE and MED are measured from them."""
     own = _frontier_of(market)
-    right = np.array([own.returns, own.variances], "<f8").tobytes()
-    if len(stored) != len(right):
-        return right
+    if not stored or len(stored) % 16:  # a row is two doubles
+        return False
     returns, variances = np.frombuffer(stored, "<f8").reshape(2, -1)
-    noise = _FRONTIER_VARIANCE * (own.variances + _FRONTIER_FLOOR * market.variance_scale)
-    fits = abs(returns - own.returns) <= _FRONTIER_RETURN * market.return_scale
-    return None if (fits & (abs(variances - variance_at(own, returns)) <= noise)).all() else right
+    even = np.linspace(own.returns[0], own.returns[-1], len(returns))
+    if not (abs(returns - even) <= _FRONTIER_RETURN * market.return_scale).all():
+        return False
+    right = variance_at(own, returns)
+    noise = _FRONTIER_VARIANCE * (right + _FRONTIER_FLOOR * market.variance_scale)
+    return bool((abs(variances - right) <= noise).all())
 
 
 def _posed(market: Market, row: Row) -> Problem | None:
