@@ -149,7 +149,12 @@ class GridOptions:
         Flag("A market or a group of them; may be repeated.", "NAME|FILE", "--instance"),
     ] = ("orlib",)
     form: Annotated[
-        Literal["min-risk", "max-return", "weighted"], Flag("Which objective to pose.")
+        Literal["min-risk", "max-return", "weighted", "frontier"],
+        Flag(
+            "Which objective to pose: min-risk, max-return or weighted at each point, or frontier, "
+            "where one trial is a whole frontier.",
+            "FORM",
+        ),
     ] = "min-risk"
     points: Annotated[int, Interval(ge=1, le=2000), Flag("Points on each frontier.", "P")] = 50
     span: Annotated[

@@ -6,6 +6,8 @@ import numpy as np
 
 from foliobench.adapter import Claim
 from foliobench.model import Floats, Integers
+from foliobench.model.bracket import Strip
+from foliobench.model.curve import Segment
 from foliobench.model.outcome import Usage
 from foliobench.solvers.compiled.parts import Part
 
@@ -17,6 +19,10 @@ class Weights:
     raw_assets: bytes = b""  # bytes, which pickle many times faster than arrays
     raw_values: bytes = b""
     fault: str | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.raw_values) // 8  # bytes in a double
 
     @property
     def assets(self) -> Integers:
@@ -45,6 +51,27 @@ class Started(Event):
 class Incumbent(Event):
     weights: Weights
     evaluations: int | None = None  # so far
+
+
+@dataclass(frozen=True)
+class Population(Incumbent):
+    """Several portfolios, end to end in `weights`."""
+
+    raw_counts: bytes = b""
+
+    @property
+    def counts(self) -> Integers:
+        """How many weights each has."""
+        return np.frombuffer(self.raw_counts, np.int64)
+
+
+@dataclass(frozen=True)
+class CurveReport(Event):
+    """A whole frontier, in place of any earlier curve. Its figures are the solver's own."""
+
+    segments: tuple[Segment, ...] = ()
+    strips: tuple[Strip, ...] = ()
+    evaluations: int | None = None
 
 
 @dataclass(frozen=True)

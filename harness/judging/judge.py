@@ -2,13 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from foliobench.adapter import Claim
 from foliobench.judging.events import (
     Alternatives,
     Bound,
+    CurveReport,
     Ended,
     Event,
     Incumbent,
+    Population,
     Series,
     Weights,
 )
@@ -30,12 +34,23 @@ class Judge:
         self._alternatives: tuple[Weights, ...] = ()
         self._series: dict[str, tuple[float, ...]] = {}
         self._bound: float | None = None
-        self._late_portfolio = False
+        self._late_portfolio = self._has_reported = False
+        self._front = None
+        if problem.axes:
+            from foliobench.judging.fronts import FrontJudge  # SciPy is slow to import
+
+            self._front = FrontJudge(problem)
 
     def hear(self, event: Event) -> None:
         if event.seconds > self._limit:
-            self._late_portfolio |= isinstance(event, Incumbent)
+            self._late_portfolio |= isinstance(event, Incumbent | CurveReport)
+        elif self._front and isinstance(event, Incumbent | CurveReport):
+            self._has_reported |= isinstance(event, Incumbent) or bool(event.segments)
+            self._front.hear(event)
+        elif isinstance(event, Population):
+            self.hear(Incumbent(event.seconds, self._best_with(event), event.evaluations))
         elif isinstance(event, Incumbent):
+            self._has_reported = True
             if self._incumbents and self._incumbents[-1].weights == event.weights:
                 return
             if len(self._incumbents) >= _MOST_INCUMBENTS:
@@ -55,7 +70,7 @@ class Judge:
     def _decide(self, ended: Ended) -> Outcome:
         blank = Outcome(Status.NO_SOLUTION, ended.seconds, ended.usage, ended.killed)
         in_time = ended.seconds <= self._limit
-        if ended.failure is not None and (in_time or not self._incumbents):
+        if ended.failure is not None and (in_time or not self._has_reported):
             return replace(blank, status=Status.ERROR, message=ended.failure)
         if ended.declined is not None and in_time:
             return replace(blank, status=Status.UNSUPPORTED, message=ended.declined)
@@ -63,7 +78,7 @@ class Judge:
         remark = ended.failure or ended.remark
         if remark is None and (self._late_portfolio or claim != ended.claim):
             remark = "what came after the time limit was ignored"
-        if remark is None and not (in_time or ended.killed or self._incumbents):
+        if remark is None and not (in_time or ended.killed or self._has_reported):
             remark = "it returned after the time limit, with nothing"
         if self._budget is not None and (ended.usage.evaluations or 0) > self._budget:
             claim, remark = None, "what came after the budget of evaluations was ignored"
@@ -74,37 +89,50 @@ class Judge:
             return replace(blank, status=Status.INVALID, message=str(reason))
 
     def _with_portfolio(self, blank: Outcome, claim: Claim | None) -> Outcome:
-        if not self._incumbents:
+        if not self._has_reported:
             if claim is Claim.OPTIMAL:
                 raise InvalidPortfolio("it claims the optimum but reported no portfolio")
             if claim is Claim.INFEASIBLE:
                 return replace(blank, status=Status.INFEASIBLE)
+            blank = self._front.completed(blank) if self._front else blank  # it may have strips
             return replace(blank, bound=self._bound)
         if claim is Claim.INFEASIBLE:
             raise InvalidPortfolio("it claims that there is no portfolio but reported one")
-        problem = self._problem
-        portfolio = self._verify(self._incumbents[-1].weights)
-        objective = problem.objective(portfolio)
-        status, bound, message = Status.FEASIBLE, self._bound, blank.message
+        found = self._front.completed(blank) if self._front else self._with_incumbent(blank)
+        objective = found.attained(self._problem)
+        if objective is None:
+            return replace(found, bound=self._bound)
+        status, bound, message = Status.FEASIBLE, self._bound, found.message
         if claim is Claim.OPTIMAL:
             bound = objective if bound is None else bound
-            if objective - bound <= agreement(objective, problem.objective_scale):
+            if objective - bound <= agreement(objective, self._problem.objective_scale):
                 status = Status.OPTIMAL
             else:
-                message = "it claims the optimum, but its own bound leaves a gap"
+                gap = "it claims the optimum, but its own bound leaves a gap"
+                message = f"{gap}; {message}" if message and self._front else gap
+        return replace(found, status=status, message=message, bound=bound)
+
+    def _with_incumbent(self, blank: Outcome) -> Outcome:
+        portfolio = self._verify(self._incumbents[-1].weights)
         steps = [
             (each, valid) for each in self._incumbents if (valid := self._if_valid(each.weights))
         ]
         return replace(
             blank,
-            status=status,
-            message=message,
             portfolio=portfolio,
-            bound=bound,
-            history=tuple((each.seconds, problem.objective(valid)) for each, valid in steps),
+            history=tuple((each.seconds, self._problem.objective(valid)) for each, valid in steps),
             history_evaluations=tuple(each.evaluations for each, _ in steps),
             alternatives=self._distinct_alternatives(portfolio),
         )
+
+    def _best_with(self, population: Population) -> Weights:
+        """For one point, many portfolios stand for the best valid one so far."""
+        from foliobench.judging.fronts import best_of
+
+        best = best_of(self._problem, [*self._incumbents[-1:], population])
+        if isinstance(best, InvalidPortfolio):
+            return Weights(fault=str(best))
+        return Weights(np.array(best.assets, np.int64).tobytes(), np.array(best.weights).tobytes())
 
     def _distinct_alternatives(self, winner: Portfolio) -> tuple[Portfolio, ...]:
         valid = filter(None, map(self._if_valid, self._alternatives))

@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from foliobench.model.bracket import Strip
+from foliobench.model.curve import Curve
+from foliobench.model.front import hypervolume, points_of
 from foliobench.model.portfolio import Portfolio
+from foliobench.model.problem import Problem
 
 
 class Status(StrEnum):
@@ -37,7 +41,10 @@ class Machine:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`bound` and the values in `history` are in terms of `Problem.objective`."""
+    """`bound` and the values in `history` are in terms of `Problem.objective`.
+
+    For a whole frontier, there is a `front` in place of the one `portfolio`.
+    """
 
     status: Status
     seconds: float
@@ -51,6 +58,22 @@ class Outcome:
     series: tuple[tuple[str, tuple[float, ...]], ...] = ()
     machine: Machine | None = None
     history_evaluations: tuple[int | None, ...] = ()  # the count at each step of `history`
+    front: tuple[Portfolio, ...] = ()  # not dominated, by rising variance
+    curve: Curve | None = None  # verified, if the solver gave its frontier as one
+    strips: tuple[Strip, ...] = ()  # what the solver says that it proved of that curve
+
+    def objective(self, problem: Problem) -> float | None:
+        """Of the portfolio, or minus the hypervolume of the front. None if it found nothing."""
+        if problem.axes and self.front:
+            return -hypervolume(points_of(self.front, problem.axes))
+        return None if self.portfolio is None else problem.objective(self.portfolio)
+
+    def attained(self, problem: Problem) -> float | None:
+        """The objective that it shows to be within reach. A curve has more than its front."""
+        objective = self.objective(problem)
+        if objective is None or not (problem.axes and self.curve):
+            return objective
+        return min(objective, -self.curve.hypervolume(problem.axes))
 
 
 def agreement(objective: float, objective_scale: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from foliobench.errors import DataUnavailableError, InputError
 from foliobench.markets.catalog import Instance, load_instances
-from foliobench.model import Form, Frontier, Market, Problem, linear
+from foliobench.model import Axes, Form, Frontier, Market, Problem, linear
 from foliobench.model.frontier import FRONTIER_ROWS
 from foliobench.options import ConstraintOptions
 from foliobench.plans.constraining import constraints_for
@@ -95,6 +95,8 @@ def make_plan(
         instances = load_instances(suite.instances, data_dir, suite, given)
     if not states_count and all(each.market.terms for each in instances):
         suite = suite.overridden(cardinality="none")
+    if Form(suite.form) is Form.FRONTIER:
+        suite = suite.overridden(points=1)
     usual, bringing = (
         ConstraintOptions(),
         [each.market.name for each in instances if each.market.terms],
@@ -137,13 +139,23 @@ def _configurations(suite: Suite) -> tuple[Configuration, ...]:
 
 
 def grid(instance: Instance, suite: Suite) -> list[Problem]:
-    """The problems along a frontier, highest return first; or at a market's own target."""
+    """The problems along a frontier, highest return first; or at a market's own target.
+
+    A whole frontier is one problem, on axes that no constraint or mandate changes.
+    """
     market, frontier, (start, end) = instance.market, instance.frontier, suite.span
     pose = partial(Problem, market, instance.constraints)
     if start >= end:
         raise InputError(f"the span must rise, as in 0,0.2; got {start:g},{end:g}")
     if pose().mandate:
         frontier = _within_reach(pose())
+    if Form(suite.form) is Form.FRONTIER:
+        if (start, end) != (0, 1):
+            raise InputError(
+                f"--form frontier poses the whole frontier, not the span {start:g},{end:g}: "
+                "give --span 0,1 or another form"
+            )
+        return [pose(axes=Axes.of(instance.frontier, market))]
     if Form(suite.form) is Form.WEIGHTED:
         steps = (
             [step / (suite.points - 1) for step in range(suite.points)]

@@ -1,5 +1,6 @@
 """Suites: TOML files that say what to run."""
 
+import logging
 import os
 import tomllib
 from importlib.resources import files
@@ -25,6 +26,7 @@ from foliobench.markets.text import read_text
 from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions, fraction
 from foliobench.plugins.registry import explain, is_path, parse_solver
 
+_log = logging.getLogger(__name__)
 _BUILT_IN = files("foliobench.data") / "suites"
 
 
@@ -155,6 +157,8 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
             suite = self.model_validate({**self.model_dump(), **given})
         except ValidationError as error:
             raise InputError(explain(error)) from None
+        if suite.form == "frontier" and given.get("points", 1) not in (1, self.points):
+            _log.warning("--points has no effect with --form frontier: each solver picks its own.")
         for entry in parse_columns(suite.columns):
             if entry.role in ASSET_TABLE_ROLES and (not suite.assets or suite.assets == MADE_UP):
                 raise InputError(

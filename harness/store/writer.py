@@ -94,7 +94,7 @@ class RunWriter:
 
     def add(self, task: Task, outcome: Outcome, optuna_trial: int = schema.NO_OPTUNA_TRIAL) -> None:
         problem, portfolio, configuration = task.problem, outcome.portfolio, task.configuration
-        objective = None if portfolio is None else problem.objective(portfolio)
+        objective = outcome.objective(problem)
         row = {
             "run_id": self.run_id,
             "market_id": self._markets[problem.market, problem.constraints],

@@ -10,7 +10,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-from foliobench.model import Constraints, Market
+from foliobench.model import Axes, Constraints, Market
 from foliobench.options import Clock
 from foliobench.solvers.compiled.parts import Part
 
@@ -47,7 +47,7 @@ class Solve:
     params: str
     market: int
     constraints: Constraints
-    levels: tuple[float | None, float | None, float | None]
+    aim: tuple[float | None, float | None, float | None, Axes | None]  # as `Problem` takes them
     seed: int
     time_limit: float
     evaluations: int | None

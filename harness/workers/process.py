@@ -84,7 +84,9 @@ class WorkerProcess:
     def events(self) -> Iterator[Event]:
         """What the worker says until `deadline` on the monotonic clock, which may be moved."""
         while (left := self.deadline - time.monotonic()) > 0:
-            for key, _ in self._selector.select(min(left, _POLL_SECONDS)):
+            # The rest of a long message is waiting for room in the pipe, and its solver with it.
+            wait = _POLL_SECONDS / 20 if self._buffer else _POLL_SECONDS
+            for key, _ in self._selector.select(min(left, wait)):
                 if not (self._hear_ring() if key.fileobj is self._channel else self._read_output()):
                     raise ProcessEnded
             yield from self.sent_events()

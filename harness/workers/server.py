@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -23,14 +23,18 @@ from foliobench.errors import OUT_OF_MEMORY
 from foliobench.judging.events import (
     Alternatives,
     Bound,
+    CurveReport,
     Ended,
     Event,
     Incumbent,
+    Population,
     Series,
     Started,
     Weights,
 )
 from foliobench.model import Market, Problem
+from foliobench.model.bracket import Strip
+from foliobench.model.curve import Segment
 from foliobench.model.outcome import Usage
 from foliobench.plugins.loading import load_solver, source_digest
 from foliobench.plugins.programs import RESIDENTS
@@ -90,6 +94,32 @@ class ClockedTrial:
         sparse = self._sparse(weights)
         self._send(Incumbent(self.elapsed(), sparse, self.spent or None))
 
+    def report_many(self, portfolios: ArrayLike) -> None:
+        try:
+            dense = np.asarray(portfolios, dtype=np.float64)
+            got = f"shape {dense.shape}"
+        except (TypeError, ValueError):
+            dense, got = np.empty(()), f"a {type(portfolios).__name__} that is no table of numbers"
+        if dense.shape[:1] == (0,):
+            return
+        if dense.shape[1:] != (self._size,):
+            fault = f"expected a row of {self._size} weights for each portfolio, got {got}"
+            self._send(Incumbent(self.elapsed(), Weights(fault=fault), self.spent or None))
+            return
+        cells = np.flatnonzero(dense != 0)
+        rows, assets = np.divmod(cells, self._size)
+        sparse = Weights(assets.tobytes(), dense.take(cells).tobytes())
+        counts = np.bincount(rows, minlength=len(dense)).tobytes()
+        self._send(Population(self.elapsed(), sparse, self.spent or None, counts))
+
+    def _report_curve(self, segments: Sequence[Segment], strips: Sequence[Strip] = ()) -> None:
+        market = set(range(self._size))
+        for each in segments:
+            known = market.intersection(each.assets)
+            if not each.first.shape == each.last.shape == (len(known),) == (len(each.assets),):
+                raise ValueError("each end of a segment needs one weight for each of its assets")
+        self._send(CurveReport(self.elapsed(), tuple(segments), tuple(strips), self.spent or None))
+
     def report_bound(self, bound: float) -> None:
         value = float(bound)
         if math.isfinite(value):
@@ -124,7 +154,7 @@ class ClockedTrial:
             fault = f"expected an array of weights, got a {type(weights).__name__}"
         if dense.shape != (self._size,):
             return Weights(fault=fault)
-        assets = np.flatnonzero(dense)
+        assets = dense.nonzero()[0]
         return Weights(assets.tobytes(), dense[assets].tobytes())
 
 
@@ -183,7 +213,7 @@ def _warm_up(order: messages.WarmUp) -> Ended:
 
 
 def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> Ended:
-    problem = Problem(market, order.constraints, *order.levels)
+    problem = Problem(market, order.constraints, *order.aim)
     threads, meters = threading.active_count(), Meters.read()
     claim = declined = failure = None
     trial = ClockedTrial(line, order, market.size)

@@ -3,13 +3,10 @@
 import itertools
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from foliobench.judging.events import (
-    Ended,
-    Started,
-)
+from foliobench.judging.events import Ended, Event, Started
 from foliobench.judging.judge import Judge
 from foliobench.model import Market
 from foliobench.model.outcome import Outcome
@@ -26,6 +23,11 @@ _MARKET_BYTES = 128 << 20
 
 class Interrupted(Exception):
     """The worker was told to stop, and its trial did not finish."""
+
+    def __init__(self, outcome: Outcome | None = None) -> None:
+        """`outcome` is judged from what was heard so far. It is None if no trial had begun."""
+        super().__init__()
+        self.outcome = outcome
 
 
 class Worker:
@@ -44,14 +46,21 @@ class Worker:
     def is_running(self) -> bool:
         return self._process is not None
 
-    def run(self, task: Task) -> Outcome:
+    def run(self, task: Task, listener: Callable[[Event], None] | None = None) -> Outcome:
+        """`listener` gets each of the trial's events as it is heard, before any verification."""
         judge = Judge(task.problem, task.time_limit, task.evaluations)
+
+        def tell_both(event: Event) -> None:
+            judge.hear(event)
+            if listener:
+                listener(event)
+
         self._fit(task)
-        ended = self._warm_up(task) or self._solve(task, judge)
+        ended = self._warm_up(task) or self._solve(task, tell_both)
         if not ended.reusable:
             self.close()
             if self._interrupted and ended.failure is not None:
-                raise Interrupted
+                raise Interrupted(judge.verdict(Ended(ended.seconds, killed=True)))
         return replace(judge.verdict(ended), machine=this_machine())
 
     def prepare(self, tasks: Sequence[Task]) -> None:
@@ -149,7 +158,7 @@ class Worker:
         except ProcessEnded:
             return Ended(0.0, failure=process.stop(patience=1.0), reusable=False)
 
-    def _solve(self, task: Task, judge: Judge) -> Ended:
+    def _solve(self, task: Task, hear: Callable[[Event], None]) -> Ended:
         process, problem = self._running_process(task), task.problem
         timer = KillTimer(task)
         try:
@@ -159,7 +168,12 @@ class Worker:
                     task.configuration.params,
                     self._key_of(problem.market, process),
                     problem.constraints,
-                    (problem.target_return, problem.variance_cap, problem.risk_weight),
+                    (
+                        problem.target_return,
+                        problem.variance_cap,
+                        problem.risk_weight,
+                        problem.axes,
+                    ),
                     task.solver_seed,
                     task.time_limit,
                     task.evaluations,
@@ -174,7 +188,7 @@ class Worker:
                     if isinstance(event, Started):
                         timer.started = event
                         process.deadline = event.at + task.time_limit + grace(task.time_limit)
-                    judge.hear(event)
+                    hear(event)
                 process.deadline = timer.extended_deadline()
         except ProcessEnded:
             ended = Ended(timer.elapsed(), failure=process.stop(patience=1.0), reusable=False)
@@ -187,7 +201,7 @@ class Worker:
         for event in process.sent_events():
             if isinstance(event, Ended):
                 return replace(event, reusable=False)
-            judge.hear(event)
+            hear(event)
         return ended
 
     def _key_of(self, market: Market, process: WorkerProcess) -> int:

@@ -1,0 +1,111 @@
+"""Verifying many portfolios at once, by the rules of `verify`. Each is a row of a sparse matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from foliobench.judging.events import Incumbent, Population
+from foliobench.judging.verification import DUST, TOLERANCE, InvalidPortfolio, verify
+from foliobench.model import Floats, Integers, Portfolio, Problem
+
+Mask = NDArray[np.bool_]
+_BLOCK_CELLS = 1 << 18  # of a dense product; so many stay in the processor's cache
+
+
+def matrix_of(rows: Sequence[tuple[Sequence[int] | Integers, Floats]], size: int) -> csr_array:
+    """From each portfolio's assets and weights."""
+    assets = np.concatenate([np.zeros(0, np.int64), *(np.asarray(a, np.int64) for a, _ in rows)])
+    weights = np.concatenate([np.zeros(0), *(weights for _, weights in rows)])
+    return _matrix([len(weights) for _, weights in rows], assets, weights, size)
+
+
+def reported(events: Sequence[Incumbent], size: int) -> csr_array:
+    counts: list[int] = []
+    for each in events:
+        counts += each.counts.tolist() if isinstance(each, Population) else [each.weights.count]
+    assets = np.frombuffer(b"".join(each.weights.raw_assets for each in events), np.int64)
+    weights = np.frombuffer(b"".join(each.weights.raw_values for each in events), np.float64)
+    return _matrix(counts, assets, weights, size)
+
+
+def _matrix(counts: list[int], assets: Integers, weights: Floats, size: int) -> csr_array:
+    starts = np.cumsum([0, *counts])
+    held = np.where(abs(weights) <= DUST, 0.0, weights)
+    matrix = csr_array((held, assets.copy(), starts), shape=(len(counts), size))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def row_of(matrix: csr_array, row: int) -> tuple[Integers, Floats]:
+    cells = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return matrix.indices[cells].astype(np.int64), matrix.data[cells]
+
+
+def verified(problem: Problem, matrix: csr_array, row: int) -> Portfolio | InvalidPortfolio:
+    try:
+        return verify(problem, *row_of(matrix, row))
+    except InvalidPortfolio as reason:
+        return reason
+
+
+def are_valid(problem: Problem, matrix: csr_array) -> Mask:
+    """Leaves out any target or cap, which a whole frontier does not have."""
+    assets, weights, counts = matrix.indices, matrix.data, np.diff(matrix.indptr)
+    lowest, highest = problem.min_weights[assets], problem.max_weights[assets]
+    is_within = (lowest - weights <= TOLERANCE) & (weights - highest <= TOLERANCE)
+    valid: Mask = _sums(matrix, ~is_within) == 0
+    valid &= abs(_sums(matrix, weights) - 1) <= TOLERANCE
+    empty_places = (problem.min_weights <= DUST).sum() - _sums(matrix, lowest <= DUST)
+    if (wanted := problem.constraints.cardinality) is not None:
+        valid &= counts <= wanted
+        valid &= problem.constraints.at_most | (counts + empty_places >= wanted)
+    if (mandate := problem.mandate) is None:
+        return valid
+    size = problem.market.size
+    rows, bounds = mandate.inequalities(size, on_count=False)
+    valid &= (matrix @ rows.T - bounds <= TOLERANCE).all(axis=1)
+    if mandate.max_turnover is not None:
+        turnover = _traded(matrix, mandate.vectors(size)[0], np.ones(size))
+        valid &= turnover <= mandate.max_turnover + TOLERANCE
+    rows, bounds = mandate.inequalities(size, on_count=True)
+    meets_counts = ((matrix != 0) @ rows.T - bounds <= TOLERANCE).all(axis=1)
+    meets_counts &= problem.constraints.at_most | (counts >= problem.max_count) | (not len(bounds))
+    # Whether empty places can make up the counts depends on the selection alone.
+    known: dict[bytes, bool] = {}
+    for row in np.flatnonzero(valid & ~meets_counts & (empty_places > 0)):
+        if (selection := row_of(matrix, row)[0].tobytes()) not in known:
+            known[selection] = isinstance(verified(problem, matrix, row), Portfolio)
+        meets_counts[row] = known[selection]
+    valid &= meets_counts
+    return valid
+
+
+def figures(problem: Problem, matrix: csr_array) -> tuple[Floats, Floats]:
+    """Each row's variance and net return."""
+    market, step = problem.market, max(_BLOCK_CELLS // problem.market.size, 1)
+    variances = np.zeros(matrix.shape[0])
+    for start in range(0, len(variances), step):
+        block = matrix[start : start + step]
+        products = (block @ market.covariance)[_owners(block), block.indices]
+        variances[start : start + step] = _sums(block, products * block.data)
+    returns = matrix @ market.means
+    if problem.mandate:
+        returns -= _traded(matrix, *problem.mandate.vectors(market.size))
+    return np.maximum(variances, 0.0), returns
+
+
+def _traded(matrix: csr_array, current: Floats, rates: Floats) -> Floats:
+    """Σ rate · |weight − current|, where an asset that is not held is sold."""
+    before = current[matrix.indices]
+    changes = rates[matrix.indices] * (abs(matrix.data - before) - before)
+    return _sums(matrix, changes) + float(rates @ current)
+
+
+def _sums(matrix: csr_array, cells: Floats | Mask) -> Floats:
+    return np.bincount(_owners(matrix), cells, matrix.shape[0]).astype(np.float64)
+
+
+def _owners(matrix: csr_array) -> Integers:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
