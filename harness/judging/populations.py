@@ -74,7 +74,7 @@ def are_valid(problem: Problem, matrix: csr_array) -> Mask:
     meets_counts &= problem.constraints.at_most | (counts >= problem.max_count) | (not len(bounds))
     # Whether empty places can make up the counts depends on the selection alone.
     known: dict[bytes, bool] = {}
-    for row in np.flatnonzero(valid & ~meets_counts & (empty_places > 0)):
+    for row in np.flatnonzero(valid & ~meets_counts & (empty_places > 0)).tolist():
         if (selection := row_of(matrix, row)[0].tobytes()) not in known:
             known[selection] = isinstance(verified(problem, matrix, row), Portfolio)
         meets_counts[row] = known[selection]

@@ -27,7 +27,7 @@ def non_dominated(points: Floats) -> Integers:
     """Their positions, by rising risk. Of equal points, the first."""
     order = np.lexsort((points[:, 1], points[:, 0]))
     shortfalls = points[order, 1]
-    return order[shortfalls < np.minimum.accumulate(np.r_[np.inf, shortfalls])[:-1]]
+    return order.compress(shortfalls < np.minimum.accumulate(np.r_[np.inf, shortfalls])[:-1])
 
 
 def best_subset(points: Floats, count: int) -> Integers:
