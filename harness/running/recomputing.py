@@ -151,7 +151,8 @@ class _Trial:
 
     def check(self, where: str, found: Findings) -> None:
         row, problem, faults = self._row, self._problem, []
-        if row["status"] in (Status.OPTIMAL, Status.FEASIBLE) or row["objective"] is not None:
+        is_answer = row["status"] in (Status.OPTIMAL, Status.FEASIBLE)
+        if is_answer or self._weights or row["objective"] is not None:
             found.portfolios += 1
             try:
                 faults = self._recompute()
@@ -177,7 +178,7 @@ class _Trial:
         slack = agreement(objective, self._problem.objective_scale)
         is_proved = row["bound"] is not None and row["bound"] >= objective - slack
         if row["status"] != Status.FEASIBLE and not (row["status"] == Status.OPTIMAL and is_proved):
-            faults.append(f"its status is {row['status']}, which its portfolio and bound belie")
+            faults.append(f"its status is {row['status']}, which does not fit its portfolio")
             row["status"] = Status.FEASIBLE
         # Earlier portfolios are not stored, so that none may count as better than the last.
         if self._history and abs(self._history[-1]["objective"] - objective) > slack:

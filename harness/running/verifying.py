@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from foliobench.errors import FoliobenchError, InputError
@@ -13,12 +13,14 @@ from foliobench.model.outcome import agreement
 from foliobench.options import ReadOptions, keys_of
 from foliobench.running.recomputing import Findings, recompute
 from foliobench.scoring.optima import shipped_optima
+from foliobench.scoring.references import knowledge_of
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.numbers import stored_market
-from foliobench.store.reader import NOT_TUNING, count_trials, latest_run, list_runs
+from foliobench.store.reader import NOT_TUNING, count_trials, latest_run, list_runs, read_run
 from foliobench.store.records import RunRecord
-from foliobench.store.transfer import Row, has_unverified_trials, read_rows, write_rows
+from foliobench.store.schema import RunState
+from foliobench.store.transfer import Row, RunRows, has_unverified_trials, read_rows, write_rows
 
 _log = logging.getLogger(__name__)
 
@@ -70,20 +72,45 @@ class Markets:
 
 
 def verify_runs(database: Database, runs: Sequence[RunRecord], markets: Markets) -> list[Findings]:
-    """A bound cannot be recomputed, but it is false if a verified portfolio is better."""
-    found = [recompute(read_rows(database, run), markets) for run in runs]
+    found = [_checked(read_rows(database, run), markets) for run in runs]
     best = {
         key: float(row["objective"]) for key, row in shipped_optima().items() if row["objective"]
     }
     for each in found:
         best |= {key: min(value, best.get(key, value)) for key, value in each.best.items()}
     for each in found:
-        for problem, scale, bound, where in each.claims:
-            known = best.get(problem, math.inf)
-            if known < math.inf and not bound - known <= agreement(known, scale):
-                claim = "there is no portfolio" if bound == math.inf else f"none is below {bound}"
-                each.false.append(f"{where}: it claims that {claim}, but one has {known}")
+        _refute_claims(each, best)
     return found
+
+
+def _checked(rows: RunRows, markets: Markets) -> Findings:
+    """Without its worst trials, a solver looks better although every stored number is right."""
+    found = recompute(rows, markets)
+    if _lacks_trials(rows):
+        found.false.insert(
+            0,
+            f"the run is stored as complete, but has only {len(rows.trials):,} of its "
+            f"{rows.run.planned_trials:,} trials",
+        )
+    return found
+
+
+def _lacks_trials(rows: RunRows) -> bool:
+    return rows.run.state == RunState.COMPLETE and len(rows.trials) < rows.run.planned_trials
+
+
+def _refute_claims(found: Findings, best: dict[str, float]) -> None:
+    """A bound cannot be recomputed, but it is false if a verified portfolio is better."""
+    for problem, scale, bound, where in found.claims:
+        known = best.get(problem, math.inf)
+        if known < math.inf and not bound - known <= agreement(known, scale):
+            claim = "there is no portfolio" if bound == math.inf else f"none is below {bound}"
+            found.false.append(f"{where}: it claims that {claim}, but one has {known}")
+
+
+def _best_known(database: Database, run_id: int) -> dict[str, float]:
+    references = knowledge_of(read_run(database, run_id)).references.values()
+    return {r.problem.fingerprint: r.objective for r in references if r.objective is not None}
 
 
 def merge_runs(
@@ -94,16 +121,21 @@ def merge_runs(
     for run in reversed(list_runs(source, NOT_TUNING)):
         known = latest_run(target, schema.runs.c.uid == run.uid)
         is_whole = known is not None and (
-            known.state == schema.RunState.COMPLETE
+            known.state == RunState.COMPLETE
             or count_trials(target, known.id) >= count_trials(source, run.id)
         )
         if known and is_whole and not has_unverified_trials(target, known):
             continue
         rows = read_rows(source, run)
-        found = recompute(rows, markets)
+        found = _checked(rows, markets)
         if is_whole and not found.markets:
             continue
         # Only the solvers that ran here are trusted with a proof. Another's bound is a claim.
         for solver in rows.shared[schema.configurations].values():
             solver["built_in"] = False
-        yield found, write_rows(target, rows, found.markets, replacing=known)
+        if _lacks_trials(rows):  # so that every table of it warns
+            rows = replace(rows, run=replace(run, state=RunState.INTERRUPTED))
+        run_id = write_rows(target, rows, found.markets, replacing=known)
+        if found.claims:
+            _refute_claims(found, _best_known(target, run_id))
+        yield found, run_id

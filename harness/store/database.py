@@ -56,8 +56,8 @@ class Database:
         self.url = _parse(str(location or os.environ.get("FOLIOBENCH_DB") or DEFAULT_FILE))
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
         self.name = (self.url.database or "") if self.is_sqlite else _without_secrets(self.url)
-        frozen = self.is_sqlite and _is_frozen(Path(self.name), create)
-        self._engine, self._checked = _engine_for(self.url, frozen), False
+        access = _access(Path(self.name), create, read_only) if self.is_sqlite else {}
+        self._engine, self._checked = _engine_for(self.url, access), False
         try:
             self._make_current(create)
         except BaseException:
@@ -148,7 +148,7 @@ class Database:
         from foliobench.migrations.upgrade import upgrade
 
         path = Path(self._copy_folder.enter_context(TemporaryDirectory()), DEFAULT_FILE)
-        copy = _engine_for(URL.create("sqlite", database=str(path)), frozen=False)
+        copy = _engine_for(URL.create("sqlite", database=str(path)), {})
         self._copy_folder.callback(copy.dispose)
         with self.reading() as reading, copy.begin() as writing:
             writing.exec_driver_sql("BEGIN")
@@ -213,8 +213,8 @@ def _without_secrets(url: URL) -> str:
     return url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
 
 
-def _is_frozen(path: Path, create: bool) -> bool:
-    """Refuses a file that cannot be used; True for one that can only be read as it is."""
+def _access(path: Path, create: bool, read_only: bool) -> dict[str, str]:
+    """SQLite's options for opening the file. Refuses one that cannot be used."""
     if path.is_dir():
         raise InputError(f"the database {path} is a folder: name a file")
     if not path.exists() and not create:
@@ -225,10 +225,13 @@ def _is_frozen(path: Path, create: bool) -> bool:
     locked = [each for each in targets if not os.access(each, os.W_OK, effective_ids=True)]
     if locked and create:
         raise InputError(f"cannot write to the database {path}: {locked[0]} is read-only")
-    return bool(locked) and not Path(f"{path}-wal").exists()
+    if Path(f"{path}-wal").exists():  # which a writable connection would move into the file
+        return {"mode": "ro"} if read_only else {}
+    # Unless the file is immutable, SQLite needs to create its WAL files even to read.
+    return {"mode": "ro", "immutable": "1"} if locked else {}
 
 
-def _engine_for(url: URL, frozen: bool) -> Engine:
+def _engine_for(url: URL, access: dict[str, str]) -> Engine:
     if url.get_backend_name() != "sqlite":
         try:
             return create_engine(url, connect_args={"connect_timeout": 10})
@@ -236,9 +239,9 @@ def _engine_for(url: URL, frozen: bool) -> Engine:
             raise InputError("the database's URL has an option that cannot be used") from None
         except ImportError:
             raise InputError("PostgreSQL needs foliobench's `postgres` extra (psycopg)") from None
-    if frozen:  # otherwise SQLite needs to create its WAL files even to read
+    if access:
         location = Path(url.database or "").absolute().as_uri()
-        url = url.set(database=location, query={"uri": "true", "mode": "ro", "immutable": "1"})
+        url = url.set(database=location, query={"uri": "true", **access})
     engine = create_engine(url, connect_args={"timeout": LOCK_SECONDS})
 
     @event.listens_for(engine, "connect")

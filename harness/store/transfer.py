@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Table, insert, or_, select
+from sqlalchemy import ColumnElement, Connection, Double, Integer, Table, insert, or_, select
 
+from foliobench.errors import RunError
 from foliobench.model import Market
 from foliobench.store import schema
 from foliobench.store.database import Database
@@ -134,4 +135,12 @@ def _write_trials(connection: Connection, rows: RunRows, run_id: int) -> set[int
 
 def _rows(connection: Connection, table: Table, condition: ColumnElement[bool]) -> list[Row]:
     query = select(table).where(condition).order_by(*table.primary_key)
-    return [dict(row) for row in connection.execute(query).mappings()]
+    rows = [dict(row) for row in connection.execute(query).mappings()]
+    # SQLite keeps any text that is typed into a column of numbers, such as 0,5.
+    for name in (each.name for each in table.c if isinstance(each.type, Double | Integer)):
+        if texts := [row[name] for row in rows if isinstance(row[name], str | bytes)]:
+            raise RunError(
+                f"the database has been altered: {table.name}.{name} holds {texts[0]!r:.40}, "
+                "which is not a number"
+            )
+    return rows

@@ -16,6 +16,7 @@ from foliobench.errors import RunError
 from foliobench.migrations.upgrade import upgrade
 from foliobench.regressions.baselines import record_verdict
 from foliobench.reports.export import export_run
+from foliobench.reports.remarks import warnings
 from foliobench.running.verifying import Markets, merge_runs, verify_runs
 from foliobench.scoring.trials import score_trials
 from foliobench.store import numbers, schema
@@ -34,6 +35,7 @@ ALTERATIONS = {
     "DELETE FROM fb_weights": "no valid portfolio",
     "UPDATE fb_trials SET bound = 2 * objective": "claims that none is below",
     "UPDATE fb_trials SET status = 'infeasible'": "its status is infeasible",
+    "UPDATE fb_trials SET status = 'invalid', objective = NULL": "is stored as None",
     "UPDATE fb_incumbents SET objective = objective / 2": "history does not end",
     "UPDATE fb_alternatives SET variance = variance / 2": "in an alternative",
     "UPDATE fb_problems SET level = level - 1": "not those of its key",
@@ -116,11 +118,31 @@ def test_no_alteration_passes_or_changes_a_reference(originals, new_location, st
         before, true = references(ours), references(theirs, "theirs")
         alter(theirs, statement)
         assert ALTERATIONS[statement] in " ".join(verified(theirs)[0].false)
-        list(merge_runs(theirs, ours))
+        ((merged, _),) = merge_runs(theirs, ours)
+        # Our own database has the market's numbers, so that `merge` does not read theirs.
+        assert ALTERATIONS[statement] in " ".join(merged.false) or "market_numbers" in statement
         for key, (objective, proved, feasible) in references(ours).items():
             assert objective in (before[key][0], true[key][0]) and not proved
             assert feasible in (before[key][2], True)
         assert unfounded_references(ours) == 0
+
+
+def test_a_run_that_has_lost_trials_is_never_shown_as_whole(originals, tmp_path, database):
+    with copy_of(originals / "theirs.db", tmp_path / "theirs.db") as theirs:
+        alter(theirs, "DELETE FROM fb_trials WHERE seed = 1")
+        ((merged, _),) = merge_runs(theirs, database)
+        assert merged.false == verified(theirs)[0].false
+        assert list(merge_runs(theirs, database)) == []
+    assert merged.false == ["the run is stored as complete, but has only 8 of its 12 trials"]
+    assert "it has 8 of its 12 trials" in warnings(score_trials(read_run(database)))[0]
+
+
+def test_text_in_place_of_a_number_is_named(originals, tmp_path, database):
+    with copy_of(originals / "theirs.db", tmp_path / "theirs.db") as theirs:
+        alter(theirs, "UPDATE fb_trials SET bound = '0,5'")
+        with pytest.raises(RunError, match=r"fb_trials\.bound holds '0,5'"):
+            list(merge_runs(theirs, database))
+    assert list_runs(database) == []
 
 
 @pytest.mark.parametrize("factors", [(1, 1.001), (0.99, 1)])
@@ -173,6 +195,21 @@ def test_a_released_database_is_verified_and_merged_and_left_as_it_was(database,
         with pytest.raises(RunError, match="read-only"):
             record_verdict(old, find_run(old), schema.Verdict.PASSED, None)
     assert path.read_bytes() == before and not list(tmp_path.glob("old.db-*"))
+
+
+def test_a_source_with_a_pending_log_is_read_whole_and_left_as_it_was(
+    originals, tmp_path, database
+):
+    with copy_of(originals / "theirs.db", tmp_path / "open.db"):
+        files = {
+            tmp_path / f"source.db{end}": (tmp_path / f"open.db{end}").read_bytes()
+            for end in ("", "-wal")
+        }
+    for path, content in files.items():
+        path.write_bytes(content)
+    with Database(tmp_path / "source.db", read_only=True) as source:
+        assert [found.portfolios for found, _ in merge_runs(source, database)] == [12]
+    assert all(path.read_bytes() == content for path, content in files.items())
 
 
 def test_an_older_file_that_cannot_be_written_is_read(tmp_path, monkeypatch):
