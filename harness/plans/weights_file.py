@@ -180,6 +180,8 @@ class WeightsFile:
                 f"expected a weight for each asset of {choices}, got {fewest} columns. Name the "
                 "market with --instance, and give any other columns a header"
             )
+            if any(each.size == len(self._rows) for each in self._markets.values()):
+                fault += ". If each column is a portfolio, transpose the matrix"
         if not markets:
             raise self._fault(row, fault)
         if len(markets) > 1:

@@ -40,6 +40,11 @@ class Heading:
     study: str | None = None
     request: dict[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        label = self.label
+        if label is not None and (label.isdecimal() or not label.strip()):
+            raise InputError(f"the label {label!r} could be taken for a run's id: add a letter")
+
 
 class RunWriter:
     def __init__(self, database: Database, run_id: int, plan: Plan) -> None:
@@ -59,9 +64,6 @@ class RunWriter:
     def begin(
         cls, database: Database, plan: Plan, provenance: Provenance, heading: Heading
     ) -> Self:
-        label = heading.label
-        if label is not None and (label.isdecimal() or not label.strip()):
-            raise InputError(f"the label {label!r} could be taken for a run's id: add a letter")
         row = {
             "uid": uuid.uuid4().hex,
             "state": RunState.RUNNING,

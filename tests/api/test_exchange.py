@@ -248,6 +248,7 @@ def test_ways_to_save_one_portfolio(tmp_path, text):
         ("point,level,asset,weight\n1,0.123,1,0.5", "line 2: point 1 has the level"),
         ("point,cardinality,asset,weight\n1,5,1,0.5", "line 2: this row needs --cardinality 5"),
         (f"{ROW}\n{ROW[4:]}", "line 2: expected a weight for each asset"),
+        ("0.1,0.2,0.3\n" * 12, "line 1: .* transpose the matrix"),
         (f"{NUMBERS}\n{ROW[4:]}", "line 2: expected 12 cells, got 11"),
         (f"point,{NUMBERS}\n1,{ROW}\n1,{ROW}", "line 3: line 2 has the same point"),
         (f"{','.join('ABCDEFGHIJKL')}\n{ROW}", "line 1: expected the headings"),
@@ -256,6 +257,12 @@ def test_ways_to_save_one_portfolio(tmp_path, text):
 def test_a_bad_file_is_refused_by_line_and_nothing_is_stored(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         imported(tmp_path, text, **SMALL)
+    assert not (tmp_path / "imported.db").exists()
+
+
+def test_a_bad_label_is_refused_before_any_optimum_is_proved(tmp_path):
+    with pytest.raises(InputError, match="could be taken for a run's id"):
+        imported(tmp_path, ROW, label="12", **SMALL)
     assert not (tmp_path / "imported.db").exists()
 
 
