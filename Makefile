@@ -14,7 +14,7 @@ install = @echo "Installing into .venv" >&2 && $(WHEELS) -c constraints.txt --ed
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
 
-bench: .venv/installed ## Run a suite and print its leaderboard (SUITE=name or file, ARGS=more flags)
+bench: .venv/installed $(if $(filter frontiers,$(SUITE)),.venv/installed-pymoo) ## Run a suite and print its leaderboard (SUITE=name or file, ARGS=more flags)
 	@$(BIN)/foliobench bench --suite "$(SUITE)" $(ARGS)
 
 report: .venv/installed ## Write the latest run's tables and figures to report.html
@@ -56,6 +56,11 @@ $(BIN)/python:
 	$(call install,.)
 	@touch $@
 
+# If this fails, the suite runs without pymoo's solvers, and says so.
+.venv/installed-pymoo: .venv/installed
+	-$(call install,'.[pymoo]')
+	@if $(BIN)/python -c 'import pymoo' 2>/dev/null; then touch $@; fi
+
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(call install,'.[dev]')
-	@touch $@ .venv/installed
+	@touch $@ .venv/installed .venv/installed-pymoo

@@ -14,10 +14,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from foliobench.adapter import Choice
+from foliobench.adapter import Choice, Solver
 from foliobench.errors import InputError
+from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.markets.synthetic import synthetic_market
-from foliobench.model import Constraints, Market, Problem
+from foliobench.model import Axes, Constraints, Market, Problem
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.outcome import Outcome, Status, agreement
 from foliobench.plans.task import Task
@@ -28,10 +29,24 @@ from foliobench.workers.worker import Worker
 
 __all__ = ["Conformance"]
 
+_FRONTIER_EVALUATIONS = 500  # a few generations, which show whether its portfolios are valid
+
 
 def _require(holds: object, message: str) -> None:
     if not holds:
         raise AssertionError(message)
+
+
+def _require_no_false_claim(
+    name: str, problem: Problem, outcome: Outcome, optimum: float | None
+) -> None:
+    if optimum is not None:
+        _require(outcome.status is not Status.INFEASIBLE, f"with {name} it claims infeasible")
+        ceiling = optimum + agreement(optimum, problem.objective_scale)
+        _require(
+            outcome.bound is None or outcome.bound <= ceiling,
+            f"with {name} it claims a bound or optimum of {outcome.bound}, above {optimum}",
+        )
 
 
 def _problems() -> dict[str, Problem]:
@@ -73,6 +88,11 @@ def _problems() -> dict[str, Problem]:
     }
 
 
+def _whole(point: Problem) -> Problem:
+    axes = Axes.of(unconstrained_frontier(point.market), point.market)
+    return replace(point.at(None), axes=axes)
+
+
 class Conformance:
     """Set `solver` to what `--solver` takes, or to a class or function."""
 
@@ -111,9 +131,9 @@ class Conformance:
             for name in ("a return target", "a variance cap", "a weighted objective")
         ]
         outcomes = []
-        for problem in easy:
+        for problem in [*easy, _whole(easy[0])]:
             outcomes.append(self._run(problem))
-            if outcomes[-1].portfolio:
+            if outcomes[-1].portfolio or outcomes[-1].front:
                 return
         _require(
             False, f"it ended as {outcomes[0].status}: {outcomes[0].message or 'no portfolio'}"
@@ -125,56 +145,72 @@ class Conformance:
             outcome = self._run(problem)
             broken = outcome.status in (Status.ERROR, Status.INVALID)
             _require(not broken, f"with {name} it ended as {outcome.status}: {outcome.message}")
-            best = self._worker.run(Task(problem, 1, configure(STRONGEST, {}), 0, 60.0)).portfolio
-            if best is not None:
-                optimum = problem.objective(best)
-                ceiling = optimum + agreement(optimum, problem.objective_scale)
-                _require(
-                    outcome.status is not Status.INFEASIBLE, f"with {name} it claims infeasible"
-                )
-                _require(
-                    outcome.bound is None or outcome.bound <= ceiling,
-                    f"with {name} it claims a bound or optimum of {outcome.bound}, above {optimum}",
-                )
+            best = self._worker.run(Task(problem, 1, configure(STRONGEST, {}), 0, 60.0))
+            _require_no_false_claim(name, problem, outcome, best.attained(problem))
+
+    def test_frontiers_are_right_or_declined(self) -> None:
+        """On whole frontiers its portfolios verify and its claims hold, or it declines"""
+        problems = {_whole(each): name for name, each in _problems().items()}
+        # A sweep poses the points that were checked above, so that one frontier will do.
+        count = None if self._kind().handles_frontiers else 1
+        for problem, name in list(problems.items())[:count]:
+            outcome = self._run(problem, evaluations=_FRONTIER_EVALUATIONS)
+            broken = outcome.status in (Status.ERROR, Status.INVALID)
+            _require(not broken, f"with {name} it ended as {outcome.status}: {outcome.message}")
+            dropped = "failed verification" in (outcome.message or "")
+            _require(not dropped, f"with {name}, {outcome.message}")
+            if outcome.bound is not None or outcome.status is Status.INFEASIBLE:
+                best = self._worker.run(Task(problem, 1, configure(STRONGEST, {}), 0, 1.0))
+                _require_no_false_claim(name, problem, outcome, best.attained(problem))
 
     def test_stops_in_time(self) -> None:
         """On a hard problem it returns by itself, and uses one core"""
-        outcome = self._run(self._hard())
-        _require(not outcome.killed, "it had to be killed: look at trial.remaining() more often")
-        _require(outcome.status is not Status.ERROR, f"it ended in an error: {outcome.message}")
-        cpu = outcome.usage.cpu_seconds or 0
-        _require(
-            cpu <= 1.25 * outcome.seconds + 0.05,
-            f"{cpu:.2f} s of processor time in {outcome.seconds:.2f} s",
-        )
+        for outcome in map(self._run, self._hard()):
+            _require(
+                not outcome.killed, "it had to be killed: look at trial.remaining() more often"
+            )
+            _require(outcome.status is not Status.ERROR, f"it ended in an error: {outcome.message}")
+            cpu = outcome.usage.cpu_seconds or 0
+            _require(
+                cpu <= 1.25 * outcome.seconds + 0.05,
+                f"{cpu:.2f} s of processor time in {outcome.seconds:.2f} s",
+            )
 
     def test_repeats_itself(self) -> None:
         """The same seed gives the same search, and a deterministic solver ignores the seed"""
         other_seed = int(self._configuration().deterministic)
-        first, again = (
-            self._run(self._hard(), seed=seed, evaluations=500) for seed in (0, other_seed)
-        )
-        steps = [[objective for _, objective in each.history] for each in (first, again)]
-        if max(first.seconds, again.seconds) > 0.7 * self.time_limit:
-            steps = [each[: min(map(len, steps))] for each in steps]  # the clock cut them short
-        _require(steps[0] == steps[1], "two runs differ: draw all randomness from trial.seed")
+        advice = "two runs differ: draw all randomness from trial.seed"
+        for problem in self._hard():
+            first, again = (self._run(problem, seed, 500) for seed in (0, other_seed))
+            was_cut = max(first.seconds, again.seconds) > 0.7 * self.time_limit
+            if problem.axes:  # the steps of its history follow the clock
+                _require(was_cut or first.front == again.front, advice)
+                continue
+            steps = [[objective for _, objective in each.history] for each in (first, again)]
+            if was_cut:
+                steps = [each[: min(map(len, steps))] for each in steps]
+            _require(steps[0] == steps[1], advice)
 
     def test_keeps_its_declarations(self) -> None:
         """Its search space is valid, and it keeps to a budget if it counts evaluations"""
         name, params = self._name_and_params()
-        kind = find_solver(name)[2]
+        kind = self._kind()
         for key, span in kind.search_space.items():
             for value in span.options if isinstance(span, Choice) else (span.low, span.high):
                 try:
                     configure(name, {**params, **kind.while_tuning, key: value})
                 except InputError as error:
                     raise AssertionError(f"its search space has {key} = {value}: {error}") from None
-        if kind.counts_evaluations:
-            spent = self._run(self._hard(), evaluations=50).usage.evaluations or 0
+        for problem in self._hard() if kind.counts_evaluations else ():
+            spent = self._run(problem, evaluations=50).usage.evaluations or 0
             _require(spent <= 50, f"it made {spent} evaluations on a budget of 50")
 
-    def _hard(self) -> Problem:
-        return Problem(synthetic_market(98), Constraints(10, min_weight=0.01), 0.003)
+    def _hard(self) -> list[Problem]:
+        point = Problem(synthetic_market(98), Constraints(10, min_weight=0.01), 0.003)
+        return [point, _whole(point)] if self._kind().handles_frontiers else [point]
+
+    def _kind(self) -> type[Solver]:
+        return find_solver(self._name_and_params()[0])[2]
 
     def _name_and_params(self) -> tuple[str, dict[str, Any]]:
         solver = type(self).solver

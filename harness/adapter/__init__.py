@@ -3,15 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from foliobench.adapter.interface import (
-    Choice,
-    Claim,
-    Parameters,
-    Range,
-    Solver,
-    Trial,
-    Unsupported,
-)
+from foliobench.adapter.interface import Choice, Parameters, Range, Solver
+from foliobench.adapter.trial import Claim, Trial, Unsupported
 
 if TYPE_CHECKING:
     from foliobench.adapter.selection import Search, SelectionSolver

@@ -5,25 +5,48 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, ClassVar, get_type_hints
+from typing import Any, ClassVar, cast, get_type_hints, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import create_model
 
-from foliobench.adapter.interface import (
-    NO_MANDATES,
-    Claim,
-    Parameters,
-    Solver,
-    Trial,
-    Unsupported,
-    safety_margin,
-)
+from foliobench.adapter.interface import NO_MANDATES, Parameters, Solver
+from foliobench.adapter.trial import Claim, Trial, Unsupported, safety_margin
 from foliobench.errors import InputError
-from foliobench.model import Floats, Problem
+from foliobench.model import Floats, Integers, Problem
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.slave.allocation import MANDATED, SLAVE, Allocator
+
+# On a frontier, `evaluate_many` reports and reads the clock after this many rows: about 1 ms.
+_BATCH_ROWS = 64
+
+
+class _TargetAllocator(Allocator):
+    """One slave for every point of a frontier."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem.at(None))
+        self._make_room(problem.constraints.cardinality or problem.market.size)  # once and for all
+        self._aim = self._station.slave.block.aim
+        self._no_target = float(self._aim.level)
+        self._trading = problem.mandate.vectors(self._size) if problem.mandate else None
+
+    def at(self, assets: Iterable[int], target: float) -> tuple[float, float, Floats | None]:
+        """The least variance at that return or more, with its net return and its weights."""
+        if math.isnan(target):
+            raise InputError("a target return must be a number, got nan")
+        market = self._problem.market
+        self._aim.level = min(max(target / market.return_scale, self._no_target), -self._no_target)
+        variance = self.objective(assets)
+        if variance == math.inf:
+            return math.inf, -math.inf, None
+        weights = self.weights()
+        net_return = market.means @ weights
+        if self._trading:
+            current, costs = self._trading
+            net_return -= costs @ abs(weights - current)
+        return variance, float(net_return), weights
 
 
 class Search:
@@ -31,7 +54,8 @@ class Search:
 
     def __init__(self, problem: Problem, trial: Trial, may_report: bool = True) -> None:
         self._problem, self._may_report = problem, may_report
-        self._allocator, self._trial = Allocator(problem), trial
+        self._frontier = _TargetAllocator(problem) if problem.axes else None
+        self._allocator, self._trial = self._frontier or Allocator(problem), trial
         self._best, self._left = math.inf, trial.evaluations or math.inf
         self._margin = min(safety_margin(trial), trial.time_limit / 10)
 
@@ -42,17 +66,40 @@ class Search:
         if not self._may_report:
             raise Unsupported(NO_MANDATES)
         self._trial.report(weights)
+        if self._frontier:
+            return
         with suppress(TypeError, ValueError, IndexError):  # the judge says what is wrong with them
             dense = np.asarray(weights, dtype=np.float64)
             held = np.flatnonzero(dense)
             self._best = self._problem.objective(self._problem.portfolio(held, dense[held]))
 
+    def report_many(self, portfolios: ArrayLike) -> None:
+        if not self._may_report:
+            raise Unsupported(NO_MANDATES)
+        self._trial.report_many(portfolios)
+
     def spend(self, evaluations: int) -> None:
         self._left -= evaluations
         self._trial.spend(evaluations)
 
-    def evaluate(self, assets: Iterable[int]) -> float:
-        """The best objective on those assets, or infinity. A new best is reported for you."""
+    @overload
+    def evaluate(self, assets: Iterable[int]) -> float: ...
+
+    @overload
+    def evaluate(self, assets: Iterable[int], target: float) -> tuple[float, float]: ...
+
+    def evaluate(self, assets: Iterable[int], target: float | None = None) -> Any:
+        """The best objective on those assets, or infinity. A new best is reported for you.
+
+        On a whole frontier, it reports their portfolio of least variance with a return of `target`
+        or more, and gives its variance and its return: (inf, -inf) if there is none.
+        """
+        if self._frontier or target is not None:
+            variance, net_return, weights = self._aiming(target).at(assets, cast(float, target))
+            self.spend(1)
+            if weights is not None:
+                self._trial.report(weights)
+            return variance, net_return
         self._left -= 1
         self._trial.spend(1)
         objective = self._allocator.objective(assets)
@@ -60,8 +107,11 @@ class Search:
             self._report(objective)
         return objective
 
-    def evaluate_many(self, selections: ArrayLike) -> Floats:
-        """`evaluate` for each row. Rows beyond the time or the budget are left at infinity."""
+    def evaluate_many(self, selections: ArrayLike, targets: ArrayLike | None = None) -> Floats:
+        """`evaluate` for each row. Rows beyond the time or the budget are left at infinity.
+
+        On a whole frontier, give a target for each row, or one for all. The result has two columns.
+        """
         try:
             rows = np.asarray(selections)
         except ValueError:
@@ -72,6 +122,8 @@ class Search:
             raise InputError(
                 f"expected a 2-D array of positions, got {rows.dtype} of shape {rows.shape}"
             )
+        if self._frontier or targets is not None:
+            return self._evaluate_at(self._aiming(targets), rows, np.asarray(targets, np.float64))
         values, deadline = (
             np.full(len(rows), math.inf),
             now() + self._trial.remaining() - self._margin,
@@ -90,6 +142,34 @@ class Search:
     def running(self) -> bool:
         """Whether there is time, and budget, for another evaluation."""
         return self._left > 0 and self._trial.remaining() > self._margin
+
+    def _aiming(self, target: object) -> _TargetAllocator:
+        if self._frontier is None:
+            raise InputError(
+                "this problem is one point, so evaluate takes no target. A solver is given whole "
+                "frontiers under --form frontier, if it declares `handles_frontiers`"
+            )
+        if target is None:
+            raise InputError(
+                "this problem is a whole frontier, so each selection needs a target return: "
+                "evaluate(assets, target=...) or evaluate_many(selections, targets=...)"
+            )
+        return self._frontier
+
+    def _evaluate_at(self, allocator: _TargetAllocator, rows: Integers, targets: Floats) -> Floats:
+        if targets.shape not in ((), (len(rows),)):
+            raise InputError(f"{len(rows)} selections, but targets of shape {targets.shape}")
+        targets = np.broadcast_to(targets, len(rows))
+        values, done = np.tile([math.inf, -math.inf], (len(rows), 1)), 0
+        while done < len(rows) and self._left > 0 and (done == 0 or self.running()):
+            batch = slice(done, done + int(min(_BATCH_ROWS, self._left)))
+            found = list(map(allocator.at, rows[batch], targets[batch].tolist()))
+            values[batch] = [each[:2] for each in found]
+            self.spend(len(found))
+            if portfolios := [weights for _, _, weights in found if weights is not None]:
+                self._trial.report_many(portfolios)
+            done += len(found)
+        return values
 
     def _report(self, objective: float) -> None:
         self._best = objective
@@ -110,9 +190,9 @@ class SelectionSolver(Solver):
         search.report(returned)
         return None
 
-    def _begin(self, problem: Problem, trial: Trial) -> Claim | None:
+    def _accepts_mandates(self) -> bool:
         """`evaluate` keeps to a mandate, so that only reporting weights of its own can decline."""
-        return self.solve(problem, trial)
+        return True
 
     @abstractmethod
     def search(self, problem: Problem, trial: Search) -> Any:
@@ -133,6 +213,10 @@ def solver_from(function: Callable[..., Any]) -> type[Solver]:
         Params: ClassVar[Any] = create_model("Params", __base__=Parameters, **fields)
         deterministic = getattr(function, "deterministic", False)
         handles_mandates = getattr(function, "handles_mandates", False)
+        # `report_many` is for whole frontiers, so a function that names it needs no flag.
+        handles_frontiers = getattr(
+            function, "handles_frontiers", "report_many" in function.__code__.co_names
+        )
         search_space = getattr(function, "search_space", {})
 
         def search(self, problem: Problem, trial: Search) -> Any:

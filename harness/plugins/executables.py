@@ -19,7 +19,7 @@ from foliobench.adapter import (
 from foliobench.model import Floats, Problem
 from foliobench.plugins.programs import RESIDENTS, Program
 
-_TRAITS = ("deterministic", "counts-evaluations", "handles-mandates")
+_TRAITS = ("deterministic", "counts-evaluations", "handles-mandates", "handles-frontiers")
 
 
 class _Declined(Unsupported):
@@ -44,6 +44,7 @@ def solver_of(path: Path) -> type[Solver]:
         deterministic = ["deterministic"] in program.declarations
         counts_evaluations = ["counts-evaluations"] in program.declarations
         handles_mandates = ["handles-mandates"] in program.declarations
+        handles_frontiers = ["handles-frontiers"] in program.declarations
         search_space = space
 
         def search(self, problem: Problem, trial: Search) -> Claim | None:
@@ -85,6 +86,8 @@ def _posed(problem: Problem, trial: Search, program: Program, params: dict[str, 
         f"evaluations {trial.evaluations or 0}",
         f"clock {trial.clock}",
     ]
+    if problem.axes:
+        lines.append(f"axes {listed(np.array(problem.axes))}")
     if mandate := problem.mandate:
         current, costs = mandate.vectors(problem.market.size)
         cap = math.inf if mandate.max_turnover is None else mandate.max_turnover
@@ -112,7 +115,14 @@ def _listen(program: Program, problem: Problem, trial: Search) -> Claim | None:
 
 def _obey(word: str, rest: list[str], program: Program, problem: Problem, trial: Search) -> None:
     if word == "evaluate":
+        if problem.axes:
+            raise ValueError("on a whole frontier, write `evaluate-at TARGET POSITION …`")
         program.write(repr(trial.evaluate(list(map(int, rest)))))
+    elif word == "evaluate-at" and rest:
+        if not problem.axes:
+            raise ValueError("this problem is one point, so write `evaluate POSITION …`")
+        variance, net_return = trial.evaluate(list(map(int, rest[1:])), float(rest[0]))
+        program.write(f"{variance!r} {net_return!r}")
     elif word == "remaining" and not rest:
         program.write(f"{trial.remaining():.6f}")
     elif word == "portfolio":

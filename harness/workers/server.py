@@ -10,7 +10,7 @@ import threading
 import time
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,8 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from foliobench.adapter import Claim, Solver, Unsupported
-from foliobench.errors import OUT_OF_MEMORY
+from foliobench.adapter.sweep import highest_target
+from foliobench.errors import OUT_OF_MEMORY, RunError
 from foliobench.judging.events import (
     Alternatives,
     Bound,
@@ -214,6 +215,9 @@ def _warm_up(order: messages.WarmUp) -> Ended:
 
 def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> Ended:
     problem = Problem(market, order.constraints, *order.aim)
+    if problem.axes and not load_solver(order.location).handles_frontiers:
+        with suppress(RunError):  # the sweep then meets it for itself
+            highest_target(problem)
     threads, meters = threading.active_count(), Meters.read()
     claim = declined = failure = None
     trial = ClockedTrial(line, order, market.size)

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 from support.driving import rogue
 
+from foliobench.adapter import Claim
 from foliobench.testing import Conformance
 
 EXAMPLE = Path(__file__).parents[2] / "examples/annealing.py"
@@ -44,6 +45,18 @@ class TestCvxpyMiqp(Conformance):
     solver, time_limit = "cvxpy-miqp", 2.0
 
 
+class TestNsga2(Conformance):
+    solver = "nsga-2"
+
+
+class TestMoeaD(Conformance):
+    solver = "moea-d"
+
+
+class TestThePymooExample(Conformance):
+    solver = f"{EXAMPLE.with_name('pymoo_plugin.py')}:sms_emoa:population=30"
+
+
 class TestTheExample(Conformance):
     solver = f"{EXAMPLE}:Annealing:steps=1000"
 
@@ -57,6 +70,21 @@ def unseeded(problem, trial):
         )
 
 
+def unseeded_fronts(problem, trial):
+    import numpy as np
+
+    weights = np.random.default_rng().dirichlet(np.ones(problem.max_count) * 100, 20)
+    trial.report_many(np.pad(weights, [(0, 0), (0, problem.market.size - problem.max_count)]))
+
+
+def boastful(problem, trial):
+    trial.evaluate(range(problem.max_count), target=-1)
+    return Claim.OPTIMAL
+
+
+boastful.handles_frontiers = True
+
+
 @pytest.mark.parametrize(
     ("solver", "test", "message"),
     [
@@ -66,6 +94,8 @@ def unseeded(problem, trial):
         (rogue("Hang"), "test_stops_in_time", "killed"),
         (rogue("Spendthrift"), "test_keeps_its_declarations", "51 evaluations"),
         (f"{__file__}:unseeded", "test_repeats_itself", "two runs differ"),
+        (f"{__file__}:unseeded_fronts", "test_frontiers_are_right_or_declined", "verification"),
+        (f"{__file__}:boastful", "test_frontiers_are_right_or_declined", "bound or optimum"),
     ],
 )
 def test_each_check_can_fail(solver, test, message):

@@ -48,6 +48,7 @@ def test_the_built_in_suites_follow_their_protocols():
     assert (literature.points, literature.cardinality, literature.at_most) == (100, 10, True)
     assert [name for name, suite in suites.items() if suite.fallback] == [
         "default",
+        "frontiers",
         "hard",
         "mandates",
     ]

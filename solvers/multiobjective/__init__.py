@@ -1,0 +1,1 @@
+"""pymoo's algorithms, which evolve a whole frontier. Only `solver` imports without pymoo."""
