@@ -41,7 +41,7 @@ class Bracket:
         """A curve that no portfolio is under. It ends where no portfolio can have more return."""
         segments: list[Segment] = []
         level = 0.0
-        for strip in self._covering():
+        for strip, _ in self._covering():
             for segment in self._under(strip):
                 segments.append(_at_least(segment, level))
                 level = segments[-1].high
@@ -52,8 +52,8 @@ class Bracket:
         """The returns at which the curve is not proved. The first range may start at −∞."""
         ranges: list[tuple[float, float]] = []
         negligible = NEGLIGIBLE_RETURNS * self.market.return_scale
-        for start, end, low, _ in self._covering():
-            if low < math.inf and end - start > negligible:
+        for (start, end, low, _), is_gap in self._covering():
+            if low < math.inf and not (is_gap and end - start <= negligible):
                 touches = ranges and start - ranges[-1][1] <= negligible
                 ranges.append((ranges.pop()[0] if touches else start, end))
         return tuple(ranges)
@@ -62,19 +62,17 @@ class Bracket:
     def proved(self) -> bool:
         return not self.open_ranges
 
-    def _covering(self) -> Iterator[Strip]:
-        """The strips in order, up to the largest mean, with a bound of 0 on any gaps."""
+    def _covering(self) -> Iterator[tuple[Strip, bool]]:
+        """The strips in order, and the gaps that they leave under the largest mean, marked so."""
         reached, top = -math.inf, float(self.market.means.max())
-        for strip in sorted(self.strips):
+        for strip in (*sorted(self.strips), Strip(top, top)):
             if reached < min(strip.start, top):
-                yield Strip(reached, min(strip.start, top), 0.0, 0.0)
-                reached = strip.start
-            if reached < min(strip.end, top):
-                # Where strips overlap, a line that starts later and as low is under the true one.
-                yield strip._replace(start=reached, end=min(strip.end, top))
+                yield Strip(reached, min(strip.start, top), 0.0, 0.0), True
+                reached = min(strip.start, top)
+            if reached < strip.end:
+                # Where strips overlap, a rising line that starts later is under the true one.
+                yield strip._replace(start=max(reached, strip.start)), False
                 reached = strip.end
-        if reached < top:
-            yield Strip(reached, top, 0.0, 0.0)
 
     def _under(self, strip: Strip) -> list[Segment]:
         """A bound on one strip: the curve less the proof's gap, or the line, moved under that."""

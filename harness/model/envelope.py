@@ -3,8 +3,9 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from operator import attrgetter
+from typing import NamedTuple
 
 from foliobench.model.curve import Curve, Segment
 from foliobench.model.market import Market
@@ -15,6 +16,17 @@ RESOLUTION = 2e-9
 VARIANCE_NOISE, RETURN_NOISE = 1e-14, 2e-12
 
 _end, _high = attrgetter("end"), attrgetter("high")
+
+
+class _Part(NamedTuple):
+    """Returns over which `theirs`, the new segment, is lower than `ours` throughout, or is not."""
+
+    start: float
+    end: float
+    ours: Segment | None
+    theirs: Segment | None
+    is_lower: bool
+    is_clearly_lower: bool
 
 
 class Envelope:
@@ -48,16 +60,20 @@ class Envelope:
         self, old: Sequence[Segment], new: Sequence[Segment], left: float
     ) -> tuple[list[tuple[Segment, float, float]], bool]:
         """Each segment with the returns, above `left`, over which it is the lower."""
+        parts = [part for each in self._intervals(old, new, left) for part in self._contest(*each)]
         runs: list[tuple[Segment, float, float]] = []
         is_lowered = False
-        for start, end, ours, theirs in self._intervals(old, new, left):
-            for lower, upper, is_new in self._contest(ours, theirs, start, end):
-                winner = theirs if is_new else ours
+        for is_lower, grouped in groupby(parts, key=attrgetter("is_lower")):
+            stretch = list(grouped)
+            # It takes over from where the two cross, if it is clearly lower anywhere on the way.
+            is_new = is_lower and any(each.is_clearly_lower for each in stretch)
+            is_lowered |= is_new
+            for part in stretch:
+                winner, start = part.theirs if is_new else part.ours, part.start
                 assert winner is not None
-                is_lowered |= is_new
                 if runs and runs[-1][0] is winner:
-                    lower = runs.pop()[1]
-                runs.append((winner, lower, upper))
+                    start = runs.pop()[1]
+                runs.append((winner, start, part.end))
         return runs, is_lowered
 
     def _intervals(
@@ -79,24 +95,23 @@ class Envelope:
                 left = right
 
     def _contest(
-        self, ours: Segment | None, theirs: Segment | None, start: float, end: float
-    ) -> Iterator[tuple[float, float, bool]]:
-        """The parts of an interval, each with whether `theirs` is clearly the lower there."""
+        self, start: float, end: float, ours: Segment | None, theirs: Segment | None
+    ) -> Iterator[_Part]:
+        """The parts of an interval between the places where the two cross."""
         if ours is None or theirs is None:
-            yield start, end, ours is None
+            yield _Part(start, end, ours, theirs, ours is None, ours is None)
             return
         first, middle, last = (
-            theirs.variance_at(at) - (1 - RESOLUTION) * ours.variance_at(at) + self._variance_noise
-            for at in (start, (start + end) / 2, end)
+            theirs.variance_at(at) - ours.variance_at(at) for at in (start, (start + end) / 2, end)
         )
         square = 2 * (first + last) - 4 * middle
         linear = last - first - square
-        shares = [0.0, *_roots_inside(square, linear, first), 1.0]
-        for lower, upper in pairwise(shares):
-            share = (lower + upper) / 2
-            is_new = (square * share + linear) * share + first < 0
+        clear = -RESOLUTION * ours.variance_at(start) - self._variance_noise
+        for lower, upper in pairwise([0.0, *_roots_inside(square, linear, first), 1.0]):
+            gaps = [(square * s + linear) * s + first for s in ((lower + upper) / 2, lower, upper)]
             stop = end if upper == 1 else start + upper * (end - start)
-            yield start + lower * (end - start), stop, is_new
+            begin = start + lower * (end - start)
+            yield _Part(begin, stop, ours, theirs, gaps[0] < 0, min(gaps) < clear)
 
     def _trimmed(self, segment: Segment, start: float, end: float) -> Segment:
         """A cut within the rounding is not made, or many would wear the segment away."""

@@ -18,6 +18,7 @@ from foliobench.solvers.hybrids.evolution import (
     new_search,
 )
 from foliobench.solvers.hybrids.sampling import new_sampler
+from foliobench.solvers.local_search.frontier import TRACING, CurveSearch, PointSearch
 from foliobench.solvers.local_search.swaps import (
     evolve_with_swaps,
     new_swaps,
@@ -30,6 +31,10 @@ from foliobench.solvers.slave.archive import Archive, new_archive
 from foliobench.solvers.slave.fitness import Slave, new_slave
 from foliobench.solvers.slave.memo import has_room, new_memo
 from foliobench.solvers.slave.scaling import Scaled, scale
+
+# On a whole frontier. A few descents at each target find most selections, and the rest come later.
+_TARGETS_A_PASS = 16
+_FIRST_EVALUATIONS, _MOST_EVALUATIONS = 60, 2000
 
 
 class LocalSearchParameters(Parameters):
@@ -62,9 +67,9 @@ class PbilLs(Solver):
 
     Params = LocalSearchParameters
     params: LocalSearchParameters
-    counts_evaluations = handles_mandates = True
+    counts_evaluations = handles_mandates = handles_frontiers = True
     while_tuning: ClassVar = {"restarts": None}
-    _kernels = (SWAPS, RELAXATION, MANDATED_RELAXATION)
+    _kernels = (SWAPS, TRACING, RELAXATION, MANDATED_RELAXATION)
     search_space: ClassVar = {
         "lr": Range(0.02, 0.9, log=True),
         "pm": Range(0.0, 1.0),
@@ -75,6 +80,9 @@ class PbilLs(Solver):
     }
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
+        if problem.axes:
+            self._find_frontier(CurveSearch(problem, trial, counts=True), trial.seed)
+            return None
         deadline = deadline_of(trial)
         if is_reachable(problem) is False:
             return Claim.INFEASIBLE
@@ -86,6 +94,37 @@ class PbilLs(Solver):
         search_locally(self.params, slave, archive, weights, trial.seed, deadline, report, budget)
         reporter.report_alternatives()
         return None
+
+    def _find_frontier(self, known: CurveSearch, seed: int) -> None:
+        """In passes over random targets, each with more effort at a target than the one before.
+
+        It stops after as many passes without a better curve as it may have `restarts`.
+        """
+        params, generator = self.params, np.random.default_rng(seed)
+        effort, idle = _FIRST_EVALUATIONS, 0
+        while not known.is_over() and (params.restarts is None or idle <= params.restarts):
+            before = known.curve
+            search = point_search(params, int(generator.integers(2**31)), known.deadline, effort)
+            known.find_ends(search)
+            shares = (generator.permutation(_TARGETS_A_PASS) + generator.random()) / _TARGETS_A_PASS
+            known.search_along(search, shares)
+            known.report()
+            effort = min(2 * effort, _MOST_EVALUATIONS)
+            idle = idle + 1 if known.curve is before else 0
+
+
+def point_search(
+    params: LocalSearchParameters, seed: int, deadline: float, evaluations: int
+) -> PointSearch:
+    """For one target of a whole frontier."""
+
+    def search(slave: Slave, archive: Archive, relaxed: Floats, left: float) -> int:
+        budget = int(min(evaluations, left))
+        return search_locally(
+            params, slave, archive, relaxed, seed, deadline, lambda *_: None, budget
+        )
+
+    return search
 
 
 def is_crowded(problem: Scaled, relaxed: Floats) -> bool:
@@ -102,8 +141,8 @@ def search_locally(
     deadline: float,
     report: Callable[[int, int], None],
     evaluations: int = UNLIMITED,
-) -> None:
-    """Fill the archive, starting from the assets that the weights `relaxed` favour."""
+) -> int:
+    """Fill the archive, from the assets that the weights `relaxed` favour; returns its evaluations."""
     problem = slave.problem
     size = len(relaxed)
     # Room for far more assets than the relaxation holds would only make each QP larger.
@@ -141,3 +180,4 @@ def search_locally(
         report(search.progress.evaluations, search.progress.found_after)
         if not has_room(memo, room):
             memo = new_memo(room, memo)
+    return int(search.progress.evaluations)

@@ -26,7 +26,6 @@ from foliobench.solvers.relaxation.node import (
     OUT,
     Bytes,
     Node,
-    strip_loss,
 )
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import Archive, offer
@@ -60,6 +59,7 @@ class Tree(NamedTuple):
     weights: Floats
     count_prices: Floats
     bounds: Floats  # on the fitness
+    outline: Floats  # on a strip: see `Subproblem`
 
 
 def plant(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
@@ -80,6 +80,7 @@ def plant(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
         np.zeros((levels, size)),
         count_prices,
         bounds,
+        part.outline,
     )
 
 
@@ -202,14 +203,34 @@ def _finish(tree: Tree, slave: Slave, archive: Archive, vacancies: int, cutoff: 
 def _solve_selection(tree: Tree, slave: Slave, archive: Archive, count: int) -> None:
     """With all of them held, and within the problem's own limits.
 
-    On a strip, the archive gets each selection whose curve may pass under the cutoff's line.
+    On a strip, the archive gets each selection whose curve may pass under the outline.
     """
     value = evaluate_held(slave, tree.selection, count)
-    if tree.node.state.width > 0:
-        value -= strip_loss(tree.node.state, price_of_return(slave))
+    if len(tree.outline):
+        if _clears_outline(tree, slave, count, value):
+            return
+        value = -1.0  # under any cutoff
         for a in range(count):
             slave.block.weights[a] = 1.0  # an asset with no weight yet may gain some on the strip
     offer(archive, value, tree.selection, slave.block.weights, count)
+
+
+@inline_kernel
+def _clears_outline(tree: Tree, slave: Slave, count: int, value: float) -> bool:
+    """The selection's curve is convex: follow each tangent for as long as that is above."""
+    state, last, reached = tree.node.state, len(tree.outline) - 1, 0
+    step = state.width / last
+    while value >= fitness_to_beat(tree.outline[reached]) and reached < last:
+        rise, start = price_of_return(slave) * step, reached
+        while reached < last and value + rise >= fitness_to_beat(tree.outline[reached + 1]):
+            value, reached = value + rise, reached + 1
+        if reached == start:
+            break
+        if reached < last:
+            slave.block.aim.level = state.target + reached * step
+            value = evaluate_held(slave, tree.selection, count)
+    slave.block.aim.level = state.target
+    return reached == last
 
 
 @kernel

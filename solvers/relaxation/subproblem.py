@@ -3,7 +3,7 @@
 The fewer assets are left, the more room there is for the diagonal, and the stronger the bounds.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -31,7 +31,8 @@ class Subproblem:
     """`weights` and `count_price` are a warm start; `bound` is on the fitness.
 
     On a strip of targets, up to `width` above `target`, the bound and every cutoff are lines: they
-    are given at `target`, and go up by `rise` across the strip.
+    are given at `target`, and go up by `rise` across the strip. `outline` has variances at
+    evenly spaced targets on it, whose chords are nowhere under the best known curve.
     """
 
     problem: Scaled
@@ -48,6 +49,7 @@ class Subproblem:
     bound: float
     width: float = 0.0
     rise: float = 0.0
+    outline: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def whole(cls, problem: Scaled) -> Self:

@@ -1,0 +1,234 @@
+"""Proving a whole frontier: its strips take turns, and split when a line is too coarse for them."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from foliobench.adapter import Claim, Trial
+from foliobench.model import Problem
+from foliobench.model.bracket import Bracket, Strip
+from foliobench.model.curve import Curve, Segment
+from foliobench.model.envelope import RETURN_NOISE
+from foliobench.model.reach import highest_return
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.local_search.frontier import PAST_A_JUMP, CurveSearch
+from foliobench.solvers.local_search.solver import LocalSearchParameters, is_crowded, point_search
+from foliobench.solvers.perspective.point import (
+    EFFORT_AN_ASSET,
+    FIRST_EFFORT,
+    FIRST_NODES,
+    PointProof,
+    evaluations_for,
+    strengthen_root,
+)
+from foliobench.solvers.perspective.search import Search, Workshop, is_dense
+from foliobench.solvers.perspective.strips import Chord, breaks_in, only_ties
+from foliobench.solvers.perspective.tree import GAP
+from foliobench.solvers.relaxation.subproblem import Subproblem
+from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.slave.archive import new_archive
+from foliobench.solvers.slave.scaling import INFEASIBLE
+
+_CELLS = 16  # the strips that it starts with, and the targets of its first search
+# A strip is halved, which quarters its chord's sag, while that is this share of its gap.
+_SAG_SHARE = 0.08
+_SPARE_PLACES = 30  # one node offers at most the endgame's survivors, and a few selections more
+_NO_MINIMUM = 1e-9
+_NARROWEST = 4 * PAST_A_JUMP
+
+_FRESH, _EXAMINED, _HARD, _STRENGTHENED = range(4)
+
+
+@dataclass
+class _Open:
+    """A strip that is not proved yet. `chord` is the one that its `pending` parts are aimed at."""
+
+    start: float
+    end: float
+    pending: list[Subproblem]
+    stage: int = _FRESH
+    chord: Chord | None = None
+    curve: Curve | None = field(default=None, repr=False)  # that the chord was drawn over
+
+
+class FrontierProof:
+    """Of `shares` proofs that run side by side, number `share` takes every so-manieth cell."""
+
+    def __init__(self, problem: Problem, trial: Trial, share: int = 0, shares: int = 1) -> None:
+        self._problem, self._trial, self._share, self._shares = problem, trial, share, shares
+        self._known = known = CurveSearch(problem, trial, counts=False)
+        self._found = new_archive(problem.market.size + _SPARE_PLACES, problem.max_count)
+        self._shop = Workshop(known.slave, self._found, known.deadline, self._trace_found)
+        self._open: deque[_Open] = deque()
+        self._proved: list[Strip] = []
+        self._has_minimums = bool((problem.min_weights > _NO_MINIMUM).all())
+        self._chord: Chord | None = None
+        self._nodes = 0
+
+    def run(self) -> Claim | None:
+        quick = point_search(
+            LocalSearchParameters(),
+            0,
+            self._known.deadline,
+            evaluations_for(self._problem, FIRST_EFFORT),
+        )
+        self._known.find_ends(quick)
+        if self._prove_top() is Claim.INFEASIBLE:
+            return Claim.INFEASIBLE
+        self._known.search_along(quick, np.linspace(0, 1, _CELLS + 1)[1:-1])
+        self._open.extend(self._cells())
+        while self._open and not self._shop.is_over():
+            self._open.extend(self._take_turn(self._open.popleft()))
+            if self._known.is_report_due():
+                self._report()
+        self._trial.record("nodes", [self._nodes])
+        return Claim.OPTIMAL if self._report().proved else None
+
+    def _prove_top(self) -> Claim | None:
+        """No portfolio has more return than the optimum at λ = 0."""
+        problem, known = self._problem, self._known
+        if top := highest_return(problem):
+            self._proved.append(Strip(top.net_return, math.inf))
+            return Claim.OPTIMAL
+        quiet = Rehearsal()
+        quiet.time_limit = max(known.deadline - now(), 0.0) / (2 if known.curve.segments else 1)
+        proof = PointProof(Problem(problem.market, problem.constraints, risk_weight=0.0), quiet)
+        claim, best = proof.run(), proof.archive
+        if best.fitness[0] < INFEASIBLE:
+            known.add_around(best.assets[0, : best.counts[0]], -best.fitness[0])
+        if claim is not Claim.INFEASIBLE:
+            self._proved.append(Strip(-proof.bound * known.unit, math.inf))
+        return claim
+
+    def _cells(self) -> list[_Open]:
+        known = self._known
+        if not known.curve.segments:
+            return []
+        bottom, top = known.curve.segments[0].start, known.curve.segments[-1].end
+        count = max(_CELLS, 4 * self._shares)
+        count = min(count, int((top - bottom) / (_NARROWEST * known.unit)))
+        edges = [
+            known.slave.problem.level,
+            *(np.linspace(top, bottom, count + 1)[::-1] / known.unit),
+        ]
+        whole = Subproblem.whole(known.slave.problem)
+        cells = [_Open(start, end, [whole]) for start, end in pairwise(edges)]
+        return cells[self._share :: self._shares]
+
+    def _take_turn(self, strip: _Open) -> list[_Open]:
+        """Some work on the strip. Returns what is left of it."""
+        if strip.curve is not self._known.curve:
+            curve = self._curve_on(strip.start, strip.end)
+            if breaks := breaks_in(curve, strip.start, strip.end, _NARROWEST):
+                return self._split(strip, breaks)
+            self._draw_chord(strip)
+        chord = self._chord = strip.chord
+        assert chord
+        self._clear_found()
+        search = Search(self._shop, strip.pending, place=len(self._found.fitness) - 1)
+        # With minimum weights, the relaxation can match the curve only if the count is free.
+        may_tie = not self._has_minimums or (
+            search.pending[-1].at_most and strip.stage == _EXAMINED
+        )
+        if may_tie and only_ties(search.pending[-1], chord, self._shop.deadline):
+            search.pending.pop()
+        elif strip.stage >= _HARD and self._is_coarse(chord, search.bound):
+            return self._split(strip, [(strip.start + strip.end) / 2])
+        else:
+            strip.stage = self._advance(search, strip.stage)
+        if now() > self._shop.deadline:  # a selection may have been traced only in part
+            return [strip]
+        strip.pending, self._nodes = search.pending, self._nodes + search.nodes
+        if not strip.pending:
+            self._proved.append(self._in_market_units(strip, math.inf, math.inf))
+        return [strip] if strip.pending else []
+
+    def _advance(self, search: Search, stage: int) -> int:
+        """As for one point: most strips end within a few nodes, and the rest earn more."""
+        if stage == _STRENGTHENED:
+            search.step()
+            return stage
+        (root,) = search.pending
+        if stage == _FRESH:
+            search.pending = search.examine(root)
+        elif stage == _EXAMINED:
+            if not is_dense(root) and not search.explore(root, FIRST_NODES):
+                search.pending = []
+        else:
+            effort = evaluations_for(self._problem, EFFORT_AN_ASSET * self._problem.market.size)
+            thorough = point_search(LocalSearchParameters(), 0, self._shop.deadline, effort)
+            self._known.search_at(root.target + root.width / 2, thorough)
+            self._clear_found()
+            crowded = is_crowded(root.problem, self._known.relaxed)
+            strengthen_root(search, self._problem, crowded, lambda: None)
+        return stage + 1
+
+    def _is_coarse(self, chord: Chord, bound: float) -> bool:
+        sag = chord.sag
+        is_wide = chord.end - chord.start > 2 * _NARROWEST
+        return is_wide and sag > _SAG_SHARE * (chord.low - bound) and 8 * sag > GAP * chord.low
+
+    def _split(self, strip: _Open, places: list[float]) -> list[_Open]:
+        stage = _EXAMINED if strip.stage == _HARD else strip.stage
+        edges = pairwise([strip.start, *places, strip.end])
+        return [_Open(start, end, list(strip.pending), stage) for start, end in edges]
+
+    def _draw_chord(self, strip: _Open) -> None:
+        """It starts a little late, to leave out any selection that ends where the strip starts."""
+        start = strip.start + PAST_A_JUMP
+        strip.curve = self._known.curve
+        strip.chord = Chord.over(self._curve_on(start, strip.end), start, strip.end)
+        strip.pending = [strip.chord.aim(part) for part in strip.pending]
+
+    def _curve_on(self, start: float, end: float) -> list[Segment]:
+        """In the kernels' units. It stops a little early, before any jump at the end."""
+        unit, risk = self._known.unit, self._problem.market.variance_scale
+        segments = self._known.curve.between(start * unit, (end - 2 * RETURN_NOISE) * unit)
+        return [
+            Segment(each.start / unit, each.end / unit, *(v / risk for v in each[2:5]), each.assets)
+            for each in segments
+        ]
+
+    def _clear_found(self) -> None:
+        """An archive full of the cutoff takes in just the selections that may pass under it."""
+        assert self._chord
+        self._found.fitness[:], self._found.keys[:] = self._chord.low, 0
+        self._known.slave.block.aim.level = self._chord.start
+
+    def _trace_found(self) -> None:
+        found, chord = self._found, self._chord
+        assert chord
+        if found.fitness[0] < chord.low:
+            for place in np.flatnonzero(found.fitness < chord.low):
+                assets, weights = (each[place, : found.counts[place]] for each in found[3:])
+                held = (weights > 0) | (self._problem.min_weights[assets] == 0)
+                self._known.add(assets[held], chord.start, chord.end)
+            self._clear_found()
+
+    def _in_market_units(self, strip: _Open, low: float, high: float) -> Strip:
+        unit, risk = self._known.unit, self._problem.market.variance_scale
+        is_first = strip.start == self._known.slave.problem.level
+        start = -math.inf if is_first else (strip.start + PAST_A_JUMP) * unit
+        return Strip(start, strip.end * unit, low * risk, high * risk)
+
+    def _report(self) -> Bracket:
+        strips = list(self._proved)
+        for strip in self._open:
+            strips.append(self._in_market_units(strip, *_least_bounds(strip)))
+        bracket = Bracket(self._problem.market, self._known.curve, tuple(strips))
+        self._known.report(strips)
+        assert self._problem.axes
+        self._trial.report_bound(-bracket.bound.hypervolume(self._problem.axes))
+        return bracket
+
+
+def _least_bounds(strip: _Open) -> tuple[float, float]:
+    """At its two ends. The lines of its parts are all parallel."""
+    part = min(strip.pending, key=lambda each: each.bound)
+    start, slope = strip.start + PAST_A_JUMP, part.rise / (part.width or 1)
+    return part.bound + slope * (start - part.target), part.bound + slope * (
+        strip.end - part.target
+    )

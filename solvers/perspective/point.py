@@ -1,0 +1,163 @@
+"""Proving one point of a frontier."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from foliobench.adapter import Claim, Trial
+from foliobench.model import Problem
+from foliobench.model.reach import highest_return
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.local_search.solver import (
+    LocalSearchParameters,
+    is_crowded,
+    search_locally,
+)
+from foliobench.solvers.perspective.ladder import Ladder
+from foliobench.solvers.perspective.search import Search, Workshop, is_dense
+from foliobench.solvers.perspective.tree import (
+    fitness_to_beat,
+)
+from foliobench.solvers.relaxation.diagonal import has_room
+from foliobench.solvers.relaxation.relaxing import relaxed_weights
+from foliobench.solvers.relaxation.subproblem import Subproblem
+from foliobench.solvers.reporting import ArchiveReporter, deadline_of
+from foliobench.solvers.slave.archive import archived_weights, new_archive, offer
+from foliobench.solvers.slave.fitness import evaluate, new_slave
+from foliobench.solvers.slave.scaling import INFEASIBLE, scale
+
+FIRST_NODES = 200
+# The effort of local search: at first, for a problem that proves hard, and for alternatives.
+FIRST_EFFORT, EFFORT_AN_ASSET, _EFFORT_AN_ALTERNATIVE = 6_000, 3_000, 200_000
+_CRAMPED_ROUNDS = 3  # each narrows the limits, which gives the next diagonal more room
+_HEAD_START, _PROOF_SHARE = (
+    2000,
+    4,
+)  # the proof's nodes before the ladder begins, and to each of its own
+_MOST_COUNTS = 40
+_NEIGHBOURS = 50
+
+
+class PointProof:
+    def __init__(self, problem: Problem, trial: Trial, alternatives: int = 0) -> None:
+        self._problem, self._trial, self._alternatives = problem, trial, alternatives
+        self._slave = new_slave(scale(problem), problem.max_count)
+        self.archive = new_archive(1 + alternatives, problem.max_count)
+        self._reporter = ArchiveReporter(self.archive, problem.market.size, trial)
+        self._shop = Workshop(
+            self._slave, self.archive, deadline_of(trial), self._reporter.report_best
+        )
+        if top := highest_return(problem):  # something to show, however short the limit
+            self._try(list(top.assets))
+        self._relaxed = relaxed_weights(self._slave.problem, now() + trial.remaining() / 4)
+        self._whole = replace(Subproblem.whole(self._slave.problem), weights=self._relaxed)
+        self.bound = self._whole.bound
+
+    def run(self) -> Claim | None:
+        """Most problems end within a few nodes. The rest earn a better incumbent and diagonal."""
+        self._search_locally(FIRST_EFFORT + _EFFORT_AN_ALTERNATIVE * self._alternatives)
+        search = Search(self._shop, [])
+        search.pending = search.examine(self._whole)
+        self._report_bound(search.bound)
+        if search.pending and (
+            is_dense(search.pending[0]) or search.explore(search.pending[0], FIRST_NODES)
+        ):
+            self._search_locally(EFFORT_AN_ASSET * self._problem.market.size)
+            self._prove(search)
+        else:
+            search.pending = []
+        self._report_bound(search.bound)
+        if self._alternatives:
+            self._seek_alternatives(search.effort)
+        self._trial.record("nodes", [search.nodes])
+        if search.pending:
+            return None
+        return Claim.OPTIMAL if self.archive.fitness[0] < INFEASIBLE else Claim.INFEASIBLE
+
+    def _prove(self, search: Search) -> None:
+        """Depth first, its bound stays at the root's. So a share of the effort climbs a ladder."""
+        crowded = is_crowded(self._slave.problem, self._relaxed)
+        strengthen_root(search, self._problem, crowded, lambda: self._report_bound(search.bound))
+        ladder = Ladder(self._shop, search.pending, search.bound)
+        while search.pending and not self._shop.is_over():
+            if _PROOF_SHARE * ladder.effort + _HEAD_START < search.effort:
+                ladder.step(min(search.to_beat, self._whole.ceiling))
+            else:
+                search.step()
+            self._report_bound(max(search.bound, ladder.bound))
+
+    def _seek_alternatives(self, effort: int) -> None:
+        """From the whole problem again: what was narrowed against the best may hold the next."""
+        self._look_around()
+        self._reporter.report_alternatives()
+        search = Search(self._shop, [self._whole], place=self._alternatives)
+        while search.pending and search.effort < 5 * effort + 2000 and not self._shop.is_over():
+            search.step()
+        self._reporter.report_alternatives()
+
+    def _try(self, assets: list[int]) -> None:
+        if len(assets) >= self._problem.min_count:
+            selection = np.array(assets)
+            fitness = evaluate(self._slave, selection, len(assets))
+            offer(self.archive, fitness, selection, self._slave.block.weights, len(assets))
+            self._reporter.report_best()
+
+    def _look_around(self) -> None:
+        """For alternatives: the best portfolio less one asset, and with a likely one in its place.
+
+        Where the count does not bind, the search meets none by itself.
+        """
+        size = self._problem.market.size
+        if self.archive.fitness[0] >= INFEASIBLE:
+            return
+        held = np.flatnonzero(archived_weights(self.archive, 0, size) > 1e-9).tolist()
+        likely = np.argsort(-self._relaxed, kind="stable")[: len(held) + _NEIGHBOURS].tolist()
+        for leaving in held:
+            rest = [asset for asset in held if asset != leaving]
+            for added in ([], *([asset] for asset in likely if asset not in held)):
+                if not self._shop.is_over():
+                    self._try(rest + added)
+
+    def _search_locally(self, effort: int) -> None:
+        search_locally(
+            LocalSearchParameters(),
+            self._slave,
+            self.archive,
+            self._relaxed,
+            0,
+            now() + (self._shop.deadline - now()) / 2,
+            lambda *_: self._reporter.report_best(),
+            evaluations=evaluations_for(self._problem, effort),
+        )
+
+    def _report_bound(self, bound: float) -> None:
+        self.bound = min(max(self.bound, bound), fitness_to_beat(self.archive.fitness[0]))
+        if self.bound < INFEASIBLE / 2:
+            self._trial.report_bound(
+                max(self.bound, self._whole.bound) * self._problem.objective_scale
+            )
+
+
+def evaluations_for(problem: Problem, effort: int) -> int:
+    """`effort` is in QPs, each weighted by its size squared."""
+    return 1 + effort // max(problem.max_count, 10) ** 2
+
+
+def strengthen_root(
+    search: Search, problem: Problem, crowded: bool, after_round: Callable[[], None]
+) -> None:
+    """Narrow the limits of the search's one part, and choose its diagonal.
+
+    Where minimum weights limit the count, the relaxation hides that it is a whole number. So a
+    `crowded` part is split by count.
+    """
+    cramped = not has_room(search.pending[0].lifted_covariance())
+    for _ in range(_CRAMPED_ROUNDS if cramped else 1):
+        search.pending = search.pending and search.strengthen(search.pending[0], cramped)
+        after_round()
+    if search.pending and crowded and (part := search.pending[0]).max_count <= _MOST_COUNTS:
+        counts = range(problem.min_count, part.max_count + 1)
+        exact = (replace(part, max_count=count, at_most=False) for count in counts)
+        found = [each for one in exact for each in search.examine(one)]
+        search.pending = sorted(found, key=lambda each: -each.bound)

@@ -1,0 +1,136 @@
+"""The proof of a frontier on one strip of targets.
+
+A node's bound is a line in the target, with the price of return as its slope. The cutoff is a line
+too, on or above the best known curve. So a node is done once its line is above that at both ends
+of the strip, and the few selections that the tree cannot rule out are traced exactly.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from foliobench.model import Floats
+from foliobench.model.curve import Segment
+from foliobench.solvers.perspective.tree import fitness_to_beat
+from foliobench.solvers.relaxation.relaxing import solve_relaxation
+from foliobench.solvers.relaxation.subproblem import Subproblem
+
+_OUTLINE_STEPS = 256
+_TIE_TARGETS = 60  # for each segment; enough to close in on a vertex from both sides
+
+
+@dataclass(frozen=True)
+class Chord:
+    """A line from `low` at `start` to `high` at `end`, which is nowhere under the `curve`.
+
+    Nor is the `outline`, which follows the curve closely. Halfway, that is `sag` under the line.
+    """
+
+    start: float
+    end: float
+    low: float
+    high: float
+    curve: list[Segment]
+    outline: Floats
+
+    @classmethod
+    def over(cls, segments: list[Segment], start: float, end: float) -> Self:
+        """Each segment is convex, so that it is enough to clear their ends."""
+        targets = np.linspace(start, end, _OUTLINE_STEPS + 1)
+        starts, ends, lows, highs, bends = np.array([each[:5] for each in segments]).T
+        at = np.minimum(np.searchsorted(ends, targets), len(ends) - 1)
+        lengths = np.maximum(ends - starts, math.ulp(0.0))[at]
+        shares = np.clip(targets - starts[at], 0, lengths) / lengths
+        outline = lows[at] + shares * ((highs - lows)[at] - (1 - shares) * bends[at])
+        corners = np.concatenate([lows, highs]) - np.interp([*starts, *ends], targets, outline)
+        outline += max(corners.max(), 0.0)
+        lift = (outline - np.linspace(outline[0], outline[-1], len(outline))).max()
+        return cls(start, end, outline[0] + lift, outline[-1] + lift, segments, outline)
+
+    @property
+    def sag(self) -> float:
+        return (self.low + self.high) / 2 - float(self.outline[_OUTLINE_STEPS // 2])
+
+    def aim(self, part: Subproblem) -> Subproblem:
+        """The part on this strip, which lies within its own; its bound takes this slope."""
+        rise, slope = self.high - self.low, part.rise / part.width if part.width else 0.0
+        first, last = (part.bound + slope * (at - part.target) for at in (self.start, self.end))
+        width, bound = self.end - self.start, min(first, last - rise)
+        return replace(
+            part, target=self.start, width=width, rise=rise, bound=bound, outline=self.outline
+        )
+
+
+class _Dual(NamedTuple):
+    """A relaxation at one target. `spare` is how far its bound is above what the proof needs."""
+
+    target: float
+    spare: float
+    price: float
+    weights: Floats
+    product: Floats
+
+
+def only_ties(part: Subproblem, chord: Chord, deadline: float) -> bool:
+    """Whether the part's continuous relaxation is nowhere under the curve itself.
+
+    Without minimum weights, countless selections can share one portfolio, and no line under their
+    curve clears the chord. But a mix of the prices at two targets bounds every target between, by
+    a parabola that sags by Δβ Δt − Δx'PΔx, and that meets the curve exactly.
+    """
+    plain = replace(part, diagonal=np.zeros(len(part.assets)), width=0.0, rise=0.0, count_price=0.0)
+    node, costs = plain.as_node()
+
+    def solved(target: float, segment: Segment) -> _Dual:
+        node.state.target, variance = target, segment.variance_at(target)
+        node.decided[:] = plain.decided
+        bound = solve_relaxation(node, costs, 2 * variance - fitness_to_beat(variance), deadline)
+        weights, product = node.weights.copy(), node.product[: len(part.assets)].copy()
+        price = max(float(node.state.return_price), 0.0)
+        return _Dual(target, bound - fitness_to_beat(variance), price, weights, product)
+
+    def holds_along(segment: Segment, start: float) -> bool:
+        left = solved(start, segment)
+        ahead = [solved(segment.end, segment), solved(segment.start, segment)] * (left.spare >= 0)
+        for _ in range(_TIE_TARGETS):
+            if not ahead or left.spare == math.inf:  # then no higher target is reached either
+                return left.spare >= 0
+            right = ahead[-1]
+            if right.spare < 0:
+                return False
+            if _holds_between(left, right, segment):
+                left = ahead.pop()
+            else:
+                ahead.append(solved((left.target + right.target) / 2, segment))
+        return False
+
+    starts = [chord.start, *(each.end for each in chord.curve)]
+    return all(holds_along(*each) for each in zip(chord.curve, starts, strict=False))
+
+
+def _holds_between(left: _Dual, right: _Dual, segment: Segment) -> bool:
+    width = right.target - left.target
+    own = segment.cut(left.target, right.target)
+    if left.spare + left.price * width >= own.high - own.low:  # the line from the left is enough
+        return True
+    if right.spare == math.inf:
+        return False
+    moved = float((right.weights - left.weights) @ (right.product - left.product))
+    sag = (right.price - left.price) * width - moved - own.bend
+    return min(left.spare, right.spare) >= sag / 4
+
+
+def breaks_in(curve: list[Segment], start: float, end: float, least_width: float) -> list[float]:
+    """Where it changes selection or stops being flat, with no two closer than `least_width`."""
+    found = [curve[0].start]
+    for one, other in pairwise(curve):
+        if one.assets != other.assets or other.start - one.end > least_width:
+            found += [one.end, other.start]
+    kept = [start]
+    for at in found:
+        if at - kept[-1] > least_width and end - at > least_width:
+            kept.append(at)
+    return kept[1:]
