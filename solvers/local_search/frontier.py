@@ -111,7 +111,7 @@ class CurveSearch:
         aimed = self.slave._replace(problem=self.slave.problem._replace(level=target))
         archive = self._run(search, aimed)
         for place in np.flatnonzero(archive.fitness < INFEASIBLE):
-            self.add_around(_selection(archive, place), target)
+            self.add_around(_selection(archive, int(place)), target)
 
     def add_around(self, selection: Integers, target: float) -> None:
         self.add(selection, target - self._window, target + self._window)

@@ -142,7 +142,7 @@ def search_locally(
     report: Callable[[int, int], None],
     evaluations: int = UNLIMITED,
 ) -> int:
-    """Fill the archive, from the assets that the weights `relaxed` favour; returns its evaluations."""
+    """Fill the archive, from the assets that `relaxed` favours. Returns the evaluations made."""
     problem = slave.problem
     size = len(relaxed)
     # Room for far more assets than the relaxation holds would only make each QP larger.

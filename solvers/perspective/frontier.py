@@ -77,6 +77,7 @@ class FrontierProof:
         )
         self._known.find_ends(quick)
         if self._prove_top() is Claim.INFEASIBLE:
+            self._known.report([Strip(-math.inf, math.inf)])
             return Claim.INFEASIBLE
         self._known.search_along(quick, np.linspace(0, 1, _CELLS + 1)[1:-1])
         self._open.extend(self._cells())
@@ -188,7 +189,14 @@ class FrontierProof:
         unit, risk = self._known.unit, self._problem.market.variance_scale
         segments = self._known.curve.between(start * unit, (end - 2 * RETURN_NOISE) * unit)
         return [
-            Segment(each.start / unit, each.end / unit, *(v / risk for v in each[2:5]), each.assets)
+            Segment(
+                start=each.start / unit,
+                end=each.end / unit,
+                low=each.low / risk,
+                high=each.high / risk,
+                bend=each.bend / risk,
+                assets=each.assets,
+            )
             for each in segments
         ]
 
@@ -203,7 +211,8 @@ class FrontierProof:
         assert chord
         if found.fitness[0] < chord.low:
             for place in np.flatnonzero(found.fitness < chord.low):
-                assets, weights = (each[place, : found.counts[place]] for each in found[3:])
+                count = found.counts[place]
+                assets, weights = found.assets[place, :count], found.weights[place, :count]
                 held = (weights > 0) | (self._problem.min_weights[assets] == 0)
                 self._known.add(assets[held], chord.start, chord.end)
             self._clear_found()
