@@ -36,7 +36,7 @@ perf: .venv/installed-dev ## Measure speed against DAQP, cvxpy and CPLEX (about 
 trust: .venv/installed ## Measure the nightly check's false alarms and catches, and resuming
 	@$(BIN)/python benchmarks/nightly.py $(ARGS)
 
-optima: .venv/installed ## Add to the optima and best known portfolios in data/optima.csv (TIME_LIMIT=seconds)
+optima: .venv/installed ## Add to the optima and best known portfolios and frontiers in data/ (TIME_LIMIT=seconds)
 	@$(BIN)/python benchmarks/prove_optima.py data/optima.csv $(or $(TIME_LIMIT),30)
 
 # mypy and import-linter cannot follow the folder mapping, so they read a copy laid out as installed.

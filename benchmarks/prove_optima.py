@@ -2,7 +2,7 @@
 
 Proved rows stand. The others get a long run of the prover and of the local search, and keep the
 best portfolio and the best bound that they ever had. With --new-only, only problems without a row
-are run.
+are run. The curves of whole frontiers go into frontiers.csv, beside it.
 """
 
 import argparse
@@ -14,12 +14,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from foliobench.errors import FoliobenchError, RunError
+from foliobench.model.curve import Curve
 from foliobench.model.outcome import ANSWERS, Outcome
 from foliobench.plans.plan import make_plan
 from foliobench.plans.reproduction import experiments
 from foliobench.plans.suite import built_in_suites, load_suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import configure
+from foliobench.scoring.optima import shipped_frontiers
+from foliobench.store.fronts import CURVE_FIGURES
 from foliobench.workers.pool import LocalPool
 
 COLUMNS = ("problem", "instance", "status", "objective", "variance", "bound", "assets")
@@ -40,7 +43,7 @@ def built_in_tasks(seconds: float) -> list[Task]:
     return list(tasks.values())
 
 
-def improve(row: Row, task: Task, outcome: Outcome) -> None:
+def improve(row: Row, curves: dict[str, Curve], task: Task, outcome: Outcome) -> None:
     problem, portfolio = task.problem, outcome.portfolio
     if outcome.status not in ANSWERS:
         raise RunError(f"{problem.market.name} point {task.point} ended as {outcome.status}")
@@ -49,6 +52,10 @@ def improve(row: Row, task: Task, outcome: Outcome) -> None:
         row["objective"] = f"{problem.objective(portfolio):.11e}"
         row["variance"] = f"{portfolio.variance:.11e}"
         row["assets"] = " ".join(problem.market.assets[asset] for asset in portfolio.assets)
+    if problem.axes and outcome.curve:
+        objective = -outcome.curve.hypervolume(problem.axes)
+        if objective < float(row["objective"] or "inf"):
+            row["objective"], curves[problem.key] = f"{objective:.11e}", outcome.curve
     if outcome.bound is not None and outcome.bound > float(row["bound"] or "-inf"):
         row["bound"] = f"{outcome.bound:.11e}"
 
@@ -61,6 +68,7 @@ def main(target: Path, seconds: float, new_only: bool, jobs: int | None) -> None
         task.problem.key: known.get(task.problem.key, dict.fromkeys(COLUMNS, "")) for task in tasks
     }
     wanted = [task for task in tasks if not (new_only and task.problem.key in known)]
+    curves = dict(shipped_frontiers())
     searcher = configure("pbil-ls", {"restarts": None})
     with LocalPool(jobs) as pool:
         for configuration in (tasks[0].configuration, searcher):
@@ -72,11 +80,17 @@ def main(target: Path, seconds: float, new_only: bool, jobs: int | None) -> None
                 [replace(each, configuration=configuration, seed=seed) for each in unproved],
                 threading.Event(),
             ):
-                improve(rows[task.problem.key], task, outcome)
+                improve(rows[task.problem.key], curves, task, outcome)
     with target.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows.values())
+    lines = [",".join(("problem", *CURVE_FIGURES))] + [
+        ",".join((key, *(f"{value:.10g}" for value in each[: len(CURVE_FIGURES)])))
+        for key in rows
+        for each in curves.get(key, Curve()).segments
+    ]
+    target.with_name("frontiers.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
     left = sum(row["status"] == "feasible" for row in rows.values())
     print(f"Wrote {len(rows):,} problems into {target}; {left} of them are not proved")
 

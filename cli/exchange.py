@@ -27,7 +27,7 @@ def problems(
     """List a suite's problems as CSV, to solve them with another program."""
     from foliobench.cli.output import notice, write
     from foliobench.reports.formats import to_csv
-    from foliobench.reports.problems import KEYS, problem_files, problem_records
+    from foliobench.reports.problems import listed_keys, problem_files, problem_records
     from foliobench.running.importing import posed
 
     plan = posed(_request(suite, changes, seeds, data_dir))
@@ -39,7 +39,7 @@ def problems(
         except OSError as error:
             raise InputError(f"cannot write to {error.filename or out}: {error.strerror}") from None
         notice(f"Wrote the problems and their markets' numbers to {out}")
-    write(to_csv(KEYS, problem_records(plan)))
+    write(to_csv(listed_keys(plan), problem_records(plan)))
 
 
 @options.with_flags(GridOptions, ConstraintOptions, MandateOptions, ReadOptions)

@@ -95,6 +95,8 @@ def leaderboard(
             result = (summary_for_print if for_print else summary)(scored, wanted)
         elif scored.budget:
             raise InputError(f"--table {table} cannot go by evaluations")
+        elif scored.is_of_frontiers:
+            raise InputError(f"--table {table} is for single points, not for whole frontiers")
         elif table == 1:
             result = exact_times(variants_of(database, scored))
         else:

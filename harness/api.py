@@ -29,7 +29,7 @@ from foliobench.regressions.comparison import run_obstacles
 from foliobench.reports import leaderboard as leaderboards
 from foliobench.reports.answer import cautions
 from foliobench.reports.export import export_answer, export_run
-from foliobench.reports.problems import KEYS, problem_records
+from foliobench.reports.problems import listed_keys, problem_records
 from foliobench.reports.verdict import verdict
 from foliobench.running import answering
 from foliobench.running.benchmark import run_plan
@@ -244,7 +244,7 @@ def problems(
 
     names, given = _markets(instances)
     plan = posed(_request(suite, names, data_dir, settings), given=given)
-    return pd.DataFrame(problem_records(plan), columns=KEYS)
+    return pd.DataFrame(problem_records(plan), columns=listed_keys(plan))
 
 
 def import_results(

@@ -15,5 +15,5 @@ def loss_of(gap: float | None) -> float:
 
 
 def outcome_loss(problem: Problem, outcome: Outcome, reference: Reference) -> float:
-    portfolio = outcome.portfolio
-    return loss_of(None if portfolio is None else reference.gap(problem.objective(portfolio)))
+    objective = outcome.objective(problem)
+    return loss_of(None if objective is None else reference.gap(objective))

@@ -123,7 +123,7 @@ class Tuning:
         known = knowledge_of(stored).references
         found = {
             trial.problem.fingerprint: replace(
-                known[trial.problem], objective=trial.objective, variance=trial.variance
+                known[trial.problem], objective=trial.attained, variance=trial.variance
             )
             for trial in stored.trials
             if trial.objective is not None

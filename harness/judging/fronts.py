@@ -9,11 +9,18 @@ from scipy.sparse import csr_array, vstack
 from foliobench.judging import populations
 from foliobench.judging.events import CurveReport, Incumbent
 from foliobench.judging.populations import are_valid, figures, matrix_of, verified
-from foliobench.judging.verification import DUST, InvalidPortfolio
+from foliobench.judging.verification import DUST, InvalidPortfolio, dropped
 from foliobench.model import Floats, Portfolio, Problem
 from foliobench.model.curve import Curve, Segment
 from foliobench.model.envelope import Envelope
-from foliobench.model.front import FRONT_LIMIT, best_subset, hypervolume, non_dominated, points_of
+from foliobench.model.front import (
+    FRONT_LIMIT,
+    best_front,
+    best_subset,
+    hypervolume,
+    non_dominated,
+    points_of,
+)
 from foliobench.model.outcome import Outcome
 
 # A step of the history ends once the time or the evaluations have grown by this factor.
@@ -76,11 +83,10 @@ class FrontJudge:
         matrix = vstack([self._held[0], self._on_curve[0]], format="csr")
         kept = best_subset(np.vstack([self._held[1], self._on_curve[1]]), FRONT_LIMIT)
         checked = (verified(self._problem, matrix, row) for row in kept)
-        front = tuple(each for each in checked if isinstance(each, Portfolio))
+        front = best_front([each for each in checked if isinstance(each, Portfolio)], self._axes)
         remarks = [blank.message, self._curve_fault]
         if self._dropped:
-            count = f"{self._dropped:,} of its {self._heard:,} portfolios"
-            remarks.append(f"{count} failed verification; the first because {self._reason}")
+            remarks.append(dropped(self._dropped, self._heard, self._reason))
         message = "; ".join(filter(None, remarks)) or None
         if not front and (self._dropped or self._curve_fault):
             raise InvalidPortfolio(message)
@@ -159,8 +165,7 @@ def verified_curve(problem: Problem, segments: Sequence[Segment]) -> tuple[Curve
             reasons.append("an asset passes below its minimum weight on the way to 0")
         else:
             rebuilt.append(Segment.of(problem, assets, each.first, each.last))
-    count = f"{len(reasons):,} of its curve's {len(segments):,} segments"
-    fault = f"{count} failed verification; the first because {reasons[0]}" if reasons else None
+    fault = dropped(len(reasons), len(segments), reasons[0], "segments") if reasons else None
     return Envelope(problem.market, rebuilt).curve(), fault
 
 

@@ -9,10 +9,16 @@ from foliobench.model import Floats, Integers, Mandate, Portfolio, Problem
 TOLERANCE = 1e-8
 # A weight no larger than this is not held.
 DUST = 1e-9
+DROPPED = " failed verification"
 
 
 class InvalidPortfolio(Exception):
     """The message is the first rule that the portfolio breaks."""
+
+
+def dropped(count: int, total: int, reason: str | None, what: str = "portfolios") -> str:
+    """The message of a trial on a whole frontier, which keeps whatever is valid."""
+    return f"{count:,} of its {total:,} {what}{DROPPED} (the first: {reason})"
 
 
 def verify(problem: Problem, assets: Integers, weights: Floats) -> Portfolio:

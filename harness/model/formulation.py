@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from foliobench.errors import InputError
 from foliobench.model.arrays import Floats
 from foliobench.model.mandate import Mandate
 from foliobench.model.problem import Problem
@@ -43,6 +44,8 @@ class Formulation:
 
 
 def formulate(problem: Problem) -> Formulation:
+    if problem.axes:
+        raise InputError("a whole frontier is no single model: pose one point of it")
     market, constraints = problem.market, problem.constraints
     weights, held = ([f"{letter}{i + 1}" for i in range(market.size)] for letter in "wz")
     rows = [Row("budget", dict.fromkeys(weights, 1.0), "=", PERCENT)]

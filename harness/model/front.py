@@ -17,6 +17,11 @@ def points_of(portfolios: Sequence[Portfolio], axes: Axes) -> Floats:
     return axes.scaled([each.variance for each in portfolios], returns)
 
 
+def best_front(portfolios: Sequence[Portfolio], axes: Axes) -> tuple[Portfolio, ...]:
+    """Those that are not dominated, within the limit, by rising variance."""
+    return tuple(portfolios[at] for at in best_subset(points_of(portfolios, axes), FRONT_LIMIT))
+
+
 def hypervolume(points: Floats) -> float:
     import moocore
 

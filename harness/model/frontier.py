@@ -1,14 +1,13 @@
 """The unconstrained efficient frontier, against which solvers are measured."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats
-from foliobench.model.market import Market
 
 FRONTIER_ROWS = 2000
 REFERENCE_POINT = 1.1  # on both scaled axes; hypervolume is the area up to it
@@ -45,6 +44,16 @@ class Frontier:
         ]
 
 
+class Scales(Protocol):
+    """A market, or what is stored of it."""
+
+    @property
+    def variance_scale(self) -> float: ...
+
+    @property
+    def return_scale(self) -> float: ...
+
+
 class Axes(NamedTuple):
     """The two ends of the unconstrained frontier, which scale risk and return for hypervolume."""
 
@@ -54,7 +63,7 @@ class Axes(NamedTuple):
     most_return: float
 
     @classmethod
-    def of(cls, frontier: Frontier, market: Market) -> Self:
+    def of(cls, frontier: Frontier, market: Scales) -> Self:
         """Where the frontier is a single point, the market's own scales give the lengths."""
         low, high = float(frontier.variances[-1]), float(frontier.variances[0])
         bottom, top = float(frontier.returns[-1]), float(frontier.returns[0])

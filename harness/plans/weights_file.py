@@ -16,7 +16,7 @@ from foliobench.markets.files.numbers import Cell, decimal_mark, is_missing, loo
 from foliobench.markets.files.sheet import Sheet
 from foliobench.model import Market, Portfolio
 from foliobench.model.names import find_name
-from foliobench.options import ReadOptions
+from foliobench.plans.suite import Suite
 
 _KEYS = ("instance", "cardinality", "point", "seed", "portfolio", "asset", "weight")
 _DETAILS = ("seconds", "evaluations", "level")
@@ -51,7 +51,7 @@ class _Header(NamedTuple):
 
 
 class WeightsFile:
-    def __init__(self, sheet: Sheet, instances: Sequence[Instance], options: ReadOptions) -> None:
+    def __init__(self, sheet: Sheet, instances: Sequence[Instance], options: Suite) -> None:
         self._sheet, self._instances = sheet, instances
         self._markets = {each.market.name: each.market for each in instances}
         self._names = {name for each in instances for name in each.market.assets}
@@ -60,6 +60,12 @@ class WeightsFile:
         cells = [cell for row in self._rows for cell in sheet.rows[row]]
         # --decimal may be meant for the market's file, so this file's own mark comes first.
         self._mark = decimal_mark(cells)[0] or choose_mark(sheet, cells, options)
+        if options.form == "frontier" and "point" in self.keys:
+            # A whole frontier is one point, so that several can only number its portfolios.
+            are_several = len({self._text(row, "point") for row in self._rows}) > 1
+            column = self.keys.pop("point")
+            if are_several:
+                self.keys.setdefault("portfolio", column)
 
     def entries(self) -> list[Entry]:
         entries = self._grouped(self._rows)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foliobench.model import Form
 from foliobench.model.outcome import Status
 from foliobench.regressions.timing import Timed
 from foliobench.scoring.significance import sign_test, signed_rank_test
@@ -101,7 +102,9 @@ def coverage(pairs: Sequence[Pair]) -> Change | None:
 
 
 def exact_gap(pairs: Sequence[Pair]) -> Change | None:
-    exact = [pair for pair in _on_feasible(pairs) if pair.repeatable]
+    """Two fronts that are taken from the reference curve are alike, whatever their gaps."""
+    repeatable = [pair for pair in _on_feasible(pairs) if pair.repeatable]
+    exact = [pair for pair in repeatable if not all(each.scored.shared_gap for each in pair)]
     gaps = [(pair.good.scored.gap, pair.suspect.scored.gap) for pair in exact]
     both = [(good, suspect) for good, suspect in gaps if good is not None and suspect is not None]
     if sum(suspect - good for good, suspect in both) <= 1e-6:
@@ -112,9 +115,10 @@ def exact_gap(pairs: Sequence[Pair]) -> Change | None:
 
 def gap_at_the_limit(pairs: Sequence[Pair]) -> Change | None:
     """Against what the good trial had with less time than the suspect: load must not count."""
-    return _tested_gap(
-        "gap at the limit", [pair for pair in _on_feasible(pairs) if not pair.unhurried], "points"
-    )
+    # A market has only one whole frontier, so there each seed is a sample.
+    unit = "trials" if pairs[0].good.scored.trial.problem.form is Form.FRONTIER else "points"
+    hurried = [pair for pair in _on_feasible(pairs) if not pair.unhurried]
+    return _tested_gap("gap at the limit", hurried, unit)
 
 
 def gap_elsewhere(pairs: Sequence[Pair]) -> Change | None:

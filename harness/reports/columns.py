@@ -16,6 +16,7 @@ from foliobench.reports.table import (
     significant,
 )
 from foliobench.scoring.duels import Duel, duels
+from foliobench.scoring.indicators import EQUAL_COUNT
 from foliobench.scoring.standings import Standing
 from foliobench.scoring.trials import ScoredRun
 
@@ -23,7 +24,7 @@ PARTIAL = "*"
 SIGNS = {
     "=": "tied, as times are not compared",
     "≈": "no significant difference from the rank above",
-    "?": "too few points to test against the rank above",
+    "?": "too few {point}s to test against the rank above",
     "!": "the test favours it over the rank above, despite its worse mean",
     PARTIAL: "leaves out trials, so is not comparable",
 }
@@ -190,19 +191,80 @@ _FIELDS = (
     Field(Column("imported"), lambda s: s.configuration.imported),
 )
 
+# Whole frontiers have these too, and some of the others mean something else for them.
+_FRONT_FIELDS = (
+    Field(
+        Column("hypervolume", "HV", fixed(4)),
+        lambda s: s.hypervolume,
+        "hv",
+        "mean hypervolume",
+        best=max,
+        is_whole=_is_covered,
+    ),
+    *(
+        Field(column, value, name, meaning, best, _is_covered, is_by_seconds=True)
+        for column, value, name, meaning, best in (
+            (
+                Column("gap_best_50_percent", f"best {EQUAL_COUNT} %", fixed(3)),
+                lambda s: in_percent(s.equal_count_gap),
+                "best50",
+                f"the gap if it and the reference keep their best {EQUAL_COUNT}",
+                min,
+            ),
+            (
+                Column("igd_plus", "IGD+", scientific),
+                lambda s: s.igd_plus,
+                "igd",
+                "mean distance from the reference",
+                min,
+            ),
+            (
+                Column("epsilon", "ε", scientific),
+                lambda s: s.epsilon,
+                "epsilon",
+                "greatest distance from it",
+                min,
+            ),
+            (
+                Column("front_size", "size", fixed(0)),
+                lambda s: s.front_size,
+                "size",
+                "portfolios in a front",
+                None,
+            ),
+        )
+    ),
+)
+_FRONT_MEANINGS = {
+    "gap": "share of the {reference}'s hypervolume (HV) that all of a front lacks",
+    "loss": "share of the {reference}'s hypervolume (HV) that all of a front lacks, "
+    "100 % or more for no front",
+    "hit": "trials whose curve or front is the reference",
+    "ert": "expected effort to find the reference itself",
+    "proved": "frontiers that it proved",
+}
+_OF_POINTS_ONLY = ("ape", "sd", "med", "dev", "median", "vre", "mre")
+AFTER_FRONT_MEASURES = ("size", "proved", "ert", "hit", "ae")
+
 
 def fields_of(run: ScoredRun) -> list[Field]:
     """Those that the run has, in the order of the CSV."""
-    if not run.budget:
-        return list(_FIELDS)
-    counted = Column("ert_evaluations", "ERT evaluations", significant)
-    return [
-        replace(each, column=counted, meaning="expected count to a hit (no gap)")
-        if each.name == "ert"
-        else each
-        for each in _FIELDS
-        if not each.is_by_seconds
-    ]
+    fields = list(_FIELDS)
+    if run.budget:
+        counted = Column("ert_evaluations", "ERT evaluations", significant)
+        fields = [
+            replace(each, column=counted, meaning="expected count to a hit (no gap)")
+            if each.name == "ert"
+            else each
+            for each in fields
+        ]
+    if run.is_of_frontiers:
+        fields = [
+            replace(each, meaning=_FRONT_MEANINGS.get(each.name, each.meaning))
+            for each in (*fields, *_FRONT_FIELDS)
+            if each.name not in _OF_POINTS_ONLY
+        ]
+    return [each for each in fields if not (run.budget and each.is_by_seconds)]
 
 
 def named(run: ScoredRun, names: Iterable[str]) -> list[Field]:
@@ -227,6 +289,9 @@ def chosen(run: ScoredRun, text: str) -> list[Field]:
 
 def deciding(run: ScoredRun, table: Iterable[Standing]) -> list[Field]:
     """What ranks go by, then what explains them. Without misses, the loss is the gap."""
+    if run.is_of_frontiers:
+        first = ("gap",) if all(map(_is_covered, table)) else ("loss", "cover")
+        return named(run, (*first, "best50", "hv", "igd", "epsilon"))
     if all(map(_is_covered, table)):
         return named(run, ("gap", "ert", "hit", "proved"))
     return named(run, ("loss", "ert", "gap", "cover", "hit", "proved"))
@@ -253,6 +318,8 @@ def legend(run: ScoredRun, fields: Iterable[Field], signs: Iterable[str]) -> str
     """What the columns and the signs in a table mean."""
     is_proved = all(each.proved for each in run.references.values() if each.feasible)
     reference = "proved optimum" if is_proved else "best portfolio known"
+    if run.is_of_frontiers:
+        reference = "proved frontier" if is_proved else "best known frontier"
     meanings = {each.name: each for each in fields}
     entries = [
         f"{(each.column.heading or '').removesuffix(' %').removesuffix(' s')}: "
@@ -262,5 +329,9 @@ def legend(run: ScoredRun, fields: Iterable[Field], signs: Iterable[str]) -> str
     if any(each.imported for each in run.stored.configurations):
         entries.append("imported: run elsewhere, so not timed")
     used = set(signs)
-    entries += [f"{sign}: {meaning}" for sign, meaning in SIGNS.items() if sign in used]
+    entries += [
+        f"{sign}: {meaning.format(point=run.point_noun)}"
+        for sign, meaning in SIGNS.items()
+        if sign in used
+    ]
     return "; ".join(entries) + "."

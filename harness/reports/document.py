@@ -8,7 +8,7 @@ from foliobench.regressions.history import history
 from foliobench.reports import remarks, statistics
 from foliobench.reports.exact_times import Variant, exact_times, exact_trials, variants_of
 from foliobench.reports.figures import paper, timing
-from foliobench.reports.figures.frontiers import along_the_frontier
+from foliobench.reports.figures.frontiers import along_the_frontier, excess_of_fronts
 from foliobench.reports.figures.looks import Looks
 from foliobench.reports.figures.ranks import critical_difference
 from foliobench.reports.figures.style import Omitted, Plot, figure_style
@@ -122,8 +122,11 @@ def _figures(
     }
     return [
         paper.statuses(variants, looks),
-        *along_the_frontier(run, looks),
-        paper.diversity(run, distinct, looks),
+        *(
+            [excess_of_fronts(run, looks)]
+            if run.is_of_frontiers
+            else [*along_the_frontier(run, looks), paper.diversity(run, distinct, looks)]
+        ),
         *_time_figures(database, measured, looks),
         critical_difference(renamed(statistics.ranks_table(measured), names)),
         trend(past, looks),

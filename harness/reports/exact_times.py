@@ -62,11 +62,13 @@ def exact_trials(run: ScoredRun) -> list[ScoredTrial]:
 
 def variants_of(database: Database, run: ScoredRun) -> dict[Variant, ScoredRun]:
     """The run, and for each other variant the latest complete run that differs in nothing else."""
+    if run.is_of_frontiers:
+        return {}
     record = run.stored.run
     found = {Variant.of(record): run} if exact_trials(run) else {}
     markets = {(market.name, market.digest) for market in run.stored.markets}
     for other in list_runs(database, NOT_TUNING) if found and not record.sources else []:
-        wanted = other.form is not Form.WEIGHTED and Variant.of(other) not in found
+        wanted = other.form in (Form.MIN_RISK, Form.MAX_RETURN) and Variant.of(other) not in found
         if wanted and other.state == RunState.COMPLETE and _same_settings(record, other, found):
             scored = score_trials(read_run(database, other.id))
             same_markets = markets == {(each.name, each.digest) for each in scored.stored.markets}

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from foliobench.model import Form, Portfolio, Problem
@@ -10,7 +10,9 @@ from foliobench.model.portfolio import sharpe_ratio
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store import schema
 from foliobench.store.database import Database
+from foliobench.store.fronts import portfolios_of
 from foliobench.store.reader import read_details
+from foliobench.store.records import TrialRecord
 
 if TYPE_CHECKING:
     from foliobench.judging.solved import Solved
@@ -23,6 +25,7 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
     weights = read_details(database, schema.weights, run_id)
     alternatives = read_details(database, schema.alternatives, run_id)
     incumbents = read_details(database, schema.incumbents, run_id)
+    fronts = read_details(database, schema.fronts, run_id)
     positions = {
         market: {name: place for place, name in enumerate(market.assets)}
         for market in run.stored.markets
@@ -66,6 +69,11 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                 "contradiction": scored.contradiction,
                 "clock": None if imported else run.stored.run.clock,
                 "imported": imported,
+                "front": [each for row in fronts[trial.id] for each in _front(row, trial)],
+                "hypervolume": scored.hypervolume,
+                "igd_plus": scored.indicators.igd_plus,
+                "epsilon": scored.indicators.epsilon,
+                "gap_best_50": scored.indicators.equal_count_gap,
             }
         )
     return records
@@ -145,8 +153,8 @@ def _history(form: Form, history: Sequence[Sequence[float]]) -> list[list[float]
 
 
 def _as_posed(form: Form, objective: float) -> float:
-    """Maximum return is kept as the minimum of its negative, and shown as a return."""
-    return -objective if form is Form.MAX_RETURN else objective
+    """Return and hypervolume are kept as the minimum of their negative, and shown as they are."""
+    return -objective if form in (Form.MAX_RETURN, Form.FRONTIER) else objective
 
 
 def _portfolio(
@@ -176,6 +184,13 @@ def _brief(portfolio: Record) -> Record:
     return (
         portfolio if trades else {key: portfolio[key] for key in ("variance", "return", "weights")}
     )
+
+
+def _front(row: Any, trial: TrialRecord) -> Iterator[Record]:
+    for each in portfolios_of(row.portfolios):
+        names = (trial.market.assets[asset] for asset in each.assets)
+        weights = dict(zip(names, each.weights, strict=True))
+        yield _brief(_portfolio(each, weights, trial.problem.variance_scale))
 
 
 def _described(solved: "Solved", portfolio: Portfolio | None) -> Record:

@@ -36,6 +36,8 @@ def leaderboard(
         sections.append(Section(heading, rows))
     record = run.stored.run
     further = columns.named(run, _AFTER_CHANG if record.form is Form.WEIGHTED else _AFTER_THE_PAPER)
+    if run.is_of_frontiers:
+        further = columns.named(run, columns.AFTER_FRONT_MEASURES)
     shown = wanted or [
         field
         for field in (*columns.deciding(run, solvers), *further)

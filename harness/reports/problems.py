@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 
 from foliobench.markets.catalog import Instance
-from foliobench.model import Mandate, Problem
+from foliobench.model import Axes, Form, Mandate, Problem
 from foliobench.plans.plan import Plan
 from foliobench.reports.formats import to_csv
 
-KEYS = ("instance", "cardinality", "point", "form", "level")
+_KEYS = ("instance", "cardinality", "point", "form", "level")
+
+
+def listed_keys(plan: Plan) -> tuple[str, ...]:
+    return _KEYS + (Axes._fields if Form(plan.suite.form) is Form.FRONTIER else ())
 
 
 def problem_records(plan: Plan) -> list[dict[str, Any]]:
-    """After `KEYS` come the columns that only the folder's list has."""
+    """With more columns than `listed_keys`, which only the folder's list has."""
     return [
         {
             "instance": problem.market.name,
@@ -25,6 +29,7 @@ def problem_records(plan: Plan) -> list[dict[str, Any]]:
             "at_most": int(problem.constraints.at_most),
             "max_turnover": problem.mandate and problem.mandate.max_turnover,
             "prefix": _prefix(plan, problem),
+            **(problem.axes._asdict() if problem.axes else {}),
         }
         for point, problem in plan.points
     ]

@@ -4,8 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from foliobench.judging.verification import DROPPED
 from foliobench.markets.files.asset_table import MADE_UP
 from foliobench.model import Constraints, Form
+from foliobench.model.front import FRONT_LIMIT
 from foliobench.model.outcome import Status
 from foliobench.options import MandateOptions, keys_of
 from foliobench.reports.contention import contention_warnings
@@ -105,6 +107,8 @@ def is_plain_grid(run: RunRecord) -> bool:
 
 
 def points_text(run: RunRecord) -> str:
+    if run.form is Form.FRONTIER:
+        return "one for each market"
     if run.shared_points:
         return f"{counted(run.shared_points, 'shared point')} in all"
     return counted(run.suite["points"], "point")
@@ -145,7 +149,7 @@ def brief_setting(run: ScoredRun) -> str:
     points = counted(max(each.trial.point for each in run.trials), "point")
     if record.state != RunState.COMPLETE:
         points = "up to " + counted(record.suite["points"], "point")
-    if record.shared_points:
+    if record.shared_points or run.is_of_frontiers:
         points = points_text(record)
     elif not is_whole_grid(record):
         points += " on part of the frontier"
@@ -215,7 +219,8 @@ def warnings(run: ScoredRun) -> list[str]:
         reason = (reason or "").partition("\n")[0]
         if len(reason) > _LONGEST_REASON:
             reason = reason[:_LONGEST_REASON] + "…"
-        example = f"{first.market.name} point {first.point}" + (f": {reason}" if reason else "")
+        point = "" if run.is_of_frontiers else f" point {first.point}"
+        example = f"{first.market.name}{point}" + (f": {reason}" if reason else "")
         found.append(f"{label}: {counted(len(cases), 'trial')} {trouble} (first at {example}).")
     return found
 
@@ -243,6 +248,8 @@ def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
     if trial.status == Status.NO_SOLUTION and trial.message and not trial.killed:
         when = "" if trial.configuration.imported else " in time"
         found.append((f"had no portfolio{when}", trial.message))
+    if trial.objective is not None and DROPPED in (trial.message or ""):
+        found.append(("reported invalid portfolios", trial.message))
     if trial.killed:
         found.append(("killed for overrunning the limit", trial.message))
     if (trial.cpu_seconds or 0) > 1.25 * trial.seconds + 0.05:
@@ -259,6 +266,11 @@ def reference_note(run: ScoredRun, by_market: bool = True) -> str:
     total = counted(len(feasible), "feasible point")
     if not feasible:
         note = "No point is known to be feasible."
+    elif run.is_of_frontiers:
+        note = "The reference is the proved frontier on every market."
+        if unproved:
+            note = f"The reference is only the best known frontier on {'; '.join(unproved)}."
+        note = " ".join([note, *front_limit_notes(run)])
     elif unproved.total() == len(feasible):
         note = "No optimum is proved: gap and hit are only to the best portfolio known."
     elif unproved:
@@ -270,14 +282,26 @@ def reference_note(run: ScoredRun, by_market: bool = True) -> str:
         note += f" ({places})." if by_market else "."
     else:
         note = f"Gap and hit are to the proved optimum at every feasible point ({len(feasible):,})."
-    if run.stored.run.form is not Form.MIN_RISK:
+    if run.stored.run.form in (Form.MAX_RETURN, Form.WEIGHTED):
         note += " In a gap, return is measured against the market's largest absolute mean."
     if unknown := sum(known.feasible is None for known in points.values()):
-        note += f" Left out, with neither a portfolio nor a proof: {counted(unknown, 'point')}."
+        note += (
+            f" Left out, with neither a portfolio nor a proof: {counted(unknown, run.point_noun)}."
+        )
     claims = Counter(each.claimed_by for each in points.values() if each.claimed_by)
     for witness, count in claims.items():
-        note += f" {witness} claims to have proved {counted(count, 'point')} more, unchecked."
+        note += (
+            f" {witness} claims to have proved {counted(count, run.point_noun)} more, unchecked."
+        )
     return note
+
+
+def front_limit_notes(run: ScoredRun) -> list[str]:
+    """Why a solver whose curve is the reference still has a gap."""
+    note = f"A front keeps at most {FRONT_LIMIT:,} portfolios, so even the true curve has a gap."
+    return (
+        [note] if any(each.front and each.front.curve for each in run.references.values()) else []
+    )
 
 
 def new_records(run: ScoredRun) -> dict[tuple[str, int], tuple[float, str]]:

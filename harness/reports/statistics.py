@@ -25,10 +25,11 @@ from foliobench.scoring.standings import Standing, mean, standings, standings_by
 from foliobench.scoring.trials import ScoredRun
 
 Rows = Iterable[Sequence[object]]
+_NEIGHBOURS = " Neighbouring points resemble each other, so read p as optimistic."
 _TESTS = (
     "Seeds are averaged first. p is from Wilcoxon's paired test on the gaps or, where those do not "
-    "tell, on the times at the points that tie, with Holm's correction within each market. "
-    "Neighbouring points resemble each other, so read p as optimistic."
+    "tell, on the times at the points that tie, with Holm's correction within each market."
+    f"{_NEIGHBOURS}"
 )
 
 
@@ -135,7 +136,7 @@ def ranks_table(run: ScoredRun) -> Table:
         for each, rank in zip(table, ranks.means.tolist(), strict=True)
     ]
     then = "and then by time" if all(each.is_timed for each in table) else "alone"
-    note = f"Over {remarks.counted(points, 'point')}, each ranked by gap {then}. "
+    note = f"Over {remarks.counted(points, run.point_noun)}, each ranked by gap {then}. "
     if ranks.p_value is not None:
         note += (
             f"Friedman's test gives p "
@@ -161,7 +162,8 @@ def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Ta
         Column(f"percent_at_{time:g}", f"{time:,.6g}" + " s" * (not run.budget), share)
         for time in times
     )
-    note = f"The percentage of (trial, target) pairs reached by each time ({run.unit}). {TARGETS}"
+    note = f"The percentage of (trial, target) pairs reached by each time ({run.unit}). "
+    note += targets_note(run)
     note += remarks.untimed_omission(run)
     return _table(
         run,
@@ -172,7 +174,11 @@ def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Ta
     )
 
 
-TARGETS = "The ten targets are gaps from 100 % down to 0.01 %, two to each power of ten, and a hit."
+def targets_note(run: ScoredRun) -> str:
+    note = "The ten targets are gaps from 100 % down to 0.01 %, two to each power of ten, and "
+    return " ".join(
+        [note + ("0." if run.is_of_frontiers else "a hit."), *remarks.front_limit_notes(run)]
+    )
 
 
 def _verdict(duel: Duel, first: str, second: str) -> str:
@@ -199,6 +205,8 @@ def _for_each_market(
 def _table(
     run: ScoredRun, title: str, columns: Sequence[Column], sections: list[Section], note: str
 ) -> Table:
+    if run.is_of_frontiers:
+        note = note.replace(_NEIGHBOURS, "") + " A point here is one market's whole frontier."
     cut = f", at {run.budget:,} evaluations" if run.budget else ""
     caption = f"{title}: {remarks.setting(run)}."
     return Table(

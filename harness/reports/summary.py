@@ -32,7 +32,12 @@ from foliobench.reports.verdict import verdict
 from foliobench.scoring.standings import Standing, standings
 from foliobench.scoring.trials import ScoredRun
 
-_IN_SHORT_KEY = ("ert", "cover", "ape")  # after the first column; `--full` explains the others
+_IN_SHORT_KEY = (
+    "ert",
+    "cover",
+    "ape",
+    "best50",
+)  # after the first column; `--full` explains the others
 
 
 def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
@@ -56,7 +61,10 @@ def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
         ]
         notes.append(f"Every solver has {listed(values)}.")
     if records := remarks.new_records(run):
-        notes.append(f"This run beat the best known at {remarks.counted(len(records), 'point')}.")
+        notes.append(
+            f"This run beat the best known at {remarks.counted(len(records), run.point_noun)}."
+        )
+    notes += remarks.front_limit_notes(run)
     signs = [*marks, *_signs(fields, table, grids)]
     explained = [*fields, *across]
     if not wanted:
@@ -119,7 +127,7 @@ def _has_ape(run: ScoredRun, table: Sequence[Standing]) -> bool:
     record = run.stored.run
     return (
         not run.budget
-        and record.form is not Form.WEIGHTED
+        and record.form not in (Form.WEIGHTED, Form.FRONTIER)
         and remarks.is_plain_grid(record)
         and all(each.ape_trials == each.solved for each in table)
     )
@@ -130,6 +138,8 @@ def _usual(run: ScoredRun, table: Sequence[Standing]) -> list[Field]:
     further = ["ape"] if _has_ape(run, table) else []
     if run.stored.run.form is Form.WEIGHTED and remarks.is_plain_grid(run.stored.run):
         further = ["dev", "med", "vre", "mre"]
+    if run.is_of_frontiers:
+        further = ["size", "proved"]
     first, *others = [*columns.deciding(run, table), *columns.named(run, further)]
 
     def adds(field: Field) -> bool:

@@ -30,22 +30,22 @@ def verdict(run: ScoredRun, names: Mapping[str, str] | None = None) -> str:
         return text.format(f"Within {counted(run.budget, 'evaluation')}, n" if run.budget else "N")
     best = contenders[0]
     if len(contenders) == 1:
-        text = _alone(best, name(best), has_rivals=len(table) > 1)
+        text = _alone(best, name(best), run.point_noun, has_rivals=len(table) > 1)
     elif contenders[1].rank == best.rank:
         text = _tie([name(each) for each in contenders if each.rank == best.rank], best)
     else:
-        text = _contest([d for d in duels(table, run.unit) if d.first is best], name, run.unit)
+        text = _contest([d for d in duels(table, run.unit) if d.first is best], name, run)
     return f"At {counted(run.budget, 'evaluation')}, {text}" if run.budget else text
 
 
-def _alone(best: Standing, name: str, has_rivals: bool) -> str:
+def _alone(best: Standing, name: str, noun: str, has_rivals: bool) -> str:
     role = "the only solver that found a portfolio" if has_rivals else "the only solver"
     text = f"{name} is {role}, so there is nothing to test. Its mean gap is {_percent(best.gap)}"
     if best.solved < best.feasible:
         return (
             f"{text}, but it found a portfolio in only {best.solved:,} of {best.feasible:,} trials."
         )
-    return f"{text} over {counted(len(best.results), 'point')}."
+    return f"{text} over {counted(len(best.results), noun)}."
 
 
 def _tie(names: list[str], best: Standing) -> str:
@@ -58,11 +58,11 @@ def _tie(names: list[str], best: Standing) -> str:
     )
 
 
-def _contest(own: list[Duel], name: _Namer, unit: str) -> str:
+def _contest(own: list[Duel], name: _Namer, run: ScoredRun) -> str:
     """`own` has the first-ranked solver's duel with each other one, in order of rank."""
     closest, first = own[0], name(own[0].first)
     margin = _margin(closest, name)
-    points = counted(len(closest.in_loss), "point")
+    points = counted(len(closest.in_loss), run.point_noun)
     if lost := [each for each in own if each.leader is each.second]:
         return (
             f"{first} ranks first, with {margin}. It is no clear winner: point by point, the test "
@@ -78,7 +78,7 @@ def _contest(own: list[Duel], name: _Namer, unit: str) -> str:
         if closest.by == "gap":
             return f"{first} wins, with {margin}. It beats {rivals} over {points} ({_p(own)})."
         ratio = significant(_speed_ratio(closest))
-        speed = "as fast" if unit == "s" else "as fast in evaluations"
+        speed = "as fast" if run.unit == "s" else "as fast in evaluations"
         return (
             f"{first} wins on speed only, with {margin}. Where their gaps tie, it is typically "
             f"{ratio} times {speed} ({_p(own)} against each rival, {points})."

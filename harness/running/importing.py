@@ -1,6 +1,7 @@
 """Portfolios that were computed elsewhere, verified and stored as a run."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,9 +10,10 @@ from typing import Any
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.judging.rounding import Precision, verify_rounded
-from foliobench.judging.verification import InvalidPortfolio
+from foliobench.judging.verification import InvalidPortfolio, dropped
 from foliobench.markets.files.sheet import read_sheet, sheet_of_frame
-from foliobench.model import Market
+from foliobench.model import Form, Market, Problem
+from foliobench.model.front import best_front
 from foliobench.model.outcome import Outcome, Status, Usage
 from foliobench.model.reach import is_reachable
 from foliobench.plans.plan import Plan, make_plan
@@ -73,30 +75,37 @@ def import_run(
     if not (filled := [each for each in entries if any(each.weights.values())]):
         raise InputError(f"{sheet.source} has no weight other than zero")
     precision = Precision.of(weight for each in filled for weight in each.weights.values())
-    if "point" in file.keys:
-        plan, pairs = _on_grid(plan, entries, sheet.source, request.changes.get("seeds") or 1)
-    else:
+    is_front = Form(plan.suite.form) is Form.FRONTIER
+    at_own_returns = not is_front and "point" not in file.keys
+    if at_own_returns:
         _log.info("There is no `point` column, so each portfolio is scored at its own return.")
         if len(filled) < len(entries):
             _log.warning("Portfolios without weights are left out: %d.", len(entries) - len(filled))
         plan, pairs = own_returns.at_own_returns(plan, filled, precision)
-    judged = [(task, *_judge(task, entry, precision)) for task, entry in pairs]
-    _give_notice(sheet.source, judged)
+        groups = [(task, [entry] if entry else []) for task, entry in pairs]
+    else:
+        plan, groups = _by_trial(plan, entries, sheet.source, request.changes.get("seeds") or 1)
+    judged = [
+        (task, [_judge(task, entry, precision) for entry in own] or [_judge(task, None, precision)])
+        for task, own in groups
+    ]
+    _give_notice(sheet.source, [(task, *each) for task, own in judged for each in own])
     # Naming the solver sets the run apart from the suite's own runs and their baselines.
     stated = replace(request, changes={**request.changes, "solvers": [name]})
     heading = Heading(1, label, request=stated.as_json())
     with Database(db, create=True) as database:
-        if "point" not in file.keys:
+        if at_own_returns:
             seconds = request.changes.get("time_limit") or own_returns.PROOF_SECONDS
             proofs = Heading(1, f"optima for {name}", request={**heading.request, OPTIMA_FOR: name})
             own_returns.prove(plan, database, proofs, seconds, jobs)
         with stop_requests():  # storing is quick, and half an import could not be resumed
             writer = RunWriter.begin(database, plan, current_provenance(), heading)
-            for task, outcome, _ in judged:
-                writer.add(task, outcome)
+            for task, own in judged:
+                outcomes = [outcome for outcome, _ in own]
+                writer.add(task, _as_front(task.problem, outcomes) if is_front else outcomes[0])
             writer.end(RunState.COMPLETE)
         references = knowledge_of(read_run(database, writer.run_id)).references.values()
-    if "point" not in file.keys and (unproved := sum(not each.proved for each in references)):
+    if at_own_returns and (unproved := sum(not each.proved for each in references)):
         _log.warning(
             "The optimum is not proved at %d of the returns, so the gaps there may be too small. "
             "Import the file again with a longer --time-limit.",
@@ -105,14 +114,15 @@ def import_run(
     return writer.run_id
 
 
-def _on_grid(
+def _by_trial(
     plan: Plan, entries: list[Entry], source: str, fewest_seeds: int
-) -> tuple[Plan, list[tuple[Task, Entry | None]]]:
+) -> tuple[Plan, list[tuple[Task, list[Entry]]]]:
     """Every point is a trial for every seed, whether or not the file has a portfolio for it."""
     problems = {(each.market, each.constraints, point): each for point, each in plan.points}
-    placed = {}
+    placed = defaultdict(list)
     for entry in entries:
-        place = entry.instance.market, entry.instance.constraints, entry.point or 0
+        point = 1 if entry.point is None else entry.point  # a whole frontier is the only one
+        place = entry.instance.market, entry.instance.constraints, point
         where, last = f"{source}, line {entry.line}", max(point for point, _ in plan.points)
         if place not in problems:
             raise InputError(
@@ -120,21 +130,21 @@ def _on_grid(
                 "--suite or --points as you gave to `foliobench problems`"
             )
         level, stated = problems[place].level or 0.0, entry.level
-        if stated is not None:
+        if stated is not None and not problems[place].axes:
             allowed = Precision.of([stated]).half_unit(stated) + _LEVEL_NOISE * abs(level)
             if abs(stated - level) > allowed:
                 raise InputError(
                     f"{where}: point {entry.point} has the level {level:.10g}, not {stated:.10g}. "
                     "Give the same flags as you gave to `foliobench problems`"
                 )
-        placed[place, entry.seed] = entry
+        placed[place, entry.seed].append(entry)
     seeds = sorted({entry.seed for entry in entries})
     if seeds != [0]:  # without seeds, it is taken to be deterministic
         seeds += range(seeds[-1] + 1, seeds[-1] + 1 + fewest_seeds - len(seeds))
     solver = replace(plan.configurations[0], deterministic=seeds == [0])
     suite = plan.suite.model_copy(update={"seeds": len(seeds)})
     return replace(plan, suite=suite, configurations=(solver,)), [
-        (Task(problem, place[-1], solver, seed, suite.time_limit), placed.get((place, seed)))
+        (Task(problem, place[-1], solver, seed, suite.time_limit), placed[place, seed])
         for place, problem in problems.items()
         for seed in seeds
     ]
@@ -163,7 +173,25 @@ def _judge(task: Task, entry: Entry | None, precision: Precision) -> tuple[Outco
     ), moved
 
 
+def _as_front(problem: Problem, outcomes: list[Outcome]) -> Outcome:
+    """One trial from the outcomes of all its portfolios."""
+    assert problem.axes
+    valid = [each.portfolio for each in outcomes if each.portfolio]
+    invalid = [each for each in outcomes if each.status is Status.INVALID]
+    seconds = max(each.seconds for each in outcomes)
+    usage = Usage(evaluations=max(each.usage.evaluations or 0 for each in outcomes) or None)
+    message = dropped(len(invalid), len(outcomes), invalid[0].message) if invalid else None
+    if not valid:
+        first = (invalid or outcomes)[0]
+        return Outcome(first.status, seconds, usage, message=message or first.message)
+    front = best_front(valid, problem.axes)
+    found = Outcome(Status.FEASIBLE, seconds, usage, message=message, front=front)
+    history = ((seconds, found.objective(problem) or 0.0),)
+    return replace(found, history=history, history_evaluations=(usage.evaluations,))
+
+
 def _give_notice(source: str, judged: list[tuple[Task, Outcome, float]]) -> None:
+    is_front = judged[0][0].problem.form is Form.FRONTIER
     if moves := [moved for *_, moved in judged if moved]:
         _log.info(
             "Rounding made %d of the portfolios infeasible. Each is scored as the nearest feasible "
@@ -176,12 +204,22 @@ def _give_notice(source: str, judged: list[tuple[Task, Outcome, float]]) -> None
     ]
     if len(invalid) > _MOST_NAMED:
         more = f"`foliobench export` lists {len(invalid) - _MOST_NAMED} more."
+        if is_front:
+            more = f"There are {len(invalid) - _MOST_NAMED:,} more."
         hint = "Check that the flags pose your problems, and that assets are numbered from 1."
         invalid[_MOST_NAMED:] = [f"{more} {hint}"]
     if invalid:
         _log.warning("Invalid, by more than the file's rounding explains:\n%s", "\n".join(invalid))
     empty = [task for task, each, _ in judged if each.status is Status.NO_SOLUTION]
-    if missed := [task for task in empty if is_reachable(task.problem) is not False]:
+    if is_front:
+        filled = {task for task, each, _ in judged if each.status is not Status.NO_SOLUTION}
+        if names := dict.fromkeys(each.problem.market.name for each in empty if each not in filled):
+            _log.warning(
+                "The file lacks a front on %s for one seed or more. Each counts as a miss. If you "
+                "solved other markets, say so with --instance.",
+                ", ".join(names),
+            )
+    elif missed := [task for task in empty if is_reachable(task.problem) is not False]:
         _log.warning(
             "The file has no portfolio for %d of the %d trials, starting with point %d of %s. They "
             "count as misses. If you solved other problems, say so with --instance and --points.",

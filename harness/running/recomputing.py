@@ -12,9 +12,10 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.markets.critical_line import unconstrained_frontier
-from foliobench.model import Constraints, Form, Market, Portfolio, Problem
+from foliobench.model import Axes, Constraints, Form, Frontier, Market, Portfolio, Problem
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.outcome import Status, agreement
+from foliobench.running.stored_fronts import recompute_front
 from foliobench.scoring.measures import variance_at
 from foliobench.store import schema
 from foliobench.store.records import UNVERIFIED, RunRecord
@@ -88,7 +89,7 @@ def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
             rows.shared[schema.markets][market_id],
         )
         problem, point = (
-            market and _posed(market, stored),
+            market and _posed(market, stored, about["frontier"]),
             f"{about['title']}, point {trials[0]['point']}",
         )
         if problem and problem.key == key:
@@ -127,7 +128,7 @@ def _is_frontier(market: Market, stored: bytes) -> bool:
     return bool((abs(variances - right) <= noise).all())
 
 
-def _posed(market: Market, row: Row) -> Problem | None:
+def _posed(market: Market, row: Row, frontier: bytes) -> Problem | None:
     try:
         mandate = None
         if own := row["mandate"]:
@@ -135,7 +136,11 @@ def _posed(market: Market, row: Row) -> Problem | None:
             current, costs = tuple(own["current"]), tuple(own["costs"])
             mandate = Mandate(tuple(limits), current, costs, own["max_turnover"])
         given = (row[key] for key in ("cardinality", "at_most", "min_weight", "max_weight"))
-        level = {_LEVELS[Form(row["form"])]: row["level"]}
+        if row["form"] == Form.FRONTIER:
+            rows = Frontier(*np.frombuffer(frontier, "<f8").reshape(2, -1))
+            level: Row = {"axes": Axes.of(rows, market)}
+        else:
+            level = {_LEVELS[Form(row["form"])]: row["level"]}
         return Problem(market, Constraints(*given, mandate=mandate), **level)  # type: ignore[misc]
     except (InputError, KeyError, TypeError, ValueError):
         return None
@@ -148,6 +153,7 @@ class _Trial:
             rows.details[table][row["id"]]
             for table in (schema.weights, schema.alternatives, schema.incumbents)
         )
+        self._fronts = rows.details[schema.fronts][row["id"]]
 
     def check(self, where: str, found: Findings) -> None:
         row, problem, faults = self._row, self._problem, []
@@ -157,7 +163,7 @@ class _Trial:
             try:
                 faults = self._recompute()
                 best = found.best.get(problem.key, math.inf)
-                found.best[problem.key] = min(best, row["objective"])
+                found.best[problem.key] = min(best, self._attained())
             except InvalidPortfolio as reason:
                 faults = [f"its weights are no valid portfolio: {reason}"]
                 row.update(status=Status.INVALID, bound=None)
@@ -171,12 +177,22 @@ class _Trial:
         if bound is not None:
             found.claims.append(Claim(problem.key, problem.objective_scale, bound, where))
 
+    def _attained(self) -> float:
+        return float(self._fronts[0]["attained"] if self._fronts else self._row["objective"])
+
     def _recompute(self) -> list[str]:
-        row, portfolio = self._row, self._portfolio(0)
-        objective = self._problem.objective(portfolio)
-        faults = self._replace(row, portfolio, objective=objective)
+        row = self._row
+        if self._problem.axes:
+            faults = recompute_front(self._problem, row, self._fronts)
+            self._weights.clear()
+            self._alternatives.clear()
+        else:
+            portfolio = self._portfolio(0)
+            faults = self._replace(row, portfolio, objective=self._problem.objective(portfolio))
+            self._fronts.clear()
+        objective = row["objective"]
         slack = agreement(objective, self._problem.objective_scale)
-        is_proved = row["bound"] is not None and row["bound"] >= objective - slack
+        is_proved = row["bound"] is not None and row["bound"] >= self._attained() - slack
         if row["status"] != Status.FEASIBLE and not (row["status"] == Status.OPTIMAL and is_proved):
             faults.append(f"its status is {row['status']}, which does not fit its portfolio")
             row["status"] = Status.FEASIBLE
@@ -233,5 +249,5 @@ class _Trial:
     def _clear(self) -> None:
         figures = ("objective", "variance", "mean_return", "cost", "turnover", "found_at")
         self._row.update(dict.fromkeys(figures))
-        for details in (self._weights, self._alternatives, self._history):
+        for details in (self._weights, self._alternatives, self._history, self._fronts):
             details.clear()

@@ -89,7 +89,10 @@ def _cut(
     )
     if count > budget and trial.objective is not None:
         trial = trial._replace(
-            status=Status.FEASIBLE if steps else Status.NO_SOLUTION, bound=None, message=None
+            status=Status.FEASIBLE if steps else Status.NO_SOLUTION,
+            bound=None,
+            message=None,
+            front=None,
         )
     if not steps:
         return trial._replace(objective=None, found_at=None)

@@ -1,11 +1,17 @@
 """The built-in suites' optima, or best known portfolios. Only scoring reads them."""
 
 import csv
+from collections import defaultdict
 from functools import cache
 from importlib.resources import files
 
+import numpy as np
+
+from foliobench.model import Form
+from foliobench.model.curve import Curve, Segment
 from foliobench.model.outcome import agreement
 from foliobench.store.evidence import Evidence
+from foliobench.store.fronts import CURVE_FIGURES, FrontRecord
 from foliobench.store.records import ProblemRecord, TrialRecord
 
 
@@ -16,6 +22,17 @@ def shipped_optima() -> dict[str, dict[str, str]]:
         return {row["problem"]: row for row in csv.DictReader(file)}
 
 
+@cache
+def shipped_frontiers() -> dict[str, Curve]:
+    """The curves of `frontiers.csv`, for the rows of `optima.csv` that are whole frontiers."""
+    segments = defaultdict(list)
+    with (files("foliobench.data") / "frontiers.csv").open(encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            start, end, low, high, bend = (float(row[key]) for key in CURVE_FIGURES)
+            segments[row["problem"]].append(Segment(start, end, low, high, bend))
+    return {key: Curve(tuple(each)) for key, each in segments.items()}
+
+
 def shipped_evidence(problem: ProblemRecord) -> list[Evidence]:
     row = shipped_optima().get(problem.fingerprint)
     if row is None:
@@ -24,15 +41,22 @@ def shipped_evidence(problem: ProblemRecord) -> list[Evidence]:
         float(row[key]) if row[key] else None for key in ("objective", "variance", "bound")
     )
     infeasible = row["status"] == "infeasible"
-    return [Evidence(problem.id, "shipped", True, None, objective, variance, bound, infeasible)]
+    front = None
+    if problem.form is Form.FRONTIER and objective is not None:
+        curve = shipped_frontiers()[problem.fingerprint]
+        front = FrontRecord(objective, np.zeros(0), np.zeros(0), curve)
+    facts = objective, variance, bound, infeasible, front
+    return [Evidence(problem.id, "shipped", True, None, *facts)]
 
 
 def lead_over_shipped(trial: TrialRecord) -> float | None:
     """By what share the trial beats the shipped portfolio, if it does."""
     row = shipped_optima().get(trial.problem.fingerprint)
-    if row is None or not row["objective"] or trial.objective is None:
+    if row is None or not row["objective"] or trial.attained is None:
         return None
-    lead = float(row["objective"]) - trial.objective
-    if lead <= agreement(trial.objective, trial.problem.objective_scale):
+    lead = float(row["objective"]) - trial.attained
+    if lead <= agreement(trial.attained, trial.problem.objective_scale):
         return None
+    if trial.problem.form is Form.FRONTIER:
+        return lead / -float(row["objective"])
     return lead / trial.problem.magnitude(float(row["variance"]))

@@ -4,9 +4,11 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
+from foliobench.model import Form
 from foliobench.model.outcome import Status, agreement
 from foliobench.scoring.optima import shipped_evidence
 from foliobench.store.evidence import Evidence
+from foliobench.store.fronts import FrontRecord
 from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
 
 
@@ -21,15 +23,18 @@ class Reference:
     bound: float | None = None
     proved: bool = False
     claimed_by: str | None = None  # a plug-in that says it has proved what nobody else has
+    front: FrontRecord | None = None  # the best known, if the problem is a whole frontier
 
     def gap(self, objective: float) -> float:
         """How much worse than the best, as a fraction; 0 where the two agree."""
-        assert self.objective is not None and self.variance is not None
+        assert self.objective is not None
         scale = self.problem.objective_scale
         excess = objective - self.objective
         if excess <= agreement(self.objective, scale):
             return 0.0
-        return excess / max(self.problem.magnitude(self.variance), 1e-6 * scale)
+        # A whole frontier has no one variance: its gap is a share of the hypervolume.
+        size = -self.objective if self.variance is None else self.problem.magnitude(self.variance)
+        return excess / max(size, 1e-6 * scale)
 
     def refutes(self, bound: float | None, infeasible: bool) -> bool:
         if infeasible or bound is None or self.objective is None:
@@ -43,6 +48,9 @@ class Reference:
         if trial.status == Status.INFEASIBLE:
             source = "the greedy fill gives a" if self.objective is None else "there is a verified"
             return f"claims infeasible, but {source} portfolio"
+        if self.problem.form is Form.FRONTIER:
+            most, known = -(trial.bound or 0.0), -(self.objective or 0.0)
+            return f"claims a hypervolume of at most {most:.8g}, but {known:.8g} is verified"
         claim = "optimal at" if trial.status == Status.OPTIMAL else "a bound of"
         return (
             f"claims {claim} {trial.bound:.8g}, but a verified portfolio has {self.objective:.8g}"
@@ -79,11 +87,13 @@ def knowledge_of(stored: StoredRun) -> Knowledge:
 
 
 def _best_portfolio(problem: ProblemRecord, evidence: list[Evidence]) -> Reference:
-    found = [(each.objective, each.variance) for each in evidence if each.objective is not None]
+    found = [each for each in evidence if each.objective is not None]
     if not found:
         return Reference(problem, problem.reachable)
+    best = min(found, key=lambda each: (each.objective, each.variance or 0.0))
     # A target out of reach by less than the verifier's tolerance is still out of reach.
-    return Reference(problem, problem.reachable is not False, *min(found))
+    feasible = problem.reachable is not False
+    return Reference(problem, feasible, best.objective, best.variance, front=best.front)
 
 
 def _with_proof(best: Reference, evidence: list[Evidence]) -> Reference:

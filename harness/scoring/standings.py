@@ -54,6 +54,11 @@ class Standing:
     killed: int
     contradicted: int
     is_timed: bool  # otherwise it has no times, and an equal loss is a tie
+    hypervolume: float | None  # these five are of whole frontiers
+    igd_plus: float | None
+    epsilon: float | None
+    equal_count_gap: float | None
+    front_size: float | None
     rank: int | None = None
 
     @property
@@ -101,10 +106,8 @@ def mean(values: Iterable[float | None]) -> float | None:
 
 def expected_time(trials: list[ScoredTrial]) -> float | None:
     """COCO's expected running time: all the time spent before hits and on misses, for each hit."""
-    hits = sum(each.gap == 0 for each in trials)
-    spent = (
-        (each.trial.found_at or 0.0) if each.gap == 0 else each.trial.seconds for each in trials
-    )
+    hits = sum(each.is_hit for each in trials)
+    spent = ((each.trial.found_at or 0.0) if each.is_hit else each.trial.seconds for each in trials)
     return math.fsum(spent) / hits if hits else None
 
 
@@ -124,7 +127,7 @@ def _time_of(standing: Standing) -> float:
 def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> Standing:
     feasible = [scored for scored in trials if scored.reference.feasible]
     solved = [scored for scored in feasible if scored.gap is not None]
-    hits = [scored for scored in solved if scored.gap == 0]
+    hits = [scored for scored in solved if scored.is_hit]
     by_seed = defaultdict(list)
     for scored in solved:
         by_seed[scored.trial.seed].append(scored.measures.error)
@@ -167,6 +170,11 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
         expected_time=expected_time(feasible) if is_timed else None,
         time_to_best=mean(scored.trial.found_at for scored in hits) if is_timed else None,
         is_timed=is_timed,
+        hypervolume=mean(scored.hypervolume for scored in solved),
+        igd_plus=mean(scored.indicators.igd_plus for scored in solved),
+        epsilon=mean(scored.indicators.epsilon for scored in solved),
+        equal_count_gap=mean(scored.indicators.equal_count_gap for scored in solved),
+        front_size=mean(len(each.trial.front.returns) for each in solved if each.trial.front),
         statuses=Counter(scored.trial.status for scored in trials),
         killed=sum(scored.trial.killed for scored in trials),
         contradicted=sum(scored.contradiction is not None for scored in trials),

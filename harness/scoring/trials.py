@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foliobench.model import Form
 from foliobench.model.outcome import Status
 from foliobench.scoring import measures
+from foliobench.scoring.indicators import Indicators, ReferenceSet
 from foliobench.scoring.references import Reference, knowledge_of
 from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
 
@@ -23,7 +25,7 @@ class Measures(NamedTuple):
     return_error: float | None = None
 
 
-_UNMEASURED = Measures()
+_UNMEASURED, _NO_INDICATORS = Measures(), Indicators()
 
 
 class ScoredTrial(NamedTuple):
@@ -37,10 +39,23 @@ class ScoredTrial(NamedTuple):
     contradiction: str | None
     proved: bool  # claimed, by a solver that nothing contradicts
     is_timed: bool  # its time can be compared with that of the others that are timed
+    indicators: Indicators = _NO_INDICATORS
+    # If its curve is the reference: the least gap among such trials, whose fronts differ by noise.
+    shared_gap: float | None = None
+
+    @property
+    def is_hit(self) -> bool:
+        return self.gap == 0 or self.shared_gap is not None
 
     @property
     def loss(self) -> float:
-        return self.charge if self.gap is None else self.gap
+        return self.charge if self.gap is None else self.shared_gap or self.gap
+
+    @property
+    def hypervolume(self) -> float | None:
+        objective = self.trial.objective
+        is_front = self.trial.problem.form is Form.FRONTIER
+        return abs(objective) if is_front and objective is not None else None
 
     @property
     def answered(self) -> bool:
@@ -57,6 +72,15 @@ class ScoredRun:
     budget: int | None = None
     left_out: tuple[str, ...] = ()  # solvers that count none
     held_back_by: str | None = None  # the solver whose slowest trial set the budget
+
+    @property
+    def is_of_frontiers(self) -> bool:
+        return self.stored.run.form is Form.FRONTIER
+
+    @property
+    def point_noun(self) -> str:
+        """What tables call one of its problems."""
+        return "frontier" if self.is_of_frontiers else "point"
 
     @property
     def unit(self) -> str:
@@ -104,7 +128,27 @@ def score_trials(stored: StoredRun, in_evaluations: bool = False) -> ScoredRun:
                 is_timed=are_comparable and not trial.configuration.imported,
             )
         )
+    if stored.run.form is Form.FRONTIER:
+        scored = _with_indicators(scored)
     return ScoredRun(stored, known, scored)
+
+
+def _with_indicators(scored: list[ScoredTrial]) -> list[ScoredTrial]:
+    sets: dict[ProblemRecord, ReferenceSet] = {}
+    changed, hits = {}, defaultdict(list)
+    for each in scored:
+        trial, reference = each.trial, each.reference
+        if trial.front and reference.front:
+            if trial.problem not in sets:
+                sets[trial.problem] = ReferenceSet(reference.front, trial.axes)
+            indicators = sets[trial.problem].indicators(trial.front)
+            changed[trial.id] = each._replace(indicators=indicators)
+            if trial.front.curve and reference.gap(trial.front.attained) == 0:
+                hits[trial.problem].append(changed[trial.id])
+    for own in hits.values():
+        least = min(each.loss for each in own)
+        changed |= {each.trial.id: each._replace(shared_gap=least) for each in own}
+    return [changed.get(each.trial.id, each) for each in scored]
 
 
 def _frontier_measures(stored: StoredRun) -> dict[int, Measures]:

@@ -1,12 +1,16 @@
 """Each solver's best portfolio and best bound on each problem, kept up as trials are stored."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, delete, func, select, text, true
 
 from foliobench.model.outcome import Status
 from foliobench.store import schema
+from foliobench.store.fronts import FrontRecord
+
+# What a trial shows to be within reach. A curve attains more than the front that is taken from it.
+ATTAINED = func.coalesce(schema.fronts.c.attained, schema.trials.c.objective)
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Evidence:
     variance: float | None
     bound: float | None
     infeasible: bool
+    front: FrontRecord | None = None
 
 
 def witness_of(solver: str, built_in: bool, source_digest: str) -> str:
@@ -62,10 +67,10 @@ def rebuild_evidence(
                 delete(schema.evidence).where(schema.evidence.c.problem_id.in_(batch))
             )
         witness = solvers.c.solver, solvers.c.built_in, solvers.c.source_digest
-        facts = trials.c.objective, trials.c.variance, trials.c.bound
+        facts = ATTAINED.label("attained_objective"), trials.c.variance, trials.c.bound
         query = (
             select(trials.c.problem_id, *witness, *facts, trials.c.status, func.min(trials.c.id))
-            .join(solvers)
+            .select_from(trials.join(solvers).outerjoin(schema.fronts))
             .where(
                 trials.c.problem_id.in_(batch),
                 true() if only_run is None else trials.c.run_id == only_run,
@@ -77,8 +82,8 @@ def rebuild_evidence(
                 row.problem_id,
                 witness_of(row.solver, row.built_in, row.source_digest),
                 row.built_in,
-                None if row.objective is None else row[-1],
-                row.objective,
+                None if row.attained_objective is None else row[-1],
+                row.attained_objective,
                 row.variance,
                 row.bound,
                 row.status == Status.INFEASIBLE,
@@ -86,8 +91,13 @@ def rebuild_evidence(
             add_evidence(connection, found)
 
 
-def read_evidence(connection: Connection, run_id: int) -> list[Evidence]:
+def read_evidence(
+    connection: Connection, run_id: int, fronts: Mapping[int, FrontRecord]
+) -> list[Evidence]:
     """From all runs, on the problems of one."""
     posed = select(schema.trials.c.problem_id).where(schema.trials.c.run_id == run_id)
     query = select(schema.evidence).where(schema.evidence.c.problem_id.in_(posed))
-    return [Evidence(*row) for row in connection.execute(query)]
+    return [
+        Evidence(**row._mapping, front=fronts.get(row.trial_id))
+        for row in connection.execute(query)
+    ]

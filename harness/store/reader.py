@@ -15,6 +15,7 @@ from foliobench.model.outcome import Machine
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.evidence import read_evidence
+from foliobench.store.fronts import read_fronts
 from foliobench.store.records import (
     ConfigurationRecord,
     MarketRecord,
@@ -61,7 +62,7 @@ def find_run(database: Database, wanted: str | int | None = None) -> RunRecord:
 def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
     run, trials = find_run(database, wanted), schema.trials
     links = [trials.c[f"{name}_id"] for name in TrialRecord._fields[1:5]]
-    query = select(trials.c.id, *links, *(trials.c[name] for name in TrialRecord._fields[5:]))
+    query = select(trials.c.id, *links, *(trials.c[name] for name in TrialRecord._fields[5:-1]))
     with database.reading() as connection:
         rows = connection.execute(query.where(trials.c.run_id == run.id)).all()
         markets = {
@@ -80,13 +81,16 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
             row.id: Machine(row.host, row.cpu)
             for row in _by_id(connection, schema.machines, (row[4] or 0 for row in rows))
         }
-        evidence = read_evidence(connection, run.id)
+        fronts = read_fronts(connection, run.id) if run.form is Form.FRONTIER else {}
+        evidence = read_evidence(connection, run.id, fronts)
     records = [
         TrialRecord(
             trial, markets[market], problems[problem], solvers[solver], machines.get(on), *rest
         )
         for trial, market, problem, solver, on, *rest in rows
     ]
+    if fronts:
+        records = [each._replace(front=fronts.get(each.id)) for each in records]
     order = {market: _natural(f"{market.name} {market.title}") for market in markets.values()}
     records.sort(key=lambda t: (order[t.market], t.point, t.configuration.label, t.seed))
     return StoredRun(run, records, evidence)
@@ -103,7 +107,7 @@ def read_histories(
 def read_details(
     database: Database, table: Table, run_id: int | Sequence[int], only: list[int] | None = None
 ) -> dict[int, list[Row[Any]]]:
-    """A run's weights, alternatives, incumbents or series, by trial; or `only` some trials'."""
+    """A run's weights, alternatives, or other details, by trial; or `only` some trials'."""
     run_ids = [run_id] if isinstance(run_id, int) else run_id
     of_run = select(schema.trials.c.id).where(schema.trials.c.run_id.in_(run_ids))
     query = (

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from foliobench.model import Form, Frontier
+from foliobench.model import Axes, Form, Frontier
 from foliobench.model.outcome import Machine, Status
 from foliobench.store.evidence import Evidence, witness_of
+from foliobench.store.fronts import FrontRecord
 
 IMPORTED = "imported"  # in place of the digest of a solver's code
 OPTIMA_FOR = "optima_for"  # in the request of a run that proves the optima for an import
@@ -124,7 +125,7 @@ class ProblemRecord:
 
     @property
     def objective_scale(self) -> float:
-        return self.magnitude(self.variance_scale)
+        return 1.0 if self.form is Form.FRONTIER else self.magnitude(self.variance_scale)
 
     def magnitude(self, variance: float) -> float:
         """The size of the objective's terms, with return counted at the market's largest mean."""
@@ -175,6 +176,16 @@ class TrialRecord(NamedTuple):
     message: str | None
     cost: float | None = None
     turnover: float | None = None
+    front: FrontRecord | None = None  # last, since it is not a column
+
+    @property
+    def attained(self) -> float | None:
+        """The objective; or that of its curve, which has more hypervolume than its front."""
+        return self.front.attained if self.front else self.objective
+
+    @property
+    def axes(self) -> Axes:
+        return Axes.of(self.market.frontier, self.problem)
 
     @property
     def place(self) -> tuple[MarketRecord, int]:

@@ -219,7 +219,19 @@ series = _of_trial(
     _required("numbers", JSON),
 )
 
-DETAILS = (weights, alternatives, incumbents, series)
+# With a rowid, unlike the other details: SQLite is slow to search long rows without one.
+fronts = Table(
+    "fb_fronts",
+    metadata,
+    _refers("trial_id", trials, "CASCADE", primary_key=True),
+    _required("attained", Double),
+    _required("points", JSON),
+    _required("curve", JSON),
+    _required("portfolios", JSON),
+    _required("segments", JSON),
+)
+
+DETAILS = (weights, alternatives, incumbents, series, fronts)
 
 studies = Table(
     "fb_studies",

@@ -11,7 +11,7 @@ from foliobench.errors import RunError
 from foliobench.model import Market
 from foliobench.store import schema
 from foliobench.store.database import Database
-from foliobench.store.evidence import rebuild_evidence
+from foliobench.store.evidence import ATTAINED, rebuild_evidence
 from foliobench.store.inserts import ensure, with_fingerprint
 from foliobench.store.numbers import keep_numbers
 from foliobench.store.records import UNVERIFIED, RunRecord
@@ -89,10 +89,10 @@ def unfounded_references(database: Database) -> int:
     """How many of the best portfolios and bounds on record are not those of any trial."""
     evidence, trials = schema.evidence, schema.trials
     on_problem = select(trials.c.id).where(trials.c.problem_id == evidence.c.problem_id)
-    as_good = on_problem.where(
+    as_good = on_problem.outerjoin(schema.fronts).where(
         trials.c.id == evidence.c.trial_id,
-        trials.c.objective == evidence.c.objective,
-        trials.c.variance == evidence.c.variance,
+        evidence.c.objective == ATTAINED,
+        trials.c.variance.is_not_distinct_from(evidence.c.variance),
     )
     with database.reading() as connection:
         unfounded = evidence.c.objective.is_not(None) & ~as_good.exists()

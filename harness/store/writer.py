@@ -21,6 +21,7 @@ from foliobench.plugins.registry import Configuration
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.evidence import Evidence, add_evidence, witness_of
+from foliobench.store.fronts import front_row
 from foliobench.store.inserts import ensure, fingerprint_of, with_fingerprint
 from foliobench.store.numbers import keep_numbers
 from foliobench.store.owners import refuse_if_running, this_process
@@ -128,8 +129,8 @@ class RunWriter:
                     configuration.solver, configuration.built_in, configuration.source_digest
                 ),
                 configuration.built_in,
-                None if portfolio is None else trial_id,
-                objective,
+                None if objective is None else trial_id,
+                outcome.attained(problem),
                 None if portfolio is None else portfolio.variance,
                 outcome.bound,
                 outcome.status is Status.INFEASIBLE,
@@ -184,6 +185,9 @@ def _add_details(connection: Connection, trial_id: int, problem: Problem, outcom
             keys = table.columns.keys()
             values = [dict(zip(keys, (trial_id, *row), strict=True)) for row in rows]
             connection.execute(insert(table), values)
+    if outcome.front:
+        row = {"trial_id": trial_id, **front_row(problem, outcome)}
+        connection.execute(insert(schema.fronts), row)
 
 
 def _found_at(problem: Problem, outcome: Outcome) -> float | None:

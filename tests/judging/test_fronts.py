@@ -72,7 +72,7 @@ def test_a_front_is_the_valid_portfolios_that_are_not_dominated(solve, singly):
     best = sorted(a for a in pairs if not any(b[0] < a[0] and b[1] > a[1] for b in pairs))
     assert np.allclose([(each.variance, each.net_return) for each in outcome.front], best)
     assert outcome.status == "feasible" and outcome.curve is None
-    assert outcome.message.startswith("40 of its 400 portfolios failed verification; the first")
+    assert outcome.message.startswith("40 of its 400 portfolios failed verification (the first")
     values = [value for _, value in outcome.history]
     assert values == sorted(set(values), reverse=True) and values[-1] == outcome.objective(problem)
     assert outcome.history_evaluations[0] == 20

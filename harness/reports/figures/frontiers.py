@@ -9,6 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from foliobench.model import Floats, Form, Frontier
+from foliobench.model.bracket import NEGLIGIBLE_RETURNS
+from foliobench.model.curve import Curve, Segment
 from foliobench.reports.figures.looks import Looks
 from foliobench.reports.figures.style import (
     LEAST_GAP,
@@ -19,8 +21,9 @@ from foliobench.reports.figures.style import (
     market_panels,
     without_panel,
 )
+from foliobench.reports.remarks import reference_note
 from foliobench.reports.table import in_percent
-from foliobench.scoring.measures import variance_at
+from foliobench.scoring.measures import NEARLY_REPLICATED, NEARLY_RISKLESS, variance_at
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.records import MarketRecord
 
@@ -63,6 +66,50 @@ def along_the_frontier(run: ScoredRun, looks: Looks) -> list[Plot | Omitted]:
             unless="this percentage is zero, or undefined because the frontier has almost no risk",
         ),
     ]
+
+
+def excess_of_fronts(run: ScoredRun, looks: Looks) -> Plot | Omitted:
+    title, seeds = "Variance above the reference frontier", defaultdict(list)
+    for each in run.trials:
+        if each.trial.front:
+            seeds[each.trial.market, each.trial.configuration.label].append(each)
+    lines: dict[MarketRecord, dict[str, tuple[Floats, Floats]]] = defaultdict(dict)
+    for (market, label), own in seeds.items():
+        if line := _excess(sorted(own, key=lambda each: each.loss)[len(own) // 2]):
+            lines[market][label] = line
+    if not lines:
+        return Omitted(title, "no front has a portfolio where the reference has some risk")
+    figure, axes_of = market_panels(list(lines))
+    for market, axes in axes_of.items():
+        for turn, (label, (returns, excess)) in enumerate(lines[market].items()):
+            style = looks.line(label, markers=True)
+            axes.plot(_PERCENT * returns, excess, **style, markevery=_marked(excess, turn))
+        axes.set_xlabel(f"{_return_name(market)} (%)")
+        gap_axis(axes, "excess variance")
+    looks.legend(figure, (label for own in lines.values() for label in own))
+    caption = (
+        "How far each portfolio of a front lies above the reference, at its own return, for the "
+        "seed with the median gap. A line joins the portfolios, and ends where its front does. "
+        f"Returns are net of any costs. {reference_note(run)}"
+    )
+    caption += without_panel(run.stored.markets, list(lines), "there is no front to compare")
+    return Plot("excess", title, caption, figure)
+
+
+def _excess(scored: ScoredTrial) -> tuple[Floats, Floats] | None:
+    """The returns of a front, and the percentages by which its variances exceed the reference's."""
+    trial, front, best = scored.trial, scored.trial.front, scored.reference.front
+    if front is None or best is None:
+        return None
+    steps = zip(best.returns, best.variances, strict=True)
+    curve = best.curve or Curve(tuple(Segment(at, at, low, low) for at, low in steps))
+    # A portfolio at the top of a jump may have a hair more return than the reference there.
+    returns = front.returns - NEGLIGIBLE_RETURNS * trial.problem.return_scale
+    least = np.array([curve.variance_at(each) for each in returns])
+    share = NEARLY_REPLICATED if trial.market.benchmark else NEARLY_RISKLESS
+    has_risk = np.isfinite(least) & (least > share * trial.problem.variance_scale)
+    excess = _PERCENT * (front.variances[has_risk] / least[has_risk] - 1)
+    return (front.returns[has_risk], excess) if has_risk.any() else None
 
 
 def _median_trials(run: ScoredRun) -> dict[MarketRecord, BySolver]:

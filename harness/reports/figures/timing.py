@@ -16,7 +16,7 @@ from foliobench.reports.figures.style import (
     panels,
     without_panel,
 )
-from foliobench.reports.statistics import TARGETS
+from foliobench.reports.statistics import targets_note
 from foliobench.scoring import curves
 from foliobench.scoring.standings import expected_time
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
@@ -59,7 +59,10 @@ def targets(run: ScoredRun, histories: Mapping[int, curves.History], looks: Look
     axes.set_ylabel("(trial, target) pairs reached (%)")
     looks.legend(figure, (each.label for each in shares))
     return Plot(
-        "targets", "Gap targets reached", f"Over all feasible points and seeds. {TARGETS}", figure
+        "targets",
+        "Gap targets reached",
+        f"Over all feasible points and seeds. {targets_note(run)}",
+        figure,
     )
 
 
