@@ -242,6 +242,7 @@ _FRONT_MEANINGS = {
     "hit": "trials whose curve or front is the reference",
     "ert": "expected effort to find the reference itself",
     "proved": "frontiers that it proved",
+    "ae": "total time for each front found",
 }
 _OF_POINTS_ONLY = ("ape", "sd", "med", "dev", "median", "vre", "mre")
 AFTER_FRONT_MEASURES = ("size", "proved", "ert", "hit", "ae")

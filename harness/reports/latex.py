@@ -43,6 +43,7 @@ _LATEX = {
     "√": r"$\surd$",
     "≥": r"$\ge$",
     "λ": r"$\lambda$",
+    "ε": r"$\varepsilon$",
     "€": r"\texteuro{}",
     "…": r"\dots{}",
     "†": r"\dag{}",

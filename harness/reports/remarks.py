@@ -7,9 +7,9 @@ from typing import Any
 from foliobench.judging.verification import DROPPED
 from foliobench.markets.files.asset_table import MADE_UP
 from foliobench.model import Constraints, Form
-from foliobench.model.front import FRONT_LIMIT
 from foliobench.model.outcome import Status
 from foliobench.options import MandateOptions, keys_of
+from foliobench.reports import front_notes
 from foliobench.reports.contention import contention_warnings
 from foliobench.reports.labels import listed
 from foliobench.scoring.optima import lead_over_shipped
@@ -107,8 +107,6 @@ def is_plain_grid(run: RunRecord) -> bool:
 
 
 def points_text(run: RunRecord) -> str:
-    if run.form is Form.FRONTIER:
-        return "one for each market"
     if run.shared_points:
         return f"{counted(run.shared_points, 'shared point')} in all"
     return counted(run.suite["points"], "point")
@@ -128,6 +126,8 @@ def _effort(run: RunRecord) -> str:
 
 
 def protocol(run: RunRecord) -> str:
+    if run.form is Form.FRONTIER:
+        return f"whole frontiers, {constraints_text(run)}; {_effort(run)}"
     points = points_text(run)
     if not is_whole_grid(run) and not run.shared_points:
         points += " from {:.0%} to {:.0%} of the way up the frontier".format(*run.suite["span"])
@@ -149,13 +149,13 @@ def brief_setting(run: ScoredRun) -> str:
     points = counted(max(each.trial.point for each in run.trials), "point")
     if record.state != RunState.COMPLETE:
         points = "up to " + counted(record.suite["points"], "point")
-    if record.shared_points or run.is_of_frontiers:
+    if record.shared_points:
         points = points_text(record)
     elif not is_whole_grid(record):
         points += " on part of the frontier"
     mandate = ", a mandate" if mandate_text(record) else ""
-    rules = f"{record.form.value}, {_counts_text(record)}{mandate}"
-    return f"{rules}; {points}, {_effort(record)}{_cut(run)}"
+    form, points = ("whole frontiers", "") if run.is_of_frontiers else (record.form, f"{points}, ")
+    return f"{form}, {_counts_text(record)}{mandate}; {points}{_effort(record)}{_cut(run)}"
 
 
 def _cut(run: ScoredRun) -> str:
@@ -209,7 +209,7 @@ def warnings(run: ScoredRun) -> list[str]:
         )
     elif len(stored.cpus) > 1 and not stored.differences:
         found.append(f"Its times come from different CPUs: {'; '.join(sorted(stored.cpus))}.")
-    found += contention_warnings(run)
+    found += contention_warnings(run) + front_notes.warnings(run)
     troubles = defaultdict(list)
     for scored in run.trials:
         for trouble, reason in _troubles(scored):
@@ -267,10 +267,7 @@ def reference_note(run: ScoredRun, by_market: bool = True) -> str:
     if not feasible:
         note = "No point is known to be feasible."
     elif run.is_of_frontiers:
-        note = "The reference is the proved frontier on every market."
-        if unproved:
-            note = f"The reference is only the best known frontier on {'; '.join(unproved)}."
-        note = " ".join([note, *front_limit_notes(run)])
+        note = " ".join([front_notes.reference(list(unproved)), *front_notes.limit(run)])
     elif unproved.total() == len(feasible):
         note = "No optimum is proved: gap and hit are only to the best portfolio known."
     elif unproved:
@@ -294,14 +291,6 @@ def reference_note(run: ScoredRun, by_market: bool = True) -> str:
             f" {witness} claims to have proved {counted(count, run.point_noun)} more, unchecked."
         )
     return note
-
-
-def front_limit_notes(run: ScoredRun) -> list[str]:
-    """Why a solver whose curve is the reference still has a gap."""
-    note = f"A front keeps at most {FRONT_LIMIT:,} portfolios, so even the true curve has a gap."
-    return (
-        [note] if any(each.front and each.front.curve for each in run.references.values()) else []
-    )
 
 
 def new_records(run: ScoredRun) -> dict[tuple[str, int], tuple[float, str]]:

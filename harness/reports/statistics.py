@@ -7,7 +7,7 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.model.names import find_name
-from foliobench.reports import remarks
+from foliobench.reports import front_notes, remarks
 from foliobench.reports.labels import as_typed, shown_name
 from foliobench.reports.table import (
     Column,
@@ -176,9 +176,7 @@ def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Ta
 
 def targets_note(run: ScoredRun) -> str:
     note = "The ten targets are gaps from 100 % down to 0.01 %, two to each power of ten, and "
-    return " ".join(
-        [note + ("0." if run.is_of_frontiers else "a hit."), *remarks.front_limit_notes(run)]
-    )
+    return " ".join([note + ("0." if run.is_of_frontiers else "a hit."), *front_notes.limit(run)])
 
 
 def _verdict(duel: Duel, first: str, second: str) -> str:

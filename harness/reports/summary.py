@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from foliobench.model import Form
-from foliobench.reports import columns, latex, remarks, terminal
+from foliobench.reports import columns, front_notes, latex, remarks, terminal
 from foliobench.reports.columns import Field
 from foliobench.reports.grids import (
     ALL_MARKETS,
@@ -64,7 +64,7 @@ def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
         notes.append(
             f"This run beat the best known at {remarks.counted(len(records), run.point_noun)}."
         )
-    notes += remarks.front_limit_notes(run)
+    notes += front_notes.limit(run)
     signs = [*marks, *_signs(fields, table, grids)]
     explained = [*fields, *across]
     if not wanted:

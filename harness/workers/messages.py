@@ -10,6 +10,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
+from foliobench.judging.events import Incumbent, Weights
 from foliobench.model import Axes, Constraints, Market
 from foliobench.options import Clock
 from foliobench.solvers.compiled.parts import Part
@@ -55,18 +56,24 @@ class Solve:
 
 
 def framed(message: object) -> bytes:
+    # A solver may report 100,000 portfolios, and a plain tuple pickles seven times as fast.
+    if type(message) is Incumbent:
+        sent = message.weights
+        message = message.seconds, message.evaluations, sent.raw_assets, sent.raw_values, sent.fault
     body = pickle.dumps(message, protocol=pickle.HIGHEST_PROTOCOL)
     return _LENGTH.pack(len(body)) + body
 
 
 def take_messages(buffer: bytearray) -> list[Any]:
     """Remove and decode every whole message at the front of `buffer`."""
-    messages = []
-    while len(buffer) >= _LENGTH.size:
-        end = _LENGTH.size + _LENGTH.unpack_from(buffer)[0]
-        if len(buffer) < end:
-            break
-        with memoryview(buffer) as view:
-            messages.append(pickle.loads(view[_LENGTH.size : end]))
-        del buffer[:end]
+    messages, start = [], 0
+    with memoryview(buffer) as view:
+        while (body := start + _LENGTH.size) <= len(view):
+            if (end := body + _LENGTH.unpack_from(view, start)[0]) > len(view):
+                break
+            message, start = pickle.loads(view[body:end]), end
+            if type(message) is tuple:
+                message = Incumbent(message[0], Weights(*message[2:]), message[1])
+            messages.append(message)
+    del buffer[:start]
     return messages

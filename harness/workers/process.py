@@ -98,7 +98,7 @@ class WorkerProcess:
         try:
             return messages.take_messages(self._buffer)
         except Exception:  # a crashing solver can leave anything in the pipe
-            self._buffer.clear()
+            self._buffer = bytearray()
             self.interrupt()
             return []
 

@@ -32,6 +32,7 @@ BySolver = dict[str, list[ScoredTrial]]
 _UNCONSTRAINED: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "zorder": 1}
 _LEAST_WIDTH_SHARE = 0.25  # of a panel, which the portfolios keep when the frontier is added
 _MOST_MARKERS = 10  # on a line; more merge into a band that hides the other solvers
+_MOST_DOTS = 80  # of a front, for the same reason
 _PERCENT, _PERCENT_SQUARED = 100, 1e4
 _MEDIAN = "At each point, the seed with the median result among those that found a portfolio."
 
@@ -81,15 +82,17 @@ def excess_of_fronts(run: ScoredRun, looks: Looks) -> Plot | Omitted:
         return Omitted(title, "no front has a portfolio where the reference has some risk")
     figure, axes_of = market_panels(list(lines))
     for market, axes in axes_of.items():
-        for turn, (label, (returns, excess)) in enumerate(lines[market].items()):
-            style = looks.line(label, markers=True)
-            axes.plot(_PERCENT * returns, excess, **style, markevery=_marked(excess, turn))
+        for label, (returns, excess) in lines[market].items():
+            shown = np.unique(np.linspace(0, len(excess) - 1, _MOST_DOTS).round().astype(int))
+            style = {**looks.dots(label), "markersize": 3, "markeredgewidth": 0.7}
+            axes.plot(_PERCENT * returns[shown], excess[shown], **style)
         axes.set_xlabel(f"{_return_name(market)} (%)")
         gap_axis(axes, "excess variance")
-    looks.legend(figure, (label for own in lines.values() for label in own))
+    labels = sorted({label for own in lines.values() for label in own})
+    line_legend(figure, {looks.name(label): looks.dots(label) for label in labels})
     caption = (
         "How far each portfolio of a front lies above the reference, at its own return, for the "
-        "seed with the median gap. A line joins the portfolios, and ends where its front does. "
+        f"seed with the median gap. At most {_MOST_DOTS} of a front are drawn, with both its ends. "
         f"Returns are net of any costs. {reference_note(run)}"
     )
     caption += without_panel(run.stored.markets, list(lines), "there is no front to compare")
