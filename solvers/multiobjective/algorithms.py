@@ -11,8 +11,10 @@ from pymoo.core.termination import NoTermination
 from foliobench.adapter import Trial
 from foliobench.adapter.trial import safety_margin
 from foliobench.model import Problem
+from foliobench.model.frontier import REFERENCE_POINT
 from foliobench.solvers.multiobjective import encoding
 
+_LEAST_RISK = (0.0, REFERENCE_POINT)  # on the scaled axes, no portfolio that counts lies beyond it
 _SHORTEST_SPAN = 1e-9  # between the front's ends, which may be one portfolio
 
 
@@ -31,7 +33,8 @@ class _PortfolioMoead(ParallelMOEAD):
     def _advance(self, infills: Any = None, **_: Any) -> None:
         members, children = self.pop.get("F"), infills.get("F")
         both = np.vstack([members, children])
-        ends = both[[np.lexsort(both.T[::-1])[0], np.lexsort(both.T)[0]]]
+        # The population's own low-risk end starts far off, and too few subproblems would move it.
+        ends = np.array([_LEAST_RISK, both[np.lexsort(both.T)[0]]])
         references, spans = self.ref_dirs @ ends, np.maximum(np.ptp(ends, axis=0), _SHORTEST_SPAN)
         references[0, 0] = references[-1, 1] = np.inf  # the two ends each have one objective
         current = ((members - references) / spans).max(axis=1)

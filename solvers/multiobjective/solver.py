@@ -33,10 +33,11 @@ class Nsga2Parameters(Parameters):
 
 
 class MoeaDParameters(Nsga2Parameters):
+    population: int = Field(100, ge=4, le=2000, description="subproblems, each with a portfolio")
     crossover: float = Field(0.8, ge=0, le=1, description="chance of a differential step")
-    neighbours: int = Field(10, ge=3, description="subproblems in a neighbourhood")
+    neighbours: int = Field(20, ge=3, description="subproblems in a neighbourhood")
     local_mating: float = Field(0.9, ge=0, le=1, description="chance that parents are neighbours")
-    replacements: int = Field(2, ge=1, description="most neighbours that a child replaces")
+    replacements: int = Field(4, ge=1, description="most neighbours that a child replaces")
 
 
 class _Practice(Rehearsal):
