@@ -18,6 +18,7 @@ from foliobench.store.owners import state_of
 from foliobench.store.records import RunRecord, StoredRun
 from foliobench.store.schema import RunState
 
+_ROUNDING_GAP = 1e-4  # an optimum written with five digits keeps a gap below this
 _LONGEST_REASON = 160
 _TROUBLES = {
     Status.INVALID: "failed verification",
@@ -209,7 +210,7 @@ def warnings(run: ScoredRun) -> list[str]:
         )
     elif len(stored.cpus) > 1 and not stored.differences:
         found.append(f"Its times come from different CPUs: {'; '.join(sorted(stored.cpus))}.")
-    found += contention_warnings(run) + front_notes.warnings(run)
+    found += contention_warnings(run) + front_notes.warnings(run) + _rounding_warnings(run)
     troubles = defaultdict(list)
     for scored in run.trials:
         for trouble, reason in _troubles(scored):
@@ -223,6 +224,19 @@ def warnings(run: ScoredRun) -> list[str]:
         example = f"{first.market.name}{point}" + (f": {reason}" if reason else "")
         found.append(f"{label}: {counted(len(cases), 'trial')} {trouble} (first at {example}).")
     return found
+
+
+def _rounding_warnings(run: ScoredRun) -> list[str]:
+    """An imported portfolio has a message only if its file's rounding had to be undone."""
+    rounded = {s.trial.configuration for s in run.trials if s.trial.message and s.gap is not None}
+    near = (s.trial.configuration for s in run.trials if s.gap and s.gap < _ROUNDING_GAP)
+    counts = Counter(each.label for each in near if each.imported and each in rounded)
+    return [
+        f"{label}: its rounded weights may explain {counted(count, 'gap')} under "
+        f"{100 * _ROUNDING_GAP:g} %, which hit %, ranks and tests count against it. Import "
+        "weights with more digits."
+        for label, count in counts.items()
+    ]
 
 
 def _unshared_warnings(joined: StoredRun) -> list[str]:
@@ -247,7 +261,8 @@ def _troubles(scored: ScoredTrial) -> list[tuple[str, str | None]]:
         found.append((trouble, trial.message or ""))
     if trial.status == Status.NO_SOLUTION and trial.message and not trial.killed:
         when = "" if trial.configuration.imported else " in time"
-        found.append((f"had no portfolio{when}", trial.message))
+        if when or scored.reference.feasible is not False:  # a file cannot say that there is none
+            found.append((f"had no portfolio{when}", trial.message))
     if trial.objective is not None and DROPPED in (trial.message or ""):
         found.append(("reported invalid portfolios", trial.message))
     if trial.killed:

@@ -24,6 +24,7 @@ from foliobench.model import Constraints, Market, Problem
 from foliobench.model.reach import highest_return
 from foliobench.plans.weights_file import WeightsFile
 from foliobench.reports.problems import problem_files
+from foliobench.reports.remarks import warnings
 from foliobench.running.importing import posed
 from foliobench.running.resuming import Request
 from foliobench.scoring.trials import score_trials
@@ -109,6 +110,11 @@ def test_orlib_optima_with_five_digits(tmp_path, orlib_dir, orlib_optima, shape)
     print(len(excess), "optima,", moved, "moved; excess from", min(excess), "to", max(excess))
     assert min(excess) > -1e-7 and max(excess) < 1e-3
     assert all(found[place].gap < 1e-3 for place in variances)
+    # Rounding explains every miss, and the points without a row are those that nobody can reach.
+    (warning,) = warnings(run)
+    assert (
+        f"rounded weights may explain {sum(bool(each.gap) for each in run.trials)} gaps" in warning
+    )
 
 
 def test_csvwrite_is_scored_at_its_own_returns(tmp_path, orlib_dir, orlib_optima):
