@@ -8,7 +8,7 @@ from foliobench.model.arrays import Floats, Integers
 from foliobench.model.frontier import REFERENCE_POINT, Axes
 from foliobench.model.portfolio import Portfolio
 
-# The most portfolios that a trial keeps. So many lack about 0.04 % of a curve's hypervolume.
+# The most portfolios that a trial keeps. So many lack 0.02 to 0.04 % of a curve's hypervolume.
 FRONT_LIMIT = 1000
 
 

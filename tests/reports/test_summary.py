@@ -172,7 +172,7 @@ def test_the_flags_and_formats(cli, database):
     assert frame.attrs["verdict"] in cli("leaderboard", "--format", "markdown").stdout
     latex = cli("leaderboard", "--format", "latex", "--show", "gap,hit").stdout
     assert r"synthetic-12 & \textbf{0.000} & \textbf{0.000} & 50.00 \\" in latex
-    assert "Honest (3) ran with how set to c" in latex
+    assert "Honest \\#3 ran with how set to c" in latex
     assert "how=" not in latex and "APE" not in latex
     assert "ape, cover, dev" in cli("leaderboard", "--show", "gap,nope", expect=2).stderr
     assert "--show" in cli("leaderboard", "--show", "gap", "--pairs", expect=2).stderr

@@ -6,15 +6,19 @@ from foliobench.markets.catalog import GROUPS
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import built_in_suites, load_suite
 from foliobench.reports.leaderboard import leaderboard
-from foliobench.scoring.optima import shipped_optima
+from foliobench.scoring.optima import shipped_frontiers, shipped_optima
 from foliobench.solvers.slave.allocation import Allocator
 
 
 def assert_shipped(suite, data_dir=None):
-    """Each problem has a row, and the row's assets give its objective."""
+    """Each problem has a row, and the row's assets, or its curve, give its objective."""
     for _, problem in make_plan(suite.overridden(solvers=["cga-qp"]), data_dir).points:
         row = shipped_optima()[problem.key]
-        if row["status"] != "infeasible":
+        if problem.axes:
+            hypervolume = shipped_frontiers()[problem.key].hypervolume(problem.axes)
+            stored = -float(row["objective"]), -float(row["bound"])
+            assert stored == pytest.approx((hypervolume, hypervolume), rel=1e-7)
+        elif row["status"] != "infeasible":
             found = Allocator(problem)(int(name) - 1 for name in row["assets"].split())
             assert found.objective == pytest.approx(float(row["objective"]), rel=1e-9)
             is_closed = float(row["bound"]) == pytest.approx(found.objective, rel=1e-7)
@@ -24,6 +28,7 @@ def assert_shipped(suite, data_dir=None):
 def test_the_synthetic_suites_are_covered():
     assert_shipped(load_suite("default").overridden(instances=["synthetic"]))
     assert_shipped(load_suite("hard").overridden(instances=load_suite("hard").fallback))
+    assert_shipped(load_suite("frontiers").overridden(instances=["synthetic"]))
 
 
 @pytest.mark.parametrize("name", built_in_suites())
@@ -37,6 +42,15 @@ def test_they_agree_with_the_outside_reference(at_most, reference_dir, orlib_dir
         for point in reference_points(reference_dir, orlib_dir, name, at_most):
             variance = shipped_optima()[point.problem.key]["variance"]
             assert float(variance or -1) == pytest.approx(point.variance or -1, rel=1e-6)
+
+
+def test_the_frontiers_agree_with_the_outside_reference(reference_dir, orlib_dir):
+    plan = make_plan(load_suite("frontiers").overridden(solvers=["cga-qp"]), orlib_dir)
+    for _, problem in plan.points:
+        curve = shipped_frontiers()[problem.key]
+        for point in reference_points(reference_dir, orlib_dir, problem.market.name, False):
+            variance = curve.variance_at(point.problem.target_return)
+            assert variance == pytest.approx(point.variance or float("inf"), rel=1e-6)
 
 
 def test_a_heuristic_alone_is_scored_against_them(database):
