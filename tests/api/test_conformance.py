@@ -53,10 +53,6 @@ class TestMoeaD(Conformance):
     solver = "moea-d"
 
 
-class TestThePymooExample(Conformance):
-    solver = f"{EXAMPLE.with_name('pymoo_plugin.py')}:sms_emoa:population=30"
-
-
 class TestTheExample(Conformance):
     solver = f"{EXAMPLE}:Annealing:steps=1000"
 

@@ -3,6 +3,7 @@
 import math
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -193,6 +194,14 @@ def test_evolution_comes_close_to_the_exact_sweep(run, solver):
     exact = run(problem, "perspective-bnb", limit=0.5).objective(problem)
     assert outcome.objective(problem) == pytest.approx(exact, rel=0.01)
     assert run(whole(mandated_problem(1, 6, 3)), solver).status == "unsupported"
+
+
+def test_the_pymoo_example_keeps_to_a_mandate_and_a_budget(run):
+    example = Path(__file__).parents[2] / "examples/pymoo_plugin.py"
+    outcome = run(MANDATED, f"{example}:sms_emoa", 1050)
+    assert outcome.usage.evaluations == 1050 and outcome.message is None
+    exact = run(MANDATED, "perspective-bnb").objective(MANDATED)
+    assert outcome.objective(MANDATED) == pytest.approx(exact, rel=0.01)
 
 
 def test_without_pymoo_it_says_how_to_install_it(monkeypatch):
