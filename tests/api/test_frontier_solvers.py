@@ -201,8 +201,7 @@ def test_the_pymoo_example_keeps_to_a_mandate_and_a_budget(run):
     outcome = run(MANDATED, f"{example}:sms_emoa", 3050)
     assert outcome.usage.evaluations == 3050 and outcome.message is None
     exact = run(MANDATED, "perspective-bnb").objective(MANDATED)
-    # Its genome spends most targets beyond what this mandate can reach.
-    assert outcome.objective(MANDATED) == pytest.approx(exact, rel=0.05)
+    assert outcome.objective(MANDATED) == pytest.approx(exact, rel=0.01)
 
 
 def test_without_pymoo_it_says_how_to_install_it(monkeypatch):
