@@ -25,8 +25,8 @@ def duration(seconds: float) -> str:
 
 
 class _Bar:
-    def __init__(self, total: int) -> None:
-        self._total, self._last_line = total, time.monotonic()
+    def __init__(self, total: int, counted: str = "trials") -> None:
+        self._total, self._counted, self._last_line = total, counted, time.monotonic()
         self._bar = Progress(
             BarColumn(bar_width=24),
             MofNCompleteColumn(),
@@ -52,7 +52,19 @@ class _Bar:
         due = done == self._total or time.monotonic() - self._last_line > _LINE_SECONDS
         if self._bar.disable and due:
             self._last_line = time.monotonic()
-            notice(f"{done}/{self._total} trials" + (f", {status}" if done < self._total else ""))
+            notice(
+                f"{done}/{self._total} {self._counted}"
+                + (f", {status}" if done < self._total else "")
+            )
+
+
+class FrontierProgress(_Bar):
+    def __init__(self) -> None:
+        super().__init__(100, "of the frontier's returns proved")
+
+    def __call__(self, proved: float, gap: float) -> None:
+        """The answer follows at once, and so the bar is never full."""
+        self._show(min(int(100 * proved), 99), f"hypervolume within {100 * gap:.2g} % of its bound")
 
 
 class StudyProgress(_Bar):

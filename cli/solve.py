@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     from foliobench.model import Problem
 
 
+MarketFiles = Annotated[
+    list[str],
+    Argument(metavar="NAME|FILE...", help="A built-in market, a folder, or one or more files."),
+]
+
+
 class AnswerFormat(StrEnum):
     TABLE = "table"
     CSV = "csv"
@@ -30,10 +36,7 @@ class AnswerTable(StrEnum):
 
 @options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
 def solve(
-    market: Annotated[
-        list[str],
-        Argument(metavar="NAME|FILE...", help="A built-in market, a folder, or one or more files."),
-    ],
+    market: MarketFiles,
     target_return: Annotated[
         float | None,
         Option(
@@ -138,9 +141,7 @@ def solve(
             "--write-model takes an .lp or .mps file, and one problem, not --frontier or "
             "--max-sharpe"
         )
-    plot = plot or Path("frontier.png")
-    if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot must name a .png, .svg or .pdf file, got {plot}")
+    plot = plot_file(plot or Path("frontier.png"))
     loaded = load_files(market, data_dir, settings_with(**changes))
     settings = answering.settings_for(loaded, solver, time_limit=time_limit, **changes)
     (entry,) = with_winners(settings, db).solvers
@@ -157,6 +158,12 @@ def solve(
             _show_sweep(answering.sweep(desk, task, question, points or 20), format, plot)
         else:
             _show_answer(answering.answer(desk, task, question), format, alternatives or 0, table)
+
+
+def plot_file(path: Path) -> Path:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot must name a .png, .svg or .pdf file, got {path}")
+    return path
 
 
 def _write_model(problem: "Problem", path: Path) -> None:

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from foliobench.api import (
         Answer,
+        FrontierAnswer,
         bench,
+        frontier,
         import_results,
         leaderboard,
         load_market,
@@ -20,10 +22,12 @@ if TYPE_CHECKING:
 __all__ = [
     "Answer",
     "FoliobenchError",
+    "FrontierAnswer",
     "InputError",
     "Market",
     "RunError",
     "bench",
+    "frontier",
     "import_results",
     "leaderboard",
     "load_market",

@@ -16,6 +16,9 @@ ByAsset = float | tuple[float, ...] | dict[str, float]
 Clock = Literal["wall", "cpu"]
 
 
+FRONTIER_SECONDS = 60.0  # what an analyst's whole frontier may take, unless they say
+
+
 def fraction(given: object) -> float:
     """A finite number, or a percentage such as "15%"."""
     text = str(given).strip().replace("−", "-")

@@ -77,6 +77,13 @@ def load_instance(
     return _computed(load_market(name, data_dir, options))
 
 
+def frontier_of(market: Market, name: str | None, data_dir: Path | None = None) -> Frontier:
+    """The unconstrained frontier that a benchmark on the market loaded by `name` would use."""
+    if name in ORLIB.titles:
+        return ORLIB.load(name, data_folder(data_dir))[1]
+    return unconstrained_frontier(market)
+
+
 def _computed(market: Market) -> Instance:
     return Instance(market, unconstrained_frontier(market), market.name)
 

@@ -16,7 +16,7 @@ from foliobench.model.problem import Problem
 
 _NOTHING: Floats = np.zeros(0)
 # Neighbouring segments that are further apart on the scaled axes have a flat stretch or a jump.
-_BREAK = 1e-7
+BREAK = 1e-7
 
 
 class Segment(NamedTuple):
@@ -135,8 +135,8 @@ class Curve:
             return []
         corners = {segments[0].start, segments[-1].end}
         for one, other in pairwise(segments):
-            is_flat = other.start - one.end > _BREAK * axes.return_length
-            if is_flat or other.low - one.high > _BREAK * axes.variance_length:
+            is_flat = other.start - one.end > BREAK * axes.return_length
+            if is_flat or other.low - one.high > BREAK * axes.variance_length:
                 corners |= {one.end, other.start} if is_flat else {one.end}
         kept = sorted(corners)[:: math.ceil(len(corners) / max(count // 2, 1))]
         starts, ends, lows, highs = np.array([each[:4] for each in segments]).T

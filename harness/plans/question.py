@@ -45,12 +45,7 @@ class Question:
 
     def on(self, market: Market) -> Self:
         """With its rates for one period of the market's data, and any cap as a variance."""
-        periods = market.periods_a_year if self.annual else 1
-        if periods is None:
-            raise InputError(
-                f"--annual needs dates a day, a week, a month or a quarter apart, and "
-                f"{market.name} has none: give --periods-a-year, or the rates for one period"
-            )
+        periods = periods_in_a_year(market) if self.annual else 1
         cap = self.variance_cap if self.volatility_cap is None else math.pow(self.volatility_cap, 2)
         if (
             self.annual
@@ -66,3 +61,12 @@ class Question:
             variance_cap=cap and cap / periods,
             risk_free=self.risk_free / periods,
         )
+
+
+def periods_in_a_year(market: Market) -> int:
+    if market.periods_a_year is None:
+        raise InputError(
+            f"--annual needs dates a day, a week, a month or a quarter apart, and "
+            f"{market.name} has none: give --periods-a-year, or the rates for one period"
+        )
+    return market.periods_a_year

@@ -137,7 +137,7 @@ def _if_annual(solved: Solved) -> str:
     return " If you meant a year, add --annual." if possible else ""
 
 
-def _percent(places: int, factor: float = 1) -> Callable[[float], str]:
+def percent(places: int, factor: float = 1) -> Callable[[float], str]:
     return lambda value: fixed(places)(100 * factor * value)
 
 
@@ -169,8 +169,8 @@ def _figure_columns(problem: Problem, periods: int = 1) -> tuple[Column, ...]:
     gain, risk = words_for(problem)
     return (
         Column("return"),
-        Column("net_return", f"{gain} %", _percent(4, periods)),
-        Column("volatility", f"{risk} %", _percent(4, math.sqrt(periods))),
+        Column("net_return", f"{gain} %", percent(4, periods)),
+        Column("volatility", f"{risk} %", percent(4, math.sqrt(periods))),
     )
 
 

@@ -1,13 +1,18 @@
 """An analyst's question, outside any run: one problem or a sweep, under the usual rules."""
 
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from foliobench.errors import InputError, RunError
+from foliobench.judging.events import Event
 from foliobench.judging.solved import Solved
-from foliobench.model import Market, Portfolio, Problem
+from foliobench.model import Axes, Constraints, Frontier, Market, Portfolio, Problem
 from foliobench.model.linear import conflict
 from foliobench.model.outcome import Outcome, Status
 from foliobench.model.reach import highest_return, is_reachable
@@ -17,11 +22,12 @@ from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
 from foliobench.running.sharpe import best_sharpe
-from foliobench.workers.worker import Worker
+from foliobench.workers.worker import Interrupted, Worker
 
 STRONGEST = "perspective-bnb"
 _USUAL_COUNT = 10
 _UNCOMPILED_ASSETS, _UNCOMPILED_SECONDS = 250, 3.0
+_POLL_SECONDS = 0.1  # between looks at whether the user wants to stop
 
 
 class Desk:
@@ -29,6 +35,7 @@ class Desk:
 
     def __init__(self) -> None:
         self._compiled, self._plain = Worker(), Worker(uncompiled=True)
+        self._helpers: list[Worker] = []
         self._in_vain = False
 
     def run(self, task: Task) -> Outcome:
@@ -44,9 +51,42 @@ class Desk:
             self._plain.close()
         return self._compiled.run(task)
 
+    def run_together(
+        self,
+        tasks: Sequence[Task],
+        stop: threading.Event,
+        listener: Callable[[int, Event], None],
+    ) -> list[Outcome | None]:
+        """A worker for each. Once `stop` is set, each ends with what it has, or with None.
+
+        `listener` gets each event with its task's position, from that task's own thread.
+        """
+        self._helpers += [Worker() for _ in tasks[1 + len(self._helpers) :]]
+        workers = [self._compiled, *self._helpers][: len(tasks)]
+
+        def run(place: int) -> Outcome | None:
+            try:
+                return workers[place].run(tasks[place], partial(listener, place))
+            except Interrupted as interrupted:
+                return interrupted.outcome
+
+        with ThreadPoolExecutor(len(tasks)) as threads:
+            running = [threads.submit(run, place) for place in range(len(tasks))]
+            try:
+                while wait(running, _POLL_SECONDS).not_done and not stop.is_set():
+                    pass
+            finally:
+                if not all(each.done() for each in running):
+                    for worker in workers:
+                        worker.interrupt()
+                    wait(running)
+                    self.close()  # an interrupted worker takes no more trials
+                    self._compiled, self._helpers = Worker(), []
+        return [each.result() for each in running]
+
     def close(self) -> None:
-        self._compiled.close()
-        self._plain.close()
+        for worker in (self._compiled, self._plain, *self._helpers):
+            worker.close()
 
 
 def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
@@ -65,12 +105,20 @@ def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
 
 def pose(market: Market, settings: Suite, question: Question) -> Problem:
     """Where nothing else is asked, a published instance has its own target."""
-    if len(settings.counts) > 1:
-        raise InputError("solve takes one cardinality; bench takes several")
     levels = (question.target_return, question.variance_cap, question.risk_weight)
     if market.terms and all(level is None for level in levels) and not question.max_sharpe:
         levels = (market.terms.target_return, None, None)
-    return Problem(market, constraints_for(market, settings, settings.counts[0]), *levels)
+    return Problem(market, _constraints(market, settings), *levels)
+
+
+def pose_frontier(market: Market, settings: Suite, unconstrained: Frontier) -> Problem:
+    return Problem(market, _constraints(market, settings), axes=Axes.of(unconstrained, market))
+
+
+def _constraints(market: Market, settings: Suite) -> Constraints:
+    if len(settings.counts) > 1:
+        raise InputError("give one cardinality; only bench takes several")
+    return constraints_for(market, settings, settings.counts[0])
 
 
 def with_alternatives(name: str, params: dict[str, object], count: int | None) -> Configuration:

@@ -1,0 +1,17 @@
+"""The Python API. Everything here is a promise to later releases."""
+
+from foliobench.api.benchmarks import bench, import_results, leaderboard, problems, results
+from foliobench.api.portfolios import Answer, FrontierAnswer, frontier, load_market, solve
+
+__all__ = [
+    "Answer",
+    "FrontierAnswer",
+    "bench",
+    "frontier",
+    "import_results",
+    "leaderboard",
+    "load_market",
+    "problems",
+    "results",
+    "solve",
+]

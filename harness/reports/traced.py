@@ -1,0 +1,181 @@
+"""A whole frontier, for a person or a program to read."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from foliobench.judging.traced import Piece, Traced, weights_by_name
+from foliobench.model.curve import Segment
+from foliobench.reports.answer import percent, words_for
+from foliobench.reports.table import Column, Section, Table
+
+_LISTED_RANGES = 4
+_SAMPLES = 200  # of an unproved range, to find where the two curves are furthest apart
+
+
+def pieces_table(traced: Traced, periods: int = 1) -> Table:
+    """With figures for that many `periods`. In CSV they are fractions, for one period."""
+    problem = traced.problem
+    gain, risk = words_for(problem)
+    as_return, as_risk = percent(4, periods), percent(3, math.sqrt(periods))
+    is_open = not traced.bracket.proved
+    columns = (
+        Column("piece", "piece", str),
+        Column("first_return", "from", as_return, group=f"{gain} %"),
+        Column("last_return", "to", as_return, group=f"{gain} %"),
+        Column("first_volatility", "from", as_risk, group=f"{risk} %"),
+        Column("last_volatility", "to", as_risk, group=f"{risk} %"),
+        Column("proved", "proved" if is_open else None, lambda yes: "yes" if yes else "no"),
+        Column("after", "after" if any(map(_after, traced.pieces)) else None),
+        Column("change", "assets"),
+        Column("assets"),
+    )
+    rows = [
+        (
+            number,
+            piece.first_return,
+            piece.last_return,
+            math.sqrt(max(piece.first_variance, 0.0)),
+            math.sqrt(max(piece.last_variance, 0.0)),
+            traced.is_proved_between(piece.first_return, piece.last_return),
+            _after(piece),
+            _change(before, piece),
+            list(piece.assets),
+        )
+        for number, (before, piece) in enumerate(
+            zip((None, *traced.pieces), traced.pieces, strict=False), start=1
+        )
+    ]
+    return Table(
+        f"{problem.market.name}: the whole frontier; {problem.constraints}",
+        columns,
+        [Section(None, rows)],
+        [*_legend(traced, periods), _assurance(traced, periods)],
+        traced.cautions,
+    )
+
+
+def portfolios_table(traced: Traced, returns: Sequence[float], periods: int = 1) -> Table:
+    """The best portfolio at each of those returns, which are for one period."""
+    problem, is_open = traced.problem, not traced.bracket.proved
+    gain, risk = words_for(problem)
+    as_return, as_risk = percent(4, periods), percent(4, math.sqrt(periods))
+    columns = (
+        Column("target_return", "target %", as_return),
+        Column("net_return", f"{gain} %", as_return),
+        Column("volatility", f"{risk} %", as_risk),
+        Column("volatility_bound", "bound %" if is_open else None, as_risk),
+        Column("holdings", "weights %"),
+        Column("weights"),
+    )
+    rows: list[tuple[object, ...]] = []
+    for target in returns:
+        portfolio, bound = traced.portfolio_at(target), traced.bound_at(target)
+        least = math.sqrt(bound) if bound < math.inf else None
+        if portfolio is None:
+            verdict = "no portfolio has it" if least is None else "none was found"
+            rows.append((target, None, None, least, verdict, {}))
+            continue
+        weights = weights_by_name(problem.market.assets, portfolio)
+        largest = sorted(weights, key=lambda name: -weights[name])
+        text = ", ".join(f"{name}: {100 * weights[name]:.2f}" for name in largest)
+        rows.append((target, portfolio.net_return, portfolio.variance**0.5, least, text, weights))
+    return Table("The best portfolios at those returns", columns, [Section(None, rows)])
+
+
+def export_traced(traced: Traced, returns: Sequence[float] = ()) -> dict[str, Any]:
+    market, bracket = traced.problem.market, traced.bracket
+
+    def named(segment: Segment, weights: Any) -> dict[str, float]:
+        held = zip(segment.assets, weights.tolist(), strict=True)
+        return {market.assets[asset]: weight for asset, weight in held if weight}
+
+    return {
+        "instance": market.name,
+        "period": market.period,
+        "proved": bracket.proved,
+        "unproved": [[_finite(start), end] for start, end in bracket.open_ranges],
+        "hypervolume": traced.hypervolume,
+        "hypervolume_bound": traced.hypervolume_bound,
+        "seconds": traced.seconds,
+        "conflict": list(traced.conflict),
+        "pieces": [asdict(piece) for piece in traced.pieces],
+        "segments": [
+            _figures(each)
+            | {"first_weights": named(each, each.first), "last_weights": named(each, each.last)}
+            for each in bracket.curve.segments
+        ],
+        "bound": [_figures(each) for each in bracket.bound.segments],
+        "portfolios": portfolios_table(traced, returns).records(),
+    }
+
+
+def _figures(segment: Segment) -> dict[str, Any]:
+    keys = ("first_return", "last_return", "first_variance", "last_variance", "bend")
+    return dict(zip(keys, map(float, segment[:5]), strict=True))
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _after(piece: Piece) -> str:
+    words = (("jump", piece.after_jump), ("flat", piece.after_flat))
+    return ", ".join(word for word, applies in words if applies)
+
+
+def _change(before: Piece | None, piece: Piece) -> str:
+    if before is None:
+        return ", ".join(piece.assets)
+    added = ", ".join(name for name in piece.assets if name not in before.assets)
+    dropped = ", ".join(name for name in before.assets if name not in piece.assets)
+    words = [f"{verb} {names}" for verb, names in (("add", added), ("drop", dropped)) if names]
+    return "; ".join(words) or "the same"
+
+
+def _legend(traced: Traced, periods: int) -> list[str]:
+    gain, risk = words_for(traced.problem)
+    period = "a year" if periods > 1 else traced.problem.market.per_period
+    lines = [f"The {gain} and the {risk} are in % {period}. Each piece holds one set of assets."]
+    if any(piece.after_jump for piece in traced.pieces):
+        lines.append(
+            "jump: the piece before can earn no more, and any more return costs a leap in risk."
+        )
+    if any(piece.after_flat for piece in traced.pieces):
+        lines.append("flat: the returns just below this piece are best met by its first portfolio.")
+    return lines
+
+
+def _assurance(traced: Traced, periods: int) -> str:
+    volumes = traced.hypervolume, traced.hypervolume_bound
+    if traced.bracket.proved:
+        return f"Proved at every return in {traced.seconds:.2f} s. Hypervolume {volumes[0]:.6f}."
+    ranges, show = traced.bracket.open_ranges, percent(4, periods)
+    listed = [
+        f"up to {show(end)} %" if start == -math.inf else f"from {show(start)} to {show(end)} %"
+        for start, end in ranges[:_LISTED_RANGES]
+    ]
+    if len(ranges) > _LISTED_RANGES:
+        listed.append(f"in {len(ranges) - _LISTED_RANGES} more ranges")
+    bottom, top = traced.pieces[0].first_return, traced.pieces[-1].last_return
+    ratios = [
+        traced.bound_at(at) / variance
+        for start, end in ranges
+        for at in np.linspace(min(max(start, bottom), end), end, _SAMPLES)
+        if at <= top and (variance := traced.variance_at(at)) > 0
+    ]
+    text = (
+        f"Not proved in {traced.seconds:.1f} s. The bound is under the curve at returns "
+        f"{', '.join(listed)}."
+    )
+    if ratios:
+        less = 100 * (1 - math.sqrt(min(ratios)))
+        text += (
+            f" There, the {words_for(traced.problem)[1]} could be up to about {less:.2g} % lower."
+        )
+    if ranges[-1][1] > top:
+        text += f" A return above {show(top)} % is not ruled out."
+    return f"{text} The hypervolume is between {volumes[0]:.6f} and {volumes[1]:.6f}."
