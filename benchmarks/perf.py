@@ -19,6 +19,7 @@ SECTIONS = {
     "reading": perf_harness.time_reading,
     "large": perf_harness.try_large_market,
     "exact": perf_exact.compare_with_cplex,
+    "frontiers": perf_exact.compare_frontiers_with_points,
     "mandates": perf_exact.compare_on_mandates,
     "real": perf_real.prove_real_markets,
 }

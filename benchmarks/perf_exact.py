@@ -57,6 +57,27 @@ def compare_with_cplex() -> Iterator[str]:
     yield from _side_by_side(make_plan(suite))
 
 
+def compare_frontiers_with_points() -> Iterator[str]:
+    """Proving each whole frontier, against proving 50 points of it"""
+    suite = load_suite("default").overridden(
+        instances=["orlib"], solvers=["perspective-bnb"], time_limit=CAP
+    )
+    points, totals = make_plan(suite).tasks, np.zeros(2)
+    with closing(Worker()) as worker:
+        for task in make_plan(suite.overridden(form="frontier")).tasks:
+            name, outcome = task.problem.market.name, worker.run(task)
+            attained = outcome.attained(task.problem)
+            assert outcome.status is Status.OPTIMAL and attained and outcome.bound, outcome.message
+            grid = sum(worker.run(e).seconds for e in points if e.problem.market.name == name)
+            totals += outcome.seconds, grid
+            yield (
+                f"{name:8} {outcome.seconds:5.2f} s against {grid:.2f} s: "
+                f"{outcome.seconds / grid:.1f}×; hypervolume {-attained:.7f}, "
+                f"bracketed to {attained - outcome.bound:.0e}"
+            )
+    yield f"in total {totals[0]:5.2f} s against {totals[1]:.2f} s: {totals[0] / totals[1]:.1f}×"
+
+
 def compare_on_mandates() -> Iterator[str]:
     """Proving the mandates suite, with CPLEX capped at 20 s a point; and pbil-ls at 1 s"""
     suite = load_suite("mandates")

@@ -61,6 +61,7 @@ class _Bar:
 class FrontierProgress(_Bar):
     def __init__(self) -> None:
         super().__init__(100, "of the frontier's returns proved")
+        self._last_line -= _LINE_SECONDS - _SECONDS_BEFORE_ESTIMATE
 
     def __call__(self, proved: float, gap: float) -> None:
         """The answer follows at once, and so the bar is never full."""
