@@ -68,10 +68,10 @@ def _draw_curves(axes: Axes, traced: Traced, unconstrained: Frontier, periods: i
             )
         if width >= _NUMBERED_WIDTH * (top - bottom):
             middle = 100 * periods * returns[20], 100 * math.sqrt(periods * max(variances[20], 0))
-            place = {"xytext": (-2, 6), "textcoords": "offset points", "ha": "center"}
-            axes.annotate(str(number), middle, color=colour, fontsize=8, **place)
+            place: dict[str, Any] = {"xytext": (-2, 6), "textcoords": "offset points"}
+            axes.annotate(str(number), middle, color=colour, fontsize=8, ha="center", **place)
     axes.set_xlim(100 * periods * (bottom - margin), 100 * periods * (top + margin))
-    entries = {line.get_label(): line for line in axes.lines}
+    entries = {str(line.get_label()): line for line in axes.lines}
     axes.legend(entries.values(), entries, loc="upper left", frameon=False)
 
 
@@ -82,10 +82,10 @@ def _draw_weights(axes: Axes, traced: Traced, periods: int) -> None:
     returns = np.array(
         [(at, each.start, each.end) for at, each in zip(reached, segments, strict=False)]
     )
-    weights = np.zeros((len(segments), 3, market.size))
-    for rows, each in zip(weights, segments, strict=True):
+    corners = np.zeros((len(segments), 3, market.size))
+    for rows, each in zip(corners, segments, strict=True):
         rows[:, list(each.assets)] = each.first, each.first, each.last
-    along, weights = returns.ravel(), weights.reshape(-1, market.size)
+    along, weights = returns.ravel(), corners.reshape(-1, market.size)
     if along[0] == along[-1]:  # one portfolio, which needs some width to be seen
         along = along + 0.01 * traced.axes.return_length * np.linspace(-1, 1, len(along))
     areas = np.trapezoid(weights, along, axis=0)
