@@ -63,6 +63,18 @@ class ReadOptions:
         str | None,
         Flag("Track this column: it is no asset, and returns are taken less its own.", "COLUMN"),
     ] = None
+    risk: Annotated[
+        Literal["variance", "mean-square"],
+        Flag("mean-square is R'R / T: returns are not centred on their mean.  [default: variance]"),
+    ] = "variance"
+    start: Annotated[str | None, Flag("The first date to read, such as 2020-01-31.", "DATE")] = None
+    end: Annotated[str | None, Flag("The last date to read.", "DATE")] = None
+    train: Annotated[
+        int | None, Ge(2), Flag("Estimate from the first N returns, and hold out later ones.", "N")
+    ] = None
+    test: Annotated[
+        int | None, Ge(1), Flag("How many returns to hold out.  [default: all the rest]", "M")
+    ] = None
     drop: Annotated[
         tuple[str, ...], Flag("Read the file without this asset; may be repeated.", "NAME")
     ] = ()

@@ -16,6 +16,7 @@ from foliobench.api.arguments import Location, SolverLike, as_path, solver_name
 from foliobench.errors import InputError, RunError
 from foliobench.judging.traced import Piece, Traced, weights_by_name
 from foliobench.markets import catalog
+from foliobench.markets.files.reading import Source, market_of
 from foliobench.markets.files.roles import MARKET_ROLES, parse_columns
 from foliobench.markets.frames import from_table
 from foliobench.model import Market
@@ -128,15 +129,18 @@ def load_market(
 
     `reading` takes the flags for files, such as `kind`. `name` is for a frame or an array.
     """
-    options = settings_with(**reading)
+    return market_of(source_of(source, name, data_dir, settings_with(**reading)))
+
+
+def source_of(source: Any, name: str, data_dir: Location | None, options: ReadOptions) -> Source:
     if isinstance(source, str | os.PathLike):
-        return catalog.load_market(os.fspath(source), as_path(data_dir), options)
+        return catalog.load_source([os.fspath(source)], as_path(data_dir), options)
     if (
         isinstance(source, list | tuple)
         and source
         and all(isinstance(each, str | os.PathLike) for each in source)
     ):
-        return catalog.load_files(list(map(os.fspath, source)), as_path(data_dir), options)
+        return catalog.load_source(list(map(os.fspath, source)), as_path(data_dir), options)
     return from_table(name, source, options)
 
 

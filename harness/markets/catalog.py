@@ -10,7 +10,13 @@ from foliobench.errors import InputError
 from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.markets.files.limits import MAX_ASSETS
 from foliobench.markets.files.orlib_formats import index_panel
-from foliobench.markets.files.reading import from_built_in_panel, read_market, refuse_estimating
+from foliobench.markets.files.reading import (
+    Observed,
+    Source,
+    market_of,
+    read_source,
+    refuse_estimating,
+)
 from foliobench.markets.orlib import ORLIB
 from foliobench.markets.synthetic import PROFILES, synthetic_market, synthetic_prices
 from foliobench.model import Constraints, Floats, Frontier, Market
@@ -91,7 +97,10 @@ def _computed(market: Market) -> Instance:
 def load_market(
     name: str, data_dir: Path | None = None, options: ReadOptions | None = None
 ) -> Market:
-    options = options or ReadOptions()
+    return market_of(_named_source(name, data_dir, options or ReadOptions()))
+
+
+def _named_source(name: str, data_dir: Path | None, options: ReadOptions) -> Source:
     if name in ORLIB.titles:
         return load_instance(name, data_dir, options).market
     if name in _REAL:
@@ -111,28 +120,37 @@ def load_market(
     if not path.exists():
         choices = ", ".join([*GROUPS, *_REAL, *GROUPS["synthetic"]])
         raise InputError(f"{name!r} is neither a file nor a built-in market ({choices})")
-    return read_market([path], options)
+    return read_source([path], options)
 
 
 def load_files(names: Sequence[str], data_dir: Path | None, options: ReadOptions) -> Market:
     """One market, which several files make up together."""
+    return market_of(load_source(names, data_dir, options))
+
+
+def load_source(names: Sequence[str], data_dir: Path | None, options: ReadOptions) -> Source:
     if len(names) == 1:
-        return load_market(names[0], data_dir, options)
-    return read_market([environment.user_path(name) for name in names], options)
+        return _named_source(names[0], data_dir, options)
+    return read_source([environment.user_path(name) for name in names], options)
 
 
 def _with_index(
     name: str, prices: Floats, declared: int, tracked: bool, given: ReadOptions
-) -> Market:
+) -> Observed:
     options = ReadOptions(
         shrink=given.shrink,
         drop=given.drop,
         benchmark="index" if tracked else given.benchmark,
         periods_a_year=given.periods_a_year,
+        risk=given.risk,
+        start=given.start,
+        end=given.end,
+        train=given.train,
+        test=given.test,
     )
     notes: list[str] = []
     panel = index_panel(name, prices, declared, options, notes)
-    return from_built_in_panel(name, panel, options, notes)
+    return Observed(name, panel, options, notes, is_built_in=True)
 
 
 def data_folder(chosen: Path | None) -> Path | None:

@@ -7,12 +7,11 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.numbers import MISSING_CODES
 from foliobench.markets.files.panel import Panel, check_size
-from foliobench.markets.files.reading import from_frame, from_panel
-from foliobench.model import Market
+from foliobench.markets.files.reading import Observed, Source, from_frame
 from foliobench.options import ReadOptions
 
 
-def from_table(name: str, table: Any, options: ReadOptions) -> Market:
+def from_table(name: str, table: Any, options: ReadOptions) -> Source:
     """A data frame, or an array with a row for each date."""
     if not hasattr(table, "columns"):
         if options.columns:
@@ -21,7 +20,7 @@ def from_table(name: str, table: Any, options: ReadOptions) -> Market:
     return from_frame(name, table, options)
 
 
-def _from_array(name: str, table: Any, options: ReadOptions) -> Market:
+def _from_array(name: str, table: Any, options: ReadOptions) -> Source:
     try:
         values = np.asarray(table, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -37,4 +36,4 @@ def _from_array(name: str, table: Any, options: ReadOptions) -> Market:
         raise fault(*np.argwhere(np.isinf(values))[0], "not a finite number")  # type: ignore[call-arg]
     values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
     names = [str(place + 1) for place in range(values.shape[1])]
-    return from_panel(name, Panel(name, names, values, None, fault), options, [])
+    return Observed(name, Panel(name, names, values, None, fault), options, [])

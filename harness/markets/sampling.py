@@ -13,10 +13,13 @@ from foliobench.model import Floats
 _BITS, _ROWS = 20, 2048  # 2,048 squares of 21 bits fit the 53 bits of a double
 
 
-def sample_moments(returns: Floats) -> tuple[Floats, Floats]:
-    """The means and the covariance (ddof = 1) of the columns, the latter good to about 1e-13."""
+def sample_moments(returns: Floats, centre: bool = True) -> tuple[Floats, Floats]:
+    """The means and the covariance (ddof = 1) of the columns, the latter good to about 1e-13.
+
+    Without `centre`, it is the mean square R'R / T in place of the covariance.
+    """
     means = _column_sums(returns) / len(returns)
-    centred = returns - means
+    centred = returns - means if centre else returns.copy()
     units = np.ldexp(1.0, np.maximum(np.frexp(np.abs(centred).max(axis=0))[1], -400) - _BITS)
     centred /= units
     total = _gram(centred[:_ROWS])
@@ -24,14 +27,15 @@ def sample_moments(returns: Floats) -> tuple[Floats, Floats]:
         total += _gram(centred[start : start + _ROWS])
     total *= units
     total *= units[:, None]
-    total /= len(returns) - 1
+    total /= len(returns) - 1 if centre else len(returns)
     return means, total
 
 
-def ledoit_wolf(returns: Floats, covariance: Floats) -> tuple[Floats, float]:
+def ledoit_wolf(returns: Floats, covariance: Floats, centre: bool = True) -> tuple[Floats, float]:
     """Towards a multiple of the identity (Ledoit and Wolf, 2004); gives the intensity too."""
     count, size = returns.shape
-    biased, centred = covariance * (count - 1) / count, returns - _column_sums(returns) / count
+    biased = covariance * (count - 1) / count if centre else covariance
+    centred = returns - _column_sums(returns) / count if centre else returns
     total, trace = math.fsum(_column_sums(biased * biased)), math.fsum(biased.diagonal())
     distance = total - trace * trace / size
     lengths = _column_sums((centred * centred).T)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats, frozen
+from foliobench.model.held_out import HeldOut
 
 # Shares of the matrix's size: the rounding of arithmetic, and that of printing six digits.
 ROUNDING, PRINTING = 1e-12, 1e-5
@@ -40,7 +41,8 @@ class Market:
     excess of that one's, so that risk is tracking error. `sample_size` is the number of returns
     that the covariance is a sample covariance of, if it is: such a one is not checked. `doubts`
     says, by name, what looks wrong in an asset's data. `periods_a_year` is by default the usual
-    number for the period.
+    number for the period. If `risk` is "mean-square", the covariance is not centred. `held_out`
+    has later returns to score portfolios on; in the market that a solver gets, it is None.
     """
 
     name: str
@@ -53,6 +55,8 @@ class Market:
     terms: Terms | None
     doubts: Mapping[str, str]
     periods_a_year: int | None
+    risk: str
+    held_out: HeldOut | None
 
     def __init__(
         self,
@@ -67,6 +71,8 @@ class Market:
         terms: Terms | None = None,
         doubts: Mapping[str, str] | None = None,
         periods_a_year: int | None = None,
+        risk: str = "variance",
+        held_out: HeldOut | None = None,
     ) -> None:
         covariance, labels = _aligned(name, means, covariance)
         assets = labels if assets is None else assets
@@ -84,6 +90,7 @@ class Market:
             benchmark=benchmark, sample_size=sample_size, terms=terms, doubts=dict(doubts or {})
         )
         self.__dict__.update(periods_a_year=periods_a_year or PERIODS_A_YEAR.get(period or ""))
+        self.__dict__.update(risk=risk, held_out=held_out)
         if sample_size is None and (repaired := _semidefinite(name, given)) is not given:
             # Known by the numbers as given: the repair rounds differently on each CPU.
             self.__dict__.update(digest=self.digest, variance_scale=self.variance_scale)
@@ -110,6 +117,12 @@ class Market:
             return self
         changed = copy(self)
         changed.__dict__.update(periods_a_year=count)
+        return changed
+
+    def for_solvers(self) -> Self:
+        """A copy without the held-out returns."""
+        changed = copy(self)
+        changed.__dict__.update(held_out=None)
         return changed
 
     def as_bytes(self) -> bytes:

@@ -2,7 +2,10 @@
 
 import logging
 import os
+import re
 import tomllib
+from contextlib import suppress
+from datetime import date
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, Self
@@ -103,6 +106,18 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
     def _texts(cls, given: Any) -> object:
         is_one = isinstance(given, str) or not hasattr(given, "__iter__")
         return [str(each) for each in ([given] if is_one else given)]
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _a_date(cls, given: object) -> str | None:
+        """A date or a timestamp; or a day, a month or a year as text."""
+        if given is None:
+            return None
+        with suppress(ValueError):
+            if found := re.fullmatch(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?([T ]\d\d:.*)?", str(given)):
+                date(*(int(part or 1) for part in found.groups()[:3]))
+                return "-".join(filter(None, found.groups()[:3]))
+        raise ValueError("expected a date such as 2020-01-31, a month (2020-01) or a year")
 
     @field_validator("assets", "covariance", mode="before")
     @classmethod

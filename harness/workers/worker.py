@@ -211,7 +211,7 @@ class Worker:
             forget = []
             while len(self._markets) > 1 and self._market_bytes() > _MARKET_BYTES:
                 forget.append(self._markets.pop(next(iter(self._markets))))
-            process.send(messages.Keep(self._markets[market], market, tuple(forget)))
+            process.send(messages.Keep(self._markets[market], market.for_solvers(), tuple(forget)))
         return self._markets[market]
 
     def _market_bytes(self) -> int:

@@ -13,8 +13,11 @@ from foliobench.markets.files.joining import aligned, on_one_period, own_period
 from foliobench.markets.files.kinds import settle_kind
 from foliobench.markets.files.panel import Panel, carried_forward, listed
 from foliobench.markets.files.roles import ALL, Named, parse_columns
+from foliobench.markets.files.windows import between, split
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
+from foliobench.model.arrays import frozen
+from foliobench.model.held_out import HeldOut
 from foliobench.model.market import PERIODS_A_YEAR
 from foliobench.model.names import find_name
 from foliobench.options import ReadOptions
@@ -23,17 +26,25 @@ _LONGEST_BRIDGE = 3  # dates left out, as over a holiday, that one return may sp
 _LONGEST_HOLIDAY = 14  # days
 
 
+def prepared(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
+    """The dates and assets that were asked for, oldest first, as prices or as simple returns."""
+    panel = _without(_by_ticker(panel), options.drop, notes)
+    panel = aligned(_in_order(panel, options.order, notes), notes)
+    if len(panel.values) < 2:
+        raise InputError(f"{panel.source} has only one row of numbers")
+    panel = between(panel, options.start, options.end)
+    kind, values = settle_kind(panel, own_period(panel) or panel.period, options.kind, notes)
+    return replace(panel, values=values, kind=kind)
+
+
 def estimate(
     name: str, panel: Panel, options: ReadOptions, notes: list[str], advise: bool
 ) -> tuple[Market, str]:
     """The market, and in words what it was made from. `notes` gets what was dropped."""
     named = parse_columns(options.columns)
-    panel = _without(_by_ticker(panel), options.drop, notes)
-    panel = aligned(_in_order(panel, options.order, notes), notes)
-    if len(panel.values) < 2:
-        raise InputError(f"{panel.source} has only one row of numbers")
-    kind, values = settle_kind(panel, own_period(panel) or panel.period, options.kind, notes)
-    panel = replace(panel, values=values, kind=kind)
+    # The later dates are set aside first, so that nothing below is decided by them.
+    panel, later = split(prepared(panel, options, notes), options.train, options.test)
+    kind = str(panel.kind)
     if options.gaps == "common-dates":
         panel = on_one_period(panel, notes, is_checked=Named("value", ALL) not in named)
     try:
@@ -41,13 +52,10 @@ def estimate(
     except _TooFew as error:
         raise InputError(f"{error}{_other_ways(panel, options.gaps)}") from None
     names = [panel.names[asset] for asset in assets]
-    period, a_year = panel.period, PERIODS_A_YEAR.get(panel.period or "")
-    if panel.dates:
-        kept = sorted({panel.dates[row] for row in rows})
-        a_year = periods_a_year(kept, period := period_of(kept))
+    period, a_year = calendar_of(panel, rows)
     a_year = options.periods_a_year or a_year
     tracked = (
-        None if options.benchmark is None else _benchmark_column(panel, options.benchmark, assets)
+        None if options.benchmark is None else benchmark_column(panel, options.benchmark, assets)
     )
     doubts = find_doubts(names, returns, lambda at: panel.when(rows[at + 1]), tracked, advise)
     benchmark = None
@@ -55,12 +63,11 @@ def estimate(
         benchmark = names.pop(tracked)
         returns = np.delete(returns - returns[:, [tracked]], tracked, 1)
         notes.append(f"each less the return of {benchmark}, so that risk is tracking error")
-    means, covariance = sample_moments(returns)
-    if options.shrink == "ledoit-wolf":
-        covariance, intensity = ledoit_wolf(returns, covariance)
-        notes.append(f"Ledoit–Wolf shrinkage of {intensity:.1%}")
-    elif len(returns) <= len(names):
-        notes.append("no more returns than assets, so the covariance is singular (see --shrink)")
+    means, covariance = moments(returns, options, notes)
+    held_out = None
+    if later is not None:
+        later = _resumed(later, panel, assets)
+        held_out = _held_out(later, tracked, period, options, notes)
     summary = f"{len(returns)} returns " + (
         "as fractions" if kind == "returns" else f"from {kind.replace('-', ' ')}"
     )
@@ -75,9 +82,82 @@ def estimate(
         sample_size=len(returns),
         doubts=doubts,
         periods_a_year=a_year,
+        risk=options.risk,
+        held_out=held_out,
     )
     summary += f", one a {period}" if period else ""
     return market, summary + (f", {a_year} a year" if a_year and a_year > 1 else "")
+
+
+def moments(returns: Floats, options: ReadOptions, notes: list[str]) -> tuple[Floats, Floats]:
+    """The means, and the matrix of the chosen risk."""
+    centre = options.risk == "variance"
+    means, covariance = sample_moments(returns, centre)
+    if not centre:
+        notes.append("risk is the mean square, not the variance")
+    if options.shrink == "ledoit-wolf":
+        covariance, intensity = ledoit_wolf(returns, covariance, centre)
+        notes.append(f"Ledoit–Wolf shrinkage of {intensity:.1%}")
+    elif len(returns) <= returns.shape[1]:
+        notes.append("no more returns than assets, so the covariance is singular (see --shrink)")
+    return means, covariance
+
+
+def calendar_of(panel: Panel, rows: Integers) -> tuple[str | None, int | None]:
+    """The period of those rows, and how many of them make a year."""
+    if not panel.dates:
+        return panel.period, PERIODS_A_YEAR.get(panel.period or "")
+    kept = sorted({panel.dates[row] for row in rows})
+    period = period_of(kept)
+    return period, periods_a_year(kept, period)
+
+
+def _resumed(later: Panel, training: Panel, assets: Integers) -> Panel:
+    """The held-out dates of the assets that were kept. Each starts from its last known price."""
+    values = later.values[:, assets]
+    if later.kind == "prices":
+        values[0] = carried_forward(training.values[:, assets])[-1]
+    return replace(
+        later,
+        names=[later.names[asset] for asset in assets],
+        values=values,
+        fault=lambda row, column, message: later.fault(row, assets[column], message),
+    )
+
+
+def _held_out(
+    later: Panel, tracked: int | None, period: str | None, options: ReadOptions, notes: list[str]
+) -> HeldOut:
+    """An asset keeps its last price through a gap: to drop it would be to know its future.
+
+    A date is left out only if the benchmark has no value on it, or no asset has.
+    """
+    missing = np.isnan(later.values)
+    if options.gaps == "refuse":
+        _close_gaps(later, options.gaps, notes)
+    filled = (
+        carried_forward(later.values) if later.kind == "prices" else np.nan_to_num(later.values)
+    )
+    is_void = missing.all(axis=1) if tracked is None else missing[:, tracked]
+    filled[is_void] = np.nan
+    later = replace(later, values=filled, source=f"the held-out part of {later.source}")
+    returns, rows, _ = _returns(later, "common-dates", left_out := list[str]())
+    own = calendar_of(later, rows)[0]
+    if period and own and own != period:
+        raise InputError(
+            f"{later.source} has a return each {own}, and the training part each {period}. "
+            "Give data of one period"
+        )
+    dates = f", to {later.when(rows[-1])}" if later.dates else ""
+    notes.append(f"the next {len(returns)} returns held out{dates}")
+    notes += [f"{note} among the held-out dates" for note in left_out]
+    counts = missing[~is_void].sum(axis=0).tolist()
+    gaps = {name: count for name, count in zip(later.names, counts, strict=True) if count}
+    if gaps:
+        notes.append(f"check: held-out gaps in {listed(list(gaps))} count as no change in price")
+    if tracked is not None:
+        returns = np.delete(returns - returns[:, [tracked]], tracked, 1)
+    return HeldOut(frozen(returns), options.risk, gaps)
 
 
 class _TooFew(InputError):
@@ -169,7 +249,7 @@ def _other_ways(panel: Panel, tried: str) -> str:
     )
 
 
-def _benchmark_column(panel: Panel, wanted: str, assets: Integers) -> int:
+def benchmark_column(panel: Panel, wanted: str, assets: Integers) -> int:
     """Among `assets`, the columns that were kept."""
     place = find_name(wanted, panel.names, f"{panel.source} has no column")
     if place not in assets:

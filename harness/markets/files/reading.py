@@ -4,7 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import repeat
 from pathlib import Path
 from typing import Any
@@ -45,7 +45,21 @@ _MOST_DOUBTS = 8
 _HIGHEST_VOLATILITY = 0.7  # of a typical asset, even over a year; in percent it is seldom lower
 
 
-def read_market(paths: Sequence[Path], given: ReadOptions) -> Market:
+@dataclass(frozen=True)
+class Observed:
+    """Prices or returns as they were read, before anything is estimated from them."""
+
+    name: str
+    panel: Panel
+    options: ReadOptions
+    notes: list[str]
+    is_built_in: bool = False
+
+
+Source = Market | Observed  # a market, where the source gives its means and covariance
+
+
+def read_source(paths: Sequence[Path], given: ReadOptions) -> Source:
     """Several files, or a folder's or an archive's, are joined on their dates."""
     path, others, options = paths[0], len(paths) - 1, _for_the_market(given)
     name, source = stem_of(path), str(path)
@@ -65,22 +79,22 @@ def read_market(paths: Sequence[Path], given: ReadOptions) -> Market:
         return _given_moments(read_pard(name, path), source, options, notes, is_published=True)
     files, notes = list(unpacked(paths)), []
     if len(files) > 1:
-        return from_panel(name, _joined_files(source, files, given, notes), options, notes)
+        return Observed(name, _joined_files(source, files, given, notes), options, notes)
     content = _opened(*files.pop(), options)
     published = format_of(content) if isinstance(content, Sheet) else None
     if published and isinstance(content, Sheet) and not columns_for("value", _named(options)):
         if published == "indtrack":
-            return from_panel(name, read_indtrack(content, options), options, content.notes)
+            return Observed(name, read_indtrack(content, options), options, content.notes)
         market = read_port(name, content, options)
         return _given_moments(market, source, options, content.notes, is_published=True)
     return _from_content(name, content, given)
 
 
-def from_frame(name: str, frame: Any, options: ReadOptions) -> Market:
+def from_frame(name: str, frame: Any, options: ReadOptions) -> Source:
     return _from_content(name, _typed(name, frame, _for_the_market(options)), options)
 
 
-def _from_content(name: str, content: Sheet | FrameTable, given: ReadOptions) -> Market:
+def _from_content(name: str, content: Sheet | FrameTable, given: ReadOptions) -> Source:
     options = _for_the_market(given)
     # With --assets, `asset=` may be meant for that table.
     if getattr(given, "assets", None) and (lacking := _lacking(content, options, ["asset"])):
@@ -89,18 +103,18 @@ def _from_content(name: str, content: Sheet | FrameTable, given: ReadOptions) ->
     found = _contents(name, content, options)
     if isinstance(found, Market):
         return _given_moments(found, content.source, options, content.notes)
-    return from_panel(name, found, options, content.notes)
+    return Observed(name, found, options, content.notes)
 
 
-def from_panel(name: str, panel: Panel, options: ReadOptions, notes: list[str]) -> Market:
-    market, summary = estimate(name, panel, options, notes, advise=True)
-    _say(market, panel.source, summary, notes)
-    return market
-
-
-def from_built_in_panel(name: str, panel: Panel, options: ReadOptions, notes: list[str]) -> Market:
-    """A benchmark is used as it was published, so its user is asked to mend nothing."""
-    market, summary = estimate(name, panel, options, notes, advise=False)
+def market_of(source: Source) -> Market:
+    """A built-in market is used as it was published, so its user is asked to mend nothing."""
+    if isinstance(source, Market):
+        return source
+    name, notes, advise = source.name, list(source.notes), not source.is_built_in
+    market, summary = estimate(name, source.panel, source.options, notes, advise)
+    if advise:
+        _say(market, source.panel.source, summary, notes)
+        return market
     said = [summary, *(note.removesuffix(" (see --shrink)") for note in notes)]
     if market.doubts:
         said.append(f"the odd prices of {listed(list(market.doubts), 4)} are kept as published")
@@ -115,6 +129,8 @@ def refuse_estimating(options: ReadOptions, source: str) -> None:
         ("shrink", options.shrink != "none"),
         ("benchmark", options.benchmark),
         ("drop", options.drop),
+        ("risk", options.risk != "variance"),
+        *((key, getattr(options, key)) for key in ("start", "end", "train", "test")),
     ):
         if given:
             raise InputError(f"--{flag} needs prices or returns, and {source} holds a covariance")

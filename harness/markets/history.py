@@ -1,0 +1,86 @@
+"""All of a source's returns, for work that estimates from one window after another."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from foliobench.errors import InputError
+from foliobench.markets.files.estimation import benchmark_column, calendar_of, moments, prepared
+from foliobench.markets.files.joining import on_one_period
+from foliobench.markets.files.panel import carried_forward
+from foliobench.markets.files.reading import Observed, Source
+from foliobench.model import Floats, Integers, Market
+from foliobench.options import ReadOptions
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Simple returns, a row for each date, oldest first. They are not less the benchmark's.
+
+    NaN marks a date on which an asset has no value. With prices, its next return spans the gap,
+    so that the returns still compound to the last price. `dates` are those on which they end.
+    """
+
+    name: str
+    assets: tuple[str, ...]
+    returns: Floats
+    dates: tuple[datetime, ...] | None
+    benchmark: str | None
+    benchmark_returns: Floats | None
+    period: str | None
+    periods_a_year: int | None
+    notes: tuple[str, ...]  # on how the source was read
+
+    def market(self, rows: slice, assets: Integers, options: ReadOptions) -> Market:
+        """Estimated from those rows alone, in which the assets and the benchmark have no gap."""
+        returns = self.returns[rows][:, assets]
+        if self.benchmark_returns is not None:
+            returns = returns - self.benchmark_returns[rows, None]
+        if np.isnan(returns).any():
+            raise InputError(f"{self.name}: a window of returns has gaps")
+        return Market(
+            self.name,
+            *moments(returns, options, []),
+            [self.assets[asset] for asset in assets],
+            self.period,
+            benchmark=self.benchmark,
+            sample_size=len(returns),
+            periods_a_year=self.periods_a_year,
+            risk=options.risk,
+        )
+
+
+def history_of(source: Source) -> History:
+    """From --start to --end. No date or asset is dropped for its gaps, and nothing is logged."""
+    if not isinstance(source, Observed):
+        raise InputError(f"{source.name} holds a covariance, and no history of prices or returns")
+    options, notes = source.options, list(source.notes)
+    panel = prepared(source.panel, options, notes)
+    on_one_period(panel, notes, is_checked=True)  # refuses a day's returns beside a month's
+    returns, dates, missing = panel.values, panel.dates, np.isnan(panel.values)
+    if options.gaps == "refuse" and missing.any():
+        row, column = np.argwhere(missing)[0]
+        raise panel.fault(row, column, f"no value for {panel.names[column]}")
+    if panel.kind == "prices":
+        prices, dates = carried_forward(panel.values), dates and dates[1:]
+        returns = prices[1:] / prices[:-1] - 1
+        if options.gaps != "fill":
+            returns[missing[1:]] = np.nan
+    names, benchmark, benchmark_returns = list(panel.names), None, None
+    if options.benchmark is not None:
+        tracked = benchmark_column(panel, options.benchmark, np.arange(len(names)))
+        benchmark, benchmark_returns = names.pop(tracked), returns[:, tracked]
+        returns = np.delete(returns, tracked, 1)
+    period, a_year = calendar_of(panel, np.arange(len(panel.values)))
+    return History(
+        name=source.name,
+        assets=tuple(names),
+        returns=returns,
+        dates=tuple(dates) if dates else None,
+        benchmark=benchmark,
+        benchmark_returns=benchmark_returns,
+        period=period,
+        periods_a_year=options.periods_a_year or a_year,
+        notes=tuple(notes),
+    )
