@@ -6,6 +6,7 @@ import sys
 import perf_exact
 import perf_harness
 import perf_real
+import perf_skfolio
 import perf_slave
 from threadpoolctl import threadpool_limits
 
@@ -22,6 +23,7 @@ SECTIONS = {
     "frontiers": perf_exact.compare_frontiers_with_points,
     "mandates": perf_exact.compare_on_mandates,
     "real": perf_real.prove_real_markets,
+    "skfolio": perf_skfolio.compare_with_mean_risk,
 }
 
 

@@ -45,6 +45,8 @@ def __getattr__(name: str) -> Any:
     """On first use, so that the command line and the workers do not pay for what they never use."""
     if name == "__version__":
         return import_module("importlib.metadata").version("foliobench")
+    if name == "estimators":
+        return import_module("foliobench.estimators")
     if name not in __all__:
         raise AttributeError(f"module 'foliobench' has no attribute {name!r}")
     return getattr(import_module(f"foliobench.{_HOMES.get(name, 'api')}"), name)

@@ -1,18 +1,16 @@
 """Finding portfolios and frontiers."""
 
-import atexit
 import logging
 import math
 import os
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from foliobench.api.arguments import Location, SolverLike, as_path, solver_name
+from foliobench.api.desks import borrowed_desk
 from foliobench.errors import InputError, RunError
 from foliobench.judging.traced import Piece, Traced, weights_by_name
 from foliobench.markets import catalog
@@ -30,8 +28,9 @@ from foliobench.options import (
     keys_of,
 )
 from foliobench.plans.question import Question
-from foliobench.plans.suite import settings_with
+from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
+from foliobench.plugins.registry import Configuration
 from foliobench.reports.answer import cautions
 from foliobench.reports.export import export_answer
 from foliobench.running import answering
@@ -178,15 +177,22 @@ def solve(
         annual,
     ).on(market)
     settings = answering.settings_for(market, solver_name(solver), time_limit=time_limit, **options)
-    (entry,) = with_winners(settings, None).solvers
-    chosen = answering.with_alternatives(
-        entry.name, {**entry.params, **(params or {})}, alternatives
-    )
+    chosen = configured(settings, params, alternatives)
     problem = answering.pose(market, settings, question)
-    with _desk(shared=chosen.built_in) as desk:
-        solved = answering.answer(
-            desk, Task(problem, 1, chosen, seed, settings.time_limit), question
-        )
+    return ask(Task(problem, 1, chosen, seed, settings.time_limit), question)
+
+
+def configured(
+    settings: Suite, params: Mapping[str, Any] | None, alternatives: int | None = None
+) -> Configuration:
+    (entry,) = with_winners(settings, None).solvers
+    return answering.with_alternatives(entry.name, {**entry.params, **(params or {})}, alternatives)
+
+
+def ask(task: Task, question: Question) -> Answer:
+    chosen = task.configuration
+    with borrowed_desk(shared=chosen.built_in) as desk:
+        solved = answering.answer(desk, task, question)
     if solved.outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
         raise RunError(f"{chosen.label} ended as {solved.outcome.status}: {solved.outcome.message}")
     for caution in cautions(solved):
@@ -233,7 +239,7 @@ def frontier(
     settings = answering.settings_for(loaded, answering.STRONGEST, time_limit=time_limit, **options)
     ends = catalog.frontier_of(loaded, market if isinstance(market, str) else None)
     problem = answering.pose_frontier(loaded, settings, ends)
-    with _desk(shared=True) as desk:
+    with borrowed_desk(shared=True) as desk:
         traced = prove_frontier(desk, problem, settings.time_limit, jobs)
     for caution in traced.cautions:
         _log.warning("%s", caution)
@@ -271,23 +277,3 @@ def _market_and_rules(
     elif reading:
         raise InputError(f"{min(reading)} is for reading a file: give it to load_market")
     return market, options
-
-
-_shared = threading.local()
-
-
-@contextmanager
-def _desk(shared: bool) -> Iterator[answering.Desk]:
-    """Starting one takes about a second, so that the built-in solvers keep theirs."""
-    if not shared:
-        with closing(answering.Desk()) as desk:
-            yield desk
-        return
-    if getattr(_shared, "pid", None) != os.getpid():
-        _shared.pid, _shared.desk = os.getpid(), answering.Desk()
-        atexit.register(_shared.desk.close)
-    try:
-        yield _shared.desk
-    except BaseException:
-        _shared.desk.close()
-        raise

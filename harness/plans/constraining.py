@@ -21,8 +21,13 @@ Rows = dict[int, Mapping[str, Any]]
 _log = logging.getLogger(__name__)
 
 
-def constraints_for(market: Market, suite: Suite, count: int | None) -> Constraints:
-    """A value by name goes before the table's, and that before the one for every asset."""
+def constraints_for(
+    market: Market, suite: Suite, count: int | None, rolling: bool = False
+) -> Constraints:
+    """A value by name goes before the table's, and that before the one for every asset.
+
+    If `rolling`, the caller has holdings of its own to put in.
+    """
     in_rules = names_in(suite.limits, suite.exclude)
     reading, usual = _read(market, suite, in_rules), market.terms or ConstraintOptions()
     is_first = count not in suite.counts[1:]  # the table is the same for each count
@@ -62,7 +67,7 @@ def constraints_for(market: Market, suite: Suite, count: int | None) -> Constrai
         tuple(costs.tolist()) if costs.any() else (),
         suite.max_turnover,
     )
-    if mandate.charges_trades and not mandate.current:
+    if mandate.charges_trades and not (mandate.current or rolling):
         _log.warning(
             "With no column `current` in --assets, all is bought with cash: the turnover is 1."
         )

@@ -43,6 +43,11 @@ class Question:
         if (self.volatility_cap or 0) < 0:
             raise InputError(f"the volatility cap cannot be negative, got {self.volatility_cap:g}")
 
+    @property
+    def levels(self) -> tuple[float | None, float | None, float | None]:
+        """As a `Problem` takes them."""
+        return self.target_return, self.variance_cap, self.risk_weight
+
     def on(self, market: Market) -> Self:
         """With its rates for one period of the market's data, and any cap as a variance."""
         periods = periods_in_a_year(market) if self.annual else 1

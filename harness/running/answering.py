@@ -105,7 +105,7 @@ def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
 
 def pose(market: Market, settings: Suite, question: Question) -> Problem:
     """Where nothing else is asked, a published instance has its own target."""
-    levels = (question.target_return, question.variance_cap, question.risk_weight)
+    levels = question.levels
     if market.terms and all(level is None for level in levels) and not question.max_sharpe:
         levels = (market.terms.target_return, None, None)
     return Problem(market, _constraints(market, settings), *levels)
@@ -116,9 +116,13 @@ def pose_frontier(market: Market, settings: Suite, unconstrained: Frontier) -> P
 
 
 def _constraints(market: Market, settings: Suite) -> Constraints:
+    return constraints_for(market, settings, only_count(settings))
+
+
+def only_count(settings: Suite) -> int | None:
     if len(settings.counts) > 1:
         raise InputError("give one cardinality; only bench takes several")
-    return constraints_for(market, settings, settings.counts[0])
+    return settings.counts[0]
 
 
 def with_alternatives(name: str, params: dict[str, object], count: int | None) -> Configuration:

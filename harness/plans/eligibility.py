@@ -1,0 +1,54 @@
+"""Constraints on many assets, of which only some are eligible at a time."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from foliobench.model import Constraints, Floats, Integers, Market
+from foliobench.model.mandate import Mandate
+
+_log = logging.getLogger(__name__)
+
+
+def universe(name: str, assets: Sequence[str], benchmark: str | None = None) -> Market:
+    """A market of names alone, in which the options that go by name are looked up."""
+    zeros = np.zeros((len(assets), len(assets)))
+    return Market(name, zeros[0], zeros, assets, benchmark=benchmark, sample_size=0)
+
+
+def narrowed(whole: Constraints, eligible: Integers, current: Floats, sold: float) -> Constraints:
+    """`whole` on the assets at the positions `eligible`, which have the weights `current`.
+
+    `sold` is the weight of all other assets. It counts towards the cap on turnover, which is raised
+    if it would not allow selling those and investing the cash.
+    """
+
+    def of_eligible(values: tuple[float, ...]) -> tuple[float, ...]:
+        return values and tuple(values[asset] for asset in eligible)
+
+    mandate, limits = whole.mandate or Mandate(), []
+    places = {asset: place for place, asset in enumerate(eligible.tolist())}
+    for limit in mandate.limits:
+        if members := tuple(places[asset] for asset in limit.assets if asset in places):
+            limits.append(replace(limit, assets=members))
+        elif limit.excess(0.0) > 0:
+            _log.warning("%r is waived whenever none of its assets is eligible.", limit.name)
+    cap = None
+    if mandate.max_turnover is not None and current.any():
+        cap = max(mandate.max_turnover - sold, 1 - float(current.sum()), 0.0)
+    count, least, most = whole.cardinality, whole.min_weight, whole.max_weight
+    return replace(
+        whole,
+        cardinality=min(count, len(eligible)) if count and whole.at_most else count,
+        min_weight=of_eligible(least) if isinstance(least, tuple) else least,
+        max_weight=of_eligible(most) if isinstance(most, tuple) else most,
+        mandate=replace(
+            mandate,
+            limits=tuple(limits),
+            current=tuple(current.tolist()),
+            costs=of_eligible(mandate.costs),
+            max_turnover=cap,
+        ),
+    )
