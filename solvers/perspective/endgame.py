@@ -20,10 +20,15 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.perspective.elimination import Reduced, fill_row, new_reduced
+from foliobench.solvers.perspective.enumeration import (
+    MOST_ENUMERATED,
+    NONE,
+    Enumeration,
+    new_enumeration,
+)
 from foliobench.solvers.relaxation.node import OUT, Node
 
 MOST_VACANCIES = 4
-NONE = -1
 _HEDGED = -0.7
 
 
@@ -41,27 +46,26 @@ class Endgame(NamedTuple):
     pairs: Floats  # one row of m
     smallest: Floats  # the three smallest m of each asset, a row for each rank
     cheapest: Floats
-    survivors: Integers  # pairs of the node's assets, with NONE for a vacancy left empty
+    survivors: Integers  # rows of the node's assets, with NONE for a place left empty
+    enumeration: Enumeration
 
 
 def new_endgame(size: int, max_count: int) -> Endgame:
     least, most, tolls, units, floors, pulls, bases, pairs = np.zeros((8, size))
-    smallest, survivors = np.zeros((MOST_VACANCIES - 1, size)), np.zeros((size + 20, 2), np.int64)
-    cheapest = np.zeros(MOST_VACANCIES)
-    reduced = new_reduced(size, max_count)
     return Endgame(
-        reduced,
-        least,
-        most,
-        tolls,
-        units,
-        floors,
-        pulls,
-        bases,
-        pairs,
-        smallest,
-        cheapest,
-        survivors,
+        reduced=new_reduced(size, max_count),
+        least=least,
+        most=most,
+        tolls=tolls,
+        units=units,
+        floors=floors,
+        pulls=pulls,
+        bases=bases,
+        pairs=pairs,
+        smallest=np.zeros((MOST_VACANCIES - 1, size)),
+        cheapest=np.zeros(MOST_VACANCIES),
+        survivors=np.zeros((size + 20, MOST_ENUMERATED), np.int64),
+        enumeration=new_enumeration(size),
     )
 
 
@@ -132,7 +136,8 @@ def _prepare(game: Endgame, node: Node, share: float, from_zero: bool) -> None:
 @inline_kernel
 def _keep(game: Endgame, found: int, first: int, second: int) -> int:
     if found < len(game.survivors):
-        game.survivors[found, 0], game.survivors[found, 1] = first, second
+        for place in range(MOST_ENUMERATED):
+            game.survivors[found, place] = first if place == 0 else second if place == 1 else NONE
     return found + 1
 
 

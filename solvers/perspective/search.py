@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.perspective.enumeration import completions
 from foliobench.solvers.perspective.probing import probed
 from foliobench.solvers.perspective.tree import (
     examine,
@@ -17,6 +18,7 @@ from foliobench.solvers.perspective.tree import (
     plant,
     push,
 )
+from foliobench.solvers.relaxation.node import IN
 from foliobench.solvers.relaxation.relaxing import strengthened
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import Archive
@@ -24,6 +26,7 @@ from foliobench.solvers.slave.fitness import Slave
 
 _DENSE = 120
 _ROUNDS = 3  # of choosing a diagonal
+_ENUMERATED_SHARE = 0.1  # with this much of a part enumerated, the rest costs less than a new start
 
 
 @dataclass
@@ -51,6 +54,7 @@ class Search:
         self._shop, self._ceiling, self._place = shop, ceiling, place
         self.pending = list(parts)
         self.nodes = self.effort = 0
+        self._enumerated = 0.0  # completions, in the last exploration
 
     @property
     def to_beat(self) -> float:
@@ -63,7 +67,10 @@ class Search:
     def step(self) -> None:
         """Try the inherited diagonal for about as long as choosing a new one would take."""
         part = self.pending.pop()
-        if self.explore(part, _worth_in_nodes(part)):
+        left = self.explore(part, _worth_in_nodes(part))
+        if left and self._enumerated > _ENUMERATED_SHARE * _completions_of(part):
+            self.pending += left
+        elif left:
             for stronger in self.strengthen(part):
                 self.pending += self.explore(stronger, 3 * _worth_in_nodes(stronger))
 
@@ -99,12 +106,19 @@ class Search:
             shop.improved()
         self.nodes += tree.state.nodes
         self.effort += tree.state.nodes
+        self._enumerated = tree.state.enumerated
         return open_nodes(part, tree)
 
 
 def is_dense(part: Subproblem) -> bool:
     """Its relaxation holds so many assets that a node costs as much as a step of the split."""
     return int((part.weights > 0).sum()) > _DENSE
+
+
+def _completions_of(part: Subproblem) -> float:
+    held = int((part.decided == IN).sum())
+    opened = len(part.assets) - held
+    return completions(opened, min(part.max_count - held, opened // 2))
 
 
 def _worth_in_nodes(part: Subproblem) -> int:

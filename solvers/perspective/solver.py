@@ -15,6 +15,7 @@ from foliobench.solvers.local_search.solver import (
 )
 from foliobench.solvers.perspective.elimination import eliminate_held
 from foliobench.solvers.perspective.endgame import list_survivors, rule_out_by_pairs
+from foliobench.solvers.perspective.enumeration import completions, enumerate_survivors
 from foliobench.solvers.perspective.frontier import FrontierProof
 from foliobench.solvers.perspective.point import PointProof
 from foliobench.solvers.perspective.probing import probed
@@ -58,6 +59,9 @@ def _rehearse_endgame() -> None:
     eliminate_held(tree.endgame.reduced, tree.node)
     list_survivors(tree.endgame, tree.node, 1, 0.0)
     rule_out_by_pairs(tree.endgame, tree.node, 3, 0.0)
+    game = tree.endgame
+    completions(4, 2)
+    enumerate_survivors(game.enumeration, game.reduced, tree.node, 3, 0.0, game.survivors, 0.0)
 
 
 _ENDGAME = Part(_rehearse_endgame, seconds=9)

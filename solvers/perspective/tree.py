@@ -12,11 +12,17 @@ from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.perspective.elimination import eliminate_held
 from foliobench.solvers.perspective.endgame import (
     MOST_VACANCIES,
-    NONE,
     Endgame,
     list_survivors,
     new_endgame,
     rule_out_by_pairs,
+)
+from foliobench.solvers.perspective.enumeration import (
+    MOST_ENUMERATED,
+    NONE,
+    completions,
+    enumerate_survivors,
+    is_worth_enumerating,
 )
 from foliobench.solvers.relaxation.bounds import Costs, bound_node, decide_by_cost
 from foliobench.solvers.relaxation.node import (
@@ -37,12 +43,16 @@ from foliobench.solvers.slave.tracing import price_of_return
 GAP = 5e-8  # a node is dropped unless it may beat the incumbent by this share
 ABSOLUTE_GAP = 1e-13
 _PATIENCE = 0.5
+# A node whose bound is short of the cutoff by less than this share is closed sooner by branching.
+_LEAST_SHORTFALL = 0.05
+_COMPLETIONS_A_NODE = 1e6  # in effort: enumerating that many takes as long as a few nodes
 
 
 class TreeState:
     depth: int
     nodes: int
     place: int  # in the archive, of the portfolio to beat
+    enumerated: float  # completions
     ceiling: float  # only portfolios below it are sought
 
 
@@ -161,30 +171,62 @@ def examine(
     if relaxed > -math.inf:
         _round_if_near(tree, slave, archive)
         decide_by_cost(node, tree.costs, vacancies, cutoff - relaxed)
-        return math.inf if _play_endgame(tree, slave, archive, cutoff) else bound
+        shortfall = min((cutoff - relaxed) / (abs(cutoff) + node.model.reward + ABSOLUTE_GAP), 1.0)
+        is_finished = _play_endgame(tree, slave, archive, cutoff, shortfall, deadline)
+        return math.inf if is_finished else bound
     for i in range(len(node.weights)):
         node.weights[i] = 0.0  # the arithmetic broke down: the children start afresh
     return bound if _settle_if_decided(tree, slave, archive) else math.inf
 
 
 @kernel
-def _play_endgame(tree: Tree, slave: Slave, archive: Archive, cutoff: float) -> bool:
-    """True if that finishes the node."""
-    game, vacancies = tree.endgame, _settle_if_decided(tree, slave, archive)
-    if not 0 < vacancies <= MOST_VACANCIES or not eliminate_held(game.reduced, tree.node):
-        return vacancies == 0
-    if vacancies <= 2:
-        return _finish(tree, slave, archive, vacancies, cutoff)
-    if rule_out_by_pairs(game, tree.node, vacancies, cutoff):
-        return True
-    return _settle_if_decided(tree, slave, archive) == 0
+def _play_endgame(
+    tree: Tree, slave: Slave, archive: Archive, cutoff: float, shortfall: float, deadline: float
+) -> bool:
+    """True if that finishes the node. Its bound is under the cutoff by the share `shortfall`."""
+    game, node, vacancies = tree.endgame, tree.node, _settle_if_decided(tree, slave, archive)
+    if 0 < vacancies <= MOST_VACANCIES and eliminate_held(game.reduced, node):
+        if vacancies <= 2:
+            return _finish(tree, slave, archive, list_survivors(game, node, vacancies, cutoff))
+        if rule_out_by_pairs(game, node, vacancies, cutoff):
+            return True
+        vacancies = _settle_if_decided(tree, slave, archive)
+    if 3 <= vacancies <= MOST_ENUMERATED and shortfall > _LEAST_SHORTFALL:
+        return _enumerate(tree, slave, archive, vacancies, cutoff, shortfall, deadline)
+    return vacancies == 0
 
 
 @kernel
-def _finish(tree: Tree, slave: Slave, archive: Archive, vacancies: int, cutoff: float) -> bool:
-    """Solve every completion that the endgame cannot rule out; False if those are too many."""
+def _enumerate(
+    tree: Tree,
+    slave: Slave,
+    archive: Archive,
+    vacancies: int,
+    cutoff: float,
+    shortfall: float,
+    deadline: float,
+) -> bool:
+    """True if it was worth trying every completion, and that finishes the node."""
+    game, node, opened = tree.endgame, tree.node, 0
+    for i in range(len(node.decided)):
+        opened += node.decided[i] == OPEN
+    if not is_worth_enumerating(opened, vacancies, shortfall):
+        return False
+    if not eliminate_held(game.reduced, node):
+        return False
+    found = enumerate_survivors(
+        game.enumeration, game.reduced, node, vacancies, cutoff, game.survivors, deadline
+    )
+    if found != NONE:
+        tree.state.enumerated += completions(opened, vacancies)
+        tree.state.nodes += int(completions(opened, vacancies) / _COMPLETIONS_A_NODE)
+    return _finish(tree, slave, archive, found)
+
+
+@kernel
+def _finish(tree: Tree, slave: Slave, archive: Archive, found: int) -> bool:
+    """Solve every completion that the endgame could not rule out; False if it `found` NONE."""
     game, held = tree.endgame, 0
-    found = list_survivors(game, tree.node, vacancies, cutoff)
     for i in range(len(tree.assets)):
         if tree.node.decided[i] == IN:
             tree.selection[held] = tree.assets[i]

@@ -1,0 +1,168 @@
+"""Every way to fill a node's vacancies, for nodes whose relaxation is far too low.
+
+With the held assets eliminated, a completion S costs at least c + 2g'x + x'Cx. Let s be what c has
+over the cutoff, and M = C − gg'/s. Then the cost is above the cutoff for all weights x if the block
+of M on S is positive definite. Cholesky's method tests that for all S, depth first, and the last
+two places take one vector loop with no division.
+
+A singular block is not positive definite, and so it is never ruled out by mistake.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model import Floats, Integers
+from foliobench.solvers.compiled.clock import now
+from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.vectors import padded
+from foliobench.solvers.perspective.elimination import Reduced, fill_row
+from foliobench.solvers.perspective.minors import LANES, has_weak_pair
+from foliobench.solvers.relaxation.node import Node
+
+MOST_ENUMERATED, _MOST_OPEN = 6, 512  # vacancies, and assets to fill them from
+NONE = -1
+_COST_OF_BRANCHING = 4e3  # in completions; fitted on index tracking with 5 to 8 of 89 to 225 assets
+_ROUNDING = 1e-11  # as a share of the terms that a diagonal entry was formed from
+# Weights are not negative, so that a lower entry only lowers the bound. This one tells twins apart.
+_MOST_CORRELATION = 0.999
+
+
+class Enumeration(NamedTuple):
+    """For each depth, what is left of M once the assets chosen before are eliminated."""
+
+    blocks: Floats  # below the diagonal
+    diagonals: Floats
+    column: Floats  # of the Cholesky factor, for the asset chosen last
+    chosen: Integers
+
+
+def new_enumeration(size: int) -> Enumeration:
+    size = padded(min(size, _MOST_OPEN))
+    return Enumeration(
+        blocks=np.empty((MOST_ENUMERATED - 2, size, size)),
+        diagonals=np.zeros((MOST_ENUMERATED - 1, size)),
+        column=np.zeros(size),
+        chosen=np.zeros(MOST_ENUMERATED, np.int64),
+    )
+
+
+@kernel
+def completions(opened: int, vacancies: int) -> float:
+    count = 1.0
+    for taken in range(vacancies):
+        count *= (opened - taken) / (taken + 1)
+    return count
+
+
+@inline_kernel
+def is_worth_enumerating(opened: int, vacancies: int, shortfall: float) -> bool:
+    """A node costs about `opened`² steps, and the further its bound is short, the more follow."""
+    branching = _COST_OF_BRANCHING * opened**2 * shortfall * math.sqrt(shortfall)
+    return opened <= _MOST_OPEN and completions(opened, vacancies) <= branching
+
+
+@kernel
+def enumerate_survivors(
+    work: Enumeration,
+    reduced: Reduced,
+    node: Node,
+    vacancies: int,
+    cutoff: float,
+    survivors: Integers,
+    deadline: float,
+) -> int:
+    """For three vacancies or more: how many completions may beat `cutoff`, each in a row.
+
+    It gives up, with NONE, if those are too many, if fewer assets may do so, or if time is up.
+    """
+    if not _fill_first_block(work, reduced, node, vacancies, cutoff):
+        return NONE
+    chosen, depth, found = work.chosen, 0, 0
+    chosen[0] = 0
+    while depth >= 0:
+        chosen[depth] += 1
+        a = chosen[depth]
+        if a >= (chosen[depth - 1] if depth else reduced.state.opened):
+            depth -= 1
+        elif not _eliminate(work, depth, a) or (depth == 0 and now() > deadline):
+            return NONE
+        elif depth < vacancies - 3:
+            _fill_next_block(work, depth, a)
+            depth += 1
+            chosen[depth] = 0
+        else:
+            block, diagonal = work.blocks[depth], work.diagonals[depth + 1]
+            for first in range(0, a - 1, LANES):
+                if has_weak_pair(block, work.column, diagonal, first, a):
+                    found = _keep_weak_pairs(work, reduced, depth, first, survivors, found)
+            if found > len(survivors):
+                return NONE
+    return found
+
+
+@inline_kernel
+def _fill_first_block(
+    work: Enumeration, reduced: Reduced, node: Node, vacancies: int, cutoff: float
+) -> bool:
+    """False if the held assets, or they and one more, may beat the cutoff already."""
+    block, diagonal, roots, toll = work.blocks[0], work.diagonals[0], work.column, 0.0
+    for a in range(reduced.state.opened):
+        toll = min(toll, node.model.side_tolls[reduced.places[a]])
+    spare = reduced.state.constant + vacancies * toll - cutoff
+    if not spare > 0:
+        return False
+    for a in range(reduced.state.opened):
+        pull = reduced.slopes[a] / spare
+        diagonal[a] = (1 - _ROUNDING) * reduced.own[a] - (1 + _ROUNDING) * pull * reduced.slopes[a]
+        if not diagonal[a] > 0:
+            return False
+        roots[a] = math.sqrt(diagonal[a])
+        fill_row(reduced, node, a)
+        for b in range(a):
+            entry = reduced.row[b] - pull * reduced.slopes[b]
+            block[a, b] = min(entry, _MOST_CORRELATION * roots[a] * roots[b])
+    return True
+
+
+@inline_kernel
+def _eliminate(work: Enumeration, depth: int, a: int) -> bool:
+    """Choose the asset at place `a`. False if it fails the test with just one more asset."""
+    row, column = work.blocks[depth, a], work.column
+    before, after = work.diagonals[depth], work.diagonals[depth + 1]
+    scale, failures = 1 / math.sqrt(before[a]), 0
+    for b in range(a):
+        column[b] = entry = row[b] * scale
+        after[b] = left = before[b] - entry * entry
+        failures += not left > 0
+    return failures == 0
+
+
+@inline_kernel
+def _fill_next_block(work: Enumeration, depth: int, a: int) -> None:
+    column = work.column
+    for b in range(a):
+        before, after, factor = work.blocks[depth, b], work.blocks[depth + 1, b], column[b]
+        for c in range(b):
+            after[c] = before[c] - factor * column[c]
+
+
+@kernel
+def _keep_weak_pairs(
+    work: Enumeration, reduced: Reduced, depth: int, first: int, survivors: Integers, found: int
+) -> int:
+    """A pair with a positive entry gains only by selling one of the two short, and is left out."""
+    diagonal, column = work.diagonals[depth + 1], work.column
+    for b in range(first + 1, work.chosen[depth]):
+        for c in range(first, min(first + LANES, b)):
+            shared = work.blocks[depth, b, c] - column[b] * column[c]
+            if shared < 0 and not diagonal[b] * diagonal[c] > shared * shared:
+                work.chosen[depth + 1], work.chosen[depth + 2] = b, c
+                for place in range(MOST_ENUMERATED if found < len(survivors) else 0):
+                    is_filled = place < depth + 3
+                    survivors[found, place] = (
+                        reduced.places[work.chosen[place]] if is_filled else NONE
+                    )
+                found += 1
+    return found
