@@ -10,6 +10,8 @@ from foliobench.model.portfolio import Portfolio
 
 # The most portfolios that a trial keeps. So many lack 0.02 to 0.04 % of a curve's hypervolume.
 FRONT_LIMIT = 1000
+# On the scaled axes. Portfolios found for one target differ in return by rounding, about 1e-16.
+_COMPARED_DECIMALS = 11
 
 
 def points_of(portfolios: Sequence[Portfolio], axes: Axes) -> Floats:
@@ -29,7 +31,8 @@ def hypervolume(points: Floats) -> float:
 
 
 def non_dominated(points: Floats) -> Integers:
-    """Their positions, by rising risk. Of equal points, the first."""
+    """Their positions, by rising risk. Of points that are equal but for rounding, the first."""
+    points = points.round(_COMPARED_DECIMALS)
     order = np.lexsort((points[:, 1], points[:, 0]))
     shortfalls = points[order, 1]
     return order.compress(shortfalls < np.minimum.accumulate(np.r_[np.inf, shortfalls])[:-1])

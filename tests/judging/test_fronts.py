@@ -62,6 +62,11 @@ def test_the_best_subset_is_the_best_of_all_subsets(seed):
         assert hypervolume(points[chosen]) == pytest.approx(best, abs=1e-12)
 
 
+def test_a_return_that_is_higher_only_by_rounding_makes_up_for_no_risk():
+    points = np.array([[0.3, np.nextafter(0.5, 0)], [0.2, 0.5], [0.4, 0.5 - 1e-9]])
+    assert best_subset(points, 3).tolist() == [1, 2]
+
+
 @pytest.mark.parametrize("singly", ["true", "false"])
 def test_a_front_is_the_valid_portfolios_that_are_not_dominated(solve, singly):
     problem, solver = whole(cardinality=3), f"{SOLVERS}:Sampler:spoiled=2,singly={singly}"
