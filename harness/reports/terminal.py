@@ -92,7 +92,11 @@ def _cell_widths(table: Table) -> list[int]:
 
 def _natural_widths(table: Table) -> list[int]:
     headings = [cell_len(column.heading or "") for column in table.shown]
-    widths = list(map(max, _cell_widths(table), headings))
+    return _under_groups(table, list(map(max, _cell_widths(table), headings)))
+
+
+def _under_groups(table: Table, widths: list[int]) -> list[int]:
+    """Widened, so that each shared heading fits above its columns."""
     for group, positions in _spans(table):
         while sum(widths[at] + 1 for at in positions) - 1 < cell_len(group):
             widths[min(positions, key=widths.__getitem__)] += 1
@@ -104,7 +108,7 @@ def _widths(table: Table, width: int) -> list[int]:
     if fits(table, width):
         return _natural_widths(table)
     words = [max(map(cell_len, (column.heading or "").split(" "))) for column in table.shown]
-    widths = list(map(max, _cell_widths(table), words))
+    widths = _under_groups(table, list(map(max, _cell_widths(table), words)))
     texts = [at for at, column in enumerate(table.shown) if column.show is None]
     while texts and sum(widths) + len(widths) - 1 > width:
         widest = max(texts, key=widths.__getitem__)

@@ -1,6 +1,7 @@
 import csv
 import math
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support.generated import needle_in_a_haystack
 import foliobench
 from foliobench import InputError, Market
 
+PRICES = Path(__file__).parents[2] / "examples" / "prices.csv"
 # Held alone, D is dominated by C, so that the frontier is three portfolios.
 STAIRS = Market("stairs", [0.01, 0.02, 0.04, 0.03], np.diag([0.01, 0.04, 0.09, 0.16]), "ABCD")
 
@@ -58,6 +60,12 @@ def test_the_command_prints_and_draws_it(cli):
     assert "jump or flat stretch" in (cli.folder / "curve.svg").read_text()
     rows = list(csv.DictReader(cli(*flags, "--format", "csv").stdout.splitlines()))
     assert [float(row["last_volatility"]) for row in rows] == pytest.approx([0.1, 0.2, 0.3])
+
+
+def test_the_headings_keep_to_one_line_when_the_assets_fold(cli):
+    rules = ("--cardinality", 10, "--jobs", 1, "--plot", "curve.svg")
+    lines = cli("frontier", PRICES, *rules).stdout.splitlines()
+    assert "volatility % ─" in lines[1] and lines[2].startswith("piece")
 
 
 def test_stopped_early_it_gives_both_curves_and_says_where_they_differ(cli):
