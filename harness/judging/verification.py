@@ -73,7 +73,8 @@ def _check_count(problem: Problem, assets: Integers) -> None:
     may_be_empty = problem.min_weights <= DUST
     may_be_empty[assets] = False
     if not problem.constraints.at_most and count + may_be_empty.sum() < wanted:
-        raise InvalidPortfolio(f"it holds {count} assets, not exactly K = {wanted}")
+        held = "1 asset" if count == 1 else f"{count} assets"
+        raise InvalidPortfolio(f"it holds {held}, not exactly K = {wanted}")
 
 
 def _check_mandate(problem: Problem, mandate: Mandate, portfolio: Portfolio) -> None:
