@@ -85,11 +85,22 @@ def _contest(own: list[Duel], name: _Namer, run: ScoredRun) -> str:
         )
     if not any(each.is_testable for each in undecided):
         are = "is" if len(closest.in_loss) == 1 else "are"
-        return f"{first} {first_by}, with {margin}. But {points} {are} too few to name a winner."
+        caveat = f"{points} {are} too few to name a winner"
+        return f"{first} {first_by}, with {margin}. {_lead(own, name, run.point_noun)} {caveat}."
     return (
         f"{first} {first_by}, with {margin}. It is no clear winner: over {points}, it is not "
         f"significantly better than {_some(undecided, name, 'or')}."
     )
+
+
+def _lead(own: list[Duel], name: _Namer, noun: str) -> str:
+    """Where no test can pass, it can still be said who has the greater loss at every point."""
+    count = len(own[0].in_loss)
+    behind = [each for each in own if (each.in_loss > 0).sum() == len(each.in_loss) == count]
+    if count < 2 or not behind:
+        return "But"
+    rivals = "all others" if len(behind) == len(own) > 1 else _some(behind, name, "and")
+    return f"It is ahead of {rivals} on every {noun}, but"
 
 
 def _margin(duel: Duel, name: _Namer) -> str:

@@ -89,7 +89,9 @@ def b_misses(name, task):
     ("names", "points", "outcome", "phrases"),
     [
         ("ab", 8, worse_by(1.1), ["a wins, with a mean gap of 0 % against 10.00 %", "(p = 0.008)"]),
-        ("ab", 5, worse_by(1.1), ["a ranks first", "5 points are too few"]),
+        ("ab", 5, worse_by(1.1), ["a ranks first", "ahead of b on every point, but 5 points are"]),
+        ("abc", 5, worse_by(1.1), ["ahead of all others on every point", "too few to name"]),
+        ("ab", 5, worse_by(1.1, at=range(5)), ["a ranks first", ". But 5 points are too few"]),
         ("ab", 12, worse_by(1), ["same mean gap as b, 0 %", "no clear winner", "better than b."]),
         ("ab", 12, worse_by(1, seconds=3), ["a wins on speed only", "3.0 times as fast"]),
         ("ab", 20, mostly_better, ["a ranks first", "no clear winner", "the test favours b"]),
