@@ -9,13 +9,19 @@ from contextlib import contextmanager
 @contextmanager
 def stop_requests() -> Iterator[threading.Event]:
     """An event that SIGINT, SIGTERM and SIGHUP set while the block runs."""
-    stop = threading.Event()
+    stop, first = threading.Event(), threading.Lock()
+
+    def request(*_: object) -> None:
+        # A second signal can land inside `set`, and would wait for ever for the event's lock.
+        if first.acquire(blocking=False):
+            stop.set()
+
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as it is under nohup
         numbers.append(signal.SIGHUP)
     if threading.current_thread() is not threading.main_thread():
         numbers = []
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    before = {number: signal.signal(number, request) for number in numbers}
     try:
         yield stop
     finally:

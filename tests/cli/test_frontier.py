@@ -10,6 +10,7 @@ from support.generated import needle_in_a_haystack
 
 import foliobench
 from foliobench import InputError, Market
+from foliobench.running.interrupts import stop_requests
 
 PRICES = Path(__file__).parents[2] / "examples" / "prices.csv"
 # Held alone, D is dominated by C, so that the frontier is three portfolios.
@@ -80,3 +81,18 @@ def test_stopped_early_it_gives_both_curves_and_says_where_they_differ(cli):
     printed, notices = running.communicate(timeout=60)
     assert running.returncode == 3 and "interrupted" in notices
     assert "Not proved" in printed
+
+
+def test_a_second_signal_does_not_enter_the_event_that_the_first_is_setting():
+    """`timeout` and other wrappers pass on a Ctrl-C that the terminal has already sent."""
+    entered = []
+
+    def set_and_be_signalled():
+        entered.append(True)
+        if len(entered) == 1:
+            signal.raise_signal(signal.SIGINT)
+
+    with stop_requests() as stop:
+        stop.set = set_and_be_signalled
+        signal.raise_signal(signal.SIGINT)
+    assert len(entered) == 1
