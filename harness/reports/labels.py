@@ -58,7 +58,7 @@ def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
         else as_typed(each.label)
         for each in run.configurations
     }
-    names = {label: _cut(name) for label, name in names.items()}
+    names = {label: cut_short(name) for label, name in names.items()}
     uses = Counter(names.values())
     uses.update(name.partition(":")[0] for name in names.values() if ":" in name)
     numbers: Counter[str] = Counter()
@@ -129,7 +129,7 @@ def renamed(table: Table, names: Mapping[str, str]) -> Table:
     )
 
 
-def _cut(name: str) -> str:
+def cut_short(name: str) -> str:
     return name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1].rstrip() + "…"
 
 

@@ -12,6 +12,7 @@ from foliobench.judging.traced import Traced
 from foliobench.model import Frontier
 from foliobench.reports.answer import words_for
 from foliobench.reports.figures.style import WIDTH, Plot, figure_style
+from foliobench.reports.labels import cut_short
 from foliobench.reports.table import printable
 
 _PIECE_COLOURS = ("#0072B2", "#E69F00")
@@ -100,6 +101,6 @@ def _draw_weights(axes: Axes, traced: Traced, periods: int) -> None:
     grey = ["#d0d0d0"] if others else []
     stack = axes.stackplot(100 * periods * along, 100 * np.array(layers), colors=[*colours, *grey])
     # The leading blank keeps matplotlib from hiding a name that starts with an underscore.
-    labels = [f" {name}" for name in reversed(names)]
+    labels = [f" {cut_short(name)}" for name in reversed(names)]
     place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "handlelength": 1}
     axes.legend(stack[::-1], labels, frameon=False, fontsize=8, **place)
