@@ -62,7 +62,7 @@ def verify(
     lines = []
     for each in found:
         lines.append(
-            f"In {each.run.title}, {counted(each.portfolios, 'portfolio')} recomputed and "
+            f"In {each.run.title}, {_recomputed(each)} recomputed and "
             f"{counted(len(each.false), 'false result')} found."
         )
         lines += [f"  {line}" for line in _details(each)]
@@ -96,13 +96,20 @@ def merge(
         for found, run_id in merge_runs(other, database, markets):
             copied += 1
             text = f"Copied {found.run.title} as run {run_id}, with "
-            text += f"{counted(found.portfolios, 'portfolio')} recomputed."
+            text += f"{_recomputed(found)} recomputed."
             if found.false:
                 text += f" {counted(len(found.false), 'false result')} will not count as stored."
             notice(text)
             for line in _details(found):
                 notice(f"  {line}", "yellow")
         notice(f"Merged {counted(copied, 'run')} from {other.name} into {database.name}.")
+
+
+def _recomputed(found: "Findings") -> str:
+    from foliobench.model import Form
+    from foliobench.reports.remarks import counted
+
+    return counted(found.portfolios, "front" if found.run.form is Form.FRONTIER else "portfolio")
 
 
 def _details(found: "Findings") -> list[str]:

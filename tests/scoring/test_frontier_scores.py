@@ -86,6 +86,7 @@ def test_the_commands_work_on_whole_frontiers(cli):
     assert "gap" in worse.rpartition("--full")[2]
     (cut,) = cli.json("leaderboard", "--run", 1, "--budget", 40)
     assert cut["gap_percent"] == pytest.approx(cli.json("leaderboard")[1]["gap_percent"])
+    assert "In run 1, 3 fronts recomputed and 0 false" in cli("verify").stdout
     cli("report")
     page = (cli.folder / "report.html").read_text()
     assert "Variance above the reference" in page and "APE" not in page.split("<svg")[0]
