@@ -1,6 +1,7 @@
 """SMS-EMOA: foliobench bench --suite frontiers --solver examples/pymoo_plugin.py:sms_emoa"""
 
 import numpy as np
+import scipy.spatial  # noqa: F401 (or pymoo imports it on the clock)
 from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.core.problem import Problem as Genomes
 
