@@ -1,4 +1,5 @@
 import threading
+from contextlib import closing
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -10,8 +11,10 @@ from support.driving import small_suite, task_for
 from support.generated import LIMITS, mandated_problem, random_problem
 
 from foliobench.errors import InputError
-from foliobench.judging.events import Bound
+from foliobench.judging import fronts
+from foliobench.judging.events import Bound, Ended, Population
 from foliobench.judging.fronts import verified_curve
+from foliobench.judging.judge import Judge
 from foliobench.judging.populations import are_valid, figures, matrix_of, verified
 from foliobench.model import Portfolio
 from foliobench.model.curve import Segment
@@ -81,6 +84,27 @@ def test_a_front_is_the_valid_portfolios_that_are_not_dominated(solve, singly):
     values = [value for _, value in outcome.history]
     assert values == sorted(set(values), reverse=True) and values[-1] == outcome.objective(problem)
     assert outcome.history_evaluations[0] == 20
+
+
+def test_judging_early_to_save_memory_changes_nothing(solve, monkeypatch):
+    problem, solver = whole(cardinality=3), f"{SOLVERS}:Sampler:spoiled=2"
+    waited = solve(problem, solver)
+    monkeypatch.setattr(fronts, "_MOST_WAITING", 2000)
+    early = solve(problem, solver)
+    assert (early.front, early.message) == (waited.front, waited.message)
+
+
+def test_a_front_gains_nothing_after_the_budget_or_the_time_limit():
+    problem, worker, events = whole(cardinality=3), Worker(), []
+    with closing(worker):
+        short = worker.run(task_for(problem, f"{SOLVERS}:Sampler:generations=5"))
+        task = task_for(problem, f"{SOLVERS}:Sampler")
+        assert worker.run(replace(task, evaluations=100)).front == short.front
+        assert worker.run(task, events.append).front != short.front
+    judge = Judge(problem, 5.0, None)
+    for second, event in enumerate((e for e in events if isinstance(e, Population)), start=1):
+        judge.hear(replace(event, seconds=second))
+    assert judge.verdict(Ended(20.0)).front == short.front
 
 
 def test_only_invalid_portfolios_make_an_invalid_trial(solve):
