@@ -11,7 +11,8 @@ from foliobench.model.market import Market
 
 # What a proof leaves open: a share of the variance, and one of the market's scale of variance.
 PROVED_GAP, PROVED_ABSOLUTE_GAP = 1e-7, 1e-12
-# A proof steps over this much at a jump and at the top, as a share of the largest mean.
+# A proof steps over this much at a jump and at the top, as a share of the largest mean, or of the
+# return there if trading costs make that larger in size.
 NEGLIGIBLE_RETURNS = 2e-7
 
 
@@ -51,8 +52,8 @@ class Bracket:
     def open_ranges(self) -> tuple[tuple[float, float], ...]:
         """The returns at which the curve is not proved. The first range may start at −∞."""
         ranges: list[tuple[float, float]] = []
-        negligible = NEGLIGIBLE_RETURNS * self.market.return_scale
         for (start, end, low, _), is_gap in self._covering():
+            negligible = NEGLIGIBLE_RETURNS * max(self.market.return_scale, abs(end))
             if low < math.inf and not (is_gap and end - start <= negligible):
                 touches = ranges and start - ranges[-1][1] <= negligible
                 ranges.append((ranges.pop()[0] if touches else start, end))

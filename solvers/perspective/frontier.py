@@ -33,13 +33,14 @@ from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.scaling import INFEASIBLE
 
 _CELLS = 16  # the strips that it starts with, and the targets of its first search
-# A strip is halved, which quarters its chord's sag, while that is this share of its gap.
-_SAG_SHARE = 0.08
 _SPARE_PLACES = 30  # one node offers at most the endgame's survivors, and a few selections more
 _NO_MINIMUM = 1e-9
 _NARROWEST = 4 * PAST_A_JUMP
 
-_FRESH, _EXAMINED, _HARD, _STRENGTHENED = range(4)
+_FRESH, _EXAMINED, _HARD, _STRENGTHENED, _HALVED = range(5)
+# A strip is halved, which quarters its chord's sag, while that is this share of its gap. A tangent
+# falls short by four sags, so that a share near a quarter means that there is no other gap.
+_SAG_SHARES = {_EXAMINED: 0.22, _HARD: 0.08, _STRENGTHENED: 0.08}
 
 
 @dataclass
@@ -130,13 +131,13 @@ class FrontierProof:
         assert chord
         self._clear_found()
         search = Search(self._shop, strip.pending, place=len(self._found.fitness) - 1)
-        # With minimum weights, the relaxation can match the curve only if the count is free.
-        may_tie = not self._has_minimums or (
-            search.pending[-1].at_most and strip.stage == _EXAMINED
-        )
+        # With minimum weights, most strips end at the first look, which costs less.
+        may_tie = not self._has_minimums or strip.stage != _FRESH
         if may_tie and only_ties(search.pending[-1], chord, self._shop.deadline):
             search.pending.pop()
-        elif strip.stage >= _HARD and self._is_coarse(chord, search.bound):
+        elif (share := _SAG_SHARES.get(strip.stage)) and self._is_coarse(
+            chord, search.bound, share
+        ):
             return self._split(strip, [(strip.start + strip.end) / 2])
         else:
             strip.stage = self._advance(search, strip.stage)
@@ -152,6 +153,9 @@ class FrontierProof:
         if stage == _STRENGTHENED:
             search.step()
             return stage
+        if stage == _HALVED:  # the wider strip's bounds would hide that this one is too coarse
+            search.pending = [each for part in search.pending for each in search.examine(part)]
+            return _STRENGTHENED
         (root,) = search.pending
         if stage == _FRESH:
             search.pending = search.examine(root)
@@ -167,13 +171,13 @@ class FrontierProof:
             strengthen_root(search, self._problem, crowded, lambda: None)
         return stage + 1
 
-    def _is_coarse(self, chord: Chord, bound: float) -> bool:
+    def _is_coarse(self, chord: Chord, bound: float, share: float) -> bool:
         sag = chord.sag
         is_wide = chord.end - chord.start > 2 * _NARROWEST
-        return is_wide and sag > _SAG_SHARE * (chord.low - bound) and 8 * sag > GAP * chord.low
+        return is_wide and sag > share * (chord.low - bound) and 8 * sag > GAP * chord.low
 
     def _split(self, strip: _Open, places: list[float]) -> list[_Open]:
-        stage = _EXAMINED if strip.stage == _HARD else strip.stage
+        stage = _FRESH if strip.stage < _STRENGTHENED else _HALVED
         edges = pairwise([strip.start, *places, strip.end])
         return [_Open(start, end, list(strip.pending), stage) for start, end in edges]
 

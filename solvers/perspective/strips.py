@@ -6,7 +6,9 @@ of the strip, and the few selections that the tree cannot rule out are traced ex
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -15,11 +17,15 @@ import numpy as np
 from foliobench.model import Floats
 from foliobench.model.curve import Segment
 from foliobench.solvers.perspective.tree import fitness_to_beat
+from foliobench.solvers.relaxation.bounds import Costs
+from foliobench.solvers.relaxation.node import IN, OPEN, OUT, Bytes, Node
 from foliobench.solvers.relaxation.relaxing import solve_relaxation
 from foliobench.solvers.relaxation.subproblem import Subproblem
 
 _OUTLINE_STEPS = 256
 _TIE_TARGETS = 60  # for each segment; enough to close in on a vertex from both sides
+_TIE_BRANCHINGS = 24  # on a strip; a few assets enter or leave on each
+_PRICE_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -77,38 +83,71 @@ class _Dual(NamedTuple):
 def only_ties(part: Subproblem, chord: Chord, deadline: float) -> bool:
     """Whether the part's continuous relaxation is nowhere under the curve itself.
 
-    Without minimum weights, countless selections can share one portfolio, and no line under their
-    curve clears the chord. But a mix of the prices at two targets bounds every target between, by
-    a parabola that sags by Δβ Δt − Δx'PΔx, and that meets the curve exactly.
+    With small minimum weights or none, countless selections come close to one portfolio, and no
+    line under their curve clears the chord. But a mix of the prices at two targets bounds every
+    target between, by a parabola that sags by Δβ Δt − Δx'PΔx, and that meets the curve exactly.
+    Where it falls just short, since a weight is under its minimum, it branches on that asset.
     """
     plain = replace(part, diagonal=np.zeros(len(part.assets)), width=0.0, rise=0.0, count_price=0.0)
-    node, costs = plain.as_node()
+    # With no minimum weights, an exact count is the same as "at most", which is easier to price.
+    node, costs = replace(plain, at_most=part.at_most or not part.problem.lower.any()).as_node()
 
-    def solved(target: float, segment: Segment) -> _Dual:
+    def solved(decided: Bytes, segment: Segment, target: float) -> _Dual:
         node.state.target, variance = target, segment.variance_at(target)
-        node.decided[:] = plain.decided
-        bound = solve_relaxation(node, costs, 2 * variance - fitness_to_beat(variance), deadline)
+        node.decided[:] = decided
+        bound = _priced_bound(node, costs, variance, deadline)
         weights, product = node.weights.copy(), node.product[: len(part.assets)].copy()
         price = max(float(node.state.return_price), 0.0)
         return _Dual(target, bound - fitness_to_beat(variance), price, weights, product)
 
-    def holds_along(segment: Segment, start: float) -> bool:
-        left = solved(start, segment)
-        ahead = [solved(segment.end, segment), solved(segment.start, segment)] * (left.spare >= 0)
-        for _ in range(_TIE_TARGETS):
-            if not ahead or left.spare == math.inf:  # then no higher target is reached either
-                return left.spare >= 0
-            right = ahead[-1]
-            if right.spare < 0:
-                return False
-            if _holds_between(left, right, segment):
-                left = ahead.pop()
-            else:
-                ahead.append(solved((left.target + right.target) / 2, segment))
-        return False
+    branchings, starts = 0, [chord.start, *(each.end for each in chord.curve)]
+    for segment, start in zip(chord.curve, starts, strict=False):
+        stack = [part.decided]
+        while stack:
+            decided = stack.pop()
+            if miss := _first_miss(partial(solved, decided, segment), segment, start):
+                depths = np.minimum(miss.weights, part.lower - miss.weights) * (decided == OPEN)
+                branchings += 1
+                if branchings > _TIE_BRANCHINGS or not -chord.sag < miss.spare < 0 < depths.max():
+                    return False
+                is_deepest = np.arange(len(depths)) == depths.argmax()
+                stack += [np.where(is_deepest, np.int8(side), decided) for side in (OUT, IN)]
+    return True
 
-    starts = [chord.start, *(each.end for each in chord.curve)]
-    return all(holds_along(*each) for each in zip(chord.curve, starts, strict=False))
+
+def _first_miss(solved: Callable[[float], _Dual], segment: Segment, start: float) -> _Dual | None:
+    """Where the bound could not be kept above the segment, from the target `start` on."""
+    left = solved(start)
+    if left.spare < 0:
+        return left
+    ahead = [solved(segment.end)] + ([solved(segment.start)] if segment.start > start else [])
+    for _ in range(_TIE_TARGETS):
+        if not ahead or left.spare == math.inf:  # then no higher target is reached either
+            return None
+        right = ahead[-1]
+        if right.spare < 0:
+            return right
+        if _holds_between(left, right, segment):
+            left = ahead.pop()
+        else:
+            ahead.append(solved((left.target + right.target) / 2))
+    return left
+
+
+def _priced_bound(node: Node, costs: Costs, variance: float, deadline: float) -> float:
+    """Where small minimum weights make up an exact count, the search for its price stops short.
+
+    The cost of the last asset that the bound had to take is a better price to start from.
+    """
+    for _ in range(_PRICE_ROUNDS):
+        bound = solve_relaxation(node, costs, 2 * variance - fitness_to_beat(variance), deadline)
+        vacancies = node.model.max_count - int((node.decided == IN).sum())
+        if bound >= fitness_to_beat(variance) or node.model.at_most or vacancies <= 0:
+            break
+        if not 0 < (last := costs.cheapest[vacancies - 1]) < math.inf:
+            break
+        node.state.count_price = -last
+    return bound
 
 
 def _holds_between(left: _Dual, right: _Dual, segment: Segment) -> bool:

@@ -13,12 +13,13 @@ from foliobench.adapter import Claim
 from foliobench.judging.verification import verify
 from foliobench.markets.catalog import load_instance
 from foliobench.markets.critical_line import unconstrained_frontier
-from foliobench.model import Axes, Constraints, Problem
+from foliobench.model import Axes, Constraints, Mandate, Market, Problem
 from foliobench.model.bracket import Bracket
 from foliobench.model.curve import Curve
 from foliobench.solvers.local_search.frontier import CurveSearch
 from foliobench.solvers.perspective import search
 from foliobench.solvers.perspective.frontier import FrontierProof
+from foliobench.solvers.perspective.point import PointProof
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.slave.fitness import evaluate_held, new_slave
 from foliobench.solvers.slave.scaling import INFEASIBLE, scale
@@ -49,6 +50,9 @@ class Heard(Rehearsal):
 
     def _report_curve(self, segments, strips=()):
         self.segments, self.strips = tuple(segments), tuple(strips)
+
+    def record(self, name, values):
+        setattr(self, name, values[-1])
 
 
 def proved(problem):
@@ -141,6 +145,36 @@ def test_selections_that_tie_do_not_stall_it(least):
     free = unconstrained_frontier(market)
     found = [bracket.curve.variance_at(each) for each in free.returns[1::50]]
     assert claim is Claim.OPTIMAL and found == pytest.approx(free.variances[1::50], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("clones", "constraints"),
+    [
+        (0, Constraints(15, True, 1e-3)),
+        (0, Constraints(15, False, 1e-4)),
+        (5, Constraints(15, False, 0.0, 0.4)),
+    ],
+    ids=str,
+)
+def test_small_minimum_weights_take_few_nodes(clones, constraints):
+    plain, copied = random_market(14, 18), np.arange(18) % (18 - clones)
+    market = Market("small", plain.means[copied], plain.covariance[np.ix_(copied, copied)])
+    problem, trial = whole(Problem(market, constraints)), Heard()
+    assert FrontierProof(problem, trial).run() is Claim.OPTIMAL and trial.nodes < 500
+    curve = Curve(trial.segments)
+    for target in np.linspace(curve.segments[0].start, curve.segments[-1].end, 40)[1:-1]:
+        point = PointProof(problem.at(target), Heard())
+        assert point.run() is Claim.OPTIMAL
+        least = point.archive.fitness[0] * market.variance_scale
+        assert curve.variance_at(target) == pytest.approx(least, rel=2e-7)
+
+
+def test_it_is_proved_where_costs_dwarf_the_means():
+    mandate = Mandate(current=(0.5, 0.5, 0, 0, 0), costs=(0.1,) * 5)
+    problem = whole(Problem(random_market(0, 5), Constraints(4, False, 0.2, mandate=mandate)))
+    claim, bracket = proved(problem)
+    assert bracket.curve.segments[-1].end < -5 * problem.market.return_scale
+    assert claim is Claim.OPTIMAL
 
 
 def test_local_search_traces_the_same_curve(solve):
