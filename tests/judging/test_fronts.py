@@ -12,11 +12,12 @@ from support.generated import LIMITS, mandated_problem, random_problem
 
 from foliobench.errors import InputError
 from foliobench.judging import fronts
-from foliobench.judging.events import Bound, Ended, Population
+from foliobench.judging.events import Bound, CurveReport, Ended, Population
 from foliobench.judging.fronts import verified_curve
 from foliobench.judging.judge import Judge
 from foliobench.judging.populations import are_valid, figures, matrix_of, verified
 from foliobench.model import Portfolio
+from foliobench.model.bracket import Strip
 from foliobench.model.curve import Segment
 from foliobench.model.front import FRONT_LIMIT, best_subset, hypervolume
 from foliobench.plans.plan import make_plan
@@ -29,6 +30,12 @@ def whole(**settings):
     suite = small_suite("pbil-ls", **{"form": "frontier", "cardinality": 2, **settings})
     ((_, problem),) = make_plan(suite).points
     return problem
+
+
+def pair_segments(problem):
+    """On the two assets with the highest means, and on the two with the lowest."""
+    order, ends = np.argsort(problem.market.means), np.array([0.1, 0.9])
+    return [Segment.of(problem, pair, ends[::-1], ends) for pair in (order[-2:], order[:2])]
 
 
 @pytest.mark.parametrize("limits", LIMITS)
@@ -50,6 +57,19 @@ def test_many_portfolios_are_judged_as_each_is_alone(limits):
         assert np.allclose(np.ravel(figures(problem, matrix[valid]), "F"), np.ravel(expected))
         verdicts += valid.tolist()
     assert 0 < sum(verdicts) < len(verdicts)
+
+
+def test_many_portfolios_pay_for_their_trades_as_each_does_alone():
+    costs = []
+    for seed in range(12):
+        problem = mandated_problem(seed, 6, 3).at(None)
+        random = np.random.default_rng(seed)
+        rows = [(np.array(each), random.dirichlet([1, 1])) for each in combinations(range(6), 2)]
+        alone = [problem.portfolio(*each) for each in rows]
+        _, returns = figures(problem, matrix_of(rows, 6))
+        assert returns == pytest.approx([each.net_return for each in alone], abs=1e-12)
+        costs += [each.cost for each in alone]
+    assert max(costs) > 1e-6
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -105,6 +125,25 @@ def test_a_front_gains_nothing_after_the_budget_or_the_time_limit():
     for second, event in enumerate((e for e in events if isinstance(e, Population)), start=1):
         judge.hear(replace(event, seconds=second))
     assert judge.verdict(Ended(20.0)).front == short.front
+
+
+def test_reports_that_come_close_together_count_as_of_the_last():
+    problem = whole()
+    judge, (segment, *_) = Judge(problem, 5.0, None), pair_segments(problem)
+    judge.hear(CurveReport(1.0, (segment.cut(segment.start, segment.start),)))
+    judge.hear(CurveReport(1.05, (segment,)))
+    assert [seconds for seconds, _ in judge.verdict(Ended(2.0)).history] == [1.05]
+
+
+def test_an_invalid_segment_is_dropped_and_takes_the_proof_with_it():
+    problem = whole()
+    good, other = pair_segments(problem)
+    short_sale = Segment.of(problem, np.array(other.assets), other.first, np.array([-1.0, 2.0]))
+    judge = Judge(problem, 5.0, None)
+    judge.hear(CurveReport(1.0, (good, short_sale), (Strip(-np.inf, np.inf),)))
+    outcome = judge.verdict(Ended(2.0))
+    assert {each.assets for each in outcome.curve.segments} == {good.assets}
+    assert outcome.message.startswith("1 of its 2 segments failed") and not outcome.strips
 
 
 def test_only_invalid_portfolios_make_an_invalid_trial(solve):

@@ -77,6 +77,17 @@ def test_a_curve_is_the_reference_and_its_own_front_has_a_gap(database):
     assert [each.hits for each in standings(run.trials)].count(1) == 2
 
 
+def test_a_curve_that_is_worse_than_the_reference_is_no_hit(database):
+    def outcome(name, task):
+        found = placed(task, [(0.5, 0.5)], line=True)
+        (line,) = found.curve.segments
+        half = Curve((line.cut(line.start, (line.start + line.end) / 2),))
+        return found if name == "a" else replace(found, curve=half)
+
+    run = store_run(database, "ab", outcome, **WHOLE, seeds=1)
+    assert [each.is_hit for each in run.trials] == [True, False]
+
+
 def test_the_commands_work_on_whole_frontiers(cli):
     flags = ["--form", "frontier", "--cardinality", 2, "--instance", "synthetic-12", "--jobs", 1]
     flags += ["--seeds", 2, "--time-limit", 30, "--solver", f"{SOLVERS}:Pairs", "--solver"]
