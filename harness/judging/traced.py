@@ -73,7 +73,9 @@ class Traced:
         return self.problem.portfolio(np.array(segment.assets)[held], weights[held])
 
     def is_proved_between(self, start: float, end: float) -> bool:
-        return not any(low <= end and start < high for low, high in self.bracket.open_ranges)
+        """A piece may start where an open range ends, but a single portfolio there is in it."""
+        ranges = self.bracket.open_ranges
+        return not any(low <= end and (start < high or end <= high) for low, high in ranges)
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:

@@ -10,6 +10,7 @@ from support.generated import LIMITS, SHAPES, mandated_problem, random_market, r
 from support.oracles import brute_force, selections
 
 from foliobench.adapter import Claim
+from foliobench.judging.traced import Traced
 from foliobench.judging.verification import verify
 from foliobench.markets.catalog import load_instance
 from foliobench.markets.critical_line import unconstrained_frontier
@@ -175,6 +176,15 @@ def test_it_is_proved_where_costs_dwarf_the_means():
     claim, bracket = proved(problem)
     assert bracket.curve.segments[-1].end < -5 * problem.market.return_scale
     assert claim is Claim.OPTIMAL
+
+
+def test_a_frontier_of_one_portfolio_is_not_proved_before_its_strip_is():
+    market = Market("equal", np.full(5, 0.004), random_market(0, 5).covariance)
+    problem = whole(Problem(market, Constraints(2, False, 0.1)))
+    _, bracket = proved(problem)
+    top = market.means.max()
+    assert Traced(problem, bracket, 0.0).is_proved_between(top, top)
+    assert not Traced(problem, replace(bracket, strips=()), 0.0).is_proved_between(top, top)
 
 
 def test_local_search_traces_the_same_curve(solve):
