@@ -1,5 +1,10 @@
 """What a mandate allows, from the linear part of its model. No benchmarked solver takes part."""
 
+import ctypes
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +19,7 @@ from foliobench.model.problem import Problem
 
 _SECONDS = 60.0
 _INFEASIBLE = 2
+_stdout_lock = threading.Lock()
 
 
 class _Matrices:
@@ -35,13 +41,30 @@ class _Matrices:
         self.costs = np.array([model.linear.get(name, 0.0) for name in places])
 
 
+@contextmanager
+def _without_c_output() -> Iterator[None]:
+    """HiGHS prints a line of its own now and then, which would spoil JSON or CSV on stdout."""
+    flush = ctypes.CDLL(None).fflush
+    with _stdout_lock, open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        flush(None)
+        kept = os.dup(1)
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            flush(None)
+            os.dup2(kept, 1)
+            os.close(kept)
+
+
 def _minimise(costs: Floats, upper: Floats, is_whole: Any, *rows: Any) -> Floats | None:
     from scipy.optimize import milp
 
     options = {"mip_rel_gap": 1e-9, "time_limit": _SECONDS}
-    found = milp(
-        costs, integrality=is_whole, bounds=(0, upper), constraints=list(rows), options=options
-    )
+    with _without_c_output():
+        found = milp(
+            costs, integrality=is_whole, bounds=(0, upper), constraints=list(rows), options=options
+        )
     if found.x is None and found.status != _INFEASIBLE:
         raise RunError(f"could not tell what the mandate allows: {found.message}")
     return None if found.x is None else np.asarray(found.x)

@@ -1,4 +1,5 @@
 import csv
+import json
 import math
 import signal
 from pathlib import Path
@@ -96,3 +97,11 @@ def test_a_second_signal_does_not_enter_the_event_that_the_first_is_setting():
         stop.set = set_and_be_signalled
         signal.raise_signal(signal.SIGINT)
     assert len(entered) == 1
+
+
+def test_json_stays_json_while_a_conflict_is_sought(cli, orlib_dir, mandates_dir):
+    sectors = ("Banks", "Energy", "Health", "Retail", "Tech")
+    rules = [word for sector in sectors for word in ("--limit", f"{sector} <= 0.25")]
+    rules += ["--assets", mandates_dir / "port2-assets.csv", "--max-turnover", 0.3]
+    done = cli("frontier", "port2", "--data-dir", orlib_dir, *rules, "--format", "json", expect=3)
+    assert json.loads(done.stdout)["conflict"]
