@@ -1,5 +1,7 @@
 """Enumeration as an endgame, against brute force."""
 
+from itertools import combinations
+
 import numba
 import numpy as np
 import pytest
@@ -8,7 +10,10 @@ from support.oracles import ranked
 
 from foliobench.model import Constraints, Market, Problem
 from foliobench.solvers.perspective import minors
+from foliobench.solvers.perspective.elimination import eliminate_held
+from foliobench.solvers.perspective.enumeration import NONE, enumerate_survivors
 from foliobench.solvers.perspective.tree import explore, plant, push
+from foliobench.solvers.relaxation.node import CURVED, IN
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.fitness import new_slave
@@ -43,6 +48,33 @@ def test_it_finds_the_optimum_under_a_ceiling_that_only_a_few_selections_pass():
         assert archive.fitness[0] == pytest.approx(best, rel=1e-7, abs=1e-12), seed
         enumerating += tree.state.enumerated > 0
     assert enumerating > 25
+
+
+@pytest.mark.parametrize(("size", "vacancies"), [(36, 3), (28, 4), (22, 5), (20, 6)])
+def test_it_lists_every_completion_under_the_cutoff_or_gives_up(size, vacancies):
+    returns = np.random.default_rng(size).normal(0, 0.03, (200, size))
+    returns[:, size // 2 :] *= 0.9  # so that the best completions lie beyond the first lanes
+    market = Market("wide", returns.mean(axis=0), np.cov(returns, rowvar=False))
+    tree = plant(Subproblem.whole(scale(Problem(market, Constraints(1 + vacancies)))))
+    game, node = tree.endgame, tree.node
+    node.decided[0], node.piece[0] = IN, CURVED
+    assert eliminate_held(game.reduced, node)
+
+    # On the budget alone, a selection's least variance is 1 / (1' inverse 1).
+    held = np.array([(0, *each) for each in combinations(range(1, size), vacancies)])
+    blocks = market.covariance[held[:, :, None], held[:, None, :]] / market.variance_scale
+    least = 1 / np.linalg.inv(blocks).sum(axis=(1, 2))
+    order, count = least.argsort(), 30
+    cutoff, rows = least[order[count - 1 : count + 1]].mean(), game.survivors
+
+    def found(room, deadline):
+        given = game.reduced, node, vacancies, cutoff, rows[:room], deadline
+        return enumerate_survivors(game.enumeration, *given)
+
+    assert found(count - 1, np.inf) == found(count, 0.0) == NONE
+    assert found(count, np.inf) == count
+    listed = np.sort(rows[:count, :vacancies]).tolist()
+    assert sorted(listed) == sorted(held[order[:count], 1:].tolist())
 
 
 def test_the_vector_loop_agrees_with_the_plain_one():
