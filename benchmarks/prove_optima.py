@@ -2,7 +2,8 @@
 
 Proved rows stand. The others get a long run of the prover and of the local search, and keep the
 best portfolio and the best bound that they ever had. With --new-only, only problems without a row
-are run. The curves of whole frontiers go into frontiers.csv, beside it.
+are run, and with --suite only that suite's. The curves of whole frontiers go into frontiers.csv,
+beside it.
 """
 
 import argparse
@@ -31,9 +32,10 @@ COLUMNS = ("problem", "instance", "status", "objective", "variance", "bound", "a
 Row = dict[str, str]
 
 
-def built_in_tasks(seconds: float) -> list[Task]:
+def built_in_tasks(seconds: float, only: str | None = None) -> list[Task]:
     tasks = {}
-    for suite in [*map(load_suite, built_in_suites()), *(each.suite for each in experiments())]:
+    suites = [*map(load_suite, built_in_suites()), *(each.suite for each in experiments())]
+    for suite in [load_suite(only)] if only else suites:
         exact = suite.overridden(
             instances=suite.instances + suite.fallback,
             solvers=["perspective-bnb"],
@@ -60,13 +62,15 @@ def improve(row: Row, curves: dict[str, Curve], task: Task, outcome: Outcome) ->
         row["bound"] = f"{outcome.bound:.11e}"
 
 
-def main(target: Path, seconds: float, new_only: bool, jobs: int | None) -> None:
-    tasks = built_in_tasks(seconds)
+def main(target: Path, seconds: float, new_only: bool, suite: str | None, jobs: int | None) -> None:
+    tasks = built_in_tasks(seconds, suite)
     with target.open(encoding="utf-8") as file:
         known = {row["problem"]: row for row in csv.DictReader(file)}
     rows = {
         task.problem.key: known.get(task.problem.key, dict.fromkeys(COLUMNS, "")) for task in tasks
     }
+    if suite:  # otherwise rows that no suite poses any longer are dropped
+        rows = known | rows
     wanted = [task for task in tasks if not (new_only and task.problem.key in known)]
     curves = dict(shipped_frontiers())
     searcher = configure("pbil-ls", {"restarts": None})
@@ -100,6 +104,7 @@ if __name__ == "__main__":
     parser.add_argument("target", type=Path, help="the CSV file to fill in")
     parser.add_argument("seconds", type=float, help="for each solver on each problem")
     parser.add_argument("--new-only", action="store_true", help="leave existing rows as they are")
+    parser.add_argument("--suite", help="run only this suite's problems")
     parser.add_argument("--jobs", type=int, help="trials to run at a time")
     try:
         main(**vars(parser.parse_args()))

@@ -73,7 +73,8 @@ Suite = Annotated[
     Option(
         "--suite",
         metavar="NAME|FILE",
-        help="default, smoke, hard, mandates, paper, literature, chang, frontiers, or a file.",
+        help="default, smoke, hard, mandates, paper, literature, chang, frontiers, tracking, "
+        "or a file.",
     ),
 ]
 Scheduler = Annotated[

@@ -57,11 +57,11 @@ def leaderboard(
     db: options.Db = None,
 ) -> None:
     """Print the results of one run, or of several, as a table."""
-    from foliobench.cli.output import show
-    from foliobench.reports import statistics
+    from foliobench.cli.output import show, write
+    from foliobench.reports import held_out, remarks, statistics
     from foliobench.reports.columns import chosen
     from foliobench.reports.exact_times import exact_times, variants_of
-    from foliobench.reports.labels import for_readers, with_imported_key
+    from foliobench.reports.labels import for_readers, short_names, with_imported_key
     from foliobench.reports.leaderboard import leaderboard
     from foliobench.reports.published import beside_published, published_summary
     from foliobench.reports.summary import summary, summary_for_print
@@ -108,6 +108,11 @@ def leaderboard(
     else:
         result = for_readers(result, scored.stored, for_print, with_settings=for_print or full)
     show(result, format)
+    if is_leaderboard and (full or for_print) and not (is_data or wanted):
+        names = short_names(scored.stored)
+        for each in held_out.tables_by_count(scored, names, remarks.setting(scored)):
+            write("\n")
+            show(each, format)
 
 
 def on_clock(

@@ -171,6 +171,13 @@ class GridOptions:
             "FORM",
         ),
     ] = "min-risk"
+    no_target: Annotated[
+        bool,
+        Flag(
+            "Pose one problem on each market: the least risk, whatever the return.",
+            spelling="--no-target/--with-targets",
+        ),
+    ] = False
     points: Annotated[int, Interval(ge=1, le=2000), Flag("Points on each frontier.", "P")] = 50
     span: Annotated[
         tuple[Share, Share],

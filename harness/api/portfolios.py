@@ -66,6 +66,8 @@ class Answer:
     limits: tuple[dict[str, Any], ...] = ()
     conflict: tuple[str, ...] = ()  # where the mandate cannot be kept
     doubts: dict[str, str] = field(default_factory=dict)  # about the data of held assets
+    test_risk: float | None = None  # on the held-out dates, as is the next
+    test_return: float | None = None
 
     @property
     def volatility(self) -> float | None:
@@ -214,6 +216,8 @@ def ask(task: Task, question: Question) -> Answer:
         "cost",
         "doubts",
         "trades",
+        "test_risk",
+        "test_return",
     )
     return Answer(
         **{key: record[key] for key in same},

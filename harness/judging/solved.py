@@ -41,6 +41,12 @@ class Solved:
         return sharpe_ratio(excess, portfolio.variance, self.task.problem.market.variance_scale)
 
     @property
+    def tested(self) -> Portfolio | None:
+        """Its portfolio on the held-out dates, if there are any."""
+        portfolio = self.outcome.portfolio
+        return portfolio and portfolio.on(self.task.problem.market.held_out)
+
+    @property
     def doubts(self) -> dict[str, str]:
         """About the data of the assets that it holds, and of the benchmark."""
         market, portfolio = self.task.problem.market, self.outcome.portfolio
@@ -49,7 +55,13 @@ class Solved:
             if portfolio
             else []
         )
-        return {name: doubt for name, doubt in market.doubts.items() if name in used}
+        later = market.held_out.doubts if market.held_out else {}
+        found = {name: f"on the held-out dates, {doubt}" for name, doubt in later.items()}
+        for name, doubt in market.doubts.items():
+            found[name] = (
+                f"{doubt}. Also, {found[name]}" if later.get(name, doubt) != doubt else doubt
+            )
+        return {name: doubt for name, doubt in found.items() if name in used}
 
     @property
     def limit_uses(self) -> list[LimitUse]:

@@ -29,7 +29,7 @@ GROUPS = {
     "synthetic": tuple(f"synthetic-{size}" for size in PROFILES),
 }
 _REAL = (*GROUPS["orlib"], *GROUPS["indtrack"], *GROUPS["track"])
-_SYNTHETIC = re.compile(r"synthetic-(?:(sample|track)-)?([0-9]{1,9})")
+_SYNTHETIC = re.compile(r"synthetic-(?:(sample|track|index)-)?([0-9]{1,9})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def load_instances(
     """Groups are expanded, and a name given twice is loaded once. `given` are markets in hand."""
     members = dict.fromkeys(member for name in names for member in GROUPS.get(name, (name,)))
     instances = [
-        _computed(given[member])
+        _computed(_as_asked(given[member], options or ReadOptions()))
         if given and member in given
         else load_instance(member, data_dir, options)
         for member in members
@@ -90,6 +90,21 @@ def frontier_of(market: Market, name: str | None, data_dir: Path | None = None) 
     return unconstrained_frontier(market)
 
 
+def _as_asked(market: Market, options: ReadOptions) -> Market:
+    """A market in hand cannot be read again, so it must have been read as the suite says."""
+    later = market.held_out
+    for key, is_met in (
+        ("start", options.start is None),
+        ("end", options.end is None),
+        ("train", options.train in (None, later and market.sample_size)),
+        ("test", options.test in (None, later and later.sample_size)),
+        ("risk", options.risk in ("variance", market.risk)),
+    ):
+        if not is_met:
+            raise InputError(f"{key} is for reading {market.name}: give it to load_market alone")
+    return market
+
+
 def _computed(market: Market) -> Instance:
     return Instance(market, unconstrained_frontier(market), market.name)
 
@@ -111,7 +126,8 @@ def _named_source(name: str, data_dir: Path | None, options: ReadOptions) -> Sou
         if not 2 <= size <= MAX_ASSETS:
             raise InputError(f"a synthetic market has from 2 to {MAX_ASSETS:,} assets, got {size}")
         if match[1]:
-            return _with_index(name, synthetic_prices(size), size, match[1] == "track", options)
+            prices = synthetic_prices(size, is_long=match[1] == "index")
+            return _with_index(name, prices, size, match[1] != "sample", options)
         refuse_estimating(options, name)
         return synthetic_market(size).with_periods_a_year(options.periods_a_year)
     if name in GROUPS:

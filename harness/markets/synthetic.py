@@ -17,6 +17,7 @@ from foliobench.model import Floats, Market
 _MINOR_FACTORS = 24
 _SECTORS = 12
 _GRID = 4096
+_WEEKS = 290  # returns, as in OR-Library's index-tracking files
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,15 @@ def _correlations(stream: random.Random, size: int, mean_correlation: float) -> 
     return correlations
 
 
-def synthetic_prices(size: int) -> Floats:
-    """Weekly prices of an index and its `size` assets, on two thirds as many dates, 291 at most.
+def synthetic_prices(size: int, is_long: bool = False) -> Floats:
+    """Weekly prices of an index and its `size` assets, on 291 dates if it `is_long`.
 
+    Otherwise it has two thirds as many dates as assets, and no more than those 291.
     Returns have a market factor, sectors, and noise of their own. The index is weighted as if by
     capitalisation. All are whole numbers of a small unit, so that every machine adds them alike.
     """
-    stream, weeks = random.Random(f"prices {size}"), min(max(2 * size // 3, 3), 290)
+    stream = random.Random(f"prices {size}")
+    weeks = _WEEKS if is_long else min(max(2 * size // 3, 3), _WEEKS)
 
     def noise(*shape: int) -> Floats:
         """Near the standard normal, in 64ths."""

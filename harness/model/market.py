@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats, frozen
-from foliobench.model.held_out import HeldOut
 
 # Shares of the matrix's size: the rounding of arithmetic, and that of printing six digits.
 ROUNDING, PRINTING = 1e-12, 1e-5
@@ -42,7 +41,7 @@ class Market:
     that the covariance is a sample covariance of, if it is: such a one is not checked. `doubts`
     says, by name, what looks wrong in an asset's data. `periods_a_year` is by default the usual
     number for the period. If `risk` is "mean-square", the covariance is not centred. `held_out`
-    has later returns to score portfolios on; in the market that a solver gets, it is None.
+    has the same assets on later dates, never shrunk. In the market that a solver gets, it is None.
     """
 
     name: str
@@ -56,7 +55,7 @@ class Market:
     doubts: Mapping[str, str]
     periods_a_year: int | None
     risk: str
-    held_out: HeldOut | None
+    held_out: "Market | None"
 
     def __init__(
         self,
@@ -72,7 +71,7 @@ class Market:
         doubts: Mapping[str, str] | None = None,
         periods_a_year: int | None = None,
         risk: str = "variance",
-        held_out: HeldOut | None = None,
+        held_out: "Market | None" = None,
     ) -> None:
         covariance, labels = _aligned(name, means, covariance)
         assets = labels if assets is None else assets

@@ -35,6 +35,12 @@ class Portfolio:
         weights[list(self.assets)] = self.weights
         return weights
 
+    def on(self, later: Market | None) -> "Portfolio | None":
+        """The same weights on a market's held-out dates, if it has any. No cost is charged."""
+        if later is None:
+            return None
+        return self.of(later, np.array(self.assets, np.int64), np.array(self.weights))
+
     @classmethod
     def of(cls, market: Market, assets: Integers, weights: Floats) -> Self:
         variance = weights @ market.covariance[np.ix_(assets, assets)] @ weights

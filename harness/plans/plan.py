@@ -54,6 +54,7 @@ class Plan:
         markets = [each.market for each in self.instances]
         return {
             "market": {each.name: each.digest for each in markets},
+            "held_out": {each.name: each.held_out.digest for each in markets if each.held_out},
             "terms": {
                 each.name: sha256(repr(each.terms).encode()).hexdigest()[:16]
                 for each in markets
@@ -95,7 +96,12 @@ def make_plan(
         instances = load_instances(suite.instances, data_dir, suite, given)
     if not states_count and all(each.market.terms for each in instances):
         suite = suite.overridden(cardinality="none")
-    if Form(suite.form) is Form.FRONTIER:
+    if suite.no_target and (Form(suite.form) is not Form.MIN_RISK or suite.span != (0, 1)):
+        raise InputError(
+            "--no-target poses the least risk alone: for another --form or a --span, say "
+            "--with-targets"
+        )
+    if Form(suite.form) is Form.FRONTIER or suite.no_target:
         suite = suite.overridden(points=1)
     usual, bringing = (
         ConstraintOptions(),
@@ -149,6 +155,8 @@ def grid(instance: Instance, suite: Suite) -> list[Problem]:
         raise InputError(f"the span must rise, as in 0,0.2; got {start:g},{end:g}")
     if pose().mandate:
         frontier = _within_reach(pose())
+    if suite.no_target:
+        return [pose()]
     if Form(suite.form) is Form.FRONTIER:
         if (start, end) != (0, 1):
             raise InputError(

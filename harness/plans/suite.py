@@ -174,6 +174,8 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
             raise InputError(explain(error)) from None
         if suite.form == "frontier" and given.get("points", 1) not in (1, self.points):
             _log.warning("--points has no effect with --form frontier: each solver picks its own.")
+        if suite.no_target and given.get("points", 1) not in (1, self.points):
+            _log.warning("--points has no effect without targets: add --with-targets.")
         for entry in parse_columns(suite.columns):
             if entry.role in ASSET_TABLE_ROLES and (not suite.assets or suite.assets == MADE_UP):
                 raise InputError(

@@ -37,6 +37,8 @@ def why_no_baseline(database: Database, run: RunRecord) -> str:
         if earlier.suite["name"] == run.suite["name"] and before.keys() == now.keys():
             if changed := [name for name in now if before[name] != now[name]]:
                 return f"the numbers of {', '.join(changed)} differ from those in {earlier.title}"
+            if earlier.digests.get("held_out", {}) != run.digests.get("held_out", {}):
+                return f"its held-out data differ from those in {earlier.title}"
             if earlier.clock != run.clock:
                 return f"{earlier.title} has --clock {earlier.clock}, and no run like this passed"
             break

@@ -98,6 +98,8 @@ def compare(database: Database, base: ScoredRun, new: ScoredRun) -> Comparison:
             "The CPU or the libraries are not recorded as the same, so that results need not "
             "repeat exactly: gaps are judged by a test."
         )
+    if before.digests.get("held_out", {}) != after.digests.get("held_out", {}):
+        remarks.append("The held-out data differ. Only results on the training dates are judged.")
     remarks += base.stored.unverified_warnings + new.stored.unverified_warnings
     causes = likely_causes(base, new, partners) if is_timed else []
     return Comparison(base.stored.run, new.stored.run, cells, obstacles, causes, remarks)

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from foliobench.judging.solved import Solved
-from foliobench.model import Portfolio, Problem
+from foliobench.model import Market, Portfolio, Problem
 from foliobench.model.outcome import Status
 from foliobench.reports.table import Column, Section, Table, fixed
 
@@ -55,6 +56,15 @@ def frontier_table(answers: list[Solved]) -> Table:
         Column("assets", "assets, largest first"),
         Column("weights"),
     )
+    if problem.market.held_out:
+        columns += (
+            Column("test_return", "test return %", percent(4, periods)),
+            Column("test_volatility", "test risk %", percent(4, math.sqrt(periods))),
+            Column("test_risk"),
+        )
+        columns = tuple(
+            replace(c, place=1) if c.key in ("status", "assets") else c for c in columns
+        )
     rows: list[tuple[object, ...]] = []
     for solved in answers:
         portfolio, point, status = (
@@ -78,11 +88,17 @@ def frontier_table(answers: list[Solved]) -> Table:
                     weights,
                 )
             )
+        if tested := solved.tested:
+            rows[-1] += (*_numbers(tested)[1:], tested.variance)
+        elif problem.market.held_out:
+            rows[-1] += (None, None, None)
     period = "a year" if periods > 1 else problem.market.per_period
     note = (
         f"{' and '.join(words_for(problem)).capitalize()}: % {period}. Sharpe ratios are for the "
         f"same period, over a risk-free rate of {100 * periods * question.risk_free:.4g} %."
     )
+    if problem.market.held_out:
+        note += " The test columns have the same two on the held-out dates, before any costs."
     warnings = dict.fromkeys(each for solved in answers for each in _doubts(solved))
     return Table(
         f"{problem.market.name}: the frontier; {problem.constraints}",
@@ -130,6 +146,10 @@ def cautions(solved: Solved) -> list[str]:
 
 def _doubts(solved: Solved) -> list[str]:
     return [f"This rests on {name}: {doubt}." for name, doubt in solved.doubts.items()]
+
+
+def _risk_name(market: Market) -> str:
+    return market.risk.replace("-", " ")
 
 
 def _if_annual(solved: Solved) -> str:
@@ -208,7 +228,7 @@ def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
     _, gain, risk = (100 * each for each in _numbers(portfolio))
     lines = [
         f"{words[0].capitalize()} {gain:.4f} % and {words[1]} {risk:.4f} % {market.per_period} "
-        f"(variance {portfolio.variance:.6g})."
+        f"({_risk_name(market)} {portfolio.variance:.6g})."
     ]
     if (count := market.periods_a_year) and count > 1:
         lines.append(
@@ -230,6 +250,13 @@ def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
             f"return of {100 * portfolio.mean_return:.4f} %."
             + " The yearly figure pays it in every period."
             * ((count or 1) > 1)
+        )
+    if (tested := solved.tested) and market.held_out:
+        lines.append(
+            f"On the {market.held_out.sample_size} held-out returns, the same weights have "
+            f"{words[0].removeprefix('net ')} {100 * tested.mean_return:.4f} % and {words[1]} "
+            f"{100 * math.sqrt(tested.variance):.4f} % {market.per_period} "
+            f"({_risk_name(market)} {tested.variance:.6g})."
         )
     return lines
 
@@ -267,7 +294,7 @@ def _out_of_reach(solved: Solved) -> list[str]:
         return [
             f"{finding} within the cap. The least {risk} found is "
             f"{100 * math.sqrt(nearest.variance):.4f} % "
-            f"{period}{yearly} (variance {nearest.variance:.10g})."
+            f"{period}{yearly} ({_risk_name(problem.market)} {nearest.variance:.10g})."
         ]
     yearly = f", or {100 * count * nearest.net_return:.2f} % a year" if count else ""
     return [

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 from foliobench.errors import InputError
+from foliobench.model import Form
 from foliobench.model.outcome import Status
 from foliobench.reports.table import (
     Column,
@@ -15,7 +18,6 @@ from foliobench.reports.table import (
     share,
     significant,
 )
-from foliobench.scoring.duels import Duel, duels
 from foliobench.scoring.indicators import EQUAL_COUNT
 from foliobench.scoring.standings import Standing
 from foliobench.scoring.trials import ScoredRun
@@ -191,6 +193,17 @@ _FIELDS = (
     Field(Column("imported"), lambda s: s.configuration.imported),
 )
 
+_RISK, _RETURN = partial(scientific, places=2), lambda value: fixed(3)(100 * value)
+_HELD_OUT_FIELDS = tuple(
+    Field(column, attrgetter(column.key), name, f"mean on the {dates} dates", best, _is_covered)
+    for column, name, dates, best in (
+        (Column("risk", "risk", _RISK), "risk", "training", min),
+        (Column("test_risk", "test risk", _RISK), "test-risk", "held-out", min),
+        (Column("mean_return", "return %", _RETURN), "return", "training", None),
+        (Column("test_return", "test return %", _RETURN), "test-return", "held-out", None),
+    )
+)
+
 # Whole frontiers have these too, and some of the others mean something else for them.
 _FRONT_FIELDS = (
     Field(
@@ -251,6 +264,9 @@ AFTER_FRONT_MEASURES = ("size", "proved", "ert", "hit", "ae")
 def fields_of(run: ScoredRun) -> list[Field]:
     """Those that the run has, in the order of the CSV."""
     fields = list(_FIELDS)
+    if run.is_tested:
+        is_aim = run.stored.run.form is Form.MIN_RISK  # otherwise less risk need not be better
+        fields += [each if is_aim else replace(each, best=None) for each in _HELD_OUT_FIELDS]
     if run.budget:
         counted = Column("ert_evaluations", "ERT evaluations", significant)
         fields = [
@@ -293,26 +309,12 @@ def deciding(run: ScoredRun, table: Iterable[Standing]) -> list[Field]:
     if run.is_of_frontiers:
         first = ("gap",) if all(map(_is_covered, table)) else ("loss", "cover")
         return named(run, (*first, "best50", "hv", "igd", "epsilon"))
+    tested = ["risk", "test-risk"]
+    if run.stored.run.form is not Form.MIN_RISK:
+        tested += ["return", "test-return"]
     if all(map(_is_covered, table)):
-        return named(run, ("gap", "ert", "hit", "proved"))
-    return named(run, ("loss", "ert", "gap", "cover", "hit", "proved"))
-
-
-def rank_marks(table: list[Standing], unit: str) -> list[str]:
-    """For each solver, what the tests say of it and the one ranked just above."""
-    first_at = {each.rank: each for each in reversed(table)}
-    marks = {}
-    for duel in duels(table, unit):  # in order of rank, so that the nearest above comes last
-        if duel.first is first_at[duel.first.rank]:
-            is_tie = duel.first.rank == duel.second.rank
-            marks[duel.second.configuration] = "=" if is_tie else _mark(duel)
-    return [marks.get(each.configuration, "") for each in table]
-
-
-def _mark(duel: Duel) -> str:
-    if duel.leader is not None:
-        return "" if duel.leader is duel.first else "!"
-    return "≈" if duel.is_testable else "?"
+        return named(run, ("gap", *tested, "ert", "hit", "proved"))
+    return named(run, ("loss", *tested, "ert", "gap", "cover", "hit", "proved"))
 
 
 def legend(run: ScoredRun, fields: Iterable[Field], signs: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from foliobench.regressions.history import history
-from foliobench.reports import remarks, statistics
+from foliobench.reports import held_out, remarks, statistics
 from foliobench.reports.exact_times import Variant, exact_times, exact_trials, variants_of
 from foliobench.reports.figures import paper, timing
 from foliobench.reports.figures.frontiers import along_the_frontier, excess_of_fronts
@@ -152,7 +152,8 @@ def _tables(
     variants: dict[Variant, ScoredRun],
     focus: str | None,
 ) -> Iterator[Table]:
-    record, table = run.stored.run, standings(measured.trials)
+    record, table, names = run.stored.run, standings(measured.trials), short_names(run.stored)
+    yield from held_out.tables_by_count(run, names, remarks.setting(run))
     yield from _leaderboards(run)
     if measured.budget:
         yield leaderboard(measured)
@@ -260,8 +261,11 @@ def _limits(run: ScoredRun) -> list[str]:
     limits += [
         *(run.stored.unverified_warnings or [verified]),
         remarks.reference_note(run),
-        "The measures are of optimisation on the given means and covariance, and say nothing of "
-        "how a portfolio would have performed.",
+        "The test figures are of one stretch of later dates, with fixed weights and no costs. "
+        "Other dates can give other results."
+        if run.is_tested
+        else "The measures are of optimisation on the given means and covariance, and say nothing "
+        "of how a portfolio would have performed.",
     ]
     if any(market.name.startswith("synthetic-") for market in run.stored.markets):
         limits.append("The synthetic markets are generated. They are not real data.")

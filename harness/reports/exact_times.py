@@ -86,6 +86,7 @@ def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, Scored
     return (
         remarks.mandate_text(run) == remarks.mandate_text(other)
         and same_count
+        and bool(run.suite.get("no_target")) == bool(other.suite.get("no_target"))
         and (run.cpu, run.clock) == (other.cpu, other.clock)
         and all(run.suite.get(k, [0, 1]) == other.suite.get(k, [0, 1]) for k in keys)
     )

@@ -74,6 +74,8 @@ def export_run(database: Database, run: ScoredRun) -> list[Record]:
                 "igd_plus": scored.indicators.igd_plus,
                 "epsilon": scored.indicators.epsilon,
                 "gap_best_50": scored.indicators.equal_count_gap,
+                "test_risk": trial.test_risk,
+                "test_return": trial.test_return,
             }
         )
     return records
@@ -115,6 +117,8 @@ def export_answer(solved: "Solved") -> Record:
         "doubts": solved.doubts,
         "conflict": list(solved.conflict),
         "clock": task.clock,
+        "test_risk": solved.tested and solved.tested.variance,
+        "test_return": solved.tested and solved.tested.mean_return,
         **(
             {"form": "max-sharpe", "bound": solved.sharpe_bound}
             if solved.question.max_sharpe

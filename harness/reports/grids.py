@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from foliobench.reports.columns import Field
 from foliobench.reports.table import Column, Marked, Section, Table
-from foliobench.scoring.standings import Standing, standings_by_market
+from foliobench.scoring.standings import Standing, standings, standings_by_market
 from foliobench.scoring.trials import ScoredRun
 
 
@@ -41,6 +41,18 @@ def places_of(run: ScoredRun, order: Sequence[Standing]) -> dict[Place, list[Sta
             own = {each.configuration: each for each in table}
             places[place] = [own.get(each.configuration) for each in order]
     return places
+
+
+def over_all_counts(run: ScoredRun, order: Sequence[Standing]) -> Places | None:
+    """Each market's standings over all K together. None if that merges nothing, or everything."""
+    groups = defaultdict(list)
+    for each in run.trials:
+        market, count = each.trial.market, each.trial.problem.cardinality
+        groups[Place(market.title.removesuffix(f", K = {count}"))].append(each)
+    if len(groups) in (1, len(run.stored.markets)):
+        return None
+    tables = {place: {s.configuration: s for s in standings(own)} for place, own in groups.items()}
+    return {place: [own.get(s.configuration) for s in order] for place, own in tables.items()}
 
 
 def grid_of(field: Field, places: Places) -> Grid:

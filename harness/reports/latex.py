@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import accumulate, groupby
 
 from foliobench.reports.table import Column, Section, Table, printable
 
@@ -149,7 +150,7 @@ def _pages(table: Table, fold_at: float) -> Iterator[list[Section]]:
 
 
 def _body(table: Table, sections: list[Section], folded: list[bool]) -> Iterator[str]:
-    yield " & ".join(_heading(column) for column in table.shown) + r" \\"
+    yield from _headings(table.shown)
     for section in sections:
         yield r"\midrule"
         if section.heading:
@@ -164,6 +165,19 @@ def _body(table: Table, sections: list[Section], folded: list[bool]) -> Iterator
                 )
                 + r" \\"
             )
+
+
+def _headings(columns: list[Column]) -> Iterator[str]:
+    """A heading that several columns share goes above them, once."""
+    spans = [(group, len(list(own))) for group, own in groupby(each.group for each in columns)]
+    if any(group for group, _ in spans) and all(width > 1 for group, width in spans if group):
+        cells = (rf"\multicolumn{{{width}}}{{c}}{{{latex_text(group)}}}" for group, width in spans)
+        yield " & ".join(cells) + r" \\"
+        for (group, width), last in zip(spans, accumulate(w for _, w in spans), strict=True):
+            if group:
+                yield rf"\cmidrule(l){{{last - width + 1}-{last}}}"
+        columns = [replace(each, group="") for each in columns]
+    yield " & ".join(map(_heading, columns)) + r" \\"
 
 
 def _heading(column: Column) -> str:

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from foliobench.model import Form
-from foliobench.reports import columns, remarks
+from foliobench.reports import columns, held_out, remarks
 from foliobench.reports.columns import Field
 from foliobench.reports.table import Column, Section, Table, signs_in
+from foliobench.reports.verdict import rank_marks
 from foliobench.scoring.standings import Standing, standings, standings_by_market
 from foliobench.scoring.trials import ScoredRun
 
@@ -26,7 +27,7 @@ def leaderboard(
     solvers = [each for *_, table in groups for each in table]
     fields, sections, marks = columns.fields_of(run), [], []
     for heading, instance, count, table in groups:
-        marks += (own := columns.rank_marks(table, run.unit))
+        marks += (own := rank_marks(table, run.unit))
         rows = [
             [instance, count, each.rank, mark in ("≈", "="), mark, *cells]
             for each, mark, *cells in zip(
@@ -38,6 +39,8 @@ def leaderboard(
     further = columns.named(run, _AFTER_CHANG if record.form is Form.WEIGHTED else _AFTER_THE_PAPER)
     if run.is_of_frontiers:
         further = columns.named(run, columns.AFTER_FRONT_MEASURES)
+    elif record.suite.get("no_target"):  # which has no place on the unconstrained frontier
+        further = columns.named(run, ["ae"])
     shown = wanted or [
         field
         for field in (*columns.deciding(run, solvers), *further)
@@ -53,7 +56,8 @@ def leaderboard(
         return replace(field.column, place=1 + shown.index(field), optional=is_optional)
 
     signs = signs_in(field.cells(table) for field in shown for *_, table in groups)
-    notes = [remarks.reference_note(run), *remarks.record_notes(run), *remarks.tracking_notes(run)]
+    notes = [remarks.reference_note(run), *remarks.record_notes(run), *held_out.risk_notes(run)]
+    notes += held_out.findings(run)
     if any(field.name == "ape" for field in shown):
         notes += remarks.undefined_ape_notes(run)
     notes += [columns.legend(run, shown, [*marks, *signs]), remarks.ranking(run)]

@@ -9,7 +9,7 @@ from foliobench.markets.files.asset_table import MADE_UP
 from foliobench.model import Constraints, Form
 from foliobench.model.outcome import Status
 from foliobench.options import MandateOptions, keys_of
-from foliobench.reports import front_notes
+from foliobench.reports import front_notes, held_out
 from foliobench.reports.contention import contention_warnings
 from foliobench.reports.labels import listed
 from foliobench.scoring.optima import lead_over_shipped
@@ -99,7 +99,8 @@ def _counts_text(run: RunRecord) -> str:
 
 
 def is_whole_grid(run: RunRecord) -> bool:
-    return list(run.suite.get("span", (0, 1))) == [0, 1] and not run.shared_points
+    is_partial = run.shared_points or run.suite.get("no_target")
+    return list(run.suite.get("span", (0, 1))) == [0, 1] and not is_partial
 
 
 def is_plain_grid(run: RunRecord) -> bool:
@@ -110,7 +111,7 @@ def is_plain_grid(run: RunRecord) -> bool:
 def points_text(run: RunRecord) -> str:
     if run.shared_points:
         return f"{counted(run.shared_points, 'shared point')} in all"
-    return counted(run.suite["points"], "point")
+    return "no target" if run.suite.get("no_target") else counted(run.suite["points"], "point")
 
 
 def _effort(run: RunRecord) -> str:
@@ -130,11 +131,11 @@ def protocol(run: RunRecord) -> str:
     if run.form is Form.FRONTIER:
         return f"whole frontiers, {constraints_text(run)}; {_effort(run)}"
     points = points_text(run)
-    if not is_whole_grid(run) and not run.shared_points:
+    if list(run.suite.get("span", (0, 1))) != [0, 1] and not run.shared_points:
         points += " from {:.0%} to {:.0%} of the way up the frontier".format(*run.suite["span"])
     if own := run.digests.get("terms"):
         whose = "each market" if _all_bring_terms(run) else ", ".join(own)
-        has_target = run.form is Form.MIN_RISK
+        has_target = run.form is Form.MIN_RISK and not run.suite.get("no_target")
         terms = f"{whose} with its own weight limits" + " and target" * has_target
         points = terms if has_target and _all_bring_terms(run) else f"{points} ({terms})"
     return f"{run.form.value}, {constraints_text(run)}; {points}, {_effort(run)}"
@@ -150,7 +151,7 @@ def brief_setting(run: ScoredRun) -> str:
     points = counted(max(each.trial.point for each in run.trials), "point")
     if record.state != RunState.COMPLETE:
         points = "up to " + counted(record.suite["points"], "point")
-    if record.shared_points:
+    if record.shared_points or record.suite.get("no_target"):
         points = points_text(record)
     elif not is_whole_grid(record):
         points += " on part of the frontier"
@@ -211,6 +212,7 @@ def warnings(run: ScoredRun) -> list[str]:
     elif len(stored.cpus) > 1 and not stored.differences:
         found.append(f"Its times come from different CPUs: {'; '.join(sorted(stored.cpus))}.")
     found += contention_warnings(run) + front_notes.warnings(run) + _rounding_warnings(run)
+    found += held_out.warnings(run)
     troubles = defaultdict(list)
     for scored in run.trials:
         for trouble, reason in _troubles(scored):
@@ -277,7 +279,9 @@ def reference_note(run: ScoredRun, by_market: bool = True) -> str:
     """Says where the gap is to a proved optimum, and where only to the best portfolio known."""
     points = {(each.trial.market, each.trial.point): each.reference for each in run.trials}
     feasible = {point: known for point, known in points.items() if known.feasible}
-    unproved = Counter(market.title for (market, _), known in feasible.items() if not known.proved)
+    markets = [market for (market, _), known in feasible.items() if not known.proved]
+    is_single = run.stored.run.suite.get("no_target")  # then each K would be listed with a 1
+    unproved = Counter(market.name if is_single else market.title for market in markets)
     total = counted(len(feasible), "feasible point")
     if not feasible:
         note = "No point is known to be feasible."
@@ -326,14 +330,6 @@ def record_notes(run: ScoredRun) -> list[str]:
         for (title, point), (margin, label) in records.items()
     )
     return [f"New best known portfolios, better than those shipped: {places}."] if records else []
-
-
-def tracking_notes(run: ScoredRun) -> list[str]:
-    names = dict.fromkeys(market.name for market in run.stored.markets if market.benchmark)
-    meaning = (
-        "risk is tracking error (as a variance), and return is excess return over the benchmark"
-    )
-    return [f"On {', '.join(names)}, {meaning}."] if names else []
 
 
 def undefined_ape_notes(run: ScoredRun) -> list[str]:

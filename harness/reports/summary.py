@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from foliobench.model import Form
-from foliobench.reports import columns, front_notes, latex, remarks, terminal
+from foliobench.reports import columns, front_notes, held_out, latex, remarks, terminal
 from foliobench.reports.columns import Field
 from foliobench.reports.grids import (
     ALL_MARKETS,
@@ -14,6 +14,7 @@ from foliobench.reports.grids import (
     as_text,
     grid_of,
     markets_down,
+    over_all_counts,
     places_of,
     solvers_down,
     split_by_market,
@@ -28,7 +29,7 @@ from foliobench.reports.labels import (
 )
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.table import Column, Marked, Section, Table, signs_in
-from foliobench.reports.verdict import verdict
+from foliobench.reports.verdict import rank_marks, verdict
 from foliobench.scoring.standings import Standing, standings
 from foliobench.scoring.trials import ScoredRun
 
@@ -37,19 +38,21 @@ _IN_SHORT_KEY = (
     "cover",
     "ape",
     "best50",
+    "test-risk",
 )  # after the first column; `--full` explains the others
+_MOST_PLACES = 12  # with more pairs of a market and K than this, a summary has each market once
 
 
 def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
     """The verdict, a row for each solver over all markets, and one measure market by market."""
     table = standings(run.trials)
-    places, marks = places_of(run, table), columns.rank_marks(table, run.unit)
+    places, marks = places_of(run, table), rank_marks(table, run.unit)
     names = short_names(run.stored, LONGEST_NAME)
     in_order = [names[each.configuration.label] for each in table]
     bare = [short_names(run.stored)[each.configuration.label] for each in table]
     fields, constant = (wanted, []) if wanted else _without_constants(_usual(run, table), table)
     across = [wanted[0] if wanted else _across_markets(run, table)] if len(places) > 1 else []
-    grids = [grid_of(field, places) for field in across if any(field.cells(table))]
+    grids = _grids(run, [field for field in across if any(field.cells(table))], places, table)
     notes = [
         f"{name} is {as_typed(label)}."
         for label, name in names.items()
@@ -64,7 +67,7 @@ def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
         notes.append(
             f"This run beat the best known at {remarks.counted(len(records), run.point_noun)}."
         )
-    notes += front_notes.limit(run)
+    notes += [*front_notes.limit(run), *held_out.findings(run)]
     signs = [*marks, *_signs(fields, table, grids)]
     explained = [*fields, *across]
     if not wanted:
@@ -88,7 +91,7 @@ def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
 def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
     """Markets against solvers, as the paper's Table III; turned round if only that fits a page."""
     table, names = standings(run.trials), short_names(run.stored)
-    places, marks = places_of(run, table), columns.rank_marks(table, run.unit)
+    places, marks = places_of(run, table), rank_marks(table, run.unit)
     in_order = [names[each.configuration.label] for each in table]
     fields = wanted or _usual(run, table)
     if len(places) == 1:
@@ -96,13 +99,15 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> 
         subject, signs = f"Results on {next(iter(places)).market}", _signs(fields, table, [])
     else:
         across = wanted or [_across_markets(run, table)]
-        grids = [grid_of(field, places) for field in across]
+        grids = _grids(run, across, places, table)
         totals = _totals(table, marks, fields)
         layout = markets_down(in_order, [*grids, totals])
         subject, signs = "Results", _signs(fields, table, grids)
         if not latex.fits(layout):
             parts = [part for grid in grids for part in split_by_market(grid)]
             layout = markets_down(in_order, [*parts, totals])
+        if not latex.fits(layout) and run.is_tested and not wanted:  # to keep both risks
+            layout = _over_all_markets(in_order, table, marks, fields, is_chosen=False)
         if not latex.fits(layout):
             layout, fields = _turned(in_order, table, marks, across, places), across
         if not latex.fits(layout):
@@ -111,7 +116,8 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> 
         columns.legend(run, fields, [*marks, *signs]),
         remarks.ranking(run),
         remarks.reference_note(run, by_market=False),
-        *remarks.tracking_notes(run),
+        *held_out.risk_notes(run),
+        *held_out.findings(run),
     ]
     return replace(
         layout,
@@ -120,6 +126,15 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> 
         notes=notes,
         warnings=remarks.warnings(run),
     )
+
+
+def _grids(
+    run: ScoredRun, fields: Sequence[Field], places: Places, table: Sequence[Standing]
+) -> list[Grid]:
+    if len(places) <= _MOST_PLACES or not (markets := over_all_counts(run, table)):
+        return [grid_of(field, places) for field in fields]
+    grids = (grid_of(field, markets) for field in fields)
+    return [replace(each, heading=f"{each.heading}, all K") for each in grids]
 
 
 def _has_ape(run: ScoredRun, table: Sequence[Standing]) -> bool:
@@ -157,7 +172,7 @@ def _without_constants(
     constant = [
         field
         for field in fields
-        if field.name not in ("loss", "gap", "ert", "cover")
+        if field.name not in ("loss", "gap", "ert", "cover", "risk", "test-risk")
         and len(table) > 1
         and len({field.column.text(cell) for cell in field.cells(table)}) == 1
         and all(map(field.is_whole, table))

@@ -131,8 +131,8 @@ def share(percent: float) -> str:
     return f"{min(max(percent, 0.1), 99.9):.1f}"
 
 
-def scientific(value: float) -> str:
-    return f"{value:.1e}".replace("e-0", "e-").replace("e+0", "e")
+def scientific(value: float, places: int = 1) -> str:
+    return f"{value:.{places}e}".replace("e-0", "e-").replace("e+0", "e")
 
 
 def significant(value: float) -> str:

@@ -1,4 +1,4 @@
-"""Who wins a run, by how much and how surely, in one or two sentences."""
+"""Who wins a run, by how much and how surely: in a sentence or two, or as signs beside ranks."""
 
 from collections.abc import Callable, Mapping
 from statistics import median
@@ -36,6 +36,23 @@ def verdict(run: ScoredRun, names: Mapping[str, str] | None = None) -> str:
     else:
         text = _contest([d for d in duels(table, run.unit) if d.first is best], name, run)
     return f"At {counted(run.budget, 'evaluation')}, {text}" if run.budget else text
+
+
+def rank_marks(table: list[Standing], unit: str) -> list[str]:
+    """For each solver, what the tests say of it and the one ranked just above."""
+    first_at = {each.rank: each for each in reversed(table)}
+    marks = {}
+    for duel in duels(table, unit):  # in order of rank, so that the nearest above comes last
+        if duel.first is first_at[duel.first.rank]:
+            is_tie = duel.first.rank == duel.second.rank
+            marks[duel.second.configuration] = "=" if is_tie else _mark(duel)
+    return [marks.get(each.configuration, "") for each in table]
+
+
+def _mark(duel: Duel) -> str:
+    if duel.leader is not None:
+        return "" if duel.leader is duel.first else "!"
+    return "≈" if duel.is_testable else "?"
 
 
 def _alone(best: Standing, name: str, noun: str, has_rivals: bool) -> str:

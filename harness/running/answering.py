@@ -1,5 +1,6 @@
 """An analyst's question, outside any run: one problem or a sweep, under the usual rules."""
 
+import logging
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -28,6 +29,8 @@ STRONGEST = "perspective-bnb"
 _USUAL_COUNT = 10
 _UNCOMPILED_ASSETS, _UNCOMPILED_SECONDS = 250, 3.0
 _POLL_SECONDS = 0.1  # between looks at whether the user wants to stop
+
+_log = logging.getLogger(__name__)
 
 
 class Desk:
@@ -112,6 +115,11 @@ def pose(market: Market, settings: Suite, question: Question) -> Problem:
 
 
 def pose_frontier(market: Market, settings: Suite, unconstrained: Frontier) -> Problem:
+    if market.held_out:
+        _log.warning(
+            "A whole frontier has no figure on the held-out dates. `solve --frontier` has them "
+            "for single points."
+        )
     return Problem(market, _constraints(market, settings), axes=Axes.of(unconstrained, market))
 
 

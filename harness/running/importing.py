@@ -76,7 +76,7 @@ def import_run(
         raise InputError(f"{sheet.source} has no weight other than zero")
     precision = Precision.of(weight for each in filled for weight in each.weights.values())
     is_front = Form(plan.suite.form) is Form.FRONTIER
-    at_own_returns = not is_front and "point" not in file.keys
+    at_own_returns = not (is_front or plan.suite.no_target) and "point" not in file.keys
     if at_own_returns:
         _log.info("There is no `point` column, so each portfolio is scored at its own return.")
         if len(filled) < len(entries):
@@ -119,9 +119,9 @@ def _by_trial(
 ) -> tuple[Plan, list[tuple[Task, list[Entry]]]]:
     """Every point is a trial for every seed, whether or not the file has a portfolio for it."""
     problems = {(each.market, each.constraints, point): each for point, each in plan.points}
-    placed = defaultdict(list)
+    placed: dict[tuple[object, int], list[Entry]] = defaultdict(list)
     for entry in entries:
-        point = 1 if entry.point is None else entry.point  # a whole frontier is the only one
+        point = 1 if entry.point is None else entry.point  # where there is only one
         place = entry.instance.market, entry.instance.constraints, point
         where, last = f"{source}, line {entry.line}", max(point for point, _ in plan.points)
         if place not in problems:
@@ -137,6 +137,8 @@ def _by_trial(
                     f"{where}: point {entry.point} has the level {level:.10g}, not {stated:.10g}. "
                     "Give the same flags as you gave to `foliobench problems`"
                 )
+        if placed[place, entry.seed] and not problems[place].axes:
+            raise InputError(f"{where}: a second portfolio for the same problem and seed")
         placed[place, entry.seed].append(entry)
     seeds = sorted({entry.seed for entry in entries})
     if seeds != [0]:  # without seeds, it is taken to be deterministic

@@ -63,10 +63,13 @@ class Findings:
 def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
     """Changes `rows`. A problem that cannot be checked gets a key that no other run shares."""
     found, by_problem = Findings(rows.run), defaultdict(list)
-    markets = {}
+    markets, held_out = {}, dict[int, Market | None]()
     for market_id, row in rows.shared[schema.markets].items():
         try:
             markets[market_id] = find_market(rows.run, row)
+            if digest := row["held_out"]:
+                held_out[market_id] = find_market(rows.run, {**row, "digest": digest})
+                markets[market_id] = held_out[market_id] and markets[market_id]
         except InputError as error:
             markets[market_id] = None
             found.false.append(str(error))
@@ -77,7 +80,7 @@ def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
                 found.false.append(f"{row['title']}: the stored unconstrained frontier is wrong")
             if not fits or len(row["frontier"]) != len(right):
                 row["frontier"] = right
-    found.markets = [market for market in markets.values() if market]
+    found.markets = [market for market in (*markets.values(), *held_out.values()) if market]
     for trial in rows.trials:
         by_problem[trial["problem_id"], trial["market_id"]].append(trial)
     stored_problems = dict(rows.shared[schema.problems])
@@ -102,7 +105,9 @@ def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
             for trial in trials:
                 label = rows.shared[schema.configurations][trial["configuration_id"]]["label"]
                 where = f"{point}, {label}, seed {trial['seed']}"
-                _Trial(trial, problem, about["assets"], rows).check(where, found)
+                _Trial(trial, problem, about["assets"], rows, held_out.get(market_id)).check(
+                    where, found
+                )
         else:
             row = {**stored, "fingerprint": f"{UNVERIFIED}{rows.run.uid}:{key}"}
             found.unchecked[about["name"]] += len(trials)
@@ -147,8 +152,10 @@ def _posed(market: Market, row: Row, frontier: bytes) -> Problem | None:
 
 
 class _Trial:
-    def __init__(self, row: Row, problem: Problem, names: list[str], rows: RunRows) -> None:
-        self._row, self._problem, self._names = row, problem, names
+    def __init__(
+        self, row: Row, problem: Problem, names: list[str], rows: RunRows, held_out: Market | None
+    ) -> None:
+        self._row, self._problem, self._names, self._held_out = row, problem, names, held_out
         self._weights, self._alternatives, self._history = (
             rows.details[table][row["id"]]
             for table in (schema.weights, schema.alternatives, schema.incumbents)
@@ -186,9 +193,11 @@ class _Trial:
             faults = recompute_front(self._problem, row, self._fronts)
             self._weights.clear()
             self._alternatives.clear()
+            faults += self._retest(None)
         else:
             portfolio = self._portfolio(0)
             faults = self._replace(row, portfolio, objective=self._problem.objective(portfolio))
+            faults += self._retest(portfolio.on(self._held_out))
             self._fronts.clear()
         objective = row["objective"]
         slack = agreement(objective, self._problem.objective_scale)
@@ -236,18 +245,39 @@ class _Trial:
             figures["cost"] = portfolio.cost, market.return_scale
         if mandate and mandate.charges_trades:  # otherwise the holdings are no part of the problem
             figures["turnover"] = portfolio.turnover or 0.0, 1.0
-        faults = []
-        for key, (right, scale) in figures.items():
-            stored, row[key] = row[key], right
-            if not isinstance(stored, float) or not math.isclose(
-                stored, right, rel_tol=_ROUNDING, abs_tol=_ROUNDING**1.5 * scale
-            ):
-                name = key.replace("_", " ")
-                faults.append(f"its {name} is stored as {stored}, but its weights give {right}")
-        return faults
+        return _corrected(row, figures)
+
+    def _retest(self, tested: Portfolio | None) -> list[str]:
+        """Likewise for the figures on the held-out dates."""
+        row, market = self._row, self._problem.market
+        if tested:
+            risk, gain = tested.variance, tested.mean_return
+            return _corrected(
+                row,
+                {
+                    "test_risk": (risk, market.variance_scale),
+                    "test_return": (gain, market.return_scale),
+                },
+            )
+        is_stored = (row["test_risk"], row["test_return"]) != (None, None)
+        row.update(test_risk=None, test_return=None)
+        return ["it has a test risk or return, but none can follow from it"] if is_stored else []
 
     def _clear(self) -> None:
         figures = ("objective", "variance", "mean_return", "cost", "turnover", "found_at")
-        self._row.update(dict.fromkeys(figures))
+        self._row.update(dict.fromkeys((*figures, "test_risk", "test_return")))
         for details in (self._weights, self._alternatives, self._history, self._fronts):
             details.clear()
+
+
+def _corrected(row: Row, figures: dict[str, tuple[float, float]]) -> list[str]:
+    """Each figure comes with its scale."""
+    faults = []
+    for key, (right, scale) in figures.items():
+        stored, row[key] = row[key], right
+        if not isinstance(stored, float) or not math.isclose(
+            stored, right, rel_tol=_ROUNDING, abs_tol=_ROUNDING**1.5 * scale
+        ):
+            name = key.replace("_", " ")
+            faults.append(f"its {name} is stored as {stored}, but its weights give {right}")
+    return faults

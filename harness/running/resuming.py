@@ -87,6 +87,7 @@ def other_contents(run: RunRecord, plan: Plan) -> list[str]:
         f"the {what} of {name} has changed"
         for kind, what in (
             ("market", "data"),
+            ("held_out", "held-out data"),
             ("terms", "target or a limit"),
             ("assets", "table of assets"),
             ("solver", "code"),

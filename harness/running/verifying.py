@@ -64,7 +64,8 @@ class Markets:
                 self._tried.add(attempt)
                 try:
                     market = load_market(name, self.data_dir, options)
-                    self._known.setdefault(market.digest, market)
+                    for each in filter(None, (market, market.held_out)):
+                        self._known.setdefault(each.digest, each)
                 except FoliobenchError as error:
                     _log.warning(
                         "%s cannot be read as %s read its markets: %s", name, run.title, error

@@ -85,7 +85,12 @@ def _cut(
     """Only the objective is stored with an incumbent, so that no frontier measure follows."""
     steps = [step for step in history if step[0] <= budget]
     trial = trial._replace(
-        seconds=min(count, budget), cpu_seconds=None, variance=None, mean_return=None
+        seconds=min(count, budget),
+        cpu_seconds=None,
+        variance=None,
+        mean_return=None,
+        test_risk=None,
+        test_return=None,
     )
     if count > budget and trial.objective is not None:
         trial = trial._replace(

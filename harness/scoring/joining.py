@@ -34,10 +34,16 @@ def _joined(parts: list[StoredRun]) -> StoredRun:
     base = min(parts, key=lambda part: (_lost_points(part, shared), part.run.imported))
     places = _first_places(base)
     labels = [each.label for part in parts for each in part.configurations]
+    # A problem's key says nothing of the held-out dates. Gaps can be joined whatever those are.
+    firsts = [_first_places(part) for part in parts]
+    unlike = {
+        places[problem].market.name: None
+        for problem in sorted(shared)
+        if len({each[problem].market.held_out for each in firsts}) > 1
+    }
     trials = []
     origins: dict[ConfigurationRecord, RunRecord] = {}
-    for part in parts:
-        own_places = _first_places(part)
+    for part, own_places in zip(parts, firsts, strict=True):
         solvers = {
             each: replace(each, label=f"{each.label} (run {part.run.id})")
             if labels.count(each.label) > 1
@@ -50,11 +56,13 @@ def _joined(parts: list[StoredRun]) -> StoredRun:
             if problem in shared and own_places[problem].place == trial.place:
                 at = places[problem]
                 moved = trial._replace(market=at.market, point=at.point, problem=at.problem)
+                if at.market.name in unlike:
+                    moved = moved._replace(test_risk=None, test_return=None)
                 trials.append(moved._replace(configuration=solvers[trial.configuration]))
     order = {market: place for place, market in enumerate(base.markets)}
     trials.sort(key=lambda t: (order[t.market], t.point, t.configuration.label, t.seed))
     record = _record(base, parts, trials)
-    return StoredRun(record, trials, base.evidence, tuple(parts), origins)
+    return StoredRun(record, trials, base.evidence, tuple(parts), origins, tuple(unlike))
 
 
 def _first_places(run: StoredRun) -> dict[int, TrialRecord]:
@@ -117,6 +125,8 @@ def _why_apart(parts: list[StoredRun]) -> str:
     if keys := [k for k in rules if any((s.get(k) or 0) != (first.get(k) or 0) for s in others)]:
         return f"their constraints differ, in {', '.join(keys)}"
     advice = "Use the same --points and --span"
+    if len({bool(part.run.suite.get("no_target")) for part in parts}) > 1:
+        advice = "Give --no-target to all of them or to none"
     if any(part.run.imported for part in parts):
         advice += ", and import weights with a `point` column"
     return f"their levels (targets, caps or risk weights) differ. {advice}"

@@ -59,6 +59,10 @@ class Standing:
     epsilon: float | None
     equal_count_gap: float | None
     front_size: float | None
+    risk: float | None  # these four are of the trials with held-out dates
+    test_risk: float | None
+    mean_return: float | None
+    test_return: float | None
     rank: int | None = None
 
     @property
@@ -143,6 +147,7 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
         each.trial.bound is not None or each.trial.status == Status.OPTIMAL for each in trials
     )
     is_timed = trials[0].is_timed
+    tested = [scored.trial for scored in solved if scored.trial.test_risk is not None]
     return Standing(
         configuration,
         trials=len(trials),
@@ -175,6 +180,10 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
         epsilon=mean(scored.indicators.epsilon for scored in solved),
         equal_count_gap=mean(scored.indicators.equal_count_gap for scored in solved),
         front_size=mean(len(each.trial.front.returns) for each in solved if each.trial.front),
+        risk=mean(trial.variance for trial in tested),
+        test_risk=mean(trial.test_risk for trial in tested),
+        mean_return=mean(trial.mean_return for trial in tested),
+        test_return=mean(trial.test_return for trial in tested),
         statuses=Counter(scored.trial.status for scored in trials),
         killed=sum(scored.trial.killed for scored in trials),
         contradicted=sum(scored.contradiction is not None for scored in trials),

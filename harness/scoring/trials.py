@@ -78,6 +78,11 @@ class ScoredRun:
         return self.stored.run.form is Form.FRONTIER
 
     @property
+    def is_tested(self) -> bool:
+        """Whether it has figures on held-out dates."""
+        return any(each.trial.test_risk is not None for each in self.trials)
+
+    @property
     def point_noun(self) -> str:
         """What tables call one of its problems."""
         return "frontier" if self.is_of_frontiers else "point"

@@ -19,8 +19,9 @@ def fingerprint_of(facts: Mapping[str, Any]) -> str:
 def with_fingerprint(row: Mapping[str, Any]) -> dict[str, Any]:
     """The row of a market, a solver or a machine, known by all that it holds."""
     facts = {key: value for key, value in row.items() if key != "fingerprint"}
-    if facts.get("benchmark") is None:  # so that a market stored before benchmarks is found again
-        facts.pop("benchmark", None)
+    for key in ("benchmark", "risk", "held_out"):
+        if facts.get(key) is None:  # so that a market stored before that column is found again
+            facts.pop(key, None)
     return {**row, "fingerprint": fingerprint_of(facts)}
 
 

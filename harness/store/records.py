@@ -105,6 +105,8 @@ class MarketRecord:
     assets: list[str]
     frontier: Frontier
     benchmark: str | None
+    risk: str | None = None  # None for the variance
+    held_out: str | None = None  # the digest of the held-out dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +178,8 @@ class TrialRecord(NamedTuple):
     message: str | None
     cost: float | None = None
     turnover: float | None = None
+    test_risk: float | None = None
+    test_return: float | None = None
     front: FrontRecord | None = None  # last, since it is not a column
 
     @property
@@ -208,6 +212,7 @@ class StoredRun:
     evidence: list[Evidence]
     parts: tuple["StoredRun", ...] = ()  # if it joins several runs: each of them, whole
     origins: dict[ConfigurationRecord, RunRecord] = field(default_factory=dict)
+    unlike_held_out: tuple[str, ...] = ()  # markets of which the joined runs held out other data
 
     def run_of(self, solver: ConfigurationRecord) -> RunRecord:
         return self.origins.get(solver, self.run)

@@ -102,6 +102,8 @@ markets = Table(
     _required("assets", JSON),
     _required("frontier", LargeBinary),
     Column("benchmark", Text),
+    Column("risk", Text),  # null for the variance
+    Column("held_out", Text),  # the digest of the held-out dates' means and covariance
 )
 
 market_numbers = Table(
@@ -180,6 +182,8 @@ trials = Table(
     Column("message", Text),
     Column("cost", Double),
     Column("turnover", Double),
+    Column("test_risk", Double),
+    Column("test_return", Double),
     UniqueConstraint("run_id", "market_id", "point", "configuration_id", "seed", "optuna_trial"),
 )
 

@@ -55,7 +55,8 @@ class RunWriter:
             (each.market, each.constraints): _market_row(each) for each in plan.instances
         }
         with database.writing() as connection:
-            keep_numbers(connection, (each.market for each in plan.instances))
+            markets = [each.market for each in plan.instances]
+            keep_numbers(connection, [*markets, *filter(None, (m.held_out for m in markets))])
             ids = ensure(connection, schema.markets, list(market_rows.values()))
             self._markets = {market: ids[row["fingerprint"]] for market, row in market_rows.items()}
             problem_rows = [problem_row(problem) for _, problem in plan.points]
@@ -98,6 +99,7 @@ class RunWriter:
     def add(self, task: Task, outcome: Outcome, optuna_trial: int = schema.NO_OPTUNA_TRIAL) -> None:
         problem, portfolio, configuration = task.problem, outcome.portfolio, task.configuration
         objective = outcome.objective(problem)
+        tested = portfolio and portfolio.on(problem.market.held_out)
         row = {
             "run_id": self.run_id,
             "market_id": self._markets[problem.market, problem.constraints],
@@ -119,6 +121,8 @@ class RunWriter:
             "message": outcome.message,
             "cost": portfolio and portfolio.cost,
             "turnover": portfolio and portfolio.turnover,
+            "test_risk": tested and tested.variance,
+            "test_return": tested and tested.mean_return,
         }
         with self._database.writing() as connection:
             trial_id = connection.execute(_INSERT_TRIAL, row).scalar_one()
@@ -207,11 +211,13 @@ def _signature(plan: Plan, heading: Heading) -> str:
     suite, by_flag = plan.suite, "solvers" in heading.request.get("changes", {})
     # The wall clock goes unsaid, so that runs from before there was a choice stay comparable.
     clock = [] if suite.clock == "wall" else [suite.clock]
+    held_out = sorted(plan.digests["held_out"].values())
     return fingerprint_of(
         {
             "suite": [suite.name, suite.seeds, suite.time_limit, suite.evaluations, *clock],
             "problems": sorted(problem.key for _, problem in plan.points),
             "solvers": sorted(each.solver for each in plan.configurations if by_flag),
+            **({"held_out": held_out} if held_out else {}),
         }
     )
 
@@ -226,6 +232,8 @@ def _market_row(instance: Instance) -> dict[str, Any]:
         "assets": list(market.assets),
         "frontier": np.array([frontier.returns, frontier.variances], dtype="<f8").tobytes(),
         "benchmark": market.benchmark,
+        "risk": None if market.risk == "variance" else market.risk,
+        "held_out": market.held_out and market.held_out.digest,
     }
     return with_fingerprint(row)
 

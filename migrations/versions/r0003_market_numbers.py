@@ -1,4 +1,4 @@
-"""Each market's means and covariance, so that others can verify a database; and whole frontiers."""
+"""Markets' numbers, so that others can verify a database; whole frontiers; held-out dates."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -8,6 +8,10 @@ down_revision = "0002"
 
 
 def upgrade() -> None:
+    for name in ("risk", "held_out"):
+        op.add_column("fb_markets", sa.Column(name, sa.Text()))
+    for name in ("test_risk", "test_return"):
+        op.add_column("fb_trials", sa.Column(name, sa.Double()))
     op.create_table(
         "fb_market_numbers",
         sa.Column("digest", sa.Text(), nullable=False),

@@ -84,8 +84,10 @@ def test_both_commands_on_the_page_repeat_the_run(cli, database):
     "suite",
     [
         *(
-            load_suite(name).overridden(instances=["synthetic-60"], points=2)
-            for name in built_in_suites()
+            each.overridden(
+                instances=["synthetic-index-60" if each.train else "synthetic-60"], points=2
+            )
+            for each in map(load_suite, built_in_suites())
         ),
         small_suite("pbil-qp", cardinality="none", form="max-return", clock="cpu"),
         small_suite({"name": "pbil-ls", "params": {"restarts": None}, "label": 'a "b"\n\x7f'}),

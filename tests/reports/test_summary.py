@@ -50,7 +50,8 @@ def check_shape(cli, database, suite, data_dir=None):
     assert len(shown.splitlines()) <= 30 and max(map(len, shown.splitlines())) <= 80, shown
     assert len(re.findall(r"^\d [ ≈?!]* [a-z]", shown, re.MULTILINE)) == len(suite.solvers)
     latex = cli("leaderboard", "--format", "latex").stdout
-    assert latex.count(r"\begin{table") == 1 and not re.search(r"\w=", latex)
+    summary_float = latex.partition("\n\n")[0]  # with held-out dates, the table by K follows
+    assert summary_float.count(r"\begin{table") == 1 and not re.search(r"\w=", latex)
     assert compiles(cli.folder, latex, "onecolumn")
 
 

@@ -27,7 +27,8 @@ def assert_shipped(suite, data_dir=None):
 
 def test_the_synthetic_suites_are_covered():
     assert_shipped(load_suite("default").overridden(instances=["synthetic"]))
-    assert_shipped(load_suite("hard").overridden(instances=load_suite("hard").fallback))
+    for suite in map(load_suite, ("hard", "tracking")):
+        assert_shipped(suite.overridden(instances=suite.fallback))
     assert_shipped(load_suite("frontiers").overridden(instances=["synthetic"]))
 
 

@@ -16,8 +16,6 @@ from foliobench.markets.files.roles import ALL, Named, parse_columns
 from foliobench.markets.files.windows import between, split
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
-from foliobench.model.arrays import frozen
-from foliobench.model.held_out import HeldOut
 from foliobench.model.market import PERIODS_A_YEAR
 from foliobench.model.names import find_name
 from foliobench.options import ReadOptions
@@ -66,8 +64,12 @@ def estimate(
     means, covariance = moments(returns, options, notes)
     held_out = None
     if later is not None:
-        later = _resumed(later, panel, assets)
-        held_out = _held_out(later, tracked, period, options, notes)
+        held_out = _held_out(name, _resumed(later, panel, assets), tracked, options, notes, advise)
+        if period and held_out.period not in (None, period):
+            raise InputError(
+                f"{panel.source} has a return each {period} on the training dates, and each "
+                f"{held_out.period} on the held-out ones. Give data of one period"
+            )
     summary = f"{len(returns)} returns " + (
         "as fractions" if kind == "returns" else f"from {kind.replace('-', ' ')}"
     )
@@ -126,8 +128,13 @@ def _resumed(later: Panel, training: Panel, assets: Integers) -> Panel:
 
 
 def _held_out(
-    later: Panel, tracked: int | None, period: str | None, options: ReadOptions, notes: list[str]
-) -> HeldOut:
+    name: str,
+    later: Panel,
+    tracked: int | None,
+    options: ReadOptions,
+    notes: list[str],
+    advise: bool,
+) -> Market:
     """An asset keeps its last price through a gap: to drop it would be to know its future.
 
     A date is left out only if the benchmark has no value on it, or no asset has.
@@ -142,22 +149,30 @@ def _held_out(
     filled[is_void] = np.nan
     later = replace(later, values=filled, source=f"the held-out part of {later.source}")
     returns, rows, _ = _returns(later, "common-dates", left_out := list[str]())
-    own = calendar_of(later, rows)[0]
-    if period and own and own != period:
-        raise InputError(
-            f"{later.source} has a return each {own}, and the training part each {period}. "
-            "Give data of one period"
-        )
     dates = f", to {later.when(rows[-1])}" if later.dates else ""
     notes.append(f"the next {len(returns)} returns held out{dates}")
     notes += [f"{note} among the held-out dates" for note in left_out]
-    counts = missing[~is_void].sum(axis=0).tolist()
-    gaps = {name: count for name, count in zip(later.names, counts, strict=True) if count}
-    if gaps:
-        notes.append(f"check: held-out gaps in {listed(list(gaps))} count as no change in price")
+    names, counts = list(later.names), missing[~is_void].sum(axis=0)
+    doubts = find_doubts(names, returns, lambda at: later.when(rows[at + 1]), tracked, advise)
+    doubts |= {
+        asset: f"no value on {count} date(s), which count as no change in its price"
+        for asset, count in zip(names, counts.tolist(), strict=True)
+        if count
+    }
+    if doubts and advise:
+        notes.append(f"check: gaps or odd values in {listed(list(doubts))} on the held-out dates")
     if tracked is not None:
+        del names[tracked]
         returns = np.delete(returns - returns[:, [tracked]], tracked, 1)
-    return HeldOut(frozen(returns), options.risk, gaps)
+    return Market(
+        name,
+        *sample_moments(returns, centre=options.risk == "variance"),
+        names,
+        calendar_of(later, rows)[0],
+        sample_size=len(returns),
+        doubts=doubts,
+        risk=options.risk,
+    )
 
 
 class _TooFew(InputError):

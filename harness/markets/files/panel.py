@@ -24,9 +24,12 @@ class Panel:
     hint: str | None = None
     period: str | None = None  # where the format says it, and no dates do
     tickers: dict[str, str] = field(default_factory=dict)  # of names that are identifiers
+    first_row: int = 0  # if it is a later part of what was read
 
     def when(self, row: int) -> str:
-        return f"{self.dates[row]:%Y-%m-%d}" if self.dates else f"{self.period or 'row'} {row + 1}"
+        if self.dates:
+            return f"{self.dates[row]:%Y-%m-%d}"
+        return f"{self.period or 'row'} {self.first_row + row + 1}"
 
 
 def check_size(source: str, assets: int, rows: int = 1) -> None:

@@ -52,5 +52,6 @@ def _rows(panel: Panel, first: int, last: int) -> Panel:
         panel,
         values=panel.values[first:last],
         dates=panel.dates and panel.dates[first:last],
+        first_row=panel.first_row + first,
         fault=lambda row, column, message: panel.fault(first + row, column, message),
     )
