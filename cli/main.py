@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from foliobench.cli import (
+    backtest,
     bench,
     check,
     exchange,
@@ -39,6 +40,7 @@ for command in (
     exchange.problems,
     solve.solve,
     frontier.frontier,
+    backtest.backtest,
     tune.tune,
     check.check,
     nightly.compare,

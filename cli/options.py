@@ -107,11 +107,14 @@ def share(text: str) -> float:
 def with_flags(*groups: type) -> Callable[[Command], Command]:
     """Gives a command a flag for each of the groups' options, in place of its argument `changes`.
 
-    The command then gets in `changes` those that were given, by their suite keys.
+    The command then gets in `changes` those that were given, by their suite keys. An option
+    that it declares itself is left to it.
     """
-    flags = [_flag(*field) for group in groups for field in group.__annotations__.items()]
+    fields = [field for group in groups for field in group.__annotations__.items()]
 
     def decorate(command: Command) -> Command:
+        flags = [_flag(*each) for each in fields if each[0] not in signature(command).parameters]
+
         @wraps(command)
         def gathered(**arguments: Any) -> None:
             values = {flag.name: arguments.pop(flag.name) for flag in flags}

@@ -68,6 +68,20 @@ class FrontierProgress(_Bar):
         self._show(min(int(100 * proved), 99), f"hypervolume within {100 * gap:.2g} % of its bound")
 
 
+class BacktestProgress(_Bar):
+    def __init__(self, total: int) -> None:
+        super().__init__(total, "steps")
+        self._began = 0.0
+
+    def __call__(self, done: int) -> None:
+        if done == 1:  # it waited for the worker to start, and says nothing of the pace
+            self._began = time.monotonic()
+            self._show(done, "rolling forward")
+        else:
+            left = (time.monotonic() - self._began) / (done - 1) * (self._total - done)
+            self._show(done, f"about {duration(left)} left at this pace")
+
+
 class StudyProgress(_Bar):
     def __call__(self, done: int, best: float | None) -> None:
         self._show(done, "no result yet" if best is None else f"best gap {100 * best:.4f} %")

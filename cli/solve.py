@@ -20,6 +20,34 @@ MarketFiles = Annotated[
     list[str],
     Argument(metavar="NAME|FILE...", help="A built-in market, a folder, or one or more files."),
 ]
+TargetReturn = Annotated[
+    float | None,
+    Option(
+        metavar="R",
+        parser=options.share,
+        help="Least risk at this mean return a period: 0.005 or 0.5%.",
+    ),
+]
+VolatilityCap = Annotated[
+    float | None,
+    Option(
+        metavar="σ", parser=options.share, help="Highest return within this volatility a period."
+    ),
+]
+VarianceCap = Annotated[
+    float | None, Option(metavar="V", help="Highest return within this variance.")
+]
+RiskWeight = Annotated[
+    float | None, Option("--lambda", metavar="λ", help="Least λ·variance − (1 − λ)·return.")
+]
+MaxSharpe = Annotated[bool, Option("--max-sharpe", help="Highest Sharpe ratio.")]
+RiskFree = Annotated[
+    float | None,
+    Option(metavar="R", parser=options.share, help="The risk-free rate a period.  [default: 0]"),
+]
+Annual = Annotated[
+    bool, Option("--annual", help="Targets, caps and the risk-free rate are for a year.")
+]
 
 
 class AnswerFormat(StrEnum):
@@ -37,38 +65,13 @@ class AnswerTable(StrEnum):
 @options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
 def solve(
     market: MarketFiles,
-    target_return: Annotated[
-        float | None,
-        Option(
-            metavar="R",
-            parser=options.share,
-            help="Least risk at this mean return a period: 0.005 or 0.5%.",
-        ),
-    ] = None,
-    volatility_cap: Annotated[
-        float | None,
-        Option(
-            metavar="σ",
-            parser=options.share,
-            help="Highest return within this volatility a period.",
-        ),
-    ] = None,
-    variance_cap: Annotated[
-        float | None, Option(metavar="V", help="Highest return within this variance.")
-    ] = None,
-    risk_weight: Annotated[
-        float | None, Option("--lambda", metavar="λ", help="Least λ·variance − (1 − λ)·return.")
-    ] = None,
-    max_sharpe: Annotated[bool, Option("--max-sharpe", help="Highest Sharpe ratio.")] = False,
-    risk_free: Annotated[
-        float | None,
-        Option(
-            metavar="R", parser=options.share, help="The risk-free rate a period.  [default: 0]"
-        ),
-    ] = None,
-    annual: Annotated[
-        bool, Option("--annual", help="Targets, caps and the risk-free rate are for a year.")
-    ] = False,
+    target_return: TargetReturn = None,
+    volatility_cap: VolatilityCap = None,
+    variance_cap: VarianceCap = None,
+    risk_weight: RiskWeight = None,
+    max_sharpe: MaxSharpe = False,
+    risk_free: RiskFree = None,
+    annual: Annual = False,
     alternatives: Annotated[
         int | None, Option(metavar="N", min=0, max=100, help="Also list N near-best selections.")
     ] = None,

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from foliobench.api import (
         Answer,
+        Backtest,
         FrontierAnswer,
+        backtest,
         bench,
         frontier,
         import_results,
@@ -21,11 +23,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Answer",
+    "Backtest",
     "FoliobenchError",
     "FrontierAnswer",
     "InputError",
     "Market",
     "RunError",
+    "backtest",
     "bench",
     "frontier",
     "import_results",

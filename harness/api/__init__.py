@@ -1,11 +1,15 @@
 """The Python API. Everything here is a promise to later releases."""
 
+from foliobench.api.backtests import backtest
 from foliobench.api.benchmarks import bench, import_results, leaderboard, problems, results
 from foliobench.api.portfolios import Answer, FrontierAnswer, frontier, load_market, solve
+from foliobench.scoring.backtests import Backtest
 
 __all__ = [
     "Answer",
+    "Backtest",
     "FrontierAnswer",
+    "backtest",
     "bench",
     "frontier",
     "import_results",
