@@ -137,7 +137,11 @@ class MandateOptions:
     ] = None
     limits: Annotated[
         tuple[str, ...],
-        Flag("Such as 'Tech <= 30%' or 'count(Tech) >= 2'; may be repeated.", "TEXT", "--limit"),
+        Flag(
+            "Such as 'Tech <= 30%', 'count(Tech) >= 2' or 'esg >= 60'; may be repeated.",
+            "TEXT",
+            "--limit",
+        ),
     ] = ()
     hold: Annotated[
         tuple[str, ...], Flag("An asset that must be held; may be repeated.", "NAME")

@@ -16,10 +16,11 @@ class LimitUse(NamedTuple):
     use: float
     bound: float
     on_count: bool
+    unit: float | None = None  # of a weighted average
 
     @property
     def binds(self) -> bool:
-        return abs(self.use - self.bound) <= 1e-7
+        return abs(self.use - self.bound) <= 1e-7 * (self.unit or 1)
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,13 @@ class Solved:
             return []
         weights = portfolio.dense(self.task.problem.market.size)
         uses = [
-            LimitUse(each.name, each.use(weights), each.bound, each.on_count)
+            LimitUse(
+                each.name,
+                each.use(weights) * (each.unit or 1),
+                float(f"{each.bound * each.unit:.15g}") if each.unit else each.bound,
+                each.on_count,
+                each.unit,
+            )
             for each in mandate.limits
             if not re.fullmatch("(hold|exclude) [^<>=≤≥]*", each.name)
         ]

@@ -90,7 +90,7 @@ def _check_mandate(problem: Problem, mandate: Mandate, portfolio: Portfolio) -> 
         if limit.excess(use) > TOLERANCE and not (
             limit.on_count and _can_be_padded(problem, mandate, weights)
         ):
-            raise InvalidPortfolio(f"it breaks {limit.name}, with {use:.10g}")
+            raise InvalidPortfolio(f"it breaks {limit.name}, with {use * (limit.unit or 1):.10g}")
     is_short = not problem.constraints.at_most and len(portfolio.assets) < problem.max_count
     if is_short and not _can_be_padded(problem, mandate, weights):
         raise InvalidPortfolio("its limits on counts leave no way to make up K with empty places")

@@ -5,7 +5,6 @@ are far below the differences between portfolios.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -92,7 +91,8 @@ def _mandate_rows(mandate: Mandate, weights: list[str], held: list[str]) -> Iter
     """The variable t is at least the size of an asset's trade."""
     for number, limit in enumerate(mandate.limits, start=1):
         names, unit = (held, 1.0) if limit.on_count else (weights, PERCENT)
-        terms = {names[asset]: float(times) for asset, times in Counter(limit.assets).items()}
+        row = limit.row(len(names)).tolist()
+        terms = {names[asset]: row[asset] for asset in limit.assets}
         yield Row(f"limit{number}", terms, limit.sense.replace("==", "="), unit * limit.bound)
     trades = [f"t{i + 1}" for i in range(len(weights))] if mandate.charges_trades else []
     for w, t, current in zip(

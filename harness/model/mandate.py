@@ -12,17 +12,27 @@ from foliobench.model.arrays import Floats
 
 @dataclass(frozen=True)
 class Limit:
-    """On the weight or the number of the assets at these positions. A repeat counts again."""
+    """On the weight or the number of the assets at these positions. A repeat counts again.
+
+    A limit on weights may have `coefficients`, one for each of `assets`, in place of ones. Those of
+    a weighted average, and its bound, are in multiples of `unit`, so that they are of order one.
+    """
 
     name: str
     assets: tuple[int, ...]
     sense: Literal["<=", ">=", "=="]
     bound: float
     on_count: bool = False
+    coefficients: tuple[float, ...] = ()
+    unit: float | None = None
+
+    def row(self, size: int) -> Floats:
+        """What each of the market's assets adds to its use, by weight or by being held."""
+        positions = np.array(self.assets, np.int64)
+        return np.bincount(positions, self.coefficients or None, size).astype(np.float64)
 
     def use(self, weights: Floats) -> float:
-        own = weights[list(self.assets)]
-        return float(np.count_nonzero(own) if self.on_count else own.sum())
+        return float(self.row(len(weights)) @ (weights != 0 if self.on_count else weights))
 
     def excess(self, use: float) -> float:
         """Positive where that breaks the limit, and zero where it binds."""
@@ -78,7 +88,7 @@ class Mandate:
         for limit in self.limits:
             signs = {"<=": (1,), ">=": (-1,), "==": (1, -1)}[limit.sense]
             for sign in signs if limit.on_count == on_count else ():
-                rows.append(sign * np.bincount(np.array(limit.assets, np.int64), minlength=size))
+                rows.append(sign * limit.row(size) + 0.0)
                 bounds.append(sign * limit.bound)
         matrix = np.array(rows, dtype=np.float64).reshape(-1, size)
         return Inequalities(matrix, np.array(bounds, dtype=np.float64))
@@ -86,7 +96,13 @@ class Mandate:
     def identity(self) -> tuple[object, ...]:
         """The same whatever the rules are called, and in whichever order they were given."""
         limits = {
-            (each.on_count, tuple(sorted(each.assets)), each.sense, float(each.bound))
+            (
+                each.on_count,
+                tuple(sorted(each.assets)),
+                each.sense,
+                float(each.bound),
+                *tuple(sorted(zip(each.assets, each.coefficients, strict=False))),
+            )
             for each in self.limits
         }
         current = self.current if self.charges_trades and any(self.current) else ()

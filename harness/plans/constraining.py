@@ -13,7 +13,7 @@ from foliobench.model import Constraints, Market
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.names import find_name
 from foliobench.options import ConstraintOptions
-from foliobench.plans.limits import Groups, names_in, parse_limit
+from foliobench.plans.limits import Groups, names_in, parse_limits
 from foliobench.plans.suite import Suite
 
 Rows = dict[int, Mapping[str, Any]]
@@ -137,7 +137,9 @@ def _limits(market: Market, suite: Suite, groups: Groups, count: int | None) -> 
     for name in listed(suite.hold):
         asset = find_name(name, market.assets, f"hold: {market.name} has no asset")
         yield Limit(f"hold {market.assets[asset]}", (asset,), ">=", 1, on_count=True)
+    excluded: set[int] = set()
     for name in listed(suite.exclude):
+        excluded.update(groups.members(name, "exclude"))
         yield Limit(f"exclude {name}", groups.members(name, "exclude"), "<=", 0, on_count=True)
     if least := suite.min_cardinality:
         if suite.at_most or count is None or least > count:
@@ -147,7 +149,7 @@ def _limits(market: Market, suite: Suite, groups: Groups, count: int | None) -> 
         else:
             _log.warning("--min-cardinality has no effect without --at-most.")
     for text in suite.limits:
-        yield parse_limit(text, groups)
+        yield from parse_limits(text, groups, excluded)
 
 
 def _warn_of_empty_places(market: Market, constraints: Constraints, limits: list[Limit]) -> None:

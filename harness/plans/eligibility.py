@@ -32,7 +32,9 @@ def narrowed(whole: Constraints, eligible: Integers, current: Floats, sold: floa
     places = {asset: place for place, asset in enumerate(eligible.tolist())}
     for limit in mandate.limits:
         if members := tuple(places[asset] for asset in limit.assets if asset in places):
-            limits.append(replace(limit, assets=members))
+            pairs = zip(limit.assets, limit.coefficients, strict=False)
+            kept = tuple(coefficient for asset, coefficient in pairs if asset in places)
+            limits.append(replace(limit, assets=members, coefficients=kept))
         elif limit.excess(0.0) > 0:
             _log.warning("%r is waived whenever none of its assets is eligible.", limit.name)
     cap = None

@@ -1,19 +1,25 @@
-"""Limits as users write them, such as `Tech + Energy >= 20%` and `count(Tech) <= 2`."""
+"""Limits as users write them, such as `Tech + Energy >= 20%` and `esg >= 60`."""
 
+import logging
+import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from typing import Literal
 
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_table import are_alike
+from foliobench.markets.files.panel import listed
 from foliobench.model.mandate import Limit
 from foliobench.model.names import find_name
 from foliobench.options import fraction
 
 Members = tuple[int, ...]
+Sense = Literal["<=", ">=", "=="]
 
-_SENSES: dict[str, Literal["<=", ">=", "=="]] = {
+_log = logging.getLogger(__name__)
+
+_SENSES: dict[str, Sense] = {
     "<=": "<=",
     "≤": "<=",
     ">=": ">=",
@@ -21,18 +27,22 @@ _SENSES: dict[str, Literal["<=", ">=", "=="]] = {
     "==": "==",
     "=": "==",
 }
+_MIRRORED: dict[Sense, Sense] = {"<=": ">=", ">=": "<=", "==": "=="}
+# A name may hold a sign, as in >5y, so that the last one parts a limit.
 _LIMIT = re.compile(r"(.*[^<>=≤≥!])(<=|>=|==|[=≤≥])([^<>=≤≥]+)", re.DOTALL)
+_BOUND_FIRST = re.compile(r"([^<>=≤≥]+)(<=|>=|[≤≥])(.+)", re.DOTALL)
 _COUNT = re.compile(r"count\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
 _SHORTEST_STEM = 3  # letters, as in Fin for Financials
 
 
 class Groups:
-    """A market's assets and groups, each by its name and as `column:name`."""
+    """A market's assets and groups, each by its name and as `column:name`; and its columns."""
 
     def __init__(
         self, market: str, assets: Sequence[str], rows: Mapping[int, Mapping[str, object]]
     ) -> None:
-        self._market, self._has_groups = market, False
+        self._market, self._assets, self._has_groups = market, assets, False
+        self._numbers: dict[str, dict[int, float]] = defaultdict(dict)
         members: dict[tuple[str, str], list[int]] = defaultdict(list)
         spellings: dict[tuple[str, str], str] = {}
         for place, row in sorted(rows.items()):
@@ -42,6 +52,8 @@ class Groups:
                         place
                     )
                     self._has_groups = True
+                elif isinstance(group, int | float):
+                    self._numbers[column.casefold()][place] = float(group)
         self._groups, self._named = list(members), set[str]()
         members.update({("asset", name): [place] for place, name in enumerate(assets)})
         self._meanings: dict[str, dict[str, Members]] = defaultdict(dict)
@@ -49,8 +61,8 @@ class Groups:
             for spelling in (name, f"{column}:{name}"):
                 self._meanings[spelling][f"{column}:{name}"] = tuple(places)
 
-    def __contains__(self, name: str) -> bool:
-        return name.strip().casefold() in map(str.casefold, self._meanings)
+    def __contains__(self, name: object) -> bool:
+        return str(name).strip().casefold() in map(str.casefold, self._meanings)
 
     def members(self, name: str, rule: str) -> Members:
         names, name = list(self._meanings), name.strip()
@@ -63,6 +75,28 @@ class Groups:
             raise InputError(f"{rule}: {name} is ambiguous: write {' or '.join(meanings)}")
         self._named.update(meanings)
         return next(iter(meanings.values()))
+
+    def in_column(self, name: str) -> list[str]:
+        """The groups under that heading, each as briefly as names it. None, if it names a group."""
+        found = [each for each in self._groups if each[0].casefold() == name.casefold()]
+        return [
+            group if len(self._meanings[group]) == 1 else f"{column}:{group}"
+            for column, group in (found if name not in self else ())
+        ]
+
+    def has_numbers(self, name: str) -> bool:
+        return name.casefold() in self._numbers and name not in self
+
+    def numbers(self, name: str, rule: str, excluded: Collection[int]) -> dict[int, float]:
+        """Under that heading, by position. Each asset that may be held needs one."""
+        values = self._numbers[name.casefold()]
+        known = {*values, *excluded}
+        if lacking := [asset for at, asset in enumerate(self._assets) if at not in known]:
+            raise InputError(
+                f"{rule}: the table of assets has no {name} for {listed(lacking)}. Give each a "
+                "value, or leave it out with --exclude"
+            )
+        return values
 
     def near_twins(self) -> Iterator[tuple[str, str]]:
         """Each group that a rule has named, with any like it in its column that no rule has."""
@@ -83,35 +117,92 @@ class Groups:
 
 def names_in(limits: Sequence[str], exclude: Sequence[str]) -> set[str]:
     """Whatever could be the name of a group in these rules, in lower case."""
-    sums = [match[1] for text in limits if (match := _LIMIT.fullmatch(text))]
+    sides = (side for text in limits for each in _comparisons(text) for side in each[::2])
+    sums = [side for at, side in enumerate(sides) if at % 2 == 0 or _number(side) is None]
     parts = (part for text in (*sums, *exclude) for part in (text, *re.split("[+(),:]", text)))
     return {part.strip(" '\"").casefold() for part in parts} - {""}
 
 
-def parse_limit(text: str, groups: Groups) -> Limit:
-    """An asset that is in two groups of a sum counts twice."""
-    name = " ".join(text.split())
-    if not (match := _LIMIT.fullmatch(name)):
+def parse_limits(text: str, groups: Groups, excluded: Collection[int] = ()) -> list[Limit]:
+    """One for each side that it bounds, and for each group of a column that it names."""
+    rule = " ".join(text.split())
+    if not (comparisons := _comparisons(rule, groups)):
         raise InputError(
-            f"cannot read the limit {text!r}: write it as 'Tech <= 0.3' or 'count(Tech) >= 2', "
-            f"with <=, >= or =="
+            f"cannot read the limit {text!r}: write it as 'Tech <= 0.3', '0.1 <= Tech <= 0.3' or "
+            "'count(Tech) >= 2', with <=, >= or =="
         )
-    terms = _terms(match[1], groups)
+    limits = []
+    for subject, sense, other in comparisons:
+        count = None if subject in groups else _COUNT.fullmatch(subject)
+        members = groups.in_column(count[1].strip() if count else subject)
+        for each in [f"count({group})" if count else group for group in members] or [subject]:
+            name = f"{each} {sense} {other}" if members or len(comparisons) > 1 else rule
+            if groups.has_numbers(each):
+                limits.append(_on_average(name, groups.numbers(each, name, excluded), sense, other))
+            else:
+                limits.append(_on_groups(name, each, sense, other, groups))
+    return limits
+
+
+def _comparisons(text: str, groups: Container[str] = ()) -> list[tuple[str, Sense, str]]:
+    """Each with its subject first. An asset may be named by a number, and is then no bound."""
+    if not (match := _LIMIT.fullmatch(text)):
+        return []
+    left, sense, right = match[1].strip(), _SENSES[match[2]], match[3].strip()
+    outer = None if left in groups else _BOUND_FIRST.fullmatch(left)
+    if outer and _number(outer[1]) is not None:
+        if _SENSES[outer[2]] != sense:
+            return []
+        subject = outer[3].strip()
+        return [(subject, _MIRRORED[sense], outer[1].strip()), (subject, sense, right)]
+    is_mirrored = _number(right) is None and _number(left) is not None
+    if is_mirrored and (left not in groups or _COUNT.fullmatch(right)):
+        return [(right, _MIRRORED[sense], left)]
+    return [(left, sense, right)]
+
+
+def _number(text: str) -> float | None:
+    try:
+        return fraction(text)
+    except ValueError:
+        return None
+
+
+def _bound(name: str, text: str) -> float:
+    try:
+        return fraction(text)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _on_groups(name: str, subject: str, sense: Sense, other: str, groups: Groups) -> Limit:
+    """An asset that is in two groups of a sum counts twice."""
+    terms = _terms(subject, groups)
     counts = [None if term in groups else _COUNT.fullmatch(term) for term in terms]
     if on_count := any(counts):
         if not all(counts):
             raise InputError(f"{name}: a limit is on weights or on counts, not on both")
         terms = [term for count in counts if count for term in _terms(count[1], groups)]
     assets = tuple(asset for term in terms for asset in groups.members(term, name))
-    try:
-        bound = fraction(match[3])
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
-    if on_count and ("%" in match[3] or bound < 0 or not bound.is_integer()):
+    if not on_count and _number(other) is None and (other in groups or not other[:1].isdigit()):
+        rivals = tuple(at for term in _terms(other, groups) for at in groups.members(term, name))
+        signs = (1.0,) * len(assets) + (-1.0,) * len(rivals)
+        return Limit(name, assets + rivals, sense, 0.0, coefficients=signs)
+    bound = _bound(name, other)
+    if on_count and ("%" in other or bound < 0 or not bound.is_integer()):
         raise InputError(f"{name}: a count is a whole number from 0 up")
     if not on_count and not 0 <= bound <= max(map(assets.count, set(assets))):
         raise InputError(f"{name}: a weight lies between 0 and 1: write 30 % as 0.3 or 30%")
-    return Limit(name, assets, _SENSES[match[2]], bound, on_count)
+    return Limit(name, assets, sense, bound, on_count)
+
+
+def _on_average(name: str, values: Mapping[int, float], sense: Sense, other: str) -> Limit:
+    bound, least, most = _bound(name, other), min(values.values()), max(values.values())
+    if not least <= bound <= most:
+        _log.warning("%s: check the units, as that column runs from %g to %g.", name, least, most)
+    unit = 10.0 ** math.ceil(math.log10(max(-least, most, abs(bound)) or 1.0))
+    scaled = tuple(value / unit for value in values.values())
+    return Limit(name, tuple(values), sense, bound / unit, coefficients=scaled, unit=unit)
 
 
 def _terms(text: str, groups: Groups) -> list[str]:

@@ -27,14 +27,17 @@ def answer_tables(solved: Solved, alternatives: int = 0) -> dict[str, Table]:
     if uses := solved.limit_uses:
         columns = (
             Column("rule", "rule"),
-            Column(
-                "use", "use", lambda use: str(use) if isinstance(use, int) else f"{100 * use:.3f} %"
-            ),
+            Column("use", "use", _use_text),
             Column("bound"),
             Column("binds", "binds", lambda binds: "yes" if binds else "no"),
         )
         rows = [
-            (each.rule, int(each.use) if each.on_count else each.use, each.bound, each.binds)
+            (
+                each.rule,
+                (int if each.on_count else _Average if each.unit else float)(each.use),
+                each.bound,
+                each.binds,
+            )
             for each in uses
         ]
         tables["limits"] = Table("Limits", columns, [Section(None, rows)])
@@ -142,6 +145,14 @@ def cautions(solved: Solved) -> list[str]:
             f"and the target is {100 * target:.4g} % {period}."
         )
     return lines
+
+
+class _Average(float):
+    """Of a column of numbers, and so not shown as a percentage."""
+
+
+def _use_text(use: float) -> str:
+    return f"{use:.6g}" if isinstance(use, int | _Average) else f"{100 * use:z.3f} %"
 
 
 def _doubts(solved: Solved) -> list[str]:

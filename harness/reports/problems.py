@@ -64,7 +64,7 @@ def _market_files(instance: Instance) -> Iterator[tuple[str, str]]:
             int(each.on_count),
             -np.inf if each.sense == "<=" else each.bound,
             np.inf if each.sense == ">=" else each.bound,
-            *np.bincount(np.array(each.assets, np.int64), minlength=market.size).tolist(),
+            *(int(a) if a.is_integer() else a for a in each.row(market.size).tolist()),
         )
         for each in mandate.limits
     ]

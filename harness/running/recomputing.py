@@ -137,7 +137,10 @@ def _posed(market: Market, row: Row, frontier: bytes) -> Problem | None:
     try:
         mandate = None
         if own := row["mandate"]:
-            limits = (Limit(**{**each, "assets": tuple(each["assets"])}) for each in own["limits"])
+            limits = (
+                Limit(**{key: tuple(v) if isinstance(v, list) else v for key, v in each.items()})
+                for each in own["limits"]
+            )
             current, costs = tuple(own["current"]), tuple(own["costs"])
             mandate = Mandate(tuple(limits), current, costs, own["max_turnover"])
         given = (row[key] for key in ("cardinality", "at_most", "min_weight", "max_weight"))

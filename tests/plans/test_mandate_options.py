@@ -16,7 +16,7 @@ from foliobench.model import Problem
 from foliobench.model.linear import conflict, most_rewarding
 from foliobench.options import ReadOptions
 from foliobench.plans.constraining import constraints_for
-from foliobench.plans.limits import Groups, parse_limit
+from foliobench.plans.limits import Groups, parse_limits
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import settings_with
 from foliobench.reports import remarks
@@ -52,7 +52,7 @@ def market():
     ],
 )
 def test_limits_are_read(text, read):
-    limit = parse_limit(text, GROUPS)
+    (limit,) = parse_limits(text, GROUPS)
     assert (limit.assets, limit.sense, limit.bound, limit.on_count) == read
 
 
@@ -69,7 +69,7 @@ def test_limits_are_read(text, read):
 )
 def test_bad_limits_are_explained(text, complaint):
     with pytest.raises(foliobench.InputError, match=complaint):
-        parse_limit(text, GROUPS)
+        parse_limits(text, GROUPS)
 
 
 @pytest.mark.parametrize(

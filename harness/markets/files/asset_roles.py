@@ -31,11 +31,15 @@ _CLEAR_SHARE, _AGREEING = 0.05, 1.25  # a weight this large is rounded by less t
 class Roles(NamedTuple):
     numbers: dict[str, int]
     groups: list[int]
+    averaged: list[int]
     unused: list[int]
 
 
 def decide_roles(layout: AssetLayout, named: list[Named], in_rules: Collection[str]) -> Roles:
-    """A column of numbers names groups only if one of them is `in_rules`."""
+    """A column of numbers names groups only if one of them is `in_rules`.
+
+    If its heading is there, a rule limits its weighted average.
+    """
     sheet = layout.sheet
     width = max(len(sheet.rows[row]) for row in (*layout.assets, layout.top) if row >= 0)
     headers = [list(map(text_of, sheet.rows[layout.top]))] if layout.top >= 0 else []
@@ -65,11 +69,13 @@ def decide_roles(layout: AssetLayout, named: list[Named], in_rules: Collection[s
             raise sheet.fault(layout.top, at, f"{message} {advice(named, role, heading)}")
     codes = [at for at in free if at in layout.numeric and not cells[at].isdisjoint(in_rules)]
     spare = [at for at in free if at in layout.numeric and at not in (*codes, *numbers.values())]
+    averaged = [at for at in spare if headers and layout.heading(at).casefold() in in_rules]
+    spare = [at for at in spare if at not in averaged]
     if "current" not in given:
         numbers |= _current(layout, numbers.get("current"), {at: keys[at] for at in spare}, named)
     rest = [at for at in free if at not in numbers.values() and cells[at] != {""}]
     groups = [at for at in rest if at in codes or not (at in layout.numeric or keys[at] in NUMBERS)]
-    roles = Roles(numbers, groups, [at for at in rest if at not in groups])
+    roles = Roles(numbers, groups, averaged, [at for at in rest if at not in (*groups, *averaged)])
     _note_unused(layout, roles, named)
     return roles
 
@@ -137,5 +143,5 @@ def _note_unused(layout: AssetLayout, roles: Roles, named: list[Named]) -> None:
     if plain and lacks_holdings:
         layout.doubts.append(
             f"to use the numbers under {' or '.join(plain)}, say --columns ROLE=HEADING with the "
-            "role current, cost, min_weight or max_weight"
+            "role current, cost, min_weight or max_weight, or name the column in a --limit"
         )

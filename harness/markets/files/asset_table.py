@@ -19,7 +19,7 @@ from foliobench.markets.files.roles import NONE, Named, columns_for, parse_colum
 from foliobench.markets.files.sheet import Sheet, as_cell, read_sheet
 from foliobench.options import ReadOptions
 
-# By asset and then by column. A number is a fraction, and a text names a group.
+# By asset and then by column. A text names a group.
 AssetTable = dict[str, dict[str, float | str]]
 
 MADE_UP = "made-up"
@@ -52,7 +52,11 @@ def read_asset_table(
     _note_outsiders(layout, [name for name in names if name not in table], counted)
     used = [f"{role} = {layout.heading(at)}" for role, at in roles.numbers.items()]
     said = ["columns: " + ", ".join([f"name = {layout.heading(layout.name)}", *used])]
-    for role, columns in (("groups", roles.groups), ("unused", roles.unused)):
+    for role, columns in (
+        ("groups", roles.groups),
+        ("averaged", roles.averaged),
+        ("unused", roles.unused),
+    ):
         if columns:
             said.append(f"{role}: {', '.join(map(layout.heading, columns))}")
     return Reading(
@@ -133,11 +137,14 @@ def _by_asset(
     for role, at in roles.numbers.items():
         if role != "current":
             columns.append((role, at, _fractions(layout, role, at, named)))
+    for at in roles.averaged:
+        numbers = holdings.read_numbers(layout, at, list(layout.assets))
+        columns.append((layout.heading(at), at, numbers))
     for key, at, cells in columns:
         for row, cell in cells.items():
             name = layout.assets[row]
             if cell != "" and (first := table[name].setdefault(key, cell)) != cell:
-                matters = any(str(each).casefold() in in_rules for each in (first, cell))
+                matters = any(str(each).casefold() in in_rules for each in (key, first, cell))
                 if matters or key in roles.numbers or "current" not in roles.numbers:
                     raise sheet.fault(row, at, f"a second row for {name}, with another {key}")
     return table
