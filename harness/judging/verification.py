@@ -9,6 +9,7 @@ from foliobench.model import Floats, Integers, Mandate, Portfolio, Problem
 TOLERANCE = 1e-8
 # A weight no larger than this is not held.
 DUST = 1e-9
+_ROUNDING = 1e-14  # of a variance, as a share of the largest that is held, or of the median one
 DROPPED = " failed verification"
 
 
@@ -39,7 +40,7 @@ def verify(problem: Problem, assets: Integers, weights: Floats) -> Portfolio:
             f"its {'net ' * bool(portfolio.cost)}return, {portfolio.net_return:.10g}, is below the "
             f"target of {target:.10g}"
         )
-    allowance = 1e-14 * market.variance_scale
+    allowance = _ROUNDING * market.covariance.diagonal()[assets].max(initial=market.variance_scale)
     if cap is not None and portfolio.variance > cap * (1 + TOLERANCE) + allowance:
         raise InvalidPortfolio(
             f"its variance, {portfolio.variance:.10g}, is above the cap of {cap:.10g}"

@@ -101,7 +101,7 @@ class Mandate:
                 tuple(sorted(each.assets)),
                 each.sense,
                 float(each.bound),
-                *tuple(sorted(zip(each.assets, each.coefficients, strict=False))),
+                *sorted(zip(each.assets, each.coefficients, strict=False)),
             )
             for each in self.limits
         }

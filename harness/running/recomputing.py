@@ -133,14 +133,16 @@ def _is_frontier(market: Market, stored: bytes) -> bool:
     return bool((abs(variances - right) <= noise).all())
 
 
+def _limit(stored: Row) -> Limit:
+    vectors: Row = {key: tuple(stored.get(key, ())) for key in ("assets", "coefficients")}
+    return Limit(**stored | vectors)
+
+
 def _posed(market: Market, row: Row, frontier: bytes) -> Problem | None:
     try:
         mandate = None
         if own := row["mandate"]:
-            limits = (
-                Limit(**{key: tuple(v) if isinstance(v, list) else v for key, v in each.items()})
-                for each in own["limits"]
-            )
+            limits = map(_limit, own["limits"])
             current, costs = tuple(own["current"]), tuple(own["costs"])
             mandate = Mandate(tuple(limits), current, costs, own["max_turnover"])
         given = (row[key] for key in ("cardinality", "at_most", "min_weight", "max_weight"))

@@ -26,6 +26,8 @@ from foliobench.solvers.slave.walk import fill_greedily, walk_frontier
 _GUESSES = 8
 _WELL_CONDITIONED = 1e-5
 _FEASIBILITY = 1e-12
+# A variance may pass its cap by a share of that, and by the rounding of its largest term.
+_CAP_SHARE, _VARIANCE_ROUNDING = 1e-11, 1e-15
 # Scaled returns lie in [−1, 1], so that missing the budget ranks below missing a target.
 BUDGET_MISSED = 1e3
 
@@ -55,7 +57,10 @@ def solve_block(block: Block, count: int, form: int, level: float) -> float:
         block.weights[i] = min(max(block.weights[i], block.lower[i]), block.upper[i])
     if form == MAX_RETURN:
         excess = dot(block.gradient, block.weights, count) - level
-        if excess > 1e-11 * level + 1e-15:
+        largest = 1.0
+        for i in range(count):
+            largest = max(largest, block.covariance[i, i])
+        if excess > _CAP_SHARE * level + _VARIANCE_ROUNDING * largest:
             return excess
     return 0.0
 

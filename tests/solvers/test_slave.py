@@ -93,3 +93,17 @@ def test_twins_far_riskier_than_the_rest_do_not_cycle(seed):
         assert Allocator(problem)(assets).objective == pytest.approx(
             convex_optimum(problem, assets), rel=1e-5
         )
+
+
+def test_rounding_does_not_refuse_a_cap_where_variances_differ_widely():
+    for seed in range(200):
+        random = np.random.default_rng(seed)
+        returns = random.normal(0.002, 0.03, (7, 11)) * 10.0 ** random.uniform(-3, 1, 11)
+        excess = returns - returns.mean(axis=1, keepdims=True) * 1e-3
+        excess[:, 1] = -excess[:, 0] + random.normal(0, 1e-6, 7)
+        market = Market("scaled", excess.mean(axis=0), excess.T @ excess / 7)
+        held = [0, 1, *(2 + random.permutation(9)[:3])]
+        constraints = Constraints(5, min_weight=0.0)
+        least = Allocator(Problem(market, constraints))(held).objective
+        cap = 3 * least + 1e-9 * market.variance_scale
+        assert Allocator(Problem(market, constraints, variance_cap=cap))(held), seed
