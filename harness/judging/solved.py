@@ -60,7 +60,9 @@ class Solved:
         found = {name: f"on the held-out dates, {doubt}" for name, doubt in later.items()}
         for name, doubt in market.doubts.items():
             found[name] = (
-                f"{doubt}. Also, {found[name]}" if later.get(name, doubt) != doubt else doubt
+                f"{doubt}. Also, {found[name]}"
+                if not doubt.startswith(later.get(name, ""))
+                else doubt
             )
         return {name: doubt for name, doubt in found.items() if name in used}
 

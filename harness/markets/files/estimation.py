@@ -13,7 +13,7 @@ from foliobench.markets.files.joining import aligned, on_one_period, own_period
 from foliobench.markets.files.kinds import settle_kind
 from foliobench.markets.files.panel import Panel, carried_forward, listed
 from foliobench.markets.files.roles import ALL, Named, parse_columns
-from foliobench.markets.files.windows import between, split
+from foliobench.markets.files.windows import between, check_kind, split
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
 from foliobench.model.market import PERIODS_A_YEAR
@@ -32,6 +32,8 @@ def prepared(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
         raise InputError(f"{panel.source} has only one row of numbers")
     panel = between(panel, options.start, options.end)
     kind, values = settle_kind(panel, own_period(panel) or panel.period, options.kind, notes)
+    if options.train:
+        check_kind(panel, options.train, kind, options.kind)
     return replace(panel, values=values, kind=kind)
 
 
@@ -153,7 +155,7 @@ def _held_out(
     notes.append(f"the next {len(returns)} returns held out{dates}")
     notes += [f"{note} among the held-out dates" for note in left_out]
     names, counts = list(later.names), missing[~is_void].sum(axis=0)
-    doubts = find_doubts(names, returns, lambda at: later.when(rows[at + 1]), tracked, advise)
+    doubts = find_doubts(names, returns, lambda at: later.when(rows[at + 1]), tracked, advise=False)
     doubts |= {
         asset: f"no value on {count} date(s), which count as no change in its price"
         for asset, count in zip(names, counts.tolist(), strict=True)

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from foliobench.errors import InputError
+from foliobench.markets.files.joining import own_period
+from foliobench.markets.files.kinds import settle_kind
 from foliobench.markets.files.panel import Panel
 
 FEWEST_RETURNS = 2  # of which a variance can be taken
@@ -45,6 +47,20 @@ def split(panel: Panel, train: int | None, test: int | None) -> tuple[Panel, Pan
         )
     last = train + test if test else count
     return _rows(panel, 0, train + shared), _rows(panel, train, last + shared)
+
+
+def check_kind(panel: Panel, train: int, kind: str, given: str | None) -> None:
+    """The later numbers may not overrule what the training dates alone show the numbers to be."""
+    first = _rows(panel, 0, train)
+    try:
+        own = settle_kind(first, own_period(first) or first.period, given, [])[0]
+    except InputError:  # they leave doubt
+        return
+    if own != kind:
+        raise InputError(
+            f"{panel.source}: the training dates look like {own}, but all dates together like "
+            f"{kind}. Give them in one unit, or say which with --kind"
+        )
 
 
 def _rows(panel: Panel, first: int, last: int) -> Panel:
