@@ -7,7 +7,9 @@ from typing import Any
 from foliobench.api.arguments import Location, SolverLike, solver_name
 from foliobench.api.desks import borrowed_desk
 from foliobench.api.portfolios import configured, source_of
+from foliobench.errors import InputError
 from foliobench.markets.history import history_of
+from foliobench.model import Market
 from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions, keys_of
 from foliobench.plans.question import Question
 from foliobench.plans.suite import settings_with
@@ -44,6 +46,8 @@ def backtest(
     known = (keys_of(group) for group in (ConstraintOptions, MandateOptions, ReadOptions))
     if unknown := set(options).difference(*known):
         raise TypeError(f"backtest() got an unexpected keyword argument {min(unknown)!r}")
+    if isinstance(market, Market):
+        raise InputError("a Market has no history: give backtest the prices or returns themselves")
     question = Question(
         target_return,
         volatility_cap,

@@ -162,3 +162,8 @@ def test_ctrl_c_shows_the_steps_so_far(prices, tmp_path):
     result = json.loads(out)
     assert result["rebalances"][0].keys() >= {"weights", "turnover", "status"}
     assert len(result["returns"]) == 24 and "3 of 3 steps were not proved" in err
+
+
+def test_a_market_is_refused_as_it_has_no_history(prices):
+    with pytest.raises(foliobench.InputError, match="no history"):
+        foliobench.backtest(foliobench.load_market(prices), **WINDOW)
