@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Annotated, Literal
 
-from annotated_types import Ge, Interval, MinLen
+from annotated_types import Ge, Gt, Interval, MinLen
 
 Count = Annotated[int, Ge(1)]
 Share = Annotated[float, Interval(ge=0, le=1)]
@@ -155,6 +155,26 @@ class MandateOptions:
     cost: Annotated[float | dict[str, float], Flag("Of each unit bought or sold.", "RATE")] = 0.0
     max_turnover: Annotated[
         float | None, Ge(0), Flag("Cap on purchases plus sales; replacing everything is 2.", "T")
+    ] = None
+    horizon: Annotated[
+        float | None,
+        Ge(1),
+        Flag(
+            "The periods over which the cost of trading is spread.  [default: 1; with --annual, a "
+            "year]",
+            "N",
+        ),
+    ] = None
+    lot: Annotated[
+        float | None, Interval(gt=0, le=1), Flag("Every weight is a whole multiple of this.", "W")
+    ] = None
+    capital: Annotated[
+        float | None, Gt(0), Flag("Buy whole shares with this much money, holdings included.", "C")
+    ] = None
+    max_cash: Annotated[
+        float | None,
+        Interval(ge=0, lt=1),
+        Flag("The share that may stay uninvested.  [default: 0; with --capital, 0.5%]", "M"),
     ] = None
 
 

@@ -26,6 +26,7 @@ OUTSIDE = {
         "FOLIOBENCH_TEST_INPUTS",
         "FOLIOBENCH_TEST_PARD",
         "FOLIOBENCH_TEST_MANDATES",
+        "FOLIOBENCH_TEST_LOTS",
     )
 }
 
@@ -65,6 +66,11 @@ def inputs_dir():
 @pytest.fixture(scope="session")
 def mandates_dir():
     return outside_folder("FOLIOBENCH_TEST_MANDATES", "independently proved mandates")
+
+
+@pytest.fixture(scope="session")
+def lots_dir():
+    return outside_folder("FOLIOBENCH_TEST_LOTS", "independently proved problems in whole lots")
 
 
 @pytest.fixture(scope="session")

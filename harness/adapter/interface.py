@@ -39,6 +39,7 @@ class Choice:
 
 
 NO_MANDATES = "it finds its own weights, and does not declare `handles_mandates`"
+NO_LOTS = "it finds its own weights, and does not declare `handles_lots`"
 
 
 class Solver(ABC):
@@ -51,6 +52,8 @@ class Solver(ABC):
     counts_evaluations: ClassVar[bool] = False
     #: Set by a solver whose own weights keep to `problem.mandate`.
     handles_mandates: ClassVar[bool] = False
+    #: Set by a solver whose own weights keep to `problem.lot_weights` and `problem.cash_limits`.
+    handles_lots: ClassVar[bool] = False
     #: Set by a solver that finds a whole frontier itself. Any other is run on point after point.
     handles_frontiers: ClassVar[bool] = False
     #: What `foliobench tune` may vary.
@@ -65,15 +68,17 @@ class Solver(ABC):
 
     def _begin(self, problem: Problem, trial: Trial) -> Claim | None:
         """What the harness calls."""
-        if problem.mandate and not self._accepts_mandates():
-            raise Unsupported(NO_MANDATES)
+        if reason := self._reason_to_decline(problem):
+            raise Unsupported(reason)
         if problem.axes and not self.handles_frontiers:
             sweep(lambda *point: type(self)(self.params).solve(*point), problem, trial)
             return None
         return self.solve(problem, trial)
 
-    def _accepts_mandates(self) -> bool:
-        return self.handles_mandates
+    def _reason_to_decline(self, problem: Problem) -> str | None:
+        if problem.mandate and not self.handles_mandates:
+            return NO_MANDATES
+        return NO_LOTS if problem.has_lots_or_cash and not self.handles_lots else None
 
     def warm_up(self) -> None:  # noqa: B027 (optional)
         """Import and compile. Called once in each worker, before the clock and any problem."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import create_model
 
-from foliobench.adapter.interface import NO_MANDATES, Parameters, Solver
+from foliobench.adapter.interface import Parameters, Solver
 from foliobench.adapter.trial import Claim, Trial, Unsupported, safety_margin
 from foliobench.errors import InputError
 from foliobench.model import Floats, Integers, Problem
@@ -43,6 +43,8 @@ class _TargetAllocator(Allocator):
             return math.inf, -math.inf, None
         weights = self.weights()
         net_return = market.means @ weights
+        if self._problem.constraints.max_cash and market.cash:
+            net_return += market.cash.mean * (1 - weights.sum())
         if self._trading:
             current, costs = self._trading
             net_return -= costs @ abs(weights - current)
@@ -52,8 +54,8 @@ class _TargetAllocator(Allocator):
 class Search:
     """A trial that can also evaluate selections. It has everything that a `Trial` has."""
 
-    def __init__(self, problem: Problem, trial: Trial, may_report: bool = True) -> None:
-        self._problem, self._may_report = problem, may_report
+    def __init__(self, problem: Problem, trial: Trial, refusal: str | None = None) -> None:
+        self._problem, self._refusal = problem, refusal  # of any weights that it reports itself
         self._frontier = _TargetAllocator(problem) if problem.axes else None
         self._allocator, self._trial = self._frontier or Allocator(problem), trial
         self._best, self._left = math.inf, trial.evaluations or math.inf
@@ -63,8 +65,8 @@ class Search:
         return getattr(self._trial, name)
 
     def report(self, weights: ArrayLike) -> None:
-        if not self._may_report:
-            raise Unsupported(NO_MANDATES)
+        if self._refusal:
+            raise Unsupported(self._refusal)
         self._trial.report(weights)
         if self._frontier:
             return
@@ -74,8 +76,8 @@ class Search:
             self._best = self._problem.objective(self._problem.portfolio(held, dense[held]))
 
     def report_many(self, portfolios: ArrayLike) -> None:
-        if not self._may_report:
-            raise Unsupported(NO_MANDATES)
+        if self._refusal:
+            raise Unsupported(self._refusal)
         self._trial.report_many(portfolios)
 
     def spend(self, evaluations: int) -> None:
@@ -183,16 +185,16 @@ class SelectionSolver(Solver):
     _kernels = (SLAVE, MANDATED)
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
-        search = Search(problem, trial, self.handles_mandates or not problem.mandate)
+        search = Search(problem, trial, super()._reason_to_decline(problem))
         returned = self.search(problem, search)
         if returned is None or isinstance(returned, Claim):
             return returned
         search.report(returned)
         return None
 
-    def _accepts_mandates(self) -> bool:
-        """`evaluate` keeps to a mandate, so that only reporting weights of its own can decline."""
-        return True
+    def _reason_to_decline(self, problem: Problem) -> str | None:
+        """`evaluate` keeps to every rule, so that only reporting weights of its own can decline."""
+        return None
 
     @abstractmethod
     def search(self, problem: Problem, trial: Search) -> Any:
@@ -213,6 +215,7 @@ def solver_from(function: Callable[..., Any]) -> type[Solver]:
         Params: ClassVar[Any] = create_model("Params", __base__=Parameters, **fields)
         deterministic = getattr(function, "deterministic", False)
         handles_mandates = getattr(function, "handles_mandates", False)
+        handles_lots = getattr(function, "handles_lots", False)
         # `report_many` is for whole frontiers, so a function that names it needs no flag.
         handles_frontiers = getattr(
             function, "handles_frontiers", "report_many" in function.__code__.co_names

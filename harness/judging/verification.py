@@ -1,6 +1,7 @@
 """The harness believes no solver: every portfolio is checked from its weights alone."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foliobench.model import Floats, Integers, Mandate, Portfolio, Problem
 
@@ -10,6 +11,9 @@ TOLERANCE = 1e-8
 # A weight no larger than this is not held.
 DUST = 1e-9
 _ROUNDING = 1e-14  # of a variance, as a share of the largest that is held, or of the median one
+# Where lots are fine, `TOLERANCE` would pass any weight: it may miss by this share of a lot only.
+_LOT_SHARE = 1e-4
+_PRODUCT_ROUNDING = 1e-15  # of a number of lots times their weight
 DROPPED = " failed verification"
 
 
@@ -27,6 +31,8 @@ def verify(problem: Problem, assets: Integers, weights: Floats) -> Portfolio:
     if not np.isfinite(weights).all():
         raise InvalidPortfolio("a weight is not a finite number")
     held = np.abs(weights) > DUST
+    if problem.lot_weights is not None:
+        held |= weights > problem.lot_weights[assets] / 2
     assets, weights = assets[held], weights[held]
     _check_weights(problem, assets, weights)
     _check_count(problem, assets)
@@ -34,6 +40,10 @@ def verify(problem: Problem, assets: Integers, weights: Floats) -> Portfolio:
     portfolio = problem.portfolio(assets, weights)
     if problem.mandate:
         _check_mandate(problem, problem.mandate, portfolio)
+    if problem.pays_costs_from_cash and weights.sum() + portfolio.cost > 1 + TOLERANCE:
+        raise InvalidPortfolio(
+            f"its cash, {portfolio.cash:.10g}, does not cover the cost of {portfolio.cost:.10g}"
+        )
     target, cap = problem.target_return, problem.variance_cap
     if target is not None and portfolio.net_return < target - TOLERANCE * market.return_scale:
         raise InvalidPortfolio(
@@ -60,8 +70,24 @@ def _check_weights(problem: Problem, assets: Integers, weights: Floats) -> None:
                 f"asset {problem.market.assets[assets[place]]} weighs {weights[place]:.10g}, "
                 f"{word} of {limits[place]:g}"
             )
-    if abs(weights.sum() - 1) > TOLERANCE:
-        raise InvalidPortfolio(f"its weights add up to {weights.sum():.10g}, not 1")
+    total, max_cash = weights.sum(), problem.constraints.max_cash
+    if not -TOLERANCE <= 1 - total <= max_cash + TOLERANCE:
+        wanted = f"between {1 - max_cash:.10g} and 1" if max_cash else "1"
+        raise InvalidPortfolio(f"its weights add up to {total:.10g}, not {wanted}")
+    if problem.lot_weights is not None:
+        lots = problem.lot_weights[assets]
+        if (broken := is_part_of_a_lot(weights, lots)).any():
+            place = int(broken.argmax())
+            raise InvalidPortfolio(
+                f"asset {problem.market.assets[assets[place]]} weighs {weights[place]:.10g}, "
+                f"which is {weights[place] / lots[place]:.10g} lots, not a whole number"
+            )
+
+
+def is_part_of_a_lot(weights: Floats, lots: Floats) -> NDArray[np.bool_]:
+    allowed = np.minimum(TOLERANCE, _LOT_SHARE * lots) + _PRODUCT_ROUNDING
+    broken: NDArray[np.bool_] = np.abs(weights - np.rint(weights / lots) * lots) > allowed
+    return broken
 
 
 def _check_count(problem: Problem, assets: Integers) -> None:

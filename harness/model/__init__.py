@@ -3,6 +3,7 @@
 from foliobench.model.arrays import Floats, Integers
 from foliobench.model.constraints import Constraints
 from foliobench.model.frontier import FRONTIER_ROWS, Axes, Frontier
+from foliobench.model.lots import Lots
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.market import Market
 from foliobench.model.portfolio import Portfolio
@@ -17,6 +18,7 @@ __all__ = [
     "Frontier",
     "Integers",
     "Limit",
+    "Lots",
     "Mandate",
     "Market",
     "Portfolio",

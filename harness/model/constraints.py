@@ -1,12 +1,13 @@
 """The cardinality and quantity constraints."""
 
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, field
+from numbers import Integral, Real
 
 import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats, frozen
+from foliobench.model.lots import Lots
 from foliobench.model.mandate import Mandate
 
 # Ten weights of 0.1 fill the budget, although their floating-point sum misses 1.
@@ -18,6 +19,7 @@ class Constraints:
     """Hold exactly `cardinality` assets, or `at_most` that many, or any number if it is None.
 
     A held asset weighs between `min_weight` and `max_weight`: one value, or one for each asset.
+    The weights add up to between 1 − `max_cash` and 1, and may have to be whole `lots`.
     """
 
     cardinality: int | None = None
@@ -25,12 +27,18 @@ class Constraints:
     min_weight: float | tuple[float, ...] = 0.0
     max_weight: float | tuple[float, ...] = 1.0
     mandate: Mandate | None = None
+    # Not in the repr, which stored runs keep a digest of.
+    lots: Lots | None = field(default=None, repr=False)
+    max_cash: float = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
         count = self.cardinality
         if count is not None and (not isinstance(count, Integral) or count < 1):
             raise InputError(f"the cardinality must be a whole number from 1 up, got {count!r}")
+        if not (isinstance(self.max_cash, Real) and 0 <= self.max_cash < 1):
+            raise InputError(f"the most cash must be at least 0 and below 1, got {self.max_cash!r}")
         self.__dict__.update(
+            max_cash=float(self.max_cash),
             cardinality=None if count is None else int(count),
             at_most=bool(self.at_most) or count is None,
             min_weight=_as_weights("minimum", self.min_weight),
@@ -44,9 +52,14 @@ class Constraints:
             if by_asset
             else f"weights {self.min_weight:g} to {self.max_weight:g}"
         )
-        return f"{self.count_text}, {weights}" + ", a mandate" * bool(
-            self.mandate and self.mandate.restricts
-        )
+        parts = [self.count_text, weights]
+        if self.lots:
+            parts.append(str(self.lots))
+        if self.max_cash:
+            parts.append(f"cash up to {100 * self.max_cash:g} %")
+        if self.mandate and self.mandate.restricts:
+            parts.append("a mandate")
+        return ", ".join(parts)
 
     @property
     def count_text(self) -> str:
@@ -81,12 +94,13 @@ class Constraints:
             )
         lower, upper = self.weight_limits(size)
         least, most = np.sort(lower).cumsum(), np.sort(upper)[::-1].cumsum()
-        if most[count - 1] < 1 - BUDGET_ROUNDING:
+        invested = 1 - self.max_cash
+        if most[count - 1] < invested - BUDGET_ROUNDING:
             raise InputError(
                 f"{count} assets cannot fill the budget: at a maximum weight of {upper.max():g} "
-                f"they add up to {most[count - 1]:.12g} at most, which is below 1"
+                f"they add up to {most[count - 1]:.12g} at most, which is below {invested:g}"
             )
-        fewest = int((most < 1 - BUDGET_ROUNDING).sum()) + 1 if self.at_most else count
+        fewest = int((most < invested - BUDGET_ROUNDING).sum()) + 1 if self.at_most else count
         if least[fewest - 1] > 1 + BUDGET_ROUNDING:
             reason = " (the fewest that the maximum weight allows)" if self.at_most else ""
             raise InputError(

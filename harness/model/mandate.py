@@ -1,7 +1,7 @@
 """A mandate: the rules of a real portfolio, beyond its count and its weights' limits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -52,18 +52,22 @@ class Mandate:
     """`current` and `costs` have a value for each asset, or none. Holding an asset, excluding one
     and the least count are limits on counts.
 
-    Net return is r'x − Σ cost · |x − current|, and turnover is Σ |x − current|.
+    Trading costs Σ cost · |x − current| once, which is spread over `horizon` periods: net return is
+    r'x less one period's part. Turnover is Σ |x − current|.
     """
 
     limits: tuple[Limit, ...] = ()
     current: tuple[float, ...] = ()
     costs: tuple[float, ...] = ()
     max_turnover: float | None = None
+    horizon: float = field(default=1.0, repr=False)  # stored runs keep a digest of the repr
 
     def __post_init__(self) -> None:
         numbers = (*self.current, *self.costs, self.max_turnover or 0.0)
         if not all(0 <= each < math.inf for each in numbers):
             raise InputError("current weights, costs and the cap on turnover cannot be negative")
+        if not 1 <= self.horizon < math.inf:
+            raise InputError(f"the horizon must be 1 period or more, got {self.horizon:g}")
 
     @property
     def charges_trades(self) -> bool:
@@ -79,8 +83,12 @@ class Mandate:
         return f"turnover <= {self.max_turnover:g}"
 
     def vectors(self, size: int) -> tuple[Floats, Floats]:
-        """The current weights and the costs."""
-        return np.array(self.current or np.zeros(size)), np.array(self.costs or np.zeros(size))
+        """The current weights, and the costs that fall on one period's return."""
+        return np.array(self.current or np.zeros(size)), self.cost_rates(size) / self.horizon
+
+    def cost_rates(self, size: int) -> Floats:
+        """What is paid, once, for each unit of an asset that is bought or sold."""
+        return np.array(self.costs or np.zeros(size))
 
     def inequalities(self, size: int, on_count: bool) -> Inequalities:
         """On the weights, or on the selection as zeros and ones."""
@@ -106,4 +114,6 @@ class Mandate:
             for each in self.limits
         }
         current = self.current if self.charges_trades and any(self.current) else ()
-        return sorted(limits), current, self.costs if any(self.costs) else (), self.max_turnover
+        costs = self.costs if any(self.costs) else ()
+        horizon = (float(self.horizon),) if costs and self.horizon != 1 else ()
+        return sorted(limits), current, costs, self.max_turnover, *horizon

@@ -31,6 +31,15 @@ class Terms:
     max_weight: tuple[float, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Cash:
+    """Cash as an asset. It earns nothing, so against a benchmark it has that one's risk."""
+
+    mean: float
+    variance: float
+    covariances: Floats  # with each of the market's assets
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
     """Assets are named "1" … "N" unless `assets` names them. The arrays are read-only.
@@ -42,6 +51,7 @@ class Market:
     says, by name, what looks wrong in an asset's data. `periods_a_year` is by default the usual
     number for the period. If `risk` is "mean-square", the covariance is not centred. `held_out`
     has the same assets on later dates, never shrunk. In the market that a solver gets, it is None.
+    `cash` is all zeros without a benchmark. With one it is None, unless it is given.
     """
 
     name: str
@@ -56,6 +66,7 @@ class Market:
     periods_a_year: int | None
     risk: str
     held_out: "Market | None"
+    cash: Cash | None
 
     def __init__(
         self,
@@ -72,6 +83,7 @@ class Market:
         periods_a_year: int | None = None,
         risk: str = "variance",
         held_out: "Market | None" = None,
+        cash: Cash | None = None,
     ) -> None:
         covariance, labels = _aligned(name, means, covariance)
         assets = labels if assets is None else assets
@@ -89,7 +101,9 @@ class Market:
             benchmark=benchmark, sample_size=sample_size, terms=terms, doubts=dict(doubts or {})
         )
         self.__dict__.update(periods_a_year=periods_a_year or PERIODS_A_YEAR.get(period or ""))
-        self.__dict__.update(risk=risk, held_out=held_out)
+        if cash is None and benchmark is None:
+            cash = Cash(0.0, 0.0, frozen(np.zeros(len(names))))
+        self.__dict__.update(risk=risk, held_out=held_out, cash=cash)
         if sample_size is None and (repaired := _semidefinite(name, given)) is not given:
             # Known by the numbers as given: the repair rounds differently on each CPU.
             self.__dict__.update(digest=self.digest, variance_scale=self.variance_scale)

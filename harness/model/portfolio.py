@@ -9,6 +9,9 @@ import numpy as np
 from foliobench.model.arrays import Floats, Integers
 from foliobench.model.market import Market
 
+# Weights that miss 1 by no more than this, the verifier's tolerance, leave no cash.
+NO_CASH = 1e-8
+
 
 def sharpe_ratio(excess: float, variance: float, variance_scale: float) -> float | None:
     """None without risk."""
@@ -17,7 +20,10 @@ def sharpe_ratio(excess: float, variance: float, variance_scale: float) -> float
 
 @dataclass(frozen=True)
 class Portfolio:
-    """`assets` are positions in the market, from 0. `turnover` is None without current weights."""
+    """`assets` are positions in the market, from 0. `turnover` is None without current weights.
+
+    `cost` is paid once, and one of `horizon` equal parts of it falls on a period's return.
+    """
 
     assets: tuple[int, ...]
     weights: tuple[float, ...]
@@ -25,10 +31,16 @@ class Portfolio:
     mean_return: float
     cost: float = 0.0
     turnover: float | None = None
+    horizon: float = 1.0
 
     @property
     def net_return(self) -> float:
-        return self.mean_return - self.cost
+        return self.mean_return - self.cost / self.horizon
+
+    @property
+    def cash(self) -> float:
+        """The share that is not invested, before the cost of trading is paid."""
+        return _cash_left(sum(self.weights))
 
     def dense(self, size: int) -> Floats:
         weights = np.zeros(size)
@@ -44,9 +56,14 @@ class Portfolio:
     @classmethod
     def of(cls, market: Market, assets: Integers, weights: Floats) -> Self:
         variance = weights @ market.covariance[np.ix_(assets, assets)] @ weights
+        mean = market.means[assets] @ weights
+        if market.benchmark and (cash := market.cash) and (left := _cash_left(weights.sum())):
+            variance += left * (2 * cash.covariances[assets] @ weights + left * cash.variance)
+            mean += left * cash.mean
         return cls(
-            tuple(assets.tolist()),
-            tuple(weights.tolist()),
-            max(float(variance), 0.0),
-            float(market.means[assets] @ weights),
+            tuple(assets.tolist()), tuple(weights.tolist()), max(float(variance), 0.0), float(mean)
         )
+
+
+def _cash_left(invested: float) -> float:
+    return float(1 - invested) if 1 - invested > NO_CASH else 0.0

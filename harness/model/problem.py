@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 
+import numpy as np
+
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats, Integers
 from foliobench.model.constraints import Constraints
 from foliobench.model.frontier import Axes
+from foliobench.model.lots import LotLimits, cash_limits, lot_limits
 from foliobench.model.mandate import Mandate
 from foliobench.model.market import Market
 from foliobench.model.portfolio import Portfolio
@@ -61,6 +64,12 @@ class Problem:
         if self.risk_weight is not None and not 0 <= self.risk_weight <= 1:
             raise InputError(f"λ must lie between 0 and 1, got {self.risk_weight:g}")
         self._count_limits  # noqa: B018 (refuses impossible constraints)
+        self.lot_weights  # noqa: B018
+        if self.constraints.max_cash and self.market.cash is None:
+            raise InputError(
+                f"{self.market.name}: cash lags the benchmark, whose own returns this market does "
+                "not have. Read the market from its prices or returns, or give --max-cash 0"
+            )
 
     @property
     def form(self) -> Form:
@@ -93,6 +102,39 @@ class Problem:
     @property
     def max_weights(self) -> Floats:
         return self._weight_limits[1]
+
+    @cached_property
+    def lot_weights(self) -> Floats | None:
+        """Each asset's weight is a whole multiple of its value here. None without lots."""
+        lots = self.constraints.lots
+        return lots.weights(self.market.size) if lots else None
+
+    @cached_property
+    def lot_limits(self) -> LotLimits | None:
+        lots = self.lot_weights
+        return None if lots is None else lot_limits(lots, *self._weight_limits)
+
+    @cached_property
+    def cash_limits(self) -> tuple[float, float]:
+        """The least and the most that the weights may leave of 1."""
+        return cash_limits(self.lot_weights, self.constraints.max_cash)
+
+    @property
+    def has_lots_or_cash(self) -> bool:
+        return bool(self.constraints.lots or self.constraints.max_cash)
+
+    @property
+    def pays_costs_from_cash(self) -> bool:
+        """With a capital, the weights and the cost of trading add up to 1 at most."""
+        lots, mandate = self.constraints.lots, self.constraints.mandate
+        return bool(lots and lots.capital and mandate and any(mandate.costs))
+
+    def lots_of(self, portfolio: Portfolio) -> dict[str, int]:
+        """The number of lots of each held asset, by name. Empty without lots."""
+        if (lots := self.lot_weights) is None:
+            return {}
+        held = zip(portfolio.assets, portfolio.weights, strict=True)
+        return {self.market.assets[asset]: round(weight / lots[asset]) for asset, weight in held}
 
     @cached_property
     def min_count(self) -> int:
@@ -129,9 +171,14 @@ class Problem:
         portfolio, mandate = Portfolio.of(self.market, assets, weights), self.constraints.mandate
         if mandate is None or not (mandate.current or mandate.charges_trades):
             return portfolio
-        current, costs = mandate.vectors(self.market.size)
-        trades = abs(portfolio.dense(self.market.size) - current)
-        return replace(portfolio, cost=float(costs @ trades), turnover=float(trades.sum()))
+        size = self.market.size
+        trades = abs(portfolio.dense(size) - mandate.vectors(size)[0])
+        return replace(
+            portfolio,
+            cost=float(mandate.cost_rates(size) @ trades),
+            turnover=float(trades.sum()),
+            horizon=mandate.horizon,
+        )
 
     def objective(self, portfolio: Portfolio) -> float:
         """What is minimised: the variance, minus the return, or their weighted sum.
@@ -155,6 +202,12 @@ class Problem:
             digest.update(repr(self.mandate.identity()).encode())
         if self.axes:
             digest.update(repr(tuple(self.axes)).encode())
+        if self.has_lots_or_cash:
+            digest.update(repr((self.constraints.max_cash, self.pays_costs_from_cash)).encode())
+        if self.lot_weights is not None:
+            digest.update(self.lot_weights.astype("<f8").data)
+        if self.constraints.max_cash and self.market.benchmark and (cash := self.market.cash):
+            digest.update(np.r_[cash.mean, cash.variance, cash.covariances].astype("<f8").data)
         return digest.hexdigest()[:32]
 
     @cached_property

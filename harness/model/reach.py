@@ -14,11 +14,11 @@ def highest_return(problem: Problem) -> Portfolio | None:
     """The portfolio of highest return under the constraints, whatever its risk.
 
     With the same limits on every asset it holds the best-paying assets, and as few as allowed:
-    one more would only move weight to a lower mean. With limits that differ by asset, or a mandate,
-    the question needs a solver, and the answer here is None.
+    one more would only move weight to a lower mean. With limits that differ by asset, a mandate,
+    lots or cash, the question needs a solver, and the answer here is None.
     """
     lower, upper = problem.min_weights, problem.max_weights
-    if np.ptp(lower) or np.ptp(upper) or problem.mandate:
+    if np.ptp(lower) or np.ptp(upper) or problem.mandate or problem.has_lots_or_cash:
         return None
     count = problem.min_count
     assets = np.argsort(-problem.market.means, kind="stable")[:count]
@@ -34,7 +34,11 @@ def is_reachable(problem: Problem) -> bool | None:
     market = problem.market
     target = -np.inf if problem.target_return is None else problem.target_return
     target -= RETURN_ROUNDING * market.return_scale
-    if target > market.means.max():
+    least_cash, most_cash = problem.cash_limits
+    highest = market.means.max()
+    if market.cash:
+        highest += most_cash * max(market.cash.mean - highest, 0.0)
+    if target > highest or least_cash > most_cash:
         return False
     top = highest_return(problem)
     if top is None:

@@ -9,7 +9,7 @@ import numpy as np
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_table import MADE_UP, Reading, made_up_table, read_asset_table
-from foliobench.model import Constraints, Market
+from foliobench.model import Constraints, Lots, Market
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.names import find_name
 from foliobench.options import ConstraintOptions
@@ -17,6 +17,8 @@ from foliobench.plans.limits import Groups, names_in, parse_limits
 from foliobench.plans.suite import Suite
 
 Rows = dict[int, Mapping[str, Any]]
+
+_USUAL_CASH = 0.005  # whole shares hardly ever add up to the capital exactly
 
 _log = logging.getLogger(__name__)
 
@@ -66,16 +68,42 @@ def constraints_for(
         current or (),
         tuple(costs.tolist()) if costs.any() else (),
         suite.max_turnover,
+        horizon=suite.horizon if suite.horizon and costs.any() else 1.0,
     )
     if mandate.charges_trades and not (mandate.current or rolling):
         _log.warning(
             "With no column `current` in --assets, all is bought with cash: the turnover is 1."
         )
     constraints = Constraints(
-        count, suite.at_most, lower, upper, None if mandate == Mandate() else mandate
+        count,
+        suite.at_most,
+        lower,
+        upper,
+        mandate=None if mandate == Mandate() else mandate,
+        lots=_lots(market, suite, rows),
+        max_cash=_max_cash(suite),
     )
     _warn_of_empty_places(market, constraints, limits)
     return constraints
+
+
+def _lots(market: Market, suite: Suite, rows: Rows) -> Lots | None:
+    if suite.capital is None:
+        return None if suite.lot is None else Lots(suite.lot)
+    if suite.lot is not None:
+        raise InputError("give only one of --lot and --capital")
+    own = [rows.get(place, {}) for place in range(market.size)]
+    for name, row in zip(market.assets, own, strict=True):
+        if "price" not in row:
+            raise InputError(f"--capital needs a price for {name}: add a column price to --assets")
+    prices, sizes = [row["price"] for row in own], [row.get("lot_size", 1) for row in own]
+    return Lots.of_shares(suite.capital, prices, sizes)
+
+
+def _max_cash(suite: Suite) -> float:
+    if suite.max_cash is not None:
+        return suite.max_cash
+    return _USUAL_CASH if suite.capital else 0.0
 
 
 def _read(market: Market, suite: Suite, in_rules: set[str]) -> Reading:

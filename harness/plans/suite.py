@@ -85,7 +85,9 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
             return counts[0] if len(set(counts)) == 1 else tuple(sorted(set(counts)))
         return counts
 
-    @field_validator("min_weight", "max_weight", "cost", "max_turnover", mode="before")
+    @field_validator(
+        "min_weight", "max_weight", "cost", "max_turnover", "lot", "max_cash", mode="before"
+    )
     @classmethod
     def _shares(cls, given: Any) -> object:
         """A mapping or a pandas Series goes by name, whatever its order."""
