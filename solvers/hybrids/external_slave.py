@@ -91,7 +91,7 @@ class ExternalSlave:
     def _best_subset(self, model: _Model, minimum: Floats, maximum: Floats) -> float:
         """Branches as the compiled slave does, on weights between 0 and their minimum."""
         best, pending = INFEASIBLE, [(np.zeros(len(minimum)), maximum)]
-        allowed, solved = subset_qps(len(minimum)), 0
+        allowed, solved = subset_qps(len(minimum), False), 0
         while pending and (solved < allowed or best == INFEASIBLE) and self._seconds() > 0:
             lower, upper = pending.pop()
             value = self._fitness(model, lower, upper)

@@ -69,7 +69,7 @@ def _rehearse() -> None:
 
 class _Hybrid(Solver):
     params: HybridParameters
-    counts_evaluations = handles_mandates = True
+    counts_evaluations = handles_mandates = handles_lots = True
     while_tuning: ClassVar = {"restart": True}
     _kernels = (
         Part(_rehearse, seconds=6, needs=(SLAVE, GENERATIONS)),
@@ -91,8 +91,8 @@ class _Hybrid(Solver):
         deadline = deadline_of(trial)
         if is_reachable(problem) is False:
             return Claim.INFEASIBLE
-        if problem.mandate and self.params.slave == "cvxpy":
-            raise Unsupported("the paper's slave knows no mandates")
+        if (problem.mandate or problem.has_lots_or_cash) and self.params.slave == "cvxpy":
+            raise Unsupported("the paper's slave knows no mandates, lots or cash")
         settings = self._settings(problem)._replace(evaluations=trial.evaluations or UNLIMITED)
         scaled, kept = (
             pruned(scale(problem), deadline) if self.params.prune else (scale(problem), None)

@@ -67,7 +67,7 @@ class PbilLs(Solver):
 
     Params = LocalSearchParameters
     params: LocalSearchParameters
-    counts_evaluations = handles_mandates = handles_frontiers = True
+    counts_evaluations = handles_mandates = handles_lots = handles_frontiers = True
     while_tuning: ClassVar = {"restarts": None}
     _kernels = (SWAPS, TRACING, RELAXATION, MANDATED_RELAXATION)
     search_space: ClassVar = {

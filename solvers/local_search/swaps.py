@@ -21,7 +21,7 @@ from foliobench.solvers.hybrids.evolution import (
 from foliobench.solvers.local_search.mandated import estimate_moves
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.block import MIN_RISK
-from foliobench.solvers.slave.fitness import Slave, evaluate
+from foliobench.solvers.slave.fitness import Slave, cut_off_at, evaluate
 from foliobench.solvers.slave.memo import Memo, find_slot, has_room, selection_key
 from foliobench.solvers.slave.qp import BUDGET_MISSED
 from foliobench.solvers.slave.scaling import INFEASIBLE
@@ -124,10 +124,12 @@ def _descend(
             )
             # A known improvement is solved again, for the prices that rank the next swaps.
             if not memo.fitness[slot] >= to_beat:
-                memo.fitness[slot] = evaluate(slave, trying, tried)
-                if memo.fitness[slot] < archive.fitness[0]:
-                    search.progress.found_after = search.progress.evaluations
-                offer(archive, memo.fitness[slot], trying, slave.block.weights, tried)
+                cutoff = cut_off_at(slave, to_beat)
+                memo.fitness[slot] = fitness = evaluate(slave, trying, tried)
+                if fitness < cutoff:
+                    if fitness < archive.fitness[0]:
+                        search.progress.found_after = search.progress.evaluations
+                    offer(archive, fitness, trying, slave.block.weights, tried)
             if memo.fitness[slot] < to_beat:
                 value, count, improved = memo.fitness[slot], tried, True
                 for a in range(count):

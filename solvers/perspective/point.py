@@ -1,5 +1,6 @@
 """Proving one point of a frontier."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,12 +21,14 @@ from foliobench.solvers.perspective.tree import (
     fitness_to_beat,
 )
 from foliobench.solvers.relaxation.diagonal import has_room
+from foliobench.solvers.relaxation.node import IN
 from foliobench.solvers.relaxation.relaxing import relaxed_weights
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.reporting import ArchiveReporter, deadline_of
 from foliobench.solvers.slave.archive import archived_weights, new_archive, offer
+from foliobench.solvers.slave.branching import LOT_ABSOLUTE_GAP, LOT_GAP
 from foliobench.solvers.slave.fitness import evaluate, new_slave
-from foliobench.solvers.slave.scaling import INFEASIBLE, scale
+from foliobench.solvers.slave.scaling import INFEASIBLE, scale, without_lots
 
 FIRST_NODES = 200
 # The effort of local search: at first, for a problem that proves hard, and for alternatives.
@@ -37,6 +40,9 @@ _HEAD_START, _PROOF_SHARE = (
 )  # the proof's nodes before the ladder begins, and to each of its own
 _MOST_COUNTS = 40
 _NEIGHBOURS = 50
+# For each selection's lots, in the first search of the tree. Each later search allows more, so that
+# one selection with fine lots cannot keep the others, and the bound, waiting.
+_FIRST_LOT_QPS, _LOT_QPS_GROWTH = 20_000, 8
 
 
 class PointProof:
@@ -50,30 +56,57 @@ class PointProof:
         )
         if top := highest_return(problem):  # something to show, however short the limit
             self._try(list(top.assets))
-        self._relaxed = relaxed_weights(self._slave.problem, now() + trial.remaining() / 4)
-        self._whole = replace(Subproblem.whole(self._slave.problem), weights=self._relaxed)
+        relaxation, size = without_lots(self._slave.problem), problem.market.size
+        weights = relaxed_weights(relaxation, now() + trial.remaining() / 4)
+        self._relaxed = weights[:size]
+        self._whole = replace(Subproblem.whole(relaxation), weights=weights)
+        self._whole.decided[size:] = IN  # cash
+        self._slave.limits.deadline = self._shop.deadline
         self.bound = self._whole.bound
 
     def run(self) -> Claim | None:
-        """Most problems end within a few nodes. The rest earn a better incumbent and diagonal."""
         self._search_locally(FIRST_EFFORT + _EFFORT_AN_ALTERNATIVE * self._alternatives)
+        limits = self._slave.limits
+        if self._problem.constraints.lots:
+            limits.qps = _FIRST_LOT_QPS
+        search = self._search_tree(is_first=True)
+        nodes = search.nodes
+        while self._has_lots_left(search) and not self._shop.is_over():
+            limits.qps, limits.unexplored = limits.qps * _LOT_QPS_GROWTH, math.inf
+            search = self._search_tree(is_first=False)
+            nodes += search.nodes
+        is_proved = not (search.pending or self._has_lots_left(search))
+        if self._alternatives:
+            limits.qps = 0
+            self._seek_alternatives(search.effort)
+        self._trial.record("nodes", [nodes])
+        if not is_proved:
+            return None
+        return Claim.OPTIMAL if self.archive.fitness[0] < INFEASIBLE else Claim.INFEASIBLE
+
+    def _search_tree(self, is_first: bool) -> Search:
+        """Most problems end within a few nodes. The rest earn a better incumbent and diagonal."""
         search = Search(self._shop, [])
         search.pending = search.examine(self._whole)
         self._report_bound(search.bound)
         if search.pending and (
             is_dense(search.pending[0]) or search.explore(search.pending[0], FIRST_NODES)
         ):
-            self._search_locally(EFFORT_AN_ASSET * self._problem.market.size)
+            if is_first:
+                self._search_locally(EFFORT_AN_ASSET * self._problem.market.size)
             self._prove(search)
         else:
             search.pending = []
         self._report_bound(search.bound)
-        if self._alternatives:
-            self._seek_alternatives(search.effort)
-        self._trial.record("nodes", [search.nodes])
-        if search.pending:
-            return None
-        return Claim.OPTIMAL if self.archive.fitness[0] < INFEASIBLE else Claim.INFEASIBLE
+        return search
+
+    def _has_lots_left(self, search: Search) -> bool:
+        """Whether a selection's search for lots was cut short where it might still gain."""
+        return bool(self._unexplored < search.to_beat - _lot_gap(search.to_beat))
+
+    @property
+    def _unexplored(self) -> float:
+        return float(self._slave.limits.unexplored) if self._problem.constraints.lots else math.inf
 
     def _prove(self, search: Search) -> None:
         """Depth first, its bound stays at the root's. So a share of the effort climbs a ladder."""
@@ -120,6 +153,8 @@ class PointProof:
                     self._try(rest + added)
 
     def _search_locally(self, effort: int) -> None:
+        limits = self._slave.limits
+        qps, unexplored, limits.qps = limits.qps, limits.unexplored, 0
         search_locally(
             LocalSearchParameters(),
             self._slave,
@@ -130,13 +165,23 @@ class PointProof:
             lambda *_: self._reporter.report_best(),
             evaluations=evaluations_for(self._problem, effort),
         )
+        limits.qps, limits.unexplored = (
+            qps,
+            unexplored,
+        )  # what it leaves undone is no part of a proof
 
     def _report_bound(self, bound: float) -> None:
+        bound = min(bound, self._unexplored)
         self.bound = min(max(self.bound, bound), fitness_to_beat(self.archive.fitness[0]))
         if self.bound < INFEASIBLE / 2:
             self._trial.report_bound(
                 max(self.bound, self._whole.bound) * self._problem.objective_scale
             )
+
+
+def _lot_gap(fitness: float) -> float:
+    """A little wider than the slave's, which measured it from an earlier fitness."""
+    return 1.25 * (LOT_GAP * abs(fitness) + LOT_ABSOLUTE_GAP)
 
 
 def evaluations_for(problem: Problem, effort: int) -> int:

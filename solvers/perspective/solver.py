@@ -72,7 +72,7 @@ class PerspectiveBnb(Solver):
 
     Params = PerspectiveParameters
     params: PerspectiveParameters
-    deterministic = handles_mandates = handles_frontiers = True
+    deterministic = handles_mandates = handles_lots = handles_frontiers = True
     _kernels = (
         SWAPS,
         TRACING,

@@ -36,7 +36,7 @@ from foliobench.solvers.relaxation.node import (
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.block import MAX_RETURN
-from foliobench.solvers.slave.fitness import Slave, evaluate, evaluate_held
+from foliobench.solvers.slave.fitness import Slave, cut_off_at, evaluate, evaluate_held
 from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled
 from foliobench.solvers.slave.tracing import price_of_return
 
@@ -64,6 +64,7 @@ class Tree(NamedTuple):
     endgame: Endgame
     assets: Integers  # the market's position of each of the node's assets
     selection: Integers
+    invested: Integers  # the selection without cash
     state: TreeState
     decided: Bytes
     weights: Floats
@@ -80,17 +81,18 @@ def plant(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
     state = new_state(TreeState)
     state.ceiling, state.place = min(ceiling, part.ceiling), place
     return Tree(
-        node,
-        costs,
-        new_endgame(size, part.max_count),
-        assets,
-        np.zeros(size, np.int64),
-        state,
-        np.zeros((levels, size), np.int8),
-        np.zeros((levels, size)),
-        count_prices,
-        bounds,
-        part.outline,
+        node=node,
+        costs=costs,
+        endgame=new_endgame(size, part.max_count),
+        assets=assets,
+        selection=np.zeros(size, np.int64),
+        invested=np.zeros(size, np.int64),
+        state=state,
+        decided=np.zeros((levels, size), np.int8),
+        weights=np.zeros((levels, size)),
+        count_prices=count_prices,
+        bounds=bounds,
+        outline=part.outline,
     )
 
 
@@ -169,7 +171,8 @@ def examine(
     elif node.state.return_price > 0:
         bound = max(bound, to_beat - (cutoff - relaxed) / node.state.return_price)
     if relaxed > -math.inf:
-        _round_if_near(tree, slave, archive)
+        if not len(slave.problem.lot_weights):  # a search for lots at every node costs too much
+            _round_if_near(tree, slave, archive)
         decide_by_cost(node, tree.costs, vacancies, cutoff - relaxed)
         shortfall = min((cutoff - relaxed) / (abs(cutoff) + node.model.reward + ABSOLUTE_GAP), 1.0)
         is_finished = _play_endgame(tree, slave, archive, cutoff, shortfall, deadline)
@@ -247,14 +250,27 @@ def _solve_selection(tree: Tree, slave: Slave, archive: Archive, count: int) -> 
 
     On a strip, the archive gets each selection whose curve may pass under the outline.
     """
-    value = evaluate_held(slave, tree.selection, count)
+    count = _leave_out_cash(tree, slave, count)
+    cutoff = cut_off_at(slave, fitness_to_beat(archive.fitness[tree.state.place]))
+    value = evaluate_held(slave, tree.invested, count)
     if len(tree.outline):
         if _clears_outline(tree, slave, count, value):
             return
         value = -1.0  # under any cutoff
         for a in range(count):
             slave.block.weights[a] = 1.0  # an asset with no weight yet may gain some on the strip
-    offer(archive, value, tree.selection, slave.block.weights, count)
+    if value < cutoff:
+        offer(archive, value, tree.invested, slave.block.weights, count)
+
+
+@inline_kernel
+def _leave_out_cash(tree: Tree, slave: Slave, count: int) -> int:
+    """The relaxation has cash as its last asset, while the slave adds its own."""
+    kept = 0
+    for a in range(count):
+        tree.invested[kept] = tree.selection[a]
+        kept += tree.selection[a] < len(slave.problem.means)
+    return kept
 
 
 @inline_kernel
@@ -321,9 +337,10 @@ def _round_if_near(tree: Tree, slave: Slave, archive: Archive) -> None:
             return
         tree.selection[count], floor = tree.assets[best], costs[best]
         count += 1
-    value = evaluate(slave, tree.selection, count)
+    count = _leave_out_cash(tree, slave, count)
+    value = evaluate(slave, tree.invested, count)
     if value < INFEASIBLE:
-        offer(archive, value, tree.selection, slave.block.weights, count)
+        offer(archive, value, tree.invested, slave.block.weights, count)
 
 
 @inline_kernel

@@ -3,7 +3,6 @@
 import numpy as np
 
 from foliobench.model import Integers
-from foliobench.model.arrays import frozen
 from foliobench.solvers.relaxation.relaxing import relaxed_node
 from foliobench.solvers.slave.scaling import Scaled
 
@@ -21,11 +20,4 @@ def pruned(problem: Scaled, deadline: float) -> tuple[Scaled, Integers]:
     is_light &= (problem.rules.counts >= 0).all(axis=0) if len(problem.rules.counts) else True
     count = max(int((~is_light).sum()), problem.max_count * (1 if problem.at_most else 2))
     kept = np.sort(np.lexsort((costs, -node.weights, is_light))[:count])
-    smaller = problem._replace(
-        covariance=frozen(problem.covariance[np.ix_(kept, kept)]),
-        means=problem.means[kept],
-        lower=frozen(problem.lower[kept]),
-        upper=frozen(problem.upper[kept]),
-        rules=problem.rules.on(kept),
-    )
-    return smaller, kept
+    return problem.on(kept), kept

@@ -40,7 +40,7 @@ class RivalParameters(Parameters):
 
 class Rival(Solver):
     params: RivalParameters
-    counts_evaluations = handles_mandates = True
+    counts_evaluations = handles_mandates = handles_lots = True
     while_tuning: ClassVar = {"restarts": None}
     #: Whether it holds every selected asset, even under at most K, and varies their number itself.
     varies_count: ClassVar[bool] = False

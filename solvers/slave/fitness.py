@@ -16,7 +16,7 @@ from foliobench.solvers.slave.block import (
     dot,
     new_block,
 )
-from foliobench.solvers.slave.mandated import mandated
+from foliobench.solvers.slave.branching import BranchLimits, branching_hook, new_branch_limits
 from foliobench.solvers.slave.qp import solve_block
 from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, load, subset_qps
 
@@ -27,17 +27,38 @@ class Slave(NamedTuple):
     branched: Integers
     best_weights: Floats
     best_prices: Prices
-    mandate: Hook  # finds the fitness instead, under one
+    mandate: Hook  # finds the fitness instead, under one, or with lots or cash
     row_prices: Floats  # of its rules, at the solution
+    limits: BranchLimits
 
 
 def new_slave(problem: Scaled, capacity: int) -> Slave:
     """A slave for selections of up to `capacity` assets."""
-    branched = np.zeros(capacity, np.int64)
+    capacity += problem.cash.most > 0
+    branched, limits = np.zeros(capacity, np.int64), new_branch_limits()
     block, prices = new_block(capacity), np.zeros(len(problem.rules.bounds))
     block.aim.level = problem.level
-    hook = mandated(problem, block, branched, prices) if len(prices) else NO_HOOK
-    return Slave(problem, block, branched, np.zeros(capacity), new_state(Prices), hook, prices)
+    hook = branching_hook(problem, block, branched, prices, limits) if len(prices) else NO_HOOK
+    return Slave(
+        problem=problem,
+        block=block,
+        branched=branched,
+        best_weights=np.zeros(capacity),
+        best_prices=new_state(Prices),
+        mandate=hook,
+        row_prices=prices,
+        limits=limits,
+    )
+
+
+@inline_kernel
+def cut_off_at(slave: Slave, cutoff: float) -> float:
+    """Spare the next evaluation the search for lots that cannot come below `cutoff`.
+
+    A fitness below the result has its weights. Any other is only a bound.
+    """
+    slave.limits.cutoff = cutoff if len(slave.problem.lot_weights) else math.inf
+    return slave.limits.cutoff
 
 
 @kernel
@@ -91,7 +112,7 @@ def _best_subset(slave: Slave, selection: Integers, count: int) -> float:
         block.lower[a] = 0.0
     best = math.inf
     depth = solved = 0
-    allowed = subset_qps(count)
+    allowed = subset_qps(count, False)
     while solved < (allowed if best < math.inf else allowed + 16 * count):
         value = fitness(problem, block, count)
         solved += 1

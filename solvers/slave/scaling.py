@@ -5,17 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foliobench.model import Floats, Form, Integers, Problem
+from foliobench.model import Floats, Form, Integers, Mandate, Problem
+from foliobench.model.arrays import frozen
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK, WEIGHTED, Block
 
 # A selection that misses the level has fitness INFEASIBLE · (1 + shortfall), above any objective.
 INFEASIBLE = 1e30
 BUDGET_ROW, RETURN_ROW = 0, 1
+_COUNT_ROUNDING = 1e-9  # a bound this far under a whole number is that number
+_LOTS_FACTOR = 4  # how many times more QPs a selection may take for its lots
 
 
 class Rules(NamedTuple):
-    """A mandate. Without one, there are no rows.
+    """A mandate. Without one, and without lots or cash, there are no rows.
 
     Row k says Σ linear x + Σ traded (|x − current| − current) ≤ bounds[k], so that an asset which
     is not held adds nothing. The first is the budget, an equation, and the second the net return.
@@ -28,6 +31,7 @@ class Rules(NamedTuple):
     count_bounds: Floats
     current: Floats
     sale_cost: float  # of selling all that is held now
+    no_target: float  # below any net return
 
     def on(self, assets: Integers) -> "Rules":
         if not len(self.bounds):
@@ -40,15 +44,31 @@ class Rules(NamedTuple):
             linear=linear, traded=traded, counts=counts, current=self.current[assets]
         )
 
-    @property
-    def no_target(self) -> float:
-        """Below any net return: scaled means are at least −1."""
-        return -2.0 - 3 * float(self.traded[RETURN_ROW : RETURN_ROW + 1].max(initial=0))
 
-
+_NO_TARGET = -2.0  # scaled means are at least −1
 NO_RULES = Rules(
-    np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0)), np.zeros(0), np.zeros(0), 0.0
+    linear=np.zeros((0, 0)),
+    traded=np.zeros((0, 0)),
+    bounds=np.zeros(0),
+    counts=np.zeros((0, 0)),
+    count_bounds=np.zeros(0),
+    current=np.zeros(0),
+    sale_cost=0.0,
+    no_target=_NO_TARGET,
 )
+
+
+class CashAsset(NamedTuple):
+    """What the weights leave of 1, with its scaled moments. There is none if `most` is 0."""
+
+    least: float
+    most: float
+    mean: float
+    variance: float
+    covariances: Floats
+
+
+_NO_CASH = CashAsset(least=0.0, most=0.0, mean=0.0, variance=0.0, covariances=np.zeros(0))
 
 
 class Scaled(NamedTuple):
@@ -66,10 +86,27 @@ class Scaled(NamedTuple):
     on_risk: float
     on_return: float
     rules: Rules
+    lot_weights: Floats  # empty without lots; with them, `lower` and `upper` are whole lots
+    cash: CashAsset
+
+    def on(self, assets: Integers) -> "Scaled":
+        def kept(values: Floats) -> Floats:
+            return values[assets] if len(values) else values
+
+        return self._replace(
+            covariance=frozen(self.covariance[np.ix_(assets, assets)]),
+            means=self.means[assets],
+            lower=frozen(self.lower[assets]),
+            upper=frozen(self.upper[assets]),
+            rules=self.rules.on(assets),
+            lot_weights=kept(self.lot_weights),
+            cash=self.cash._replace(covariances=kept(self.cash.covariances)),
+        )
 
 
 def scale(problem: Problem) -> Scaled:
-    market, rules = problem.market, _rules_of(problem)
+    market, cash = problem.market, _cash_of(problem)
+    rules, (lower, upper) = _rules_of(problem, cash), _weight_limits(problem)
     on_risk, on_return = problem.objective_weights
     on_risk *= market.variance_scale / problem.objective_scale
     on_return *= market.return_scale / problem.objective_scale
@@ -81,46 +118,105 @@ def scale(problem: Problem) -> Scaled:
         target = -math.inf if problem.target_return is None else problem.target_return
         form, level = MIN_RISK, max(target / market.return_scale, rules.no_target)
     return Scaled(
-        market.covariance,
-        1 / market.variance_scale,
-        market.means / market.return_scale,
-        problem.min_weights,
-        problem.max_weights,
-        problem.max_count,
-        problem.constraints.at_most,
-        form,
-        level,
-        on_risk,
-        on_return,
-        rules,
+        covariance=market.covariance,
+        risk_factor=1 / market.variance_scale,
+        means=market.means / market.return_scale,
+        lower=lower,
+        upper=upper,
+        max_count=problem.max_count,
+        at_most=problem.constraints.at_most,
+        form=form,
+        level=level,
+        on_risk=on_risk,
+        on_return=on_return,
+        rules=rules,
+        lot_weights=np.array(() if problem.lot_weights is None else problem.lot_weights),
+        cash=cash,
     )
 
 
-def _rules_of(problem: Problem) -> Rules:
-    if (mandate := problem.mandate) is None:
+def _weight_limits(problem: Problem) -> tuple[Floats, Floats]:
+    """In whole lots. Where none fits, a rule keeps the asset out, whatever its limits."""
+    if problem.lot_weights is None or problem.lot_limits is None:
+        return problem.min_weights, problem.max_weights
+    lower, upper = (problem.lot_weights * each for each in problem.lot_limits)
+    return frozen(np.minimum(lower, upper)), frozen(upper)
+
+
+def _cash_of(problem: Problem) -> CashAsset:
+    market, (least, most) = problem.market, problem.cash_limits
+    if market.cash is None or not 0 < most >= least:
+        return _NO_CASH
+    return CashAsset(
+        least=least,
+        most=most,
+        mean=market.cash.mean / market.return_scale,
+        variance=market.cash.variance / market.variance_scale,
+        covariances=market.cash.covariances / market.variance_scale,
+    )
+
+
+def _rules_of(problem: Problem, cash: CashAsset) -> Rules:
+    if not (problem.mandate or problem.has_lots_or_cash):
         return NO_RULES
-    size, unit = problem.market.size, problem.market.return_scale
+    mandate, size = problem.mandate or Mandate(), problem.market.size
+    unit, ones, zeros = problem.market.return_scale, np.ones(size), np.zeros(size)
     current, costs = mandate.vectors(size)
     current = current * mandate.charges_trades
-    limits, capped = mandate.inequalities(size, on_count=False), mandate.max_turnover is not None
-    linear = np.vstack(
-        [np.ones(size), -problem.market.means / unit, limits.matrix, np.zeros((int(capped), size))]
-    )
-    traded = np.zeros(linear.shape)
-    traded[RETURN_ROW], traded[len(traded) - capped :] = costs / unit, 1.0
-    bounds = np.array(
-        [1.0, 0.0, *limits.bounds, *[(mandate.max_turnover or 0) - current.sum()] * capped]
-    )
+    rows = [(ones, zeros, 1.0), (-problem.market.means / unit, costs / unit, 0.0)]
+    limits = mandate.inequalities(size, on_count=False)
+    rows += [(row, zeros, bound) for row, bound in zip(*limits, strict=True)]
+    if mandate.max_turnover is not None:
+        rows.append((zeros, ones, mandate.max_turnover - current.sum()))
+    if problem.pays_costs_from_cash:
+        rates = mandate.cost_rates(size)
+        rows.append((ones, rates, 1 - rates @ current))
+    linear, traded, bounds = (np.array(each) for each in zip(*rows, strict=True))
     counts, count_bounds = mandate.inequalities(size, on_count=True)
+    if (lots := problem.lot_limits) and (none_fits := lots.fewest > lots.most).any():
+        counts, count_bounds = np.vstack([counts, none_fits]), np.append(count_bounds, 0.0)
     return Rules(
-        linear,
-        traded,
-        bounds,
-        counts,
-        np.floor(count_bounds + 1e-9),
-        current,
-        float(costs @ current / unit),
+        linear=linear,
+        traded=traded,
+        bounds=bounds,
+        counts=counts,
+        count_bounds=np.floor(count_bounds + _COUNT_ROUNDING),
+        current=current,
+        sale_cost=float(costs @ current / unit),
+        no_target=_NO_TARGET - 3 * float(traded[RETURN_ROW].max()) - cash.most * abs(cash.mean),
     )
+
+
+def without_lots(problem: Scaled) -> Scaled:
+    """A relaxation, in which any cash is one more asset. That is the last, and must be held."""
+    rules, cash = problem.rules, problem.cash
+    if cash.most > 0:
+
+        def widened(values: Floats, last: float = 0.0) -> Floats:
+            return np.insert(values, values.shape[-1], last, axis=-1)
+
+        border = widened(cash.covariances, cash.variance) / problem.risk_factor
+        covariance = np.pad(problem.covariance, (0, 1))
+        covariance[-1], covariance[:, -1] = border, border
+        linear = widened(rules.linear)
+        linear[BUDGET_ROW, -1], linear[RETURN_ROW, -1] = 1.0, -cash.mean
+        rules = rules._replace(
+            linear=linear,
+            traded=widened(rules.traded),
+            counts=widened(rules.counts),
+            current=widened(rules.current),
+        )
+        problem = problem._replace(
+            covariance=frozen(covariance),
+            means=widened(problem.means, cash.mean),
+            lower=frozen(widened(problem.lower, cash.least)),
+            upper=frozen(widened(problem.upper, cash.most)),
+            max_count=problem.max_count + 1,
+        )
+    # With only the budget and the return, the relaxation that knows no rules is faster.
+    if len(rules.bounds) == RETURN_ROW + 1 and not (len(rules.counts) or rules.traded.any()):
+        rules = NO_RULES._replace(no_target=rules.no_target)
+    return problem._replace(rules=rules, lot_weights=np.zeros(0), cash=_NO_CASH)
 
 
 @inline_kernel
@@ -135,6 +231,7 @@ def load(problem: Scaled, block: Block, selection: Integers, count: int) -> None
 
 
 @kernel
-def subset_qps(count: int) -> int:
+def subset_qps(count: int, has_lots: bool) -> int:
     """The QPs that the search within a selection may take once it has a result; 256 at K = 10."""
-    return max(25_600 // max(count * count, 1), 16)
+    qps = max(25_600 // max(count * count, 1), 16)
+    return _LOTS_FACTOR * max(qps, count) if has_lots else qps
