@@ -28,16 +28,16 @@ def cplex_solve(problem: Problem) -> tuple[float, bool, float]:
     model.parameters.mip.tolerances.mipgap.set(1e-7)
     model.parameters.mip.tolerances.absmipgap.set(0)
     model.variables.add(
-        ub=[*own.upper.values(), *[1.0] * len(own.binaries)],
-        types="C" * len(own.upper) + "B" * len(own.binaries),
-        names=[*own.upper, *own.binaries],
+        ub=own.matrices.upper.tolist(),
+        types="C" * len(own.upper) + "B" * len(own.binaries) + "I" * len(own.integers),
+        names=own.variables,
     )
     model.linear_constraints.add(
         [[list(row.terms), list(map(float, row.terms.values()))] for row in own.rows],
         "".join({"<=": "L", ">=": "G", "=": "E"}[row.sense] for row in own.rows),
         [float(row.bound) for row in own.rows],
     )
-    weights, unit = list(range(problem.market.size)), own.unit
+    weights, unit = list(range(len(own.quadratic))), own.unit
     quadratic = [[weights, row] for row in (2 * own.quadratic).tolist()]
     model.objective.set_quadratic(
         quadratic + [[[], []]] * (model.variables.get_num() - len(weights))

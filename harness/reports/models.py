@@ -14,17 +14,20 @@ def model_file(problem: Problem, suffix: str) -> tuple[str, str]:
     model = formulate(problem)
     meaning = "minus the return" if model.cap is not None else "the objective"
     key = f"wN is asset N's weight in percent. Times {model.unit:.0e}, the optimum is {meaning}."
-    names = (
+    names = [
         f"w{i} is {ascii(name)[:200]}" for i, name in enumerate(problem.market.assets, start=1)
-    )
+    ]
+    if model.integers:
+        names.insert(0, "nN is asset N's number of lots.")
     mark, lines = ("\\", _lp(model)) if suffix == ".lp" else ("*", _mps(model))
     return "\n".join([*(f"{mark} {each}" for each in (key, *names)), *lines, ""]), key
 
 
 def _entries(model: Formulation) -> Iterator[tuple[str, str, float]]:
     """Of Q's upper triangle."""
+    names = model.variables
     for i, j in zip(*np.nonzero(np.triu(model.quadratic)), strict=True):
-        yield f"w{i + 1}", f"w{j + 1}", float(model.quadratic[i, j])
+        yield names[i], names[j], float(model.quadratic[i, j])
 
 
 def _lp(model: Formulation) -> Iterator[str]:
@@ -46,7 +49,10 @@ def _lp(model: Formulation) -> Iterator[str]:
         yield from (f" {row.name}:", *linear(row.terms), f" {row.sense} {row.bound:.17g}")
     if model.cap is not None and model.quadratic.any():
         yield from (" cap: [", *quadratic(1), f" ] <= {model.cap:.17g}")
-    yield from ("Bounds", *(f" 0 <= {name} <= {most:.17g}" for name, most in model.upper.items()))
+    bounds = model.upper | model.integers
+    yield from ("Bounds", *(f" 0 <= {name} <= {most:.17g}" for name, most in bounds.items()))
+    if model.integers:
+        yield from ("Generals", *(f" {name}" for name in model.integers))
     yield from ("Binaries", *(f" {name}" for name in model.binaries), "End")
 
 
@@ -68,13 +74,15 @@ def _mps(model: Formulation) -> Iterator[str]:
         "COLUMNS",
         *(line for name in (*model.upper, *model.binaries) for line in columns[name]),
     )
+    if model.integers:
+        yield "    marker    'MARKER'  'INTORG'"
+        yield from (line for name in model.integers for line in columns[name])
+        yield "    marker    'MARKER'  'INTEND'"
     yield from ("RHS", *(f"    rhs       {row.name:9} {row.bound:.17g}" for row in model.rows))
     if capped:
         yield f"    rhs       cap       {model.cap:.17g}"
-    yield from (
-        "BOUNDS",
-        *(f" UP bound     {name:9} {most:.17g}" for name, most in model.upper.items()),
-    )
+    bounds = model.upper | model.integers
+    yield from ("BOUNDS", *(f" UP bound     {name:9} {most:.17g}" for name, most in bounds.items()))
     yield from (f" BV bound     {name}" for name in model.binaries)
     if model.quadratic.any():
         yield "QCMATRIX   cap" if capped else "QUADOBJ"

@@ -8,8 +8,8 @@ from pydantic import Field, field_validator
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial, Unsupported
 from foliobench.adapter.interface import safety_margin
-from foliobench.model import Problem
-from foliobench.model.formulation import PERCENT
+from foliobench.model import Integers, Problem
+from foliobench.model.formulation import FINEST_LOT, PERCENT, Formulation, formulate
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.cvxpy_miqp.backends import BACKENDS, Backend
 from foliobench.solvers.factoring import square_root
@@ -37,7 +37,7 @@ class CvxpyMiqp(Solver):
 
     Params = CvxpyParameters
     params: CvxpyParameters
-    deterministic = handles_mandates = True
+    deterministic = handles_mandates = handles_lots = True
     _kernels = (SLAVE, MANDATED)
 
     def warm_up(self) -> None:
@@ -54,27 +54,29 @@ class CvxpyMiqp(Solver):
         name = self.params.backend
         backend = BACKENDS.get(name)
         carefully = backend is not None and _spread(problem) > backend.careful_above
-        model, held = _textbook_model(problem, conic=carefully)
+        formulation = formulate(problem, FINEST_LOT)
+        model, variables = _textbook_model(formulation, conic=carefully)
         try:
             data, chain, inverse = model.get_problem_data(name)
         except cvxpy.SolverError as error:
             raise Unsupported(str(error)) from None
-        polisher = Polisher(problem, trial)
+        polisher = Polisher(formulation, trial)
         if backend is None:
             # Its limit, gap and statuses are unknown: the harness stops it, and it proves nothing.
             model.unpack_results(chain.solve_via_data(model, data), chain, inverse)
-            if held.value is not None:
-                polisher.consider(np.flatnonzero(held.value > 0.5))
+            if variables[0].value is not None:
+                polisher.consider_solution(np.concatenate([each.value for each in variables]))
             return None
         built = chain.solve_via_data(model, data, solver_opts=backend.options(carefully))["model"]
-        columns = sorted(data[cvxpy.settings.BOOL_IDX])
+        starts = data[cvxpy.settings.PARAM_PROB].var_id_to_col
+        columns = np.concatenate([starts[each.id] + np.arange(each.size) for each in variables])
         return _drive(backend, built, columns, problem, trial, polisher)
 
 
 def _drive(
     backend: Backend,
     model: Any,
-    held: list[int],
+    columns: Integers,
     problem: Problem,
     trial: Trial,
     polisher: Polisher,
@@ -83,7 +85,7 @@ def _drive(
     while (seconds := trial.remaining() - safety_margin(trial)) > 0:
         progress = backend.advance(model, seconds)
         if progress.values is not None:
-            polisher.consider(np.flatnonzero(np.array(progress.values)[held] > 0.5))
+            polisher.consider_solution(np.array(progress.values)[columns])
         if believable:
             polisher.raise_bound(progress.bound * problem.objective_scale / PERCENT**2)
         # On the processor clock, what other work took of the backend's time is still to be had.
@@ -99,53 +101,39 @@ def _spread(problem: Problem) -> float:
     return float(problem.market.covariance.diagonal().max()) / problem.market.variance_scale
 
 
-def _textbook_model(problem: Problem, conic: bool) -> tuple[Any, Any]:
-    """Scaled, with weights in percent; returns the model and its selection variable."""
+def _textbook_model(formulation: Formulation, conic: bool) -> tuple[Any, list[Any]]:
+    """Returns the model, and vectors that together are the formulation's variables."""
     import cvxpy as cp
 
-    market, constraints = problem.market, problem.constraints
-    covariance = market.covariance / market.variance_scale
-    weights = cp.Variable(market.size, bounds=[0, PERCENT])
-    held = cp.Variable(market.size, boolean=True)
-    gain = market.means / market.return_scale @ weights
-    rows = [
-        cp.sum(weights) == PERCENT,
-        weights >= cp.multiply(PERCENT * problem.min_weights, held),
-        weights <= cp.multiply(PERCENT * problem.max_weights, held),
+    problem, own = formulation.problem, formulation.matrices
+    market = problem.market
+    variables = [
+        cp.Variable(len(formulation.upper), bounds=[0, own.upper[~own.is_whole]]),
+        cp.Variable(market.size, boolean=True),
     ]
-    if constraints.cardinality is not None:
-        count = cp.sum(held)
-        rows.append(
-            count <= problem.max_count if constraints.at_most else count == problem.max_count
-        )
-    if mandate := problem.mandate:
-        for on_count, variable, unit in ((False, weights, PERCENT), (True, held, 1.0)):
-            matrix, bounds = mandate.inequalities(market.size, on_count)
-            rows += [matrix @ variable <= unit * bounds] if len(bounds) else []
-        current, costs = mandate.vectors(market.size)
-        if mandate.charges_trades:
-            trades = cp.Variable(market.size, bounds=[0, 2 * PERCENT]) if current.any() else weights
-            rows += [
-                trades >= weights - PERCENT * current,
-                trades >= PERCENT * current - weights,
-            ] * bool(current.any())
-            gain -= costs / market.return_scale @ trades
-            if mandate.max_turnover is not None:
-                rows.append(cp.sum(trades) <= PERCENT * mandate.max_turnover)
-    if problem.target_return is not None:
-        rows.append(gain >= PERCENT * problem.target_return / market.return_scale)
+    if most_lots := list(formulation.integers.values()):
+        variables.append(cp.Variable(len(most_lots), integer=True, bounds=[0, np.array(most_lots)]))
+    values, is_equation = cp.hstack(variables), own.low == own.high
+    has_low, has_high = (np.isfinite(side) & ~is_equation for side in (own.low, own.high))
+    rows = [
+        own.rows[is_equation] @ values == own.low[is_equation],
+        own.rows[has_high] @ values <= own.high[has_high],
+    ]
+    if has_low.any():
+        rows.append(own.rows[has_low] @ values >= own.low[has_low])
+    covariance = formulation.covariance / market.variance_scale
+    weights = variables[0][: len(covariance)]
     root = square_root(covariance)
-    exposures = (root if len(root) else np.zeros((1, market.size))) @ weights
+    exposures = (root if len(root) else np.zeros((1, len(covariance)))) @ weights
     if problem.variance_cap is not None:
         cap = problem.variance_cap / market.variance_scale
         rows.append(cp.norm(exposures) <= PERCENT * np.sqrt(cap))
-    on_risk, on_return = problem.objective_weights
-    objective = -on_return * market.return_scale / problem.objective_scale * PERCENT * gain
-    if on_risk:
+    objective = formulation.unit * PERCENT**2 / problem.objective_scale * own.costs @ values
+    if on_risk := problem.objective_weights[0]:
         if conic:
             # As a cone, a sum of squares is well scaled only near 1.
             risk = 400 * cp.sum_squares(exposures / 20)
         else:
             risk = cp.quad_form(weights, cp.psd_wrap(root.T @ root))
         objective += on_risk * market.variance_scale / problem.objective_scale * risk
-    return cp.Problem(cp.Minimize(objective), rows), held
+    return cp.Problem(cp.Minimize(objective), rows), variables

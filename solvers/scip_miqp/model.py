@@ -1,7 +1,7 @@
-"""The problem as a SCIP model.
+"""The problem as a SCIP model: the textbook model's variables and rows, and a choice of risk.
 
-Weights are in percent and risk and return are scaled, so that SCIP's absolute tolerances of 1e-6
-are far below the differences between portfolios.
+Risk is scaled, so that SCIP's absolute tolerances of 1e-6 are far below the differences between
+portfolios.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,8 @@ import numpy as np
 from pyscipopt import Expr, Model, quicksum
 from pyscipopt.scip import Term
 
-from foliobench.model import Floats, Integers, Mandate, Problem
-from foliobench.model.formulation import PERCENT
+from foliobench.model import Floats, Integers, Problem
+from foliobench.model.formulation import FINEST_LOT, PERCENT, Row, formulate
 from foliobench.solvers.factoring import square_root
 
 _TANGENTS = (0.25, 0.4, 0.6, 0.85, 1.15, 1.5, 2.0, 3.0, 5.0)  # in units of 1/K
@@ -29,23 +29,21 @@ class PortfolioModel:
         self.problem, self.remaining = problem, remaining
         self.scip = scip = Model()
         scip.hideOutput()
-        self._lower, self._upper = problem.min_weights * PERCENT, problem.max_weights * PERCENT
-        self.weights = [scip.addVar(ub=upper) for upper in self._upper]
-        self.held = [scip.addVar(vtype="B") for _ in self.weights]
+        self.formulation = own = formulate(problem, FINEST_LOT, tight_trades=True)
+        self._named = {name: scip.addVar(ub=most) for name, most in own.upper.items()}
+        self._named |= {name: scip.addVar(vtype="B") for name in own.binaries}
+        self._named |= {n: scip.addVar(vtype="I", ub=most) for n, most in own.integers.items()}
+        self.variables = list(self._named.values())
+        self.weights = self.variables[: len(own.covariance)]  # cash is the last, if any is allowed
+        self.held = [self._named[name] for name in own.binaries]
         self._terms = [Term(weight) for weight in self.weights]
         # Each helper variable with its value as a function of the weights in percent.
         self._helpers: list[tuple[list[Any], Callable[[Floats], Floats]]] = []
-        for weight, held, lower, upper in zip(
-            self.weights, self.held, self._lower, self._upper, strict=True
-        ):
-            scip.addCons(weight <= upper * held)
-            if lower > 0:
-                scip.addCons(weight >= lower * held)
-        scip.addCons(quicksum(self.weights) == PERCENT)
-        if not problem.constraints.at_most:
-            scip.addCons(quicksum(self.held) == problem.max_count)
-        elif problem.constraints.cardinality is not None:
-            scip.addCons(quicksum(self.held) <= problem.max_count)
+        for row in own.rows:
+            self._add_row(row)
+        if own.integers:  # the selection moves the bound far more than one lot does
+            for held in self.held:
+                scip.chgVarBranchPriority(held, 1)
 
     @property
     def objective_unit(self) -> float:
@@ -87,10 +85,11 @@ class PortfolioModel:
         assets = np.flatnonzero(diagonal)
         squares = [self.scip.addVar() for _ in assets]
         even = PERCENT / min(self.problem.max_count, 30)
+        lower, upper = PERCENT * self.problem.min_weights, PERCENT * self.problem.max_weights
         for i, square in zip(assets.tolist(), squares, strict=True):
             weight, held = self.weights[i], self.held[i]
             self.scip.addCons(weight * weight <= square)
-            points = np.clip(np.multiply(_TANGENTS, even), self._lower[i], self._upper[i])
+            points = np.clip(np.multiply(_TANGENTS, even), lower[i], upper[i])
             for a in np.unique(points).tolist():
                 cut = square >= 2 * a * weight - a * a * held
                 self.scip.addCons(cut, initial=False, check=False, removable=True)
@@ -98,61 +97,33 @@ class PortfolioModel:
         return quicksum(d * p for d, p in zip(diagonal[assets].tolist(), squares, strict=True))
 
     def finish(self, risk: Any) -> None:
-        """Add the level and the objective. `risk` is the scaled variance of percent weights."""
-        problem, market = self.problem, self.problem.market
-        gain = self._linear(market.means / market.return_scale * PERCENT)
-        if problem.mandate:
-            gain -= self._add_mandate(problem.mandate) * (PERCENT / market.return_scale)
-        return_unit = market.return_scale / PERCENT**2
-        risk_unit = market.variance_scale / PERCENT**2
-        if problem.target_return is not None:
-            self.scip.addCons(gain >= problem.target_return / return_unit)
+        """Add the cap and the objective. `risk` is the scaled variance of percent weights."""
+        problem, own = self.problem, self.formulation
+        risk_unit = problem.market.variance_scale / PERCENT**2
         if problem.variance_cap is not None:
             self.scip.addCons(risk <= problem.variance_cap / risk_unit)
-        on_risk, on_return = problem.objective_weights
-        objective = on_risk * risk_unit * risk - on_return * return_unit * gain
+        on_risk = problem.objective_weights[0]
+        objective = on_risk * risk_unit * risk + own.unit * self._sum(own.linear)
         self.scip.setObjective(objective / self.objective_unit)
 
-    def values_of(self, weights: Floats, selection: list[int]) -> list[tuple[Any, float]]:
+    def values_of(self, weights: Floats, selection: Integers) -> list[tuple[Any, float]]:
         """Every variable with its value at a portfolio."""
-        percent = weights * PERCENT
-        values = [(self.held[asset], 1.0) for asset in selection]
-        values += zip(self.weights, percent.tolist(), strict=True)
+        own = self.formulation.values_at(weights, selection)
+        values = list(zip(self.variables, own.tolist(), strict=True))
         for variables, value_at in self._helpers:
-            values += zip(variables, value_at(percent).tolist(), strict=True)
+            values += zip(variables, value_at(own[: len(self.weights)]).tolist(), strict=True)
         return values
-
-    def _add_mandate(self, mandate: Mandate) -> Any:
-        """Returns the cost of trading, in percent."""
-        scip, size = self.scip, len(self.weights)
-        for on_count, variables, unit in ((False, self.weights, PERCENT), (True, self.held, 1.0)):
-            for row, bound in zip(*mandate.inequalities(size, on_count), strict=True):
-                terms = (float(row[i]) * variables[i] for i in np.flatnonzero(row))
-                scip.addCons(quicksum(terms) <= unit * float(bound))
-        if not mandate.charges_trades:
-            return 0.0
-        current, costs = mandate.vectors(size)
-        owned, trades = np.flatnonzero(current), list(self.weights)
-        for i in owned.tolist():
-            trades[i], weight, held, now = (
-                scip.addVar(),
-                self.weights[i],
-                self.held[i],
-                PERCENT * float(current[i]),
-            )
-            # An asset that is held in part sells all of the rest.
-            scip.addCons(trades[i] >= weight + now - 2 * now * held)
-            scip.addCons(trades[i] >= now - weight)
-        self._helpers.append(
-            ([trades[i] for i in owned], lambda x: abs(x - PERCENT * current)[owned])
-        )
-        if mandate.max_turnover is not None:
-            scip.addCons(quicksum(trades) <= PERCENT * mandate.max_turnover)
-        return quicksum(cost * trade for cost, trade in zip(costs.tolist(), trades, strict=True))
 
     def set_time_limit(self) -> None:
         """Give SCIP all that is left from now, on top of the time that it has counted."""
         self.scip.setParam("limits/time", self.scip.getSolvingTime() + max(self.remaining(), 0.0))
+
+    def _add_row(self, row: Row) -> None:
+        use, bound = self._sum(row.terms), row.bound
+        self.scip.addCons({"<=": use <= bound, ">=": use >= bound, "=": use == bound}[row.sense])
+
+    def _sum(self, terms: dict[str, float]) -> Any:
+        return Expr({Term(self._named[name]): value for name, value in terms.items() if value})
 
     def _linear(self, coefficients: Floats) -> Any:
         pairs = zip(self._terms, coefficients.tolist(), strict=True)

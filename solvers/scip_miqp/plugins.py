@@ -31,8 +31,8 @@ class Listener(Eventhdlr):  # type: ignore[misc]
     def report_best(self) -> None:
         if self.model.getNSols():
             solution = self.model.getBestSol()
-            held = enumerate(self._portfolio.held)
-            self._polisher.consider(asset for asset, chosen in held if solution[chosen] > 0.5)
+            values = np.array([solution[each] for each in self._portfolio.variables])
+            self._polisher.consider_solution(values)
 
     def report_bound(self) -> None:
         self._last_report, bound = self._portfolio.remaining(), self.model.getDualbound()
@@ -54,15 +54,16 @@ class Rounding(Heur):  # type: ignore[misc]
             return {"result": SCIP_RESULT.DIDNOTRUN}
         problem = model.problem
         weights = np.array([scip.getSolVal(None, weight) for weight in model.weights])
+        weights = weights[: problem.market.size]
         count = problem.max_count
         if problem.constraints.at_most:
             count = min(count, int((weights > 1e-6).sum()))
-        selection = np.lexsort((-problem.market.means, -weights))[:count].tolist()
+        selection = np.lexsort((-problem.market.means, -weights))[:count]
         found = self._polisher.consider(selection)
         if found is None:
             return {"result": SCIP_RESULT.DIDNOTFIND}
         if problem.constraints.at_most:
-            selection = [asset for asset in selection if found.weights[asset] > 1e-9]
+            selection = selection[found.weights[selection] > 1e-9]
         solution = scip.createOrigSol(self)
         for variable, value in model.values_of(found.weights, selection):
             scip.setSolVal(solution, variable, value)

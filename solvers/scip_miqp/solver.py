@@ -8,11 +8,11 @@ from pyscipopt import SCIP_PARAMSETTING
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.adapter.interface import safety_margin
-from foliobench.model import Problem
+from foliobench.model import Floats, Problem
 from foliobench.model.formulation import PERCENT
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.polishing import Polisher
-from foliobench.solvers.relaxation.diagonal import LIFT
+from foliobench.solvers.relaxation.diagonal import LIFT, inverse_of
 from foliobench.solvers.relaxation.relaxing import (
     MANDATED_RELAXATION,
     RELAXATION,
@@ -39,6 +39,7 @@ _LEAN = {
     "separating/maxrounds": 1,
     "misc/usesymmetry": 0,
 }
+_SHARE_OF_ROOM = 0.99  # all of it would leave a singular matrix to factor
 
 
 class ScipParameters(Parameters):
@@ -52,7 +53,7 @@ class ScipMiqp(Solver):
 
     Params = ScipParameters
     params: ScipParameters
-    deterministic = handles_mandates = True
+    deterministic = handles_mandates = handles_lots = True
     _kernels = (SLAVE, RELAXATION, MANDATED_RELAXATION)
 
     def warm_up(self) -> None:
@@ -65,7 +66,7 @@ class ScipMiqp(Solver):
             model.finish(self._risk(model))
         except OutOfTime:
             return None
-        scip, polisher = model.scip, Polisher(problem, trial)
+        scip, polisher = model.scip, Polisher(model.formulation, trial)
         listener = Listener(model, polisher)
         scip.includeEventhdlr(listener, "reports", "reports portfolios and bounds")
         if self.params.formulation != "textbook":
@@ -89,14 +90,26 @@ class ScipMiqp(Solver):
 
     def _risk(self, model: PortfolioModel) -> Any:
         market = model.problem.market
-        covariance = market.covariance / market.variance_scale
+        covariance = model.formulation.covariance / market.variance_scale
         if self.params.formulation == "textbook":
             return model.textbook_risk(covariance)
         if self.params.formulation == "perspective":
             diagonal, order = formulation_hints(scale(model.problem), now() + model.remaining() / 4)
+            if len(covariance) > market.size:
+                diagonal = _shrunk_to_fit(np.append(diagonal, 0.0), covariance + LIFT)
+                order = np.append(market.size, order)
             # Tiny entries add nothing to the bound, and upset SCIP's LPs.
             diagonal = np.where(diagonal > 1e-3, diagonal, 0.0)
             rest = covariance + LIFT - np.diag(diagonal)
             lifted = model.factored_risk(rest, order) + model.perspective_risk(diagonal)
             return lifted - LIFT * PERCENT**2
         return model.factored_risk(covariance)
+
+
+def _shrunk_to_fit(diagonal: Floats, matrix: Floats) -> Floats:
+    """So that matrix − diag(diagonal) is positive definite. The hints know nothing of cash."""
+    if (inverse := inverse_of(matrix)) is None:
+        return np.zeros(len(diagonal))
+    root = np.sqrt(np.maximum(diagonal, 0.0))
+    excess = float(np.linalg.eigvalsh(inverse * np.outer(root, root))[-1])
+    return diagonal / max(excess / _SHARE_OF_ROOM, 1.0)
