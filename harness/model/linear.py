@@ -162,7 +162,7 @@ def least_cash_needed(problem: Problem) -> float | None:
         return 0.0 if has_portfolio(problem) else None
     freer = replace(problem.constraints, max_cash=_ANY_CASH)
     model = formulate(Problem(market, freer, problem.target_return), FINEST_LOT)
-    invested = 1.0 * (np.arange(len(model.variables)) < market.size)
+    invested = (np.arange(len(model.variables)) < market.size).astype(np.float64)
     deadline = time.monotonic() + _SECONDS_WITH_LOTS
     with suppress(_Undecided):
         most_invested = model.matrices._replace(costs=-invested)

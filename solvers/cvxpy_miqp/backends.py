@@ -41,7 +41,14 @@ class Backend(Protocol):
 
 class Cplex:
     careful_above, sound_up_to = 1e3, 4e6
-    _CLAIMS: ClassVar = {101: Claim.OPTIMAL, 102: Claim.OPTIMAL, 103: Claim.INFEASIBLE}
+    # With fine lots, its optimum may miss a row by a little. Every portfolio is checked anyway.
+    _NEARLY_FEASIBLE = 115
+    _CLAIMS: ClassVar = {
+        101: Claim.OPTIMAL,
+        102: Claim.OPTIMAL,
+        103: Claim.INFEASIBLE,
+        _NEARLY_FEASIBLE: Claim.OPTIMAL,
+    }
     _SOLUTION_LIMIT, _TIME_LIMITS = 104, (107, 108)
     _SIZE_LIMITED, _NO_SOLUTION = 1016, 1217
 
@@ -76,8 +83,9 @@ class Cplex:
         solution, status = model.solution, model.solution.get_status()
         if status not in (*self._CLAIMS, self._SOLUTION_LIMIT, *self._TIME_LIMITS):
             raise RuntimeError(f"CPLEX ended with: {solution.get_status_string()}")
+        has_values = solution.is_primal_feasible() or status == self._NEARLY_FEASIBLE
         return Progress(
-            solution.get_values() if solution.is_primal_feasible() else None,
+            solution.get_values() if has_values else None,
             _finite(solution.MIP.get_best_objective()),
             self._CLAIMS.get(status),
             goes_on=status == self._SOLUTION_LIMIT,

@@ -107,10 +107,12 @@ def _textbook_model(formulation: Formulation, conic: bool) -> tuple[Any, list[An
 
     problem, own = formulation.problem, formulation.matrices
     market = problem.market
-    variables = [
-        cp.Variable(len(formulation.upper), bounds=[0, own.upper[~own.is_whole]]),
-        cp.Variable(market.size, boolean=True),
-    ]
+    covariance = formulation.covariance / market.variance_scale
+    # The weights are a vector of their own: cvxpy would copy a slice, and licences count variables.
+    parts = np.split(own.upper[~own.is_whole], [len(covariance)])
+    variables = [cp.Variable(len(upper), bounds=[0, upper]) for upper in parts if len(upper)]
+    weights = variables[0]
+    variables.append(cp.Variable(market.size, boolean=True))
     if most_lots := list(formulation.integers.values()):
         variables.append(cp.Variable(len(most_lots), integer=True, bounds=[0, np.array(most_lots)]))
     values, is_equation = cp.hstack(variables), own.low == own.high
@@ -121,8 +123,6 @@ def _textbook_model(formulation: Formulation, conic: bool) -> tuple[Any, list[An
     ]
     if has_low.any():
         rows.append(own.rows[has_low] @ values >= own.low[has_low])
-    covariance = formulation.covariance / market.variance_scale
-    weights = variables[0][: len(covariance)]
     root = square_root(covariance)
     exposures = (root if len(root) else np.zeros((1, len(covariance)))) @ weights
     if problem.variance_cap is not None:
