@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foliobench.errors import InputError
 from foliobench.markets.files.estimation import benchmark_column, calendar_of, moments, prepared
@@ -19,18 +20,24 @@ class History:
     """Simple returns, a row for each date, oldest first. They are not less the benchmark's.
 
     NaN marks a date on which an asset has no value. With prices, its next return spans the gap,
-    so that the returns still compound to the last price. `dates` are those on which they end.
+    so that the returns still compound to the last price, and `spans_gap` marks it. `dates` are
+    those on which the returns end.
     """
 
     name: str
     assets: tuple[str, ...]
     returns: Floats
+    spans_gap: NDArray[np.bool_]
     dates: tuple[datetime, ...] | None
     benchmark: str | None
     benchmark_returns: Floats | None
     period: str | None
     periods_a_year: int | None
     notes: tuple[str, ...]  # on how the source was read
+
+    def eligible(self, rows: slice) -> Integers:
+        """The assets that have all those returns, each of one period."""
+        return np.flatnonzero(~(np.isnan(self.returns[rows]) | self.spans_gap[rows]).any(axis=0))
 
     def market(self, rows: slice, assets: Integers, options: ReadOptions) -> Market:
         """Estimated from those rows alone, in which the assets and the benchmark have no gap."""
@@ -62,21 +69,27 @@ def history_of(source: Source) -> History:
     if options.gaps == "refuse" and missing.any():
         row, column = np.argwhere(missing)[0]
         raise panel.fault(row, column, f"no value for {panel.names[column]}")
+    quoted, spans_gap = np.flatnonzero(~missing.all(axis=1)), np.zeros_like(missing)
+    if options.gaps == "fill" and panel.kind != "prices" and missing[quoted].any():
+        raise InputError(f"--gaps fill carries prices forward, and {panel.source} has returns")
     if panel.kind == "prices":
         prices, dates = carried_forward(panel.values), dates and dates[1:]
         returns = prices[1:] / prices[:-1] - 1
         if options.gaps != "fill":
             returns[missing[1:]] = np.nan
+            spans_gap[quoted[1:]] = missing[quoted[:-1]]
+        spans_gap = spans_gap[1:]
     names, benchmark, benchmark_returns = list(panel.names), None, None
     if options.benchmark is not None:
         tracked = benchmark_column(panel, options.benchmark, np.arange(len(names)))
         benchmark, benchmark_returns = names.pop(tracked), returns[:, tracked]
-        returns = np.delete(returns, tracked, 1)
+        returns, spans_gap = np.delete(returns, tracked, 1), np.delete(spans_gap, tracked, 1)
     period, a_year = calendar_of(panel, np.arange(len(panel.values)))
     return History(
         name=source.name,
         assets=tuple(names),
         returns=returns,
+        spans_gap=spans_gap,
         dates=tuple(dates) if dates else None,
         benchmark=benchmark,
         benchmark_returns=benchmark_returns,

@@ -111,7 +111,7 @@ class Backtester:
         holdings = dict.fromkeys((*self._rules, EQUAL_WEIGHTS), self._current)
         for start in self.starts:
             window = slice(start - self._train, start)
-            eligible = np.flatnonzero(~np.isnan(self.history.returns[window]).any(axis=0))
+            eligible = self.history.eligible(window)
             choices = dict.fromkeys(
                 holdings, Choice(Status.INFEASIBLE, message="no asset has the whole window")
             )
@@ -172,7 +172,10 @@ class Backtester:
             task = Task(problem, 1, solver, self._seed, self._settings.time_limit)
             solved = answer(desk, task, self.question)
         except InputError as error:  # too few assets are eligible, or no Sharpe ratio is positive
-            return Choice(Status.INFEASIBLE, message=str(error).removeprefix(f"{market.name}: "))
+            reason, total = str(error).removeprefix(f"{market.name}: "), len(holdings)
+            if market.size < total:
+                reason += f" ({market.size} of {total} assets have the whole window: see --gaps)"
+            return Choice(Status.INFEASIBLE, message=reason)
         outcome, message = solved.outcome, None
         if outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
             raise RunError(f"{solver.label} ended as {outcome.status}: {outcome.message}")
@@ -282,7 +285,8 @@ def _usable(history: History) -> History:
     routine = not any(note.startswith(("dropped", "ignored", "check")) for note in said)
     _log.warning("Read %s: %s.", history.name, "; ".join(said), extra={"routine": routine})
     dates = history.dates and tuple(history.dates[row] for row in np.flatnonzero(kept))
-    return replace(history, returns=returns, dates=dates, benchmark_returns=index)
+    history = replace(history, returns=returns, spans_gap=history.spans_gap[kept])
+    return replace(history, dates=dates, benchmark_returns=index)
 
 
 def _is_listed(known: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -75,6 +75,19 @@ def test_it_equals_a_pandas_loop_with_costs_a_late_listing_and_a_delisting(price
     assert "No value for A" in result.warnings[0]
 
 
+def test_a_return_that_spans_a_gap_is_earned_but_not_estimated_from(prices):
+    prices.iloc[33:41, 0] = prices.iloc[41:49, 1] = np.nan  # B's last gap is a window's first price
+    prices.iloc[:9, 2] = np.nan
+    prices.iloc[3, 2] = 50
+    result = foliobench.backtest(prices, cardinality=2, cost=RATES, **WINDOW)
+    equal = account(prices, lambda _, window: dict.fromkeys(window, 1 / window.shape[1]))
+    assert_equal(result.comparisons["equal_weights"], *equal)
+    with pytest.raises(foliobench.RunError, match="6 of 7 assets have the whole window"):
+        foliobench.backtest(prices, cardinality=7, **WINDOW)
+    with pytest.raises(foliobench.InputError, match="carries prices forward"):
+        foliobench.backtest(prices.pct_change(fill_method=None), gaps="fill", **WINDOW)
+
+
 def test_each_step_is_what_solve_finds_from_the_drifted_holdings(prices):
     prices, rules = prices[[*"BCDEF"]], {"cardinality": 3, "risk_weight": 0.9, "cost": 0.002}
     held = {"B": 0.5, "C": 0.3}
