@@ -7,9 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foliobench.errors import InputError
-from foliobench.markets.files.estimation import benchmark_column, calendar_of, moments, prepared
+from foliobench.markets.files.estimation import (
+    BRIDGE,
+    benchmark_column,
+    calendar_of,
+    moments,
+    prepared,
+    spans_of,
+)
 from foliobench.markets.files.joining import on_one_period
-from foliobench.markets.files.panel import carried_forward
+from foliobench.markets.files.panel import Panel, carried_forward
 from foliobench.markets.files.reading import Observed, Source
 from foliobench.model import Floats, Integers, Market
 from foliobench.options import ReadOptions
@@ -34,6 +41,11 @@ class History:
     period: str | None
     periods_a_year: int | None
     notes: tuple[str, ...]  # on how the source was read
+
+    def when(self, row: int) -> str:
+        """The date on which that return ends, or else its number."""
+        dates = self.dates
+        return dates[row].isoformat().removesuffix("T00:00:00") if dates else f"return {row + 1}"
 
     def eligible(self, rows: slice) -> Integers:
         """The assets that have all those returns, each of one period."""
@@ -85,6 +97,7 @@ def history_of(source: Source) -> History:
         benchmark, benchmark_returns = names.pop(tracked), returns[:, tracked]
         returns, spans_gap = np.delete(returns, tracked, 1), np.delete(spans_gap, tracked, 1)
     period, a_year = calendar_of(panel, np.arange(len(panel.values)))
+    notes += _long_returns(panel, quoted)
     return History(
         name=source.name,
         assets=tuple(names),
@@ -97,3 +110,17 @@ def history_of(source: Source) -> History:
         periods_a_year=options.periods_a_year or a_year,
         notes=tuple(notes),
     )
+
+
+def _long_returns(panel: Panel, quoted: Integers) -> list[str]:
+    """A holder earns them, so they cannot be dropped, but they overstate one period's risk."""
+    if panel.kind != "prices" or not panel.dates or len(quoted) < 2:
+        return []
+    spans, longest, period = spans_of(panel, quoted)
+    long = np.flatnonzero(spans > (longest if period in ("day", None) else BRIDGE))
+    if not len(long):
+        return []
+    return [
+        f"check: {len(long)} return(s) span several {period or 'period'}s and count as one, the "
+        f"first up to {panel.when(quoted[long[0] + 1])}"
+    ]

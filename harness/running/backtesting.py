@@ -1,7 +1,6 @@
 """Rolls a window over a history, and solves again at each step. docs/backtest.md has the rules."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foliobench.errors import InputError, RunError
-from foliobench.markets.files.doubts import find_doubts
 from foliobench.markets.files.panel import listed
 from foliobench.markets.history import History
 from foliobench.model import Floats, Integers, Mandate, Market, Portfolio, Problem
@@ -22,6 +20,7 @@ from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
 from foliobench.running.answering import STRONGEST, Desk, answer, only_count
+from foliobench.running.backtest_warnings import data_warnings, trade_warnings
 from foliobench.scoring.backtests import (
     BENCHMARK,
     EQUAL_WEIGHTS,
@@ -139,7 +138,9 @@ class Backtester:
         def scored(returns: Floats, rebalances: Sequence[Rebalance]) -> Backtest:
             return Backtest(
                 tuple(returns.tolist()),
-                tuple(map(self._when, range(rows.start, rows.stop))) if history.dates else None,
+                tuple(map(self.history.when, range(rows.start, rows.stop)))
+                if history.dates
+                else None,
                 tuple(rebalances),
                 summarise(returns, rebalances, index, self.question.risk_free, self._settings.risk),
                 history.period,
@@ -156,7 +157,8 @@ class Backtester:
         if index is not None:
             rules[BENCHMARK] = scored(index, ())
         result = rules.pop(_OWN)
-        warnings = [*self._setbacks(own, ""), *self._data_warnings(own)]
+        warnings = [*self._setbacks(own, ""), *trade_warnings(result, self._settings.max_turnover)]
+        warnings += data_warnings(history, self.starts, result, rules[EQUAL_WEIGHTS])
         if NO_LIMIT in rules:
             warnings += self._setbacks(rules[NO_LIMIT].rebalances, "With no limit on the count, ")
         return replace(result, comparisons=rules, warnings=tuple(warnings))
@@ -196,7 +198,7 @@ class Backtester:
         cost = float(self._costs @ trades)
         returns, drifted = drift(weights, self.history.returns[start : start + self._test], cost)
         rebalance = Rebalance(
-            date=self._when(start - 1) if self.history.dates else None,
+            date=self.history.when(start - 1) if self.history.dates else None,
             periods=len(returns),
             eligible=len(eligible),
             status=choice.status and str(choice.status),
@@ -209,16 +211,12 @@ class Backtester:
         )
         return Leg(rebalance, returns, drifted)
 
-    def _when(self, row: int) -> str:
-        dates = self.history.dates
-        return dates[row].isoformat().removesuffix("T00:00:00") if dates else f"return {row + 1}"
-
     def _setbacks(self, rebalances: Sequence[Rebalance], lead: str) -> Iterator[str]:
         total = len(rebalances)
         if failed := [at for at, each in enumerate(rebalances) if each.variance is None]:
             yield (
                 f"{lead}{len(failed)} of {total} steps had no portfolio, and kept what they held. "
-                f"At the first, after {self._when(self.starts[failed[0]] - 1)}, "
+                f"At the first, after {self.history.when(self.starts[failed[0]] - 1)}, "
                 f"{rebalances[failed[0]].message}."
             )
         if unproved := [each.gap for each in rebalances if each.status == Status.FEASIBLE]:
@@ -226,38 +224,6 @@ class Backtester:
             if gaps := [gap for gap in unproved if gap is not None]:
                 why = f"The widest gap is {100 * max(gaps):.3g} %: try a longer --time-limit"
             yield f"{lead}{len(unproved)} of {total} steps were not proved optimal. {why}."
-
-    def _data_warnings(self, rebalances: Sequence[Rebalance]) -> Iterator[str]:
-        """About the assets that were held."""
-        history, missing = self.history, np.isnan(self.history.returns)
-        places = {name: place for place, name in enumerate(history.assets)}
-        unpriced = {
-            name
-            for start, each in zip(self.starts, rebalances, strict=False)
-            for name in each.weights
-            if missing[start : start + self._test, places[name]].any()
-        }
-        if unpriced:
-            yield (
-                f"No value for {listed(sorted(unpriced))} on some dates while held. Each kept its "
-                "last price, so that a loss on delisting counts only if the data has it."
-            )
-        held, alike = {name for each in rebalances for name in each.weights}, defaultdict(list)
-        for place in places.values():
-            alike[missing[:, place].tobytes()].append(place)
-        for group in alike.values():
-            names, rows = (
-                [history.assets[at] for at in group],
-                np.flatnonzero(~missing[:, group[0]]),
-            )
-            if len(rows) and not held.isdisjoint(names):
-                dates = list(map(self._when, rows.tolist()))
-                returns = history.returns[:, group][rows]
-                for name, doubt in find_doubts(
-                    names, returns, dates.__getitem__, None, True
-                ).items():
-                    if name in held:
-                        yield f"This rests on {name}: {doubt}."
 
 
 def _usable(history: History) -> History:

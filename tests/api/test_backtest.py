@@ -125,6 +125,26 @@ def test_rules_follow_names_as_assets_come_and_go(prices, caplog):
     # The cap gives way only to the first purchase, and to replacing A.
     assert [at for at, each in enumerate(steps) if each.turnover > 0.3 + 1e-8] == [0, 3]
     assert "'hold A' is waived" in caplog.text
+    assert "1 of 8 steps traded more than --max-turnover" in caplog.text
+
+
+def test_odd_data_behind_any_column_is_named(prices, caplog):
+    prices["IDX"] = prices[[*"BCDEF"]].mean(axis=1)
+    prices.loc["2021-06":, ["F", "IDX"]] /= 4
+    prices = prices.drop(prices.index[40:43])
+    result = foliobench.backtest(prices, cardinality=2, benchmark="IDX", exclude="F", **WINDOW)
+    splits = [each.partition(":")[0] for each in result.warnings if "4-for-1 split" in each]
+    assert splits == ["This rests on IDX", "Equal weights rest on F"]
+    assert (
+        "1 return(s) span several weeks and count as one, the first up to 2020-10-30" in caplog.text
+    )
+
+
+def test_a_total_loss_is_told(prices):
+    returns = prices[["B", "C"]].pct_change().iloc[1:]
+    returns.iloc[33] = -1
+    result = foliobench.backtest(returns, kind="returns", **WINDOW)
+    assert result.summary.total_return == -1 and "lost everything" in result.warnings[0]
 
 
 def test_changing_the_future_changes_no_weight_chosen_before(prices):

@@ -20,6 +20,7 @@ from foliobench.model.market import PERIODS_A_YEAR
 from foliobench.model.names import find_name
 from foliobench.options import ReadOptions
 
+BRIDGE = 1.5  # periods: a return that spans more has left out a date
 _LONGEST_BRIDGE = 3  # dates left out, as over a holiday, that one return may span
 _LONGEST_HOLIDAY = 14  # days
 
@@ -232,12 +233,12 @@ def _returns(panel: Panel, gaps: str, notes: list[str]) -> tuple[Floats, Integer
     """With the first row and that on which each ends, and the assets that they are of."""
     values, rows, assets = _close_gaps(panel, gaps, notes)
     if panel.kind == "prices" and len(rows):
-        spans, longest, period = _spans(panel, rows)
+        spans, longest, period = spans_of(panel, rows)
         short = spans <= longest
         values, rows = (values[1:] / values[:-1] - 1)[short], rows[np.r_[True, short]]
         if not short.all():
             notes.append(f"dropped {(~short).sum()} return(s) that would span a long gap")
-        if period not in ("day", None) and (bridges := (spans[short] > 1.5).sum()):
+        if period not in ("day", None) and (bridges := (spans[short] > BRIDGE).sum()):
             notes.append(f"check: {bridges} return(s) span two {period}s or more")
         if 2 * short.sum() < len(short):
             raise _TooFew(f"{panel.source}: most of its returns would span a long gap")
@@ -276,12 +277,15 @@ def benchmark_column(panel: Panel, wanted: str, assets: Integers) -> int:
     return int(np.searchsorted(assets, place))
 
 
-def _spans(panel: Panel, rows: Integers) -> tuple[Floats, float, str | None]:
+def spans_of(panel: Panel, rows: Integers) -> tuple[Floats, float, str | None]:
     """In periods, from each of `rows` to the next; the most that a return may span; the period.
 
     It is the period of those rows alone: other assets' dates between them do not count.
     """
-    longest, kept = _LONGEST_BRIDGE + 1.5, [panel.dates[row] for row in rows] if panel.dates else []
+    longest, kept = (
+        _LONGEST_BRIDGE + BRIDGE,
+        [panel.dates[row] for row in rows] if panel.dates else [],
+    )
     if len(kept) < 2 or (period := period_of(kept)) is None:
         return np.diff(rows).astype(float), longest, panel.period
     days = np.diff([date.toordinal() for date in kept])
