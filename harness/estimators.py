@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 try:
     from skfolio.exceptions import OptimizationError
@@ -23,6 +24,7 @@ from foliobench.api.arguments import SolverLike, solver_name
 from foliobench.api.portfolios import Answer, ask, configured
 from foliobench.errors import InputError
 from foliobench.judging.verification import DUST
+from foliobench.markets.files.holdings import MOST_HELD
 from foliobench.model import Mandate, Market, Problem
 from foliobench.options import ConstraintOptions, MandateOptions, keys_of
 from foliobench.plans.constraining import constraints_for
@@ -89,6 +91,8 @@ class SparseMeanVariance(BaseOptimization):
         if self.previous_weights is not None:
             current = self._clean_previous_weights(len(names), apply_investable_mask=False)
             current = np.where(abs(current) > DUST, current, 0.0)
+            if current.sum() > MOST_HELD:
+                raise InputError(f"previous_weights add up to {current.sum():g}: give fractions")
         elif current.any():
             self._accounting["previous_weights"] = current
 
@@ -107,7 +111,8 @@ class SparseMeanVariance(BaseOptimization):
             periods_a_year=settings.periods_a_year,
         )
         # Weights by name may be of assets that X no longer has.
-        by_name = self.previous_weights if isinstance(self.previous_weights, dict) else {}
+        by_name = _by_name(self.previous_weights)
+        by_name = by_name if isinstance(by_name, dict) else {}
         sold = (sum(by_name.values()) or current.sum()) - current[eligible].sum()
         question = self._question().on(market)
         constraints = narrowed(whole, eligible, current[eligible], float(sold))
@@ -121,6 +126,8 @@ class SparseMeanVariance(BaseOptimization):
     def predict(self, X: Any) -> Any:
         """skfolio's `Portfolio`, which also gets what was given under `solve`'s names."""
         informed = copy(self)
+        informed.previous_weights = _by_name(self.previous_weights)
+        informed.transaction_costs = _by_name(self.transaction_costs)
         informed.portfolio_params = getattr(self, "_accounting", {}) | (self.portfolio_params or {})
         return BaseOptimization.predict(informed, X)
 
@@ -140,6 +147,9 @@ class SparseMeanVariance(BaseOptimization):
             method_mapping=MethodMapping().add(caller="fit", callee="fit"),
         )
 
+    def _clean_input(self, value: Any, *args: Any, **keywords: Any) -> Any:
+        return super()._clean_input(_by_name(value), *args, **keywords)
+
     def _settings(self, names: list[str]) -> Suite:
         keys = (*keys_of(ConstraintOptions), *keys_of(MandateOptions), "periods_a_year")
         options = {key: getattr(self, key, None) for key in (*keys, "time_limit")}
@@ -157,6 +167,12 @@ class SparseMeanVariance(BaseOptimization):
             raise InputError("annual=True needs periods_a_year, such as 252 for daily returns")
         aims = ("target_return", "volatility_cap", "variance_cap", "risk_weight", "max_sharpe")
         return Question(**{key: getattr(self, key) for key in (*aims, "risk_free", "annual")})
+
+
+def _by_name(value: Any) -> Any:
+    """skfolio would read a Series in order, whatever its names, where `solve` goes by name."""
+    is_named = isinstance(value, pd.Series) and value.index.inferred_type == "string"
+    return value.to_dict() if is_named else value
 
 
 def _check(answer: Answer) -> None:

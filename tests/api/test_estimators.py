@@ -73,6 +73,23 @@ def test_selling_an_asset_that_left_counts_towards_the_cap_on_turnover(returns):
     assert pipeline.predict(returns).turnover == pytest.approx(0.3)
 
 
+def test_a_series_goes_by_name_and_percentages_are_refused(returns):
+    held, rates = {"H": 0.5, "B": 0.3, "C": 0.2}, {"H": 0.002, "A": 0.001}
+    plain, series = (
+        SparseMeanVariance(
+            cardinality=3,
+            risk_weight=0.9,
+            previous_weights=kind(held),
+            transaction_costs=kind(rates),
+        ).fit_predict(returns)
+        for kind in (dict, lambda each: pd.Series(each).reindex([*"HGFEDCBA"], fill_value=0.0))
+    )
+    assert series.weights == pytest.approx(plain.weights)
+    assert (series.turnover, series.total_cost) == pytest.approx((plain.turnover, plain.total_cost))
+    with pytest.raises(foliobench.InputError, match="add up to 100"):
+        SparseMeanVariance(cardinality=3, previous_weights={"A": 30, "B": 70}).fit(returns)
+
+
 def test_an_asset_that_the_prior_cannot_estimate_gets_no_weight(returns):
     returns["A"] = np.nan
     prior = EmpiricalPrior(mu_estimator=EWMu(), covariance_estimator=EWCovariance())
