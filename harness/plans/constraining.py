@@ -41,7 +41,7 @@ def constraints_for(
     lower = _by_asset(market, rows, "min_weight", suite.min_weight, usual.min_weight)
     upper = _by_asset(market, rows, "max_weight", suite.max_weight, usual.max_weight)
     groups = Groups(market.name, market.assets, rows)
-    limits = list(_limits(market, suite, groups, count))
+    limits = list(_limits(market, suite, groups, count, upper))
     for group, twin in groups.near_twins() if is_first else ():
         _log.warning(
             "The rule on %r does not cover the group %r. If they are the same, spell them alike "
@@ -154,7 +154,9 @@ def _by_asset(market: Market, rows: Rows, key: str, given: Any, default: Any) ->
     )
 
 
-def _limits(market: Market, suite: Suite, groups: Groups, count: int | None) -> Iterator[Limit]:
+def _limits(
+    market: Market, suite: Suite, groups: Groups, count: int | None, upper: Any
+) -> Iterator[Limit]:
     def listed(names: tuple[str, ...]) -> list[str]:
         return [
             each.strip()
@@ -165,7 +167,7 @@ def _limits(market: Market, suite: Suite, groups: Groups, count: int | None) -> 
     for name in listed(suite.hold):
         asset = find_name(name, market.assets, f"hold: {market.name} has no asset")
         yield Limit(f"hold {market.assets[asset]}", (asset,), ">=", 1, on_count=True)
-    excluded: set[int] = set()
+    excluded = set(np.flatnonzero(np.equal(upper, 0)).tolist())
     for name in listed(suite.exclude):
         excluded.update(groups.members(name, "exclude"))
         yield Limit(f"exclude {name}", groups.members(name, "exclude"), "<=", 0, on_count=True)

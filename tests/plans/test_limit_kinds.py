@@ -74,7 +74,8 @@ def test_an_asset_without_a_value_is_refused_unless_excluded():
     rules = {"assets": TABLE.assign(ESG=[45, None, 30, 55, 72, 60, 90]), "limits": ["esg >= 60"]}
     with pytest.raises(InputError, match="has no esg for B"):
         foliobench.solve(MARKET, **rules)
-    assert foliobench.solve(MARKET, exclude=["B"], **rules).limits[0]["use"] >= 60 - 1e-6
+    for way in ({"exclude": ["B"]}, {"max_weight": {"B": 0}}):
+        assert foliobench.solve(MARKET, **way, **rules).limits[0]["use"] >= 60 - 1e-6
 
 
 @pytest.mark.parametrize("text", ["0.1 <= A >= 0.3", "count(A) >= count(B)", "A >= Nothing"])
