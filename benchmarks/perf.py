@@ -17,6 +17,7 @@ SECTIONS = {
     "slave": perf_slave.compare_slaves,
     "evaluate": perf_slave.compare_evaluate,
     "harness": perf_harness.time_harness,
+    "start-up": perf_harness.time_start_up,
     "reading": perf_harness.time_reading,
     "large": perf_harness.try_large_market,
     "exact": perf_exact.compare_with_cplex,

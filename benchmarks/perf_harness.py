@@ -45,6 +45,12 @@ def time_harness() -> Iterator[str]:
         command_seconds("bench", "--instance", "synthetic", *rivals, *db)
         seconds = command_seconds("leaderboard", *db, repeats=5)
         yield f"leaderboard, of two CGAs: {seconds:.2f} s"
+
+
+def time_start_up() -> Iterator[str]:
+    """From the start of the command to its exit, with the solvers compiled; the median of nine"""
+    command_seconds("solve", "port4")
+    yield f"solve port4: {command_seconds('solve', 'port4', repeats=9):.2f} s"
     yield f"--help: {command_seconds('--help', repeats=9):.2f} s"
 
 

@@ -59,8 +59,12 @@ def frontier(
     settings = answering.settings_for(loaded, answering.STRONGEST, time_limit=time_limit, **changes)
     unconstrained = frontier_of(loaded, market[0] if len(market) == 1 else None, data_dir)
     problem = answering.pose_frontier(loaded, settings, unconstrained)
-    with closing(answering.Desk()) as desk, stop_requests() as stop, FrontierProgress() as progress:
-        traced = prove_frontier(desk, problem, time_limit, jobs, stop, progress)
+    with (
+        stop_requests() as stop,
+        closing(answering.Desk(stop)) as desk,
+        FrontierProgress() as progress,
+    ):
+        traced = prove_frontier(desk, problem, time_limit, jobs, progress)
     _show(traced, [each / periods for each in at or ()], periods, format)
 
     from foliobench.reports.figures.traced import traced_plot

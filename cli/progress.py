@@ -5,17 +5,22 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Self
 
+from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.text import Text
 
 from foliobench.cli.output import notice, stderr
+from foliobench.judging.solved import Solved
 from foliobench.model.outcome import Outcome
 from foliobench.plans.task import Task
+from foliobench.reports.assurance import standing
 from foliobench.reports.table import printable
 
 _LINE_SECONDS = 15.0
 _HARNESS_SECONDS = 0.003  # roughly what it takes to verify and store a trial
 # The first trials wait for their workers to warm up, and would give a wild estimate.
 _SECONDS_BEFORE_ESTIMATE, _SHARE_BEFORE_ESTIMATE = 5.0, 0.05
+_QUIET_SECONDS = 2.0  # a solve that ends sooner shows no progress
 
 
 def duration(seconds: float) -> str:
@@ -56,6 +61,40 @@ class _Bar:
                 f"{done}/{self._total} {self._counted}"
                 + (f", {status}" if done < self._total else "")
             )
+
+
+class SolveProgress:
+    """Plain lines come ever more rarely, and only with news. `points` is for a sweep."""
+
+    def __init__(self, points: int | None = None) -> None:
+        self._points, self._said = points, ""
+        self._began: float | None = None
+        self._due = _QUIET_SECONDS
+        self._live = Live(console=stderr, transient=True, auto_refresh=False, redirect_stdout=False)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._live.stop()
+
+    def __call__(self, solved: Solved) -> None:
+        if self._began is None:  # starting the worker and compiling do not count
+            self._began = time.monotonic() - solved.outcome.seconds
+        if (seconds := time.monotonic() - self._began) < self._due:
+            return
+        news = printable(standing(solved))
+        if self._points and solved.task.problem.target_return is None:
+            news = f"least risk, {news}"
+        elif self._points:
+            news = f"point {solved.task.point}/{self._points}, {news}"
+        line = f"{duration(seconds)}: {news}"
+        if stderr.is_interactive:
+            self._live.start()
+            self._live.update(Text(line), refresh=True)
+        elif news != self._said:
+            self._said, self._due = news, seconds + min(seconds, _LINE_SECONDS)
+            notice(line)
 
 
 class FrontierProgress(_Bar):

@@ -99,11 +99,13 @@ def solve(
 ) -> None:
     """Find the best portfolio: by default the least risky of 10 assets, each at 1 % or more."""
     from foliobench.cli.output import notice
+    from foliobench.cli.progress import SolveProgress
     from foliobench.markets.catalog import load_files
     from foliobench.plans.question import Question
     from foliobench.plans.suite import settings_with
     from foliobench.plans.task import Task
     from foliobench.running import answering
+    from foliobench.running.interrupts import stop_requests
     from foliobench.running.winners import with_winners
 
     question = Question(
@@ -156,11 +158,27 @@ def solve(
     if seed and configuration.deterministic:
         notice(f"--seed has no effect on {configuration.label}.", "yellow")
     task = Task(problem, 1, configuration, seed, time_limit)
-    with closing(answering.Desk()) as desk:
-        if frontier:
-            _show_sweep(answering.sweep(desk, task, question, points or 20), format, plot)
+    points = (points or 20) if frontier else None
+    with (
+        stop_requests() as stop,
+        closing(answering.Desk(stop)) as desk,
+        SolveProgress(points) as progress,
+    ):
+        if points:
+            answers = answering.sweep(desk, task, question, points, progress)
         else:
-            _show_answer(answering.answer(desk, task, question), format, alternatives or 0, table)
+            answers = [answering.answer(desk, task, question, progress)]
+    if points:
+        _show_sweep(answers, format, plot)
+    else:
+        _show_answer(answers[0], format, alternatives or 0, table)
+    if answers[-1].interrupted:
+        found = sum(each.outcome.portfolio is not None for each in answers)
+        raise RunError(
+            f"interrupted with {found} of {points} points found"
+            if points
+            else "interrupted: this is the best portfolio so far, and it is not proved optimal"
+        )
 
 
 def plot_file(path: Path) -> Path:
@@ -185,6 +203,7 @@ def _show_answer(
     from foliobench.cli.output import notice, show, write
     from foliobench.model.outcome import ANSWERS
     from foliobench.reports.answer import answer_tables
+    from foliobench.reports.assurance import marked_unproved
     from foliobench.reports.export import export_answer
     from foliobench.reports.formats import to_json
 
@@ -194,12 +213,13 @@ def _show_answer(
         for warning in tables[AnswerTable.PORTFOLIO].warnings:
             notice(warning, "yellow")
     elif outcome.status in ANSWERS:
-        if only and only not in tables and outcome.portfolio:
+        if only and only not in tables and outcome.portfolio and not solved.interrupted:
             raise InputError(f"--table {only}: this answer has none")
         if only or format is AnswerFormat.CSV:
             tables = {"": tables.get(only or "", tables[AnswerTable.PORTFOLIO])}
         for table in tables.values():
-            show(table, options.TableFormat(format))
+            shown = marked_unproved(table) if solved.interrupted else table
+            show(shown, options.TableFormat(format))
             if format is AnswerFormat.CSV and table.notes:
                 notice("\n".join(table.notes))
     if outcome.status not in ANSWERS:

@@ -2,6 +2,7 @@
 
 import os
 import stat
+import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -37,6 +38,11 @@ def kernel_folders() -> list[Path]:
         ):
             return [usual, spare]
     return [usual]
+
+
+def child_environment() -> dict[str, str]:
+    """For a process that has to import whatever this one can."""
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
 
 
 def data_dir() -> Path | None:

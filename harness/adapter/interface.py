@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
+from foliobench.adapter.kernels import Kernels
 from foliobench.adapter.sweep import sweep
 from foliobench.adapter.trial import Claim, Trial, Unsupported
 from foliobench.adapter.trial import safety_margin as safety_margin
 from foliobench.model import Problem
-from foliobench.solvers.compiled.parts import Part
 
 
 class Parameters(BaseModel):
@@ -60,11 +60,14 @@ class Solver(ABC):
     search_space: ClassVar[Mapping[str, Range | Choice]] = {}
     #: Parameters that make it use its whole budget, so that no candidate wins by searching longer.
     while_tuning: ClassVar[Mapping[str, Any]] = {}
-    #: Our own compiled code that it uses. The harness loads that, whatever `warm_up` does.
-    _kernels: ClassVar[tuple[Part, ...]] = ()
 
     def __init__(self, params: Any = None) -> None:
         self.params = self.Params() if params is None else params
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        """Our own compiled code that it uses. The harness loads that, whatever `warm_up` does."""
+        return Kernels()
 
     def _begin(self, problem: Problem, trial: Trial) -> Claim | None:
         """What the harness calls."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import create_model
 
 from foliobench.adapter.interface import Parameters, Solver
+from foliobench.adapter.kernels import Kernels
 from foliobench.adapter.trial import Claim, Trial, Unsupported, safety_margin
 from foliobench.errors import InputError
 from foliobench.model import Floats, Integers, Problem
@@ -182,7 +183,10 @@ class SelectionSolver(Solver):
     """An adapter that implements `search` in place of `solve`."""
 
     counts_evaluations = True
-    _kernels = (SLAVE, MANDATED)
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        return Kernels((SLAVE,), mandates=(MANDATED,))
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         search = Search(problem, trial, super()._reason_to_decline(problem))

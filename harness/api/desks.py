@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from foliobench.running.answering import Desk
+from foliobench.running.desk import Desk
 
 # By process, as a forked child cannot use its parent's. Not by thread: threads come and go.
 _idle: defaultdict[int, list[Desk]] = defaultdict(list)

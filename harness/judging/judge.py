@@ -34,6 +34,7 @@ class Judge:
         self._alternatives: tuple[Weights, ...] = ()
         self._series: dict[str, tuple[float, ...]] = {}
         self._bound: float | None = None
+        self._halfway_bound: float | None = None
         self._late_portfolio = self._has_reported = False
         self._front = None
         if problem.axes:
@@ -58,6 +59,8 @@ class Judge:
             self._incumbents.append(event)
         elif isinstance(event, Bound):
             self._bound = event.value if self._bound is None else max(self._bound, event.value)
+            if event.seconds <= self._limit / 2:
+                self._halfway_bound = self._bound
         elif isinstance(event, Alternatives):
             self._alternatives = event.portfolios
         elif isinstance(event, Series) and len(self._series) < _MOST_SERIES:
@@ -65,7 +68,14 @@ class Judge:
 
     def verdict(self, ended: Ended) -> Outcome:
         outcome = self._decide(ended)
-        return replace(outcome, message=outcome.message and _storable(outcome.message))
+        message = outcome.message and _storable(outcome.message)
+        return replace(outcome, message=message, halfway_bound=self._halfway_bound)
+
+    def so_far(self, seconds: float) -> Outcome:
+        """The latest portfolio, if it is valid, and the bound. Another thread may be hearing."""
+        portfolio = self._if_valid(self._incumbents[-1].weights) if self._incumbents else None
+        status = Status.FEASIBLE if portfolio else Status.NO_SOLUTION
+        return Outcome(status, seconds, portfolio=portfolio, bound=self._bound)
 
     def _decide(self, ended: Ended) -> Outcome:
         blank = Outcome(Status.NO_SOLUTION, ended.seconds, ended.usage, ended.killed)

@@ -1,7 +1,8 @@
 """The answer to one question that was put outside any run."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from foliobench.model import Portfolio
@@ -9,6 +10,12 @@ from foliobench.model.outcome import Outcome
 from foliobench.model.portfolio import sharpe_ratio
 from foliobench.plans.question import Question
 from foliobench.plans.task import Task
+
+# A depth-first proof can close a gap this narrow all at once, however little its bound has moved.
+_CLOSABLE_GAP = 0.05
+# A bound gains about as much with each doubling of the time. Nobody waits for more than these.
+_DOUBLINGS = 5
+_SECONDS_TO_JUDGE = 1.0  # a shorter search has hardly left its root
 
 
 class LimitUse(NamedTuple):
@@ -33,6 +40,8 @@ class Solved:
     question: Question = field(default_factory=Question)
     conflict: tuple[str, ...] = ()
     sharpe_bound: float | None = None
+    interrupted: bool = False  # by the user, before it was proved
+    stalled: bool = False  # more time is unlikely to bring a proof
 
     @property
     def sharpe(self) -> float | None:
@@ -102,3 +111,16 @@ class Solved:
             return None
         objective = problem.objective(portfolio)
         return max(objective - bound, 0.0) / max(abs(objective), 1e-9 * problem.objective_scale)
+
+
+# Gets the verified best so far, whether or not it has changed.
+Progress = Callable[[Solved], None]
+
+
+def has_stalled(solved: Solved) -> bool:
+    """The gap is wide, and the bound rose too slowly in the second half of the time to close it."""
+    outcome, gap = solved.outcome, solved.gap
+    if gap is None or gap <= _CLOSABLE_GAP or outcome.seconds < _SECONDS_TO_JUDGE:
+        return False
+    halfway = replace(solved, outcome=replace(outcome, bound=outcome.halfway_bound)).gap
+    return halfway is not None and _DOUBLINGS * (halfway - gap) < gap

@@ -61,6 +61,7 @@ class Outcome:
     front: tuple[Portfolio, ...] = ()  # not dominated, by rising variance
     curve: Curve | None = None  # verified, if the solver gave its frontier as one
     strips: tuple[Strip, ...] = ()  # what the solver says that it proved of that curve
+    halfway_bound: float | None = None  # when half of the time limit had passed
 
     def objective(self, problem: Problem) -> float | None:
         """Of the portfolio, or minus the hypervolume of the front. None if it found nothing."""

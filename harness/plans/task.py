@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 
+from foliobench.adapter.kernels import Need
 from foliobench.model import Problem
 from foliobench.options import Clock
 from foliobench.plugins.registry import Configuration
@@ -18,6 +19,11 @@ class Task:
     evaluations: int | None = None
     memory_limit: int | None = None  # MB
     clock: Clock = "wall"
+
+    @property
+    def need(self) -> Need:
+        """The compiled code to load before its clock starts."""
+        return Need.of(self.configuration.kernels, self.problem)
 
     @property
     def solver_seed(self) -> int:

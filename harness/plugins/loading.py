@@ -21,16 +21,12 @@ from typing import Any
 
 from foliobench import adapter
 from foliobench.adapter import Solver
+from foliobench.environment import child_environment
 from foliobench.plugins.programs import RESIDENTS
 
 GROUP = "foliobench.solvers"
 _IMPORT_SECONDS = 120
 _SURVIVED = b"survived"
-
-
-def child_environment() -> dict[str, str]:
-    """For a process that has to import whatever this one can."""
-    return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
 
 
 def load_guarded(location: str) -> type[Solver]:

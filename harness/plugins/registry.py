@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from typing import Any
@@ -11,10 +11,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from foliobench.adapter import Solver
+from foliobench.adapter.kernels import Kernels
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.plugins.loading import GROUP, is_built_in, load_guarded, load_solver, source_digest
-from foliobench.solvers.compiled.parts import Part
 
 _FROM_FILE = re.compile(r"(.+?\.(?:py|pickle)):(\w+(?:@[\w.-]+)?)(?::(.*))?", re.DOTALL)
 
@@ -30,7 +30,7 @@ class Configuration:
     deterministic: bool
     built_in: bool
     source_digest: str
-    kernels: tuple[Part, ...]
+    kernels: Callable[[], Kernels]
 
 
 def registered() -> dict[str, str]:

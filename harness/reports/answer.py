@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from foliobench.judging.solved import Solved
 from foliobench.model import Market, Portfolio, Problem
-from foliobench.model.outcome import Status
+from foliobench.reports.assurance import assurance
 from foliobench.reports.table import Column, Section, Table, fixed
 
 _SLACK = 1e-6
@@ -22,7 +22,7 @@ def answer_tables(solved: Solved, alternatives: int = 0) -> dict[str, Table]:
                 title, (Column("asset"), Column("weight")), [], _out_of_reach(solved)
             )
         }
-    notes = [*_figures(solved, portfolio), _assurance(solved)]
+    notes = [*_figures(solved, portfolio), assurance(solved)]
     tables = {"portfolio": Table(title, *_holdings(problem, portfolio), notes, cautions(solved))}
     if uses := solved.limit_uses:
         columns = (
@@ -270,19 +270,6 @@ def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
             f"({_risk_name(market)} {tested.variance:.6g})."
         )
     return lines
-
-
-def _assurance(solved: Solved) -> str:
-    solver, seconds = solved.task.configuration, solved.outcome.seconds
-    if solved.outcome.status is Status.OPTIMAL:
-        word = "Proved" if solver.built_in else "Claimed"
-        return f"{word} optimal by {solver.label} in {seconds:.3f} s."
-    if solved.gap is None:
-        return f"Found by {solver.label} in {seconds:.3f} s. Not proved: it gives no bound."
-    return (
-        f"Not proved in {seconds:.1f} s: by {solver.label}'s bound, the optimum's objective is at "
-        f"most {100 * solved.gap:.3g} % better. A longer --time-limit may close that."
-    )
 
 
 def _out_of_reach(solved: Solved) -> list[str]:

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 from foliobench.model import Form, Portfolio, Problem
 from foliobench.model.portfolio import sharpe_ratio
-from foliobench.scoring.trials import ScoredRun
-from foliobench.store import schema
-from foliobench.store.database import Database
-from foliobench.store.fronts import portfolios_of
-from foliobench.store.reader import read_details
-from foliobench.store.records import TrialRecord
 
 if TYPE_CHECKING:
     from foliobench.judging.solved import Solved
+    from foliobench.scoring.trials import ScoredRun
+    from foliobench.store.database import Database
+    from foliobench.store.records import TrialRecord
 
 Record = dict[str, Any]
 
 
-def export_run(database: Database, run: ScoredRun) -> list[Record]:
+def export_run(database: "Database", run: "ScoredRun") -> list[Record]:
+    from foliobench.store import schema  # `solve` does not wait for SQLAlchemy
+    from foliobench.store.reader import read_details
+
     run_id = run.stored.run.id
     weights = read_details(database, schema.weights, run_id)
     alternatives = read_details(database, schema.alternatives, run_id)
@@ -117,6 +117,7 @@ def export_answer(solved: "Solved") -> Record:
         "doubts": solved.doubts,
         "conflict": list(solved.conflict),
         "clock": task.clock,
+        "interrupted": solved.interrupted,
         "test_risk": solved.tested and solved.tested.variance,
         "test_return": solved.tested and solved.tested.mean_return,
         **(
@@ -190,7 +191,9 @@ def _brief(portfolio: Record) -> Record:
     )
 
 
-def _front(row: Any, trial: TrialRecord) -> Iterator[Record]:
+def _front(row: Any, trial: "TrialRecord") -> Iterator[Record]:
+    from foliobench.store.fronts import portfolios_of
+
     for each in portfolios_of(row.portfolios):
         names = (trial.market.assets[asset] for asset in each.assets)
         weights = dict(zip(names, each.weights, strict=True))

@@ -1,18 +1,13 @@
 """An analyst's question, outside any run: one problem or a sweep, under the usual rules."""
 
 import logging
-import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from foliobench.errors import InputError, RunError
-from foliobench.judging.events import Event
-from foliobench.judging.solved import Solved
+from foliobench.judging.solved import Progress, Solved, has_stalled
 from foliobench.model import Axes, Constraints, Frontier, Market, Portfolio, Problem
 from foliobench.model.linear import conflict
 from foliobench.model.outcome import Outcome, Status
@@ -22,74 +17,13 @@ from foliobench.plans.question import Question
 from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
+from foliobench.running.desk import STRONGEST as STRONGEST
+from foliobench.running.desk import Desk as Desk
 from foliobench.running.sharpe import best_sharpe
-from foliobench.workers.worker import Interrupted, Worker
 
-STRONGEST = "perspective-bnb"
 _USUAL_COUNT = 10
-_UNCOMPILED_ASSETS, _UNCOMPILED_SECONDS = 250, 3.0
-_POLL_SECONDS = 0.1  # between looks at whether the user wants to stop
 
 _log = logging.getLogger(__name__)
-
-
-class Desk:
-    """Runs an analyst's trials. A small proof is done in Python sooner than it is compiled."""
-
-    def __init__(self) -> None:
-        self._compiled, self._plain = Worker(), Worker(uncompiled=True)
-        self._helpers: list[Worker] = []
-        self._in_vain = False
-
-    def run(self, task: Task) -> Outcome:
-        worth_trying = task.configuration.solver == STRONGEST and task.configuration.built_in
-        worth_trying &= task.problem.market.size <= _UNCOMPILED_ASSETS and not self._in_vain
-        if worth_trying and (self._plain.is_running or self._compiled.must_compile(task)):
-            outcome = self._plain.run(
-                replace(task, time_limit=min(task.time_limit, _UNCOMPILED_SECONDS))
-            )
-            if outcome.status in (Status.OPTIMAL, Status.INFEASIBLE):
-                return outcome
-            self._in_vain = True
-            self._plain.close()
-        return self._compiled.run(task)
-
-    def run_together(
-        self,
-        tasks: Sequence[Task],
-        stop: threading.Event,
-        listener: Callable[[int, Event], None],
-    ) -> list[Outcome | None]:
-        """A worker for each. Once `stop` is set, each ends with what it has, or with None.
-
-        `listener` gets each event with its task's position, from that task's own thread.
-        """
-        self._helpers += [Worker() for _ in tasks[1 + len(self._helpers) :]]
-        workers = [self._compiled, *self._helpers][: len(tasks)]
-
-        def run(place: int) -> Outcome | None:
-            try:
-                return workers[place].run(tasks[place], partial(listener, place))
-            except Interrupted as interrupted:
-                return interrupted.outcome
-
-        with ThreadPoolExecutor(len(tasks)) as threads:
-            running = [threads.submit(run, place) for place in range(len(tasks))]
-            try:
-                while wait(running, _POLL_SECONDS).not_done and not stop.is_set():
-                    pass
-            finally:
-                if not all(each.done() for each in running):
-                    for worker in workers:
-                        worker.interrupt()
-                    wait(running)
-                    self.close()  # an interrupted worker takes no more trials
-                    self._compiled, self._helpers = Worker(), []
-        return [each.result() for each in running]
-
-    def close(self) -> None:
-        for worker in (self._compiled, self._plain, *self._helpers):
-            worker.close()
 
 
 def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
@@ -137,55 +71,79 @@ def with_alternatives(name: str, params: dict[str, object], count: int | None) -
     return configure(name, params if count is None else {**params, "alternatives": count})
 
 
-def answer(desk: Desk, task: Task, question: Question) -> Solved:
+def answer(desk: Desk, task: Task, question: Question, progress: Progress | None = None) -> Solved:
     if not question.max_sharpe:
-        return _solved(desk, task, question)
+        return _solved(desk, task, question, progress)
 
-    def weighted(risk_weight: float) -> Solved:
-        return _solved(
-            desk, replace(task, problem=replace(task.problem, risk_weight=risk_weight)), question
-        )
+    def weighted(risk_weight: float, watch: Progress | None) -> Solved:
+        problem = replace(task.problem, risk_weight=risk_weight)
+        return _solved(desk, replace(task, problem=problem), question, watch)
 
-    return best_sharpe(weighted)
+    return best_sharpe(weighted, progress)
 
 
-def sweep(desk: Desk, task: Task, question: Question, points: int) -> list[Solved]:
-    """Evenly spaced targets, from the highest reachable return down to the least variance's."""
-    top, bottom = (_extreme(desk, task, highest) for highest in (True, False))
+def sweep(
+    desk: Desk, task: Task, question: Question, points: int, progress: Progress | None = None
+) -> list[Solved]:
+    """Evenly spaced targets, from the highest reachable return down to the least variance's.
+
+    Once the desk is stopped it gives the points so far, and failing those the least risky one.
+    """
     problem = task.problem
-    if top is None or bottom is None:
+    top = _extreme(desk, task, highest=True)
+    least = _run(desk, replace(_extreme_task(task, False), point=points), question, progress)
+    if desk.stop.is_set():
+        return [replace(least, interrupted=True)]
+    if top is None or (bottom := least.outcome.portfolio) is None:
         rules = "; ".join(conflict(replace(problem, target_return=None)))
         raise RunError(
             f"no portfolio keeps all of these rules: {rules}"
             if rules
             else "no portfolio that meets the constraints was found"
         )
-    return [
-        _solved(
-            desk,
-            replace(task, point=point, problem=replace(problem, target_return=target)),
-            question,
-        )
-        for point, target in enumerate(np.linspace(top.net_return, bottom.net_return, points), 1)
-    ]
+    answers: list[Solved] = []
+    for point, target in enumerate(np.linspace(top.net_return, bottom.net_return, points), 1):
+        posed = replace(task, point=point, problem=replace(problem, target_return=target))
+        answers.append(_solved(desk, posed, question, progress))
+        if answers[-1].interrupted:
+            break
+    return answers
 
 
-def _solved(desk: Desk, task: Task, question: Question) -> Solved:
-    outcome, problem = desk.run(task), task.problem
-    if outcome.status is Status.NO_SOLUTION:  # a heuristic cannot say why
-        return Solved(task, outcome, question=question, conflict=conflict(problem))
-    if outcome.status is not Status.INFEASIBLE:
-        return Solved(task, outcome, question=question)
+def _run(desk: Desk, task: Task, question: Question, progress: Progress | None) -> Solved:
+    def tell(outcome: Outcome) -> None:
+        if progress:
+            progress(Solved(task, outcome, question=question))
+
+    outcome = desk.run(task, tell if progress else None)
+    tell(outcome)
+    interrupted = desk.stop.is_set() and outcome.status in (Status.FEASIBLE, Status.NO_SOLUTION)
+    if interrupted and outcome.portfolio is None:
+        outcome = replace(outcome, message="interrupted before any portfolio was found")
+    solved = Solved(task, outcome, question=question, interrupted=interrupted)
+    return replace(solved, stalled=has_stalled(solved))
+
+
+def _solved(desk: Desk, task: Task, question: Question, progress: Progress | None) -> Solved:
+    solved, problem = _run(desk, task, question, progress), task.problem
+    if solved.outcome.status is Status.NO_SOLUTION and not solved.interrupted:
+        return replace(solved, conflict=conflict(problem))  # a heuristic cannot say why
+    if solved.outcome.status is not Status.INFEASIBLE:
+        return solved
     if is_reachable(problem):
         raise RunError(f"{task.configuration.label} claims infeasible, but there is a portfolio")
     nearest = _extreme(desk, task, highest=problem.variance_cap is None)
-    return Solved(task, outcome, nearest, question, conflict(problem))
+    if desk.stop.is_set():  # what it has found may be far from the nearest
+        raise RunError("no portfolio meets the request; interrupted while looking for the nearest")
+    return replace(solved, nearest=nearest, conflict=conflict(problem))
 
 
 def _extreme(desk: Desk, task: Task, highest: bool) -> Portfolio | None:
+    exact = _extreme_task(task, highest)
+    return (highest_return(exact.problem) if highest else None) or desk.run(exact).portfolio
+
+
+def _extreme_task(task: Task, highest: bool) -> Task:
     market, constraints = task.problem.market, task.problem.constraints
     problem = Problem(market, constraints, risk_weight=0.0 if highest else None)
-    if highest and (top := highest_return(problem)):
-        return top
-    exact = replace(task, problem=problem, configuration=configure(STRONGEST, {}))
-    return desk.run(exact).portfolio
+    return replace(task, problem=problem, configuration=configure(STRONGEST, {}))

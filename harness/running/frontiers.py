@@ -15,7 +15,7 @@ from foliobench.model.linear import conflict
 from foliobench.model.outcome import ANSWERS, Status
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import configure
-from foliobench.running.answering import STRONGEST, Desk
+from foliobench.running.desk import STRONGEST, Desk
 from foliobench.workers.machine import default_jobs
 
 # Gets the share of the returns that is proved, and the gap in hypervolume as a share.
@@ -27,14 +27,13 @@ def prove_frontier(
     problem: Problem,
     time_limit: float,
     jobs: int | None = None,
-    stop: threading.Event | None = None,
     progress: Progress | None = None,
 ) -> Traced:
-    """Once `stop` is set, it returns what is known so far."""
+    """Once the desk is stopped, it returns what is known so far."""
     jobs = default_jobs() if jobs is None else jobs
     if jobs < 1:
         raise InputError(f"the number of jobs must be at least 1, got {jobs}")
-    stop, latest = stop or threading.Event(), [CurveReport(0.0)] * jobs
+    latest = [CurveReport(0.0)] * jobs
     showing = threading.Lock()
 
     def hear(place: int, event: Event) -> None:
@@ -47,17 +46,17 @@ def prove_frontier(
 
     provers = (configure(STRONGEST, {"shares": jobs, "share": 1 + at}) for at in range(jobs))
     tasks = [Task(problem, 1, prover, 0, time_limit) for prover in provers]
-    outcomes = [each for each in desk.run_together(tasks, stop, hear) if each]
+    outcomes = desk.run_together(tasks, hear)
     for outcome in outcomes:
         if outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
             raise RunError(f"{STRONGEST} ended as {outcome.status}: {outcome.message}")
-    seconds = max((each.seconds for each in outcomes), default=0.0)
+    seconds = max(each.seconds for each in outcomes)
     if any(each.status is Status.INFEASIBLE for each in outcomes):
         nothing = _joined(problem, (), [Strip(-float("inf"), float("inf"))]).bracket
         return Traced(problem, nothing, seconds, conflict=conflict(problem.at(None)))
     segments = chain(*(each.curve.segments for each in outcomes if each.curve))
     bracket = _joined(problem, segments, chain(*(each.strips for each in outcomes))).bracket
-    return Traced(problem, bracket, seconds, interrupted=stop.is_set() and not bracket.proved)
+    return Traced(problem, bracket, seconds, interrupted=desk.stop.is_set() and not bracket.proved)
 
 
 def _joined(problem: Problem, segments: Iterable[Segment], strips: Iterable[Strip]) -> Traced:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from foliobench.adapter.kernels import Kernels
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.judging.rounding import Precision, verify_rounded
@@ -46,7 +47,7 @@ def posed(request: Request, name: str = "none", given: Mapping[str, Market] | No
         Path(request.data_dir) if request.data_dir else None,
         given,
         bool(request.suite) or "cardinality" in changes,
-        (Configuration(name, name, "", "{}", True, False, IMPORTED, ()),),
+        (Configuration(name, name, "", "{}", True, False, IMPORTED, Kernels),),
     )
 
 

@@ -11,8 +11,8 @@ from dataclasses import replace
 from itertools import combinations
 
 from foliobench.errors import InputError
-from foliobench.judging.solved import Solved
-from foliobench.model.outcome import Status
+from foliobench.judging.solved import Progress, Solved
+from foliobench.model.outcome import Outcome, Status
 
 GAP = 1e-6
 _MOST_LINES, _MOST_UNPROVED = 100, 8
@@ -20,27 +20,61 @@ _MOST_LINES, _MOST_UNPROVED = 100, 8
 Line = tuple[float, float]  # return − risk-free rate ≤ intercept + slope · variance
 
 
-def best_sharpe(solve: Callable[[float], Solved]) -> Solved:
-    """`solve` takes λ."""
-    best = last = solve(0.0)
+def best_sharpe(
+    solve: Callable[[float, Progress | None], Solved], progress: Progress | None = None
+) -> Solved:
+    """`solve` takes λ, and what to tell of its progress."""
+
+    def tell_first(live: Solved) -> None:
+        if progress:  # its bound is on the return, and not yet on the ratio
+            progress(replace(live, outcome=replace(live.outcome, bound=None)))
+
+    best = last = solve(0.0, tell_first if progress else None)
     if best.outcome.portfolio is None:
         return best
+    if best.interrupted and _ratio(best) <= 0:  # which does not show that no ratio is positive
+        message = "interrupted before any positive Sharpe ratio was found"
+        nothing = Outcome(Status.NO_SOLUTION, best.outcome.seconds, message=message)
+        return replace(best, outcome=nothing)
     _refuse_if_meaningless(best)
     lines: list[Line] = []
-    seconds, unproved, is_bounded = 0.0, 0, True
+    seconds, unproved, is_bounded, bound, stalled = 0.0, 0, True, math.inf, False
     touched = 4 * best.outcome.portfolio.variance
+
+    def as_answer(solved: Solved, seconds: float) -> Solved:
+        proved = is_bounded and bound <= (solved.sharpe or 0.0) * (1 + GAP)
+        outcome = replace(
+            solved.outcome,
+            status=Status.OPTIMAL if proved else Status.FEASIBLE,
+            seconds=seconds,
+            bound=None,
+            history=(),
+            history_evaluations=(),
+        )
+        return replace(
+            solved,
+            outcome=outcome,
+            sharpe_bound=bound if is_bounded and bound < math.inf else None,
+            interrupted=last.interrupted and not proved,
+            stalled=stalled,
+        )
+
+    def tell(live: Solved) -> None:
+        if progress:
+            progress(as_answer(max(best, live, key=_ratio), seconds + live.outcome.seconds))
+
     while True:
         outcome, problem = last.outcome, last.task.problem
-        seconds, unproved = (
-            seconds + outcome.seconds,
-            unproved + (outcome.status is not Status.OPTIMAL),
-        )
+        seconds += outcome.seconds
+        unproved += outcome.status is not Status.OPTIMAL
+        stalled |= last.stalled
         if outcome.portfolio is None:
-            bound = math.inf
             break
         if outcome.portfolio.net_return > last.question.risk_free:
             _refuse_if_meaningless(last)
-            best = max(best, last, key=lambda each: each.sharpe or 0.0)
+            best = max(best, last, key=_ratio)
+        if last.interrupted and outcome.bound is None:
+            break
         # A heuristic's line only guides the search.
         is_bounded &= outcome.bound is not None
         least = problem.objective(outcome.portfolio) if outcome.bound is None else outcome.bound
@@ -49,25 +83,19 @@ def best_sharpe(solve: Callable[[float], Solved]) -> Solved:
         (bound, corner), ratio = _highest_corner(lines), best.sharpe or 0.0
         if (
             bound <= ratio * (1 + GAP / 2)
+            or last.interrupted
             or unproved >= _MOST_UNPROVED
             or len(lines) >= _MOST_LINES
         ):
             break
         corner = max(corner, touched / 4)
         touched, slope = min(touched, corner), ratio / (2 * math.sqrt(corner))
-        last = solve(min(slope / (1 + slope), 1 - 1e-12))
-    proved = is_bounded and bound <= (best.sharpe or 0.0) * (1 + GAP)
-    outcome = replace(
-        best.outcome,
-        status=Status.OPTIMAL if proved else Status.FEASIBLE,
-        seconds=seconds,
-        bound=None,
-        history=(),
-        history_evaluations=(),
-    )
-    return replace(
-        best, outcome=outcome, sharpe_bound=bound if is_bounded and bound < math.inf else None
-    )
+        last = solve(min(slope / (1 + slope), 1 - 1e-12), tell if progress else None)
+    return as_answer(best, seconds)
+
+
+def _ratio(solved: Solved) -> float:
+    return solved.sharpe or 0.0
 
 
 def _highest_corner(lines: list[Line]) -> tuple[float, float]:

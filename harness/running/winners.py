@@ -5,8 +5,6 @@ from pathlib import Path
 from foliobench.errors import InputError
 from foliobench.plans.suite import SolverEntry, Suite
 from foliobench.plugins.registry import find_solver
-from foliobench.store.database import Database
-from foliobench.store.studies import find_study
 
 
 def with_winners(suite: Suite, db: str | Path | None) -> Suite:
@@ -20,6 +18,9 @@ def _resolved(entry: SolverEntry, db: str | Path | None) -> SolverEntry:
     solver, at, name = entry.name.rpartition("@")
     if not at or ":" in name:
         return entry
+    from foliobench.store.database import Database  # SQLAlchemy is slow to import
+    from foliobench.store.studies import find_study
+
     with Database(db) as database:
         study = find_study(database, name)
     if study.solver != find_solver(solver)[0]:

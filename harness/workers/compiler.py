@@ -12,8 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 
-from foliobench.environment import cache_dir, kernel_folders
-from foliobench.plugins.loading import child_environment
+from foliobench.environment import cache_dir, child_environment, kernel_folders
 from foliobench.solvers.compiled.parts import Part
 from foliobench.workers.machine import default_jobs
 
@@ -124,6 +123,7 @@ def _start(part: Part) -> "subprocess.Popen[bytes]":
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
+        process_group=0,  # or one that Ctrl-C had ended would pass for done
     )
 
 

@@ -7,6 +7,8 @@ reports how it ended.
 
 import contextlib
 import ctypes
+import gc
+import importlib
 import itertools
 import os
 import select
@@ -26,17 +28,23 @@ def adopt_orphans() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
-def main(orders: int, events: int, lifeline: int, memory_limit: int) -> None:
+def main(orders: int, events: int, lifeline: int, memory_limit: int, imports: list[str]) -> None:
+    """The server takes its `imports` without waiting for the first order."""
     adopt_orphans()
     for descriptor in (orders, events, lifeline):
         os.set_inheritable(descriptor, False)
     server = os.fork()
     if server == 0:
-        from foliobench.workers.server import Line, serve
-
         os.setpgid(0, 0)
         os.close(lifeline)
         adopt_orphans()
+        gc.disable()  # what is imported stays, and searching it for garbage only takes time
+        from foliobench.workers.server import Line, serve
+
+        for name in imports:
+            importlib.import_module(name)
+        gc.freeze()
+        gc.enable()
         serve(Line(orders, events), memory_limit)
         os._exit(0)
     os.close(orders)
@@ -95,4 +103,6 @@ def _kill_all(server: int) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    orders, events, lifeline, memory_limit = map(int, sys.argv[1:5])
+    main(orders, events, lifeline, memory_limit, sys.argv[5:])
+    os._exit(0)  # the harness is waiting, and there is nothing to tidy

@@ -5,11 +5,14 @@ import os
 import platform
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import psutil
 
-from foliobench.model.outcome import Machine
 from foliobench.workers import cgroups
+
+if TYPE_CHECKING:
+    from foliobench.model.outcome import Machine
 
 _CPU_OVERRIDES = (
     "NUMBA_CPU_NAME",
@@ -38,7 +41,9 @@ def usable_megabytes() -> int:
 
 
 @cache
-def this_machine() -> Machine:
+def this_machine() -> "Machine":
+    from foliobench.model.outcome import Machine  # with NumPy, which launching must not wait for
+
     return Machine(platform.node(), cpu_name())
 
 

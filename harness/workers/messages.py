@@ -10,10 +10,10 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
+from foliobench.adapter.kernels import Need
 from foliobench.judging.events import Incumbent, Weights
 from foliobench.model import Axes, Constraints, Market
 from foliobench.options import Clock
-from foliobench.solvers.compiled.parts import Part
 
 _LENGTH = struct.Struct("!Q")
 
@@ -31,7 +31,7 @@ class Keep:
 class Load:
     """Kernels to have ready: from the cache alone, unless `compile`."""
 
-    kernels: tuple[Part, ...]
+    needs: tuple[Need, ...]
     compile: bool = False
 
 

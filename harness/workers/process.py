@@ -1,40 +1,20 @@
 """The harness's end of one worker process."""
 
 import contextlib
-import fcntl
-import io
 import os
 import selectors
 import socket
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
 
-from foliobench.judging.events import (
-    Event,
-)
-from foliobench.plugins.loading import child_environment
+from foliobench.judging.events import Event
 from foliobench.workers import messages
+from foliobench.workers.launching import PIPE_BYTES, launch
 
-_ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "BLIS_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "NUMEXPR_NUM_THREADS",
-        "NUMBA_NUM_THREADS",
-        "RAYON_NUM_THREADS",
-    ),
-    "1",
-)
-_KEEPER = (sys.executable, "-P", "-u", "-m", "foliobench.workers.keeper")
 _OUTPUT_KEPT = 64_000
 _SEND_SECONDS = 120.0
 _POLL_SECONDS = 0.02
-_PIPE_BYTES = 1 << 20
 
 
 class ProcessEnded(Exception):
@@ -42,31 +22,11 @@ class ProcessEnded(Exception):
 
 
 class WorkerProcess:
-    """Started with `subprocess`, so that it needs no `__main__` guard and may have any parent.
-
-    It has a session of its own: Ctrl-C reaches the harness alone, which then stops it.
-    """
-
     def __init__(self, memory_limit: int, uncompiled: bool = False) -> None:
         self.memory_limit = memory_limit
-        environment = {**child_environment(), **_ONE_THREAD, "PYTHONHASHSEED": "0"}
-        if uncompiled:
-            environment["NUMBA_DISABLE_JIT"] = "1"
-        self._channel, their_channel = socket.socketpair()
-        self._lifeline, their_lifeline = socket.socketpair()
-        self._printed, their_output = socket.socketpair()
-        self._events, their_events = _roomy_pipe()
-        with their_channel, their_events, their_lifeline, their_output:
-            passed = (their_channel.fileno(), their_events.fileno(), their_lifeline.fileno())
-            self._keeper = subprocess.Popen(
-                [*_KEEPER, *map(str, passed), str(memory_limit)],
-                stdin=subprocess.DEVNULL,
-                stdout=their_output.fileno(),
-                stderr=subprocess.STDOUT,
-                pass_fds=passed,
-                start_new_session=True,
-                env=environment,
-            )
+        started = launch(memory_limit, uncompiled)
+        self._keeper, self._channel, self._events = started.keeper, started.channel, started.events
+        self._lifeline, self._printed = started.lifeline, started.printed
         self._channel.settimeout(_SEND_SECONDS)
         self._selector = selectors.DefaultSelector()
         for source in (self._channel, self._printed):
@@ -94,7 +54,7 @@ class WorkerProcess:
     def sent_events(self) -> list[Event]:
         """What is in the pipe now."""
         with contextlib.suppress(BlockingIOError):
-            self._buffer += os.read(self._events.fileno(), _PIPE_BYTES)
+            self._buffer += os.read(self._events.fileno(), PIPE_BYTES)
         try:
             return messages.take_messages(self._buffer)
         except Exception:  # a crashing solver can leave anything in the pipe
@@ -153,12 +113,3 @@ class WorkerProcess:
     def _last_words(self) -> str:
         text = self._output.decode(errors="replace").partition("\nExtension modules:")[0]
         return text.strip()[-2000:]
-
-
-def _roomy_pipe() -> tuple[io.FileIO, io.FileIO]:
-    """Large enough that a solver does not wait for it to be emptied."""
-    reading, writing = os.pipe()
-    with contextlib.suppress(OSError, AttributeError):  # only Linux can resize one
-        fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-    os.set_blocking(reading, False)
-    return io.FileIO(reading), io.FileIO(writing, "w")

@@ -40,7 +40,7 @@ from foliobench.model.outcome import Usage
 from foliobench.plugins.loading import load_solver, source_digest
 from foliobench.plugins.programs import RESIDENTS
 from foliobench.solvers.compiled.clock_state import count_processor_time
-from foliobench.solvers.compiled.parts import NotCompiled
+from foliobench.solvers.compiled.parts import NotCompiled, Part, with_needs
 from foliobench.workers import messages
 from foliobench.workers.meters import Calibrator, Meters, peak_megabytes
 from foliobench.workers.stopwatch import Stopwatch, own_family_seconds
@@ -162,13 +162,14 @@ class ClockedTrial:
 def serve(line: Line, memory_limit: int) -> None:
     faulthandler.enable()
     markets: dict[int, Market] = {}
+    loaded: set[Part] = set()
     calibrator = Calibrator()
     for order in line.orders():
         if isinstance(order, messages.Keep):
             markets = {key: kept for key, kept in markets.items() if key not in order.forget}
             markets[order.key] = order.market
         elif isinstance(order, messages.Load):
-            line.send(_load(order))
+            line.send(_load(order, loaded))
         elif isinstance(order, messages.WarmUp):
             line.send(_warm_up(order))
         elif isinstance(order, messages.Solve):
@@ -182,19 +183,31 @@ def _new_solver(location: str, params: str) -> Solver:
     return kind(kind.Params.model_validate_json(params))
 
 
-def _load(order: messages.Load) -> Ended:
-    from foliobench.solvers.compiled.cache import cached_only
-
+def _load(order: messages.Load, loaded: set[Part]) -> Ended:
     missing = []
-    for part in order.kernels:
-        try:
-            with nullcontext() if order.compile else cached_only():
-                part.rehearse()
-        except NotCompiled:
-            missing.append(part)
-        except Exception as error:
-            return Ended(0.0, failure=_describe(error))
+    try:
+        for part in with_needs(part for need in order.needs for part in need.parts()):
+            if part in loaded or _rehearse(part, order.compile):
+                loaded.add(part)
+            else:
+                missing.append(part)
+    except Exception as error:
+        return Ended(0.0, failure=_describe(error))
+    gc.collect()
+    gc.freeze()
     return Ended(0.0, missing=tuple(missing))
+
+
+def _rehearse(part: Part, may_compile: bool) -> bool:
+    """False if the part is missing from the cache."""
+    from foliobench.solvers.compiled.cache import cached_only
+    from foliobench.solvers.compiled.compiling import UNCOMPILED
+
+    with suppress(NotCompiled), nullcontext() if may_compile else cached_only():
+        if not UNCOMPILED:
+            part.rehearse()
+        return True
+    return False
 
 
 def _warm_up(order: messages.WarmUp) -> Ended:

@@ -3,15 +3,15 @@
 import itertools
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from foliobench.adapter.kernels import Need
 from foliobench.judging.events import Ended, Event, Started
 from foliobench.judging.judge import Judge
 from foliobench.model import Market
 from foliobench.model.outcome import Outcome
 from foliobench.plans.task import Task, grace
-from foliobench.solvers.compiled.parts import Part, with_needs
 from foliobench.workers import compiler, messages
 from foliobench.workers.kill_timer import KillTimer
 from foliobench.workers.machine import default_memory_limit, this_machine
@@ -34,11 +34,11 @@ class Worker:
     def __init__(self, uncompiled: bool = False) -> None:
         """`uncompiled` kernels run in Python: at once, but hundreds of times more slowly."""
         self._uncompiled = uncompiled
-        self._loaded: set[Part] = set()
+        self._loaded: set[Need] = set()
         self._process: WorkerProcess | None = None
         self._lock, self._interrupted = threading.Lock(), False
         self._warm: set[messages.WarmUp] = set()
-        self._cannot_start: dict[messages.WarmUp, Ended] = {}
+        self._cannot_start: dict[tuple[messages.WarmUp, Need], Ended] = {}
         self._markets: dict[Market, int] = {}
         self._market_keys = itertools.count()
 
@@ -67,13 +67,13 @@ class Worker:
         """Compile what the tasks need, before that could take a core from any of them."""
         if tasks:
             self._fit(tasks[0])
-            kernels = dict.fromkeys(part for task in tasks for part in task.configuration.kernels)
-            if not self._load(tasks[0], kernels).reusable:
+            needs = list(dict.fromkeys(task.need for task in tasks))
+            if not self._load(tasks[0], needs).reusable:
                 self.close()
 
     def must_compile(self, task: Task) -> bool:
         self._fit(task)
-        ended = self._load_once(task, task.configuration.kernels)
+        ended = self._load_once(task, [task.need])
         if not ended.reusable:
             self.close()
         return bool(ended.missing)
@@ -113,39 +113,39 @@ class Worker:
         """None once the solver is ready; otherwise the end of each of its trials."""
         solver = task.configuration
         order = messages.WarmUp(solver.location, solver.params, solver.source_digest)
-        if order in self._warm or order in self._cannot_start:
-            return self._cannot_start.get(order)
-        ended = self._load(task, solver.kernels)
-        if ended.failure is None:
+        if (order, task.need) in self._cannot_start:
+            return self._cannot_start[order, task.need]
+        ended = self._load(task, [task.need])
+        if ended.failure is None and order not in self._warm:
             ended = self._ask(task, order)
         if ended.failure is None and ended.declined is None:
             self._warm.add(order)
             return None
         ended = replace(ended, failure=ended.failure and f"while warming up: {ended.failure}")
-        self._cannot_start[order] = replace(ended, reusable=True)
+        self._cannot_start[order, task.need] = replace(ended, reusable=True)
         return ended
 
-    def _load(self, task: Task, kernels: Iterable[Part]) -> Ended:
+    def _load(self, task: Task, needs: Sequence[Need]) -> Ended:
         """Compiling is done outside the worker, whose memory limit is for solving."""
-        ended = self._load_once(task, kernels)
+        ended = self._load_once(task, needs)
         if ended.missing:
             with compiler.compiling_turn(self._check):
-                if missing := self._load_once(task, kernels).missing:
+                if missing := self._load_once(task, needs).missing:
                     compiler.compile_parts(missing, self._check)
-            ended = self._load_once(task, kernels)
+            ended = self._load_once(task, needs)
         if ended.missing:
             self._check()
             compiler.warn_of_lost_work()
-            ended = self._load_once(task, kernels, compile=True)
+            ended = self._load_once(task, needs, compile=True)
         return ended
 
-    def _load_once(self, task: Task, kernels: Iterable[Part], compile: bool = False) -> Ended:
-        wanted = tuple(part for part in with_needs(kernels) if part not in self._loaded)
-        if not wanted or self._uncompiled:
+    def _load_once(self, task: Task, needs: Sequence[Need], compile: bool = False) -> Ended:
+        wanted = tuple(need for need in needs if need not in self._loaded)
+        if not wanted:
             return Ended(0.0)
         ended = self._ask(task, messages.Load(wanted, compile))
-        if ended.failure is None:
-            self._loaded |= set(wanted) - set(ended.missing)
+        if ended.failure is None and not ended.missing:
+            self._loaded.update(wanted)
         return ended
 
     def _ask(self, task: Task, order: messages.Load | messages.WarmUp) -> Ended:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial, Unsupported
 from foliobench.adapter.interface import safety_margin
+from foliobench.adapter.kernels import Kernels
 from foliobench.model import Integers, Problem
 from foliobench.model.formulation import FINEST_LOT, PERCENT, Formulation, formulate
 from foliobench.model.reach import is_reachable
@@ -38,7 +39,10 @@ class CvxpyMiqp(Solver):
     Params = CvxpyParameters
     params: CvxpyParameters
     deterministic = handles_mandates = handles_lots = True
-    _kernels = (SLAVE, MANDATED)
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        return Kernels((SLAVE,), mandates=(MANDATED,))
 
     def warm_up(self) -> None:
         import cvxpy

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from foliobench.adapter import Claim, Parameters, Range, Solver, Trial, Unsupported
+from foliobench.adapter.kernels import Kernels
 from foliobench.model import Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.compiled.clock import now
@@ -71,11 +72,11 @@ class _Hybrid(Solver):
     params: HybridParameters
     counts_evaluations = handles_mandates = handles_lots = True
     while_tuning: ClassVar = {"restart": True}
-    _kernels = (
-        Part(_rehearse, seconds=6, needs=(SLAVE, GENERATIONS)),
-        RELAXATION,
-        MANDATED_RELAXATION,
-    )
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        own = Part(_rehearse, seconds=6, needs=(SLAVE, GENERATIONS))
+        return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))
 
     @abstractmethod
     def _with_learning(self, settings: Settings) -> Settings:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from foliobench.adapter import Claim, Parameters, Range, Solver, Trial
+from foliobench.adapter.kernels import Kernels
 from foliobench.model import Floats, Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.compiled.parts import Part
@@ -69,7 +70,6 @@ class PbilLs(Solver):
     params: LocalSearchParameters
     counts_evaluations = handles_mandates = handles_lots = handles_frontiers = True
     while_tuning: ClassVar = {"restarts": None}
-    _kernels = (SWAPS, TRACING, RELAXATION, MANDATED_RELAXATION)
     search_space: ClassVar = {
         "lr": Range(0.02, 0.9, log=True),
         "pm": Range(0.0, 1.0),
@@ -78,6 +78,10 @@ class PbilLs(Solver):
         "samples": Range(1, 30, log=True, on_request=True),
         "patience": Range(1, 30, log=True, on_request=True),
     }
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        return Kernels((SWAPS, RELAXATION), mandates=(MANDATED_RELAXATION,), frontiers=(TRACING,))
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         if problem.axes:

@@ -1,4 +1,8 @@
-"""An exact solver: branch-and-bound on the perspective relaxation."""
+"""An exact solver: branch-and-bound on the perspective relaxation.
+
+Kernels are imported where they are used. The harness reads this file for the parameters, and so
+does not wait for numba.
+"""
 
 import math
 
@@ -6,32 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial
+from foliobench.adapter.kernels import Kernels
 from foliobench.model import Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.compiled.parts import Part
-from foliobench.solvers.local_search.frontier import TRACING
-from foliobench.solvers.local_search.solver import (
-    SWAPS,
-)
-from foliobench.solvers.perspective.elimination import eliminate_held
-from foliobench.solvers.perspective.endgame import list_survivors, rule_out_by_pairs
-from foliobench.solvers.perspective.enumeration import completions, enumerate_survivors
-from foliobench.solvers.perspective.frontier import FrontierProof
-from foliobench.solvers.perspective.point import PointProof
-from foliobench.solvers.perspective.probing import probed
-from foliobench.solvers.perspective.tree import (
-    examine,
-    explore,
-    fitness_to_beat,
-    plant,
-    push,
-)
-from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
-from foliobench.solvers.relaxation.subproblem import Subproblem
-from foliobench.solvers.slave.allocation import SLAVE, practice_problem
-from foliobench.solvers.slave.archive import new_archive, offer
-from foliobench.solvers.slave.fitness import new_slave
-from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
 
 class PerspectiveParameters(Parameters):
@@ -41,6 +23,14 @@ class PerspectiveParameters(Parameters):
 
 
 def _rehearse() -> None:
+    from foliobench.solvers.perspective.probing import probed
+    from foliobench.solvers.perspective.tree import examine, explore, fitness_to_beat, plant, push
+    from foliobench.solvers.relaxation.subproblem import Subproblem
+    from foliobench.solvers.slave.allocation import practice_problem
+    from foliobench.solvers.slave.archive import new_archive, offer
+    from foliobench.solvers.slave.fitness import new_slave
+    from foliobench.solvers.slave.scaling import INFEASIBLE, scale
+
     problem = scale(practice_problem())
     slave, archive, tree = (
         new_slave(problem, 2),
@@ -55,6 +45,14 @@ def _rehearse() -> None:
 
 
 def _rehearse_endgame() -> None:
+    from foliobench.solvers.perspective.elimination import eliminate_held
+    from foliobench.solvers.perspective.endgame import list_survivors, rule_out_by_pairs
+    from foliobench.solvers.perspective.enumeration import completions, enumerate_survivors
+    from foliobench.solvers.perspective.tree import plant
+    from foliobench.solvers.relaxation.subproblem import Subproblem
+    from foliobench.solvers.slave.allocation import practice_problem
+    from foliobench.solvers.slave.scaling import scale
+
     tree = plant(Subproblem.whole(scale(practice_problem())))
     eliminate_held(tree.endgame.reduced, tree.node)
     list_survivors(tree.endgame, tree.node, 1, 0.0)
@@ -73,14 +71,22 @@ class PerspectiveBnb(Solver):
     Params = PerspectiveParameters
     params: PerspectiveParameters
     deterministic = handles_mandates = handles_lots = handles_frontiers = True
-    _kernels = (
-        SWAPS,
-        TRACING,
-        MANDATED_RELAXATION,
-        Part(_rehearse, seconds=28, needs=(SLAVE, RELAXATION, _ENDGAME)),
-    )
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        from foliobench.solvers.local_search.frontier import TRACING
+        from foliobench.solvers.local_search.solver import SWAPS
+        from foliobench.solvers.perspective import frontier, point  # noqa: F401 (off the clock)
+        from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
+        from foliobench.solvers.slave.allocation import SLAVE
+
+        tree = Part(_rehearse, seconds=28, needs=(SLAVE, RELAXATION, _ENDGAME))
+        return Kernels((SWAPS, tree), mandates=(MANDATED_RELAXATION,), frontiers=(TRACING,))
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
+        from foliobench.solvers.perspective.frontier import FrontierProof
+        from foliobench.solvers.perspective.point import PointProof
+
         if problem.axes:
             return FrontierProof(problem, trial, self.params.share - 1, self.params.shares).run()
         if is_reachable(problem) is False:

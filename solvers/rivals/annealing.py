@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from foliobench.adapter import Range
+from foliobench.adapter.kernels import Kernels
 from foliobench.model import Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
@@ -147,7 +148,11 @@ class SaQp(Rival):
         "chain": Range(0.3, 20.0, log=True),
         "freeze": Range(1e-4, 0.2, log=True),
     }
-    _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION, MANDATED_RELAXATION)
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        own = Part(_rehearse, seconds=4, needs=(TRAIL,))
+        return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))
 
     def begin(
         self, size: int, count: int, at_most: bool, budget: Budget

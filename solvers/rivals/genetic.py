@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from foliobench.adapter import Range
+from foliobench.adapter.kernels import Kernels
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.parts import Part
@@ -187,7 +188,11 @@ class GaRar(Rival):
         "mutation": Range(0.005, 1.0, log=True),
         "patience": Range(300, 30_000, log=True),
     }
-    _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION, MANDATED_RELAXATION)
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        own = Part(_rehearse, seconds=4, needs=(TRAIL,))
+        return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))
 
     def begin(
         self, size: int, count: int, at_most: bool, budget: Budget

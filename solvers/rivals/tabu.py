@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from foliobench.adapter import Range
+from foliobench.adapter.kernels import Kernels
 from foliobench.model import Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
@@ -171,7 +172,11 @@ class TabuQp(Rival):
         "neighbours": Range(30, 5000, log=True),
         "patience": Range(2, 200, log=True),
     }
-    _kernels = (Part(_rehearse, seconds=4, needs=(TRAIL,)), RELAXATION, MANDATED_RELAXATION)
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        own = Part(_rehearse, seconds=4, needs=(TRAIL,))
+        return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))
 
     def begin(
         self, size: int, count: int, at_most: bool, budget: Budget

@@ -8,6 +8,7 @@ from pyscipopt import SCIP_PARAMSETTING
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.adapter.interface import safety_margin
+from foliobench.adapter.kernels import Kernels
 from foliobench.model import Floats, Problem
 from foliobench.model.formulation import PERCENT
 from foliobench.solvers.compiled.clock import now
@@ -54,7 +55,10 @@ class ScipMiqp(Solver):
     Params = ScipParameters
     params: ScipParameters
     deterministic = handles_mandates = handles_lots = True
-    _kernels = (SLAVE, RELAXATION, MANDATED_RELAXATION)
+
+    @staticmethod
+    def _kernels() -> Kernels:
+        return Kernels((SLAVE, RELAXATION), mandates=(MANDATED_RELAXATION,))
 
     def warm_up(self) -> None:
         self.solve(practice_problem(), Rehearsal())

@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from support.driving import small_suite
 from support.generated import random_problem
 
 from foliobench.environment import kernel_folders
+from foliobench.model import Problem
 from foliobench.plans.plan import make_plan
 from foliobench.solvers.compiled.parts import Part
 from foliobench.workers.compiler import seconds_left
@@ -71,6 +73,22 @@ def test_a_damaged_file_heals(cli, cache):
     assert "Compiling" not in cli(*SOLVE).stderr
 
 
+def test_a_problem_waits_only_for_the_parts_that_it_needs(cache):
+    for name in ("_fitness", "_relax", "trace"):
+        for file in cache.glob(f"{name}-*"):
+            file.unlink()
+    with closing(Worker()) as worker:
+
+        def must_compile(**changes):
+            return worker.must_compile(make_plan(small_suite("cga-qp", **changes)).tasks[0])
+
+        assert not must_compile() and not must_compile(form="frontier")
+        assert must_compile(limits=["1 <= 0.2"])
+        task = make_plan(small_suite("cga-qp")).tasks[0]
+        with_cash = replace(task.problem.constraints, max_cash=0.1)
+        assert worker.must_compile(replace(task, problem=Problem(task.problem.market, with_cash)))
+
+
 def test_an_unwritable_cache_is_named_and_one_folder_stands_in(cli, cache, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(temporary := cli.folder / "tmp"))
     monkeypatch.setenv("FOLIOBENCH_CACHE", str(PRICES / "under-a-file"))
@@ -116,6 +134,6 @@ def test_no_kernel_is_loaded_on_the_clock(tmp_path, name):
     suite = small_suite(f"{tmp_path}/watched.py:Watched", time_limit=0.3)
     singular = {"instances": ["synthetic-sample-90"], "cardinality": 8}
     with closing(Worker()) as worker:
-        for changes in (singular, {"limits": ["1 <= 0.2"]}):
+        for changes in (singular, {"limits": ["1 <= 0.2"]}, {"form": "frontier"}):
             outcome = worker.run(make_plan(suite.overridden(**changes)).tasks[-1])
-            assert outcome.portfolio, outcome.message
+            assert outcome.portfolio or outcome.front, outcome.message

@@ -1,38 +1,76 @@
 """An analyst's frontier."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
 
 from foliobench.judging.solved import Solved
-from foliobench.model import Frontier
-from foliobench.reports.answer import words_for
-from foliobench.reports.figures.looks import Looks
+from foliobench.model import Floats, Frontier, Portfolio
+from foliobench.model.outcome import Status
+from foliobench.reports.figures.plane import CURRENT, UNCONSTRAINED, Plane
 from foliobench.reports.figures.style import Plot, figure_style, line_legend, panels
+from foliobench.reports.labels import cut_short
 from foliobench.reports.table import printable
+
+_MOST_NAMES = 25  # more would hide the points
+_ASSETS: dict[str, Any] = {"color": "#aaaaaa", "marker": ".", "linestyle": "none"}
+_HELD = {**_ASSETS, "color": "#D55E00"}
+_PROVED: dict[str, Any] = {"color": "#0072B2", "marker": "o", "markersize": 5, "linestyle": "none"}
+_UNPROVED = {**_PROVED, "markerfacecolor": "white"}
 
 
 def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
-    problem, solver = answers[0].task.problem, answers[0].task.configuration.solver
-    market = problem.market
-    found = [(p.variance, p.net_return) for each in answers if (p := each.outcome.portfolio)]
-    variances, returns = np.reshape(found, (-1, 2)).T
+    problem, market = answers[0].task.problem, answers[0].task.problem.market
+    plane = Plane(problem, (answers[0].question.annual and market.periods_a_year) or 1)
+    found = [(p, each.outcome.status) for each in answers if (p := each.outcome.portfolio)]
+    alone = [problem.portfolio(np.array([asset]), np.ones(1)) for asset in range(market.size)]
+    peaks = np.max([portfolio.dense(market.size) for portfolio, _ in found], axis=0)
     layers = {
-        "single assets": (market.covariance.diagonal(), market.means),
-        "no limit on count or weights": (unconstrained.variances, unconstrained.returns),
-        str(problem.constraints): (variances, returns),
+        "other assets": ([each for each in alone if not peaks[each.assets[0]]], _ASSETS),
+        "assets held": ([each for each in alone if peaks[each.assets[0]]], _HELD),
+        "proved optimal": ([p for p, status in found if status is Status.OPTIMAL], _PROVED),
+        "not proved": ([p for p, status in found if status is not Status.OPTIMAL], _UNPROVED),
+        "current portfolio": ([plane.current] if plane.current else [], CURRENT),
     }
-    styles: tuple[dict[str, Any], ...] = (
-        {"color": "#999999", "marker": ".", "linestyle": "none"},
-        {"color": "black", "linewidth": 0.8},
-        Looks([solver]).dots(solver),
-    )
+    styles = {name: style for name, (portfolios, style) in layers.items() if portfolios}
     with figure_style():
-        figure, (axes,) = panels(1, height=4.5)
-        for (risks, gains), style in zip(layers.values(), styles, strict=True):
-            axes.plot(100 * np.sqrt(np.maximum(risks, 0)), 100 * gains, **style)
-        gain, risk = words_for(problem)
-        unit = f"(% {market.per_period})"
-        axes.set(title=printable(market.name), xlabel=f"{risk} {unit}", ylabel=f"{gain} {unit}")
-        line_legend(figure, dict(zip(layers, styles, strict=True)))
+        figure, (axes,) = panels(1, height=5)
+        if not plane.has_costs:
+            curve = plane.risks(unconstrained.variances), plane.gains(unconstrained.returns)
+            axes.plot(*curve, **UNCONSTRAINED)
+            styles["no constraints"] = UNCONSTRAINED
+        for portfolios, style in layers.values():
+            axes.plot(*_places(plane, portfolios).T, **style)
+        gain, risk = plane.labels
+        axes.set(xlabel=risk, ylabel=gain)
+        axes.set_title(printable(f"{market.name}: {problem.constraints}"), wrap=True)
+        axes.margins(x=0.1)  # room for the names
+        line_legend(figure, styles)
+        order = np.argsort(-peaks, kind="stable")
+        named = order if market.size <= _MOST_NAMES else order[peaks[order] > 0][:_MOST_NAMES]
+        places = _places(plane, [alone[asset] for asset in named])
+        _name(axes, [market.assets[asset] for asset in named], places)
     return Plot("frontier", "Frontier", "", figure)
+
+
+def _places(plane: Plane, portfolios: Sequence[Portfolio]) -> Floats:
+    risks = plane.risks([each.variance for each in portfolios])
+    return np.column_stack([risks, plane.gains([each.net_return for each in portfolios])])
+
+
+def _name(axes: Axes, names: list[str], places: Floats) -> None:
+    """To the right of its point or to the left; or not at all, if both would cover another name."""
+    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
+    taken: list[Bbox] = []
+    for name, place in zip(names, places, strict=True):
+        for offset, side in ((4, "left"), (-4, "right")):
+            style: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "va": "center"}
+            text = axes.annotate(cut_short(printable(name)), place, (offset, 0), ha=side, **style)
+            text.set_in_layout(False)
+            if not (box := text.get_window_extent()).count_overlaps(taken):
+                taken.append(box)
+                break
+            text.remove()

@@ -1,6 +1,5 @@
 """A whole frontier: its pieces, and how the weights change along them."""
 
-import math
 from typing import Any
 
 import matplotlib
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 
 from foliobench.judging.traced import Traced
 from foliobench.model import Frontier
-from foliobench.reports.answer import words_for
+from foliobench.reports.figures.plane import CURRENT, UNCONSTRAINED, Plane
 from foliobench.reports.figures.style import WIDTH, Plot, figure_style
 from foliobench.reports.labels import cut_short
 from foliobench.reports.table import printable
@@ -22,32 +21,30 @@ _SAMPLES = 600
 
 
 def traced_plot(traced: Traced, unconstrained: Frontier, periods: int = 1) -> Plot:
-    problem = traced.problem
-    gain, risk = words_for(problem)
-    unit = "(% a year)" if periods > 1 else f"(% {problem.market.per_period})"
+    problem, plane = traced.problem, Plane(traced.problem, periods)
+    gain, risk = plane.labels
     with figure_style():
         figure = Figure((WIDTH, 8), layout="constrained")
         above, below = figure.subplots(2, sharex=True)
-        _draw_curves(above, traced, unconstrained, periods)
-        _draw_weights(below, traced, periods)
+        _draw_curves(above, traced, unconstrained, plane)
+        _draw_weights(below, traced, plane)
         title = printable(f"{problem.market.name}: {problem.constraints}")
-        above.set(title=title, ylabel=f"{risk} {unit}")
-        below.set(xlabel=f"{gain} {unit}", ylabel="weight (%)", ylim=(0, 100))
+        above.set(title=title, ylabel=risk)
+        below.set(xlabel=gain, ylabel="weight (%)", ylim=(0, 100))
     return Plot("frontier", "Frontier", "", figure)
 
 
-def _draw_curves(axes: Axes, traced: Traced, unconstrained: Frontier, periods: int) -> None:
+def _draw_curves(axes: Axes, traced: Traced, unconstrained: Frontier, plane: Plane) -> None:
     def draw(returns: Any, variances: Any, **style: Any) -> None:
-        risks = np.sqrt(periods * np.maximum(variances, 0.0))
-        axes.plot(100 * periods * np.asarray(returns), 100 * risks, **style)
+        axes.plot(plane.gains(returns), plane.risks(variances), **style)
 
     pieces = traced.pieces
     bottom, top = pieces[0].first_return, pieces[-1].last_return
     margin = 0.02 * (top - bottom or traced.axes.return_length)
     near = abs(unconstrained.returns - (bottom + top) / 2) <= (top - bottom) / 2 + margin
-    if near.any():
+    if near.any() and not plane.has_costs:
         free = unconstrained.returns[near], unconstrained.variances[near]
-        draw(*free, color="#999999", linewidth=0.8, label="no constraints, no costs")
+        draw(*free, **UNCONSTRAINED, label="no constraints")
     if not traced.bracket.proved:
         returns = np.linspace(bottom, top, _SAMPLES)
         bounds = [traced.bound_at(at) for at in returns]
@@ -68,15 +65,18 @@ def _draw_curves(axes: Axes, traced: Traced, unconstrained: Frontier, periods: i
                 label="jump or flat stretch",
             )
         if width >= _NUMBERED_WIDTH * (top - bottom):
-            middle = 100 * periods * returns[20], 100 * math.sqrt(periods * max(variances[20], 0))
+            middle = float(plane.gains(returns[20])), float(plane.risks(variances[20]))
             place: dict[str, Any] = {"xytext": (-2, 6), "textcoords": "offset points"}
             axes.annotate(str(number), middle, color=colour, fontsize=8, ha="center", **place)
-    axes.set_xlim(100 * periods * (bottom - margin), 100 * periods * (top + margin))
+    if current := plane.current:
+        draw([current.net_return], [current.variance], **CURRENT, label="current portfolio")
+        bottom, top = min(bottom, current.net_return), max(top, current.net_return)
+    axes.set_xlim(*plane.gains([bottom - margin, top + margin]))
     entries = {str(line.get_label()): line for line in axes.lines}
-    axes.legend(entries.values(), entries, loc="upper left", frameon=False)
+    axes.legend(entries.values(), entries, loc="best" if current else "upper left", frameon=False)
 
 
-def _draw_weights(axes: Axes, traced: Traced, periods: int) -> None:
+def _draw_weights(axes: Axes, traced: Traced, plane: Plane) -> None:
     """Along a segment the weights are straight lines, and along a flat stretch they stay put."""
     market, segments = traced.problem.market, traced.bracket.curve.segments
     reached = [segments[0].start, *(each.end for each in segments)]
@@ -99,7 +99,7 @@ def _draw_weights(axes: Axes, traced: Traced, periods: int) -> None:
         layers.append(weights[:, others].sum(axis=1))
         names.append(f"{len(others)} more")
     grey = ["#d0d0d0"] if others else []
-    stack = axes.stackplot(100 * periods * along, 100 * np.array(layers), colors=[*colours, *grey])
+    stack = axes.stackplot(plane.gains(along), 100 * np.array(layers), colors=[*colours, *grey])
     # The leading blank keeps matplotlib from hiding a name that starts with an underscore.
     labels = [f" {cut_short(name)}" for name in reversed(names)]
     place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "handlelength": 1}
