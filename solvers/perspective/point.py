@@ -65,10 +65,11 @@ class PointProof:
         self.bound = self._whole.bound
 
     def run(self) -> Claim | None:
+        limits, has_lots = self._slave.limits, self._problem.constraints.lots
+        if has_lots:
+            self._round_relaxation()
         self._search_locally(FIRST_EFFORT + _EFFORT_AN_ALTERNATIVE * self._alternatives)
-        limits = self._slave.limits
-        if self._problem.constraints.lots:
-            limits.qps = _FIRST_LOT_QPS
+        limits.qps, limits.unexplored = _FIRST_LOT_QPS if has_lots else 0, math.inf
         search = self._search_tree(is_first=True)
         nodes = search.nodes
         while self._has_lots_left(search) and not self._shop.is_over():
@@ -135,6 +136,12 @@ class PointProof:
             fitness = evaluate(self._slave, selection, len(assets))
             offer(self.archive, fitness, selection, self._slave.block.weights, len(assets))
             self._reporter.report_best()
+
+    def _round_relaxation(self) -> None:
+        """Try its heaviest assets. With lots, the tree does no rounding of its own."""
+        problem, heaviest = self._problem, np.argsort(-self._relaxed, kind="stable")
+        count = int((self._relaxed > self._slave.problem.lower / 2).sum())
+        self._try(heaviest[: min(max(count, problem.min_count), problem.max_count)].tolist())
 
     def _look_around(self) -> None:
         """For alternatives: the best portfolio less one asset, and with a likely one in its place.

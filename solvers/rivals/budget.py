@@ -11,6 +11,7 @@ _FIXED_SECONDS = 3e-6
 _SECONDS_PER_ENTRY = 2.5e-8  # of the selection's K × K covariance
 _SUBSET_FACTOR = 2.0  # under at most K, an evaluation may take several QPs
 _MANDATE_FACTOR = 6.0  # a mandate's QP is five to seven times slower
+_LOTS_FACTOR = 5.0  # a QP for lots is cheaper than the first, but there may be hundreds
 
 
 class Budget(NamedTuple):
@@ -28,4 +29,6 @@ def budget_of(problem: Scaled, trial: Trial, restarts: int | None) -> Budget:
         seconds *= _SUBSET_FACTOR
     if len(problem.rules.bounds):
         seconds *= _MANDATE_FACTOR
+    if len(problem.lot_weights):
+        seconds *= _LOTS_FACTOR
     return Budget(max(int(trial.time_limit / seconds), 1), runs_to_limit=restarts is None)

@@ -51,6 +51,7 @@ def test_the_built_in_suites_follow_their_protocols():
         "frontiers",
         "hard",
         "mandates",
+        "tracking",
     ]
 
 

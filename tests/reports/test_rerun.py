@@ -121,7 +121,8 @@ def test_a_run_of_an_old_release_can_be_reported_and_repeated(tmp_path, dump):
         connection.executescript(dump.read_text())
     with Database(tmp_path / "old.db") as database:
         stored = read_run(database, "fixture")
-        assert "wall time" in to_html(run_report(database, score_trials(stored)))
+        clock = "processor time" if stored.run.suite.get("clock") == "cpu" else "wall time"
+        assert clock in to_html(run_report(database, score_trials(stored)))
     tasks = replanned(stored, tmp_path).tasks
     assert {(each.problem.key, each.configuration.label) for each in tasks} == {
         (each.problem.fingerprint, each.configuration.label) for each in stored.trials

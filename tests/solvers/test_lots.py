@@ -60,7 +60,8 @@ def test_the_prover_agrees_with_brute_force(solve, tiny):
 
 
 def test_the_tree_needs_no_help_and_comes_back_to_lots_that_it_left(monkeypatch, tiny):
-    monkeypatch.setattr(PointProof, "_search_locally", lambda *_: None)
+    for heuristic in ("_search_locally", "_round_relaxation"):
+        monkeypatch.setattr(PointProof, heuristic, lambda *_: None)
     monkeypatch.setattr(point, "_FIRST_LOT_QPS", 1)
     monkeypatch.setattr(point, "FIRST_NODES", 1)
     for problem, optimum in tiny:
@@ -71,7 +72,8 @@ def test_the_tree_needs_no_help_and_comes_back_to_lots_that_it_left(monkeypatch,
 
 
 def test_a_proof_that_is_stopped_early_stays_honest(monkeypatch, tiny):
-    monkeypatch.setattr(PointProof, "_search_locally", lambda *_: None)
+    for heuristic in ("_search_locally", "_round_relaxation"):
+        monkeypatch.setattr(PointProof, heuristic, lambda *_: None)
     monkeypatch.setattr(point, "_FIRST_LOT_QPS", 2)
     unfinished = 0
     for (problem, optimum), looks in zip(tiny, itertools.cycle([1, 2, 3, 5, 8])):
