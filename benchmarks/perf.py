@@ -23,6 +23,7 @@ SECTIONS = {
     "exact": perf_exact.compare_with_cplex,
     "frontiers": perf_exact.compare_frontiers_with_points,
     "mandates": perf_exact.compare_on_mandates,
+    "lots": perf_exact.compare_on_lots,
     "real": perf_real.prove_real_markets,
     "skfolio": perf_skfolio.compare_with_mean_risk,
 }

@@ -1,19 +1,30 @@
 """perspective-bnb against CPLEX, point by point."""
 
+import itertools
+import json
+import os
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from foliobench import load_market
 from foliobench.model import Problem
 from foliobench.model.formulation import formulate
 from foliobench.model.outcome import Status, agreement
-from foliobench.plans.plan import Plan, make_plan
+from foliobench.plans.plan import make_plan
+from foliobench.plans.question import Question
 from foliobench.plans.suite import load_suite
+from foliobench.plans.task import Task
+from foliobench.plugins.registry import configure
+from foliobench.running.answering import pose, settings_for
 from foliobench.workers.worker import Worker
 
 CAP = 20.0
+_SEEDS = 3
 
 
 def cplex_solve(problem: Problem) -> tuple[float, bool, float]:
@@ -54,7 +65,7 @@ def compare_with_cplex() -> Iterator[str]:
     suite = load_suite("default").overridden(
         instances=["orlib"], solvers=["perspective-bnb"], time_limit=CAP
     )
-    yield from _side_by_side(make_plan(suite))
+    yield from _side_by_side(make_plan(suite).tasks)
 
 
 def compare_frontiers_with_points() -> Iterator[str]:
@@ -83,7 +94,7 @@ def compare_on_mandates() -> Iterator[str]:
     suite = load_suite("mandates")
     plan = make_plan(suite.overridden(solvers=["perspective-bnb"], time_limit=CAP))
     optima: dict[str, float] = {}
-    yield from _side_by_side(plan, optima)
+    yield from _side_by_side(plan.tasks, optima)
     with closing(Worker()) as worker:
         hits = []
         for task in make_plan(suite.overridden(solvers=["pbil-ls"], time_limit=1)).tasks:
@@ -93,12 +104,40 @@ def compare_on_mandates() -> Iterator[str]:
     yield f"pbil-ls hits the optimum in {sum(hits)} of {len(hits)} trials"
 
 
-def _side_by_side(plan: Plan, optima: dict[str, float] | None = None) -> Iterator[str]:
+def compare_on_lots() -> Iterator[str]:
+    """Proving problems in whole lots, with CPLEX capped at 20 s each; and pbil-ls at 1 s"""
+    folder = os.environ.get("FOLIOBENCH_TEST_LOTS")
+    if not folder:
+        yield "skipped: set FOLIOBENCH_TEST_LOTS to a folder with cases.json"
+        return
+    prover, searcher = configure("perspective-bnb", {}), configure("pbil-ls", {})
+    tasks = [Task(problem, 1, prover, 0, CAP) for problem in _cases(Path(folder))]
+    optima: dict[str, float] = {}
+    yield from _side_by_side(tasks, optima)
+    with closing(Worker()) as worker:
+        gaps = []
+        for task, seed in itertools.product(tasks, range(_SEEDS)):
+            found = worker.run(replace(task, configuration=searcher, seed=seed, time_limit=1))
+            variance = found.portfolio.variance if found.portfolio else np.inf
+            gaps.append(variance / optima[task.problem.key] - 1)
+    yield f"pbil-ls is at most {100 * max(gaps):z.4f} % above the optimum in {len(gaps)} trials"
+
+
+def _cases(folder: Path) -> Iterator[Problem]:
+    for case in json.loads((folder / "cases.json").read_text(encoding="utf-8")):
+        market, question = load_market(case.pop("instance")), Question(case.pop("target_return"))
+        given = {key: case[key] for key in case.keys() - {"variance", "lots", "proved_by"}}
+        if "assets" in given:
+            given["assets"] = folder / given["assets"]
+        yield pose(market, settings_for(market, "perspective-bnb", **given), question)
+
+
+def _side_by_side(tasks: list[Task], optima: dict[str, float] | None = None) -> Iterator[str]:
     totals, optima = np.zeros(2), {} if optima is None else optima
     with closing(Worker()) as worker:
-        for instance in plan.instances:
+        for name, own_tasks in itertools.groupby(tasks, lambda task: task.problem.market.name):
             rows = []
-            for task in (task for task in plan.tasks if task.problem.market is instance.market):
+            for task in own_tasks:
                 outcome = worker.run(task)
                 seconds, proved, variance = cplex_solve(task.problem)
                 found = outcome.portfolio.variance if outcome.portfolio else np.inf
@@ -111,7 +150,7 @@ def _side_by_side(plan: Plan, optima: dict[str, float] | None = None) -> Iterato
             own, theirs, proofs = np.sum(rows, axis=0)
             totals += own, theirs
             yield (
-                f"{instance.title:13} ours {own:5.2f} s (slowest {max(rows)[0]:.3f} s), "
+                f"{name:13} ours {own:5.2f} s (slowest {max(rows)[0]:.3f} s), "
                 f"CPLEX {theirs:6.1f} s ({proofs:.0f} proved): {theirs / own:,.0f}×"
             )
     own, theirs = totals
