@@ -54,19 +54,21 @@ class History:
     def market(self, rows: slice, assets: Integers, options: ReadOptions) -> Market:
         """Estimated from those rows alone, in which the assets and the benchmark have no gap."""
         returns = self.returns[rows][:, assets]
-        if self.benchmark_returns is not None:
-            returns = returns - self.benchmark_returns[rows, None]
-        if np.isnan(returns).any():
+        index = None if self.benchmark_returns is None else self.benchmark_returns[rows]
+        if np.isnan(returns).any() or (index is not None and np.isnan(index).any()):
             raise InputError(f"{self.name}: a window of returns has gaps")
+        means, covariance, cash = moments(returns, index, options, [])
         return Market(
             self.name,
-            *moments(returns, options, []),
+            means,
+            covariance,
             [self.assets[asset] for asset in assets],
             self.period,
             benchmark=self.benchmark,
             sample_size=len(returns),
             periods_a_year=self.periods_a_year,
             risk=options.risk,
+            cash=cash,
         )
 
 

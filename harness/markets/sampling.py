@@ -32,9 +32,13 @@ def sample_moments(returns: Floats, centre: bool = True) -> tuple[Floats, Floats
 
 
 def ledoit_wolf(returns: Floats, covariance: Floats, centre: bool = True) -> tuple[Floats, float]:
-    """Towards a multiple of the identity (Ledoit and Wolf, 2004); gives the intensity too."""
+    """Towards a multiple of the identity (Ledoit and Wolf, 2004); gives the intensity too.
+
+    `covariance` may have more columns than `returns`. They are shrunk alike, and decide nothing.
+    """
     count, size = returns.shape
-    biased = covariance * (count - 1) / count if centre else covariance
+    own = covariance[:size, :size]
+    biased = own * (count - 1) / count if centre else own
     centred = returns - _column_sums(returns) / count if centre else returns
     total, trace = math.fsum(_column_sums(biased * biased)), math.fsum(biased.diagonal())
     distance = total - trace * trace / size
@@ -42,7 +46,7 @@ def ledoit_wolf(returns: Floats, covariance: Floats, centre: bool = True) -> tup
     noise = (math.fsum(lengths * lengths) / count - total) / count
     intensity = float(np.clip(noise / distance, 0, 1)) if distance > 0 else 0.0
     shrunk = (1 - intensity) * covariance
-    shrunk[np.diag_indices(size)] += intensity * math.fsum(covariance.diagonal()) / size
+    shrunk[np.diag_indices_from(shrunk)] += intensity * math.fsum(own.diagonal()) / size
     return shrunk, intensity
 
 

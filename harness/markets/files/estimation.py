@@ -16,7 +16,8 @@ from foliobench.markets.files.roles import ALL, Named, parse_columns
 from foliobench.markets.files.windows import between, check_kind, split
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
-from foliobench.model.market import PERIODS_A_YEAR
+from foliobench.model.arrays import frozen
+from foliobench.model.market import PERIODS_A_YEAR, Cash
 from foliobench.model.names import find_name
 from foliobench.options import ReadOptions
 
@@ -59,12 +60,12 @@ def estimate(
         None if options.benchmark is None else benchmark_column(panel, options.benchmark, assets)
     )
     doubts = find_doubts(names, returns, lambda at: panel.when(rows[at + 1]), tracked, advise)
-    benchmark = None
+    benchmark = index = None
     if tracked is not None:
-        benchmark = names.pop(tracked)
-        returns = np.delete(returns - returns[:, [tracked]], tracked, 1)
+        benchmark, index = names.pop(tracked), returns[:, tracked]
+        returns = np.delete(returns, tracked, 1)
         notes.append(f"each less the return of {benchmark}, so that risk is tracking error")
-    means, covariance = moments(returns, options, notes)
+    means, covariance, cash = moments(returns, index, options, notes)
     held_out = None
     if later is not None:
         held_out = _held_out(name, _resumed(later, panel, assets), tracked, options, notes, advise)
@@ -89,23 +90,31 @@ def estimate(
         periods_a_year=a_year,
         risk=options.risk,
         held_out=held_out,
+        cash=cash,
     )
     summary += f", one a {period}" if period else ""
     return market, summary + (f", {a_year} a year" if a_year and a_year > 1 else "")
 
 
-def moments(returns: Floats, options: ReadOptions, notes: list[str]) -> tuple[Floats, Floats]:
-    """The means, and the matrix of the chosen risk."""
-    centre = options.risk == "variance"
+def moments(
+    returns: Floats, index: Floats | None, options: ReadOptions, notes: list[str]
+) -> tuple[Floats, Floats, Cash | None]:
+    """The means and the matrix of the chosen risk. With an `index`, in excess of its returns."""
+    centre, size = options.risk == "variance", returns.shape[1]
+    if index is not None:  # cash, which earns nothing, comes last
+        returns = np.column_stack([returns, np.zeros(len(returns))]) - index[:, None]
     means, covariance = sample_moments(returns, centre)
     if not centre:
         notes.append("risk is the mean square, not the variance")
     if options.shrink == "ledoit-wolf":
-        covariance, intensity = ledoit_wolf(returns, covariance, centre)
+        covariance, intensity = ledoit_wolf(returns[:, :size], covariance, centre)
         notes.append(f"Ledoit–Wolf shrinkage of {intensity:.1%}")
-    elif len(returns) <= returns.shape[1]:
+    elif len(returns) <= size:
         notes.append("no more returns than assets, so the covariance is singular (see --shrink)")
-    return means, covariance
+    if index is None:
+        return means, covariance, None
+    cash = Cash(float(means[size]), float(covariance[size, size]), frozen(covariance[size, :size]))
+    return means[:size], covariance[:size, :size], cash
 
 
 def calendar_of(panel: Panel, rows: Integers) -> tuple[str | None, int | None]:
@@ -164,17 +173,22 @@ def _held_out(
     }
     if doubts and advise:
         notes.append(f"check: gaps or odd values in {listed(list(doubts))} on the held-out dates")
+    benchmark = index = None
     if tracked is not None:
-        del names[tracked]
-        returns = np.delete(returns - returns[:, [tracked]], tracked, 1)
+        benchmark, index = names.pop(tracked), returns[:, tracked]
+        returns = np.delete(returns, tracked, 1)
+    means, covariance, cash = moments(returns, index, ReadOptions(risk=options.risk), [])
     return Market(
         name,
-        *sample_moments(returns, centre=options.risk == "variance"),
+        means,
+        covariance,
         names,
         calendar_of(later, rows)[0],
+        benchmark=benchmark,
         sample_size=len(returns),
         doubts=doubts,
         risk=options.risk,
+        cash=cash,
     )
 
 
