@@ -40,8 +40,8 @@ class SparseMeanVariance(BaseOptimization):
     """The long-only portfolio of `cardinality` assets that `foliobench.solve` finds.
 
     It takes `solve`'s keywords, with None for no limit on the count, and those that all of
-    skfolio's optimisers have. `transaction_costs` is skfolio's name for `cost`. After `fit`,
-    `answer_` says whether `weights_` is proved optimal.
+    skfolio's optimisers have. `transaction_costs` is a `cost` with a horizon of one period.
+    After `fit`, `answer_` says whether `weights_` is proved optimal.
     """
 
     cardinality: int | str | None = 10
@@ -63,6 +63,10 @@ class SparseMeanVariance(BaseOptimization):
     min_cardinality: int | None = None
     cost: Any = None
     max_turnover: float | str | None = None
+    horizon: float | None = None
+    lot: float | str | None = None
+    capital: float | None = None
+    max_cash: float | str | None = None
     solver: SolverLike = STRONGEST
     params: Mapping[str, Any] | None = None
     alternatives: int | None = None
@@ -155,11 +159,20 @@ class SparseMeanVariance(BaseOptimization):
         options = {key: getattr(self, key, None) for key in (*keys, "time_limit")}
         if self.cardinality is None:
             options["cardinality"] = "none"
+        if self.capital is not None:
+            raise InputError(
+                "SparseMeanVariance does not combine with capital, since it sees no prices. Give "
+                "lot, the weight of one lot, or call foliobench.solve"
+            )
         if self.transaction_costs is not None:
+            if self.horizon is not None:
+                raise InputError("transaction_costs is for one period: give cost with a horizon")
             if self.cost is not None:
                 raise InputError("give cost or transaction_costs: they are the same thing")
             rates = self._clean_input(self.transaction_costs, len(names), 0, "transaction_costs")
             options["cost"] = dict(zip(names, rates, strict=True)) if np.ndim(rates) else rates
+        elif self.annual and self.horizon is None:
+            options["horizon"] = self.periods_a_year
         return settings_with(solvers=[solver_name(self.solver)], **options)
 
     def _question(self) -> Question:

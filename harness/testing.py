@@ -18,8 +18,9 @@ from foliobench.adapter import Choice, Solver
 from foliobench.errors import InputError
 from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.markets.synthetic import synthetic_market
-from foliobench.model import Axes, Constraints, Market, Problem
+from foliobench.model import Axes, Constraints, Lots, Market, Problem
 from foliobench.model.mandate import Limit, Mandate
+from foliobench.model.market import Cash
 from foliobench.model.outcome import Outcome, Status, agreement
 from foliobench.plans.task import Task
 from foliobench.plugins.loading import location_of
@@ -69,6 +70,13 @@ def _problems() -> dict[str, Problem]:
         usual,
         mandate=Mandate((*limits, Limit("the first half >= 0.4", tuple(range(6)), ">=", 0.4))),
     )
+    shares = Lots.of_shares(1000.0, np.linspace(7, 40, 12))
+    costs = Mandate(current=(0.0, 0.0, 0.25) * 4, costs=(0.005,) * 12, horizon=20)
+    # The first asset is the benchmark, so that the others are tracking it.
+    against = np.eye(12)[1:] - np.eye(12)[0]
+    risks, means = against @ market.covariance, against @ market.means
+    cash = Cash(-float(market.means[0]), float(market.covariance[0, 0]), -risks[:, 0])
+    tracking = Market("tracking", means, risks @ against.T, benchmark="the first", cash=cash)
     return {
         "a return target": Problem(market, usual, target),
         "no target": Problem(market, usual),
@@ -85,6 +93,11 @@ def _problems() -> dict[str, Problem]:
         "limits on groups": Problem(market, limited, target),
         "costs and a cap on turnover": Problem(market, trading, risk_weight=0.7),
         "an impossible mandate": Problem(market, impossible),
+        "whole lots": Problem(market, replace(usual, lots=Lots(0.04)), target),
+        "whole shares, with costs paid from cash": Problem(
+            market, replace(usual, mandate=costs, lots=shares, max_cash=0.05), risk_weight=0.7
+        ),
+        "cash against a benchmark": Problem(tracking, replace(usual, max_cash=0.2)),
     }
 
 

@@ -60,6 +60,8 @@ class Solver(ABC):
     search_space: ClassVar[Mapping[str, Range | Choice]] = {}
     #: Parameters that make it use its whole budget, so that no candidate wins by searching longer.
     while_tuning: ClassVar[Mapping[str, Any]] = {}
+    #: Its whole frontier is a curve, which lots or cash rule out.
+    _traces_curves: ClassVar[bool] = False
 
     def __init__(self, params: Any = None) -> None:
         self.params = self.Params() if params is None else params
@@ -73,10 +75,16 @@ class Solver(ABC):
         """What the harness calls."""
         if reason := self._reason_to_decline(problem):
             raise Unsupported(reason)
-        if problem.axes and not self.handles_frontiers:
+        if self._is_swept(problem):
             sweep(lambda *point: type(self)(self.params).solve(*point), problem, trial)
             return None
         return self.solve(problem, trial)
+
+    @classmethod
+    def _is_swept(cls, problem: Problem) -> bool:
+        """Whether this is a whole frontier that it can only find point by point."""
+        has_no_curve = cls._traces_curves and problem.has_lots_or_cash
+        return bool(problem.axes) and (has_no_curve or not cls.handles_frontiers)
 
     def _reason_to_decline(self, problem: Problem) -> str | None:
         if problem.mandate and not self.handles_mandates:

@@ -94,13 +94,14 @@ class FrontJudge:
         final = -hypervolume(points_of(front, self._axes))
         steps = [each for each in self._history[:-1] if each[1] > final]
         steps += [(at, final, spent) for at, _, spent in self._history[len(steps) :][:1]]
+        has_whole_curve = not (self._curve_fault or self._problem.has_lots_or_cash)
         return replace(
             blank,
             message=message,
             front=front,
             curve=self._curve if self._curve.segments else None,
             # Strips are a bound only together with all of the curve that they came with.
-            strips=() if self._curve_fault else self._curve_report.strips,
+            strips=self._curve_report.strips if has_whole_curve else (),
             history=tuple(each[:2] for each in steps),
             history_evaluations=tuple(each[2] for each in steps),
         )
@@ -124,7 +125,7 @@ class FrontJudge:
     def _add(self, events: Sequence[Incumbent]) -> None:
         if not events:
             return
-        matrix = populations.reported(events, self._problem.market.size)
+        matrix = populations.reported(events, self._problem.market.size, self._problem.lot_weights)
         valid = are_valid(self._problem, matrix)
         self._heard += len(valid)
         self._dropped += int((~valid).sum())
@@ -149,6 +150,10 @@ def verified_curve(problem: Problem, segments: Sequence[Segment]) -> tuple[Curve
 
     On one selection the rules are convex, so that a segment is valid if its ends and middle are.
     """
+    if problem.has_lots_or_cash:  # lots are not convex, and a segment's figures leave cash out
+        reason = "with lots or cash, a frontier is made of single portfolios"
+        count = len(segments)
+        return Curve(), dropped(count, count, reason, "segments") if count else None
     rows = [
         (each.assets, weights)
         for each in segments
@@ -171,7 +176,7 @@ def verified_curve(problem: Problem, segments: Sequence[Segment]) -> tuple[Curve
 
 def best_of(problem: Problem, events: Sequence[Incumbent]) -> Portfolio | InvalidPortfolio:
     """For a problem of one point: the best valid portfolio, or else what is wrong with the last."""
-    matrix = populations.reported(events, problem.market.size)
+    matrix = populations.reported(events, problem.market.size, problem.lot_weights)
     rows = np.flatnonzero(are_valid(problem, matrix))
     variances, returns = figures(problem, matrix[rows])
     on_risk, on_return = problem.objective_weights

@@ -7,32 +7,44 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from foliobench.judging.events import Incumbent, Population
-from foliobench.judging.verification import DUST, TOLERANCE, InvalidPortfolio, verify
+from foliobench.judging.verification import (
+    DUST,
+    TOLERANCE,
+    InvalidPortfolio,
+    is_held,
+    is_part_of_a_lot,
+    verify,
+)
 from foliobench.model import Floats, Integers, Portfolio, Problem
+from foliobench.model.portfolio import NO_CASH
 
 Mask = NDArray[np.bool_]
 _BLOCK_CELLS = 1 << 18  # of a dense product; so many stay in the processor's cache
 
 
-def matrix_of(rows: Sequence[tuple[Sequence[int] | Integers, Floats]], size: int) -> csr_array:
+def matrix_of(
+    rows: Sequence[tuple[Sequence[int] | Integers, Floats]], size: int, lots: Floats | None = None
+) -> csr_array:
     """From each portfolio's assets and weights."""
     assets = np.concatenate([np.zeros(0, np.int64), *(np.asarray(a, np.int64) for a, _ in rows)])
     weights = np.concatenate([np.zeros(0), *(weights for _, weights in rows)])
-    return _matrix([len(weights) for _, weights in rows], assets, weights, size)
+    return _matrix([len(weights) for _, weights in rows], assets, weights, size, lots)
 
 
-def reported(events: Sequence[Incumbent], size: int) -> csr_array:
+def reported(events: Sequence[Incumbent], size: int, lots: Floats | None = None) -> csr_array:
     counts: list[int] = []
     for each in events:
         counts += each.counts.tolist() if isinstance(each, Population) else [each.weights.count]
     assets = np.frombuffer(b"".join(each.weights.raw_assets for each in events), np.int64)
     weights = np.frombuffer(b"".join(each.weights.raw_values for each in events), np.float64)
-    return _matrix(counts, assets, weights, size)
+    return _matrix(counts, assets, weights, size, lots)
 
 
-def _matrix(counts: list[int], assets: Integers, weights: Floats, size: int) -> csr_array:
+def _matrix(
+    counts: list[int], assets: Integers, weights: Floats, size: int, lots: Floats | None
+) -> csr_array:
     starts = np.cumsum([0, *counts])
-    held = np.where(abs(weights) <= DUST, 0.0, weights)
+    held = np.where(is_held(assets, weights, lots), weights, 0.0)
     matrix = csr_array((held, assets.copy(), starts), shape=(len(counts), size))
     matrix.eliminate_zeros()
     return matrix
@@ -55,8 +67,12 @@ def are_valid(problem: Problem, matrix: csr_array) -> Mask:
     assets, weights, counts = matrix.indices, matrix.data, np.diff(matrix.indptr)
     lowest, highest = problem.min_weights[assets], problem.max_weights[assets]
     is_within = (lowest - weights <= TOLERANCE) & (weights - highest <= TOLERANCE)
+    if problem.lot_weights is not None:
+        with np.errstate(invalid="ignore", over="ignore"):  # such weights are beyond their limits
+            is_within &= ~is_part_of_a_lot(weights, problem.lot_weights[assets])
     valid: Mask = _sums(matrix, ~is_within) == 0
-    valid &= abs(_sums(matrix, weights) - 1) <= TOLERANCE
+    cash = 1 - _sums(matrix, weights)
+    valid &= (cash >= -TOLERANCE) & (cash <= problem.constraints.max_cash + TOLERANCE)
     empty_places = (problem.min_weights <= DUST).sum() - _sums(matrix, lowest <= DUST)
     if (wanted := problem.constraints.cardinality) is not None:
         valid &= counts <= wanted
@@ -66,6 +82,9 @@ def are_valid(problem: Problem, matrix: csr_array) -> Mask:
     size = problem.market.size
     rows, bounds = mandate.inequalities(size, on_count=False)
     valid &= (matrix @ rows.T - bounds <= TOLERANCE).all(axis=1)
+    if problem.pays_costs_from_cash:
+        costs = _traded(matrix, mandate.vectors(size)[0], mandate.cost_rates(size))
+        valid &= costs <= cash + TOLERANCE
     if mandate.max_turnover is not None:
         turnover = _traded(matrix, mandate.vectors(size)[0], np.ones(size))
         valid &= turnover <= mandate.max_turnover + TOLERANCE
@@ -91,6 +110,11 @@ def figures(problem: Problem, matrix: csr_array) -> tuple[Floats, Floats]:
         products = (block @ market.covariance)[_owners(block), block.indices]
         variances[start : start + step] = _sums(block, products * block.data)
     returns = matrix @ market.means
+    if problem.constraints.max_cash and (cash := market.cash):
+        left = 1 - _sums(matrix, matrix.data)
+        left[left <= NO_CASH] = 0.0
+        variances += left * (2 * (matrix @ cash.covariances) + left * cash.variance)
+        returns += left * cash.mean
     if problem.mandate:
         returns -= _traded(matrix, *problem.mandate.vectors(market.size))
     return np.maximum(variances, 0.0), returns

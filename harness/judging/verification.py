@@ -30,9 +30,7 @@ def verify(problem: Problem, assets: Integers, weights: Floats) -> Portfolio:
     """The portfolio with `weights` on `assets`, its variance and return recomputed."""
     if not np.isfinite(weights).all():
         raise InvalidPortfolio("a weight is not a finite number")
-    held = np.abs(weights) > DUST
-    if problem.lot_weights is not None:
-        held |= weights > problem.lot_weights[assets] / 2
+    held = is_held(assets, weights, problem.lot_weights)
     assets, weights = assets[held], weights[held]
     _check_weights(problem, assets, weights)
     _check_count(problem, assets)
@@ -56,6 +54,12 @@ def verify(problem: Problem, assets: Integers, weights: Floats) -> Portfolio:
             f"its variance, {portfolio.variance:.10g}, is above the cap of {cap:.10g}"
         )
     return portfolio
+
+
+def is_held(assets: Integers, weights: Floats, lots: Floats | None) -> NDArray[np.bool_]:
+    """A lot is held however little it weighs."""
+    is_dust = np.abs(weights) <= DUST
+    return ~is_dust if lots is None else ~is_dust | (weights > lots[assets] / 2)
 
 
 def _check_weights(problem: Problem, assets: Integers, weights: Floats) -> None:

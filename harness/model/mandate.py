@@ -23,8 +23,9 @@ class Limit:
     sense: Literal["<=", ">=", "=="]
     bound: float
     on_count: bool = False
-    coefficients: tuple[float, ...] = ()
-    unit: float | None = None
+    # Not in the repr, which stored runs keep a digest of.
+    coefficients: tuple[float, ...] = field(default=(), repr=False)
+    unit: float | None = field(default=None, repr=False)
 
     def row(self, size: int) -> Floats:
         """What each of the market's assets adds to its use, by weight or by being held."""

@@ -132,6 +132,12 @@ class Market:
         changed.__dict__.update(periods_a_year=count)
         return changed
 
+    def with_cash(self, benchmark: str, cash: Cash) -> Self:
+        """A copy whose returns are taken to be in excess of that benchmark's."""
+        changed = copy(self)
+        changed.__dict__.update(benchmark=benchmark, cash=cash)
+        return changed
+
     def for_solvers(self) -> Self:
         """A copy without the held-out returns."""
         changed = copy(self)

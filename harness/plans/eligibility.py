@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from foliobench.model import Constraints, Floats, Integers, Market
+from foliobench.model.lots import cash_limits
 from foliobench.model.mandate import Mandate
+from foliobench.model.market import Cash
 
 _log = logging.getLogger(__name__)
 
@@ -15,14 +17,15 @@ _log = logging.getLogger(__name__)
 def universe(name: str, assets: Sequence[str], benchmark: str | None = None) -> Market:
     """A market of names alone, in which the options that go by name are looked up."""
     zeros = np.zeros((len(assets), len(assets)))
-    return Market(name, zeros[0], zeros, assets, benchmark=benchmark, sample_size=0)
+    cash = Cash(0.0, 0.0, zeros[0])
+    return Market(name, zeros[0], zeros, assets, benchmark=benchmark, sample_size=0, cash=cash)
 
 
 def narrowed(whole: Constraints, eligible: Integers, current: Floats, sold: float) -> Constraints:
     """`whole` on the assets at the positions `eligible`, which have the weights `current`.
 
     `sold` is the weight of all other assets. It counts towards the cap on turnover, which is raised
-    if it would not allow selling those and investing the cash.
+    if it would not allow selling those and investing the cash that may not stay.
     """
 
     def of_eligible(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -37,15 +40,21 @@ def narrowed(whole: Constraints, eligible: Integers, current: Floats, sold: floa
             limits.append(replace(limit, assets=members, coefficients=kept))
         elif limit.excess(0.0) > 0:
             _log.warning("%r is waived whenever none of its assets is eligible.", limit.name)
-    cap = None
+    lots, cap = whole.lots, None
+    if lots and isinstance(lots.weight, tuple):
+        vectors = (lots.weight, lots.prices, lots.sizes)
+        weight, prices, sizes = map(of_eligible, vectors)
+        lots = replace(lots, weight=weight, prices=prices, sizes=sizes)
     if mandate.max_turnover is not None and current.any():
-        cap = max(mandate.max_turnover - sold, 1 - float(current.sum()), 0.0)
+        _, most_cash = cash_limits(lots.weights(len(eligible)) if lots else None, whole.max_cash)
+        cap = max(mandate.max_turnover - sold, 1 - most_cash - float(current.sum()), 0.0)
     count, least, most = whole.cardinality, whole.min_weight, whole.max_weight
     return replace(
         whole,
         cardinality=min(count, len(eligible)) if count and whole.at_most else count,
         min_weight=of_eligible(least) if isinstance(least, tuple) else least,
         max_weight=of_eligible(most) if isinstance(most, tuple) else most,
+        lots=lots,
         mandate=replace(
             mandate,
             limits=tuple(limits),

@@ -12,7 +12,7 @@ import numpy as np
 
 from foliobench.errors import DataUnavailableError, InputError
 from foliobench.markets.catalog import Instance, load_instances
-from foliobench.model import Axes, Form, Frontier, Market, Problem, linear
+from foliobench.model import Axes, Constraints, Form, Frontier, Mandate, Market, Problem, linear
 from foliobench.model.frontier import FRONTIER_ROWS
 from foliobench.options import ConstraintOptions
 from foliobench.plans.constraining import constraints_for
@@ -61,12 +61,25 @@ class Plan:
                 if each.terms
             },
             "assets": {
-                each.title: sha256(repr(each.constraints).encode()).hexdigest()[:16]
+                each.title: _digest_of(each.constraints)
                 for each in self.instances
-                if self.suite.assets
+                if self.suite.assets or self.suite.capital
             },
             "solver": {each.label: each.source_digest for each in self.configurations},
         }
+
+
+def _digest_of(constraints: Constraints) -> str:
+    """What the repr leaves out counts only where it is set, so that older runs still resume."""
+    mandate = constraints.mandate or Mandate()
+    newer = (
+        constraints.lots and constraints.lots.weight,
+        constraints.max_cash,
+        mandate.horizon - 1,
+        [each.coefficients for each in mandate.limits if each.coefficients],
+    )
+    text = repr(constraints) + (repr(newer) if any(newer) else "")
+    return sha256(text.encode()).hexdigest()[:16]
 
 
 def make_plan(
@@ -153,7 +166,7 @@ def grid(instance: Instance, suite: Suite) -> list[Problem]:
     pose = partial(Problem, market, instance.constraints)
     if start >= end:
         raise InputError(f"the span must rise, as in 0,0.2; got {start:g},{end:g}")
-    if pose().mandate:
+    if pose().mandate or pose().has_lots_or_cash:
         frontier = _within_reach(pose())
     if suite.no_target:
         return [pose()]
@@ -179,10 +192,10 @@ def grid(instance: Instance, suite: Suite) -> list[Problem]:
 
 
 def _within_reach(problem: Problem) -> Frontier:
-    """Levels between a mandate's two ends, which are rounded so that every machine has the same."""
+    """Levels between the two ends that the rules allow, rounded so that machines agree on them."""
     market, top = problem.market, linear.most_rewarding(problem)
     if top is None:
-        rules = "; ".join(linear.conflict(problem))
+        rules = "; ".join(linear.conflict(problem)) or str(problem.constraints)
         raise InputError(f"{market.name}: no portfolio keeps all of these rules: {rules}")
     bottom = linear.least_risky_relaxed(problem)
     unit = 10.0 ** np.floor(np.log10(market.return_scale) - 3)

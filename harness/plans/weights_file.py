@@ -84,6 +84,11 @@ class WeightsFile:
 
         Read from the end, it takes them from the one before, so the two readings differ.
         """
+        if "portfolio" not in self.keys and any(e.instance.constraints.max_cash for e in entries):
+            raise InputError(
+                f"{self._sheet.source}: with cash, the weights need not add up to 1, so it is "
+                "unclear where each portfolio starts. Add a `portfolio` column"
+            )
         backward = {_held(each) for each in self._grouped(self._rows[::-1])}
         if unclear := [each for each in entries if _held(each) and _held(each) not in backward]:
             worst = max(unclear, key=lambda each: abs(sum(each.weights.values()) - 1))

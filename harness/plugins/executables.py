@@ -19,7 +19,13 @@ from foliobench.adapter import (
 from foliobench.model import Floats, Problem
 from foliobench.plugins.programs import RESIDENTS, Program
 
-_TRAITS = ("deterministic", "counts-evaluations", "handles-mandates", "handles-frontiers")
+_TRAITS = (
+    "deterministic",
+    "counts-evaluations",
+    "handles-mandates",
+    "handles-frontiers",
+    "handles-lots",
+)
 
 
 class _Declined(Unsupported):
@@ -45,6 +51,7 @@ def solver_of(path: Path) -> type[Solver]:
         counts_evaluations = ["counts-evaluations"] in program.declarations
         handles_mandates = ["handles-mandates"] in program.declarations
         handles_frontiers = ["handles-frontiers"] in program.declarations
+        handles_lots = ["handles-lots"] in program.declarations
         search_space = space
 
         def search(self, problem: Problem, trial: Search) -> Claim | None:
@@ -88,10 +95,18 @@ def _posed(problem: Problem, trial: Search, program: Program, params: dict[str, 
     ]
     if problem.axes:
         lines.append(f"axes {listed(np.array(problem.axes))}")
+    if problem.lot_weights is not None:
+        lines.append(f"lots {listed(problem.lot_weights)}")
+    if problem.has_lots_or_cash:
+        lines.append(f"cash {listed(np.array(problem.cash_limits))}")
+    if problem.constraints.max_cash and problem.market.benchmark and (cash := problem.market.cash):
+        lines.append(f"cash-moments {listed(np.r_[cash.mean, cash.variance, cash.covariances])}")
     if mandate := problem.mandate:
         current, costs = mandate.vectors(problem.market.size)
         cap = math.inf if mandate.max_turnover is None else mandate.max_turnover
         lines += [f"current {listed(current)}", f"costs {listed(costs)}", f"max-turnover {cap}"]
+        if problem.pays_costs_from_cash:
+            lines.append(f"costs-from-cash {listed(mandate.cost_rates(problem.market.size))}")
         for word, on_count in (("weight-limit", False), ("count-limit", True)):
             rows = zip(*mandate.inequalities(problem.market.size, on_count), strict=True)
             lines += [f"{word} {bound} {listed(row)}" for row, bound in rows]

@@ -196,9 +196,8 @@ def _near_best(database: Database, run: ScoredRun) -> Table:
                 held.setdefault(row.place, []).append(row.asset)
             rows = [(100 * (best.gap or 0), "holds " + ", ".join(held[0]))]
             for row in alternatives[trial.id]:
-                gap = best.reference.gap(
-                    on_risk * row.variance - on_return * (row.mean_return - (row.cost or 0))
-                )
+                net_return = trial.problem.net_return(row.mean_return, row.cost)
+                gap = best.reference.gap(on_risk * row.variance - on_return * net_return)
                 changes = [f"without {each}" for each in held[0] if each not in held[row.place]]
                 changes += [f"with {each}" for each in held[row.place] if each not in held[0]]
                 rows.append((100 * gap, ", ".join(changes)))

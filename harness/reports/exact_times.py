@@ -8,6 +8,7 @@ from typing import Any
 from foliobench.errors import InputError
 from foliobench.model import Form
 from foliobench.reports import remarks
+from foliobench.reports.lot_notes import lots_text
 from foliobench.reports.published import quoted_exact_seconds
 from foliobench.reports.table import Column, Section, Table, fixed
 from foliobench.scoring.standings import mean
@@ -85,6 +86,7 @@ def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, Scored
     )
     return (
         remarks.mandate_text(run) == remarks.mandate_text(other)
+        and lots_text(run) == lots_text(other)
         and same_count
         and bool(run.suite.get("no_target")) == bool(other.suite.get("no_target"))
         and (run.cpu, run.clock) == (other.cpu, other.clock)

@@ -49,10 +49,9 @@ def export_run(database: "Database", run: "ScoredRun") -> list[Record]:
                 **_level(form, trial.problem.level),
                 **_ending(form, trial.status, trial.killed, seconds, trial.bound),
                 "message": trial.message,
-                **_portfolio(trial, held.get(0, {}), trial.problem.variance_scale),
+                **_stored(trial, held.get(0, {}), trial),
                 "alternatives": [
-                    _brief(_portfolio(row, held[row.place], trial.problem.variance_scale))
-                    for row in alternatives[trial.id]
+                    _stored_brief(row, held[row.place], trial) for row in alternatives[trial.id]
                 ],
                 "incumbents": _history(
                     form, [(row.seconds, row.objective) for row in incumbents[trial.id]]
@@ -76,6 +75,7 @@ def export_run(database: "Database", run: "ScoredRun") -> list[Record]:
                 "gap_best_50": scored.indicators.equal_count_gap,
                 "test_risk": trial.test_risk,
                 "test_return": trial.test_return,
+                "lots": _stored_lots(held.get(0, {}), trial),
             }
         )
     return records
@@ -163,15 +163,19 @@ def _as_posed(form: Form, objective: float) -> float:
 
 
 def _portfolio(
-    figures: Any, weights: dict[str, float], variance_scale: float, risk_free: float = 0.0
+    figures: Any,
+    weights: dict[str, float],
+    variance_scale: float,
+    risk_free: float = 0.0,
+    horizon: float = 1.0,
 ) -> Record:
-    """`figures` are a portfolio's, or those stored of one."""
+    """`figures` are a portfolio's, or those stored of one, which lack the `horizon`."""
     if figures is None or figures.variance is None:
         return {
             **dict.fromkeys(("variance", "return", "net_return", "cost", "turnover", "sharpe")),
             "weights": weights,
         }
-    net = figures.mean_return - (figures.cost or 0.0)
+    net = figures.mean_return - (figures.cost or 0.0) / getattr(figures, "horizon", horizon)
     return {
         "variance": figures.variance,
         "return": figures.mean_return,
@@ -191,13 +195,32 @@ def _brief(portfolio: Record) -> Record:
     )
 
 
+def _stored(figures: Any, weights: dict[str, float], trial: "TrialRecord") -> Record:
+    return _portfolio(figures, weights, trial.problem.variance_scale, horizon=trial.problem.horizon)
+
+
+def _stored_brief(figures: Any, weights: dict[str, float], trial: "TrialRecord") -> Record:
+    brief, lots = _brief(_stored(figures, weights, trial)), _stored_lots(weights, trial)
+    return {**brief, "lots": lots} if lots else brief
+
+
+def _stored_lots(weights: dict[str, float], trial: "TrialRecord") -> dict[str, int]:
+    if (lot := trial.problem.lot_weight) is None:
+        return {}
+    place = trial.market.assets.index
+    return {
+        name: round(weight / (lot[place(name)] if isinstance(lot, list) else lot))
+        for name, weight in weights.items()
+    }
+
+
 def _front(row: Any, trial: "TrialRecord") -> Iterator[Record]:
     from foliobench.store.fronts import portfolios_of
 
     for each in portfolios_of(row.portfolios):
         names = (trial.market.assets[asset] for asset in each.assets)
         weights = dict(zip(names, each.weights, strict=True))
-        yield _brief(_portfolio(each, weights, trial.problem.variance_scale))
+        yield _stored_brief(each, weights, trial)
 
 
 def _described(solved: "Solved", portfolio: Portfolio | None) -> Record:

@@ -58,7 +58,7 @@ def _agreement(trials: list[ScoredTrial]) -> int | None:
     on_risk, on_return = problem.form.objective_weights(problem.level)
     rows = [(s.gap, s.trial.test_risk, s.trial.test_return, s.trial.cost or 0.0) for s in trials]
     gaps, risks, returns, costs = np.array(rows, dtype=np.float64).T
-    later = on_risk * risks - on_return * (returns - costs)
+    later = on_risk * risks - on_return * (returns - costs / problem.horizon)
     first, second = np.nonzero(gaps[:, None] + _SAME_GAP < gaps)
     return int(np.sign(np.sign(later[second] - later[first]).sum())) if len(first) else None
 

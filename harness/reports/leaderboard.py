@@ -6,6 +6,7 @@ from dataclasses import replace
 from foliobench.model import Form
 from foliobench.reports import columns, held_out, remarks
 from foliobench.reports.columns import Field
+from foliobench.reports.lot_notes import cash_notes
 from foliobench.reports.table import Column, Section, Table, signs_in
 from foliobench.reports.verdict import rank_marks
 from foliobench.scoring.standings import Standing, standings, standings_by_market
@@ -57,7 +58,7 @@ def leaderboard(
 
     signs = signs_in(field.cells(table) for field in shown for *_, table in groups)
     notes = [remarks.reference_note(run), *remarks.record_notes(run), *held_out.risk_notes(run)]
-    notes += held_out.findings(run)
+    notes += [*held_out.findings(run), *cash_notes(run)]
     if any(field.name == "ape" for field in shown):
         notes += remarks.undefined_ape_notes(run)
     notes += [columns.legend(run, shown, [*marks, *signs]), remarks.ranking(run)]

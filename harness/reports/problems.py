@@ -11,6 +11,7 @@ from foliobench.plans.plan import Plan
 from foliobench.reports.formats import to_csv
 
 _KEYS = ("instance", "cardinality", "point", "form", "level")
+_ASSET_KEYS = ("min_weight", "max_weight", "current", "cost", "lot", "cash_covariance")
 
 
 def listed_keys(plan: Plan) -> tuple[str, ...]:
@@ -30,9 +31,21 @@ def problem_records(plan: Plan) -> list[dict[str, Any]]:
             "max_turnover": problem.mandate and problem.mandate.max_turnover,
             "prefix": _prefix(plan, problem),
             **(problem.axes._asdict() if problem.axes else {}),
+            **_cash_record(problem),
         }
         for point, problem in plan.points
     ]
+
+
+def _cash_record(problem: Problem) -> dict[str, Any]:
+    cash = problem.market.cash
+    return {
+        "max_cash": problem.constraints.max_cash,
+        "cash_mean": cash and cash.mean,
+        "cash_variance": cash and cash.variance,
+        "horizon": (problem.mandate or Mandate()).horizon,
+        "costs_from_cash": int(problem.pays_costs_from_cash),
+    }
 
 
 def problem_files(plan: Plan) -> Iterator[tuple[str, str]]:
@@ -55,9 +68,15 @@ def _market_files(instance: Instance) -> Iterator[tuple[str, str]]:
     market, mandate = instance.market, instance.constraints.mandate or Mandate()
     for name, matrix in (("means", market.means[:, None]), ("covariance", market.covariance)):
         yield name, "".join(",".join(map(repr, row.tolist())) + "\n" for row in matrix)
-    numbers = *instance.constraints.weight_limits(market.size), *mandate.vectors(market.size)
+    lots, zeros = instance.constraints.lots, np.zeros(market.size)
+    numbers = (
+        *instance.constraints.weight_limits(market.size),
+        *mandate.vectors(market.size),
+        lots.weights(market.size) if lots else zeros,
+        market.cash.covariances if market.cash else zeros,
+    )
     assets = zip(market.assets, *(each.tolist() for each in numbers), strict=True)
-    yield "assets", _csv(["asset", "min_weight", "max_weight", "current", "cost"], list(assets))
+    yield "assets", _csv(["asset", *_ASSET_KEYS], list(assets))
     limits = [
         (
             each.name,

@@ -12,6 +12,7 @@ from foliobench.options import MandateOptions, keys_of
 from foliobench.reports import front_notes, held_out
 from foliobench.reports.contention import contention_warnings
 from foliobench.reports.labels import listed
+from foliobench.reports.lot_notes import lots_text
 from foliobench.scoring.optima import lead_over_shipped
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.owners import state_of
@@ -77,6 +78,7 @@ def mandate_text(run: RunRecord) -> str:
         own["min_cardinality"] and f"at least {own['min_cardinality']} assets",
         own["cost"]
         and ("costs by asset" if isinstance(own["cost"], dict) else f"a cost of {own['cost']:g}"),
+        own["horizon"] and f"costs spread over {own['horizon']:g} periods",
         own["max_turnover"] is not None and f"turnover <= {own['max_turnover']:g}",
         own["assets"]
         and ("made-up sectors and holdings" if table == MADE_UP else f"assets as in {table}"),
@@ -87,7 +89,7 @@ def mandate_text(run: RunRecord) -> str:
 def constraints_text(run: RunRecord) -> str:
     last = constraints_of(run)[-1]
     weights = "" if _all_bring_terms(run) else str(last).removeprefix(last.count_text)
-    return ", ".join(filter(None, (_counts_text(run) + weights, mandate_text(run))))
+    return ", ".join(filter(None, (_counts_text(run) + weights, lots_text(run), mandate_text(run))))
 
 
 def _counts_text(run: RunRecord) -> str:
@@ -105,7 +107,7 @@ def is_whole_grid(run: RunRecord) -> bool:
 
 def is_plain_grid(run: RunRecord) -> bool:
     """As in published tables."""
-    return is_whole_grid(run) and not mandate_text(run)
+    return is_whole_grid(run) and not mandate_text(run) and not lots_text(run)
 
 
 def points_text(run: RunRecord) -> str:
@@ -155,9 +157,9 @@ def brief_setting(run: ScoredRun) -> str:
         points = points_text(record)
     elif not is_whole_grid(record):
         points += " on part of the frontier"
-    mandate = ", a mandate" if mandate_text(record) else ""
+    rules = _counts_text(record), lots_text(record), mandate_text(record) and "a mandate"
     form, points = ("whole frontiers", "") if run.is_of_frontiers else (record.form, f"{points}, ")
-    return f"{form}, {_counts_text(record)}{mandate}; {points}{_effort(record)}{_cut(run)}"
+    return f"{form}, {', '.join(filter(None, rules))}; {points}{_effort(record)}{_cut(run)}"
 
 
 def _cut(run: ScoredRun) -> str:
@@ -336,7 +338,7 @@ def undefined_ape_notes(run: ScoredRun) -> list[str]:
     points = {
         (each.trial.market, each.trial.point)
         for each in run.trials
-        if each.gap is not None and each.measures.error is None
+        if each.gap is not None and each.measures.error is None and not each.trial.problem.max_cash
     }
     reason = (
         "where the unconstrained risk is zero or nearly so, and a percentage of it means nothing"

@@ -15,7 +15,7 @@ from foliobench.model import Floats, Integers, Mandate, Market, Portfolio, Probl
 from foliobench.model.outcome import ANSWERS, Status
 from foliobench.plans.constraining import constraints_for
 from foliobench.plans.eligibility import narrowed, universe
-from foliobench.plans.question import Question
+from foliobench.plans.question import Question, periods_in_a_year
 from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
@@ -84,6 +84,11 @@ class Backtester:
                 "a backtest needs --train, the number of returns to estimate from, and --test, "
                 "the number between rebalances"
             )
+        if settings.capital is not None:
+            raise InputError(
+                "a backtest does not combine with --capital, since the capital and the prices "
+                "change at every step. Give --lot, the weight of one lot"
+            )
         self.history = history = _usable(history)
         self._train, self._test = settings.train, settings.test
         if len(history.returns) <= self._train:
@@ -93,12 +98,19 @@ class Backtester:
             )
         self.starts = range(self._train, len(history.returns), self._test)
         market = named_market(history)
+        if question.annual and settings.horizon is None:
+            settings = settings.overridden(horizon=periods_in_a_year(market))
         self.question, self._settings, self._seed = question.on(market), settings, seed
         self.constraints = whole = constraints_for(
             market, settings, only_count(settings), rolling=True
         )
         Problem(market, whole, *self.question.levels)  # refuses what no step could meet
-        self._current, self._costs = (whole.mandate or Mandate()).vectors(market.size)
+        mandate = whole.mandate or Mandate()
+        # The horizon only guides the choice: each cost is paid once, in full.
+        self._current, self._costs = (
+            mandate.vectors(market.size)[0],
+            mandate.cost_rates(market.size),
+        )
         if whole.mandate and self.question.levels == (None,) * 3 and not question.max_sharpe:
             # Costs cannot change the least risk, and solvers are faster without them.
             whole = replace(whole, mandate=replace(whole.mandate, costs=()))

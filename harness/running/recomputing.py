@@ -12,12 +12,13 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.markets.critical_line import unconstrained_frontier
-from foliobench.model import Axes, Constraints, Form, Frontier, Market, Portfolio, Problem
+from foliobench.model import Axes, Constraints, Form, Frontier, Lots, Market, Portfolio, Problem
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.outcome import Status, agreement
 from foliobench.running.stored_fronts import recompute_front
 from foliobench.scoring.measures import variance_at
 from foliobench.store import schema
+from foliobench.store.numbers import with_stored_cash
 from foliobench.store.records import UNVERIFIED, RunRecord
 from foliobench.store.transfer import Row, RunRows
 from foliobench.store.writer import problem_row
@@ -66,9 +67,10 @@ def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
     markets, held_out = {}, dict[int, Market | None]()
     for market_id, row in rows.shared[schema.markets].items():
         try:
-            markets[market_id] = find_market(rows.run, row)
+            markets[market_id] = _market_of(rows.run, row, find_market)
             if digest := row["held_out"]:
-                held_out[market_id] = find_market(rows.run, {**row, "digest": digest})
+                later = {**row, "digest": digest, "cash": row["held_out_cash"]}
+                held_out[market_id] = _market_of(rows.run, later, find_market)
                 markets[market_id] = held_out[market_id] and markets[market_id]
         except InputError as error:
             markets[market_id] = None
@@ -119,6 +121,11 @@ def recompute(rows: RunRows, find_market: MarketFinder) -> Findings:
     return found
 
 
+def _market_of(run: RunRecord, row: Row, find_market: MarketFinder) -> Market | None:
+    market = find_market(run, row)
+    return market and with_stored_cash(market, row["benchmark"], row["cash"])
+
+
 def _is_frontier(market: Market, stored: bytes) -> bool:
     """Whether the rows, however many, run evenly along it. APE and MED are measured from them."""
     own = _frontier_of(market)
@@ -144,14 +151,20 @@ def _posed(market: Market, row: Row, frontier: bytes) -> Problem | None:
         if own := row["mandate"]:
             limits = map(_limit, own["limits"])
             current, costs = tuple(own["current"]), tuple(own["costs"])
-            mandate = Mandate(tuple(limits), current, costs, own["max_turnover"])
-        given = (row[key] for key in ("cardinality", "at_most", "min_weight", "max_weight"))
+            horizon = own.get("horizon", 1.0)
+            mandate = Mandate(tuple(limits), current, costs, own["max_turnover"], horizon)
+        constraints = Constraints(
+            **{key: row[key] for key in ("cardinality", "at_most", "min_weight", "max_weight")},
+            mandate=mandate,
+            lots=Lots(row["lots"]["weight"], row["lots"]["capital"]) if row["lots"] else None,
+            max_cash=row["max_cash"] or 0.0,
+        )
         if row["form"] == Form.FRONTIER:
             rows = Frontier(*np.frombuffer(frontier, "<f8").reshape(2, -1))
             level: Row = {"axes": Axes.of(rows, market)}
         else:
             level = {_LEVELS[Form(row["form"])]: row["level"]}
-        return Problem(market, Constraints(*given, mandate=mandate), **level)  # type: ignore[misc]
+        return Problem(market, constraints, **level)
     except (InputError, KeyError, TypeError, ValueError):
         return None
 

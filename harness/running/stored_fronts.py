@@ -47,7 +47,7 @@ def _from_weights(problem: Problem, stored: Row) -> tuple[Outcome, list[str]]:
     if not valid:
         raise InvalidPortfolio(faults[0] if faults else "its front is empty")
     said, right = (
-        [(each.variance, each.mean_return, each.cost) for each in portfolios]
+        [(each.variance, each.mean_return, each.cost, each.net_return) for each in portfolios]
         for portfolios in (portfolios_of(stored["portfolios"]), valid)
     )
     segments = [

@@ -39,7 +39,7 @@ def _joined(parts: list[StoredRun]) -> StoredRun:
     unlike = {
         places[problem].market.name: None
         for problem in sorted(shared)
-        if len({each[problem].market.held_out for each in firsts}) > 1
+        if len({_held_out(each[problem].market) for each in firsts}) > 1
     }
     trials = []
     origins: dict[ConfigurationRecord, RunRecord] = {}
@@ -63,6 +63,10 @@ def _joined(parts: list[StoredRun]) -> StoredRun:
     trials.sort(key=lambda t: (order[t.market], t.point, t.configuration.label, t.seed))
     record = _record(base, parts, trials)
     return StoredRun(record, trials, base.evidence, tuple(parts), origins, tuple(unlike))
+
+
+def _held_out(market: MarketRecord) -> tuple[str | None, bytes | None]:
+    return market.held_out, market.held_out_cash
 
 
 def _first_places(run: StoredRun) -> dict[int, TrialRecord]:

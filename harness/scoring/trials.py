@@ -159,7 +159,8 @@ def _with_indicators(scored: list[ScoredTrial]) -> list[ScoredTrial]:
 def _frontier_measures(stored: StoredRun) -> dict[int, Measures]:
     by_market = defaultdict(list)
     for trial in stored.trials:
-        if trial.variance is not None:
+        # The unconstrained frontier is fully invested, so that it is no bound on one with cash.
+        if trial.variance is not None and not trial.problem.max_cash:
             by_market[trial.market].append(trial)
     measured = {}
     for market, trials in by_market.items():

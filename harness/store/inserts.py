@@ -19,7 +19,7 @@ def fingerprint_of(facts: Mapping[str, Any]) -> str:
 def with_fingerprint(row: Mapping[str, Any]) -> dict[str, Any]:
     """The row of a market, a solver or a machine, known by all that it holds."""
     facts = {key: value for key, value in row.items() if key != "fingerprint"}
-    for key in ("benchmark", "risk", "held_out"):
+    for key in ("benchmark", "risk", "held_out", "cash", "held_out_cash"):
         if facts.get(key) is None:  # so that a market stored before that column is found again
             facts.pop(key, None)
     return {**row, "fingerprint": fingerprint_of(facts)}

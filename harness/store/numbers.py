@@ -8,6 +8,7 @@ from sqlalchemy import Connection, select
 
 from foliobench.errors import InputError
 from foliobench.model import Market
+from foliobench.model.market import Cash
 from foliobench.store.database import Database
 from foliobench.store.inserts import upsert_into
 from foliobench.store.schema import market_numbers
@@ -46,3 +47,20 @@ def stored_market(
         if market.digest == digest
         else Market(name, means, covariance, assets, sample_size=2)
     )
+
+
+def cash_bytes(market: Market | None) -> bytes | None:
+    """None where cash has no risk."""
+    if market is None or market.benchmark is None or (cash := market.cash) is None:
+        return None
+    return np.array([cash.mean, cash.variance, *cash.covariances], "<f8").tobytes()
+
+
+def with_stored_cash(market: Market, benchmark: str | None, stored: bytes | None) -> Market:
+    """A market's digest leaves cash out, so that it is stored beside the market's name."""
+    if stored is None:
+        return market
+    if not isinstance(stored, bytes) or len(stored) != 8 * (market.size + 2) or not benchmark:
+        raise InputError(f"the stored figures of cash do not fit {market.name}")
+    numbers = np.frombuffer(stored, "<f8")
+    return market.with_cash(benchmark, Cash(float(numbers[0]), float(numbers[1]), numbers[2:]))

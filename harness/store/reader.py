@@ -70,7 +70,7 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
             for row in _by_id(connection, schema.markets, (row[1] for row in rows))
         }
         problems = {
-            row.id: ProblemRecord(**{**_values(ProblemRecord, row), "form": Form(row.form)})
+            row.id: _problem(row)
             for row in _by_id(connection, schema.problems, (row[2] for row in rows))
         }
         solvers = {
@@ -137,6 +137,15 @@ def _by_id(connection: Connection, table: Table, ids: Iterable[int]) -> Iterator
 def _values(record: type, row: Row[Any]) -> dict[str, Any]:
     mapping = row._mapping
     return {field.name: mapping[field.name] for field in fields(record) if field.name in mapping}
+
+
+def _problem(row: Row[Any]) -> ProblemRecord:
+    derived = {
+        "form": Form(row.form),
+        "lot_weight": row.lots and row.lots["weight"],
+        "horizon": (row.mandate or {}).get("horizon", 1.0),
+    }
+    return ProblemRecord(**_values(ProblemRecord, row) | derived)
 
 
 def _frontier(row: Row[Any]) -> Frontier:

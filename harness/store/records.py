@@ -107,6 +107,7 @@ class MarketRecord:
     benchmark: str | None
     risk: str | None = None  # None for the variance
     held_out: str | None = None  # the digest of the held-out dates
+    held_out_cash: bytes | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +120,13 @@ class ProblemRecord:
     variance_scale: float
     return_scale: float
     reachable: bool | None
+    lot_weight: float | list[float] | None = None  # one value, or one for each asset
+    max_cash: float | None = None
+    horizon: float = 1.0
+
+    def net_return(self, mean_return: float, cost: float | None) -> float:
+        """A stored cost is paid once, and is spread over the horizon."""
+        return mean_return - (cost or 0.0) / self.horizon
 
     @property
     def is_verified(self) -> bool:

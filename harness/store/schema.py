@@ -104,6 +104,8 @@ markets = Table(
     Column("benchmark", Text),
     Column("risk", Text),  # null for the variance
     Column("held_out", Text),  # the digest of the held-out dates' means and covariance
+    Column("cash", LargeBinary),  # null unless cash is allowed and lags a benchmark
+    Column("held_out_cash", LargeBinary),
 )
 
 market_numbers = Table(
@@ -129,6 +131,8 @@ problems = Table(
     _required("return_scale", Double),
     Column("reachable", Boolean),
     Column("mandate", JSON(none_as_null=True)),
+    Column("lots", JSON(none_as_null=True)),
+    Column("max_cash", Double),
 )
 
 configurations = Table(

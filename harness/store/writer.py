@@ -23,7 +23,7 @@ from foliobench.store.database import Database
 from foliobench.store.evidence import Evidence, add_evidence, witness_of
 from foliobench.store.fronts import front_row
 from foliobench.store.inserts import ensure, fingerprint_of, with_fingerprint
-from foliobench.store.numbers import keep_numbers
+from foliobench.store.numbers import cash_bytes, keep_numbers
 from foliobench.store.owners import refuse_if_running, this_process
 from foliobench.store.records import Provenance, RunRecord
 from foliobench.store.schema import RunState
@@ -224,6 +224,7 @@ def _signature(plan: Plan, heading: Heading) -> str:
 
 def _market_row(instance: Instance) -> dict[str, Any]:
     market, frontier = instance.market, instance.frontier
+    has_cash = bool(instance.constraints.max_cash)
     row = {
         "name": market.name,
         "title": instance.title,
@@ -234,16 +235,21 @@ def _market_row(instance: Instance) -> dict[str, Any]:
         "benchmark": market.benchmark,
         "risk": None if market.risk == "variance" else market.risk,
         "held_out": market.held_out and market.held_out.digest,
+        "cash": cash_bytes(market) if has_cash else None,
+        "held_out_cash": cash_bytes(market.held_out) if has_cash else None,
     }
     return with_fingerprint(row)
 
 
 def problem_row(problem: Problem) -> dict[str, Any]:
+    lots = problem.constraints.lots
     return {
         "fingerprint": problem.key,
         "market_digest": problem.market.digest,
         **vars(problem.constraints),
         "mandate": problem.mandate and asdict(problem.mandate),
+        "lots": lots and {"weight": lots.weight, "capital": lots.capital},
+        "max_cash": problem.constraints.max_cash or None,
         "form": problem.form,
         "level": problem.level,
         "variance_scale": problem.market.variance_scale,

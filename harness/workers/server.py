@@ -228,7 +228,7 @@ def _warm_up(order: messages.WarmUp) -> Ended:
 
 def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> Ended:
     problem = Problem(market, order.constraints, *order.aim)
-    if problem.axes and not load_solver(order.location).handles_frontiers:
+    if problem.axes and load_solver(order.location)._is_swept(problem):
         with suppress(RunError):  # the sweep then meets it for itself
             highest_target(problem)
     threads, meters = threading.active_count(), Meters.read()

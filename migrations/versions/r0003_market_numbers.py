@@ -1,4 +1,4 @@
-"""Markets' numbers, so that others can verify a database; whole frontiers; held-out dates."""
+"""Markets' numbers, so that others can verify a database; whole frontiers; held-out dates; lots."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -10,6 +10,10 @@ down_revision = "0002"
 def upgrade() -> None:
     for name in ("risk", "held_out"):
         op.add_column("fb_markets", sa.Column(name, sa.Text()))
+    for name in ("cash", "held_out_cash"):
+        op.add_column("fb_markets", sa.Column(name, sa.LargeBinary()))
+    op.add_column("fb_problems", sa.Column("lots", sa.JSON(none_as_null=True)))
+    op.add_column("fb_problems", sa.Column("max_cash", sa.Double()))
     for name in ("test_risk", "test_return"):
         op.add_column("fb_trials", sa.Column(name, sa.Double()))
     op.create_table(

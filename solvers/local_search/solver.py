@@ -78,6 +78,7 @@ class PbilLs(Solver):
         "samples": Range(1, 30, log=True, on_request=True),
         "patience": Range(1, 30, log=True, on_request=True),
     }
+    _traces_curves = True
 
     @staticmethod
     def _kernels() -> Kernels:

@@ -13,6 +13,7 @@ from foliobench.adapter.trial import safety_margin
 from foliobench.model import Problem
 from foliobench.model.frontier import REFERENCE_POINT
 from foliobench.solvers.multiobjective import encoding
+from foliobench.solvers.multiobjective.repair import Fixed
 
 _LEAST_RISK = (0.0, REFERENCE_POINT)  # on the scaled axes, no portfolio that counts lies beyond it
 _SHORTEST_SPAN = 1e-9  # between the front's ends, which may be one portfolio
@@ -70,9 +71,9 @@ def moead(params: Any) -> Any:
     )
 
 
-def evolve(algorithm: Any, problem: Problem, trial: Trial) -> None:
+def evolve(algorithm: Any, problem: Problem, fixed: Fixed, trial: Trial) -> None:
     """Generation after generation, while the budget lasts and another one fits in the time."""
-    portfolios = encoding.Portfolios(problem, trial)
+    portfolios = encoding.Portfolios(problem, fixed, trial)
     algorithm.setup(portfolios, seed=trial.seed, termination=NoTermination())
     # Duplicates are dropped and not replaced: mating again costs nearly a whole generation's time.
     algorithm.mating.n_max_iterations = 1

@@ -12,7 +12,7 @@ from pymoo.core.sampling import Sampling
 
 from foliobench.adapter import Trial
 from foliobench.model import Floats, Problem
-from foliobench.solvers.multiobjective.repair import repaired
+from foliobench.solvers.multiobjective.repair import Fixed, repaired
 
 _BUDGET_ERROR = 1e-10  # a repaired genome that is further from the budget cannot meet it
 _PENALTY = 1e6  # on the scaled axes, beyond any portfolio
@@ -22,15 +22,21 @@ _SMALLEST_STEP = 0.01  # of the largest: a weight mutation's size is log-uniform
 class Portfolios(PymooProblem):
     """Risk and return, scaled by the axes. Every portfolio that is evaluated joins the front."""
 
-    def __init__(self, problem: Problem, trial: Trial) -> None:
+    def __init__(self, problem: Problem, fixed: Fixed, trial: Trial) -> None:
         super().__init__(n_var=problem.market.size, n_obj=2, xl=0.0, xu=1.0)
-        self.problem, self._trial = problem, trial
+        self.problem, self.fixed, self._trial = problem, fixed, trial
 
     def _evaluate(self, weights: Floats, out: dict[str, Floats], *_: Any, **__: Any) -> None:
         assert self.problem.axes
-        market, miss = self.problem.market, abs(weights.sum(axis=1, keepdims=True) - 1)
+        market, max_cash = self.problem.market, self.problem.constraints.max_cash
+        left = 1 - weights.sum(axis=1)
+        miss = np.maximum(-left, left - max_cash)[:, None]
         variances = np.einsum("ij,ij->i", weights @ market.covariance, weights)
-        scaled = self.problem.axes.scaled(variances, weights @ market.means)
+        returns = weights @ market.means
+        if max_cash and (cash := market.cash):
+            variances += left * (2 * weights @ cash.covariances + left * cash.variance)
+            returns += left * cash.mean
+        scaled = self.problem.axes.scaled(variances, returns)
         out["F"] = np.where(miss <= _BUDGET_ERROR, scaled, _PENALTY * (1 + miss))
         self._trial.spend(len(weights))
         self._trial.report_many(weights[miss[:, 0] <= _BUDGET_ERROR])
@@ -45,6 +51,8 @@ class RandomPortfolios(Sampling):
         sizes = random_state.exponential(size=keys.shape) ** random_state.uniform(0, 3, (count, 1))
         weights = sizes * (keys <= last_held)
         weights /= weights.sum(axis=1, keepdims=True)
+        if max_cash := problem.problem.constraints.max_cash:
+            weights *= 1 - max_cash * random_state.random((count, 1))
         # Entries that are 1 or more apart are repaired as a greedy fill, from the highest mean.
         weights[0] = problem.problem.market.means.argsort().argsort() - problem.n_var + 2
         return np.asarray(weights)
@@ -73,7 +81,7 @@ class SwapOrShift(Mutation):
 
     def _do(self, problem: Portfolios, genomes: Floats, *, random_state: Any, **_: Any) -> Floats:
         random, count = random_state, len(genomes)
-        genomes = repaired(genomes, problem.problem, random)
+        genomes = repaired(genomes, problem.problem, problem.fixed, random)
         held, swaps = genomes > 0, random.random(count) < self._swap
         sizes = self._step * _SMALLEST_STEP ** random.random(count)
         sizes *= ~swaps & (random.random(count) < self._shift)
@@ -95,7 +103,7 @@ class SwapOrShift(Mutation):
 
 class ToPortfolio(Repair):
     def _do(self, problem: Portfolios, genomes: Floats, *, random_state: Any, **_: Any) -> Floats:
-        return repaired(genomes, problem.problem, random_state)
+        return repaired(genomes, problem.problem, problem.fixed, random_state)
 
 
 class SameWeights(DuplicateElimination):

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from foliobench.adapter import Parameters, Range, Solver, Trial, Unsupported
 from foliobench.model import Axes, Problem
+from foliobench.solvers.multiobjective.repair import fixed_assets
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.slave.allocation import practice_problem
 
@@ -56,7 +57,7 @@ def _algorithms() -> ModuleType:
 
 
 class _Evolutionary(Solver):
-    counts_evaluations = handles_frontiers = True
+    counts_evaluations = handles_frontiers = handles_lots = handles_mandates = True
 
     @abstractmethod
     def _algorithm(self) -> Any:
@@ -69,7 +70,9 @@ class _Evolutionary(Solver):
     def solve(self, problem: Problem, trial: Trial) -> None:
         if not problem.axes:
             raise Unsupported("it evolves whole frontiers: use --form frontier")
-        _algorithms().evolve(self._algorithm(), problem, trial)
+        if (fixed := fixed_assets(problem)) is None:
+            raise Unsupported("of a mandate, it keeps only --hold and --exclude")
+        _algorithms().evolve(self._algorithm(), problem, fixed, trial)
 
 
 class Nsga2(_Evolutionary):

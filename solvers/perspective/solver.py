@@ -71,6 +71,7 @@ class PerspectiveBnb(Solver):
     Params = PerspectiveParameters
     params: PerspectiveParameters
     deterministic = handles_mandates = handles_lots = handles_frontiers = True
+    _traces_curves = True
 
     @staticmethod
     def _kernels() -> Kernels:

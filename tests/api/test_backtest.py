@@ -37,8 +37,8 @@ def account(prices, choose, rates=RATES):
         if wanted is not None:
             wanted = pd.Series(wanted).reindex(prices.columns, fill_value=0)
             trades = (wanted - shares * quotes.iloc[day] / values[-1]).abs()
-            turnover, cash = trades.sum(), 0
-            shares = wanted * values[-1] * (1 - trades @ rates) / quotes.iloc[day]
+            turnover, left = trades.sum(), values[-1] * (1 - trades @ rates)
+            shares, cash = wanted * left / quotes.iloc[day], (1 - wanted.sum()) * left
         turnovers.append(turnover)
         values += list(cash + quotes.iloc[day + 1 : day + 9] @ shares)
     return pd.Series(values), turnovers
@@ -86,6 +86,37 @@ def test_a_return_that_spans_a_gap_is_earned_but_not_estimated_from(prices):
         foliobench.backtest(prices, cardinality=7, **WINDOW)
     with pytest.raises(foliobench.InputError, match="carries prices forward"):
         foliobench.backtest(prices.pct_change(fill_method=None), gaps="fill", **WINDOW)
+
+
+def test_lots_and_cash_equal_a_pandas_loop_and_a_cost_is_paid_once(prices):
+    def in_lots(_, window):
+        """Of all pairs in tenths, with a fifth in cash at most."""
+        excess = window.drop(columns="F")
+        options = [
+            pd.Series([a / 10, b / 10], names)
+            for names in itertools.combinations(excess, 2)
+            for a, b in itertools.product(range(1, 10), repeat=2)
+            if 8 <= a + b <= 10
+        ]
+        weights = pd.DataFrame(options).reindex(columns=excess.columns).fillna(0)
+        return options[(excess @ weights.T).sub(window["F"], axis=0).var().argmin()]
+
+    rules = {"cardinality": 2, "lot": 0.1, "max_cash": "20%", "cost": RATES.drop("F")}
+    result = foliobench.backtest(prices, benchmark="F", horizon=52, **rules, **WINDOW)
+    assert_equal(result, *account(prices, in_lots))
+    assert min(sum(each.weights.values()) for each in result.rebalances) < 0.95
+    with pytest.raises(foliobench.InputError, match="does not combine with --capital"):
+        foliobench.backtest(prices, capital=1e5, **WINDOW)
+
+
+def test_annual_spreads_a_cost_over_a_year(prices):
+    rules = {"cardinality": 2, "annual": True, "cost": 0.005, **WINDOW}
+    usual, yearly, weekly = (
+        foliobench.backtest(prices.iloc[:39], horizon=horizon, target_return=target, **rules)
+        for horizon, target in ((None, "10%"), (52, "10%"), (1, "-5%"))
+    )
+    assert usual.returns == yearly.returns != weekly.returns
+    assert usual.summary.cost == pytest.approx(0.005)
 
 
 def test_each_step_is_what_solve_finds_from_the_drifted_holdings(prices):

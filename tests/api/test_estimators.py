@@ -65,6 +65,18 @@ def test_walking_forward_with_costs_equals_skfolios_own_optimiser(returns, name)
         assert mine.total_cost == pytest.approx(other.total_cost, abs=1e-6)
 
 
+def test_it_takes_lots_and_cash_and_spreads_a_cost_over_a_year(returns):
+    rules = {"cardinality": 3, "lot": 0.07, "max_cash": 0.1, "cost": 0.005, "target_return": "5%"}
+    model = SparseMeanVariance(annual=True, periods_a_year=52, **rules).fit(returns)
+    assert model.weights_.sum() == pytest.approx(0.91)
+    assert model.weights_ / 0.07 == pytest.approx(np.rint(model.weights_ / 0.07))
+    net_return = (returns @ model.weights_).mean() - 0.005 * 0.91 / 52
+    assert model.predict(returns).mean == pytest.approx(net_return)
+    assert model.answer_.net_return == pytest.approx(net_return)
+    with pytest.raises(foliobench.InputError, match="does not combine with capital"):
+        SparseMeanVariance(capital=1e5).fit(returns)
+
+
 def test_selling_an_asset_that_left_counts_towards_the_cap_on_turnover(returns):
     held = {"A": 0.3, "B": 0.3, "C": 0.3, "H": 0.1}
     returns.iloc[-5:, -1] = np.nan

@@ -1,12 +1,14 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from support.generated import random_problem
 
 from foliobench.errors import InputError
+from foliobench.model import Constraints, Lots
 from foliobench.plugins.registry import configure
 from foliobench.testing import Conformance
 
@@ -37,6 +39,27 @@ def script(tmp_path_factory):
     path.write_text(SCRIPT)
     path.chmod(0o755)
     return path
+
+
+IN_LOTS = f"""#!{sys.executable}
+import sys
+print("handles-lots\\nready", flush=True)
+said = {{}}
+for line in sys.stdin:
+    word, *said[word] = line.split()
+    if word == "solve":
+        lot = float(said["lots"][2])
+        count = round((1 - float(said["cash"][1])) / lot)
+        print("portfolio 2", count * lot, "\\ndone", flush=True)
+"""
+
+
+def test_only_a_program_that_declares_lots_may_find_its_own(solve, script, tmp_path):
+    problem = replace(PROBLEM, constraints=Constraints(1, lots=Lots(0.15), max_cash=0.3))
+    assert "handles_lots" in solve(problem, str(script)).message
+    (path := tmp_path / "lots").write_text(IN_LOTS)
+    path.chmod(0o755)
+    assert solve(problem, str(path)).portfolio.weights == (0.75,)
 
 
 def test_it_starts_once_and_serves_many_trials(solve, script):

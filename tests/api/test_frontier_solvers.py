@@ -3,6 +3,7 @@
 import math
 import sys
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,13 @@ from support.oracles import brute_force, convex_optimum
 
 from foliobench.adapter import Claim, Unsupported
 from foliobench.judging.verification import verify
+from foliobench.markets.catalog import load_market
 from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.markets.synthetic import synthetic_market
-from foliobench.model import Axes, Constraints, Limit, Mandate, Problem
+from foliobench.model import Axes, Constraints, Limit, Lots, Mandate, Problem
+from foliobench.model.front import hypervolume, points_of
 from foliobench.model.reach import highest_return
-from foliobench.solvers.multiobjective.repair import repaired
+from foliobench.solvers.multiobjective.repair import fixed_assets, repaired
 from foliobench.solvers.multiobjective.solver import Nsga2
 from foliobench.workers.worker import Worker
 
@@ -28,6 +31,7 @@ def whole(point):
 
 SMALL = whole(Problem(synthetic_market(8), Constraints(3, min_weight=0.05)))
 CAPPED = Mandate((Limit("few", (0, 1, 2, 3), "<=", 0.3),), (0.125,) * 8, (0.001,) * 8)
+FIXED = Mandate((Limit("hold", (0,), ">=", 1, True), Limit("exclude", (1,), "<=", 0, True)))
 MANDATED = replace(SMALL, constraints=replace(SMALL.constraints, mandate=CAPPED))
 
 
@@ -177,13 +181,15 @@ def test_repair_gives_portfolios_and_leaves_them_alone(limits, at_most):
         random_problem(3, 9, 4, at_most, limits=limits).at(None),
         np.random.default_rng(0),
     )
-    weights = repaired(random.normal(0.1, 0.3, (200, 9)), problem, random)
+    weights = repaired(random.normal(0.1, 0.3, (200, 9)), problem, fixed_assets(problem), random)
     valid = weights[abs(weights.sum(axis=1) - 1) < 1e-12]
     assert len(valid) == 200 or (limits == "by-asset" and len(valid) > 50)
     for row in valid:
         verify(problem, np.arange(9), row)
     valid = valid[at_most | (np.count_nonzero(valid, axis=1) == 4)]  # empty places are filled anew
-    assert repaired(valid, problem, random) == pytest.approx(valid, abs=1e-12)
+    assert repaired(valid, problem, fixed_assets(problem), random) == pytest.approx(
+        valid, abs=1e-12
+    )
 
 
 @pytest.mark.parametrize("solver", ["nsga-2", "moea-d"])
@@ -194,6 +200,45 @@ def test_evolution_comes_close_to_the_exact_sweep(run, solver):
     exact = run(problem, "perspective-bnb", limit=0.5).objective(problem)
     assert outcome.objective(problem) == pytest.approx(exact, rel=0.01)
     assert run(whole(mandated_problem(1, 6, 3)), solver).status == "unsupported"
+
+
+@pytest.mark.parametrize("at_most", [False, True])
+@pytest.mark.parametrize(
+    ("lots", "max_cash"),
+    [
+        (Lots(0.008), 0),
+        (Lots(0.03), 0.1),
+        (None, 0.3),
+        (Lots(tuple(np.arange(1, 10) / 397)), 0.005),
+    ],
+)
+def test_repair_finds_whole_lots_and_keeps_them(lots, max_cash, at_most):
+    rules = Constraints(4, at_most, 0.01, 0.6, FIXED, lots=lots, max_cash=max_cash)
+    problem, random = Problem(synthetic_market(9), rules), np.random.default_rng(0)
+    fixed = fixed_assets(problem)
+    rows = repaired(random.normal(0.1, 0.2, (200, 9)), problem, fixed, random)
+    valid = rows[rows.sum(axis=1) >= 1 - max_cash - 1e-10]
+    assert len(valid) >= (140 if max_cash == 0.005 else 195)
+    for row in valid:
+        verify(problem, np.arange(9), row)
+    assert repaired(valid, problem, fixed, random) == pytest.approx(valid, abs=1e-12)
+
+
+@pytest.mark.parametrize("solver", ["nsga-2", "moea-d", "perspective-bnb", "pbil-ls"])
+def test_a_frontier_in_lots_is_that_of_all_lots(run, solver):
+    market = load_market("synthetic-index-5")
+    problem = whole(Problem(market, Constraints(3, False, 0.1, 1, FIXED, Lots(0.1), 0.2)))
+    every = [
+        problem.portfolio(np.array([0, *pair]), np.array(counts) / 10)
+        for pair in ((2, 3), (2, 4), (3, 4))
+        for counts in product(range(1, 9), repeat=3)
+        if 8 <= sum(counts) <= 10
+    ]
+    outcome = run(problem, solver, 1500, limit=0.7 if solver == "perspective-bnb" else 10)
+    assert (outcome.status, outcome.curve, outcome.bound) == ("feasible", None, None)
+    assert "failed" not in (outcome.message or "")
+    best = hypervolume(points_of(every, problem.axes))
+    assert 0 < 0.99 * best <= -outcome.objective(problem) <= best + 1e-12
 
 
 def test_the_pymoo_example_keeps_to_a_mandate_and_a_budget(run):

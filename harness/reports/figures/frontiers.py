@@ -143,9 +143,8 @@ def _frontiers(
         for label, trials in medians[market].items():
             numbers = [(s.trial.variance, s.trial.mean_return, s.trial.cost or 0) for s in trials]
             variances, returns, costs = np.array(numbers, dtype=np.float64).T
-            axes.plot(
-                _PERCENT_SQUARED * variances, _PERCENT * (returns - costs), **looks.dots(label)
-            )
+            returns -= costs / trials[0].trial.problem.horizon
+            axes.plot(_PERCENT_SQUARED * variances, _PERCENT * returns, **looks.dots(label))
         axes.set_xlabel(f"{_risk_name(market)} (%²)")
         axes.set_ylabel(f"{'net ' if has_costs else ''}{_return_name(market)} (%)")
         with_frontier.append(_add_unconstrained(axes, market.frontier))
@@ -155,6 +154,8 @@ def _frontiers(
         entries["unconstrained"] = _UNCONSTRAINED
     line_legend(figure, entries)
     caption = f"Each solver's portfolios, with risk and return for one period. {_MEDIAN}"
+    if any(problem.max_cash for problem in run.references):
+        caption += " The unconstrained frontier is fully invested, and cash can beat it."
     if not all(with_frontier):
         caption += " The unconstrained frontier is left out where it lies far outside the panel."
     caption += without_panel(run.stored.markets, list(medians), "at most one point was solved")
