@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from foliobench.model import Constraints, Floats, Integers, Market
+from foliobench.model import Constraints, Floats, Integers, Lots, Market
 from foliobench.model.lots import cash_limits
 from foliobench.model.mandate import Mandate
 from foliobench.model.market import Cash
@@ -42,9 +42,8 @@ def narrowed(whole: Constraints, eligible: Integers, current: Floats, sold: floa
             _log.warning("%r is waived whenever none of its assets is eligible.", limit.name)
     lots, cap = whole.lots, None
     if lots and isinstance(lots.weight, tuple):
-        vectors = (lots.weight, lots.prices, lots.sizes)
-        weight, prices, sizes = map(of_eligible, vectors)
-        lots = replace(lots, weight=weight, prices=prices, sizes=sizes)
+        weight, prices, sizes = map(of_eligible, (lots.weight, lots.prices, lots.sizes))
+        lots = Lots(weight, lots.capital, prices, sizes)
     if mandate.max_turnover is not None and current.any():
         _, most_cash = cash_limits(lots.weights(len(eligible)) if lots else None, whole.max_cash)
         cap = max(mandate.max_turnover - sold, 1 - most_cash - float(current.sum()), 0.0)

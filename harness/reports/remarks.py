@@ -78,7 +78,7 @@ def mandate_text(run: RunRecord) -> str:
         own["min_cardinality"] and f"at least {own['min_cardinality']} assets",
         own["cost"]
         and ("costs by asset" if isinstance(own["cost"], dict) else f"a cost of {own['cost']:g}"),
-        own["horizon"] and f"costs spread over {own['horizon']:g} periods",
+        own["horizon"] and (own["cost"] or own["assets"]) and f"a horizon of {own['horizon']:g}",
         own["max_turnover"] is not None and f"turnover <= {own['max_turnover']:g}",
         own["assets"]
         and ("made-up sectors and holdings" if table == MADE_UP else f"assets as in {table}"),
