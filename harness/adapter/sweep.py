@@ -75,6 +75,11 @@ class _Sweep:
         )
         self._answered = self._unanswered = 0
         self._growth = 1.0
+        self._settled: list[tuple[float, float]] = []  # a proved target, and the return found
+
+    def is_settled(self, target: float) -> bool:
+        """In whole lots an optimum overshoots its target, and is optimal for all that it meets."""
+        return any(low <= target <= high for low, high in self._settled)
 
     def running(self) -> bool:
         return self._left > 0 and self._trial.remaining() > _margin(self._trial)
@@ -87,6 +92,9 @@ class _Sweep:
                 self._finish_front(target, point)
             elif point.best is not None or claim == Claim.INFEASIBLE:
                 self._answered += 1
+                is_in_lots = claim == Claim.OPTIMAL and self._problem.constraints.lots
+                if is_in_lots and (found := _net_return(self._problem, point.best)) is not None:
+                    self._settled.append((target, found))
             elif self._unanswered >= self._answered and self._can_grow():
                 self._growth *= 2
                 continue
@@ -132,17 +140,24 @@ def sweep(solve: Callable[[Problem, Trial], Claim | None], problem: Problem, tri
     # A portfolio with a lower return than this adds no hypervolume.
     low = min(axes.most_return - REFERENCE_POINT * axes.return_length, top)
     points = _Sweep(solve, problem, trial)
-    first = points.visit(low).best
-    with suppress(TypeError, ValueError, IndexError):  # none, or the judge says what is wrong
-        weights = np.asarray(first, np.float64)
-        found = problem.portfolio(np.flatnonzero(weights), weights[weights != 0]).net_return
+    if (found := _net_return(problem, points.visit(low).best)) is not None:
         # A poor first answer must not cut off the low end, where that end is known.
         low = max(low, found if problem.mandate else min(found, axes.least_return))
     if top - low > _TOP_MARGIN * problem.market.return_scale:
         for fraction in _coarse_to_fine():
             if not points.running():
                 break
-            points.visit(top - (1 - fraction) * (top - low))
+            if not points.is_settled(target := top - (1 - fraction) * (top - low)):
+                points.visit(target)
+
+
+def _net_return(problem: Problem, reported: ArrayLike | None) -> float | None:
+    """None without weights. If they are malformed, the judge says what is wrong."""
+    with suppress(TypeError, ValueError, IndexError):
+        weights = np.asarray(reported, np.float64)
+        if weights.ndim:
+            return problem.portfolio(np.flatnonzero(weights), weights[weights != 0]).net_return
+    return None
 
 
 @lru_cache(maxsize=1)

@@ -91,15 +91,18 @@ def test_a_return_that_spans_a_gap_is_earned_but_not_estimated_from(prices):
 def test_lots_and_cash_equal_a_pandas_loop_and_a_cost_is_paid_once(prices):
     def in_lots(_, window):
         """Of all pairs in tenths, with a fifth in cash at most."""
-        excess = window.drop(columns="F")
-        options = [
-            pd.Series([a / 10, b / 10], names)
-            for names in itertools.combinations(excess, 2)
-            for a, b in itertools.product(range(1, 10), repeat=2)
-            if 8 <= a + b <= 10
-        ]
-        weights = pd.DataFrame(options).reindex(columns=excess.columns).fillna(0)
-        return options[(excess @ weights.T).sub(window["F"], axis=0).var().argmin()]
+        assets = window.drop(columns="F")
+        one = np.eye(assets.shape[1])
+        options = np.array(
+            [
+                (a * one[i] + b * one[j]) / 10
+                for i, j in itertools.combinations(range(len(one)), 2)
+                for a, b in itertools.product(range(1, 10), repeat=2)
+                if 8 <= a + b <= 10
+            ]
+        )
+        risks = (assets @ options.T).sub(window["F"], axis=0).var()
+        return pd.Series(options[risks.argmin()], assets.columns)
 
     rules = {"cardinality": 2, "lot": 0.1, "max_cash": "20%", "cost": RATES.drop("F")}
     result = foliobench.backtest(prices, benchmark="F", horizon=52, **rules, **WINDOW)

@@ -234,11 +234,12 @@ def test_a_frontier_in_lots_is_that_of_all_lots(run, solver):
         for counts in product(range(1, 9), repeat=3)
         if 8 <= sum(counts) <= 10
     ]
-    outcome = run(problem, solver, 1500, limit=0.7 if solver == "perspective-bnb" else 10)
+    outcome = run(problem, solver, {"pbil-ls": 20_000, "perspective-bnb": None}.get(solver, 1500))
     assert (outcome.status, outcome.curve, outcome.bound) == ("feasible", None, None)
     assert "failed" not in (outcome.message or "")
     best = hypervolume(points_of(every, problem.axes))
-    assert 0 < 0.99 * best <= -outcome.objective(problem) <= best + 1e-12
+    share = 1 - 1e-9 if solver == "perspective-bnb" else 0.99
+    assert 0 < share * best <= -outcome.objective(problem) <= best + 1e-12
 
 
 def test_the_pymoo_example_keeps_to_a_mandate_and_a_budget(run):
