@@ -15,8 +15,12 @@ def lots_text(run: RunRecord) -> str:
     return ", ".join(filter(None, parts))
 
 
+def allows_cash(run: ScoredRun) -> bool:
+    return any(problem.max_cash for problem in run.references)
+
+
 def cash_notes(run: ScoredRun) -> list[str]:
-    if not any(problem.max_cash for problem in run.references):
+    if not allows_cash(run):
         return []
     note = "Portfolios that hold cash can beat the unconstrained frontier, which is fully invested."
     return [note if run.is_of_frontiers else f"{note} So APE, MED and the like are left out."]

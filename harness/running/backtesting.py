@@ -107,10 +107,8 @@ class Backtester:
         Problem(market, whole, *self.question.levels)  # refuses what no step could meet
         mandate = whole.mandate or Mandate()
         # The horizon only guides the choice: each cost is paid once, in full.
-        self._current, self._costs = (
-            mandate.vectors(market.size)[0],
-            mandate.cost_rates(market.size),
-        )
+        self._costs = mandate.cost_rates(market.size)
+        self._current, _ = mandate.vectors(market.size)
         if whole.mandate and self.question.levels == (None,) * 3 and not question.max_sharpe:
             # Costs cannot change the least risk, and solvers are faster without them.
             whole = replace(whole, mandate=replace(whole.mandate, costs=()))

@@ -21,6 +21,7 @@ from foliobench.reports.figures.style import (
     market_panels,
     without_panel,
 )
+from foliobench.reports.lot_notes import allows_cash
 from foliobench.reports.remarks import reference_note
 from foliobench.reports.table import in_percent
 from foliobench.scoring.measures import NEARLY_REPLICATED, NEARLY_RISKLESS, variance_at
@@ -64,7 +65,9 @@ def along_the_frontier(run: ScoredRun, looks: Looks) -> list[Plot | Omitted]:
             title=f"{what} the unconstrained frontier",
             measure="shortfall" if run.stored.run.form is Form.MAX_RETURN else "excess variance",
             caption="The percentages whose mean is the APE.",
-            unless="this percentage is zero, or undefined because the frontier has almost no risk",
+            unless="that frontier is fully invested, and these portfolios may hold cash"
+            if allows_cash(run)
+            else "this percentage is zero, or undefined because the frontier has almost no risk",
         ),
     ]
 
@@ -154,7 +157,7 @@ def _frontiers(
         entries["unconstrained"] = _UNCONSTRAINED
     line_legend(figure, entries)
     caption = f"Each solver's portfolios, with risk and return for one period. {_MEDIAN}"
-    if any(problem.max_cash for problem in run.references):
+    if allows_cash(run):
         caption += " The unconstrained frontier is fully invested, and cash can beat it."
     if not all(with_frontier):
         caption += " The unconstrained frontier is left out where it lies far outside the panel."
