@@ -70,9 +70,9 @@ def test_the_export_has_the_figures_of_the_returns(stored):
         "UPDATE fb_markets SET held_out_cash = NULL",
     ],
 )
-def test_it_is_verified_and_merged_from_the_database_alone(stored, new_location, alteration):
+def test_it_is_verified_and_merged_from_the_database_alone(stored, tmp_path, alteration):
     source, _, records = stored
-    with Database(new_location(), create=True) as copy:
+    with Database(tmp_path / "copy.db", create=True) as copy:
         ((found, _),) = merge_runs(source, copy)
         assert (found.false, found.unchecked, found.portfolios) == ([], {}, 3)
         copied = export_run(copy, score_trials(read_run(copy, "lots")))
