@@ -58,34 +58,39 @@ def frontier(
     periods = periods_in_a_year(loaded) if annual else 1
     settings = answering.settings_for(loaded, answering.STRONGEST, time_limit=time_limit, **changes)
     unconstrained = frontier_of(loaded, market[0] if len(market) == 1 else None, data_dir)
-    problem = answering.pose_frontier(loaded, settings, unconstrained)
+    problem = answering.pose_frontier(loaded, settings, unconstrained, annual)
     with (
         stop_requests() as stop,
         closing(answering.Desk(stop)) as desk,
         FrontierProgress() as progress,
     ):
         traced = prove_frontier(desk, problem, time_limit, jobs, progress)
-    _show(traced, [each / periods for each in at or ()], periods, format)
+    _show(traced, [each / periods for each in at or ()], annual, format)
 
     from foliobench.reports.figures.traced import traced_plot
     from foliobench.reports.html import save
+    from foliobench.reports.wording import periods_shown
 
-    save(plot, traced_plot(traced, unconstrained, periods).saved_as(plot.suffix[1:].lower()))
+    figure = traced_plot(traced, unconstrained, periods_shown(problem, annual))
+    save(plot, figure.saved_as(plot.suffix[1:].lower()))
     notice(f"Wrote {plot}")
     if traced.interrupted:
         raise RunError("interrupted before the whole frontier was proved")
 
 
-def _show(traced: "Traced", returns: list[float], periods: int, format: AnswerFormat) -> None:
+def _show(traced: "Traced", returns: list[float], annual: bool, format: AnswerFormat) -> None:
     from foliobench.cli.output import notice, show, write
     from foliobench.reports.formats import to_json
     from foliobench.reports.traced import export_traced, pieces_table, portfolios_table
+    from foliobench.reports.wording import periods_shown
 
     if format is AnswerFormat.JSON:
         write(to_json(export_traced(traced, returns)))
     if not traced.pieces:
         raise RunError(_why_empty(traced))
-    pieces, portfolios = pieces_table(traced, periods), portfolios_table(traced, returns, periods)
+    periods = periods_shown(traced.problem, annual)
+    pieces = pieces_table(traced, periods, annual)
+    portfolios = portfolios_table(traced, returns, periods)
     if format is AnswerFormat.TABLE:
         for table in (pieces, portfolios) if returns else (pieces,):
             show(table)

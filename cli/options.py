@@ -146,7 +146,7 @@ def _flag(name: str, declared: Any) -> Parameter:
     elif "|" in (metavar or ""):
         kind = str
     spelling = flag.spelling or f"--{name.replace('_', '-')}"
-    parser = share if kind is float and metavar != "SECONDS" else None
+    parser = share if kind is float and metavar not in ("SECONDS", "C", "N") else None
     option = Option(spelling, metavar=metavar, help=flag.help, parser=parser)
     return Parameter(
         name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]

@@ -1,6 +1,7 @@
 """`foliobench solve`."""
 
 from contextlib import closing
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -46,7 +47,8 @@ RiskFree = Annotated[
     Option(metavar="R", parser=options.share, help="The risk-free rate a period.  [default: 0]"),
 ]
 Annual = Annotated[
-    bool, Option("--annual", help="Targets, caps and the risk-free rate are for a year.")
+    bool,
+    Option("--annual", help="Targets, caps, the risk-free rate and costs are for a year."),
 ]
 
 
@@ -60,6 +62,7 @@ class AnswerTable(StrEnum):
     PORTFOLIO = "portfolio"
     LIMITS = "limits"
     ALTERNATIVES = "alternatives"
+    ORDERS = "orders"
 
 
 @options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
@@ -136,6 +139,8 @@ def solve(
     ):
         if is_idle:
             notice(f"{why}.", "yellow")
+    if table is AnswerTable.ORDERS and "capital" not in changes:
+        raise InputError("--table orders needs --capital")
     alternatives = None if max_sharpe else alternatives
     if plot is not None and not frontier:
         raise InputError("--plot needs --frontier")
@@ -151,7 +156,7 @@ def solve(
     settings = answering.settings_for(loaded, solver, time_limit=time_limit, **changes)
     (entry,) = with_winners(settings, db).solvers
     configuration = answering.with_alternatives(entry.name, entry.params, alternatives)
-    question = question.on(loaded)
+    question = question.on(loaded, may_have_costs=bool(settings.cost or settings.assets))
     problem = answering.pose(loaded, settings, question)
     if write_model is not None:
         _write_model(problem, write_model)
@@ -206,17 +211,24 @@ def _show_answer(
     from foliobench.reports.assurance import marked_unproved
     from foliobench.reports.export import export_answer
     from foliobench.reports.formats import to_json
+    from foliobench.reports.unreachable import what_would_fit
 
     outcome, tables = solved.outcome, answer_tables(solved, alternatives)
     if format is AnswerFormat.JSON:
         write(to_json(export_answer(solved)))
-        for warning in tables[AnswerTable.PORTFOLIO].warnings:
+        for warning in (warning for table in tables.values() for warning in table.warnings):
             notice(warning, "yellow")
     elif outcome.status in ANSWERS:
         if only and only not in tables and outcome.portfolio and not solved.interrupted:
             raise InputError(f"--table {only}: this answer has none")
         if only or format is AnswerFormat.CSV:
-            tables = {"": tables.get(only or "", tables[AnswerTable.PORTFOLIO])}
+            whole = tables[AnswerTable.PORTFOLIO]
+            chosen = tables.get(only or "", whole)
+            if only is AnswerTable.ORDERS and chosen is not whole:
+                # Whoever trades must know of doubtful data, and whether it is proved.
+                warnings = [*whole.warnings, *chosen.warnings]
+                chosen = replace(chosen, warnings=warnings, notes=[*chosen.notes, whole.notes[-1]])
+            tables = {"": chosen}
         for table in tables.values():
             shown = marked_unproved(table) if solved.interrupted else table
             show(shown, options.TableFormat(format))
@@ -226,17 +238,18 @@ def _show_answer(
         reason = outcome.message or "it found no portfolio"
         if solved.conflict:
             reason += f". No portfolio keeps all of these rules: {'; '.join(solved.conflict)}"
+        reason = ". ".join([reason, " ".join(what_would_fit(solved))]).rstrip(". ")
         raise RunError(f"{solved.task.configuration.label} ended as {outcome.status}: {reason}")
 
 
 def _show_sweep(answers: list["Solved"], format: AnswerFormat, plot: Path) -> None:
     from foliobench.cli.output import notice, show, write
     from foliobench.markets.critical_line import unconstrained_frontier
-    from foliobench.reports.answer import frontier_table
     from foliobench.reports.export import export_answer
     from foliobench.reports.figures.sweep import frontier_plot
     from foliobench.reports.formats import to_json
     from foliobench.reports.html import save
+    from foliobench.reports.sweep import frontier_table
 
     if format is AnswerFormat.JSON:
         write(to_json([export_answer(each) for each in answers]))

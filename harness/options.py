@@ -83,7 +83,7 @@ class ReadOptions:
         Flag(
             "What the columns are for, by heading or by number, as in date=Day,value=5. The roles "
             "are date, asset, value, factor and skip; and for --assets, name, current, cost, "
-            "min_weight and max_weight.",
+            "min_weight, max_weight, shares, price and lot_size.",
             "TEXT",
         ),
     ] = None
@@ -131,7 +131,8 @@ class MandateOptions:
     assets: Annotated[
         str | dict[str, dict[str, float | str]] | None,
         Flag(
-            "A table of asset, current, cost, min_weight, max_weight, and groups such as sector.",
+            "A table of asset, current or shares, price, lot_size, cost, min_weight, max_weight, "
+            "and groups such as sector.",
             "FILE",
         ),
     ] = None

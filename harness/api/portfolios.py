@@ -33,6 +33,7 @@ from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration
 from foliobench.reports.answer import cautions
 from foliobench.reports.export import export_answer
+from foliobench.reports.orders import order_cautions, orders_of
 from foliobench.running import answering
 from foliobench.running.frontiers import prove_frontier
 from foliobench.running.winners import with_winners
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _log = logging.getLogger(__name__)
+_FOR_BOTH_FILES = ("encoding", "sheet", "decimal")
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,11 @@ class Answer:
     doubts: dict[str, str] = field(default_factory=dict)  # about the data of held assets
     test_risk: float | None = None  # on the held-out dates, as is the next
     test_return: float | None = None
+    lots: dict[str, int] = field(default_factory=dict)
+    cash: float | None = None  # the weight that is not invested
+    orders: tuple[dict[str, Any], ...] = ()  # with a capital, as is the next
+    cash_left: float | None = None  # in money, after the orders and their costs
+    remedies: dict[str, float] = field(default_factory=dict)  # where no whole lots fit
 
     @property
     def volatility(self) -> float | None:
@@ -177,8 +184,9 @@ def solve(
         False,
         risk_free,
         annual,
-    ).on(market)
+    )
     settings = answering.settings_for(market, solver_name(solver), time_limit=time_limit, **options)
+    question = question.on(market, may_have_costs=bool(settings.cost or settings.assets))
     chosen = configured(settings, params, alternatives)
     problem = answering.pose(market, settings, question)
     return ask(Task(problem, 1, chosen, seed, settings.time_limit), question)
@@ -197,7 +205,8 @@ def ask(task: Task, question: Question) -> Answer:
         solved = answering.answer(desk, task, question)
     if solved.outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
         raise RunError(f"{chosen.label} ended as {solved.outcome.status}: {solved.outcome.message}")
-    for caution in cautions(solved):
+    orders = orders_of(task.problem, solved.outcome.portfolio)
+    for caution in (*cautions(solved), *order_cautions(task.problem, orders)):
         _log.warning("%s", caution)
     record = export_answer(solved)
     same = (
@@ -218,10 +227,15 @@ def ask(task: Task, question: Question) -> Answer:
         "trades",
         "test_risk",
         "test_return",
+        "lots",
+        "cash",
+        "cash_left",
+        "remedies",
     )
     return Answer(
         **{key: record[key] for key in same},
         mean_return=record["return"],
+        orders=tuple(record["orders"]),
         limits=tuple(record["limits"]),
         conflict=solved.conflict,
         alternatives=tuple(each["weights"] for each in record["alternatives"]),
@@ -271,8 +285,8 @@ def _market_and_rules(
     if isinstance(market, Market) and options.get("assets") is not None:
         # The table of assets is all that is left to read.
         named = [each._replace(role="name") if each.role == "asset" else each for each in named]
-        options |= {key: reading.pop(key) for key in ("encoding", "sheet") if key in reading}
-    options |= {key: reading[key] for key in ("encoding", "sheet") if key in reading}
+        options |= {key: reading.pop(key) for key in _FOR_BOTH_FILES if key in reading}
+    options |= {key: reading[key] for key in _FOR_BOTH_FILES if key in reading}
     options["columns"] = ",".join(map(str, named)) or None
     if for_market := [str(each) for each in named if each.role in MARKET_ROLES]:
         reading["columns"] = ",".join(for_market)

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from foliobench.model import Portfolio
+import numpy as np
+
+from foliobench.model import Floats, Limit, Portfolio
 from foliobench.model.outcome import Outcome
 from foliobench.model.portfolio import sharpe_ratio
 from foliobench.plans.question import Question
@@ -16,6 +18,7 @@ _CLOSABLE_GAP = 0.05
 # A bound gains about as much with each doubling of the time. Nobody waits for more than these.
 _DOUBLINGS = 5
 _SECONDS_TO_JUDGE = 1.0  # a shorter search has hardly left its root
+_BINDING = 1e-7  # ten times what the verifier allows a limit to be missed by
 
 
 class LimitUse(NamedTuple):
@@ -24,10 +27,32 @@ class LimitUse(NamedTuple):
     bound: float
     on_count: bool
     unit: float | None = None  # of a weighted average
+    step: float = 0.0  # the most that one lot of a held asset changes its use
 
     @property
     def binds(self) -> bool:
-        return abs(self.use - self.bound) <= 1e-7 * (self.unit or 1)
+        """Whole lots seldom meet a bound exactly, so there it binds within one lot."""
+        slack, rounding = abs(self.use - self.bound), _BINDING * (self.unit or 1)
+        return slack <= rounding or slack < self.step - rounding
+
+
+class Remedies(NamedTuple):
+    """Values of those options, each of which alone was found to allow a portfolio."""
+
+    max_cash: float | None = None
+    capital: float | None = None
+    meets_aim: bool = True  # false if the target or the cap was left out
+
+    def __str__(self) -> str:
+        ways = [f"more cash (--max-cash {100 * self.max_cash:g}%)"] if self.max_cash else []
+        ways += [f"more capital (--capital {self.capital:.15g})"] if self.capital else []
+        aside = "" if self.meets_aim else ", though it may miss the target or the cap"
+        return f"A portfolio fits with {' or with '.join(ways)}{aside}." if ways else ""
+
+    @property
+    def options(self) -> dict[str, float]:
+        found = {"max_cash": self.max_cash, "capital": self.capital}
+        return {key: value for key, value in found.items() if value}
 
 
 @dataclass(frozen=True)
@@ -42,6 +67,7 @@ class Solved:
     sharpe_bound: float | None = None
     interrupted: bool = False  # by the user, before it was proved
     stalled: bool = False  # more time is unlikely to bring a proof
+    remedies: Remedies = field(default_factory=Remedies)
 
     @property
     def sharpe(self) -> float | None:
@@ -76,12 +102,24 @@ class Solved:
         return {name: doubt for name, doubt in found.items() if name in used}
 
     @property
+    def held_lots(self) -> Floats:
+        """The weight of one lot of each held asset. Zero for the others, or without lots."""
+        problem, portfolio = self.task.problem, self.outcome.portfolio
+        if portfolio is None or problem.lot_weights is None:
+            return np.zeros(problem.market.size)
+        return np.where(portfolio.dense(problem.market.size) > 0, problem.lot_weights, 0.0)
+
+    @property
     def limit_uses(self) -> list[LimitUse]:
         """Leaves out what is held or excluded, which the weights show."""
         portfolio, mandate = self.outcome.portfolio, self.task.problem.mandate
         if portfolio is None or mandate is None:
             return []
-        weights = portfolio.dense(self.task.problem.market.size)
+        weights, lots = portfolio.dense(self.task.problem.market.size), self.held_lots
+
+        def step(limit: Limit) -> float:
+            return float(abs(limit.row(len(lots)) * lots).max()) * (limit.unit or 1)
+
         uses = [
             LimitUse(
                 each.name,
@@ -89,15 +127,15 @@ class Solved:
                 float(f"{each.bound * each.unit:.15g}") if each.unit else each.bound,
                 each.on_count,
                 each.unit,
+                0.0 if each.on_count else step(each),
             )
             for each in mandate.limits
             if not re.fullmatch("(hold|exclude) [^<>=≤≥]*", each.name)
         ]
         if mandate.max_turnover is not None:
+            rule, turnover = mandate.turnover_rule, portfolio.turnover or 0.0
             uses.append(
-                LimitUse(
-                    mandate.turnover_rule, portfolio.turnover or 0.0, mandate.max_turnover, False
-                )
+                LimitUse(rule, turnover, mandate.max_turnover, False, step=float(lots.max()))
             )
         return uses
 

@@ -1,14 +1,17 @@
 """Whole lots: the steps in which weights may move, and the cash that they leave."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats, frozen
+from foliobench.model.market import Quote
+
+HeldAs = Literal["weights", "values", "shares"]
 
 # Three lots of 0.1 make a weight of 0.3, although their floating-point product misses it.
 WEIGHT_ROUNDING = 1e-12
@@ -21,13 +24,16 @@ class Lots:
     """Each weight is a whole multiple of `weight`: one value, or one for each asset.
 
     Lots of shares also have the `capital`, and each asset's price and number of shares in a lot.
-    The weights and the cost of trading then add up to 1 at most.
+    The weights and the cost of trading then add up to 1 at most. The rest is for the order list:
+    the `quotes` of the prices that came from the market's file, and how the holdings were given.
     """
 
     weight: float | tuple[float, ...]
     capital: float | None = None
     prices: tuple[float, ...] = ()
     sizes: tuple[float, ...] = ()
+    quotes: tuple[Quote | None, ...] = field(default=(), compare=False, repr=False)
+    held_as: HeldAs = field(default="weights", compare=False, repr=False)
 
     def __post_init__(self) -> None:
         weights = _positive("the weight of a lot", self.weight)

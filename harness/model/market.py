@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,15 @@ class Terms:
     max_weight: tuple[float, ...]
 
 
+class Quote(NamedTuple):
+    """An asset's last price in a file. Only one beside adjusted prices or returns is known not to
+    be adjusted."""
+
+    price: float
+    date: str | None = None
+    is_unadjusted: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Cash:
     """Cash as an asset. It earns nothing, so against a benchmark it has that one's risk."""
@@ -51,7 +60,8 @@ class Market:
     says, by name, what looks wrong in an asset's data. `periods_a_year` is by default the usual
     number for the period. If `risk` is "mean-square", the covariance is not centred. `held_out`
     has the same assets on later dates, never shrunk. In the market that a solver gets, it is None.
-    `cash` is all zeros without a benchmark. With one it is None, unless it is given.
+    `cash` is all zeros without a benchmark. With one it is None, unless it is given. `quotes` has
+    the last prices by name, from before any held-out date.
     """
 
     name: str
@@ -67,6 +77,7 @@ class Market:
     risk: str
     held_out: "Market | None"
     cash: Cash | None
+    quotes: Mapping[str, Quote]
 
     def __init__(
         self,
@@ -84,6 +95,7 @@ class Market:
         risk: str = "variance",
         held_out: "Market | None" = None,
         cash: Cash | None = None,
+        quotes: Mapping[str, Quote] | None = None,
     ) -> None:
         covariance, labels = _aligned(name, means, covariance)
         assets = labels if assets is None else assets
@@ -103,7 +115,7 @@ class Market:
         self.__dict__.update(periods_a_year=periods_a_year or PERIODS_A_YEAR.get(period or ""))
         if cash is None and benchmark is None:
             cash = Cash(0.0, 0.0, frozen(np.zeros(len(names))))
-        self.__dict__.update(risk=risk, held_out=held_out, cash=cash)
+        self.__dict__.update(risk=risk, held_out=held_out, cash=cash, quotes=dict(quotes or {}))
         if sample_size is None and (repaired := _semidefinite(name, given)) is not given:
             # Known by the numbers as given: the repair rounds differently on each CPU.
             self.__dict__.update(digest=self.digest, variance_scale=self.variance_scale)

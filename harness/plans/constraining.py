@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ import numpy as np
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_table import MADE_UP, Reading, made_up_table, read_asset_table
+from foliobench.markets.files.panel import listed
+from foliobench.markets.files.positions import Account
 from foliobench.model import Constraints, Lots, Market
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.names import find_name
 from foliobench.options import ConstraintOptions
 from foliobench.plans.limits import Groups, names_in, parse_limits
+from foliobench.plans.question import periods_in_a_year
 from foliobench.plans.suite import Suite
 
 Rows = dict[int, Mapping[str, Any]]
@@ -24,12 +28,15 @@ _log = logging.getLogger(__name__)
 
 
 def constraints_for(
-    market: Market, suite: Suite, count: int | None, rolling: bool = False
+    market: Market, suite: Suite, count: int | None, rolling: bool = False, annual: bool = False
 ) -> Constraints:
     """A value by name goes before the table's, and that before the one for every asset.
 
-    If `rolling`, the caller has holdings of its own to put in.
+    If `rolling`, the caller has holdings of its own to put in. If `annual`, costs are spread over a
+    year unless the suite has a horizon.
     """
+    if suite.capital is not None and suite.lot is not None:
+        raise InputError("give only one of --lot and --capital")
     in_rules = names_in(suite.limits, suite.exclude)
     reading, usual = _read(market, suite, in_rules), market.terms or ConstraintOptions()
     is_first = count not in suite.counts[1:]  # the table is the same for each count
@@ -42,6 +49,12 @@ def constraints_for(
     upper = _by_asset(market, rows, "max_weight", suite.max_weight, usual.max_weight)
     groups = Groups(market.name, market.assets, rows)
     limits = list(_limits(market, suite, groups, count, upper))
+    unlisted = [name for at, name in enumerate(market.assets) if at not in rows]
+    if unlisted and groups.is_any_named and is_first:
+        _log.warning(
+            "An asset with no row in --assets is in no group, and escapes its limits: %s.",
+            listed(unlisted),
+        )
     for group, twin in groups.near_twins() if is_first else ():
         _log.warning(
             "The rule on %r does not cover the group %r. If they are the same, spell them alike "
@@ -68,9 +81,9 @@ def constraints_for(
         current or (),
         tuple(costs.tolist()) if costs.any() else (),
         suite.max_turnover,
-        horizon=suite.horizon if suite.horizon and costs.any() else 1.0,
+        horizon=_horizon(market, suite, annual) if costs.any() else 1.0,
     )
-    if mandate.charges_trades and not (mandate.current or rolling):
+    if mandate.charges_trades and not (mandate.current or rolling or suite.capital):
         _log.warning(
             "With no column `current` in --assets, all is bought with cash: the turnover is 1."
         )
@@ -80,24 +93,43 @@ def constraints_for(
         lower,
         upper,
         mandate=None if mandate == Mandate() else mandate,
-        lots=_lots(market, suite, rows),
+        lots=_lots(market, suite, reading, _never_held(market, mandate, upper)),
         max_cash=_max_cash(suite),
     )
     _warn_of_empty_places(market, constraints, limits)
     return constraints
 
 
-def _lots(market: Market, suite: Suite, rows: Rows) -> Lots | None:
+def _lots(market: Market, suite: Suite, reading: Reading, never_held: set[int]) -> Lots | None:
+    """The table's price goes before the market's last one."""
     if suite.capital is None:
         return None if suite.lot is None else Lots(suite.lot)
-    if suite.lot is not None:
-        raise InputError("give only one of --lot and --capital")
-    own = [rows.get(place, {}) for place in range(market.size)]
-    for name, row in zip(market.assets, own, strict=True):
-        if "price" not in row:
-            raise InputError(f"--capital needs a price for {name}: add a column price to --assets")
-    prices, sizes = [row["price"] for row in own], [row.get("lot_size", 1) for row in own]
-    return Lots.of_shares(suite.capital, prices, sizes)
+    names = market.assets
+    quotes = tuple(None if name in reading.prices else market.quotes.get(name) for name in names)
+    known = {name: quote.price for name, quote in market.quotes.items()} | dict(reading.prices)
+    lacking = [name for at, name in enumerate(names) if name not in known and at not in never_held]
+    if lacking:
+        why = "" if market.quotes else f", and {market.name} has no prices of its own"
+        raise InputError(
+            f"--capital needs a price for {listed(lacking)}{why}. Give each in a column price of "
+            "--assets, or leave the asset out with --exclude"
+        )
+    # An asset that is never held may have any price.
+    prices = [known.get(name, suite.capital) for name in names]
+    lots = Lots.of_shares(suite.capital, prices, [reading.lot_sizes.get(name, 1) for name in names])
+    return replace(lots, quotes=quotes, held_as=reading.held_as)
+
+
+def _never_held(market: Market, mandate: Mandate, upper: float | tuple[float, ...]) -> set[int]:
+    """The assets that are excluded, and of which there is nothing to sell."""
+    bans = [each for each in mandate.limits if each.sense != ">=" and not each.bound]
+    banned = {asset for each in bans if not each.coefficients for asset in each.assets}
+    banned.update(np.flatnonzero(np.equal(upper, 0)).tolist() if np.ndim(upper) else ())
+    return banned - {*np.flatnonzero(mandate.vectors(market.size)[0]).tolist()}
+
+
+def _horizon(market: Market, suite: Suite, annual: bool) -> float:
+    return suite.horizon or float(periods_in_a_year(market) if annual else 1)
 
 
 def _max_cash(suite: Suite) -> float:
@@ -111,7 +143,8 @@ def _read(market: Market, suite: Suite, in_rules: set[str]) -> Reading:
         return Reading(made_up_table(market.assets) if suite.assets else {})
     source = user_path(suite.assets) if isinstance(suite.assets, str) else suite.assets
     names = dict.fromkeys(filter(None, (*market.assets, market.benchmark)))
-    return read_asset_table(source, list(names), suite, in_rules)
+    account = Account(suite.capital, market.quotes, suite.decimal) if suite.capital else None
+    return read_asset_table(source, list(names), suite, in_rules, account)
 
 
 def _rows(market: Market, suite: Suite, reading: Reading) -> Rows:
@@ -157,18 +190,18 @@ def _by_asset(market: Market, rows: Rows, key: str, given: Any, default: Any) ->
 def _limits(
     market: Market, suite: Suite, groups: Groups, count: int | None, upper: Any
 ) -> Iterator[Limit]:
-    def listed(names: tuple[str, ...]) -> list[str]:
+    def parted(names: tuple[str, ...]) -> list[str]:
         return [
             each.strip()
             for name in names
             for each in ([name] if name in groups else name.split(","))
         ]
 
-    for name in listed(suite.hold):
+    for name in parted(suite.hold):
         asset = find_name(name, market.assets, f"hold: {market.name} has no asset")
         yield Limit(f"hold {market.assets[asset]}", (asset,), ">=", 1, on_count=True)
     excluded = set(np.flatnonzero(np.equal(upper, 0)).tolist())
-    for name in listed(suite.exclude):
+    for name in parted(suite.exclude):
         excluded.update(groups.members(name, "exclude"))
         yield Limit(f"exclude {name}", groups.members(name, "exclude"), "<=", 0, on_count=True)
     if least := suite.min_cardinality:

@@ -98,6 +98,11 @@ class Groups:
             )
         return values
 
+    @property
+    def is_any_named(self) -> bool:
+        """Whether a rule has named a group, and not only assets."""
+        return any(":".join(each) in self._named for each in self._groups)
+
     def near_twins(self) -> Iterator[tuple[str, str]]:
         """Each group that a rule has named, with any like it in its column that no rule has."""
         named = [each for each in self._groups if ":".join(each) in self._named]

@@ -48,7 +48,7 @@ class Question:
         """As a `Problem` takes them."""
         return self.target_return, self.variance_cap, self.risk_weight
 
-    def on(self, market: Market) -> Self:
+    def on(self, market: Market, may_have_costs: bool = False) -> Self:
         """With its rates for one period of the market's data, and any cap as a variance."""
         periods = periods_in_a_year(market) if self.annual else 1
         cap = self.variance_cap if self.volatility_cap is None else math.pow(self.volatility_cap, 2)
@@ -56,9 +56,9 @@ class Question:
             self.annual
             and self.target_return is None
             and cap is None
-            and not (self.risk_free or self.frontier)
+            and not (self.risk_free or self.frontier or may_have_costs)
         ):
-            _log.warning("--annual has no effect without a target, a cap or a risk-free rate.")
+            _log.warning("--annual has no effect without a target, a cap, costs or --risk-free.")
         return replace(
             self,
             target_return=self.target_return and self.target_return / periods,

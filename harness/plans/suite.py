@@ -180,8 +180,10 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
             _log.warning("--points has no effect without targets: add --with-targets.")
         for entry in parse_columns(suite.columns):
             if entry.role in ASSET_TABLE_ROLES and (not suite.assets or suite.assets == MADE_UP):
+                hint = f". For the market's prices, say {entry._replace(role='value')}"
                 raise InputError(
                     f"--columns {entry} is for a table of assets: give one with --assets"
+                    + (hint if entry.role == "price" else "")
                 )
         return suite
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from foliobench.model import Form, Portfolio, Problem
 from foliobench.model.portfolio import sharpe_ratio
+from foliobench.reports.orders import cash_left, orders_of
 
 if TYPE_CHECKING:
     from foliobench.judging.solved import Solved
@@ -85,7 +86,7 @@ def export_answer(solved: "Solved") -> Record:
     """A trial that belongs to no run."""
     task, outcome, nearest = solved.task, solved.outcome, solved.nearest
     problem, form = task.problem, task.problem.form
-    found = _described(solved, outcome.portfolio)
+    found, orders = _described(solved, outcome.portfolio), orders_of(problem, outcome.portfolio)
     return {
         "instance": problem.market.name,
         "solver": task.configuration.solver,
@@ -97,7 +98,7 @@ def export_answer(solved: "Solved") -> Record:
         **_ending(form, outcome.status.value, outcome.killed, outcome.seconds, outcome.bound),
         "message": outcome.message,
         **found,
-        "alternatives": [_brief(_described(solved, each)) for each in outcome.alternatives],
+        "alternatives": [_alternative(solved, each) for each in outcome.alternatives],
         "incumbents": _history(form, outcome.history),
         "incumbent_evaluations": list(outcome.history_evaluations),
         "evaluations": outcome.usage.evaluations,
@@ -110,6 +111,12 @@ def export_answer(solved: "Solved") -> Record:
         "least_variance": nearest.variance if nearest and form is Form.MAX_RETURN else None,
         "risk_free": solved.question.risk_free,
         "trades": _trades(problem, outcome.portfolio),
+        "lots": problem.lots_of(outcome.portfolio) if outcome.portfolio else {},
+        "cash": outcome.portfolio and outcome.portfolio.cash,
+        "horizon": problem.mandate.horizon if problem.mandate else 1.0,
+        "orders": [each._asdict() for each in orders],
+        "cash_left": cash_left(problem, orders),
+        "remedies": solved.remedies.options,
         "limits": [
             {"rule": each.rule, "use": each.use, "bound": each.bound, "binds": each.binds}
             for each in solved.limit_uses
@@ -228,6 +235,11 @@ def _described(solved: "Solved", portfolio: Portfolio | None) -> Record:
     held = zip(portfolio.assets, portfolio.weights, strict=True) if portfolio else ()
     weights = {market.assets[asset]: weight for asset, weight in held}
     return _portfolio(portfolio, weights, market.variance_scale, solved.question.risk_free)
+
+
+def _alternative(solved: "Solved", portfolio: Portfolio) -> Record:
+    brief, lots = _brief(_described(solved, portfolio)), solved.task.problem.lots_of(portfolio)
+    return {**brief, "lots": lots} if lots else brief
 
 
 def _trades(problem: Problem, portfolio: Portfolio | None) -> dict[str, float]:

@@ -45,10 +45,11 @@ class Column:
 
 @dataclass(frozen=True)
 class Section:
-    """Rows hold one value for each column."""
+    """Rows hold one value for each column. CSV and JSON leave out those that are no data."""
 
     heading: str | None
     rows: Sequence[Sequence[Any]]
+    is_data: bool = True
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ class Table:
 
     def records(self) -> list[dict[str, Any]]:
         keys = [column.key for column in self.columns]
-        return [dict(zip(keys, map(_plain, row), strict=True)) for row in self.rows]
+        rows = (row for section in self.sections if section.is_data for row in section.rows)
+        return [dict(zip(keys, map(_plain, row), strict=True)) for row in rows]
 
 
 def _plain(value: Any) -> Any:

@@ -9,14 +9,14 @@ import numpy as np
 
 from foliobench.judging.traced import Piece, Traced, weights_by_name
 from foliobench.model.curve import Segment
-from foliobench.reports.answer import percent, words_for
 from foliobench.reports.table import Column, Section, Table
+from foliobench.reports.wording import horizon_note, percent, words_for
 
 _LISTED_RANGES = 4
 _SAMPLES = 200  # of an unproved range, to find where the two curves are furthest apart
 
 
-def pieces_table(traced: Traced, periods: int = 1) -> Table:
+def pieces_table(traced: Traced, periods: int = 1, annual: bool = False) -> Table:
     """With figures for that many `periods`. In CSV they are fractions, for one period."""
     problem = traced.problem
     gain, risk = words_for(problem)
@@ -53,7 +53,7 @@ def pieces_table(traced: Traced, periods: int = 1) -> Table:
         f"{problem.market.name}: the whole frontier; {problem.constraints}",
         columns,
         [Section(None, rows)],
-        [*_legend(traced, periods), _assurance(traced, periods)],
+        [*_legend(traced, periods), *horizon_note(problem, annual), _assurance(traced, periods)],
         traced.cautions,
     )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from foliobench.errors import InputError, RunError
-from foliobench.judging.solved import Progress, Solved, has_stalled
+from foliobench.judging.solved import Progress, Remedies, Solved, has_stalled
 from foliobench.model import Axes, Constraints, Frontier, Market, Portfolio, Problem
 from foliobench.model.linear import conflict
 from foliobench.model.outcome import Outcome, Status
@@ -19,6 +19,7 @@ from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
 from foliobench.running.desk import STRONGEST as STRONGEST
 from foliobench.running.desk import Desk as Desk
+from foliobench.running.remedies import remedies_for
 from foliobench.running.sharpe import best_sharpe
 
 _USUAL_COUNT = 10
@@ -45,20 +46,32 @@ def pose(market: Market, settings: Suite, question: Question) -> Problem:
     levels = question.levels
     if market.terms and all(level is None for level in levels) and not question.max_sharpe:
         levels = (market.terms.target_return, None, None)
-    return Problem(market, _constraints(market, settings), *levels)
+    return Problem(market, _constraints(market, settings, question.annual), *levels)
 
 
-def pose_frontier(market: Market, settings: Suite, unconstrained: Frontier) -> Problem:
+def pose_frontier(
+    market: Market, settings: Suite, unconstrained: Frontier, annual: bool = False
+) -> Problem:
+    for key in ("lot", "capital", "max_cash"):
+        if getattr(settings, key):
+            raise InputError(
+                f"a whole frontier is not proved with --{key.replace('_', '-')}. `solve "
+                "--frontier` proves single points of it"
+            )
     if market.held_out:
         _log.warning(
             "A whole frontier has no figure on the held-out dates. `solve --frontier` has them "
             "for single points."
         )
-    return Problem(market, _constraints(market, settings), axes=Axes.of(unconstrained, market))
+    constraints = _constraints(market, settings, annual)
+    return Problem(market, constraints, axes=Axes.of(unconstrained, market))
 
 
-def _constraints(market: Market, settings: Suite) -> Constraints:
-    return constraints_for(market, settings, only_count(settings))
+def _constraints(market: Market, settings: Suite, annual: bool) -> Constraints:
+    constraints = constraints_for(market, settings, only_count(settings), annual=annual)
+    if settings.horizon and not (constraints.mandate and constraints.mandate.costs):
+        _log.warning("--horizon has no effect without a cost.")
+    return constraints
 
 
 def only_count(settings: Suite) -> int | None:
@@ -95,12 +108,12 @@ def sweep(
     if desk.stop.is_set():
         return [replace(least, interrupted=True)]
     if top is None or (bottom := least.outcome.portfolio) is None:
-        rules = "; ".join(conflict(replace(problem, target_return=None)))
-        raise RunError(
-            f"no portfolio keeps all of these rules: {rules}"
-            if rules
-            else "no portfolio that meets the constraints was found"
-        )
+        rules = conflict(problem.at(None))
+        reason = "no portfolio that meets the constraints was found"
+        if rules:
+            reason = f"no portfolio keeps all of these rules: {'; '.join(rules)}"
+        remedies = str(remedies_for(problem.at(None), rules))
+        raise RunError(f"{reason}. {remedies}" if remedies else reason)
     answers: list[Solved] = []
     for point, target in enumerate(np.linspace(top.net_return, bottom.net_return, points), 1):
         posed = replace(task, point=point, problem=replace(problem, target_return=target))
@@ -127,7 +140,9 @@ def _run(desk: Desk, task: Task, question: Question, progress: Progress | None) 
 def _solved(desk: Desk, task: Task, question: Question, progress: Progress | None) -> Solved:
     solved, problem = _run(desk, task, question, progress), task.problem
     if solved.outcome.status is Status.NO_SOLUTION and not solved.interrupted:
-        return replace(solved, conflict=conflict(problem))  # a heuristic cannot say why
+        rules = conflict(problem)  # a heuristic cannot say why
+        remedies = remedies_for(problem, rules) if rules else Remedies()
+        return replace(solved, conflict=rules, remedies=remedies)
     if solved.outcome.status is not Status.INFEASIBLE:
         return solved
     if is_reachable(problem):
@@ -135,7 +150,9 @@ def _solved(desk: Desk, task: Task, question: Question, progress: Progress | Non
     nearest = _extreme(desk, task, highest=problem.variance_cap is None)
     if desk.stop.is_set():  # what it has found may be far from the nearest
         raise RunError("no portfolio meets the request; interrupted while looking for the nearest")
-    return replace(solved, nearest=nearest, conflict=conflict(problem))
+    rules = conflict(problem)
+    remedies = Remedies() if nearest else remedies_for(problem, rules)
+    return replace(solved, nearest=nearest, conflict=rules, remedies=remedies)
 
 
 def _extreme(desk: Desk, task: Task, highest: bool) -> Portfolio | None:

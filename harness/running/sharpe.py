@@ -12,6 +12,7 @@ from itertools import combinations
 
 from foliobench.errors import InputError
 from foliobench.judging.solved import Progress, Solved
+from foliobench.model import Mandate
 from foliobench.model.outcome import Outcome, Status
 
 GAP = 1e-6
@@ -117,12 +118,13 @@ def _refuse_if_meaningless(solved: Solved) -> None:
     )
     assert portfolio is not None
     if portfolio.net_return <= rate:
+        has_costs = any((solved.task.problem.mandate or Mandate()).costs)
         raise InputError(
             f"no Sharpe ratio is positive: the highest return found is {portfolio.net_return:.4%} "
             f"{market.per_period}, "
             f"and the risk-free rate is {rate:.4%}"
-            + ". If that is for a year, add --annual"
-            * (rate > 0 and not solved.question.annual)
+            + ". If that is for a year, add --annual" * (rate > 0 and not solved.question.annual)
+            + (". That return is net of costs, which --horizon spreads" if has_costs else "")
         )
     if solved.sharpe is None:
         names = ", ".join(market.assets[asset] for asset in portfolio.assets)

@@ -121,7 +121,8 @@ def test_columns_overrides_every_guess(read):
     for columns, complaint in [
         ("value=9", "has 5 columns"),
         ("value=BOXX", "did you mean 'BOX'"),
-        ("price=BOX", "The roles are"),
+        ("colour=BOX", "The roles are"),
+        ("price=BOX", "say value=BOX"),
         ("date=ASH", "expected a date"),
         ("value=Date,date=Date", "another role|expected a number"),
     ]:

@@ -178,7 +178,8 @@ def test_an_analyst_rebalances(cli):
     )
     assert sum(answer["trades"].values()) == pytest.approx(0.05)  # the cash
     assert sum(map(abs, answer["trades"].values())) == pytest.approx(answer["turnover"])
-    assert answer["return"] - answer["net_return"] == pytest.approx(0.001 * answer["turnover"])
+    assert answer["cost"] == pytest.approx(0.001 * answer["turnover"])
+    assert answer["return"] - answer["net_return"] == pytest.approx(answer["cost"] / 52)
     rows = csv.DictReader(io.StringIO(cli(*flags, "--format", "csv").stdout))
     assert {
         row["asset"]: float(row["trade"]) for row in rows if float(row["trade"])

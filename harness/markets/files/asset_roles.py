@@ -5,10 +5,11 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from foliobench.errors import InputError
 from foliobench.markets.files.asset_layout import AssetLayout, key_of, text_of
 from foliobench.markets.files.holdings import MOST_HELD, VALUE, WEIGHT, read_holdings
 from foliobench.markets.files.numbers import Cell, is_missing
-from foliobench.markets.files.roles import NONE, Named, as_flag, find_column
+from foliobench.markets.files.roles import CAPITAL_ROLES, NONE, Named, as_flag, find_column
 
 NUMBERS = ("min_weight", "max_weight", "current", "cost")
 _SYNONYMS = {
@@ -18,6 +19,19 @@ _SYNONYMS = {
     **dict.fromkeys(("weight", "current_weight", "holding", "holdings"), "current"),
     **dict.fromkeys(("costs", "transaction_cost", "trading_cost"), "cost"),
 }
+_AMOUNTS = {
+    "shares": re.compile(
+        r"((no|number)_of_)?(shares|units)(_held|_owned)?|(qty_)?quantity(_held)?|qty|position"
+        r"|stück(zahl)?|anzahl|quantité|cantidad|quantità|aantal|antal|数量"
+    ),
+    "price": re.compile(
+        r"(((last|latest|current|market|mkt|mark|close|closing|share|unit)_?)?price|last|close"
+        r"|px_last|quote|(aktueller_)?kurs|cours|precio|prezzo|koers)"
+        r"((_in)?_(usd|eur|gbp|chf|jpy|cad|aud))?"
+    ),
+    "lot_size": re.compile(r"lot_?sizes?|(board|round)_?lot(_size)?|trading_unit"),
+}
+_AMOUNT_HINTS = {"shares": "shares|quant|qty", "price": "price", "lot_size": "(^|_)lot"}
 _HINTS = {  # only for advice
     "min_weight": "lower|floor|(^|_)(min|lb)",
     "max_weight": "upper|limit|bound|ceiling|^cap$|(^|_)(max|ub)",
@@ -29,13 +43,16 @@ _CLEAR_SHARE, _AGREEING = 0.05, 1.25  # a weight this large is rounded by less t
 
 
 class Roles(NamedTuple):
-    numbers: dict[str, int]
+    numbers: dict[str, int]  # fractions of the portfolio, and rates
+    amounts: dict[str, int]  # shares, prices and lot sizes, which need a capital
     groups: list[int]
     averaged: list[int]
     unused: list[int]
 
 
-def decide_roles(layout: AssetLayout, named: list[Named], in_rules: Collection[str]) -> Roles:
+def decide_roles(
+    layout: AssetLayout, named: list[Named], in_rules: Collection[str], has_capital: bool = False
+) -> Roles:
     """A column of numbers names groups only if one of them is `in_rules`.
 
     If its heading is there, a rule limits its weighted average.
@@ -43,7 +60,7 @@ def decide_roles(layout: AssetLayout, named: list[Named], in_rules: Collection[s
     sheet = layout.sheet
     width = max(len(sheet.rows[row]) for row in (*layout.assets, layout.top) if row >= 0)
     headers = [list(map(text_of, sheet.rows[layout.top]))] if layout.top >= 0 else []
-    given = {role: column for role, column in named if role in NUMBERS}
+    given = {role: column for role, column in named if role in (*NUMBERS, *CAPITAL_ROLES)}
     numbers: dict[str, int] = {}
     for role, wanted in given.items():
         if wanted != NONE:
@@ -51,11 +68,24 @@ def decide_roles(layout: AssetLayout, named: list[Named], in_rules: Collection[s
             if column in (layout.name, *numbers.values()):
                 raise sheet.fault(max(layout.top, 0), column, f"{role}={wanted} has another role")
             numbers[role] = column
+    amounts = {role: numbers.pop(role) for role in CAPITAL_ROLES if role in numbers}
+    if amounts and not has_capital:
+        role = next(iter(amounts))
+        raise InputError(f"--columns {role}={given[role]} needs --capital")
+    if "shares" in amounts and "current" in numbers:
+        raise InputError("--columns names the holdings twice: keep either shares or current")
     free = [at for at in range(width) if at not in (layout.name, *numbers.values())]
+    if has_capital:
+        unasked = [*given, *(["shares"] if "current" in numbers else [])]
+        others = [at for at in free if at not in amounts.values()]
+        amounts |= _amounts(layout, others, unasked, named)
+    priced = [at for at in amounts.values() if layout.heading(at).casefold() in in_rules]
+    free = [at for at in free if at not in amounts.values()]
     cells = {at: {text_of(sheet.cell(row, at)).casefold() for row in layout.assets} for at in free}
     keys = {at: key_of(sheet.cell(layout.top, at)) if headers else "" for at in free}
     texts = [at for at in free if at not in layout.numeric and not all(map(is_missing, cells[at]))]
     is_statement = any(VALUE.fullmatch(keys[at]) for at in free if at in layout.numeric)
+    is_statement |= "shares" in amounts
     for at, key in keys.items():
         role, heading = _SYNONYMS.get(key, ""), layout.heading(at)
         near = get_close_matches(key, NUMBERS, 1, _MISSPELT)
@@ -64,20 +94,50 @@ def decide_roles(layout: AssetLayout, named: list[Named], in_rules: Collection[s
             raise sheet.fault(layout.top, at, f"{message} {advice(named, near[0], heading)}")
         is_paid = role == "cost" and is_statement and any(map(_is_large, cells[at]))
         fits = role and role not in given and not is_paid and (at not in texts or key == role)
+        fits = fits and not (role == "current" and "shares" in amounts)
         if fits and numbers.setdefault(role, at) != at:
             message = f"a second column for {role}: choose one, as in"
             raise sheet.fault(layout.top, at, f"{message} {advice(named, role, heading)}")
     codes = [at for at in free if at in layout.numeric and not cells[at].isdisjoint(in_rules)]
+    codes = [at for at in codes if not _amount_role(layout, at)]
     spare = [at for at in free if at in layout.numeric and at not in (*codes, *numbers.values())]
     averaged = [at for at in spare if headers and layout.heading(at).casefold() in in_rules]
     spare = [at for at in spare if at not in averaged]
-    if "current" not in given:
-        numbers |= _current(layout, numbers.get("current"), {at: keys[at] for at in spare}, named)
+    if "current" not in given and "shares" not in amounts:
+        candidates = {at: keys[at] for at in spare}
+        numbers |= _current(layout, numbers.get("current"), candidates, named, has_capital)
     rest = [at for at in free if at not in numbers.values() and cells[at] != {""}]
     groups = [at for at in rest if at in codes or not (at in layout.numeric or keys[at] in NUMBERS)]
-    roles = Roles(numbers, groups, averaged, [at for at in rest if at not in (*groups, *averaged)])
-    _note_unused(layout, roles, named)
+    unused = [at for at in rest if at not in (*groups, *averaged)]
+    roles = Roles(numbers, amounts, groups, averaged + priced, unused)
+    _note_unused(layout, roles, named, has_capital)
     return roles
+
+
+def _amount_role(layout: AssetLayout, column: int) -> str | None:
+    """By its heading. Under Position there may also be words, weights or money."""
+    heading = layout.heading(column)
+    role = next((role for role in _AMOUNTS if _AMOUNTS[role].fullmatch(key_of(heading))), None)
+    cells = [text_of(layout.sheet.cell(row, column)) for row in layout.assets]
+    if "%" in heading or all(map(is_missing, cells)):
+        return None
+    if key_of(heading) == "position":
+        is_count = column in layout.numeric and not re.search("[%$€£¥]", heading + "".join(cells))
+        return role if is_count else None
+    return role if column in layout.numeric or re.search("[0-9]", "".join(cells)) else None
+
+
+def _amounts(
+    layout: AssetLayout, free: list[int], unasked: list[str], named: list[Named]
+) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for at in free:
+        role = _amount_role(layout, at)
+        if role and role not in unasked and found.setdefault(role, at) != at:
+            message = f"a second column for {role}: choose one, as in"
+            flag = advice(named, role, layout.heading(at))
+            raise layout.sheet.fault(layout.top, at, f"{message} {flag}")
+    return found
 
 
 def advice(named: list[Named], role: str, column: str) -> str:
@@ -95,12 +155,19 @@ def _is_large(cell: str) -> bool:
 
 
 def _current(
-    layout: AssetLayout, usual: int | None, spare: dict[int, str], named: list[Named]
+    layout: AssetLayout,
+    usual: int | None,
+    spare: dict[int, str],
+    named: list[Named],
+    has_capital: bool,
 ) -> dict[str, int]:
-    """Weights go before market values, unless they are by account or leave some of the cash out."""
+    """Weights go before market values, unless they are by account or leave some of the cash out.
+
+    A capital may differ from the total that the weights are of, so then the values go first.
+    """
     weights = [at for at, key in spare.items() if WEIGHT.fullmatch(key)]
     values = [at for at, key in spare.items() if VALUE.fullmatch(key)]
-    for at in weights if usual is None else [usual]:
+    for at in [] if has_capital and values else weights if usual is None else [usual]:
         if not values:
             return {"current": at}
         shares = read_holdings(layout, at).shares
@@ -115,6 +182,7 @@ def _current(
         at
         for at, key in spare.items()
         if not re.search(_NOT_HELD, key)
+        and _amount_role(layout, at) not in ("price", "lot_size")
         and all(_is_plain(layout.sheet.cell(row, at)) for row in layout.assets)
         and (own := read_holdings(layout, at)).is_whole
         and len({*own.shares.values()}) > 1
@@ -128,19 +196,29 @@ def _current(
     return {"current": whole[0]} if whole else {}
 
 
-def _note_unused(layout: AssetLayout, roles: Roles, named: list[Named]) -> None:
-    lacks_holdings = "current" not in roles.numbers and Named("current", NONE) not in named
-    plain = []
-    for heading in (layout.heading(at) for at in roles.unused if at in layout.numeric):
-        role = next((role for role in _HINTS if re.search(_HINTS[role], key_of(heading))), None)
-        if role and role not in roles.numbers:
+def _note_unused(layout: AssetLayout, roles: Roles, named: list[Named], has_capital: bool) -> None:
+    taken = {*roles.numbers, *roles.amounts}
+    has_holdings = bool(taken & {"current", "shares"}) or Named("current", NONE) in named
+    hints = dict(_HINTS)
+    if has_capital:
+        hints |= {role: hint for role, hint in _AMOUNT_HINTS.items() if (role, NONE) not in named}
+    plain, need_capital = [], []
+    for at in (at for at in roles.unused if at in layout.numeric):
+        heading = layout.heading(at)
+        role = next((role for role in hints if re.search(hints[role], key_of(heading))), None)
+        if not has_capital and _amount_role(layout, at):
+            need_capital.append(heading)
+        elif role and role not in taken:
             flag = advice(named, role, heading)
             layout.doubts.append(
                 f"the numbers under {heading} are unused. To apply them, say {flag}"
             )
         else:
             plain.append(heading)
-    if plain and lacks_holdings:
+    if need_capital:
+        said = f"the numbers under {' and '.join(need_capital)} are used only with --capital"
+        (layout.notes if has_holdings else layout.doubts).append(said)
+    if plain and not has_holdings:
         layout.doubts.append(
             f"to use the numbers under {' or '.join(plain)}, say --columns ROLE=HEADING with the "
             "role current, cost, min_weight or max_weight, or name the column in a --limit"

@@ -2,38 +2,41 @@
 
 import random
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from foliobench.errors import InputError
-from foliobench.markets.files import asset_layout, holdings
+from foliobench.markets.files import asset_layout, holdings, positions
 from foliobench.markets.files.asset_layout import NAME_HEADINGS, AssetLayout, key_of, text_of
 from foliobench.markets.files.asset_roles import Roles, advice, decide_roles
-from foliobench.markets.files.dates import looks_like_date
+from foliobench.markets.files.current import AssetTable, add_holdings
 from foliobench.markets.files.numbers import Cell, looks_like_number
 from foliobench.markets.files.panel import listed
-from foliobench.markets.files.roles import NONE, Named, columns_for, parse_columns
+from foliobench.markets.files.positions import Account
+from foliobench.markets.files.roles import NONE, Named, parse_columns
 from foliobench.markets.files.sheet import Sheet, as_cell, read_sheet
+from foliobench.model.lots import HeldAs
 from foliobench.options import ReadOptions
-
-# By asset and then by column. A text names a group.
-AssetTable = dict[str, dict[str, float | str]]
 
 MADE_UP = "made-up"
 _SECTORS = ("Banks", "Energy", "Health", "Retail", "Tech")
-_ROUNDED_HOLDINGS = 1.005  # up to this sum, weights are used as they are written
 _ALIKE = 0.75  # one wrong letter in four
 _FEW = 3  # among more unknown names than this, some look like the market's by chance
-_MOST_NAMED = 20  # a longer list of names would hide the rest of the notice
 
 
-class Reading(NamedTuple):
+@dataclass(frozen=True)
+class Reading:
+    """The last three are read only for an `Account`. Holdings are always under "current"."""
+
     table: AssetTable
     notice: str = ""
     doubts: Sequence[str] = ()
+    prices: Mapping[str, float] = field(default_factory=dict)
+    lot_sizes: Mapping[str, float] = field(default_factory=dict)
+    held_as: HeldAs = "weights"
 
 
 def read_asset_table(
@@ -41,16 +44,25 @@ def read_asset_table(
     names: Sequence[str],
     options: ReadOptions,
     in_rules: Collection[str] = (),
+    account: Account | None = None,
 ) -> Reading:
     """The rows for `names`. `in_rules` are the names in limits and exclusions, in lower case."""
     named = parse_columns(options.columns)
     sheet = _from_file(source, names, options) if isinstance(source, Path) else _from_rows(source)
     layout = asset_layout.locate(sheet, names, named)
-    roles = decide_roles(layout, named, in_rules)
+    roles = decide_roles(layout, named, in_rules, has_capital=account is not None)
     table = _by_asset(layout, roles, named, in_rules)
-    counted = _add_holdings(table, layout, roles, named) if "current" in roles.numbers else set()
+    prices, lot_sizes = (
+        positions.by_name(layout, roles, role, account, named) if account else {}
+        for role in ("price", "lot_size")
+    )
+    if account:
+        positions.compare_prices(layout, prices, account)
+    held_as, counted = add_holdings(table, layout, roles, named, prices, account)
     _note_outsiders(layout, [name for name in names if name not in table], counted)
-    used = [f"{role} = {layout.heading(at)}" for role, at in roles.numbers.items()]
+    used = [
+        f"{role} = {layout.heading(at)}" for role, at in (roles.amounts | roles.numbers).items()
+    ]
     said = ["columns: " + ", ".join([f"name = {layout.heading(layout.name)}", *used])]
     for role, columns in (
         ("groups", roles.groups),
@@ -62,7 +74,10 @@ def read_asset_table(
     return Reading(
         table,
         f"Read {sheet.source}: {'; '.join([*said, *layout.notes, *sheet.notes])}.",
-        [f"{sheet.source}: {doubt}." for doubt in layout.doubts],
+        [f"{sheet.source}: {doubt}." for doubt in dict.fromkeys(layout.doubts)],
+        prices=prices,
+        lot_sizes=lot_sizes,
+        held_as=held_as,
     )
 
 
@@ -145,7 +160,8 @@ def _by_asset(
             name = layout.assets[row]
             if cell != "" and (first := table[name].setdefault(key, cell)) != cell:
                 matters = any(str(each).casefold() in in_rules for each in (key, first, cell))
-                if matters or key in roles.numbers or "current" not in roles.numbers:
+                has_holdings = "current" in roles.numbers or "shares" in roles.amounts
+                if matters or key in roles.numbers or not has_holdings:
                     raise sheet.fault(row, at, f"a second row for {name}, with another {key}")
     return table
 
@@ -167,99 +183,6 @@ def _fractions(layout: AssetLayout, role: str, column: int, named: list[Named]) 
     return numbers
 
 
-def _add_holdings(
-    table: AssetTable, layout: AssetLayout, roles: Roles, named: list[Named]
-) -> set[int]:
-    """Returns the rows that have a holding or a total."""
-    sheet, column = layout.sheet, roles.numbers["current"]
-    heading, is_given = layout.heading(column), bool(columns_for("current", named))
-    shares, totals, unit, is_doubtful = holdings.read_holdings(layout, column, is_given)
-    _check_positions(layout, roles)
-    held: dict[str, float] = {}
-    for row, name in layout.assets.items():
-        if name in held and row in shares:
-            if key_of(heading) == "current" and not is_given:
-                message = f"a second row for {name}. To add them up, say"
-                raise sheet.fault(
-                    row, layout.name, f"{message} {advice(named, 'current', heading)}"
-                )
-            layout.notes.append(f"added up the rows of {name}")
-        if row in shares:
-            held[name] = held.get(name, 0.0) + shares[row]
-    total = sum(held.values())
-    for row, name in layout.assets.items():
-        if held.get(name, 0) < 0:
-            raise sheet.fault(row, column, f"{name} is held short, and holdings cannot be negative")
-    if (most := max(total, sum(shares.values()))) > holdings.MOST_HELD:
-        remedy = "Borrowed cash is not supported: remove the rows that are negative"
-        if min(shares.values()) >= 0:
-            remedy = "Write 15 % as 0.15 or 15%, and remove any row that is a total"
-            if not (is_given or unit) and max(shares.values()) > 1:
-                remedy += f". If these are market values, say {advice(named, 'current', heading)}"
-        message = f"the current holdings add up to {most:.6g}, which is above 1. {remedy}"
-        raise sheet.fault(max(shares, key=shares.__getitem__), column, message)
-    if total > _ROUNDED_HOLDINGS:
-        layout.doubts.append(f"the holdings add up to {total:.2%}, and were scaled to 100%")
-    for name, share in held.items():
-        table[name]["current"] = share / total if total > _ROUNDED_HOLDINGS else min(share, 1.0)
-    if unit:
-        (layout.doubts if is_doubtful else layout.notes).append(f"{heading} was read as {unit}")
-    if totals:
-        layout.notes.append(f"left out as totals: {listed(list(map(layout.label, totals)))}")
-    for at in roles.groups if unit.startswith("shares") else ():
-        is_currency = re.search("(?i)currency|ccy|währung|devise|divisa", layout.heading(at))
-        if is_currency and len({sheet.cell(row, at) for row in shares} - {""}) > 1:
-            layout.doubts.append(f"check that {heading} is in one currency, as none is converted")
-    # A position that is skipped would also change the total of which the others are shares.
-    lacking = [
-        layout.label(row)
-        for row in layout.rows
-        if row not in shares
-        and row not in totals
-        and any(looks_like_number(sheet.cell(row, at)) for at in layout.numeric)
-        and (unit.startswith("shares") or asset_layout.is_text(sheet.cell(row, column)))
-    ]
-    if lacking:
-        layout.doubts.append(f"no number under {heading}, so not held: {listed(lacking)}")
-    _note_cash(layout, {row: each for row, each in shares.items() if row not in layout.assets})
-    return {*shares, *totals}
-
-
-def _check_positions(layout: AssetLayout, roles: Roles) -> None:
-    """Rows that are added up must be of one date, and none may be a short position."""
-    sheet, rows = layout.sheet, layout.assets
-    for at in (*roles.groups, *roles.unused):
-        cells = {row: text_of(sheet.cell(row, at)) for row in rows}
-        days = Counter(cell for cell in cells.values() if looks_like_date(cell))
-        is_history = len({*rows.values()}) < len(rows) and 1 < len(days) <= len(rows) / 2
-        if is_history and not re.search("(?i)acqu|purchas|open|bought|kauf", layout.heading(at)):
-            message = "the holdings are of several dates: keep only the rows of the latest"
-            raise sheet.fault(max(rows), at, message)
-        if {cell.casefold() for cell in cells.values()} == {"long", "short"}:
-            row = next(row for row, cell in cells.items() if cell.casefold() == "short")
-            if re.search("(?i)side|direction|position|long|l/s", layout.heading(at)):
-                message = f"{rows[row]} is held short, and holdings cannot be negative"
-                raise sheet.fault(row, at, message)
-
-
-def _note_cash(layout: AssetLayout, shares: dict[int, float]) -> None:
-    cash, sold = list[str](), dict[str, float]()
-    for row, share in sorted(shares.items(), key=lambda each: -abs(each[1])):
-        text = f"{layout.label(row)} ({share:.2%})"
-        if holdings.is_cash(layout, row):
-            cash.append(text)
-        elif share:
-            sold[f"{text} on line {layout.sheet.lines[row]}" if text in sold else text] = share
-    if cash:
-        layout.notes.append(f"cash: {listed(cash)}")
-    if sold:
-        layout.doubts.append(
-            f"{sum(sold.values()):.2%} of the portfolio is outside the market, and counts as sold "
-            f"for cash, with no cost or turnover: {listed(list(sold), _MOST_NAMED)}. If one of "
-            "these is a total, remove its row"
-        )
-
-
 def _note_outsiders(layout: AssetLayout, unlisted: list[str], counted: set[int]) -> None:
     """An unknown name is a likely typo if it is like that of an asset which has no row."""
     sheet = layout.sheet
@@ -272,7 +195,7 @@ def _note_outsiders(layout: AssetLayout, unlisted: list[str], counted: set[int])
     for row, name in zip(rows, names, strict=True):
         stem = re.split("[. :]", name)[0]  # without its exchange, as in SAP.DE
         alike = (each for each in unlisted if stem == each.split(".")[0] or are_alike(name, each))
-        if len(rows) <= _MOST_NAMED and (near := next(alike, None)):
+        if len(rows) <= holdings.MOST_NAMED and (near := next(alike, None)):
             question = f"the market has no asset {name!r}: did you mean {near!r}?"
             if len(rows) <= _FEW and not holdings.is_cash(layout, row):
                 raise sheet.fault(row, layout.name, f"{question} If not, add a row for {near}")

@@ -12,6 +12,7 @@ from foliobench.markets.files.doubts import find_doubts
 from foliobench.markets.files.joining import aligned, on_one_period, own_period
 from foliobench.markets.files.kinds import settle_kind
 from foliobench.markets.files.panel import Panel, carried_forward, listed
+from foliobench.markets.files.quotes import last_quotes
 from foliobench.markets.files.roles import ALL, Named, parse_columns
 from foliobench.markets.files.windows import between, check_kind, split
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
@@ -46,7 +47,7 @@ def estimate(
     named = parse_columns(options.columns)
     # The later dates are set aside first, so that nothing below is decided by them.
     panel, later = split(prepared(panel, options, notes), options.train, options.test)
-    kind = str(panel.kind)
+    kind, quotes = str(panel.kind), last_quotes(panel)
     if options.gaps == "common-dates":
         panel = on_one_period(panel, notes, is_checked=Named("value", ALL) not in named)
     try:
@@ -87,6 +88,7 @@ def estimate(
         benchmark=benchmark,
         sample_size=len(returns),
         doubts=doubts,
+        quotes=quotes,
         periods_a_year=a_year,
         risk=options.risk,
         held_out=held_out,
@@ -135,6 +137,7 @@ def _resumed(later: Panel, training: Panel, assets: Integers) -> Panel:
         later,
         names=[later.names[asset] for asset in assets],
         values=values,
+        unadjusted=None,
         fault=lambda row, column, message: later.fault(row, assets[column], message),
     )
 
@@ -223,6 +226,7 @@ def _without(panel: Panel, unwanted: tuple[str, ...], notes: list[str]) -> Panel
         panel,
         names=[panel.names[place] for place in kept],
         values=panel.values[:, kept],
+        unadjusted=panel.unadjusted_at(np.s_[:, kept]),
         fault=lambda row, column, message: panel.fault(row, kept[column], message),
     )
 
@@ -236,6 +240,7 @@ def _in_order(panel: Panel, order: str | None, notes: list[str]) -> Panel:
         return replace(
             panel,
             values=panel.values[::-1],
+            unadjusted=panel.unadjusted_at(np.s_[::-1]),
             fault=lambda row, column, message: panel.fault(last - row, column, message),
         )
     elif not (order or panel.period):

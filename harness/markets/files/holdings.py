@@ -9,6 +9,7 @@ from foliobench.markets.files.asset_layout import AssetLayout, is_text, key_of
 from foliobench.markets.files.numbers import decimal_mark, is_missing, parse_number
 
 MOST_HELD = 1.03  # a dozen weights that were rounded to whole percents can add up to this
+MOST_NAMED = 20  # a longer list of names would hide the rest of the notice
 _NEARLY_ALL = 0.9  # weights that add up to this much are a whole portfolio, less its cash
 _TOTAL_ERROR = (
     0.002  # a stated total and the sum of its rounded rows differ by less than this share
@@ -39,6 +40,7 @@ class Holdings(NamedTuple):
     totals: list[int]
     unit: str  # in words, where the column does not show it
     is_doubtful: bool = False
+    worth: float | None = None  # of all rows, if the numbers are market values
 
     @property
     def is_whole(self) -> bool:
@@ -50,12 +52,16 @@ def percent(value: float) -> float:
 
 
 def read_numbers(
-    layout: AssetLayout, column: int, rows: list[int], is_money: bool = False
+    layout: AssetLayout,
+    column: int,
+    rows: list[int],
+    is_money: bool = False,
+    mark: str | None = None,
 ) -> dict[int, float]:
     """By row. A cell with a percent sign becomes a fraction, and one such as <0.01% is 0."""
     sheet, numbers = layout.sheet, {}
     cells = {row: cell for row in rows if not is_missing(cell := sheet.cell(row, column))}
-    mark, unsettled, _ = decimal_mark(cells.values())
+    mark, unsettled = (mark, None) if mark else decimal_mark(cells.values())[:2]
     if is_money and not mark:
         mark = decimal_mark(sheet.cell(row, at) for row in rows for at in layout.numeric)[0]
     # 1,234 is over a thousand as money, which no weight is.
@@ -93,7 +99,7 @@ def read_holdings(layout: AssetLayout, column: int, is_given: bool = False) -> H
             raise InputError(f"{sheet.source}: the values under {heading} add up to {total:g}")
         shares = {row: value / total for row, value in numbers.items()}
         is_doubtful = is_small or bool(re.search("(?i)weight|bps", heading))
-        return Holdings(shares, totals, f"shares of their total, {total:,.2f}", is_doubtful)
+        return Holdings(shares, totals, f"shares of their total, {total:,.2f}", is_doubtful, total)
     # A workbook stores 30 % as 0.3, whatever its heading says.
     is_fraction = sheet.formatted_as == "returns" or _NEARLY_ALL <= total <= MOST_HELD
     if is_nearly_100 or (says_percent and not is_fraction) or (is_small and several):
@@ -112,6 +118,10 @@ def is_cash(layout: AssetLayout, row: int) -> bool:
         and all(sheet.cell(other, at) != cell for other in layout.assets)
         for at, cell in enumerate(sheet.rows[row])
     )
+
+
+def totals_in(layout: AssetLayout, numbers: dict[int, float]) -> list[int]:
+    return _without_totals(layout, numbers)[1]
 
 
 def _without_totals(

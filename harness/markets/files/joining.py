@@ -48,6 +48,8 @@ def join(source: str, panels: Sequence[Panel]) -> Panel:
         {date: at for at, date in enumerate(calendar)},
         np.full((len(calendar), len(columns)), np.nan),
     )
+    has_unadjusted = any(each.unadjusted is not None for each in panels)
+    unadjusted = values.copy() if has_unadjusted else None
     for each in panels:
         at = np.ix_(
             [rows[date] for date in each.dates or ()], [columns[name] for name in each.names]
@@ -57,6 +59,8 @@ def join(source: str, panels: Sequence[Panel]) -> Panel:
                 row, column, f"a second, different value for {each.names[column]} on this date"
             )
         values[at] = np.fmax(values[at], each.values)
+        if unadjusted is not None and each.unadjusted is not None:
+            unadjusted[at] = np.fmax(unadjusted[at], each.unadjusted)
     names = list(columns)
 
     def fault(row: int, column: int, message: str) -> InputError:
@@ -69,7 +73,8 @@ def join(source: str, panels: Sequence[Panel]) -> Panel:
 
     by_age = sorted(panels, key=lambda each: (each.dates or [])[-1:])
     tickers = {key: name for each in by_age for key, name in each.tickers.items()}
-    return Panel(source, names, values, calendar, fault, panels[0].kind, hint, tickers=tickers)
+    joined = Panel(source, names, values, calendar, fault, panels[0].kind, hint, tickers=tickers)
+    return replace(joined, unadjusted=unadjusted)
 
 
 def mostly_differ(first: Panel, second: Panel) -> bool:
@@ -189,5 +194,9 @@ def _regrouped(panel: Panel, groups: list[list[int]], calendar: list[datetime]) 
         own = min(groups[row], key=lambda each: bool(np.isnan(panel.values[each, column])))
         return panel.fault(own, column, message)
 
-    values = np.array([np.fmax.reduce(panel.values[rows]) for rows in groups])
-    return replace(panel, values=values, dates=calendar, fault=fault)
+    values, unadjusted = (
+        None if each is None else np.array([np.fmax.reduce(each[rows]) for rows in groups])
+        for each in (panel.values, panel.unadjusted)
+    )
+    assert values is not None
+    return replace(panel, values=values, unadjusted=unadjusted, dates=calendar, fault=fault)

@@ -15,16 +15,20 @@ from foliobench.markets.files.objections import ask_for_value, objection_to, ref
 from foliobench.markets.files.panel import check_size, listed
 from foliobench.markets.files.roles import ALL, NONE, Named, as_flag, columns_for, parse_columns
 from foliobench.markets.files.table import Table, text_of
-from foliobench.markets.files.vocabulary import FIELDS, field_of, kind_of_field
+from foliobench.markets.files.vocabulary import AS_TRADED, FIELDS, field_of, kind_of_field
 from foliobench.options import ReadOptions
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns that have each role, such as "date", "asset", "value" or "split factor"."""
+    """The columns that have each role, such as "date", "asset", "value" or "split factor".
+
+    `unadjusted` are closes as traded, beside adjusted prices or returns. Only orders use them.
+    """
 
     table: Table
     roles: dict[str, list[Heading]]
+    unadjusted: tuple[Heading, ...] = ()
 
     def column(self, role: str) -> int | None:
         return self.roles[role][0].column if role in self.roles else None
@@ -81,7 +85,16 @@ def decide_layout(table: Table, name: str, options: ReadOptions) -> Layout:
     if unused := [by_column.get(column, Heading(column, "")) for column in shown]:
         roles["unused"] = unused
     _note_lost_assets(table, headings, roles["value"], used | {*shown}, is_chosen=bool(wanted))
-    return Layout(table, roles)
+    return Layout(table, roles, _unadjusted(headings, roles))
+
+
+def _unadjusted(headings: list[Heading], roles: dict[str, list[Heading]]) -> tuple[Heading, ...]:
+    """A close that a factor is applied to is itself as traded."""
+    has_factor = any(role.endswith("factor") for role in roles)
+    owners = {each.asset for each in roles["value"] if has_factor or each.field not in AS_TRADED}
+    closes = [each for each in headings if each.asset in owners and each.field in AS_TRADED]
+    closes.sort(key=lambda each: vocabulary.rank(each.title), reverse=True)
+    return tuple({each.asset: each for each in closes}.values())
 
 
 def _asset_column(

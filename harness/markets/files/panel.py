@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class Panel:
     period: str | None = None  # where the format says it, and no dates do
     tickers: dict[str, str] = field(default_factory=dict)  # of names that are identifiers
     first_row: int = 0  # if it is a later part of what was read
+    unadjusted: Floats | None = None  # prices as traded, cell for cell, where `values` are not
+
+    def unadjusted_at(self, cells: Any) -> Floats | None:
+        return None if self.unadjusted is None else self.unadjusted[cells]
 
     def when(self, row: int) -> str:
         if self.dates:

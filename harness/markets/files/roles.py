@@ -9,7 +9,8 @@ from foliobench.errors import InputError
 from foliobench.model.names import find_name
 
 MARKET_ROLES = ("date", "asset", "value", "factor", "skip")
-ASSET_TABLE_ROLES = ("name", "current", "cost", "min_weight", "max_weight")
+CAPITAL_ROLES = ("shares", "price", "lot_size")
+ASSET_TABLE_ROLES = ("name", "current", "cost", "min_weight", "max_weight", *CAPITAL_ROLES)
 NONE, ALL = "none", "all"  # in place of a heading
 _ENTRY = re.compile(r"""\s*(?:(\w+)\s*=)?\s*(?:"([^"]*)"|'([^']*)'|([^,]*))\s*(?:,|$)""")
 

@@ -1,12 +1,15 @@
 """From a table and its layout to a panel. Nothing is guessed here about a column's role."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files import long_form, vocabulary
 from foliobench.markets.files.adjusting import adjusted
+from foliobench.markets.files.headings import Heading
 from foliobench.markets.files.layout import Layout
 from foliobench.markets.files.numbers import MISSING_CODES, Cell, is_missing
 from foliobench.markets.files.panel import Panel, check_size
@@ -33,13 +36,14 @@ def read_panel(layout: Layout, options: ReadOptions) -> Panel:
     values, origin = _placed(table, cells, slots * groups + owners, length * groups)
     values = values.reshape(length, -1)
 
-    def beside(role: str) -> Floats:
-        """Another role's numbers from the same rows. NaN for an asset that has none."""
-        numbers, places = np.full(cells.shape, np.nan), [each.asset for each in chosen]
-        for each in layout.roles[role]:
+    def beside(headings: Sequence[Heading]) -> Floats:
+        """Other columns' numbers from the same rows. NaN for an asset that has none."""
+        numbers = np.full(cells.shape, np.nan)
+        places = {each.asset: place for place, each in enumerate(chosen)}
+        for each in headings:
             if each.asset in places:
                 own = _numbers(table, [each.column], vocabulary.LETTER_CODES)[0]
-                numbers[:, places.index(each.asset)] = own[:, 0]
+                numbers[:, places[each.asset]] = own[:, 0]
         return np.where(origin[:, None] < 0, np.nan, numbers[origin]).reshape(length, -1)
 
     def fault(row: int, column: int, message: str) -> InputError:
@@ -48,11 +52,16 @@ def read_panel(layout: Layout, options: ReadOptions) -> Panel:
             return InputError(f"{table.source}, {(calendar or ())[row]:%Y-%m-%d}: {message}")
         return table.fault(entry, chosen[column // groups].column, message)
 
-    values = adjusted(values, layout, beside)
+    values = adjusted(values, layout, lambda role: beside(layout.roles[role]))
+    unadjusted = None
+    with suppress(InputError):  # a bad cell there spoils no return
+        # CRSP marks the middle of bid and ask with a minus.
+        unadjusted = abs(beside(layout.unadjusted)) if layout.unadjusted else None
     percent |= options.kind is None and all("(%)" in name for name in names)
     kind = table.stated_kind or ("percent-returns" if percent else None)
     hint, tickers = _hint(layout, values, options), _tickers(layout, names, owners)
-    return Panel(table.source, names, values, calendar, fault, kind, hint, tickers=tickers)
+    panel = Panel(table.source, names, values, calendar, fault, kind, hint, tickers=tickers)
+    return replace(panel, unadjusted=unadjusted)
 
 
 def _numbers(table: Table, columns: list[int], codes: Container[Cell]) -> tuple[Floats, bool]:

@@ -45,6 +45,7 @@ FIELDS = {
         "otwarcie najwyzszy najnizszy wolumen",
     ),
 }
+AS_TRADED = ("close", "last", "price", "price as traded")
 # These could as well be tickers, unless something else shows that they are fields.
 LIKE_TICKERS = ("adjusted", "last", "ret", "return", "returns", "prc", "retx")
 LIKE_ASSETS = ("shares", "trades", "turnover", "bid", "ask")

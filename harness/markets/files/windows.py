@@ -67,6 +67,7 @@ def _rows(panel: Panel, first: int, last: int) -> Panel:
     return replace(
         panel,
         values=panel.values[first:last],
+        unadjusted=panel.unadjusted_at(slice(first, last)),
         dates=panel.dates and panel.dates[first:last],
         first_row=panel.first_row + first,
         fault=lambda row, column, message: panel.fault(first + row, column, message),

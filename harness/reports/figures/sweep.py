@@ -14,6 +14,7 @@ from foliobench.reports.figures.plane import CURRENT, UNCONSTRAINED, Plane
 from foliobench.reports.figures.style import Plot, figure_style, line_legend, panels
 from foliobench.reports.labels import cut_short
 from foliobench.reports.table import printable
+from foliobench.reports.wording import periods_shown
 
 _MOST_NAMES = 25  # more would hide the points
 _ASSETS: dict[str, Any] = {"color": "#aaaaaa", "marker": ".", "linestyle": "none"}
@@ -24,7 +25,7 @@ _UNPROVED = {**_PROVED, "markerfacecolor": "white"}
 
 def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
     problem, market = answers[0].task.problem, answers[0].task.problem.market
-    plane = Plane(problem, (answers[0].question.annual and market.periods_a_year) or 1)
+    plane = Plane(problem, periods_shown(problem, answers[0].question.annual))
     found = [(p, each.outcome.status) for each in answers if (p := each.outcome.portfolio)]
     alone = [problem.portfolio(np.array([asset]), np.ones(1)) for asset in range(market.size)]
     peaks = np.max([portfolio.dense(market.size) for portfolio, _ in found], axis=0)

@@ -1,0 +1,162 @@
+"""From a portfolio in whole shares to the orders that reach it. Sums are in the capital's money."""
+
+import math
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+from foliobench.markets.files.panel import listed
+from foliobench.model import Lots, Mandate, Portfolio, Problem
+from foliobench.reports.table import Column, Section, Table
+
+_FRESH_DAYS = 7  # a weekend and a holiday or two pass without a new price
+_DIGITS = 12  # of a number of shares that is worked back from its weight; the rest is rounding
+_PART_OF_A_LOT = 1e-6
+
+
+class Order(NamedTuple):
+    """Sales have negative `shares_traded` and `value`. An asset that is only kept has 0."""
+
+    asset: str
+    price: float
+    price_date: str | None
+    lot_size: float
+    shares_held: float
+    shares_traded: float
+    shares_after: float
+    value: float
+    cost: float
+
+
+def orders_of(problem: Problem, portfolio: Portfolio | None) -> list[Order]:
+    """Sales come first, as they pay for the purchases. There are none without a capital."""
+    lots, market = problem.constraints.lots, problem.market
+    if portfolio is None or lots is None or lots.capital is None:
+        return []
+    mandate, counts = problem.constraints.mandate or Mandate(), problem.lots_of(portfolio)
+    current, rates = mandate.vectors(market.size)[0], mandate.cost_rates(market.size)
+    orders = []
+    for at, name in enumerate(market.assets):
+        if name not in counts and not current[at]:
+            continue
+        price, size, quote = lots.prices[at], lots.sizes[at], lots.quotes and lots.quotes[at]
+        held = _shares(current[at] * lots.capital / price)
+        after = _shares(counts.get(name, 0) * size)
+        traded = _shares(after - held, beside=max(after, held))
+        order = Order(
+            asset=name,
+            price=price,
+            price_date=quote.date if quote else None,
+            lot_size=_shares(size),
+            shares_held=held,
+            shares_traded=traded,
+            shares_after=after,
+            value=traded * price,
+            cost=abs(traded) * price * float(rates[at]),
+        )
+        orders.append(order)
+    return sorted(orders, key=lambda each: (each.value == 0, each.value > 0, -abs(each.value)))
+
+
+def cash_left(problem: Problem, orders: list[Order]) -> float | None:
+    """Once the orders are filled and their costs are paid."""
+    lots = problem.constraints.lots
+    if not (orders and lots and lots.capital):
+        return None
+    return lots.capital - math.fsum(each.shares_after * each.price + each.cost for each in orders)
+
+
+def orders_table(problem: Problem, orders: list[Order]) -> Table:
+    lots, left = problem.constraints.lots, cash_left(problem, orders)
+    assert lots is not None and lots.capital is not None and left is not None
+    is_dated, costs = any(each.price_date for each in orders), sum(each.cost for each in orders)
+    has_lots = any(each.lot_size != 1 for each in orders)
+    columns = (
+        Column("asset", "asset"),
+        Column("price", "price", _price_text),
+        Column("price_date", "as of" if is_dated else None, str),
+        Column("lot_size", "lot" if has_lots else None, _shares_text, optional=True),
+        Column("shares_held", "held", _shares_text),
+        Column("shares_traded", "order", _order_text),
+        Column("shares_after", "after", _shares_text),
+        Column("value", "value", lambda value: _money(abs(value))),
+        Column("cost", "cost" if costs else None, _money),
+    )
+    before = lots.capital - sum(each.shares_held * each.price for each in orders)
+    sales, purchases = (sum(max(sign * each.value, 0) for each in orders) for sign in (-1, 1))
+    notes = [
+        f"Cash before {_money(before)}, plus sales {_money(sales)}, less purchases "
+        f"{_money(purchases)}" + (f" and costs {_money(costs)}." if costs else "."),
+        f"Cash left: {_money(left)}, or {100 * left / lots.capital:z.3f} % of the capital.",
+    ]
+    if is_dated and not all(each.price_date for each in orders):
+        notes.append("A price without a date is from --assets.")
+    return Table("Orders", columns, [Section(None, orders)], notes, order_cautions(problem, orders))
+
+
+def order_cautions(problem: Problem, orders: list[Order]) -> list[str]:
+    if not (orders and (lots := problem.constraints.lots)):
+        return []
+    lines = list(_on_prices(problem, lots, {each.asset for each in orders}))
+    odd = [
+        each.asset
+        for each in orders
+        if abs(math.remainder(each.shares_traded / each.lot_size, 1)) > _PART_OF_A_LOT
+    ]
+    if odd and lots.held_as == "shares":
+        lines.append(
+            f"The orders for {listed(odd)} are not whole lots, because the holdings are not. "
+            "Afterwards every position is."
+        )
+    elif lots.held_as != "shares" and any(each.shares_held for each in orders):
+        lines.append(
+            f"The shares held are estimated from the {lots.held_as} in --assets. Trade to the "
+            "number under `after`, or add a column shares to get exact orders."
+        )
+    return lines
+
+
+def _on_prices(problem: Problem, lots: Lots, names: set[str]) -> Iterator[str]:
+    """About those that come from the market's file."""
+    pairs = zip(problem.market.assets, lots.quotes, strict=False)
+    quotes = {name: quote for name, quote in pairs if quote and name in names}
+    if unsure := [name for name, quote in quotes.items() if not quote.is_unadjusted]:
+        whose = "The prices" if len(unsure) == len(names) else f"The prices of {listed(unsure)}"
+        yield (
+            f"{whose} are the last in the market's file. An adjusted price may not be today's "
+            "quote: give the quotes in a column price of --assets."
+        )
+    dates = {name: quote.date for name, quote in quotes.items() if quote.date}
+    newest = max((each.date or "" for each in problem.market.quotes.values()), default="")
+    if dates and (age := (date.today() - date.fromisoformat(newest)).days) > _FRESH_DAYS:
+        yield f"The file's prices are stale: the newest in use is of {newest}, {age:,} days ago."
+    if behind := [f"{name} ({day})" for name, day in dates.items() if day < newest]:
+        yield f"These prices are stale beside the others, of {newest}: {listed(behind)}."
+
+
+def _shares(count: float, beside: float = 0.0) -> float:
+    """An integer where it is whole, so that CSV and JSON show it as one."""
+    whole_digits = len(str(int(max(abs(count), beside))))
+    count = round(float(count), max(_DIGITS - whole_digits, 0))
+    return int(count) if count.is_integer() else count
+
+
+def _shares_text(count: float) -> str:
+    return _trimmed(count, 3 if abs(count) >= 1 else 8)
+
+
+def _order_text(count: float) -> str:
+    return f"{'buy' if count > 0 else 'sell'} {_shares_text(abs(count))}" if count else "keep"
+
+
+def _price_text(price: float) -> str:
+    whole, _, cents = _trimmed(price, 4 if price >= 1 else 8).partition(".")
+    return f"{whole}.{cents:0<2}"
+
+
+def _trimmed(value: float, places: int) -> str:
+    return f"{value:,.{places}f}".rstrip("0").rstrip(".")
+
+
+def _money(value: float) -> str:
+    return f"{value:z,.2f}"
