@@ -141,8 +141,8 @@ def formulate(problem: Problem, finest_lot: float = 0.0, tight_trades: bool = Fa
     weights, held = ([f"{letter}{i + 1}" for i in range(market.size)] for letter in "wz")
     least, most = _weight_limits(problem)
     upper = dict(zip(weights, most.tolist(), strict=True))
-    if constraints.max_cash:
-        upper["cash"] = PERCENT * max(problem.cash_limits[1], 0.0)
+    if (most_cash := problem.cash_limits[1]) > 0:
+        upper["cash"] = PERCENT * most_cash
     means, covariance = _moments(problem)
     gains = dict(zip(upper, (means / PERCENT).tolist(), strict=True))
     rows = [Row("budget", dict.fromkeys(upper, 1.0), "=", PERCENT)]
@@ -208,7 +208,7 @@ def _weight_limits(problem: Problem) -> tuple[Floats, Floats]:
 def _moments(problem: Problem) -> tuple[Floats, Floats]:
     """The means and the covariance, with cash as a last asset if any is allowed."""
     market, cash = problem.market, problem.market.cash
-    if cash is None or not problem.constraints.max_cash:
+    if cash is None or problem.cash_limits[1] <= 0:
         return market.means, market.covariance
     covariance = np.pad(market.covariance, (0, 1))
     covariance[-1] = covariance[:, -1] = np.append(cash.covariances, cash.variance)

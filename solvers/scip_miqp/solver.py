@@ -9,11 +9,11 @@ from pyscipopt import SCIP_PARAMSETTING
 from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.adapter.interface import safety_margin
 from foliobench.adapter.kernels import Kernels
-from foliobench.model import Floats, Problem
+from foliobench.model import Problem
 from foliobench.model.formulation import PERCENT
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.polishing import Polisher
-from foliobench.solvers.relaxation.diagonal import LIFT, inverse_of
+from foliobench.solvers.relaxation.diagonal import LIFT
 from foliobench.solvers.relaxation.relaxing import (
     MANDATED_RELAXATION,
     RELAXATION,
@@ -24,7 +24,7 @@ from foliobench.solvers.scip_miqp.model import OutOfTime, PortfolioModel
 from foliobench.solvers.scip_miqp.plugins import Listener, Rounding
 from foliobench.solvers.scip_miqp.settings import SCIP_CLAIMS, SCIP_SETTINGS, WORTH_RESUMING
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
-from foliobench.solvers.slave.scaling import scale
+from foliobench.solvers.slave.scaling import scale, without_lots
 
 # The model is convex and its LPs are dense, so that SCIP's general machinery only slows it down.
 _LEAN = {
@@ -40,7 +40,6 @@ _LEAN = {
     "separating/maxrounds": 1,
     "misc/usesymmetry": 0,
 }
-_SHARE_OF_ROOM = 0.99  # all of it would leave a singular matrix to factor
 
 
 class ScipParameters(Parameters):
@@ -98,22 +97,12 @@ class ScipMiqp(Solver):
         if self.params.formulation == "textbook":
             return model.textbook_risk(covariance)
         if self.params.formulation == "perspective":
-            diagonal, order = formulation_hints(scale(model.problem), now() + model.remaining() / 4)
-            if len(covariance) > market.size:
-                diagonal = _shrunk_to_fit(np.append(diagonal, 0.0), covariance + LIFT)
-                order = np.append(market.size, order)
+            relaxed = without_lots(scale(model.problem))
+            diagonal, order = formulation_hints(relaxed, now() + model.remaining() / 4)
+            diagonal = np.where(np.arange(len(diagonal)) < market.size, diagonal, 0.0)  # not cash
             # Tiny entries add nothing to the bound, and upset SCIP's LPs.
             diagonal = np.where(diagonal > 1e-3, diagonal, 0.0)
             rest = covariance + LIFT - np.diag(diagonal)
             lifted = model.factored_risk(rest, order) + model.perspective_risk(diagonal)
             return lifted - LIFT * PERCENT**2
         return model.factored_risk(covariance)
-
-
-def _shrunk_to_fit(diagonal: Floats, matrix: Floats) -> Floats:
-    """So that matrix − diag(diagonal) is positive definite. The hints know nothing of cash."""
-    if (inverse := inverse_of(matrix)) is None:
-        return np.zeros(len(diagonal))
-    root = np.sqrt(np.maximum(diagonal, 0.0))
-    excess = float(np.linalg.eigvalsh(inverse * np.outer(root, root))[-1])
-    return diagonal / max(excess / _SHARE_OF_ROOM, 1.0)
