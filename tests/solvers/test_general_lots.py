@@ -108,3 +108,12 @@ def test_scip_proves_the_hang_seng_cases(solve, lots_dir, orlib_dir):
     assert len(hang_seng) == 6
     for problem, variance in hang_seng:
         assert_proves(solve(problem, "scip-miqp"), problem, variance)
+
+
+def test_the_cash_left_pays_all_of_the_costs_at_once(solve):
+    """Nine lots would leave enough for one period's part of the costs, but not for all of them."""
+    market = Market("two", [0.05, 0.02], np.diag([1.0, 4.0]))
+    mandate = Mandate(costs=(0.12, 0.12), horizon=12)
+    constraints = Constraints(mandate=mandate, lots=Lots.of_shares(1000, [100, 100]), max_cash=0.3)
+    outcome = solve(Problem(market, constraints, risk_weight=0), "scip-miqp")
+    assert (outcome.status, outcome.portfolio.weights) == ("optimal", pytest.approx((0.8,)))
