@@ -118,7 +118,7 @@ class SparseMeanVariance(BaseOptimization):
         by_name = _by_name(self.previous_weights)
         by_name = by_name if isinstance(by_name, dict) else {}
         sold = (sum(by_name.values()) or current.sum()) - current[eligible].sum()
-        question = self._question().on(market)
+        question = self._question().on(market, may_have_costs=bool(costs.any()))
         constraints = narrowed(whole, eligible, current[eligible], float(sold))
         problem = Problem(market, constraints, *question.levels)
         solver = configured(settings, self.params, self.alternatives)

@@ -11,7 +11,8 @@ from foliobench.reports.table import Column, Section, Table
 
 _FRESH_DAYS = 7  # a weekend and a holiday or two pass without a new price
 _DIGITS = 12  # of a number of shares that is worked back from its weight; the rest is rounding
-_PART_OF_A_LOT = 1e-6
+_PART_OF_A_LOT = 1e-6  # less than any broker deals in
+_WITHOUT_CENTS = 1e6  # from this value of an order up, the cents would crowd out a column
 
 
 class Order(NamedTuple):
@@ -69,18 +70,19 @@ def cash_left(problem: Problem, orders: list[Order]) -> float | None:
 def orders_table(problem: Problem, orders: list[Order]) -> Table:
     lots, left = problem.constraints.lots, cash_left(problem, orders)
     assert lots is not None and lots.capital is not None and left is not None
-    is_dated, costs = any(each.price_date for each in orders), sum(each.cost for each in orders)
+    dates, costs = {each.price_date for each in orders}, sum(each.cost for each in orders)
+    places = 2 if max(abs(each.value) for each in orders) < _WITHOUT_CENTS else 0
     has_lots = any(each.lot_size != 1 for each in orders)
     columns = (
         Column("asset", "asset"),
         Column("price", "price", _price_text),
-        Column("price_date", "as of" if is_dated else None, str),
+        Column("price_date", "date" if len(dates) > 1 else None, str, optional=True),
         Column("lot_size", "lot" if has_lots else None, _shares_text, optional=True),
         Column("shares_held", "held", _shares_text),
         Column("shares_traded", "order", _order_text),
         Column("shares_after", "after", _shares_text),
-        Column("value", "value", lambda value: _money(abs(value))),
-        Column("cost", "cost" if costs else None, _money),
+        Column("value", "value", lambda value: _money(abs(value), places)),
+        Column("cost", "cost" if costs else None, lambda cost: _money(cost, places)),
     )
     before = lots.capital - sum(each.shares_held * each.price for each in orders)
     sales, purchases = (sum(max(sign * each.value, 0) for each in orders) for sign in (-1, 1))
@@ -89,9 +91,13 @@ def orders_table(problem: Problem, orders: list[Order]) -> Table:
         f"{_money(purchases)}" + (f" and costs {_money(costs)}." if costs else "."),
         f"Cash left: {_money(left)}, or {100 * left / lots.capital:z.3f} % of the capital.",
     ]
-    if is_dated and not all(each.price_date for each in orders):
-        notes.append("A price without a date is from --assets.")
-    return Table("Orders", columns, [Section(None, orders)], notes, order_cautions(problem, orders))
+    title, newest = "Orders", max(filter(None, dates), default=None)
+    if newest and None in dates:
+        own = listed([each.asset for each in orders if not each.price_date])
+        notes.append(f"The prices of {own} are from --assets. The others are as of {newest}.")
+    elif newest:
+        title += f", at prices as of {newest}"
+    return Table(title, columns, [Section(None, orders)], notes, order_cautions(problem, orders))
 
 
 def order_cautions(problem: Problem, orders: list[Order]) -> list[str]:
@@ -158,5 +164,5 @@ def _trimmed(value: float, places: int) -> str:
     return f"{value:,.{places}f}".rstrip("0").rstrip(".")
 
 
-def _money(value: float) -> str:
-    return f"{value:z,.2f}"
+def _money(value: float, places: int = 2) -> str:
+    return f"{value:z,.{places}f}"

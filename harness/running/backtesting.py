@@ -100,7 +100,8 @@ class Backtester:
         market = named_market(history)
         if question.annual and settings.horizon is None:
             settings = settings.overridden(horizon=periods_in_a_year(market))
-        self.question, self._settings, self._seed = question.on(market), settings, seed
+        self.question = question.on(market, may_have_costs=bool(settings.cost or settings.assets))
+        self._settings, self._seed = settings, seed
         self.constraints = whole = constraints_for(
             market, settings, only_count(settings), rolling=True
         )

@@ -65,6 +65,12 @@ def test_cash_has_a_row_for_the_eye_alone():
     assert fits(tables["orders"]) and "estimated from the weights" in text_of(tables["orders"])
 
 
+def test_large_orders_fit_80_columns():
+    table = {"ALDER": {"shares": 1_200_000.125, "lot_size": 100}, "ELM": {"price": 267.0225}}
+    orders = answer_tables(solved(capital=2.5e9, cost=0.001, assets=table, cardinality=4))["orders"]
+    assert fits(orders.narrowed(fits)) and "as of 2025-01-03" in text_of(orders)
+
+
 def test_a_limit_binds_within_one_lot():
     uses = solved(lot=0.05, limits=["ALDER <= 12%", "BIRCH <= 90%"], cardinality=4).limit_uses
     assert [each.binds for each in uses] == [True, False] and uses[0].use == pytest.approx(0.1)
