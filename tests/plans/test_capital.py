@@ -129,6 +129,12 @@ def test_what_cannot_be_counted_is_refused(posed, text, options, complaint):
         posed(text, **options)
 
 
+def test_a_price_that_was_paid_is_neither_used_nor_advised(posed, caplog):
+    lots = posed("Symbol,Qty,Avg Price,Bid Price\nASH,10,31,49\n").lots
+    assert lots.prices[0] == 50 and "'price=Bid Price'" in caplog.text
+    assert "Avg Price" not in warnings_in(caplog)
+
+
 def test_shares_without_a_capital_are_said_to_be_unused(posed, caplog):
     assert posed("Symbol,Qty\nASH,300\nBOX,7\n", capital=None).mandate is None
     assert "Qty are used only with --capital" in warnings_in(caplog)

@@ -31,7 +31,11 @@ _AMOUNTS = {
     ),
     "lot_size": re.compile(r"lot_?sizes?|(board|round)_?lot(_size)?|trading_unit"),
 }
-_AMOUNT_HINTS = {"shares": "shares|quant|qty", "price": "price", "lot_size": "(^|_)lot"}
+_AMOUNT_HINTS = {  # only for advice, and never to take what was once paid for the price
+    "shares": "shares(?!_out)|quant|qty",
+    "price": "^(?!.*(cost|av(era)?g|paid|purchas|buy|open|entry|ch(a?n)?g|target)).*price",
+    "lot_size": "(^|_)lot",
+}
 _HINTS = {  # only for advice
     "min_weight": "lower|floor|(^|_)(min|lb)",
     "max_weight": "upper|limit|bound|ceiling|^cap$|(^|_)(max|ub)",
