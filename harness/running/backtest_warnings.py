@@ -16,7 +16,8 @@ def trade_warnings(result: Backtest, cap: float | None) -> Iterator[str]:
     """Buying with nothing but cash is over any cap below 1, and needs no warning."""
     steps = result.rebalances
     traded = [each for each in steps if each.turnover]
-    later = traded[1:] if traded and abs(traded[0].turnover - 1) < TOLERANCE else traded
+    is_all_new = traded and abs(traded[0].turnover - sum(traded[0].weights.values())) < TOLERANCE
+    later = traded[1:] if is_all_new else traded
     if cap is not None and (over := [s.turnover for s in later if s.turnover > cap + TOLERANCE]):
         yield (
             f"{len(over)} of {len(steps)} steps traded more than --max-turnover, up to "

@@ -15,7 +15,7 @@ from foliobench.model import Floats, Integers, Mandate, Market, Portfolio, Probl
 from foliobench.model.outcome import ANSWERS, Status
 from foliobench.plans.constraining import constraints_for
 from foliobench.plans.eligibility import narrowed, universe
-from foliobench.plans.question import Question, periods_in_a_year
+from foliobench.plans.question import Question
 from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
@@ -98,12 +98,10 @@ class Backtester:
             )
         self.starts = range(self._train, len(history.returns), self._test)
         market = named_market(history)
-        if question.annual and settings.horizon is None:
-            settings = settings.overridden(horizon=periods_in_a_year(market))
         self.question = question.on(market, may_have_costs=bool(settings.cost or settings.assets))
         self._settings, self._seed = settings, seed
         self.constraints = whole = constraints_for(
-            market, settings, only_count(settings), rolling=True
+            market, settings, only_count(settings), rolling=True, annual=question.annual
         )
         Problem(market, whole, *self.question.levels)  # refuses what no step could meet
         mandate = whole.mandate or Mandate()

@@ -108,6 +108,8 @@ def test_lots_and_cash_equal_a_pandas_loop_and_a_cost_is_paid_once(prices):
     result = foliobench.backtest(prices, benchmark="F", horizon=52, **rules, **WINDOW)
     assert_equal(result, *account(prices, in_lots))
     assert min(sum(each.weights.values()) for each in result.rebalances) < 0.95
+    first = foliobench.backtest(prices.iloc[:35], max_turnover=0.5, **rules | {"cost": 0}, **WINDOW)
+    assert first.rebalances[0].turnover == pytest.approx(0.8) and not first.warnings
     with pytest.raises(foliobench.InputError, match="does not combine with --capital"):
         foliobench.backtest(prices, capital=1e5, **WINDOW)
 

@@ -24,16 +24,17 @@ from foliobench.reports.rerun import rerun_of
 from foliobench.running.provenance import current_provenance
 from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
+from foliobench.store.numbers import stored_market
 from foliobench.store.reader import read_run
 from foliobench.store.writer import Heading, RunWriter
 
 DUMPS = sorted((Path(__file__).parents[1] / "store" / "dumps").glob("*.sql"))
 
 
-def replanned(stored, folder):
+def replanned(stored, folder, given=None):
     rerun = rerun_of(stored)
     (folder / rerun.file_name).write_text(rerun.suite)
-    return make_plan(load_suite(str(folder / rerun.file_name)))
+    return make_plan(load_suite(str(folder / rerun.file_name)), given=given)
 
 
 def posed(stored):
@@ -123,7 +124,11 @@ def test_a_run_of_an_old_release_can_be_reported_and_repeated(tmp_path, dump):
         stored = read_run(database, "fixture")
         clock = "processor time" if stored.run.suite.get("clock") == "cpu" else "wall time"
         assert clock in to_html(run_report(database, score_trials(stored)))
-    tasks = replanned(stored, tmp_path).tasks
+        in_hand = {  # a market that was no file is taken from the database
+            str(tmp_path / each.name): stored_market(database, each.digest, each.name, each.assets)
+            for each in stored.markets
+        }
+    tasks = replanned(stored, tmp_path, in_hand).tasks
     assert {(each.problem.key, each.configuration.label) for each in tasks} == {
         (each.problem.fingerprint, each.configuration.label) for each in stored.trials
     }
