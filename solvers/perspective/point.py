@@ -209,7 +209,7 @@ def strengthen_root(
         search.pending = search.pending and search.strengthen(search.pending[0], cramped)
         after_round()
     if search.pending and crowded and (part := search.pending[0]).max_count <= _MOST_COUNTS:
-        counts = range(problem.min_count, part.max_count + 1)
+        counts = range(problem.min_count if problem.constraints.at_most else 1, part.max_count + 1)
         exact = (replace(part, max_count=count, at_most=False) for count in counts)
         found = [each for one in exact for each in search.examine(one)]
         search.pending = sorted(found, key=lambda each: -each.bound)

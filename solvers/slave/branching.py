@@ -31,7 +31,7 @@ from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, scale, subset_q
 
 # Lots are not sought for a smaller gain than this share, plus this much. The work on fine lots
 # grows as the inverse square of it, and the harness takes values within 1e-6 for the same.
-LOT_GAP, LOT_ABSOLUTE_GAP = 4e-7, 2e-10
+LOT_GAP, LOT_ABSOLUTE_GAP = 4e-7, 1e-13
 _DOWN, _UP = 0, 1
 _NO_CENTRE = -1.0  # marks a level that decides whether an asset is held
 _QPS_A_LOOK = 64  # between looks at the clock

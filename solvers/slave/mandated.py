@@ -18,6 +18,7 @@ from foliobench.solvers.slave.scaling import BUDGET_ROW, INFEASIBLE, RETURN_ROW,
 COUNT_MISSED = 30.0  # for each asset too many or too few: worse than any breach in weight
 OUT, OPEN, IN = -1, 0, 1
 _NO_BOUND = 1e9
+_LEAST_STEP = 1e-13  # as a share of a target: a smaller one could be lost in rounding
 
 
 class Mandated(NamedTuple):
@@ -171,5 +172,5 @@ def _within_cap(slave: Mandated, count: int) -> float:
         slope = slave.program.prices[RETURN_ROW]
         if breach == 0 and not excess < slope * _NO_BOUND:
             return float(excess / (1 + excess))
-        target = max(target - max(excess / slope, 1e-13), -_NO_BOUND)
+        target = max(target - max(excess / slope, _LEAST_STEP * (1 + abs(target))), -_NO_BOUND)
     return math.nan

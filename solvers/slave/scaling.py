@@ -106,7 +106,10 @@ class Scaled(NamedTuple):
 
 def scale(problem: Problem) -> Scaled:
     market, cash = problem.market, _cash_of(problem)
-    rules, (lower, upper) = _rules_of(problem, cash), _weight_limits(problem)
+    rules, at_most = _rules_of(problem, cash), problem.constraints.at_most
+    if problem.constraints.lots and not (problem.min_weights.any() or len(rules.counts)):
+        at_most = True  # the same problem, since any asset can fill a place at a weight of 0
+    lower, upper = _weight_limits(problem, rules, at_most)
     on_risk, on_return = problem.objective_weights
     on_risk *= market.variance_scale / problem.objective_scale
     on_return *= market.return_scale / problem.objective_scale
@@ -124,7 +127,7 @@ def scale(problem: Problem) -> Scaled:
         lower=lower,
         upper=upper,
         max_count=problem.max_count,
-        at_most=problem.constraints.at_most,
+        at_most=at_most,
         form=form,
         level=level,
         on_risk=on_risk,
@@ -135,11 +138,14 @@ def scale(problem: Problem) -> Scaled:
     )
 
 
-def _weight_limits(problem: Problem) -> tuple[Floats, Floats]:
+def _weight_limits(problem: Problem, rules: Rules, at_most: bool) -> tuple[Floats, Floats]:
     """In whole lots. Where none fits, a rule keeps the asset out, whatever its limits."""
     if problem.lot_weights is None or problem.lot_limits is None:
         return problem.min_weights, problem.max_weights
-    lower, upper = (problem.lot_weights * each for each in problem.lot_limits)
+    fewest, most = problem.lot_limits
+    if at_most:  # an asset is held with a lot or not at all, unless a count may need it at 0
+        fewest = np.where((rules.counts < 0).any(axis=0), fewest, np.maximum(fewest, 1))
+    lower, upper = problem.lot_weights * fewest, problem.lot_weights * most
     return frozen(np.minimum(lower, upper)), frozen(upper)
 
 
@@ -170,7 +176,7 @@ def _rules_of(problem: Problem, cash: CashAsset) -> Rules:
         rows.append((zeros, ones, mandate.max_turnover - current.sum()))
     if problem.pays_costs_from_cash:
         rates = mandate.cost_rates(size)
-        rows.append((ones, rates, 1 - rates @ current))
+        rows.append((ones, rates, 1 - float(rates @ current)))
     linear, traded, bounds = (np.array(each) for each in zip(*rows, strict=True))
     counts, count_bounds = mandate.inequalities(size, on_count=True)
     if (lots := problem.lot_limits) and (none_fits := lots.fewest > lots.most).any():

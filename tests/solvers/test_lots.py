@@ -12,6 +12,7 @@ from support.oracles import assert_proves, convex_optimum
 import foliobench
 from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.model import Constraints, Limit, Lots, Mandate, Market, Problem
+from foliobench.model.market import Cash
 from foliobench.solvers.perspective import point
 from foliobench.solvers.perspective.point import PointProof
 from foliobench.solvers.reporting import Rehearsal
@@ -84,6 +85,59 @@ def test_a_proof_that_is_stopped_early_stays_honest(monkeypatch, tiny):
         unfinished += claim is None and bool(trial.portfolios)
         assert_honest(problem, trial, claim, optimum)
     assert unfinished > 10
+
+
+def test_with_no_minimum_weight_a_place_may_stay_empty(monkeypatch, tiny):
+    monkeypatch.setattr(point, "FIRST_NODES", 0)
+    monkeypatch.setattr(point, "is_crowded", lambda problem, _: problem.at_most)
+    for heuristic in ("_search_locally", "_round_relaxation"):
+        monkeypatch.setattr(PointProof, heuristic, lambda *_: None)
+    for given, _ in tiny[:90]:
+        mandate = given.constraints.mandate or Mandate()
+        on_weights = replace(mandate, limits=tuple(e for e in mandate.limits if not e.on_count))
+        free = replace(given.constraints, min_weight=0.0, mandate=on_weights)
+        optimum = best_in_lots(replace(given, constraints=replace(free, at_most=True)))
+        # A count that an empty place can meet changes nothing.
+        held = Limit(
+            "hold", (0,), ">=", 0 if free.cardinality < 4 or given.market.size > 4 else 1, True
+        )
+        for each in (
+            free,
+            replace(free, mandate=replace(on_weights, limits=(*on_weights.limits, held))),
+        ):
+            problem, trial = replace(given, constraints=each), Recorder()
+            claim = PointProof(problem, trial).run()
+            assert claim is not None
+            assert_honest(problem, trial, claim, optimum)
+
+
+def test_a_cap_is_met_where_cash_lags_far_more_than_any_asset():
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        moments, means = np.cov(random.normal(0, 0.02, (5, 30))), random.normal(0, 1e-7, 4)
+        cash = Cash(random.choice([-0.02, 0.02]), moments[-1, -1], moments[-1, :-1])
+        market = Market("lagging", means, moments[:-1, :-1], benchmark="index", cash=cash)
+        constraints = Constraints(3, True, 0.01, lots=Lots(0.05), max_cash=0.5)
+        cap = random.uniform(0.25, 0.5) * moments.diagonal().mean()
+        problem, trial = Problem(market, constraints, variance_cap=cap), Recorder()
+        claim = PointProof(problem, trial).run()
+        assert claim is not None
+        assert_honest(problem, trial, claim, best_in_lots(problem))
+
+
+def test_lots_of_nearly_riskless_assets_are_proved_as_closely_as_any():
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        returns = random.normal(0, 1, (40, 7)) * np.r_[[1e-5] * 3, [0.03] * 4]
+        lots = Lots((*random.uniform(0.01, 0.03, 3), *[0.3] * 4))
+        constraints = Constraints(3, False, 0.01, lots=lots, max_cash=0.003)
+        problem, trial = (
+            Problem(Market("calm", [0] * 7, np.cov(returns.T)), constraints),
+            Recorder(),
+        )
+        assert PointProof(problem, trial).run() == "optimal"
+        found = verified(problem, trial.portfolios[-1]).variance
+        assert found == pytest.approx(best_in_lots(problem, only=range(3)), rel=1e-5, abs=0)
 
 
 def test_the_slave_finds_a_selections_best_lots(tiny):
