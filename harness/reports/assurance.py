@@ -7,6 +7,7 @@ from foliobench.judging.solved import Solved
 from foliobench.model import Form
 from foliobench.model.outcome import Status
 from foliobench.reports.table import Column, Table
+from foliobench.reports.wording import periods_shown, risk_name, words_for
 
 # Far below the error with which any variance or mean return is estimated.
 _NEGLIGIBLE_GAP = 1e-3
@@ -37,16 +38,16 @@ def standing(solved: Solved) -> str:
     problem, portfolio, gap = solved.task.problem, solved.outcome.portfolio, solved.gap
     if portfolio is None:
         return "no portfolio yet"
-    periods = (solved.question.annual and problem.market.periods_a_year) or 1
+    periods = periods_shown(problem, solved.question.annual)
     period = "a year" if periods > 1 else problem.market.per_period
+    gain, risk = words_for(problem)
     if solved.question.max_sharpe:
         value = f"Sharpe ratio {math.sqrt(periods) * (solved.sharpe or 0.0):.4f}"
         value += " for a year" if periods > 1 else ""
     elif problem.form is Form.MIN_RISK:
-        risk = "tracking error" if problem.market.benchmark else "volatility"
         value = f"{risk} {100 * math.sqrt(periods * portfolio.variance):.4f} % {period}"
     elif problem.form is Form.MAX_RETURN:
-        value = f"{_objective(solved)} {100 * periods * portfolio.net_return:.4f} % {period}"
+        value = f"{gain} {100 * periods * portfolio.net_return:.4f} % {period}"
     else:
         value = f"objective {problem.objective(portfolio):.6g}"
     if gap is None:
@@ -67,9 +68,8 @@ def _objective(solved: Solved) -> str:
     if solved.question.max_sharpe:
         return "Sharpe ratio"
     if problem.form is Form.MAX_RETURN:
-        net = "net " if problem.mandate and any(problem.mandate.costs) else ""
-        return f"{net}excess return" if problem.market.benchmark else f"{net}return"
-    return problem.market.risk.replace("-", " ") if problem.form is Form.MIN_RISK else "objective"
+        return words_for(problem)[0]
+    return risk_name(problem.market) if problem.form is Form.MIN_RISK else "objective"
 
 
 def _advice(solved: Solved, gap: float) -> str:
