@@ -124,10 +124,14 @@ class Problem:
         return bool(self.constraints.lots or self.constraints.max_cash)
 
     @property
+    def has_costs(self) -> bool:
+        return bool(self.constraints.mandate and any(self.constraints.mandate.costs))
+
+    @property
     def pays_costs_from_cash(self) -> bool:
         """With a capital, the weights and the cost of trading add up to 1 at most."""
-        lots, mandate = self.constraints.lots, self.constraints.mandate
-        return bool(lots and lots.capital and mandate and any(mandate.costs))
+        lots = self.constraints.lots
+        return bool(lots and lots.capital and self.has_costs)
 
     def lots_of(self, portfolio: Portfolio) -> dict[str, int]:
         """The number of lots of each held asset, by name. Empty without lots."""

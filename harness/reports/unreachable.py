@@ -59,7 +59,7 @@ def what_would_fit(solved: Solved) -> list[str]:
 
 def _on_costs(problem: Problem, nearest: Portfolio) -> list[str]:
     """Even where that portfolio pays nothing, the costs may be what keeps it from trading."""
-    if not (problem.mandate and any(problem.mandate.costs)):
+    if not (problem.mandate and problem.has_costs):
         return []
     return [
         f"Returns are net of the cost of trading. {spread_of(problem.mandate.horizon)} That "

@@ -10,7 +10,7 @@ from foliobench.reports.table import Column, fixed
 
 def words_for(problem: Problem) -> tuple[str, str]:
     """What its return and its volatility are called."""
-    net = "net " if problem.mandate and any(problem.mandate.costs) else ""
+    net = "net " if problem.has_costs else ""
     return (
         (f"{net}excess return", "tracking error")
         if problem.market.benchmark
@@ -56,12 +56,12 @@ def net_return_over(periods: int, portfolio: Portfolio) -> float:
 def periods_shown(problem: Problem, annual: bool) -> int:
     """What a frontier's figures are for: a year, unless that would pay a cost more than once."""
     periods, mandate = (annual and problem.market.periods_a_year) or 1, problem.mandate
-    return 1 if mandate and any(mandate.costs) and mandate.horizon < periods else periods
+    return 1 if mandate and problem.has_costs and mandate.horizon < periods else periods
 
 
 def horizon_note(problem: Problem, annual: bool) -> list[str]:
     """For a frontier with costs."""
-    if not (problem.mandate and any(problem.mandate.costs)):
+    if not (problem.mandate and problem.has_costs):
         return []
     note = f"The cost of trading is paid once. {spread_of(problem.mandate.horizon)}"
     if annual and periods_shown(problem, annual) != problem.market.periods_a_year:

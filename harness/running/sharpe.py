@@ -12,7 +12,6 @@ from itertools import combinations
 
 from foliobench.errors import InputError
 from foliobench.judging.solved import Progress, Solved
-from foliobench.model import Mandate
 from foliobench.model.outcome import Outcome, Status
 
 GAP = 1e-6
@@ -118,7 +117,7 @@ def _refuse_if_meaningless(solved: Solved) -> None:
     )
     assert portfolio is not None
     if portfolio.net_return <= rate:
-        has_costs = any((solved.task.problem.mandate or Mandate()).costs)
+        has_costs = solved.task.problem.has_costs
         raise InputError(
             f"no Sharpe ratio is positive: the highest return found is {portfolio.net_return:.4%} "
             f"{market.per_period}, "

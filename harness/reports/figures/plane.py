@@ -34,11 +34,6 @@ class Plane:
         return f"{gain} (% {period})", f"{risk} (% {period})"
 
     @property
-    def has_costs(self) -> bool:
-        """Then the unconstrained frontier, which pays none, has no place here."""
-        return bool(self.problem.mandate and any(self.problem.mandate.costs))
-
-    @property
     def current(self) -> Portfolio | None:
         """None without holdings, or if they leave cash whose tracking error is not known."""
         market, mandate = self.problem.market, self.problem.constraints.mandate

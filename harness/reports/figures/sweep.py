@@ -39,7 +39,7 @@ def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
     styles = {name: style for name, (portfolios, style) in layers.items() if portfolios}
     with figure_style():
         figure, (axes,) = panels(1, height=5)
-        if not plane.has_costs:
+        if not problem.has_costs:  # the unconstrained frontier pays none
             curve = plane.risks(unconstrained.variances), plane.gains(unconstrained.returns)
             axes.plot(*curve, **UNCONSTRAINED)
             styles["no constraints"] = UNCONSTRAINED

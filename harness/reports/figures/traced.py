@@ -42,7 +42,7 @@ def _draw_curves(axes: Axes, traced: Traced, unconstrained: Frontier, plane: Pla
     bottom, top = pieces[0].first_return, pieces[-1].last_return
     margin = 0.02 * (top - bottom or traced.axes.return_length)
     near = abs(unconstrained.returns - (bottom + top) / 2) <= (top - bottom) / 2 + margin
-    if near.any() and not plane.has_costs:
+    if near.any() and not plane.problem.has_costs:  # the unconstrained frontier pays none
         free = unconstrained.returns[near], unconstrained.variances[near]
         draw(*free, **UNCONSTRAINED, label="no constraints")
     if not traced.bracket.proved:
