@@ -12,6 +12,7 @@ from foliobench.reports.orders import orders_of, orders_table
 from foliobench.reports.table import Column, Section, Table
 from foliobench.reports.unreachable import out_of_reach
 from foliobench.reports.wording import (
+    cash_caution,
     doubts_of,
     figure_columns,
     figures_of,
@@ -30,9 +31,8 @@ def answer_tables(solved: Solved, alternatives: int = 0) -> dict[str, Table]:
     problem, portfolio = solved.task.problem, solved.outcome.portfolio
     title = f"{problem.market.name}: {_question(solved)}; {problem.constraints}"
     if portfolio is None:
-        return {
-            "portfolio": Table(title, (Column("asset"), Column("weight")), [], out_of_reach(solved))
-        }
+        unshown = (Column("asset"), Column("weight"))
+        return {"portfolio": Table(title, unshown, [], out_of_reach(solved), cautions(solved))}
     notes = [*_figures(solved, portfolio), assurance(solved)]
     tables = {"portfolio": Table(title, *_holdings(problem, portfolio), notes, cautions(solved))}
     if uses := solved.limit_uses:
@@ -63,8 +63,9 @@ def cautions(solved: Solved) -> list[str]:
     """What the reader of any format has to know."""
     problem, portfolio = solved.task.problem, solved.outcome.portfolio
     if portfolio is None:
-        return []
-    (gain, risk), period, lines = words_for(problem), problem.market.per_period, doubts_of(solved)
+        return cash_caution(solved)
+    (gain, risk), period = words_for(problem), problem.market.per_period
+    lines = [*doubts_of(solved), *cash_caution(solved)]
     target, cap = problem.target_return, problem.variance_cap
     # Whole lots miss a level that binds by up to what swapping one of them would change.
     market, swapped = problem.market, 2 * solved.held_lots.max()

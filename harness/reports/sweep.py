@@ -6,6 +6,7 @@ from dataclasses import replace
 from foliobench.judging.solved import Solved
 from foliobench.reports.table import Column, Section, Table, fixed
 from foliobench.reports.wording import (
+    cash_caution,
     doubts_of,
     figure_columns,
     figures_of,
@@ -76,7 +77,9 @@ def frontier_table(answers: list[Solved]) -> Table:
     )
     if problem.market.held_out:
         note += " The test columns have the same two on the held-out dates, before any costs."
-    warnings = dict.fromkeys(each for solved in answers for each in doubts_of(solved))
+    warnings = dict.fromkeys(
+        each for solved in answers for each in (*doubts_of(solved), *cash_caution(solved))
+    )
     return Table(
         f"{problem.market.name}: the frontier; {problem.constraints}",
         columns,

@@ -7,6 +7,9 @@ from foliobench.judging.solved import Solved
 from foliobench.model import Market, Portfolio, Problem
 from foliobench.reports.table import Column, fixed
 
+# Of the cash that is allowed. Whole lots need some of it too, so that costs seldom take all.
+_NEARLY_ALL = 0.9
+
 
 def words_for(problem: Problem) -> tuple[str, str]:
     """What its return and its volatility are called."""
@@ -41,6 +44,18 @@ def figures_of(portfolio: Portfolio) -> tuple[float, float, float]:
 
 def doubts_of(solved: Solved) -> list[str]:
     return [f"This rests on {name}: {doubt}." for name, doubt in solved.doubts.items()]
+
+
+def cash_caution(solved: Solved) -> list[str]:
+    """Costs are paid from the cash, so that a cap on cash is also a cap on trading."""
+    problem, portfolio = solved.task.problem, solved.outcome.portfolio or solved.nearest
+    allowed = problem.constraints.max_cash
+    if not (portfolio and problem.pays_costs_from_cash and portfolio.cost > _NEARLY_ALL * allowed):
+        return []
+    return [
+        f"The costs are paid from cash, and take nearly all of the {100 * allowed:g} % that is "
+        "allowed. That limits the trading: a higher --max-cash may give a better portfolio."
+    ]
 
 
 def if_annual(solved: Solved) -> str:

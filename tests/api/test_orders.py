@@ -65,6 +65,18 @@ def test_cash_has_a_row_for_the_eye_alone():
     assert fits(tables["orders"]) and "estimated from the weights" in text_of(tables["orders"])
 
 
+@pytest.mark.parametrize("question", [Question(risk_weight=0.0), Question(target_return=0.9)])
+def test_a_cap_on_cash_that_limits_the_trading_is_named(question):
+    worst = FOUR.assets[FOUR.means.argmin()]
+    rules = {"capital": 1e6, "cost": 0.005, "horizon": 5200, "assets": {worst: {"current": 1.0}}}
+    tight, free = (solved(question, **rules, max_cash=cash) for cash in (0.005, 0.02))
+    before, after = (each.outcome.portfolio or each.nearest for each in (tight, free))
+    assert before.turnover <= 1 < after.turnover and before.net_return < after.net_return
+    for table in (answer_tables(tight)["portfolio"], frontier_table([tight])):
+        assert "a higher --max-cash" in text_of(table)
+    assert "--max-cash" not in text_of(answer_tables(free)["portfolio"])
+
+
 def test_large_orders_fit_80_columns():
     table = {"ALDER": {"shares": 1_200_000.125, "lot_size": 100}, "ELM": {"price": 267.0225}}
     orders = answer_tables(solved(capital=2.5e9, cost=0.001, assets=table, cardinality=4))["orders"]
