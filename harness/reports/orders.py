@@ -52,8 +52,8 @@ def orders_of(problem: Problem, portfolio: Portfolio | None) -> list[Order]:
             shares_held=held,
             shares_traded=traded,
             shares_after=after,
-            value=traded * price,
-            cost=abs(traded) * price * float(rates[at]),
+            value=_tidy(traded * price),
+            cost=_tidy(abs(traded) * price * rates[at]),
         )
         orders.append(order)
     return sorted(orders, key=lambda each: (each.value == 0, each.value > 0, -abs(each.value)))
@@ -145,6 +145,11 @@ def _shares(count: float, beside: float = 0.0) -> float:
     whole_digits = len(str(int(max(abs(count), beside))))
     count = round(float(count), max(_DIGITS - whole_digits, 0))
     return int(count) if count.is_integer() else count
+
+
+def _tidy(product: float) -> float:
+    """So that CSV and JSON show 90 × 76.02 as 6841.8, and not as 6841.799999999999."""
+    return float(f"{product:.15g}")
 
 
 def _shares_text(count: float) -> str:

@@ -50,6 +50,8 @@ def test_a_brokers_list_becomes_orders_within_a_sector_cap(cli):
     assert after.groupby(broker.Sector).sum().max() <= 25_000 and (after > 0).sum() == 5
     costs = 0.001 * (orders.shares_traded * orders.price).abs()
     assert orders.cost.tolist() == pytest.approx(costs.tolist())
+    assert orders.value.tolist() == (orders.shares_traded * orders.price).round(2).tolist()
+    assert "00000" not in done.stdout and "99999" not in done.stdout
     left = 100_000 - after.sum() - costs.sum()
     assert 0 <= left <= 500 and f"Cash left: {left:,.2f}" in done.stderr
     assert "adjusted price" in done.stderr and "stale" in done.stderr

@@ -143,3 +143,11 @@ def test_shares_without_a_capital_are_said_to_be_unused(posed, caplog):
 def test_an_asset_that_escapes_a_sector_cap_is_named(posed, caplog):
     posed("Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\n", limits="Tech <= 30%")
     assert "escapes its limits: YEW" in warnings_in(caplog)
+
+
+@pytest.mark.parametrize(("cash", "worth"), [("", "1.10"), ("Cash,,,8.25\n", "9.35")])
+def test_too_small_a_capital_is_told_what_the_account_is_worth(posed, cash, worth):
+    text = f"Symbol,Qty,Price,Market Value\nASH,1,1.10,1.10\n{cash}"
+    with pytest.raises(InputError, match=f"--capital {worth}"):
+        posed(text, capital=1)
+    assert posed(text, capital=float(worth)).mandate.current[0] == pytest.approx(1.1 / float(worth))

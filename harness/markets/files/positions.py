@@ -122,10 +122,11 @@ def current_weights(
     total, cash = math.fsum(held.values()), sum(others.pop(row) or 0.0 for row in cash_rows)
     if total > capital * (1 + _SUM_ROUNDING):
         with_cash = f", or {total + cash:,.2f} with the cash" if cash else ""
+        enough = math.ceil(100 * (total + max(cash, 0)) * (1 - _SUM_ROUNDING / 2)) / 100
         raise InputError(
             f"{layout.sheet.source}: the holdings are worth {total:,.2f}{with_cash}, which is more "
-            f"than the capital of {capital:,.2f}. --capital includes the holdings: give "
-            f"{math.ceil(100 * total) / 100:.2f} or more. {remedy}"
+            f"than the capital of {capital:,.2f}. --capital includes the holdings, as in "
+            f"--capital {enough:.2f}. {remedy}"
         )
     layout.notes.append(f"holdings worth {total:,.2f}" + (f", cash {cash:,.2f}" if cash else ""))
     if worth.totals:
