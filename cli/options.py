@@ -104,6 +104,14 @@ def share(text: str) -> float:
         raise BadParameter(str(error)) from None
 
 
+def plain_number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        message = f"expected a plain number, with no unit or thousands separator, got {text!r}"
+        raise BadParameter(message) from None
+
+
 def with_flags(*groups: type) -> Callable[[Command], Command]:
     """Gives a command a flag for each of the groups' options, in place of its argument `changes`.
 
@@ -146,7 +154,9 @@ def _flag(name: str, declared: Any) -> Parameter:
     elif "|" in (metavar or ""):
         kind = str
     spelling = flag.spelling or f"--{name.replace('_', '-')}"
-    parser = share if kind is float and metavar not in ("SECONDS", "C", "N") else None
+    parser = None
+    if kind is float:
+        parser = plain_number if metavar in ("SECONDS", "C", "N") else share
     option = Option(spelling, metavar=metavar, help=flag.help, parser=parser)
     return Parameter(
         name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]

@@ -96,6 +96,16 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
         given = given.tolist() if hasattr(given, "tolist") else given
         return fraction(given) if isinstance(given, str) else given
 
+    @field_validator("lot", "max_cash", mode="wrap")
+    @classmethod
+    def _a_weight(cls, given: object, validate: ValidatorFunctionWrapHandler) -> object:
+        if isinstance(given, int | float) and given > 1:
+            raise ValueError(
+                "expected a part of the portfolio, such as 0.01 or 1%, and not shares or money. "
+                "For lots of shares, give --capital, and a column lot_size in --assets"
+            )
+        return validate(given)
+
     @field_validator("cost")
     @classmethod
     def _a_rate(cls, given: object) -> object:

@@ -153,3 +153,16 @@ def test_no_yearly_figure_pays_a_cost_twice():
     for horizon, period in ((None, "% a year"), (4, "% a week")):
         answer = solved(Question(annual=True), cost=0.001, horizon=horizon)
         assert period in text_of(frontier_table([answer]))
+
+
+@pytest.mark.parametrize("key", ["lot", "max_cash"])
+def test_shares_or_money_in_place_of_a_weight_are_explained(key):
+    with pytest.raises(InputError, match="not shares or money"):
+        foliobench.solve(FOUR, **{key: 100})
+
+
+def test_a_capital_with_a_separator_is_explained(cli):
+    assert (
+        "no unit or thousands separator"
+        in cli("solve", PRICES, "--capital", "1,500", status=2).stderr
+    )
