@@ -42,6 +42,7 @@ class Groups:
         self, market: str, assets: Sequence[str], rows: Mapping[int, Mapping[str, object]]
     ) -> None:
         self._market, self._assets, self._has_groups = market, assets, False
+        self._listed = sorted(rows)
         self._numbers: dict[str, dict[int, float]] = defaultdict(dict)
         members: dict[tuple[str, str], list[int]] = defaultdict(list)
         spellings: dict[tuple[str, str], str] = {}
@@ -83,6 +84,11 @@ class Groups:
             group if len(self._meanings[group]) == 1 else f"{column}:{group}"
             for column, group in (found if name not in self else ())
         ]
+
+    def outside(self, groups: Sequence[str], excluded: Collection[int]) -> list[str]:
+        """The assets that have a row and may be held, but are in none of these groups."""
+        covered = {*excluded, *(at for group in groups for at in self.members(group, group))}
+        return [self._assets[at] for at in self._listed if at not in covered]
 
     def has_numbers(self, name: str) -> bool:
         return name.casefold() in self._numbers and name not in self
@@ -136,16 +142,19 @@ def parse_limits(text: str, groups: Groups, excluded: Collection[int] = ()) -> l
             f"cannot read the limit {text!r}: write it as 'Tech <= 0.3', '0.1 <= Tech <= 0.3' or "
             "'count(Tech) >= 2', with <=, >= or =="
         )
-    limits = []
+    limits, outside = [], list[str]()
     for subject, sense, other in comparisons:
         count = None if subject in groups else _COUNT.fullmatch(subject)
         members = groups.in_column(count[1].strip() if count else subject)
+        outside = groups.outside(members, excluded) if members else outside
         for each in [f"count({group})" if count else group for group in members] or [subject]:
             name = f"{each} {sense} {other}" if members or len(comparisons) > 1 else rule
             if groups.has_numbers(each):
                 limits.append(_on_average(name, groups.numbers(each, name, excluded), sense, other))
             else:
                 limits.append(_on_groups(name, each, sense, other, groups))
+    if outside:
+        _log.warning("%s does not cover the assets with an empty cell: %s.", rule, listed(outside))
     return limits
 
 
