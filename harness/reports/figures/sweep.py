@@ -31,7 +31,7 @@ def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
     peaks = np.max([portfolio.dense(market.size) for portfolio, _ in found], axis=0)
     layers = {
         "other assets": ([each for each in alone if not peaks[each.assets[0]]], _ASSETS),
-        "assets held": ([each for each in alone if peaks[each.assets[0]]], _HELD),
+        "assets chosen": ([each for each in alone if peaks[each.assets[0]]], _HELD),
         "proved optimal": ([p for p, status in found if status is Status.OPTIMAL], _PROVED),
         "not proved": ([p for p, status in found if status is not Status.OPTIMAL], _UNPROVED),
         "current portfolio": ([plane.current] if plane.current else [], CURRENT),
