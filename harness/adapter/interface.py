@@ -38,10 +38,6 @@ class Choice:
     on_request: bool = False
 
 
-NO_MANDATES = "it finds its own weights, and does not declare `handles_mandates`"
-NO_LOTS = "it finds its own weights, and does not declare `handles_lots`"
-
-
 class Solver(ABC):
     """An adapter. Each trial gets a new instance, in a worker process, on one thread."""
 
@@ -87,9 +83,11 @@ class Solver(ABC):
         return bool(problem.axes) and (has_no_curve or not cls.handles_frontiers)
 
     def _reason_to_decline(self, problem: Problem) -> str | None:
-        if problem.mandate and not self.handles_mandates:
-            return NO_MANDATES
-        return NO_LOTS if problem.has_lots_or_cash and not self.handles_lots else None
+        needs = {"handles_mandates": problem.mandate, "handles_lots": problem.has_lots_or_cash}
+        lacking = [f"`{name}`" for name, need in needs.items() if need and not getattr(self, name)]
+        if not lacking:
+            return None
+        return f"it finds its own weights, and does not declare {' and '.join(lacking)}"
 
     def warm_up(self) -> None:  # noqa: B027 (optional)
         """Import and compile. Called once in each worker, before the clock and any problem."""

@@ -57,6 +57,9 @@ for line in sys.stdin:
 def test_only_a_program_that_declares_lots_may_find_its_own(solve, script, tmp_path):
     problem = replace(PROBLEM, constraints=Constraints(1, lots=Lots(0.15), max_cash=0.3))
     assert "handles_lots" in solve(problem, str(script)).message
+    both = replace(problem.constraints, mandate=Mandate(max_turnover=1.0))
+    message = solve(replace(problem, constraints=both), str(script)).message
+    assert "`handles_mandates` and `handles_lots`" in message
     (path := tmp_path / "lots").write_text(IN_LOTS)
     path.chmod(0o755)
     assert solve(problem, str(path)).portfolio.weights == (0.75,)
