@@ -15,6 +15,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
@@ -96,15 +97,16 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
         given = given.tolist() if hasattr(given, "tolist") else given
         return fraction(given) if isinstance(given, str) else given
 
-    @field_validator("lot", "max_cash", mode="wrap")
+    @field_validator("lot", "max_cash", mode="before")
     @classmethod
-    def _a_weight(cls, given: object, validate: ValidatorFunctionWrapHandler) -> object:
+    def _a_weight(cls, given: object, field: ValidationInfo) -> object:
         if isinstance(given, int | float) and given > 1:
+            hint = ". For lots of shares, give --capital, and a column lot_size in --assets"
             raise ValueError(
-                "expected a part of the portfolio, such as 0.01 or 1%, and not shares or money. "
-                "For lots of shares, give --capital, and a column lot_size in --assets"
+                "expected a part of the portfolio, such as 0.01 or 1%, and not shares or money"
+                + (hint if field.field_name == "lot" else "")
             )
-        return validate(given)
+        return given
 
     @field_validator("cost")
     @classmethod
