@@ -211,6 +211,8 @@ def _show_answer(
     from foliobench.reports.assurance import marked_unproved
     from foliobench.reports.export import export_answer
     from foliobench.reports.formats import to_json
+    from foliobench.reports.orders import Order
+    from foliobench.reports.table import Column
     from foliobench.reports.unreachable import what_would_fit
 
     outcome, tables = solved.outcome, answer_tables(solved, alternatives)
@@ -228,6 +230,8 @@ def _show_answer(
                 # Whoever trades must know of doubtful data, and whether it is proved.
                 warnings = [*whole.warnings, *chosen.warnings]
                 chosen = replace(chosen, warnings=warnings, notes=[*chosen.notes, whole.notes[-1]])
+            elif only is AnswerTable.ORDERS:  # there are none, but a program expects their columns
+                chosen = replace(whole, columns=[*map(Column, Order._fields)])
             tables = {"": chosen}
         for table in tables.values():
             shown = marked_unproved(table) if solved.interrupted else table

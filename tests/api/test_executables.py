@@ -8,7 +8,7 @@ import pytest
 from support.generated import random_problem
 
 from foliobench.errors import InputError
-from foliobench.model import Constraints, Lots
+from foliobench.model import Constraints, Lots, Mandate
 from foliobench.plugins.registry import configure
 from foliobench.testing import Conformance
 

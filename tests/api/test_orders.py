@@ -162,7 +162,10 @@ def test_shares_or_money_in_place_of_a_weight_are_explained(key):
 
 
 def test_a_capital_with_a_separator_is_explained(cli):
-    assert (
-        "no unit or thousands separator"
-        in cli("solve", PRICES, "--capital", "1,500", status=2).stderr
-    )
+    done = cli("solve", PRICES, "--capital", "1,500", expect=2)
+    assert "no unit or thousands separator" in done.stderr
+
+
+def test_orders_keep_their_columns_when_there_are_none(cli):
+    done = cli("solve", PRICES, "--capital", 10, "--table", "orders", "--format", "csv")
+    assert done.stdout.startswith("asset,price,price_date,") and "no portfolio" in done.stderr
