@@ -10,14 +10,8 @@ from dataclasses import dataclass
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.perspective.enumeration import completions
 from foliobench.solvers.perspective.probing import probed
-from foliobench.solvers.perspective.tree import (
-    examine,
-    explore,
-    fitness_to_beat,
-    open_nodes,
-    plant,
-    push,
-)
+from foliobench.solvers.perspective.stack import open_nodes, plant, push
+from foliobench.solvers.perspective.tree import examine, explore, fitness_to_beat
 from foliobench.solvers.relaxation.node import IN
 from foliobench.solvers.relaxation.relaxing import strengthened
 from foliobench.solvers.relaxation.subproblem import Subproblem

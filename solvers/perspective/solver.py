@@ -24,7 +24,8 @@ class PerspectiveParameters(Parameters):
 
 def _rehearse() -> None:
     from foliobench.solvers.perspective.probing import probed
-    from foliobench.solvers.perspective.tree import examine, explore, fitness_to_beat, plant, push
+    from foliobench.solvers.perspective.stack import plant, push
+    from foliobench.solvers.perspective.tree import examine, explore, fitness_to_beat
     from foliobench.solvers.relaxation.subproblem import Subproblem
     from foliobench.solvers.slave.allocation import practice_problem
     from foliobench.solvers.slave.archive import new_archive, offer
@@ -48,7 +49,7 @@ def _rehearse_endgame() -> None:
     from foliobench.solvers.perspective.elimination import eliminate_held
     from foliobench.solvers.perspective.endgame import list_survivors, rule_out_by_pairs
     from foliobench.solvers.perspective.enumeration import completions, enumerate_survivors
-    from foliobench.solvers.perspective.tree import plant
+    from foliobench.solvers.perspective.stack import plant
     from foliobench.solvers.relaxation.subproblem import Subproblem
     from foliobench.solvers.slave.allocation import practice_problem
     from foliobench.solvers.slave.scaling import scale

@@ -12,7 +12,8 @@ from foliobench.model import Constraints, Market, Problem
 from foliobench.solvers.perspective import minors
 from foliobench.solvers.perspective.elimination import eliminate_held
 from foliobench.solvers.perspective.enumeration import NONE, enumerate_survivors
-from foliobench.solvers.perspective.tree import explore, plant, push
+from foliobench.solvers.perspective.stack import plant, push
+from foliobench.solvers.perspective.tree import explore
 from foliobench.solvers.relaxation.node import CURVED, IN
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.archive import new_archive

@@ -18,7 +18,8 @@ from support.reference import reference_points
 from foliobench.markets.catalog import GROUPS
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Problem
-from foliobench.solvers.perspective.tree import explore, fitness_to_beat, plant, push
+from foliobench.solvers.perspective.stack import plant, push
+from foliobench.solvers.perspective.tree import explore, fitness_to_beat
 from foliobench.solvers.relaxation.diagonal import DiagonalSplit
 from foliobench.solvers.relaxation.relaxing import strengthened
 from foliobench.solvers.relaxation.subproblem import Subproblem

@@ -1,0 +1,82 @@
+"""The state of one depth-first search: the node at hand, and the stack of open nodes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from foliobench.model import Floats, Integers
+from foliobench.solvers.compiled.compiling import kernel
+from foliobench.solvers.compiled.state import new_state
+from foliobench.solvers.perspective.endgame import Endgame, new_endgame
+from foliobench.solvers.relaxation.bounds import Costs
+from foliobench.solvers.relaxation.node import Bytes, Node
+from foliobench.solvers.relaxation.subproblem import Subproblem
+
+
+class TreeState:
+    depth: int
+    nodes: int
+    place: int  # in the archive, of the portfolio to beat
+    enumerated: float  # completions
+    ceiling: float  # only portfolios below it are sought
+
+
+class Tree(NamedTuple):
+    """The open nodes form a stack. Each level holds one more asset in, so that K + 1 suffice."""
+
+    node: Node
+    costs: Costs
+    endgame: Endgame
+    assets: Integers  # the market's position of each of the node's assets
+    selection: Integers
+    invested: Integers  # the selection without cash
+    state: TreeState
+    decided: Bytes
+    weights: Floats
+    count_prices: Floats
+    bounds: Floats  # on the fitness
+    outline: Floats  # on a strip: see `Subproblem`
+
+
+def plant(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
+    """A tree whose node is the subproblem, with nothing on its stack."""
+    (node, costs), assets = part.as_node(), part.assets
+    size, levels = len(assets), node.model.max_count + 2
+    count_prices, bounds = np.zeros((2, levels))
+    state = new_state(TreeState)
+    state.ceiling, state.place = min(ceiling, part.ceiling), place
+    return Tree(
+        node=node,
+        costs=costs,
+        endgame=new_endgame(size, part.max_count),
+        assets=assets,
+        selection=np.zeros(size, np.int64),
+        invested=np.zeros(size, np.int64),
+        state=state,
+        decided=np.zeros((levels, size), np.int8),
+        weights=np.zeros((levels, size)),
+        count_prices=count_prices,
+        bounds=bounds,
+        outline=part.outline,
+    )
+
+
+def open_nodes(part: Subproblem, tree: Tree) -> list[Subproblem]:
+    """The stack of the tree that was planted from `part`."""
+    return [
+        part.narrowed(
+            tree.decided[level], tree.weights[level], tree.count_prices[level], tree.bounds[level]
+        )
+        for level in range(tree.state.depth)
+    ]
+
+
+@kernel
+def push(tree: Tree, bound: float) -> None:
+    """Put the node, as it stands, on the stack."""
+    node, level = tree.node, tree.state.depth
+    for i in range(len(node.weights)):
+        tree.decided[level, i], tree.weights[level, i] = node.decided[i], node.weights[i]
+    tree.count_prices[level], tree.bounds[level] = node.state.count_price, bound
+    tree.state.depth += 1
