@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,9 @@ _HEAD_START, _PROOF_SHARE = (
     2000,
     4,
 )  # the proof's nodes before the ladder begins, and to each of its own
+# With a gap this wide, the proof may never end, and its portfolio is all that it gives. So local
+# search runs again whenever the nodes have doubled, with this share of N² in effort for each.
+_HOPELESS_GAP, _EFFORT_A_NODE = 0.5, 0.05
 _MOST_COUNTS = 40
 _NEIGHBOURS = 50
 # For each selection's lots, in the first search of the tree. Each later search allows more, so that
@@ -114,8 +118,14 @@ class PointProof:
         crowded = is_crowded(self._slave.problem, self._relaxed)
         strengthen_root(search, self._problem, crowded, lambda: self._report_bound(search.bound))
         ladder = Ladder(self._shop, search.pending, search.bound)
+        retry_at = _HEAD_START
         while search.pending and not self._shop.is_over():
-            if _PROOF_SHARE * ladder.effort + _HEAD_START < search.effort:
+            if search.effort > retry_at:
+                if search.to_beat - self.bound > _HOPELESS_GAP * abs(search.to_beat):
+                    effort = int(_EFFORT_A_NODE * self._problem.market.size**2 * retry_at)
+                    self._search_locally(effort, seed=retry_at, restarts=None)
+                retry_at *= 2
+            elif _PROOF_SHARE * ladder.effort + _HEAD_START < search.effort:
                 ladder.step(min(search.to_beat, self._whole.ceiling))
             else:
                 search.step()
@@ -159,15 +169,15 @@ class PointProof:
                 if not self._shop.is_over():
                     self._try(rest + added)
 
-    def _search_locally(self, effort: int) -> None:
+    def _search_locally(self, effort: int, seed: int = 0, **parameters: Any) -> None:
         limits = self._slave.limits
         qps, unexplored, limits.qps = limits.qps, limits.unexplored, 0
         search_locally(
-            LocalSearchParameters(),
+            LocalSearchParameters(**parameters),
             self._slave,
             self.archive,
             self._relaxed,
-            0,
+            seed,
             now() + (self._shop.deadline - now()) / 2,
             lambda *_: self._reporter.report_best(),
             evaluations=evaluations_for(self._problem, effort),
