@@ -1,6 +1,7 @@
 """Running the product for a test: one trial, a suite, or the real command."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -17,6 +18,7 @@ from foliobench.scoring.trials import score_trials
 from foliobench.store.reader import read_run
 from foliobench.store.writer import Heading
 from foliobench.workers.pool import LocalPool
+from support.forking import run_forked
 
 ROGUES = Path(__file__).with_name("rogues.py")
 COMMAND = [sys.executable, "-m", "foliobench"]
@@ -41,6 +43,13 @@ def run_suite(database, suite, jobs=1, label=None, data_dir=None):
     return score_trials(read_run(database, run_id))
 
 
+def python_settings():
+    return {name: value for name, value in os.environ.items() if name.startswith("PYTHON")}
+
+
+_USUAL_SETTINGS = python_settings()
+
+
 class Cli:
     """The real command, in an empty folder."""
 
@@ -48,9 +57,12 @@ class Cli:
         self.folder = folder
 
     def __call__(self, *arguments, expect=0):
-        done = subprocess.run(
-            [*COMMAND, *map(str, arguments)], cwd=self.folder, capture_output=True, text=True
-        )
+        arguments = list(map(str, arguments))
+        if python_settings() != _USUAL_SETTINGS:  # Python reads them only as it starts
+            command = [*COMMAND, *arguments]
+            done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+        else:
+            done = run_forked(arguments, self.folder)
         assert done.returncode == expect, done.stdout + done.stderr
         assert "Traceback" not in done.stderr
         return done
