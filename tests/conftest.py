@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -33,6 +34,8 @@ OUTSIDE = {
 
 @pytest.fixture(autouse=True, scope="session")
 def isolated():
+    # A job in the background ignores Ctrl-C, and so would every command that a test interrupts.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("FOLIOBENCH_OFFLINE", "1")
         patch.setenv("OPENBLAS_NUM_THREADS", "1")

@@ -54,6 +54,12 @@ def test_solve_repeats_a_trial_of_a_run(smoked):
         "limits",
         "conflict",
         "doubts",
+        "orders",
+        "interrupted",
+        "remedies",
+        "cash",
+        "cash_left",
+        "horizon",
     }
     assert cli.json("solve", "synthetic-31", "--target-return", 1)["status"] == "infeasible"
 

@@ -175,10 +175,10 @@ def test_the_period_is_that_of_the_joined_dates(read):
 
 def test_weekly_prices_dated_by_their_mondays_are_not_joined_to_daily_ones(read):
     frame = wide()
-    frame.loc[DAYS.weekday != 0, "ASH"] = np.nan
+    frame.loc[DAYS.day_of_week != 0, "ASH"] = np.nan
     with pytest.raises(InputError, match="by its first day"):
         read(frame)
-    assert_is(read(frame, columns="value=all"), PRICES[DAYS.weekday == 0])
+    assert_is(read(frame, columns="value=all"), PRICES[DAYS.day_of_week == 0])
 
 
 def test_a_note_beside_rs_header_moves_no_name(read):
@@ -188,7 +188,7 @@ def test_a_note_beside_rs_header_moves_no_name(read):
 
 
 def test_weeks_and_market_values_are_no_assets(read):
-    for number in (DAYS.isocalendar().week.to_numpy(), DAYS.weekday + 1):
+    for number in (DAYS.isocalendar().week.to_numpy(), DAYS.day_of_week + 1):
         with pytest.raises(InputError, match="skip=KW"):
             read(wide().assign(KW=number))
     pairs = {
