@@ -54,9 +54,11 @@ def _gram(values: Floats) -> Floats:
     """V'V for V = H + L/b, with H and L whole. Karatsuba's trick gives H'L + L'H from squares."""
     base = 2.0 ** (_BITS + 1)
     high = np.rint(values)
-    low = np.rint((values - high) * base)
-    both = high + low
-    highs, lows, mixed = high.T @ high, low.T @ low, both.T @ both
+    low = values - high
+    np.rint(np.multiply(low, base, out=low), out=low)
+    highs, lows = high.T @ high, low.T @ low
+    both = np.add(high, low, out=high)
+    mixed = both.T @ both
     mixed -= highs
     mixed -= lows
     lows /= base

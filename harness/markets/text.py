@@ -48,4 +48,6 @@ def decode(
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+    if "\r" in text:  # one character is much quicker to search for than two
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text, guessed

@@ -60,13 +60,14 @@ class CellTable(Table):
             return known
         sheet, width, step = self._sheet, max(columns) + 1, max(_CELLS_A_BLOCK // len(columns), 1)
         cells: Iterable[Cell] = (sheet.cell(row, at) for row in self._rows for at in columns)
-        mark, pick = choose_mark(sheet, cells, self._options), itemgetter(*columns, 0)
+        mark, are_adjacent = choose_mark(sheet, cells, self._options), _are_adjacent(columns)
+        pick = itemgetter(slice(columns[0], width)) if are_adjacent else itemgetter(*columns)
         values = np.empty((self.length, len(columns)))
         signed = np.zeros(values.shape, bool)
         for start in range(0, self.length, step):
             rows, cells = self._rows[start : start + step], []
             for own in map(sheet.rows.__getitem__, rows):
-                cells += pick(own if len(own) >= width else own + [""] * (width - len(own)))[:-1]
+                cells += pick(own if len(own) >= width else own + [""] * (width - len(own)))
             if (block := plain_numbers(cells, mark)) is not None:
                 values[start : start + step] = block.reshape(len(rows), -1)
                 continue
@@ -185,3 +186,7 @@ def number_at(
             f" with {mark!r} as its decimal mark, like the rest" if looks_like_number(cell) else ""
         )
         raise sheet.fault(row, column, f"expected a number{hint}, got {str(cell)[:40]!r}") from None
+
+
+def _are_adjacent(columns: Sequence[int]) -> bool:
+    return list(columns) == list(range(columns[0], columns[0] + len(columns)))

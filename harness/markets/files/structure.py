@@ -43,9 +43,7 @@ def find_bars(values: Floats) -> list[Bar]:
         if first in used or len(near) < 3:
             continue
         found: dict[tuple[int, int], list[int]] = {}
-        for low, middle, high in combinations(
-            sorted(near, key=lambda at: _mean(logs, at, near)), 3
-        ):
+        for low, middle, high in combinations(_from_lowest(logs, near), 3):
             if _is_bar(logs[:, [low, middle, high]], moves[middle], len(levels) < _NEIGHBOURS):
                 found.setdefault((low, high), []).append(middle)
         if found:
@@ -73,6 +71,8 @@ def likely_close(values: Floats, bar: Bar) -> int:
 
 def are_one_asset(values: Floats) -> bool:
     """Whether a few columns are all one series, such as a close and an adjusted close."""
+    if not 1 < values.shape[1] <= _FEW_COLUMNS:
+        return False
     logs, moves = _logs(values)
 
     def follows(other: int) -> bool:
@@ -83,8 +83,7 @@ def are_one_asset(values: Floats) -> bool:
         is_adjusted = np.quantile(abs(np.diff(gap)), 0.8) < min(_ROUNDING, moves[0] / 20)
         return bool(is_adjusted or (is_near and len(gap) > 3 * _FEWEST_ROWS and _is_steady(gap)))
 
-    is_few = 1 < len(moves) <= _FEW_COLUMNS
-    return is_few and all(map(follows, range(1, len(moves)))) and _wanders(logs[:, 0])
+    return all(map(follows, range(1, len(moves)))) and _wanders(logs[:, 0])
 
 
 def find_volumes(values: Floats) -> list[int]:
@@ -116,9 +115,11 @@ def find_counters(values: Floats) -> list[int]:
     if len(values) < _FEWEST_ROWS:
         return []
     head = values[:_MOST_ROWS]
+    is_count = (head == np.floor(head)).all(axis=0) | ((head > 1900) & (head < 2100)).all(axis=0)
+    if not is_count.any():
+        return []
     steps = np.diff(head, axis=0)
     is_monotone = (steps > 0).all(axis=0) | (steps < 0).all(axis=0)
-    is_count = (head % 1 == 0).all(axis=0) | ((head > 1900) & (head < 2100)).all(axis=0)
     # A price in whole cents can rise for a while, but not by the same step most of the time.
     is_even = (abs(steps - np.median(steps, axis=0)) <= 0.1 * abs(steps)).mean(axis=0) >= 0.5
     is_counter = is_monotone & is_count & (is_even | (len(head) > 3 * _FEWEST_ROWS))
@@ -133,7 +134,7 @@ def find_counters(values: Floats) -> list[int]:
 
 def _logs(values: Floats) -> tuple[Floats, Floats]:
     """Of the columns that are never negative; and the usual size of their moves, or else NaN."""
-    head = values[:_MOST_ROWS]
+    head = np.asfortranarray(values[:_MOST_ROWS])  # every check reads it column by column
     logs = np.log(np.where((head > 0) & ~(head < 0).any(axis=0), head, np.nan))
     steps = np.sort(abs(np.diff(logs, axis=0)), axis=0)
     counts = (~np.isnan(steps)).sum(axis=0)
@@ -143,8 +144,11 @@ def _logs(values: Floats) -> tuple[Floats, Floats]:
     return logs, np.where(counts >= _FEWEST_ROWS - 1, medians, np.nan)
 
 
-def _mean(logs: Floats, column: int, among: list[int]) -> float:
-    return float(logs[~np.isnan(logs[:, among]).any(axis=1), column].sum())
+def _from_lowest(logs: Floats, columns: list[int]) -> list[int]:
+    """The columns in the order of their means, over the rows in which none is missing."""
+    own = logs[:, columns]
+    totals = own[~np.isnan(own).any(axis=1)].sum(axis=0)
+    return [columns[at] for at in np.argsort(totals, kind="stable")]
 
 
 def _gap(logs: Floats, first: int, second: int) -> Floats:
@@ -154,12 +158,13 @@ def _gap(logs: Floats, first: int, second: int) -> Floats:
 
 def _is_bar(logs: Floats, usual_move: float, is_small_table: bool) -> bool:
     """Of three columns, from the lowest up."""
-    logs = logs[~np.isnan(logs).any(axis=1)]
-    gaps = np.diff(logs, axis=1).T
-    if len(logs) < _FEWEST_ROWS or not all(
-        g.any() and (g < 0).mean() <= _FAULTY_SHARE for g in gaps
-    ):
+    if np.isnan(logs).any():
+        logs = logs[~np.isnan(logs).any(axis=1)]
+    gaps, most_faulty = (logs[:, 1:] - logs[:, :-1]).T, _FAULTY_SHARE * len(logs)
+    if len(logs) < _FEWEST_ROWS or any(np.count_nonzero(gap < 0) > most_faulty for gap in gaps):
         return False
+    if not gaps.any(axis=1).all():
+        return False  # a copy is an asset that was listed twice
     if gaps.std(axis=1).max() < usual_move / 10 and not is_small_table:
         return False  # funds that track one index
     # Series that were all started from 1 or 100 are close together at first, whatever they are.

@@ -76,11 +76,12 @@ def _numbers(table: Table, columns: list[int], codes: Container[Cell]) -> tuple[
 
 def _placed(table: Table, cells: Floats, slots: Integers, count: int) -> tuple[Floats, Integers]:
     """Each row in its slot, and which row each slot has. An empty repeat gives way."""
-    values, origin = np.full((count, cells.shape[1]), np.nan), np.full(count, -1)
+    origin = np.full(count, -1)
     filled = np.flatnonzero(~np.isnan(cells).all(axis=1))
     origin[slots] = np.arange(len(slots))
     origin[slots[filled[::-1]]] = filled[::-1]
-    values[origin >= 0] = cells[origin[origin >= 0]]
+    values = cells[origin]
+    values[origin < 0] = np.nan
     for entry in filled[origin[slots[filled]] != filled].tolist():
         if (abs(values[slots[entry]] - cells[entry]) > 0).any():
             raise table.fault(
