@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 
 from foliobench.environment import cache_dir, child_environment, kernel_folders
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 from foliobench.workers.machine import default_jobs
 
 _log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def compiling_turn(check: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def compile_parts(parts: Sequence[Part], check: Callable[[], None]) -> None:
+def compile_parts(parts: Sequence[KernelGroup], check: Callable[[], None]) -> None:
     """A part that fails here is left for the worker, which reports why."""
     if (folder := kernel_folders()[-1]).parent != cache_dir():
         _log.warning(
@@ -50,8 +50,8 @@ def compile_parts(parts: Sequence[Part], check: Callable[[], None]) -> None:
         )
     cores = default_jobs()
     waiting = sorted(parts, key=lambda part: -_chain(part, parts))
-    running: dict[Part, tuple[subprocess.Popen[bytes], float]] = {}
-    took: dict[Part, float] = {}
+    running: dict[KernelGroup, tuple[subprocess.Popen[bytes], float]] = {}
+    took: dict[KernelGroup, float] = {}
     start, due = time.monotonic(), 0.0
     try:
         while waiting or running:
@@ -91,7 +91,7 @@ def warn_of_lost_work() -> None:
 
 
 def seconds_left(
-    waiting: Sequence[Part], spent: dict[Part, float], took: dict[Part, float], cores: int
+    waiting: Sequence[KernelGroup], spent: dict[KernelGroup, float], took: dict[KernelGroup, float], cores: int
 ) -> float:
     """The rest of the schedule, played out at the pace that this machine has shown so far."""
     known = {**{part: so_far for part, so_far in spent.items() if so_far > part.seconds}, **took}
@@ -106,17 +106,17 @@ def seconds_left(
     return clock
 
 
-def _startable(waiting: list[Part], running: list[Part]) -> list[Part]:
+def _startable(waiting: list[KernelGroup], running: list[KernelGroup]) -> list[KernelGroup]:
     return [part for part in waiting if not set(part.needs) & {*waiting, *running}]
 
 
-def _chain(part: Part, parts: Sequence[Part]) -> float:
+def _chain(part: KernelGroup, parts: Sequence[KernelGroup]) -> float:
     """Its time, and that of the longest line of parts that wait for it."""
     after = (_chain(each, parts) for each in parts if part in each.needs)
     return part.seconds + max(after, default=0.0)
 
 
-def _start(part: Part) -> "subprocess.Popen[bytes]":
+def _start(part: KernelGroup) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, pickle.dumps(part).hex()],
         env={**child_environment(), "OPENBLAS_NUM_THREADS": "1"},
@@ -148,5 +148,5 @@ def _end_with(parent: int) -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
-    pickle.loads(bytes.fromhex(sys.argv[1])).rehearse()
+    pickle.loads(bytes.fromhex(sys.argv[1])).call_kernels()
     os._exit(0)

@@ -1,6 +1,6 @@
 """Reaching a tuple of arrays, or a kernel, by its address.
 
-A parked tuple has been unpacked once into a buffer, so that passing it costs one integer. A kernel
+A packed tuple has been unpacked once into a buffer, so that passing it costs one integer. A kernel
 that is called by address is not linked into its callers, which then compile no more slowly for it.
 """
 
@@ -20,51 +20,51 @@ from foliobench.solvers.compiled.compiling import UNCOMPILED, kernel
 _BUFFER_BYTES = 16384
 
 
-class Parked(NamedTuple):
+class Packed(NamedTuple):
     address: int
     buffer: Floats  # the address is good for as long as this is kept
 
 
-class Hook(NamedTuple):
-    """A `hook_kernel` and the parked tuple that it works on. With no function, there is none."""
+class Callback(NamedTuple):
+    """A `callback_kernel` and the packed tuple that it works on. With no function, there is none."""
 
     function: int
-    parked: Parked
+    packed: Packed
 
 
-NO_HOOK = Hook(0, Parked(0, np.zeros(0)))
+NO_CALLBACK = Callback(0, Packed(0, np.zeros(0)))
 
 
-def parking_for(example: Callable[[], Any]) -> tuple[Callable[[Any], Parked], Any]:
+def packing_for(example: Callable[[], Any]) -> tuple[Callable[[Any], Packed], Any]:
     """For tuples of the example's type: how Python parks one, and how a kernel fetches it."""
     if UNCOMPILED:
-        return lambda value: Parked(value, np.zeros(0)), lambda value: value
+        return lambda value: Packed(value, np.zeros(0)), lambda value: value
 
-    def park(value: Any) -> Parked:
+    def pack(value: Any) -> Packed:
         buffer = np.zeros(_BUFFER_BYTES // 8)
-        _park(value, buffer.ctypes.data)
+        _pack(value, buffer.ctypes.data)
         weakref.finalize(buffer, _let_go, value)
-        return Parked(buffer.ctypes.data, buffer)
+        return Packed(buffer.ctypes.data, buffer)
 
-    def fetch(_typing_context: Any, address: Any) -> Any:
+    def unpack(_typing_context: Any, address: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             pointer = context.get_value_type(signature.return_type).as_pointer()
             return builder.load(builder.inttoptr(arguments[0], pointer))
 
         return numba.typeof(example())(types.intp), generate
 
-    return park, intrinsic(fetch)
+    return pack, intrinsic(unpack)
 
 
-def hook_to(function: Any, parked: Parked) -> Hook:
+def callback_to(function: Any, packed: Packed) -> Callback:
     if UNCOMPILED:
-        return Hook(function, parked)
+        return Callback(function, packed)
     signature = (types.intp, types.intp, types.float64, types.float64, types.float64)
     if signature not in function.overloads:
         function.compile(signature)
     compiled = function.overloads[signature]
-    return Hook(
-        compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name), parked
+    return Callback(
+        compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name), packed
     )
 
 
@@ -82,7 +82,7 @@ def _store(_typing_context: Any, value: Any, address: Any) -> Any:
 
 
 @kernel
-def _park(value: Any, address: int) -> None:
+def _pack(value: Any, address: int) -> None:
     _store(value, address)
 
 

@@ -22,7 +22,7 @@ from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from foliobench.environment import kernel_folders
-from foliobench.solvers.compiled.parts import NotCompiled
+from foliobench.solvers.compiled.groups import NotCompiled
 
 _SOLVER_IMPORT = re.compile(rb"^from foliobench\.solvers\.([\w.]+) import", re.MULTILINE)
 _DIGEST_BYTES = 32

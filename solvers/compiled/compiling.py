@@ -24,7 +24,7 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
-def hook_kernel(function: Function) -> Function:
+def callback_kernel(function: Function) -> Function:
     """One to call by address. It takes two integers and three floats, and cannot raise."""
     return _compile(function, forceinline=False, for_c=True)
 

@@ -15,7 +15,7 @@ from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.compiled.vectors import add_row, padded
-from foliobench.solvers.relaxation.node import CURVED, IN, OPEN, Node, strip_loss
+from foliobench.solvers.relaxation.node import CURVED, IN, OPEN, Node, interval_loss
 
 _ROUNDING = 1e-11  # as a share of the terms that an entry was formed from
 
@@ -23,7 +23,7 @@ _ROUNDING = 1e-11  # as a share of the terms that an entry was formed from
 class ReducedState:
     opened: int
     eliminated: int
-    anchor_variance: float
+    basic_variance: float
     constant: float  # c
 
 
@@ -32,7 +32,7 @@ class Reduced(NamedTuple):
 
     places: Integers
     factors: Floats  # a row for each eliminated asset
-    to_anchor: Floats
+    to_basic: Floats
     slopes: Floats  # g
     own: Floats  # the diagonal of C
     row: Floats
@@ -40,9 +40,9 @@ class Reduced(NamedTuple):
 
 
 def new_reduced(size: int, max_count: int) -> Reduced:
-    to_anchor, slopes, own, row = np.zeros((4, padded(size)))
+    to_basic, slopes, own, row = np.zeros((4, padded(size)))
     places, factors = np.zeros(size, np.int64), np.zeros((max_count, padded(size)))
-    return Reduced(places, factors, to_anchor, slopes, own, row, new_state(ReducedState))
+    return Reduced(places, factors, to_basic, slopes, own, row, new_state(ReducedState))
 
 
 @kernel
@@ -57,7 +57,7 @@ def eliminate_held(reduced: Reduced, node: Node) -> bool:
                 count += 1
     if count == state.opened:
         return False
-    magnitude = _eliminate_anchor(reduced, node, count - 1)
+    magnitude = _eliminate_basic(reduced, node, count - 1)
     state.eliminated = 0
     for pivot in range(count - 2, state.opened - 1, -1):
         if not reduced.own[pivot] > 1e-9 * _magnitude(reduced, node, pivot):
@@ -82,43 +82,43 @@ def eliminate_held(reduced: Reduced, node: Node) -> bool:
 def fill_row(reduced: Reduced, node: Node, a: int) -> None:
     """C's entries between the asset at place `a` and those before it."""
     matrix, i = node.model.matrix, np.uint64(reduced.places[a])
-    shift = reduced.state.anchor_variance - reduced.to_anchor[a]
-    row, entries, places, to_anchor = reduced.row, matrix[i], reduced.places, reduced.to_anchor
+    shift = reduced.state.basic_variance - reduced.to_basic[a]
+    row, entries, places, to_basic = reduced.row, matrix[i], reduced.places, reduced.to_basic
     for b in range(a):
-        row[b] = entries[np.uint64(places[b])] - to_anchor[b] + shift
+        row[b] = entries[np.uint64(places[b])] - to_basic[b] + shift
     for done in range(reduced.state.eliminated):
         add_row(reduced.factors, done, -reduced.factors[done, a], reduced.row, a)
 
 
 @inline_kernel
-def _eliminate_anchor(reduced: Reduced, node: Node, last: int) -> float:
+def _eliminate_basic(reduced: Reduced, node: Node, last: int) -> float:
     """The last held asset takes what the others leave. Returns the size of the terms in c."""
     model, state = node.model, reduced.state
-    anchor, gain = reduced.places[last], max(node.state.return_price, 0.0)
+    basic, gain = reduced.places[last], max(node.state.return_price, 0.0)
     constant, magnitude = gain * node.state.target - model.offset, 4 * gain + model.offset
-    constant += node.state.side_constant - strip_loss(node.state, gain)
+    constant += node.state.side_constant - interval_loss(node.state, gain)
     magnitude += abs(node.state.side_constant)
     for a in range(last + 1):
         i = np.uint64(reduced.places[a])
         cost = -(gain + model.reward) * model.means[i] + model.side_costs[i]
-        constant += model.side_tolls[i] if a >= state.opened else 0.0
+        constant += model.side_fixed_costs[i] if a >= state.opened else 0.0
         if a >= state.opened and node.piece[i] != CURVED:
             risk = 2 * (node.product[i] + model.diagonal[i] * node.weights[i])
             price = risk + cost - node.state.budget_price
             constant += price * (model.lower[i] if price > 0 else model.upper[i])
             cost -= price
             magnitude += abs(price)
-        reduced.to_anchor[a], reduced.slopes[a] = model.matrix[anchor, i], cost / 2
+        reduced.to_basic[a], reduced.slopes[a] = model.matrix[basic, i], cost / 2
         reduced.own[a] = model.matrix[i, i] + model.diagonal[i]
     variance, slope = reduced.own[last], reduced.slopes[last]
-    state.anchor_variance, state.constant = variance, constant + variance + 2 * slope
+    state.basic_variance, state.constant = variance, constant + variance + 2 * slope
     for a in range(last):
-        reduced.slopes[a] += reduced.to_anchor[a] - variance - slope
-        reduced.own[a] += variance - 2 * reduced.to_anchor[a]
+        reduced.slopes[a] += reduced.to_basic[a] - variance - slope
+        reduced.own[a] += variance - 2 * reduced.to_basic[a]
     return float(magnitude + _magnitude(reduced, node, last))
 
 
 @inline_kernel
 def _magnitude(reduced: Reduced, node: Node, a: int) -> float:
     model, i = node.model, np.uint64(reduced.places[a])
-    return float(model.matrix[i, i] + abs(model.diagonal[i]) + reduced.state.anchor_variance)
+    return float(model.matrix[i, i] + abs(model.diagonal[i]) + reduced.state.basic_variance)

@@ -64,13 +64,13 @@ def is_worth_enumerating(opened: int, vacancies: int, shortfall: float) -> bool:
 
 
 @kernel
-def enumerate_survivors(
+def enumerate_candidates(
     work: Enumeration,
     reduced: Reduced,
     node: Node,
     vacancies: int,
     cutoff: float,
-    survivors: Integers,
+    candidates: Integers,
     deadline: float,
 ) -> int:
     """For three vacancies or more: how many completions may beat `cutoff`, each in a row.
@@ -96,8 +96,8 @@ def enumerate_survivors(
             block, diagonal = work.blocks[depth], work.diagonals[depth + 1]
             for first in range(0, a - 1, LANES):
                 if has_weak_pair(block, work.column, diagonal, first, a):
-                    found = _keep_weak_pairs(work, reduced, depth, first, survivors, found)
-            if found > len(survivors):
+                    found = _keep_weak_pairs(work, reduced, depth, first, candidates, found)
+            if found > len(candidates):
                 return NONE
     return found
 
@@ -107,10 +107,10 @@ def _fill_first_block(
     work: Enumeration, reduced: Reduced, node: Node, vacancies: int, cutoff: float
 ) -> bool:
     """False if the held assets, or they and one more, may beat the cutoff already."""
-    block, diagonal, roots, toll = work.blocks[0], work.diagonals[0], work.column, 0.0
+    block, diagonal, roots, fixed_cost = work.blocks[0], work.diagonals[0], work.column, 0.0
     for a in range(reduced.state.opened):
-        toll = min(toll, node.model.side_tolls[reduced.places[a]])
-    spare = reduced.state.constant + vacancies * toll - cutoff
+        fixed_cost = min(fixed_cost, node.model.side_fixed_costs[reduced.places[a]])
+    spare = reduced.state.constant + vacancies * fixed_cost - cutoff
     if not spare > 0:
         return False
     for a in range(reduced.state.opened):
@@ -150,7 +150,7 @@ def _fill_next_block(work: Enumeration, depth: int, a: int) -> None:
 
 @kernel
 def _keep_weak_pairs(
-    work: Enumeration, reduced: Reduced, depth: int, first: int, survivors: Integers, found: int
+    work: Enumeration, reduced: Reduced, depth: int, first: int, candidates: Integers, found: int
 ) -> int:
     """A pair with a positive entry gains only by selling one of the two short, and is left out."""
     diagonal, column = work.diagonals[depth + 1], work.column
@@ -159,9 +159,9 @@ def _keep_weak_pairs(
             shared = work.blocks[depth, b, c] - column[b] * column[c]
             if shared < 0 and not diagonal[b] * diagonal[c] > shared * shared:
                 work.chosen[depth + 1], work.chosen[depth + 2] = b, c
-                for place in range(MOST_ENUMERATED if found < len(survivors) else 0):
+                for place in range(MOST_ENUMERATED if found < len(candidates) else 0):
                     is_filled = place < depth + 3
-                    survivors[found, place] = (
+                    candidates[found, place] = (
                         reduced.places[work.chosen[place]] if is_filled else NONE
                     )
                 found += 1

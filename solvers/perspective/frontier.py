@@ -1,4 +1,4 @@
-"""Proving a whole frontier: its strips take turns, and split when a line is too coarse for them."""
+"""Proving a whole frontier: its intervals take turns, and split when a line is too coarse for them."""
 
 import math
 from collections import deque
@@ -24,28 +24,28 @@ from foliobench.solvers.perspective.point import (
     evaluations_for,
     strengthen_root,
 )
-from foliobench.solvers.perspective.search import Search, Workshop, is_dense
-from foliobench.solvers.perspective.strips import Chord, breaks_in, only_ties
+from foliobench.solvers.perspective.search import TreeSearch, SharedState, is_dense
+from foliobench.solvers.perspective.intervals import Chord, breaks_in, is_closed_by_relaxation
 from foliobench.solvers.perspective.tree import GAP
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.scaling import INFEASIBLE
 
-_CELLS = 16  # the strips that it starts with, and the targets of its first search
-_SPARE_PLACES = 30  # one node offers at most the endgame's survivors, and a few selections more
+_CELLS = 16  # the intervals that it starts with, and the targets of its first search
+_SPARE_PLACES = 30  # one node offers at most the completion's candidates, and a few selections more
 _NO_MINIMUM = 1e-9
 _NARROWEST = 4 * PAST_A_JUMP
 
 _FRESH, _EXAMINED, _HARD, _STRENGTHENED, _HALVED = range(5)
-# A strip is halved, which quarters its chord's sag, while that is this share of its gap. A tangent
+# A interval is halved, which quarters its chord's sag, while that is this share of its gap. A tangent
 # falls short by four sags, so that a share near a quarter means that there is no other gap.
 _SAG_SHARES = {_EXAMINED: 0.22, _HARD: 0.08, _STRENGTHENED: 0.08}
 
 
 @dataclass
-class _Open:
-    """A strip that is not proved yet. `chord` is the one that its `pending` parts are aimed at."""
+class _OpenInterval:
+    """A interval that is not proved yet. `chord` is the one that its `pending` parts are aimed at."""
 
     start: float
     end: float
@@ -62,8 +62,8 @@ class FrontierProof:
         self._problem, self._trial, self._share, self._shares = problem, trial, share, shares
         self._known = known = CurveSearch(problem, trial, counts=False)
         self._found = new_archive(problem.market.size + _SPARE_PLACES, problem.max_count)
-        self._shop = Workshop(known.slave, self._found, known.deadline, self._trace_found)
-        self._open: deque[_Open] = deque()
+        self._shared = SharedState(known.slave, self._found, known.deadline, self._trace_found)
+        self._open: deque[_OpenInterval] = deque()
         self._proved: list[Strip] = []
         self._has_minimums = bool((problem.min_weights > _NO_MINIMUM).all())
         self._chord: Chord | None = None
@@ -82,7 +82,7 @@ class FrontierProof:
             return Claim.INFEASIBLE
         self._known.search_along(quick, np.linspace(0, 1, _CELLS + 1)[1:-1])
         self._open.extend(self._cells())
-        while self._open and not self._shop.is_over():
+        while self._open and not self._shared.is_over():
             self._open.extend(self._take_turn(self._open.popleft()))
             if self._known.is_report_due():
                 self._report()
@@ -105,7 +105,7 @@ class FrontierProof:
             self._proved.append(Strip(-proof.bound * known.unit, math.inf))
         return claim
 
-    def _cells(self) -> list[_Open]:
+    def _cells(self) -> list[_OpenInterval]:
         known = self._known
         if not known.curve.segments:
             return []
@@ -117,43 +117,43 @@ class FrontierProof:
             *(np.linspace(top, bottom, count + 1)[::-1] / known.unit),
         ]
         whole = Subproblem.whole(known.slave.problem)
-        cells = [_Open(start, end, [whole]) for start, end in pairwise(edges)]
+        cells = [_OpenInterval(start, end, [whole]) for start, end in pairwise(edges)]
         return cells[self._share :: self._shares]
 
-    def _take_turn(self, strip: _Open) -> list[_Open]:
-        """Some work on the strip. Returns what is left of it."""
-        if strip.curve is not self._known.curve:
-            curve = self._curve_on(strip.start, strip.end)
-            if breaks := breaks_in(curve, strip.start, strip.end, _NARROWEST):
-                return self._split(strip, breaks)
-            self._draw_chord(strip)
-        chord = self._chord = strip.chord
+    def _take_turn(self, interval: _OpenInterval) -> list[_OpenInterval]:
+        """Some work on the interval. Returns what is left of it."""
+        if interval.curve is not self._known.curve:
+            curve = self._curve_on(interval.start, interval.end)
+            if breaks := breaks_in(curve, interval.start, interval.end, _NARROWEST):
+                return self._split(interval, breaks)
+            self._draw_chord(interval)
+        chord = self._chord = interval.chord
         assert chord
         self._clear_found()
-        search = Search(self._shop, strip.pending, place=len(self._found.fitness) - 1)
-        # With minimum weights, most strips end at the first look, which costs less.
-        may_tie = not self._has_minimums or strip.stage != _FRESH
-        if may_tie and only_ties(search.pending[-1], chord, self._shop.deadline):
+        search = TreeSearch(self._shared, interval.pending, place=len(self._found.fitness) - 1)
+        # With minimum weights, most intervals end at the first look, which costs less.
+        may_tie = not self._has_minimums or interval.stage != _FRESH
+        if may_tie and is_closed_by_relaxation(search.pending[-1], chord, self._shared.deadline):
             search.pending.pop()
-        elif (share := _SAG_SHARES.get(strip.stage)) and self._is_coarse(
+        elif (share := _SAG_SHARES.get(interval.stage)) and self._is_coarse(
             chord, search.bound, share
         ):
-            return self._split(strip, [(strip.start + strip.end) / 2])
+            return self._split(interval, [(interval.start + interval.end) / 2])
         else:
-            strip.stage = self._advance(search, strip.stage)
-        if now() > self._shop.deadline:  # a selection may have been traced only in part
-            return [strip]
-        strip.pending, self._nodes = search.pending, self._nodes + search.nodes
-        if not strip.pending:
-            self._proved.append(self._in_market_units(strip, math.inf, math.inf))
-        return [strip] if strip.pending else []
+            interval.stage = self._advance(search, interval.stage)
+        if now() > self._shared.deadline:  # a selection may have been traced only in part
+            return [interval]
+        interval.pending, self._nodes = search.pending, self._nodes + search.nodes
+        if not interval.pending:
+            self._proved.append(self._in_market_units(interval, math.inf, math.inf))
+        return [interval] if interval.pending else []
 
-    def _advance(self, search: Search, stage: int) -> int:
-        """As for one point: most strips end within a few nodes, and the rest earn more."""
+    def _advance(self, search: TreeSearch, stage: int) -> int:
+        """As for one point: most intervals end within a few nodes, and the rest earn more."""
         if stage == _STRENGTHENED:
             search.step()
             return stage
-        if stage == _HALVED:  # the wider strip's bounds would hide that this one is too coarse
+        if stage == _HALVED:  # the wider interval's bounds would hide that this one is too coarse
             search.pending = [each for part in search.pending for each in search.examine(part)]
             return _STRENGTHENED
         (root,) = search.pending
@@ -164,7 +164,7 @@ class FrontierProof:
                 search.pending = []
         else:
             effort = evaluations_for(self._problem, EFFORT_AN_ASSET * self._problem.market.size)
-            thorough = point_search(LocalSearchParameters(), 0, self._shop.deadline, effort)
+            thorough = point_search(LocalSearchParameters(), 0, self._shared.deadline, effort)
             self._known.search_at(root.target + root.width / 2, thorough)
             self._clear_found()
             crowded = is_crowded(root.problem, self._known.relaxed)
@@ -176,17 +176,17 @@ class FrontierProof:
         is_wide = chord.end - chord.start > 2 * _NARROWEST
         return is_wide and sag > share * (chord.low - bound) and 8 * sag > GAP * chord.low
 
-    def _split(self, strip: _Open, places: list[float]) -> list[_Open]:
-        stage = _FRESH if strip.stage < _STRENGTHENED else _HALVED
-        edges = pairwise([strip.start, *places, strip.end])
-        return [_Open(start, end, list(strip.pending), stage) for start, end in edges]
+    def _split(self, interval: _OpenInterval, places: list[float]) -> list[_OpenInterval]:
+        stage = _FRESH if interval.stage < _STRENGTHENED else _HALVED
+        edges = pairwise([interval.start, *places, interval.end])
+        return [_OpenInterval(start, end, list(interval.pending), stage) for start, end in edges]
 
-    def _draw_chord(self, strip: _Open) -> None:
-        """It starts a little late, to leave out any selection that ends where the strip starts."""
-        start = strip.start + PAST_A_JUMP
-        strip.curve = self._known.curve
-        strip.chord = Chord.over(self._curve_on(start, strip.end), start, strip.end)
-        strip.pending = [strip.chord.aim(part) for part in strip.pending]
+    def _draw_chord(self, interval: _OpenInterval) -> None:
+        """It starts a little late, to leave out any selection that ends where the interval starts."""
+        start = interval.start + PAST_A_JUMP
+        interval.curve = self._known.curve
+        interval.chord = Chord.over(self._curve_on(start, interval.end), start, interval.end)
+        interval.pending = [interval.chord.aim(part) for part in interval.pending]
 
     def _curve_on(self, start: float, end: float) -> list[Segment]:
         """In the kernels' units. It stops a little early, before any jump at the end."""
@@ -208,7 +208,7 @@ class FrontierProof:
         """An archive full of the cutoff takes in just the selections that may pass under it."""
         assert self._chord
         self._found.fitness[:], self._found.keys[:] = self._chord.low, 0
-        self._known.slave.block.aim.level = self._chord.start
+        self._known.slave.block.level.value = self._chord.start
 
     def _trace_found(self) -> None:
         found, chord = self._found, self._chord
@@ -221,27 +221,27 @@ class FrontierProof:
                 self._known.add(assets[held], chord.start, chord.end)
             self._clear_found()
 
-    def _in_market_units(self, strip: _Open, low: float, high: float) -> Strip:
+    def _in_market_units(self, interval: _OpenInterval, low: float, high: float) -> Strip:
         unit, risk = self._known.unit, self._problem.market.variance_scale
-        is_first = strip.start == self._known.slave.problem.level
-        start = -math.inf if is_first else (strip.start + PAST_A_JUMP) * unit
-        return Strip(start, strip.end * unit, low * risk, high * risk)
+        is_first = interval.start == self._known.slave.problem.level
+        start = -math.inf if is_first else (interval.start + PAST_A_JUMP) * unit
+        return Strip(start, interval.end * unit, low * risk, high * risk)
 
     def _report(self) -> Bracket:
-        strips = list(self._proved)
-        for strip in self._open:
-            strips.append(self._in_market_units(strip, *_least_bounds(strip)))
-        bracket = Bracket(self._problem.market, self._known.curve, tuple(strips))
-        self._known.report(strips)
+        intervals = list(self._proved)
+        for interval in self._open:
+            intervals.append(self._in_market_units(interval, *_least_bounds(interval)))
+        bracket = Bracket(self._problem.market, self._known.curve, tuple(intervals))
+        self._known.report(intervals)
         assert self._problem.axes
         self._trial.report_bound(-bracket.bound.hypervolume(self._problem.axes))
         return bracket
 
 
-def _least_bounds(strip: _Open) -> tuple[float, float]:
+def _least_bounds(interval: _OpenInterval) -> tuple[float, float]:
     """At its two ends. The lines of its parts are all parallel."""
-    part = min(strip.pending, key=lambda each: each.bound)
-    start, slope = strip.start + PAST_A_JUMP, part.rise / (part.width or 1)
+    part = min(interval.pending, key=lambda each: each.bound)
+    start, slope = interval.start + PAST_A_JUMP, part.rise / (part.width or 1)
     return part.bound + slope * (start - part.target), part.bound + slope * (
-        strip.end - part.target
+        interval.end - part.target
     )

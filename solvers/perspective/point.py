@@ -16,8 +16,8 @@ from foliobench.solvers.local_search.solver import (
     is_crowded,
     search_locally,
 )
-from foliobench.solvers.perspective.ladder import Ladder
-from foliobench.solvers.perspective.search import Search, Workshop, is_dense
+from foliobench.solvers.perspective.deepening import IterativeDeepening
+from foliobench.solvers.perspective.search import TreeSearch, SharedState, is_dense
 from foliobench.solvers.perspective.tree import (
     fitness_to_beat,
 )
@@ -34,11 +34,11 @@ from foliobench.solvers.slave.scaling import INFEASIBLE, scale, without_lots
 FIRST_NODES = 200
 # The effort of local search: at first, for a problem that proves hard, and for alternatives.
 FIRST_EFFORT, EFFORT_AN_ASSET, _EFFORT_AN_ALTERNATIVE = 6_000, 3_000, 200_000
-_CRAMPED_ROUNDS = 3  # each narrows the limits, which gives the next diagonal more room
+_SINGULAR_ROUNDS = 3  # each narrows the limits, which gives the next diagonal more room
 _HEAD_START, _PROOF_SHARE = (
     2000,
     4,
-)  # the proof's nodes before the ladder begins, and to each of its own
+)  # the proof's nodes before the deepening begins, and to each of its own
 # With a gap this wide, the proof may never end, and its portfolio is all that it gives. So local
 # search runs again whenever the nodes have doubled, with this share of N² in effort for each.
 _HOPELESS_GAP, _EFFORT_A_NODE = 0.5, 0.05
@@ -55,7 +55,7 @@ class PointProof:
         self._slave = new_slave(scale(problem), problem.max_count)
         self.archive = new_archive(1 + alternatives, problem.max_count)
         self._reporter = ArchiveReporter(self.archive, problem.market.size, trial)
-        self._shop = Workshop(
+        self._shared = SharedState(
             self._slave, self.archive, deadline_of(trial), self._reporter.report_best
         )
         if top := highest_return(problem):  # something to show, however short the limit
@@ -65,7 +65,7 @@ class PointProof:
         self._relaxed = weights[:size]
         self._whole = replace(Subproblem.whole(relaxation), weights=weights)
         self._whole.decided[size:] = IN  # cash
-        self._slave.limits.deadline = self._shop.deadline
+        self._slave.limits.deadline = self._shared.deadline
         self.bound = self._whole.bound
 
     def run(self) -> Claim | None:
@@ -76,7 +76,7 @@ class PointProof:
         limits.qps, limits.unexplored = _FIRST_LOT_QPS if has_lots else 0, math.inf
         search = self._search_tree(is_first=True)
         nodes = search.nodes
-        while self._has_lots_left(search) and not self._shop.is_over():
+        while self._has_lots_left(search) and not self._shared.is_over():
             limits.qps, limits.unexplored = limits.qps * _LOT_QPS_GROWTH, math.inf
             search = self._search_tree(is_first=False)
             nodes += search.nodes
@@ -89,9 +89,9 @@ class PointProof:
             return None
         return Claim.OPTIMAL if self.archive.fitness[0] < INFEASIBLE else Claim.INFEASIBLE
 
-    def _search_tree(self, is_first: bool) -> Search:
+    def _search_tree(self, is_first: bool) -> TreeSearch:
         """Most problems end within a few nodes. The rest earn a better incumbent and diagonal."""
-        search = Search(self._shop, [])
+        search = TreeSearch(self._shared, [])
         search.pending = search.examine(self._whole)
         self._report_bound(search.bound)
         if search.pending and (
@@ -105,7 +105,7 @@ class PointProof:
         self._report_bound(search.bound)
         return search
 
-    def _has_lots_left(self, search: Search) -> bool:
+    def _has_lots_left(self, search: TreeSearch) -> bool:
         """Whether a selection's search for lots was cut short where it might still gain."""
         return bool(self._unexplored < search.to_beat - _lot_gap(search.to_beat))
 
@@ -113,30 +113,30 @@ class PointProof:
     def _unexplored(self) -> float:
         return float(self._slave.limits.unexplored) if self._problem.constraints.lots else math.inf
 
-    def _prove(self, search: Search) -> None:
-        """Depth first, its bound stays at the root's. So a share of the effort climbs a ladder."""
+    def _prove(self, search: TreeSearch) -> None:
+        """Depth first, its bound stays at the root's. So a share of the effort climbs a deepening."""
         crowded = is_crowded(self._slave.problem, self._relaxed)
         strengthen_root(search, self._problem, crowded, lambda: self._report_bound(search.bound))
-        ladder = Ladder(self._shop, search.pending, search.bound)
+        deepening = IterativeDeepening(self._shared, search.pending, search.bound)
         retry_at = _HEAD_START
-        while search.pending and not self._shop.is_over():
+        while search.pending and not self._shared.is_over():
             if search.effort > retry_at:
                 if search.to_beat - self.bound > _HOPELESS_GAP * abs(search.to_beat):
                     effort = int(_EFFORT_A_NODE * self._problem.market.size**2 * retry_at)
                     self._search_locally(effort, seed=retry_at, restarts=None)
                 retry_at *= 2
-            elif _PROOF_SHARE * ladder.effort + _HEAD_START < search.effort:
-                ladder.step(min(search.to_beat, self._whole.ceiling))
+            elif _PROOF_SHARE * deepening.effort + _HEAD_START < search.effort:
+                deepening.step(min(search.to_beat, self._whole.ceiling))
             else:
                 search.step()
-            self._report_bound(max(search.bound, ladder.bound))
+            self._report_bound(max(search.bound, deepening.bound))
 
     def _seek_alternatives(self, effort: int) -> None:
         """From the whole problem again: what was narrowed against the best may hold the next."""
         self._look_around()
         self._reporter.report_alternatives()
-        search = Search(self._shop, [self._whole], place=self._alternatives)
-        while search.pending and search.effort < 5 * effort + 2000 and not self._shop.is_over():
+        search = TreeSearch(self._shared, [self._whole], place=self._alternatives)
+        while search.pending and search.effort < 5 * effort + 2000 and not self._shared.is_over():
             search.step()
         self._reporter.report_alternatives()
 
@@ -166,7 +166,7 @@ class PointProof:
         for leaving in held:
             rest = [asset for asset in held if asset != leaving]
             for added in ([], *([asset] for asset in likely if asset not in held)):
-                if not self._shop.is_over():
+                if not self._shared.is_over():
                     self._try(rest + added)
 
     def _search_locally(self, effort: int, seed: int = 0, **parameters: Any) -> None:
@@ -178,7 +178,7 @@ class PointProof:
             self.archive,
             self._relaxed,
             seed,
-            now() + (self._shop.deadline - now()) / 2,
+            now() + (self._shared.deadline - now()) / 2,
             lambda *_: self._reporter.report_best(),
             evaluations=evaluations_for(self._problem, effort),
         )
@@ -207,16 +207,16 @@ def evaluations_for(problem: Problem, effort: int) -> int:
 
 
 def strengthen_root(
-    search: Search, problem: Problem, crowded: bool, after_round: Callable[[], None]
+    search: TreeSearch, problem: Problem, crowded: bool, after_round: Callable[[], None]
 ) -> None:
     """Narrow the limits of the search's one part, and choose its diagonal.
 
     Where minimum weights limit the count, the relaxation hides that it is a whole number. So a
     `crowded` part is split by count.
     """
-    cramped = not has_room(search.pending[0].lifted_covariance())
-    for _ in range(_CRAMPED_ROUNDS if cramped else 1):
-        search.pending = search.pending and search.strengthen(search.pending[0], cramped)
+    is_singular = not has_room(search.pending[0].lifted_covariance())
+    for _ in range(_SINGULAR_ROUNDS if is_singular else 1):
+        search.pending = search.pending and search.strengthen(search.pending[0], is_singular)
         after_round()
     if search.pending and crowded and (part := search.pending[0]).max_count <= _MOST_COUNTS:
         counts = range(problem.min_count if problem.constraints.at_most else 1, part.max_count + 1)

@@ -12,8 +12,8 @@ import numpy as np
 from foliobench.model import Floats
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.perspective.tree import aim_at
-from foliobench.solvers.relaxation.bounds import Costs, bound_node
+from foliobench.solvers.perspective.tree import relaxation_cutoff
+from foliobench.solvers.relaxation.bounds import HoldingCosts, bound_node
 from foliobench.solvers.relaxation.node import IN, OPEN, OUT, Bytes, Node, set_limits
 from foliobench.solvers.relaxation.relaxing import solve_relaxation
 from foliobench.solvers.relaxation.subproblem import Subproblem
@@ -24,7 +24,7 @@ _MARGIN = 1e-9  # on each new limit, for rounding
 def probed(part: Subproblem, to_beat: float, deadline: float) -> Subproblem | None:
     """With narrower limits, and less the assets that cannot be held. None if nothing is left."""
     (node, costs), problem = part.as_node(), part.problem
-    cutoff = aim_at(node, problem, to_beat)
+    cutoff = relaxation_cutoff(node, problem, to_beat)
     gap = cutoff - solve_relaxation(node, costs, cutoff, deadline)
     if gap <= 0:
         return None
@@ -43,7 +43,7 @@ def probed(part: Subproblem, to_beat: float, deadline: float) -> Subproblem | No
 @kernel
 def _probe_all(
     node: Node,
-    costs: Costs,
+    costs: HoldingCosts,
     start: Floats,
     decided: Bytes,
     guesses: Floats,
@@ -77,7 +77,7 @@ def _probe_all(
 
 @inline_kernel
 def _probe(
-    node: Node, costs: Costs, i: int, least: float, vacancies: int, cutoff: float, deadline: float
+    node: Node, costs: HoldingCosts, i: int, least: float, vacancies: int, cutoff: float, deadline: float
 ) -> bool:
     """Solve with the asset's weight at `least` or more. False if it cannot be held at all."""
     model, state = node.model, node.state
@@ -92,7 +92,7 @@ def _probe(
         reward = max(state.return_price, 0.0) + model.reward
         slope = 2 * node.product[i] - state.budget_price - reward * model.means[i]
         slope += model.side_costs[i]
-        room = cutoff - (bound - costs.of_holding[i]) - model.side_tolls[i]
+        room = cutoff - (bound - costs.of_holding[i]) - model.side_fixed_costs[i]
         first, last = _below(model.diagonal[i], slope, room + 1e-12 * abs(slope), lower, upper)
         if first > last:
             set_limits(model, i, lower, upper)

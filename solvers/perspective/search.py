@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.perspective.enumeration import completions
 from foliobench.solvers.perspective.probing import probed
-from foliobench.solvers.perspective.stack import open_nodes, plant, push
+from foliobench.solvers.perspective.stack import open_nodes, new_tree, push
 from foliobench.solvers.perspective.tree import examine, explore, fitness_to_beat
 from foliobench.solvers.relaxation.node import IN
 from foliobench.solvers.relaxation.relaxing import strengthened
@@ -24,7 +24,7 @@ _ENUMERATED_SHARE = 0.1  # with this much of a part enumerated, the rest costs l
 
 
 @dataclass
-class Workshop:
+class SharedState:
     """What the searches of one trial share. `improved` is called when the archive may have."""
 
     slave: Slave
@@ -39,20 +39,20 @@ class Workshop:
         return self.deadline == -math.inf
 
 
-class Search:
+class TreeSearch:
     """For portfolios below `ceiling` that beat the archive's at `place`. `pending` is a stack."""
 
     def __init__(
-        self, shop: Workshop, parts: list[Subproblem], ceiling: float = math.inf, place: int = 0
+        self, shared: SharedState, parts: list[Subproblem], ceiling: float = math.inf, place: int = 0
     ) -> None:
-        self._shop, self._ceiling, self._place = shop, ceiling, place
+        self._shared, self._ceiling, self._place = shared, ceiling, place
         self.pending = list(parts)
         self.nodes = self.effort = 0
         self._enumerated = 0.0  # completions, in the last exploration
 
     @property
     def to_beat(self) -> float:
-        return min(fitness_to_beat(self._shop.archive.fitness[self._place]), self._ceiling)
+        return min(fitness_to_beat(self._shared.archive.fitness[self._place]), self._ceiling)
 
     @property
     def bound(self) -> float:
@@ -72,32 +72,32 @@ class Search:
         """With narrower limits and its own diagonal, or nothing if that finishes it."""
         self.effort += _worth_in_nodes(part) // 2
         parts = self.examine(part)
-        halfway = now() + (self._shop.deadline - now()) / 2
-        if parts and probe and not is_dense(parts[0]) and not self._shop.is_over(len(part.assets)):
+        halfway = now() + (self._shared.deadline - now()) / 2
+        if parts and probe and not is_dense(parts[0]) and not self._shared.is_over(len(part.assets)):
             narrower = probed(parts[0], min(self.to_beat, part.ceiling), halfway)
             parts = self.examine(narrower) if narrower else []
         return parts and self.examine(strengthened(parts[0], halfway, _ROUNDS))
 
     def examine(self, part: Subproblem) -> list[Subproblem]:
         """What is left of the subproblem after one careful look: itself, narrowed, or nothing."""
-        shop = self._shop
-        if shop.is_over(len(part.assets)):
+        shared = self._shared
+        if shared.is_over(len(part.assets)):
             return [part]
-        tree = plant(part, self._ceiling, self._place)
-        bound = examine(tree, shop.slave, shop.archive, part.bound, 1e-3, shop.deadline)
-        shop.improved()
+        tree = new_tree(part, self._ceiling, self._place)
+        bound = examine(tree, shared.slave, shared.archive, part.bound, 1e-3, shared.deadline)
+        shared.improved()
         return [] if bound == math.inf else [part.at_node(tree.node, bound)]
 
     def explore(self, part: Subproblem, nodes: int) -> list[Subproblem]:
         """The nodes that are still open after at most `nodes` have been examined."""
-        shop = self._shop
-        if shop.is_over(len(part.assets)):
+        shared = self._shared
+        if shared.is_over(len(part.assets)):
             return [part]
-        tree = plant(part, self._ceiling, self._place)
+        tree = new_tree(part, self._ceiling, self._place)
         push(tree, part.bound)
-        while tree.state.depth and tree.state.nodes < nodes and not shop.is_over():
-            explore(tree, shop.slave, shop.archive, nodes, shop.deadline)
-            shop.improved()
+        while tree.state.depth and tree.state.nodes < nodes and not shared.is_over():
+            explore(tree, shared.slave, shared.archive, nodes, shared.deadline)
+            shared.improved()
         self.nodes += tree.state.nodes
         self.effort += tree.state.nodes
         self._enumerated = tree.state.enumerated

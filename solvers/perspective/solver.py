@@ -13,7 +13,7 @@ from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.adapter.kernels import Kernels
 from foliobench.model import Problem
 from foliobench.model.reach import is_reachable
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 
 
 class PerspectiveParameters(Parameters):
@@ -22,21 +22,21 @@ class PerspectiveParameters(Parameters):
     share: int = Field(1, ge=1, description="which of those this one is")
 
 
-def _rehearse() -> None:
+def _call_kernels() -> None:
     from foliobench.solvers.perspective.probing import probed
-    from foliobench.solvers.perspective.stack import plant, push
+    from foliobench.solvers.perspective.stack import new_tree, push
     from foliobench.solvers.perspective.tree import examine, explore, fitness_to_beat
     from foliobench.solvers.relaxation.subproblem import Subproblem
-    from foliobench.solvers.slave.allocation import practice_problem
+    from foliobench.solvers.slave.allocation import tiny_problem
     from foliobench.solvers.slave.archive import new_archive, offer
     from foliobench.solvers.slave.fitness import new_slave
     from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
-    problem = scale(practice_problem())
+    problem = scale(tiny_problem())
     slave, archive, tree = (
         new_slave(problem, 2),
         new_archive(1, 2),
-        plant(Subproblem.whole(problem)),
+        new_tree(Subproblem.whole(problem)),
     )
     push(tree, fitness_to_beat(0.0))
     explore(tree, slave, archive, 1, math.inf)
@@ -45,25 +45,25 @@ def _rehearse() -> None:
     probed(Subproblem.whole(problem), 1e3, math.inf)
 
 
-def _rehearse_endgame() -> None:
+def _call_completion_kernels() -> None:
     from foliobench.solvers.perspective.elimination import eliminate_held
-    from foliobench.solvers.perspective.endgame import list_survivors, rule_out_by_pairs
-    from foliobench.solvers.perspective.enumeration import completions, enumerate_survivors
-    from foliobench.solvers.perspective.stack import plant
+    from foliobench.solvers.perspective.pair_bounds import list_candidates, rule_out_by_pairs
+    from foliobench.solvers.perspective.enumeration import completions, enumerate_candidates
+    from foliobench.solvers.perspective.stack import new_tree
     from foliobench.solvers.relaxation.subproblem import Subproblem
-    from foliobench.solvers.slave.allocation import practice_problem
+    from foliobench.solvers.slave.allocation import tiny_problem
     from foliobench.solvers.slave.scaling import scale
 
-    tree = plant(Subproblem.whole(scale(practice_problem())))
-    eliminate_held(tree.endgame.reduced, tree.node)
-    list_survivors(tree.endgame, tree.node, 1, 0.0)
-    rule_out_by_pairs(tree.endgame, tree.node, 3, 0.0)
-    game = tree.endgame
+    tree = new_tree(Subproblem.whole(scale(tiny_problem())))
+    eliminate_held(tree.completion.reduced, tree.node)
+    list_candidates(tree.completion, tree.node, 1, 0.0)
+    rule_out_by_pairs(tree.completion, tree.node, 3, 0.0)
+    work = tree.completion
     completions(4, 2)
-    enumerate_survivors(game.enumeration, game.reduced, tree.node, 3, 0.0, game.survivors, 0.0)
+    enumerate_candidates(work.enumeration, work.reduced, tree.node, 3, 0.0, work.candidates, 0.0)
 
 
-_ENDGAME = Part(_rehearse_endgame, seconds=9)
+_COMPLETION = KernelGroup(_call_completion_kernels, seconds=9)
 
 
 class PerspectiveBnb(Solver):
@@ -82,7 +82,7 @@ class PerspectiveBnb(Solver):
         from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
         from foliobench.solvers.slave.allocation import SLAVE
 
-        tree = Part(_rehearse, seconds=28, needs=(SLAVE, RELAXATION, _ENDGAME))
+        tree = KernelGroup(_call_kernels, seconds=28, needs=(SLAVE, RELAXATION, _COMPLETION))
         return Kernels((SWAPS, tree), mandates=(MANDATED_RELAXATION,), frontiers=(TRACING,))
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:

@@ -8,8 +8,8 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import kernel
 from foliobench.solvers.compiled.state import new_state
-from foliobench.solvers.perspective.endgame import Endgame, new_endgame
-from foliobench.solvers.relaxation.bounds import Costs
+from foliobench.solvers.perspective.pair_bounds import Completion, new_completion
+from foliobench.solvers.relaxation.bounds import HoldingCosts
 from foliobench.solvers.relaxation.node import Bytes, Node
 from foliobench.solvers.relaxation.subproblem import Subproblem
 
@@ -26,8 +26,8 @@ class Tree(NamedTuple):
     """The open nodes form a stack. Each level holds one more asset in, so that K + 1 suffice."""
 
     node: Node
-    costs: Costs
-    endgame: Endgame
+    costs: HoldingCosts
+    completion: Completion
     assets: Integers  # the market's position of each of the node's assets
     selection: Integers
     invested: Integers  # the selection without cash
@@ -36,10 +36,10 @@ class Tree(NamedTuple):
     weights: Floats
     count_prices: Floats
     bounds: Floats  # on the fitness
-    outline: Floats  # on a strip: see `Subproblem`
+    upper_curve: Floats  # on a interval: see `Subproblem`
 
 
-def plant(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
+def new_tree(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
     """A tree whose node is the subproblem, with nothing on its stack."""
     (node, costs), assets = part.as_node(), part.assets
     size, levels = len(assets), node.model.max_count + 2
@@ -49,7 +49,7 @@ def plant(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
     return Tree(
         node=node,
         costs=costs,
-        endgame=new_endgame(size, part.max_count),
+        completion=new_completion(size, part.max_count),
         assets=assets,
         selection=np.zeros(size, np.int64),
         invested=np.zeros(size, np.int64),
@@ -58,7 +58,7 @@ def plant(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
         weights=np.zeros((levels, size)),
         count_prices=count_prices,
         bounds=bounds,
-        outline=part.outline,
+        upper_curve=part.upper_curve,
     )
 
 

@@ -5,16 +5,16 @@ import math
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.perspective.elimination import eliminate_held
-from foliobench.solvers.perspective.endgame import (
+from foliobench.solvers.perspective.pair_bounds import (
     MOST_VACANCIES,
-    list_survivors,
+    list_candidates,
     rule_out_by_pairs,
 )
 from foliobench.solvers.perspective.enumeration import (
     MOST_ENUMERATED,
     NONE,
     completions,
-    enumerate_survivors,
+    enumerate_candidates,
     is_worth_enumerating,
 )
 from foliobench.solvers.perspective.stack import Tree, push
@@ -29,7 +29,7 @@ from foliobench.solvers.relaxation.node import (
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.block import MAX_RETURN
 from foliobench.solvers.slave.fitness import Slave, cut_off_at, evaluate, evaluate_held
-from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled
+from foliobench.solvers.slave.scaling import INFEASIBLE, ScaledProblem
 from foliobench.solvers.slave.tracing import price_of_return
 
 GAP = 5e-8  # a node is dropped unless it may beat the incumbent by this share
@@ -46,7 +46,7 @@ def fitness_to_beat(best: float) -> float:
 
 
 @kernel
-def aim_at(node: Node, problem: Scaled, to_beat: float) -> float:
+def relaxation_cutoff(node: Node, problem: ScaledProblem, to_beat: float) -> float:
     """The cutoff for the node's relaxation, below which a portfolio may beat that fitness."""
     if problem.form != MAX_RETURN:
         return to_beat
@@ -78,7 +78,7 @@ def explore(tree: Tree, slave: Slave, archive: Archive, nodes: int, deadline: fl
 
 @kernel
 def examine(
-    tree: Tree, slave: Slave, archive: Archive, bound: float, patience: float, deadline: float
+    tree: Tree, slave: Slave, archive: Archive, bound: float, tolerance: float, deadline: float
 ) -> float:
     """Tighten the node's bound and decide what follows from it; infinity if the node is done."""
     node = tree.node
@@ -86,8 +86,8 @@ def examine(
     vacancies = _settle_if_decided(tree, slave, archive)
     if vacancies == 0 or bound >= to_beat:
         return math.inf
-    cutoff, capped = aim_at(node, slave.problem, to_beat), slave.problem.form == MAX_RETURN
-    relaxed = bound_node(node, tree.costs, vacancies, cutoff, patience, deadline)
+    cutoff, capped = relaxation_cutoff(node, slave.problem, to_beat), slave.problem.form == MAX_RETURN
+    relaxed = bound_node(node, tree.costs, vacancies, cutoff, tolerance, deadline)
     if relaxed >= cutoff:
         return math.inf
     if not capped:
@@ -99,7 +99,7 @@ def examine(
             _round_if_near(tree, slave, archive)
         decide_by_cost(node, tree.costs, vacancies, cutoff - relaxed)
         shortfall = min((cutoff - relaxed) / (abs(cutoff) + node.model.reward + ABSOLUTE_GAP), 1.0)
-        is_finished = _play_endgame(tree, slave, archive, cutoff, shortfall, deadline)
+        is_finished = _complete(tree, slave, archive, cutoff, shortfall, deadline)
         return math.inf if is_finished else bound
     for i in range(len(node.weights)):
         node.weights[i] = 0.0  # the arithmetic broke down: the children start afresh
@@ -107,15 +107,15 @@ def examine(
 
 
 @kernel
-def _play_endgame(
+def _complete(
     tree: Tree, slave: Slave, archive: Archive, cutoff: float, shortfall: float, deadline: float
 ) -> bool:
     """True if that finishes the node. Its bound is under the cutoff by the share `shortfall`."""
-    game, node, vacancies = tree.endgame, tree.node, _settle_if_decided(tree, slave, archive)
-    if 0 < vacancies <= MOST_VACANCIES and eliminate_held(game.reduced, node):
+    work, node, vacancies = tree.completion, tree.node, _settle_if_decided(tree, slave, archive)
+    if 0 < vacancies <= MOST_VACANCIES and eliminate_held(work.reduced, node):
         if vacancies <= 2:
-            return _finish(tree, slave, archive, list_survivors(game, node, vacancies, cutoff))
-        if rule_out_by_pairs(game, node, vacancies, cutoff):
+            return _finish(tree, slave, archive, list_candidates(work, node, vacancies, cutoff))
+        if rule_out_by_pairs(work, node, vacancies, cutoff):
             return True
         vacancies = _settle_if_decided(tree, slave, archive)
     if 3 <= vacancies <= MOST_ENUMERATED and shortfall > _LEAST_SHORTFALL:
@@ -134,15 +134,15 @@ def _enumerate(
     deadline: float,
 ) -> bool:
     """True if it was worth trying every completion, and that finishes the node."""
-    game, node, opened = tree.endgame, tree.node, 0
+    work, node, opened = tree.completion, tree.node, 0
     for i in range(len(node.decided)):
         opened += node.decided[i] == OPEN
     if not is_worth_enumerating(opened, vacancies, shortfall):
         return False
-    if not eliminate_held(game.reduced, node):
+    if not eliminate_held(work.reduced, node):
         return False
-    found = enumerate_survivors(
-        game.enumeration, game.reduced, node, vacancies, cutoff, game.survivors, deadline
+    found = enumerate_candidates(
+        work.enumeration, work.reduced, node, vacancies, cutoff, work.candidates, deadline
     )
     if found != NONE:
         tree.state.enumerated += completions(opened, vacancies)
@@ -152,15 +152,15 @@ def _enumerate(
 
 @kernel
 def _finish(tree: Tree, slave: Slave, archive: Archive, found: int) -> bool:
-    """Solve every completion that the endgame could not rule out; False if it `found` NONE."""
-    game, held = tree.endgame, 0
+    """Solve every completion that the completion could not rule out; False if it `found` NONE."""
+    work, held = tree.completion, 0
     for i in range(len(tree.assets)):
         if tree.node.decided[i] == IN:
             tree.selection[held] = tree.assets[i]
             held += 1
-    for survivor in range(found):
+    for candidate in range(found):
         count = held
-        for i in game.survivors[survivor]:
+        for i in work.candidates[candidate]:
             if i != NONE:
                 tree.selection[count] = tree.assets[i]
                 count += 1
@@ -172,17 +172,17 @@ def _finish(tree: Tree, slave: Slave, archive: Archive, found: int) -> bool:
 def _solve_selection(tree: Tree, slave: Slave, archive: Archive, count: int) -> None:
     """With all of them held, and within the problem's own limits.
 
-    On a strip, the archive gets each selection whose curve may pass under the outline.
+    On a interval, the archive gets each selection whose curve may pass under the upper_curve.
     """
     count = _leave_out_cash(tree, slave, count)
     cutoff = cut_off_at(slave, fitness_to_beat(archive.fitness[tree.state.place]))
     value = evaluate_held(slave, tree.invested, count)
-    if len(tree.outline):
-        if _clears_outline(tree, slave, count, value):
+    if len(tree.upper_curve):
+        if _stays_above_curve(tree, slave, count, value):
             return
         value = -1.0  # under any cutoff
         for a in range(count):
-            slave.block.weights[a] = 1.0  # an asset with no weight yet may gain some on the strip
+            slave.block.weights[a] = 1.0  # an asset with no weight yet may gain some on the interval
     if value < cutoff:
         offer(archive, value, tree.invested, slave.block.weights, count)
 
@@ -198,20 +198,20 @@ def _leave_out_cash(tree: Tree, slave: Slave, count: int) -> int:
 
 
 @inline_kernel
-def _clears_outline(tree: Tree, slave: Slave, count: int, value: float) -> bool:
+def _stays_above_curve(tree: Tree, slave: Slave, count: int, value: float) -> bool:
     """The selection's curve is convex: follow each tangent for as long as that is above."""
-    state, last, reached = tree.node.state, len(tree.outline) - 1, 0
+    state, last, reached = tree.node.state, len(tree.upper_curve) - 1, 0
     step = state.width / last
-    while value >= fitness_to_beat(tree.outline[reached]) and reached < last:
+    while value >= fitness_to_beat(tree.upper_curve[reached]) and reached < last:
         rise, start = price_of_return(slave) * step, reached
-        while reached < last and value + rise >= fitness_to_beat(tree.outline[reached + 1]):
+        while reached < last and value + rise >= fitness_to_beat(tree.upper_curve[reached + 1]):
             value, reached = value + rise, reached + 1
         if reached == start:
             break
         if reached < last:
-            slave.block.aim.level = state.target + reached * step
+            slave.block.level.value = state.target + reached * step
             value = evaluate_held(slave, tree.selection, count)
-    slave.block.aim.level = state.target
+    slave.block.level.value = state.target
     return reached == last
 
 

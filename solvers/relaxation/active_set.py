@@ -20,7 +20,7 @@ from foliobench.solvers.relaxation.node import (
     Node,
     change_piece,
     enter,
-    renew_if_worn,
+    refresh_inverse,
     update_product,
 )
 
@@ -117,7 +117,7 @@ def minimise(node: Node, steps: int) -> bool:
     if inverse.state.order == 0 and not _free_any(node):
         return True
     for _ in range(steps):
-        renew_if_worn(node)
+        refresh_inverse(node)
         _newton_step(node)
         blocking, share = _ratio_test(node)
         for a in range(inverse.state.order):

@@ -23,36 +23,36 @@ from foliobench.solvers.relaxation.node import (
     ZERO,
     Node,
     set_count_price,
-    strip_loss,
+    interval_loss,
 )
 
 _STEPS_A_LOOK = 64  # between looks at the clock
 
 
-class Costs(NamedTuple):
+class HoldingCosts(NamedTuple):
     of_holding: Floats  # h
     cheapest: Floats  # of the open assets, rising: as many as may be held, and one more
 
 
-def new_costs(size: int) -> Costs:
-    return Costs(np.zeros(size), np.zeros(size + 2))
+def new_holding_costs(size: int) -> HoldingCosts:
+    return HoldingCosts(np.zeros(size), np.zeros(size + 2))
 
 
 @kernel
-def safe_bound(node: Node, costs: Costs, vacancies: int) -> float:
+def safe_bound(node: Node, costs: HoldingCosts, vacancies: int) -> float:
     """The bound above, with `vacancies` open assets still to be held (or at most that many)."""
     model, cheapest = node.model, costs.cheapest
     budget, gain = node.state.budget_price, max(node.state.return_price, 0.0)
     bound = budget + gain * node.state.target - model.offset + node.state.side_constant
-    bound -= strip_loss(node.state, gain)
+    bound -= interval_loss(node.state, gain)
     magnitude, total = abs(budget) + 2 * gain + model.offset, 0.0
     for i in range(len(node.weights)):
         marginal = 2 * node.product[i] - budget - gain * model.means[i] - model.gains[i]
         marginal += model.side_costs[i]
         best = -marginal / (2 * model.curvature[i] + 1e-100)
         weight = min(max(best, model.lower[i]), model.upper[i])
-        toll = model.tolls[i] + model.side_tolls[i]
-        costs.of_holding[i] = (marginal + model.curvature[i] * weight) * weight + toll
+        fixed_cost = model.fixed_costs[i] + model.side_fixed_costs[i]
+        costs.of_holding[i] = (marginal + model.curvature[i] * weight) * weight + fixed_cost
         bound -= node.weights[i] * node.product[i]
         total += abs(node.weights[i])
     for place in range(vacancies + 1):
@@ -75,7 +75,7 @@ def safe_bound(node: Node, costs: Costs, vacancies: int) -> float:
 
 
 @inline_kernel
-def decide_by_cost(node: Node, costs: Costs, vacancies: int, slack: float) -> None:
+def decide_by_cost(node: Node, costs: HoldingCosts, vacancies: int, slack: float) -> None:
     """Decide each open asset whose other choice would raise the bound by `slack` or more."""
     last_in, first_out = costs.cheapest[vacancies - 1], costs.cheapest[vacancies]
     for i in range(len(node.weights)):
@@ -88,17 +88,17 @@ def decide_by_cost(node: Node, costs: Costs, vacancies: int, slack: float) -> No
 
 @kernel
 def bound_node(
-    node: Node, costs: Costs, vacancies: int, cutoff: float, patience: float, deadline: float
+    node: Node, costs: HoldingCosts, vacancies: int, cutoff: float, tolerance: float, deadline: float
 ) -> float:
     """As `relax`, from any weights and under any mandate; infinite if the node has no portfolio."""
     hook = node.mandate.function
     if hook:
         bound: float = call(
-            hook, node.mandate.parked.address, vacancies, cutoff, patience, deadline
+            hook, node.mandate.packed.address, vacancies, cutoff, tolerance, deadline
         )
         return bound
     return (
-        relax(node, costs, vacancies, cutoff, patience, deadline)
+        relax(node, costs, vacancies, cutoff, tolerance, deadline)
         if make_feasible(node)
         else math.inf
     )
@@ -106,12 +106,12 @@ def bound_node(
 
 @kernel
 def relax(
-    node: Node, costs: Costs, vacancies: int, cutoff: float, patience: float, deadline: float
+    node: Node, costs: HoldingCosts, vacancies: int, cutoff: float, tolerance: float, deadline: float
 ) -> float:
     """Search for the count's price, and return the last bound, to which `costs` belong.
 
     The bound is concave in that price, with slope Σz − K. The search ends once the bound reaches
-    `cutoff`, or cannot rise by more than the share `patience` of the way there.
+    `cutoff`, or cannot rise by more than the share `tolerance` of the way there.
     """
     price = node.state.count_price
     low, high = (-math.inf, 0.0, 0.0), (math.inf, 0.0, 0.0)  # price, value, slope
@@ -140,7 +140,7 @@ def relax(
             if not low[0] < price + step < high[0]:
                 step = meeting - price
         price = max(price + step, 0.0) if node.model.at_most else price + step
-        if not promise > patience * (cutoff - bound):
+        if not promise > tolerance * (cutoff - bound):
             break
     if abs(price) < math.inf:
         node.state.count_price = price
@@ -149,9 +149,9 @@ def relax(
 
 @inline_kernel
 def _value_and_excess(node: Node) -> tuple[float, float]:
-    """The priced objective at the weights, and Σz − K."""
+    """The lagrangian objective at the weights, and Σz − K."""
     model = node.model
-    value = -model.offset - strip_loss(node.state, max(node.state.return_price, 0.0))
+    value = -model.offset - interval_loss(node.state, max(node.state.return_price, 0.0))
     excess = -float(model.max_count)
     for i in range(len(node.weights)):
         if node.piece[i] != ZERO:
@@ -160,7 +160,7 @@ def _value_and_excess(node: Node) -> tuple[float, float]:
             held = 1.0 if full else x / node.knee[i]
             excess += held
             own = model.curvature[i] * (x if full else node.knee[i])
-            value += x * (node.product[i] + own - model.gains[i]) + held * model.tolls[i]
+            value += x * (node.product[i] + own - model.gains[i]) + held * model.fixed_costs[i]
     return value + node.state.count_price * excess, excess
 
 

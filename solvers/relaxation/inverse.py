@@ -9,12 +9,12 @@ from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.compiled.vectors import add_row, add_scaled, clear, padded
 
-WORN_OUT = 400
+MOST_UPDATES = 400
 
 
 class InverseState:
     order: int  # how many members the block has
-    wear: int  # grows with the rounding that updates have brought in
+    updates: int  # grows with the rounding that updates have brought in
 
 
 class Inverse(NamedTuple):
@@ -37,7 +37,7 @@ def empty(inverse: Inverse) -> None:
     for a in range(size):
         for b in range(size):
             inverse.entries[a, b] = 0.0
-    inverse.state.order = inverse.state.wear = 0
+    inverse.state.order = inverse.state.updates = 0
 
 
 @kernel
@@ -74,7 +74,7 @@ def remove(inverse: Inverse, place: int) -> None:
     inverse.members[place] = inverse.members[last]
     inverse.state.order = last
     if not 0 < pivot < 1e5:
-        inverse.state.wear = WORN_OUT
+        inverse.state.updates = MOST_UPDATES
 
 
 @kernel
@@ -82,7 +82,7 @@ def shift_diagonal(inverse: Inverse, place: int, change: float) -> None:
     """Add `change` to one diagonal entry of the block (Sherman and Morrison)."""
     denominator = 1 + change * _load_column(inverse, place)
     if not 1e-5 < denominator < 1e5:
-        inverse.state.wear = WORN_OUT
+        inverse.state.updates = MOST_UPDATES
     _add_outer(inverse, -change / denominator)
 
 
@@ -98,4 +98,4 @@ def _add_outer(inverse: Inverse, factor: float) -> None:
     entries, column, size = inverse.entries, inverse.column, inverse.state.order
     for a in range(size):
         add_scaled(entries, a * entries.shape[1], column, 0, factor * column[a], size)
-    inverse.state.wear += 1
+    inverse.state.updates += 1

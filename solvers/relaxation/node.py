@@ -6,7 +6,7 @@ a = clip(√(μ/d), ε, δ) the asset is held in part, z = x/a, and costs (da + 
 held in full, and costs dx² + μ. That leaves a convex problem in x alone, in pieces.
 
 Where d < 0, dx² is replaced by its chord over ε ≤ x ≤ δ, which lies below it: the asset then has no
-curvature, a gain of |d|(ε + δ) on its weight, and a toll of |d|εδ beside μ.
+curvature, a gain of |d|(ε + δ) on its weight, and a fixed_cost of |d|εδ beside μ.
 """
 
 import math
@@ -16,12 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foliobench.model import Floats
-from foliobench.solvers.compiled.addresses import NO_HOOK, Hook
+from foliobench.solvers.compiled.addresses import NO_CALLBACK, Callback
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.compiled.vectors import add_row, clear, pad, padded
 from foliobench.solvers.relaxation.inverse import (
-    WORN_OUT,
+    MOST_UPDATES,
     Inverse,
     append,
     empty,
@@ -37,10 +37,10 @@ ZERO, LINEAR, KNEE, CURVED, TOP = range(5)  # where its weight is; the odd ones 
 SMALLEST_KNEE = 1e-7
 
 
-class Model(NamedTuple):
+class RelaxedModel(NamedTuple):
     """min x'Px + Σ d x²/z − reward · r'x − offset, over the assets still in play.
 
-    `curvature`, `gains` and `tolls` are that objective's separable part, after taking chords.
+    `curvature`, `gains` and `fixed_costs` are that objective's separable part, after taking chords.
     """
 
     matrix: Floats  # P, with padded rows
@@ -50,9 +50,9 @@ class Model(NamedTuple):
     upper: Floats
     curvature: Floats
     gains: Floats
-    tolls: Floats
+    fixed_costs: Floats
     side_costs: Floats  # what a mandate at its prices adds to each weight
-    side_tolls: Floats  # and to holding it
+    side_fixed_costs: Floats  # and to holding it
     reward: float
     offset: float
     max_count: int
@@ -65,12 +65,12 @@ class NodeState:
     return_price: float
     target: float
     target_binds: bool
-    width: float  # of the strip of returns above the target that a bound must hold on; else 0
-    rise: float  # of the cutoff across that strip
+    width: float  # of the interval of returns above the target that a bound must hold on; else 0
+    rise: float  # of the cutoff across that interval
     side_constant: float
 
 
-class Work(NamedTuple):
+class StepVectors(NamedTuple):
     """Over the moving weights: what pulls on them, and the steps that follow."""
 
     pull: Floats
@@ -80,7 +80,7 @@ class Work(NamedTuple):
 
 
 class Node(NamedTuple):
-    model: Model
+    model: RelaxedModel
     decided: Bytes
     weights: Floats
     product: Floats  # Px
@@ -89,17 +89,17 @@ class Node(NamedTuple):
     slope: Floats  # of the linear piece
     inverse: Inverse  # of half the Hessian on the moving weights
     state: NodeState
-    work: Work
-    mandate: Hook  # solves the relaxation instead, under one
+    work: StepVectors
+    mandate: Callback  # solves the relaxation instead, under one
 
 
-def new_node(model: Model, target: float) -> Node:
+def new_node(model: RelaxedModel, target: float) -> Node:
     size = len(model.means)
     decided, piece = np.zeros((2, size), np.int8)
     weights, knee, slope = np.zeros((3, size))
     state = new_state(NodeState)
     state.target = target
-    work = Work(*np.zeros((4, padded(size))))
+    work = StepVectors(*np.zeros((4, padded(size))))
     return Node(
         model,
         decided,
@@ -111,29 +111,29 @@ def new_node(model: Model, target: float) -> Node:
         new_inverse(size),
         state,
         work,
-        NO_HOOK,
+        NO_CALLBACK,
     )
 
 
 @inline_kernel
-def strip_loss(state: NodeState, return_price: float) -> float:
-    """A bound is a line in the target. This is how far it falls behind the cutoff on the strip."""
+def interval_loss(state: NodeState, return_price: float) -> float:
+    """A bound is a line in the target. This is how far it falls behind the cutoff on the interval."""
     return max(state.rise - return_price * state.width, 0.0)
 
 
 @kernel
-def take_chords(model: Model) -> None:
+def take_chords(model: RelaxedModel) -> None:
     for i in range(len(model.means)):
         set_limits(model, i, model.lower[i], model.upper[i])
 
 
 @inline_kernel
-def set_limits(model: Model, i: int, lower: float, upper: float) -> None:
+def set_limits(model: RelaxedModel, i: int, lower: float, upper: float) -> None:
     concavity = max(-model.diagonal[i], 0.0)
     model.lower[i], model.upper[i] = lower, upper
     model.curvature[i] = max(model.diagonal[i], 0.0)
     model.gains[i] = model.reward * model.means[i] + concavity * (lower + upper)
-    model.tolls[i] = concavity * lower * upper
+    model.fixed_costs[i] = concavity * lower * upper
 
 
 @inline_kernel
@@ -151,7 +151,7 @@ def set_count_price(node: Node, price: float) -> None:
     model, inverse = node.model, node.inverse
     node.state.count_price = price
     for i in range(len(node.weights)):
-        own_price = price + model.tolls[i]
+        own_price = price + model.fixed_costs[i]
         ideal = math.sqrt(max(own_price, 0.0) / (model.curvature[i] + 1e-100))
         knee = max(min(max(ideal, model.lower[i]), model.upper[i]), SMALLEST_KNEE)
         node.slope[i] = model.curvature[i] * knee + own_price / knee
@@ -200,14 +200,14 @@ def change_piece(node: Node, place: int, piece: int) -> None:
 
 
 @inline_kernel
-def renew_if_worn(node: Node) -> None:
-    if node.inverse.state.wear >= WORN_OUT:
-        _renew(node)
+def refresh_inverse(node: Node) -> None:
+    if node.inverse.state.updates >= MOST_UPDATES:
+        _rebuild_inverse(node)
 
 
 @kernel
-def _renew(node: Node) -> None:
+def _rebuild_inverse(node: Node) -> None:
     empty(node.inverse)
     for i in range(len(node.weights)):
         enter(node, i, node.piece[i])
-    node.inverse.state.wear = 0
+    node.inverse.state.updates = 0

@@ -4,10 +4,10 @@ import numpy as np
 
 from foliobench.model import Integers
 from foliobench.solvers.relaxation.relaxing import relaxed_node
-from foliobench.solvers.slave.scaling import Scaled
+from foliobench.solvers.slave.scaling import ScaledProblem
 
 
-def pruned(problem: Scaled, deadline: float) -> tuple[Scaled, Integers]:
+def pruned(problem: ScaledProblem, deadline: float) -> tuple[ScaledProblem, Integers]:
     """The problem on the assets that weigh at least half their minimum there, and those assets.
 
     Where those are few, others bring them up to K, or for exactly K to twice that: the heaviest

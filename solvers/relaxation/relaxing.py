@@ -7,14 +7,14 @@ import numpy as np
 
 from foliobench.model import Floats, Integers, Mandate
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.compiled.parts import Part
-from foliobench.solvers.relaxation.bounds import Costs, bound_node
+from foliobench.solvers.compiled.groups import KernelGroup
+from foliobench.solvers.relaxation.bounds import HoldingCosts, bound_node
 from foliobench.solvers.relaxation.diagonal import LIFT, DiagonalSplit
 from foliobench.solvers.relaxation.node import IN, LINEAR, OPEN, Node
 from foliobench.solvers.relaxation.subproblem import Subproblem
-from foliobench.solvers.slave.allocation import MANDATED, practice_problem
+from foliobench.solvers.slave.allocation import MANDATED_SLAVE, tiny_problem
 from foliobench.solvers.slave.block import MAX_RETURN
-from foliobench.solvers.slave.scaling import Scaled, scale
+from foliobench.solvers.slave.scaling import ScaledProblem, scale
 
 _STEPS_A_ROUND = 2
 _SPENT_SHARE = 0.7  # of an unlikely asset's reduced cost; the rest keeps it out of the relaxation
@@ -23,11 +23,11 @@ _BLEND = 0.4
 _EVEN_SHARE = 0.05  # of the weights, spread over all open assets: any may enter deeper in the tree
 
 
-def relaxed_weights(problem: Scaled, deadline: float) -> Floats:
+def relaxed_weights(problem: ScaledProblem, deadline: float) -> Floats:
     return relaxed_node(problem, deadline).weights
 
 
-def relaxed_node(problem: Scaled, deadline: float) -> Node:
+def relaxed_node(problem: ScaledProblem, deadline: float) -> Node:
     """The optimum with no limit on the count and no minimum weights, as far as time allows."""
     size, rules = len(problem.means), problem.rules
     barred = (rules.count_bounds == 0) & (rules.counts >= 0).all(
@@ -102,7 +102,7 @@ def _lowest_diagonal(part: Subproblem, deadline: float) -> Floats:
     return -np.where(unlikely, np.minimum(concavity, _MOST_CONCAVE), 0.0)
 
 
-def formulation_hints(problem: Scaled, deadline: float) -> tuple[Floats, Integers]:
+def formulation_hints(problem: ScaledProblem, deadline: float) -> tuple[Floats, Integers]:
     """For another solver's model: a d with Σ + LIFT − diag(d) ⪰ 0, and an order of the assets.
 
     Those that the root relaxation holds most of come first, then the cheapest to add.
@@ -116,20 +116,20 @@ def formulation_hints(problem: Scaled, deadline: float) -> tuple[Floats, Integer
     return whole.diagonal, np.lexsort((costs.of_holding, -node.weights))
 
 
-def solve_relaxation(node: Node, costs: Costs, cutoff: float, deadline: float) -> float:
+def solve_relaxation(node: Node, costs: HoldingCosts, cutoff: float, deadline: float) -> float:
     vacancies = min(node.model.max_count, len(node.decided)) - int((node.decided == IN).sum())
     if vacancies < 0:
         return math.inf
     return bound_node(node, costs, vacancies, cutoff, 1e-7, deadline)
 
 
-def _rehearse() -> None:
-    relaxed_weights(scale(practice_problem()), now() + 1e6)
+def _call_kernels() -> None:
+    relaxed_weights(scale(tiny_problem()), now() + 1e6)
 
 
-def _rehearse_mandated() -> None:
-    Subproblem.whole(scale(practice_problem(mandate=Mandate(max_turnover=2.0)))).as_node()
+def _call_mandate_kernels() -> None:
+    Subproblem.whole(scale(tiny_problem(mandate=Mandate(max_turnover=2.0)))).as_node()
 
 
-RELAXATION = Part(_rehearse, seconds=20)
-MANDATED_RELAXATION = Part(_rehearse_mandated, seconds=10, needs=(MANDATED,))
+RELAXATION = KernelGroup(_call_kernels, seconds=20)
+MANDATED_RELAXATION = KernelGroup(_call_mandate_kernels, seconds=10, needs=(MANDATED_SLAVE,))

@@ -10,32 +10,32 @@ import numpy as np
 
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.vectors import pad
-from foliobench.solvers.relaxation.bounds import Costs, new_costs
+from foliobench.solvers.relaxation.bounds import HoldingCosts, new_holding_costs
 from foliobench.solvers.relaxation.diagonal import LIFT
 from foliobench.solvers.relaxation.mandated import under_mandate
 from foliobench.solvers.relaxation.node import (
     IN,
     OUT,
     Bytes,
-    Model,
+    RelaxedModel,
     Node,
     new_node,
     take_chords,
 )
 from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK
-from foliobench.solvers.slave.scaling import Scaled
+from foliobench.solvers.slave.scaling import ScaledProblem
 
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
     """`weights` and `count_price` are a warm start; `bound` is on the fitness.
 
-    On a strip of targets, up to `width` above `target`, the bound and every cutoff are lines: they
-    are given at `target`, and go up by `rise` across the strip. `outline` has variances at
+    On a interval of targets, up to `width` above `target`, the bound and every cutoff are lines: they
+    are given at `target`, and go up by `rise` across the interval. `upper_curve` has variances at
     evenly spaced targets on it, whose chords are nowhere under the best known curve.
     """
 
-    problem: Scaled
+    problem: ScaledProblem
     assets: Integers
     lower: Floats
     upper: Floats
@@ -49,10 +49,10 @@ class Subproblem:
     bound: float
     width: float = 0.0
     rise: float = 0.0
-    outline: Floats = field(default_factory=lambda: np.zeros(0))
+    upper_curve: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
-    def whole(cls, problem: Scaled) -> Self:
+    def whole(cls, problem: ScaledProblem) -> Self:
         size = len(problem.means)
         bound = -problem.on_return * float(problem.means.max())  # variance is never negative
         zeros = np.zeros(size)
@@ -101,15 +101,15 @@ class Subproblem:
             + 0.01
         )
 
-    def as_node(self) -> tuple[Node, Costs]:
+    def as_node(self) -> tuple[Node, HoldingCosts]:
         problem, assets = self.problem, self.assets
         on_risk, reward = self.on_risk, 0.0 if problem.form == MAX_RETURN else problem.on_return
         matrix = pad(self.lifted_covariance())
         places = np.arange(len(assets))
         matrix[places, places] -= self.diagonal
         matrix *= on_risk
-        curvature, gains, tolls, side_costs, side_tolls = np.zeros((5, len(assets)))
-        model = Model(
+        curvature, gains, fixed_costs, side_costs, side_fixed_costs = np.zeros((5, len(assets)))
+        model = RelaxedModel(
             matrix,
             on_risk * self.diagonal,
             problem.means[assets],
@@ -117,9 +117,9 @@ class Subproblem:
             self.upper.copy(),
             curvature,
             gains,
-            tolls,
+            fixed_costs,
             side_costs,
-            side_tolls,
+            side_fixed_costs,
             reward,
             on_risk * LIFT,
             self.max_count,
@@ -130,7 +130,7 @@ class Subproblem:
         node.decided[:], node.weights[:] = self.decided, self.weights
         node.state.count_price = self.count_price
         node.state.width, node.state.rise = self.width, self.rise
-        costs, rules = new_costs(len(assets)), problem.rules.on(assets)
+        costs, rules = new_holding_costs(len(assets)), problem.rules.on(assets)
         return under_mandate(node, costs, rules) if len(rules.bounds) else node, costs
 
     def at_node(self, node: Node, bound: float) -> Self:

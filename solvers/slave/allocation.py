@@ -10,9 +10,9 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.model import Constraints, Floats, Integers, Mandate, Market, Problem
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 from foliobench.solvers.slave.fitness import evaluate, new_slave
-from foliobench.solvers.slave.parking import evaluate_given, evaluate_rows, new_station, park
+from foliobench.solvers.slave.python_calls import evaluate_given, evaluate_rows, new_call_state, pack
 from foliobench.solvers.slave.scaling import scale
 
 
@@ -58,8 +58,8 @@ class Allocator:
 
     def weights(self) -> Floats:
         """Of the selection that was solved last."""
-        selection, weights = self._station.selection, np.zeros(self._size)
-        weights[selection[: selection[-1]]] = self._station.slave.block.weights[: selection[-1]]
+        selection, weights = self._call.selection, np.zeros(self._size)
+        weights[selection[: selection[-1]]] = self._call.slave.block.weights[: selection[-1]]
         return weights
 
     def _checked(self, assets: Iterable[int]) -> float:
@@ -69,34 +69,34 @@ class Allocator:
         allowed = constraints.cardinality or self._size
         if selection.size > allowed or (selection.size < allowed and not constraints.at_most):
             raise InputError(f"{selection.size} different assets chosen for {constraints}")
-        if selection.size >= len(self._station.selection):
+        if selection.size >= len(self._call.selection):
             self._make_room(selection.size)
         self._given[: selection.size] = selection
         return evaluate_given(self._address, selection.size)
 
     def _make_room(self, capacity: int) -> None:
-        self._station = new_station(self._problem, capacity)
-        self._parked = park(self._station)
-        self._address = self._parked.address
-        self._given, self._size = self._station.given, self._problem.market.size
+        self._call = new_call_state(self._problem, capacity)
+        self._packed = pack(self._call)
+        self._address = self._packed.address
+        self._given, self._size = self._call.given, self._problem.market.size
 
 
-def practice_problem(at_most: bool = False, mandate: Mandate | None = None) -> Problem:
+def tiny_problem(at_most: bool = False, mandate: Mandate | None = None) -> Problem:
     """A tiny problem for warming up on."""
     market = Market("practice", [0.01, 0.02, 0.03, 0.04], np.diag([1.0, 2.0, 3.0, 4.0]) + 0.5)
     return Problem(market, Constraints(2, at_most, 0.01, 1.0, mandate), target_return=0.02)
 
 
-def _rehearse() -> None:
-    evaluate(new_slave(scale(practice_problem()), 2), np.arange(2), 2)
-    allocator = Allocator(practice_problem())
+def _call_kernels() -> None:
+    evaluate(new_slave(scale(tiny_problem()), 2), np.arange(2), 2)
+    allocator = Allocator(tiny_problem())
     allocator({0, 3})
     allocator.fill(np.zeros(1), np.array([[0, 3]]), 0, 0.0, now())
 
 
-def _rehearse_mandated() -> None:
-    new_slave(scale(practice_problem(mandate=Mandate(max_turnover=2.0))), 2)
+def _call_mandate_kernels() -> None:
+    new_slave(scale(tiny_problem(mandate=Mandate(max_turnover=2.0))), 2)
 
 
-SLAVE = Part(_rehearse, seconds=18)
-MANDATED = Part(_rehearse_mandated, seconds=14)
+SLAVE = KernelGroup(_call_kernels, seconds=18)
+MANDATED_SLAVE = KernelGroup(_call_mandate_kernels, seconds=14)

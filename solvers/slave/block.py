@@ -2,7 +2,7 @@
 
 Each of the three forms is min ½ x'Qx − β r'x over Σx = 1, lower ≤ x ≤ upper, for some price of
 return β ≥ 0. A *face* holds some weights at a limit and frees the rest. The last free asset is the
-*anchor*: it takes whatever the budget leaves, which removes the budget from the equations, so that
+*basic*: it takes whatever the budget leaves, which removes the budget from the equations, so that
 a riskless asset does not make them singular.
 """
 
@@ -22,12 +22,12 @@ AT_LOWER, FREE, AT_UPPER, PINNED = 1, 0, -1, 2
 ROUNDING = 1e-13
 
 
-class Prices:
+class DualPrices:
     budget: float
     gain: float  # β
 
 
-class Aim:
+class Level:
     level: float  # the problem's own, until a caller that follows a frontier moves it
 
 
@@ -39,18 +39,18 @@ class Block(NamedTuple):
     lower: Floats
     upper: Floats
     weights: Floats
-    prices: Prices  # at the solution
+    prices: DualPrices  # at the solution
     side: Integers
     free: Integers
     factor: Floats
     gradient: Floats
     step: Floats
-    tilt: Floats
-    aim: Aim
+    sensitivity: Floats
+    aim: Level
 
 
 def new_block(capacity: int) -> Block:
-    means, lower, upper, weights, gradient, step, tilt = np.zeros((7, capacity))
+    means, lower, upper, weights, gradient, step, sensitivity = np.zeros((7, capacity))
     side, free = np.zeros((2, capacity), dtype=np.int64)
     covariance, factor = np.zeros((2, capacity, capacity))
     return Block(
@@ -59,14 +59,14 @@ def new_block(capacity: int) -> Block:
         lower=lower,
         upper=upper,
         weights=weights,
-        prices=new_state(Prices),
+        prices=new_state(DualPrices),
         side=side,
         free=free,
         factor=factor,
         gradient=gradient,
         step=step,
-        tilt=tilt,
-        aim=new_state(Aim),
+        sensitivity=sensitivity,
+        aim=new_state(Level),
     )
 
 
@@ -101,27 +101,27 @@ def list_free(block: Block, count: int) -> int:
 def solve_face(block: Block, free: int) -> float:
     """Find the moves along the face, and return the smallest pivot relative to its diagonal.
 
-    `step` leads from the point whose Qx is `gradient` to the face's least variance, and `tilt` is
+    `step` leads from the point whose Qx is `gradient` to the face's least variance, and `sensitivity` is
     how that minimiser moves as β grows. Both are indexed like `block.free` and add up to zero.
-    They come from LDL' of H[a, b] = Q[a, b] − Q[a, anchor] − Q[anchor, b] + Q[anchor, anchor].
+    They come from LDL' of H[a, b] = Q[a, b] − Q[a, basic] − Q[basic, b] + Q[basic, basic].
     """
-    q, factor, step, tilt = block.covariance, block.factor, block.step, block.tilt
+    q, factor, step, sensitivity = block.covariance, block.factor, block.step, block.sensitivity
     size = free - 1
-    anchor = np.uint64(block.free[size])
+    basic = np.uint64(block.free[size])
     smallest = 1.0
     for a in range(size):
         i = np.uint64(block.free[a])
-        shift = q[anchor, anchor] - q[anchor, i]
+        shift = q[basic, basic] - q[basic, i]
         for b in range(a + 1):
             j = np.uint64(block.free[b])
-            factor[a, b] = q[i, j] - q[anchor, j] + shift
-        step[a] = block.gradient[anchor] - block.gradient[i]
-        tilt[a] = block.means[i] - block.means[anchor]
+            factor[a, b] = q[i, j] - q[basic, j] + shift
+        step[a] = block.gradient[basic] - block.gradient[i]
+        sensitivity[a] = block.means[i] - block.means[basic]
     # Eliminating from the last row up keeps every inner loop starting at zero.
     for done in range(size):
         last = np.uint64(size - 1 - done)
         i = np.uint64(block.free[last])
-        magnitude = q[i, i] + q[anchor, anchor] + 1e-100
+        magnitude = q[i, i] + q[basic, basic] + 1e-100
         pivot = max(factor[last, last], 1e-15 * magnitude)
         smallest = min(smallest, pivot / magnitude)
         inverse = 1 / pivot
@@ -131,15 +131,15 @@ def solve_face(block: Block, free: int) -> float:
             for c in range(b + 1):
                 factor[b, c] -= ratio * factor[last, c]
             step[b] -= ratio * step[last]
-            tilt[b] -= ratio * tilt[last]
-    anchor_step = anchor_tilt = 0.0
+            sensitivity[b] -= ratio * sensitivity[last]
+    basic_step = basic_sensitivity = 0.0
     for row in range(size):
-        along_step, along_tilt = step[row], tilt[row]
+        along_step, along_sensitivity = step[row], sensitivity[row]
         for b in range(row):
             along_step -= factor[row, b] * step[b]
-            along_tilt -= factor[row, b] * tilt[b]
-        step[row], tilt[row] = along_step * factor[row, row], along_tilt * factor[row, row]
-        anchor_step -= step[row]
-        anchor_tilt -= tilt[row]
-    step[size], tilt[size] = anchor_step, anchor_tilt
+            along_sensitivity -= factor[row, b] * sensitivity[b]
+        step[row], sensitivity[row] = along_step * factor[row, row], along_sensitivity * factor[row, row]
+        basic_step -= step[row]
+        basic_sensitivity -= sensitivity[row]
+    step[size], sensitivity[size] = basic_step, basic_sensitivity
     return smallest

@@ -12,9 +12,9 @@ import numpy as np
 
 from foliobench.model import Constraints, Floats, Integers, Market, Problem
 from foliobench.model.lots import WEIGHT_ROUNDING
-from foliobench.solvers.compiled.addresses import Hook, hook_to, parking_for
+from foliobench.solvers.compiled.addresses import Callback, callback_to, packing_for
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.compiled.compiling import hook_kernel, inline_kernel, kernel
+from foliobench.solvers.compiled.compiling import callback_kernel, inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.slave.block import Block, new_block
 from foliobench.solvers.slave.mandated import (
@@ -27,7 +27,7 @@ from foliobench.solvers.slave.mandated import (
     new_mandated,
     solve_relaxed,
 )
-from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, scale, subset_qps
+from foliobench.solvers.slave.scaling import INFEASIBLE, ScaledProblem, scale, subset_qps
 
 # Lots are not sought for a smaller gain than this share, plus this much. The work on fine lots
 # grows as the inverse square of it, and the harness takes values within 1e-6 for the same.
@@ -68,11 +68,11 @@ class Branching(NamedTuple):
 
 
 def branching_hook(
-    problem: Scaled, block: Block, selection: Integers, prices: Floats, limits: BranchLimits
-) -> Hook:
+    problem: ScaledProblem, block: Block, selection: Integers, prices: Floats, limits: BranchLimits
+) -> Callback:
     """It reads `selection`, and leaves the weights in the block and the rows' prices."""
     slave = new_mandated(problem, block, selection, prices)
-    return hook_to(_fitness, _park(_new_branching(slave, limits)))
+    return callback_to(_fitness, _pack(_new_branching(slave, limits)))
 
 
 def _new_branching(slave: Mandated, limits: BranchLimits) -> Branching:
@@ -87,7 +87,7 @@ def _new_branching(slave: Mandated, limits: BranchLimits) -> Branching:
         nexts=np.zeros((levels, 2)),
         bounds=np.zeros((levels, 2)),
         best_weights=np.zeros(size),
-        best_prices=slave.program.prices.copy(),
+        best_prices=slave.qp.prices.copy(),
     )
 
 
@@ -97,14 +97,14 @@ def _example() -> Branching:
     return _new_branching(slave, new_branch_limits())
 
 
-_park, _fetch = parking_for(_example)
+_pack, _unpack = packing_for(_example)
 
 
-@hook_kernel
+@callback_kernel
 def _fitness(address: int, count: int, may_leave_out: float, _b: float, _c: float) -> float:
     """If it finds nothing below the cutoff, the result is the cutoff or a higher bound."""
-    tree: Branching = _fetch(address)
-    slave, limits, prices = tree.slave, tree.limits, tree.slave.program.prices
+    tree: Branching = _unpack(address)
+    slave, limits, prices = tree.slave, tree.limits, tree.slave.qp.prices
     cutoff, limits.cutoff = min(limits.cutoff, INFEASIBLE), math.inf
     load_selection(slave, count, OPEN if may_leave_out else IN)
     value = solve_relaxed(slave, count)

@@ -1,4 +1,4 @@
-"""Newton's step for a program's moving weights, in the null space of its binding rows."""
+"""Newton's step for a qp's moving weights, in the null space of its binding rows."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 
-SLACK, BINDING, BROKEN = 0, 1, 2  # what a row is
+SLACK, BINDING, VIOLATED = 0, 1, 2  # what a row is
 
 
 class FaceState:
@@ -30,12 +30,12 @@ class Face(NamedTuple):
     coupling: Floats
     factor: Floats
     pull: Floats  # on every asset's weight, of the rows at their prices
-    toll: Floats  # and on its trade
+    fixed_cost: Floats  # and on its trade
     state: FaceState
 
 
 def new_face(size: int, rows: int) -> Face:
-    gradient, curvature, step, pull, toll = np.zeros((5, size))
+    gradient, curvature, step, pull, fixed_cost = np.zeros((5, size))
     coefficients, tableau, coupling = np.zeros((3, rows, size))
     return Face(
         np.zeros(size + 1, np.int64),
@@ -49,7 +49,7 @@ def new_face(size: int, rows: int) -> Face:
         coupling,
         np.zeros((size, size)),
         pull,
-        toll,
+        fixed_cost,
         new_state(FaceState),
     )
 

@@ -6,45 +6,45 @@ from typing import NamedTuple
 import numpy as np
 
 from foliobench.model import Floats, Integers
-from foliobench.solvers.compiled.addresses import NO_HOOK, Hook, call
+from foliobench.solvers.compiled.addresses import NO_CALLBACK, Callback, call
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.slave.block import (
     ROUNDING,
     Block,
-    Prices,
+    DualPrices,
     dot,
     new_block,
 )
 from foliobench.solvers.slave.branching import BranchLimits, branching_hook, new_branch_limits
 from foliobench.solvers.slave.qp import solve_block
-from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, load, subset_qps
+from foliobench.solvers.slave.scaling import INFEASIBLE, ScaledProblem, load, subset_qps
 
 
 class Slave(NamedTuple):
-    problem: Scaled
+    problem: ScaledProblem
     block: Block
     branched: Integers
     best_weights: Floats
-    best_prices: Prices
-    mandate: Hook  # finds the fitness instead, under one, or with lots or cash
+    best_prices: DualPrices
+    mandate: Callback  # finds the fitness instead, under one, or with lots or cash
     row_prices: Floats  # of its rules, at the solution
     limits: BranchLimits
 
 
-def new_slave(problem: Scaled, capacity: int) -> Slave:
+def new_slave(problem: ScaledProblem, capacity: int) -> Slave:
     """A slave for selections of up to `capacity` assets."""
     capacity += problem.cash.most > 0
     branched, limits = np.zeros(capacity, np.int64), new_branch_limits()
     block, prices = new_block(capacity), np.zeros(len(problem.rules.bounds))
-    block.aim.level = problem.level
-    hook = branching_hook(problem, block, branched, prices, limits) if len(prices) else NO_HOOK
+    block.level.value = problem.level
+    hook = branching_hook(problem, block, branched, prices, limits) if len(prices) else NO_CALLBACK
     return Slave(
         problem=problem,
         block=block,
         branched=branched,
         best_weights=np.zeros(capacity),
-        best_prices=new_state(Prices),
+        best_prices=new_state(DualPrices),
         mandate=hook,
         row_prices=prices,
         limits=limits,
@@ -83,7 +83,7 @@ def _evaluate(slave: Slave, selection: Integers, count: int, may_leave_out: bool
         for a in range(count):
             slave.branched[a] = selection[a]
         value: float = call(
-            hook, slave.mandate.parked.address, count, 1.0 * may_leave_out, 0.0, 0.0
+            hook, slave.mandate.packed.address, count, 1.0 * may_leave_out, 0.0, 0.0
         )
         if math.isnan(value):
             raise ArithmeticError("the slave QP did not converge under the mandate")
@@ -95,9 +95,9 @@ def _evaluate(slave: Slave, selection: Integers, count: int, may_leave_out: bool
 
 
 @inline_kernel
-def fitness(problem: Scaled, block: Block, count: int) -> float:
+def fitness(problem: ScaledProblem, block: Block, count: int) -> float:
     """The objective of the loaded block at its optimum, within the block's own limits."""
-    shortfall = solve_block(block, count, problem.form, block.aim.level)
+    shortfall = solve_block(block, count, problem.form, block.level.value)
     if shortfall > 0:
         return INFEASIBLE * (1 + shortfall)
     variance = dot(block.gradient, block.weights, count)
@@ -132,15 +132,15 @@ def _best_subset(slave: Slave, selection: Integers, count: int) -> float:
             for a in range(count):
                 slave.best_weights[a] = block.weights[a]
             slave.best_prices.budget, slave.best_prices.gain = (
-                block.prices.budget,
-                block.prices.gain,
+                block.prices.budget_price,
+                block.prices.return_price,
             )
         depth = _next_branch(slave, selection, depth)
         if depth == 0:
             break
     for a in range(count):
         block.weights[a] = slave.best_weights[a]
-    block.prices.budget, block.prices.gain = slave.best_prices.budget, slave.best_prices.gain
+    block.prices.budget_price, block.prices.return_price = slave.best_prices.budget, slave.best_prices.gain
     return min(best, INFEASIBLE)
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK, Block, dot
-from foliobench.solvers.slave.program import Pieces, Program, new_program, solve_program
+from foliobench.solvers.slave.general_qp import Pieces, GeneralQp, new_general_qp, solve_general_qp
 from foliobench.solvers.slave.qp import BUDGET_MISSED
-from foliobench.solvers.slave.scaling import BUDGET_ROW, INFEASIBLE, RETURN_ROW, Scaled, load
+from foliobench.solvers.slave.scaling import BUDGET_ROW, INFEASIBLE, RETURN_ROW, ScaledProblem, load
 
-COUNT_MISSED = 30.0  # for each asset too many or too few: worse than any breach in weight
+COUNT_MISSED = 30.0  # for each asset too many or too few: worse than any violation in weight
 OUT, OPEN, IN = -1, 0, 1
 _NO_BOUND = 1e9
 _LEAST_STEP = 1e-13  # as a share of a target: a smaller one could be lost in rounding
@@ -24,10 +24,10 @@ _LEAST_STEP = 1e-13  # as a share of a target: a smaller one could be lost in ro
 class Mandated(NamedTuple):
     """Vectors are in the order of the selection."""
 
-    problem: Scaled
+    problem: ScaledProblem
     block: Block
     selection: Integers
-    program: Program
+    qp: GeneralQp
     least: Floats  # the limits on a held asset's weight
     most: Floats
     lots: Floats  # the weight of one; 0 where any weight will do
@@ -35,17 +35,17 @@ class Mandated(NamedTuple):
     fixed: Floats  # the weight, where branching has fixed it; else negative
 
 
-def new_mandated(problem: Scaled, block: Block, selection: Integers, prices: Floats) -> Mandated:
+def new_mandated(problem: ScaledProblem, block: Block, selection: Integers, prices: Floats) -> Mandated:
     size = len(selection)
     rules = problem.rules.on(np.zeros(size, np.int64))._replace(bounds=problem.rules.bounds.copy())
     pieces = Pieces(block.lower, block.upper, *np.zeros((5, size)))
-    program = new_program(block.covariance, block.weights, block.gradient, pieces, rules, prices)
+    qp = new_general_qp(block.covariance, block.weights, block.gradient, pieces, rules, prices)
     least, most, lots, fixed = np.zeros((4, size))
     return Mandated(
         problem=problem,
         block=block,
         selection=selection,
-        program=program,
+        qp=qp,
         least=least,
         most=most,
         lots=lots,
@@ -57,39 +57,39 @@ def new_mandated(problem: Scaled, block: Block, selection: Integers, prices: Flo
 @kernel
 def load_selection(slave: Mandated, count: int, decided: int) -> None:
     """From equal weights, so that a fitness does not depend on what was solved before."""
-    problem, rules, program = slave.problem, slave.problem.rules, slave.program
+    problem, rules, qp = slave.problem, slave.problem.rules, slave.qp
     load(problem, slave.block, slave.selection, count)
     for a in range(count):
         i = slave.selection[a]
         slave.least[a], slave.most[a] = problem.lower[i], problem.upper[i]
         slave.lots[a] = problem.lot_weights[i] if len(problem.lot_weights) else 0.0
         slave.decided[a], slave.fixed[a] = decided, -1.0
-        program.weights[a], program.rules.current[a] = 1 / count, rules.current[i]
-        program.start[a] = program.end[a] = 0.0
+        qp.weights[a], qp.rules.current[a] = 1 / count, rules.current[i]
+        qp.start[a] = qp.end[a] = 0.0
         for row in range(len(rules.bounds)):
-            program.rules.linear[row, a] = rules.linear[row, i]
-            program.rules.traded[row, a] = rules.traded[row, i]
+            qp.rules.linear[row, a] = rules.linear[row, i]
+            qp.rules.traded[row, a] = rules.traded[row, i]
     for row in range(len(rules.bounds)):
-        program.prices[row] = 0.0
+        qp.prices[row] = 0.0
     if problem.cash.most > 0:
         _load_cash(slave, count)
 
 
 @inline_kernel
 def _load_cash(slave: Mandated, place: int) -> None:
-    cash, block, program = slave.problem.cash, slave.block, slave.program
+    cash, block, qp = slave.problem.cash, slave.block, slave.qp
     for a in range(place):
         shared = cash.covariances[slave.selection[a]]
         block.covariance[a, place] = block.covariance[place, a] = shared
     block.covariance[place, place], block.means[place] = cash.variance, cash.mean
     slave.least[place], slave.most[place] = cash.least, cash.most
     slave.decided[place], slave.fixed[place] = IN, -1.0
-    program.weights[place] = program.rules.current[place] = 0.0
-    program.start[place] = program.end[place] = 0.0
-    for row in range(len(program.prices)):
-        program.rules.linear[row, place] = program.rules.traded[row, place] = 0.0
-    program.rules.linear[BUDGET_ROW, place] = 1.0
-    program.rules.linear[RETURN_ROW, place] = -cash.mean
+    qp.weights[place] = qp.rules.current[place] = 0.0
+    qp.start[place] = qp.end[place] = 0.0
+    for row in range(len(qp.prices)):
+        qp.rules.linear[row, place] = qp.rules.traded[row, place] = 0.0
+    qp.rules.linear[BUDGET_ROW, place] = 1.0
+    qp.rules.linear[RETURN_ROW, place] = -cash.mean
 
 
 @inline_kernel
@@ -123,12 +123,12 @@ def solve_relaxed(slave: Mandated, selected: int) -> float:
     if missed > 0:
         return INFEASIBLE * (1 + min(COUNT_MISSED * missed, 0.9 * BUDGET_MISSED - 2))
     if problem.form == MAX_RETURN:
-        breach = _within_cap(slave, count)
+        violation = _within_cap(slave, count)
     else:
-        target = block.aim.level if problem.form == MIN_RISK else -_NO_BOUND
-        breach = _optimise(slave, count, problem.on_risk, problem.on_return, target)
-    if breach != 0:
-        return INFEASIBLE * (1 + min(breach, COUNT_MISSED - 1)) if breach > 0 else math.nan
+        target = block.level.value if problem.form == MIN_RISK else -_NO_BOUND
+        violation = _optimise(slave, count, problem.on_risk, problem.on_return, target)
+    if violation != 0:
+        return INFEASIBLE * (1 + min(violation, COUNT_MISSED - 1)) if violation > 0 else math.nan
     for a in range(count):
         block.weights[a] *= block.weights[a] > 1e-12
     return problem.on_risk * dot(
@@ -140,17 +140,17 @@ def solve_relaxed(slave: Mandated, selected: int) -> float:
 def _optimise(
     slave: Mandated, count: int, on_risk: float, on_return: float, target: float
 ) -> float:
-    program = slave.program
-    program.rules.bounds[RETURN_ROW] = -target - program.rules.sale_cost
+    qp = slave.qp
+    qp.rules.bounds[RETURN_ROW] = -target - qp.rules.sale_cost
     for a in range(count):
-        program.pieces.gains[a] = on_return * slave.block.means[a]
-        program.pieces.tariffs[a] = on_return * program.rules.traded[RETURN_ROW, a]
-    return solve_program(program, count, on_risk, 2000 + 200 * count)
+        qp.pieces.gains[a] = on_return * slave.block.means[a]
+        qp.pieces.trade_costs[a] = on_return * qp.rules.traded[RETURN_ROW, a]
+    return solve_general_qp(qp, count, on_risk, 2000 + 200 * count)
 
 
 @inline_kernel
 def _net_return(slave: Mandated, count: int) -> float:
-    rules, weights = slave.program.rules, slave.block.weights
+    rules, weights = slave.qp.rules, slave.block.weights
     net = dot(slave.block.means, weights, count) - rules.sale_cost
     for a in range(count):
         net -= rules.traded[RETURN_ROW, a] * (abs(weights[a] - rules.current[a]) - rules.current[a])
@@ -160,17 +160,17 @@ def _net_return(slave: Mandated, count: int) -> float:
 @inline_kernel
 def _within_cap(slave: Mandated, count: int) -> float:
     """The least variance is convex in the target: Newton's method comes down from the highest."""
-    cap, breach = slave.block.aim.level, _optimise(slave, count, 0.0, 1.0, -_NO_BOUND)
+    cap, violation = slave.block.level.value, _optimise(slave, count, 0.0, 1.0, -_NO_BOUND)
     target = _net_return(slave, count)
     for _ in range(200):
-        if breach != 0:
-            return breach
-        breach = _optimise(slave, count, 1.0, 0.0, target)
+        if violation != 0:
+            return violation
+        violation = _optimise(slave, count, 1.0, 0.0, target)
         excess = dot(slave.block.gradient, slave.block.weights, count) - cap
-        if breach == 0 and excess <= 1e-11 * cap + 1e-15:
+        if violation == 0 and excess <= 1e-11 * cap + 1e-15:
             return 0.0
-        slope = slave.program.prices[RETURN_ROW]
-        if breach == 0 and not excess < slope * _NO_BOUND:
+        slope = slave.qp.prices[RETURN_ROW]
+        if violation == 0 and not excess < slope * _NO_BOUND:
             return float(excess / (1 + excess))
         target = max(target - max(excess / slope, _LEAST_STEP * (1 + abs(target))), -_NO_BOUND)
     return math.nan

@@ -21,7 +21,7 @@ from foliobench.solvers.slave.block import (
     multiply,
     solve_face,
 )
-from foliobench.solvers.slave.walk import fill_greedily, walk_frontier
+from foliobench.solvers.slave.critical_line import fill_greedily, follow_critical_line
 
 _GUESSES = 8
 _WELL_CONDITIONED = 1e-5
@@ -51,7 +51,7 @@ def solve_block(block: Block, count: int, form: int, level: float) -> float:
         if shortfall > _FEASIBILITY:
             return shortfall
     if not _guess_face(block, count, form, level, 1 - least):
-        walk_frontier(block, count, form, level)
+        follow_critical_line(block, count, form, level)
         multiply(block.covariance, block.weights, count, block.gradient)
     for i in range(count):
         block.weights[i] = min(max(block.weights[i], block.lower[i]), block.upper[i])
@@ -75,12 +75,12 @@ def _guess_face(block: Block, count: int, form: int, level: float, spare: float)
         free = list_free(block, count)
         if free == 0:
             return False
-        anchor = block.free[free - 1]
+        basic = block.free[free - 1]
         total = 0.0
         for i in range(count):
             x[i] = block.upper[i] if side[i] == AT_UPPER else block.lower[i]
             total += x[i]
-        x[anchor] += 1 - total
+        x[basic] += 1 - total
         multiply(block.covariance, x, count, block.gradient)
         if solve_face(block, free) < _WELL_CONDITIONED:
             return False
@@ -88,10 +88,10 @@ def _guess_face(block: Block, count: int, form: int, level: float, spare: float)
         if not price < 1e6:
             return False
         for a in range(free):
-            x[block.free[a]] += block.step[a] + price * block.tilt[a]
+            x[block.free[a]] += block.step[a] + price * block.sensitivity[a]
         multiply(block.covariance, x, count, block.gradient)
-        block.prices.budget = block.gradient[anchor] - price * block.means[anchor]
-        block.prices.gain = price
+        block.prices.budget_price = block.gradient[basic] - price * block.means[basic]
+        block.prices.return_price = price
         if not _change_sides(block, count, spare):
             return True
     return False
@@ -103,7 +103,7 @@ def _price_of_return(block: Block, count: int, free: int, form: int, level: floa
     slope = extra_return = extra_variance = 0.0
     for a in range(free):
         i = block.free[a]
-        slope += block.means[i] * block.tilt[a]
+        slope += block.means[i] * block.sensitivity[a]
         extra_return += block.means[i] * block.step[a]
         extra_variance += block.gradient[i] * block.step[a]
     slope = max(slope, 1e-100)
@@ -128,7 +128,7 @@ def _change_sides(block: Block, count: int, spare: float) -> bool:
                 side = AT_UPPER if block.upper[i] - block.lower[i] < spare else FREE
                 changed = True
         elif side != PINNED:
-            cost = block.gradient[i] - block.prices.budget - block.prices.gain * block.means[i]
+            cost = block.gradient[i] - block.prices.budget_price - block.prices.return_price * block.means[i]
             if side * cost < -ROUNDING:
                 side = FREE
         changed |= side != block.side[i]

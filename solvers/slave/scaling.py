@@ -17,7 +17,7 @@ _COUNT_ROUNDING = 1e-9  # a bound this far under a whole number is that number
 _LOTS_FACTOR = 4  # how many times more QPs a selection may take for its lots
 
 
-class Rules(NamedTuple):
+class MandateRules(NamedTuple):
     """A mandate. Without one, and without lots or cash, there are no rows.
 
     Row k says Σ linear x + Σ traded (|x − current| − current) ≤ bounds[k], so that an asset which
@@ -33,7 +33,7 @@ class Rules(NamedTuple):
     sale_cost: float  # of selling all that is held now
     no_target: float  # below any net return
 
-    def on(self, assets: Integers) -> "Rules":
+    def on(self, assets: Integers) -> "MandateRules":
         if not len(self.bounds):
             return self
         linear, traded, counts = (
@@ -46,7 +46,7 @@ class Rules(NamedTuple):
 
 
 _NO_TARGET = -2.0  # scaled means are at least −1
-NO_RULES = Rules(
+NO_RULES = MandateRules(
     linear=np.zeros((0, 0)),
     traded=np.zeros((0, 0)),
     bounds=np.zeros(0),
@@ -71,7 +71,7 @@ class CashAsset(NamedTuple):
 _NO_CASH = CashAsset(least=0.0, most=0.0, mean=0.0, variance=0.0, covariances=np.zeros(0))
 
 
-class Scaled(NamedTuple):
+class ScaledProblem(NamedTuple):
     """A problem with risk, return and objective of order one."""
 
     covariance: Floats  # the market's own; times `risk_factor`, it is scaled
@@ -85,11 +85,11 @@ class Scaled(NamedTuple):
     level: float
     on_risk: float
     on_return: float
-    rules: Rules
+    rules: MandateRules
     lot_weights: Floats  # empty without lots; with them, `lower` and `upper` are whole lots
     cash: CashAsset
 
-    def on(self, assets: Integers) -> "Scaled":
+    def on(self, assets: Integers) -> "ScaledProblem":
         def kept(values: Floats) -> Floats:
             return values[assets] if len(values) else values
 
@@ -104,7 +104,7 @@ class Scaled(NamedTuple):
         )
 
 
-def scale(problem: Problem) -> Scaled:
+def scale(problem: Problem) -> ScaledProblem:
     market, cash = problem.market, _cash_of(problem)
     rules, at_most = _rules_of(problem, cash), problem.constraints.at_most
     if problem.constraints.lots and not (problem.min_weights.any() or len(rules.counts)):
@@ -120,7 +120,7 @@ def scale(problem: Problem) -> Scaled:
     else:
         target = -math.inf if problem.target_return is None else problem.target_return
         form, level = MIN_RISK, max(target / market.return_scale, rules.no_target)
-    return Scaled(
+    return ScaledProblem(
         covariance=market.covariance,
         risk_factor=1 / market.variance_scale,
         means=market.means / market.return_scale,
@@ -138,7 +138,7 @@ def scale(problem: Problem) -> Scaled:
     )
 
 
-def _weight_limits(problem: Problem, rules: Rules, at_most: bool) -> tuple[Floats, Floats]:
+def _weight_limits(problem: Problem, rules: MandateRules, at_most: bool) -> tuple[Floats, Floats]:
     """In whole lots. Where none fits, a rule keeps the asset out, whatever its limits."""
     if problem.lot_weights is None or problem.lot_limits is None:
         return problem.min_weights, problem.max_weights
@@ -162,7 +162,7 @@ def _cash_of(problem: Problem) -> CashAsset:
     )
 
 
-def _rules_of(problem: Problem, cash: CashAsset) -> Rules:
+def _rules_of(problem: Problem, cash: CashAsset) -> MandateRules:
     if not (problem.mandate or problem.has_lots_or_cash):
         return NO_RULES
     mandate, size = problem.mandate or Mandate(), problem.market.size
@@ -181,7 +181,7 @@ def _rules_of(problem: Problem, cash: CashAsset) -> Rules:
     counts, count_bounds = mandate.inequalities(size, on_count=True)
     if (lots := problem.lot_limits) and (none_fits := lots.fewest > lots.most).any():
         counts, count_bounds = np.vstack([counts, none_fits]), np.append(count_bounds, 0.0)
-    return Rules(
+    return MandateRules(
         linear=linear,
         traded=traded,
         bounds=bounds,
@@ -193,7 +193,7 @@ def _rules_of(problem: Problem, cash: CashAsset) -> Rules:
     )
 
 
-def without_lots(problem: Scaled) -> Scaled:
+def without_lots(problem: ScaledProblem) -> ScaledProblem:
     """A relaxation, in which any cash is one more asset. That is the last, and must be held."""
     rules, cash = problem.rules, problem.cash
     if cash.most > 0:
@@ -226,7 +226,7 @@ def without_lots(problem: Scaled) -> Scaled:
 
 
 @inline_kernel
-def load(problem: Scaled, block: Block, selection: Integers, count: int) -> None:
+def load(problem: ScaledProblem, block: Block, selection: Integers, count: int) -> None:
     for a in range(count):
         i = np.uint64(selection[a])
         for b in range(count):

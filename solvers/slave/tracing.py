@@ -65,13 +65,13 @@ def price_of_return(slave: Slave) -> float:
     """The slope of the least variance in the target, at the slave's last solution."""
     if len(slave.row_prices):
         return float(max(slave.row_prices[RETURN_ROW], 0.0))
-    return 2 * slave.block.prices.gain
+    return 2 * slave.block.prices.return_price
 
 
 @kernel
 def _solve_at(slave: Slave, selection: Integers, target: float, corners: Corners, row: int) -> bool:
     block, rules, count = slave.block, slave.problem.rules, len(selection)
-    block.aim.level = target
+    block.level.value = target
     variance = evaluate_held(slave, selection, count)
     if variance >= INFEASIBLE:
         return False

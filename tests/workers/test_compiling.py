@@ -12,7 +12,7 @@ from support.generated import random_problem
 from foliobench.environment import kernel_folders
 from foliobench.model import Problem
 from foliobench.plans.plan import make_plan
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 from foliobench.workers.compiler import seconds_left
 from foliobench.workers.worker import Worker
 
@@ -111,8 +111,8 @@ def test_a_small_proof_needs_no_compiling(cli, solve, monkeypatch):
 
 
 def test_the_estimate_follows_the_needs_the_cores_and_the_pace():
-    first, other = Part(print, 10), Part(repr, 4)
-    last = Part(input, 5, needs=(first,))
+    first, other = KernelGroup(print, 10), KernelGroup(repr, 4)
+    last = KernelGroup(input, 5, needs=(first,))
     assert [seconds_left([first, other, last], {}, {}, cores) for cores in (1, 2)] == [19, 15]
     assert seconds_left([last], {first: 8.0}, {other: 8.0}, 2) == 12 + 10
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from foliobench.model import Constraints, Floats, Integers, Market, Problem
-from foliobench.solvers.compiled.addresses import parking_for
+from foliobench.solvers.compiled.addresses import packing_for
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.slave.fitness import Slave, evaluate, new_slave
 from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
 
-class Station(NamedTuple):
+class CallState(NamedTuple):
     slave: Slave
     given: Integers  # positions, in any order and with repeats
     distinct: Integers
@@ -27,21 +27,21 @@ class Station(NamedTuple):
     unit: float  # of the objective
 
 
-def new_station(problem: Problem, capacity: int) -> Station:
+def new_call_state(problem: Problem, capacity: int) -> CallState:
     given, distinct, is_taken = np.zeros((3, problem.market.size), np.int64)
     fewest = 0 if problem.constraints.at_most else problem.max_count
     slave, selection = new_slave(scale(problem), capacity), np.zeros(capacity + 1, np.int64)
-    return Station(slave, given, distinct, selection, is_taken, fewest, problem.objective_scale)
+    return CallState(slave, given, distinct, selection, is_taken, fewest, problem.objective_scale)
 
 
-park, _fetch = parking_for(lambda: new_station(Problem(Market("", [0], [[1]]), Constraints()), 1))
+pack, _unpack = packing_for(lambda: new_call_state(Problem(Market("", [0], [[1]]), Constraints()), 1))
 
 
 @kernel
 def evaluate_given(address: int, count: int) -> float:
     """The objective of `given[:count]`: infinite if infeasible, and NaN if it is no selection."""
-    station: Station = _fetch(address)
-    return _objective(station, station.given[:count])
+    state: CallState = _unpack(address)
+    return _objective(state, state.given[:count])
 
 
 @kernel
@@ -49,17 +49,17 @@ def evaluate_rows(
     address: int, rows: Integers, values: Floats, start: int, best: float, deadline: float
 ) -> int:
     """Fill `values` from `start` up to one that is NaN or below `best`; returns where it ended."""
-    station: Station = _fetch(address)
+    state: CallState = _unpack(address)
     for row in range(start, len(rows)):
-        values[row] = _objective(station, rows[row])
+        values[row] = _objective(state, rows[row])
         if not values[row] >= best or (row % 16 == 0 and now() > deadline):
             return row + 1
     return len(rows)
 
 
 @inline_kernel
-def _objective(station: Station, given: Integers) -> float:
-    distinct, is_taken, count, is_valid = station.distinct, station.is_taken, 0, True
+def _objective(state: CallState, given: Integers) -> float:
+    distinct, is_taken, count, is_valid = state.distinct, state.is_taken, 0, True
     for asset in given:
         if not 0 <= asset < len(is_taken):
             is_valid = False
@@ -68,13 +68,13 @@ def _objective(station: Station, given: Integers) -> float:
             count += 1
     for a in range(count):
         is_taken[distinct[a]] = 0
-    if not (is_valid and station.fewest <= count < len(station.selection)):
+    if not (is_valid and state.fewest <= count < len(state.selection)):
         return math.nan
     for a in range(count):
         rank = 0
         for b in range(count):
             rank += distinct[b] < distinct[a]
-        station.selection[rank] = distinct[a]
-    station.selection[-1] = count
-    fitness = evaluate(station.slave, station.selection, count)
-    return fitness * station.unit if fitness < INFEASIBLE else math.inf
+        state.selection[rank] = distinct[a]
+    state.selection[-1] = count
+    fitness = evaluate(state.slave, state.selection, count)
+    return fitness * state.unit if fitness < INFEASIBLE else math.inf

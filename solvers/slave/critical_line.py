@@ -51,11 +51,11 @@ def fill_greedily(block: Block, count: int) -> None:
 
 
 @kernel
-def walk_frontier(block: Block, count: int, form: int, level: float) -> None:
+def follow_critical_line(block: Block, count: int, form: int, level: float) -> None:
     """Stop where the level is met, or at the least variance."""
     fill_greedily(block, count)
     price = math.inf
-    block.prices.budget = block.prices.gain = 0.0
+    block.prices.budget_price = block.prices.return_price = 0.0
     for _ in range(100 + 50 * count):
         free = list_free(block, count)
         if free == 0:
@@ -106,7 +106,7 @@ def _first_to_leave(block: Block, free: int) -> tuple[int, float]:
 @inline_kernel
 def _first_to_enter(block: Block, count: int, free: int, price: float) -> tuple[int, float]:
     """The held-back asset whose reduced cost first reaches zero as β falls, and that β."""
-    q, anchor = block.covariance, block.free[free - 1]
+    q, basic = block.covariance, block.free[free - 1]
     first, entry_price = -1, 0.0
     for i in range(count):
         side = block.side[i]
@@ -114,11 +114,11 @@ def _first_to_enter(block: Block, count: int, free: int, price: float) -> tuple[
             continue
         change = 0.0
         for a in range(free):
-            change += (q[i, block.free[a]] - q[anchor, block.free[a]]) * block.step[a]
-        final_cost = side * (block.gradient[i] - block.gradient[anchor] + change)
+            change += (q[i, block.free[a]] - q[basic, block.free[a]]) * block.step[a]
+        final_cost = side * (block.gradient[i] - block.gradient[basic] + change)
         # A twin's reduced cost is zero, but for rounding that grows with its variance.
-        if final_cost < -ROUNDING * max(1.0, q[i, i] + q[anchor, anchor]):
-            slope = side * (block.means[anchor] - block.means[i] - change / max(price, 1e-100))
+        if final_cost < -ROUNDING * max(1.0, q[i, i] + q[basic, basic]):
+            slope = side * (block.means[basic] - block.means[i] - change / max(price, 1e-100))
             crossing = min(-final_cost / slope, price) if slope > ROUNDING else price
             if first < 0 or crossing > entry_price:
                 first, entry_price = i, crossing
@@ -150,6 +150,6 @@ def _share_to_level(
 
 @inline_kernel
 def _set_prices(block: Block, count: int, price: float) -> None:
-    anchor, price = block.free[0], min(price, 1e9)
-    marginal = dot(block.covariance[anchor], block.weights, count)
-    block.prices.budget, block.prices.gain = marginal - price * block.means[anchor], price
+    basic, price = block.free[0], min(price, 1e9)
+    marginal = dot(block.covariance[basic], block.weights, count)
+    block.prices.budget_price, block.prices.return_price = marginal - price * block.means[basic], price

@@ -9,14 +9,14 @@ class NotCompiled(Exception):
 
 
 @dataclass(frozen=True)
-class Part:
-    """`rehearse` calls each of the part's kernels. `seconds` is about what compiling them takes."""
+class KernelGroup:
+    """`call_kernels` calls each of the part's kernels. `seconds` is about what compiling them takes."""
 
-    rehearse: Callable[[], None]
+    call_kernels: Callable[[], None]
     seconds: float
-    needs: tuple["Part", ...] = ()
+    needs: tuple["KernelGroup", ...] = ()
 
 
-def with_needs(parts: Iterable[Part]) -> tuple[Part, ...]:
+def with_needs(parts: Iterable[KernelGroup]) -> tuple[KernelGroup, ...]:
     """Each once, and after those that it needs."""
     return tuple(dict.fromkeys(each for part in parts for each in (*with_needs(part.needs), part)))

@@ -32,13 +32,13 @@ MOST_VACANCIES = 4
 _HEDGED = -0.7
 
 
-class Endgame(NamedTuple):
+class Completion(NamedTuple):
     """Vectors are in the order of `reduced.places`."""
 
     reduced: Reduced
     least: Floats  # the weight limits
     most: Floats
-    tolls: Floats  # each asset's share of a mandate's
+    fixed_costs: Floats  # each asset's share of a mandate's
     units: Floats  # of weight, in which the asset's share of its curvature is 1
     floors: Floats  # in those units: its minimum weight,
     pulls: Floats  # half its gradient there,
@@ -46,17 +46,17 @@ class Endgame(NamedTuple):
     pairs: Floats  # one row of m
     smallest: Floats  # the three smallest m of each asset, a row for each rank
     cheapest: Floats
-    survivors: Integers  # rows of the node's assets, with NONE for a place left empty
+    candidates: Integers  # rows of the node's assets, with NONE for a place left empty
     enumeration: Enumeration
 
 
-def new_endgame(size: int, max_count: int) -> Endgame:
-    least, most, tolls, units, floors, pulls, bases, pairs = np.zeros((8, size))
-    return Endgame(
+def new_completion(size: int, max_count: int) -> Completion:
+    least, most, fixed_costs, units, floors, pulls, bases, pairs = np.zeros((8, size))
+    return Completion(
         reduced=new_reduced(size, max_count),
         least=least,
         most=most,
-        tolls=tolls,
+        fixed_costs=fixed_costs,
         units=units,
         floors=floors,
         pulls=pulls,
@@ -64,48 +64,48 @@ def new_endgame(size: int, max_count: int) -> Endgame:
         pairs=pairs,
         smallest=np.zeros((MOST_VACANCIES - 1, size)),
         cheapest=np.zeros(MOST_VACANCIES),
-        survivors=np.zeros((size + 20, MOST_ENUMERATED), np.int64),
+        candidates=np.zeros((size + 20, MOST_ENUMERATED), np.int64),
         enumeration=new_enumeration(size),
     )
 
 
 @kernel
-def list_survivors(game: Endgame, node: Node, vacancies: int, cutoff: float) -> int:
+def list_candidates(work: Completion, node: Node, vacancies: int, cutoff: float) -> int:
     """For one or two vacancies: how many completions may beat `cutoff`, or NONE if too many."""
-    reduced, at_most = game.reduced, node.model.at_most
+    reduced, at_most = work.reduced, node.model.at_most
     room = cutoff - reduced.state.constant
-    _prepare(game, node, 1.0, False)
-    found = _keep(game, 0, NONE, NONE) if at_most else 0
+    _prepare(work, node, 1.0, False)
+    found = _keep(work, 0, NONE, NONE) if at_most else 0
     for a in range(reduced.state.opened):
         if vacancies == 1 or at_most:
-            alone = _least(reduced.own[a], reduced.slopes[a], game.least[a], game.most[a])
-            if not alone + game.tolls[a] >= room:
-                found = _keep(game, found, reduced.places[a], NONE)
+            alone = _least(reduced.own[a], reduced.slopes[a], work.least[a], work.most[a])
+            if not alone + work.fixed_costs[a] >= room:
+                found = _keep(work, found, reduced.places[a], NONE)
         if vacancies == 2:
-            _bound_pairs(game, node, a, 1.0)
+            _bound_pairs(work, node, a, 1.0)
             for b in range(a):
-                if not game.pairs[b] >= room:
-                    found = _keep(game, found, reduced.places[a], reduced.places[b])
-        if found > len(game.survivors):
+                if not work.pairs[b] >= room:
+                    found = _keep(work, found, reduced.places[a], reduced.places[b])
+        if found > len(work.candidates):
             return NONE
     return found
 
 
 @kernel
-def rule_out_by_pairs(game: Endgame, node: Node, vacancies: int, cutoff: float) -> bool:
+def rule_out_by_pairs(work: Completion, node: Node, vacancies: int, cutoff: float) -> bool:
     """For three or four vacancies: decide out what cannot beat `cutoff`. True if that is all.
 
     Under at most K, a vacancy that stays empty is filled at weight 0.
     """
-    reduced, costs, cheapest = game.reduced, game.pairs, game.cheapest
-    _prepare(game, node, 1 / (vacancies - 1), node.model.at_most)
-    _find_smallest(game, node, 1 / (vacancies - 1))
+    reduced, costs, cheapest = work.reduced, work.pairs, work.cheapest
+    _prepare(work, node, 1 / (vacancies - 1), node.model.at_most)
+    _find_smallest(work, node, 1 / (vacancies - 1))
     for place in range(vacancies):
         cheapest[place] = math.inf
     for a in range(reduced.state.opened):
         cost = 0.0
         for rank in range(vacancies - 1):
-            cost += game.smallest[rank, a] / 2
+            cost += work.smallest[rank, a] / 2
         costs[a] = cost
         for place in range(vacancies):
             cheapest[place], cost = min(cheapest[place], cost), max(cheapest[place], cost)
@@ -121,32 +121,32 @@ def rule_out_by_pairs(game: Endgame, node: Node, vacancies: int, cutoff: float) 
 
 
 @inline_kernel
-def _prepare(game: Endgame, node: Node, share: float, from_zero: bool) -> None:
-    reduced = game.reduced
+def _prepare(work: Completion, node: Node, share: float, from_zero: bool) -> None:
+    reduced = work.reduced
     for a in range(reduced.state.opened):
         i, root = np.uint64(reduced.places[a]), math.sqrt(share * reduced.own[a])
-        game.least[a], game.most[a] = 0.0 if from_zero else node.model.lower[i], node.model.upper[i]
-        floor, slope = game.least[a] * root, share * reduced.slopes[a] / root
-        game.units[a], game.floors[a] = 1 / root, floor
-        toll = node.model.side_tolls[i]
-        game.tolls[a] = share * (min(toll, 0.0) if from_zero else toll)
-        game.pulls[a], game.bases[a] = slope + floor, (2 * slope + floor) * floor + game.tolls[a]
+        work.least[a], work.most[a] = 0.0 if from_zero else node.model.lower[i], node.model.upper[i]
+        floor, slope = work.least[a] * root, share * reduced.slopes[a] / root
+        work.units[a], work.floors[a] = 1 / root, floor
+        fixed_cost = node.model.side_fixed_costs[i]
+        work.fixed_costs[a] = share * (min(fixed_cost, 0.0) if from_zero else fixed_cost)
+        work.pulls[a], work.bases[a] = slope + floor, (2 * slope + floor) * floor + work.fixed_costs[a]
 
 
 @inline_kernel
-def _keep(game: Endgame, found: int, first: int, second: int) -> int:
-    if found < len(game.survivors):
+def _keep(work: Completion, found: int, first: int, second: int) -> int:
+    if found < len(work.candidates):
         for place in range(MOST_ENUMERATED):
-            game.survivors[found, place] = first if place == 0 else second if place == 1 else NONE
+            work.candidates[found, place] = first if place == 0 else second if place == 1 else NONE
     return found + 1
 
 
 @inline_kernel
-def _find_smallest(game: Endgame, node: Node, share: float) -> None:
-    low, middle, high = game.smallest[0], game.smallest[1], game.smallest[2]
-    pairs = game.pairs
-    for a in range(game.reduced.state.opened):
-        _bound_pairs(game, node, a, share)
+def _find_smallest(work: Completion, node: Node, share: float) -> None:
+    low, middle, high = work.smallest[0], work.smallest[1], work.smallest[2]
+    pairs = work.pairs
+    for a in range(work.reduced.state.opened):
+        _bound_pairs(work, node, a, share)
         for b in range(a):
             low[b], middle[b], high[b] = _merged(low[b], middle[b], high[b], pairs[b])
         first = second = third = math.inf
@@ -162,16 +162,16 @@ def _merged(low: float, middle: float, high: float, new: float) -> tuple[float, 
 
 
 @kernel
-def _bound_pairs(game: Endgame, node: Node, a: int, share: float) -> None:
+def _bound_pairs(work: Completion, node: Node, a: int, share: float) -> None:
     """Leave m in `pairs`, for `a` with each asset before it.
 
     In units that make each asset's curvature 1, the pair has a correlation r, and half gradients
     p ≤ q at its minimum weights. The first weight rises by −p, which leaves the second q − rp. The
     maximum weights count only where the two assets hedge each other well.
     """
-    fill_row(game.reduced, node, a)
-    row, pairs, units = game.reduced.row, game.pairs, game.units
-    floors, pulls, bases = game.floors, game.pulls, game.bases
+    fill_row(work.reduced, node, a)
+    row, pairs, units = work.reduced.row, work.pairs, work.units
+    floors, pulls, bases = work.floors, work.pulls, work.bases
     unit, floor, pull, base, hedged = units[a], floors[a], pulls[a], bases[a], 0
     for b in range(a):
         r = _lesser(row[b] * unit * units[b], 1 - 1e-6)  # less can only lower the bound
@@ -184,7 +184,7 @@ def _bound_pairs(game: Endgame, node: Node, a: int, share: float) -> None:
     if hedged:
         for b in range(a):
             if row[b] * unit * units[b] < _HEDGED + 0.01:
-                pairs[b] = _least_within_limits(game, a, b, share) + game.tolls[a] + game.tolls[b]
+                pairs[b] = _least_within_limits(work, a, b, share) + work.fixed_costs[a] + work.fixed_costs[b]
 
 
 @inline_kernel
@@ -194,20 +194,20 @@ def _lesser(left: float, right: float) -> float:
 
 
 @inline_kernel
-def _least_within_limits(game: Endgame, a: int, b: int, share: float) -> float:
+def _least_within_limits(work: Completion, a: int, b: int, share: float) -> float:
     """On one of the box's four edges, or at the stationary point if that is a minimum."""
-    reduced, best = game.reduced, math.inf
+    reduced, best = work.reduced, math.inf
     own, slopes, shared = reduced.own, reduced.slopes, reduced.row[b]
     for fixed, free in ((a, b), (b, a)):
-        for x in (game.least[fixed], game.most[fixed]):
+        for x in (work.least[fixed], work.most[fixed]):
             slope = share * slopes[free] + shared * x
-            rest = _least(share * own[free], slope, game.least[free], game.most[free])
+            rest = _least(share * own[free], slope, work.least[free], work.most[free])
             best = min(best, share * (2 * slopes[fixed] + own[fixed] * x) * x + rest)
     # With b's weight free of its limits, what is left in a's is convex only if there is one.
     curvature = share * own[a] - shared * shared / (share * own[b])
     slope = share * slopes[a] - shared * slopes[b] / own[b]
-    x = min(max(-slope / max(curvature, 1e-100), game.least[a]), game.most[a])
-    rest = _least(share * own[b], share * slopes[b] + shared * x, game.least[b], game.most[b])
+    x = min(max(-slope / max(curvature, 1e-100), work.least[a]), work.most[a])
+    rest = _least(share * own[b], share * slopes[b] + shared * x, work.least[b], work.most[b])
     return float(min(best, share * (2 * slopes[a] + own[a] * x) * x + rest))
 
 

@@ -1,8 +1,8 @@
-"""The proof of a frontier on one strip of targets.
+"""The proof of a frontier on one interval of targets.
 
 A node's bound is a line in the target, with the price of return as its slope. The cutoff is a line
 too, on or above the best known curve. So a node is done once its line is above that at both ends
-of the strip, and the few selections that the tree cannot rule out are traced exactly.
+of the interval, and the few selections that the tree cannot rule out are traced exactly.
 """
 
 import math
@@ -17,14 +17,14 @@ import numpy as np
 from foliobench.model import Floats
 from foliobench.model.curve import Segment
 from foliobench.solvers.perspective.tree import fitness_to_beat
-from foliobench.solvers.relaxation.bounds import Costs
+from foliobench.solvers.relaxation.bounds import HoldingCosts
 from foliobench.solvers.relaxation.node import IN, OPEN, OUT, Bytes, Node
 from foliobench.solvers.relaxation.relaxing import solve_relaxation
 from foliobench.solvers.relaxation.subproblem import Subproblem
 
-_OUTLINE_STEPS = 256
+_CURVE_STEPS = 256
 _TIE_TARGETS = 60  # for each segment; enough to close in on a vertex from both sides
-_TIE_BRANCHINGS = 24  # on a strip; a few assets enter or leave on each
+_TIE_BRANCHINGS = 24  # on a interval; a few assets enter or leave on each
 _PRICE_ROUNDS = 4
 
 
@@ -32,7 +32,7 @@ _PRICE_ROUNDS = 4
 class Chord:
     """A line from `low` at `start` to `high` at `end`, which is nowhere under the `curve`.
 
-    Nor is the `outline`, which follows the curve closely. Halfway, that is `sag` under the line.
+    Nor is the `upper_curve`, which follows the curve closely. Halfway, that is `sag` under the line.
     """
 
     start: float
@@ -40,37 +40,37 @@ class Chord:
     low: float
     high: float
     curve: list[Segment]
-    outline: Floats
+    upper_curve: Floats
 
     @classmethod
     def over(cls, segments: list[Segment], start: float, end: float) -> Self:
         """Each segment is convex, so that it is enough to clear their ends."""
-        targets = np.linspace(start, end, _OUTLINE_STEPS + 1)
+        targets = np.linspace(start, end, _CURVE_STEPS + 1)
         starts, ends, lows, highs, bends = np.array([each[:5] for each in segments]).T
         at = np.minimum(np.searchsorted(ends, targets), len(ends) - 1)
         lengths = np.maximum(ends - starts, math.ulp(0.0))[at]
         shares = np.clip(targets - starts[at], 0, lengths) / lengths
-        outline = lows[at] + shares * ((highs - lows)[at] - (1 - shares) * bends[at])
-        corners = np.concatenate([lows, highs]) - np.interp([*starts, *ends], targets, outline)
-        outline += max(corners.max(), 0.0)
-        lift = (outline - np.linspace(outline[0], outline[-1], len(outline))).max()
-        return cls(start, end, outline[0] + lift, outline[-1] + lift, segments, outline)
+        upper_curve = lows[at] + shares * ((highs - lows)[at] - (1 - shares) * bends[at])
+        corners = np.concatenate([lows, highs]) - np.interp([*starts, *ends], targets, upper_curve)
+        upper_curve += max(corners.max(), 0.0)
+        lift = (upper_curve - np.linspace(upper_curve[0], upper_curve[-1], len(upper_curve))).max()
+        return cls(start, end, upper_curve[0] + lift, upper_curve[-1] + lift, segments, upper_curve)
 
     @property
     def sag(self) -> float:
-        return (self.low + self.high) / 2 - float(self.outline[_OUTLINE_STEPS // 2])
+        return (self.low + self.high) / 2 - float(self.upper_curve[_CURVE_STEPS // 2])
 
     def aim(self, part: Subproblem) -> Subproblem:
-        """The part on this strip, which lies within its own; its bound takes this slope."""
+        """The part on this interval, which lies within its own; its bound takes this slope."""
         rise, slope = self.high - self.low, part.rise / part.width if part.width else 0.0
         first, last = (part.bound + slope * (at - part.target) for at in (self.start, self.end))
         width, bound = self.end - self.start, min(first, last - rise)
         return replace(
-            part, target=self.start, width=width, rise=rise, bound=bound, outline=self.outline
+            part, target=self.start, width=width, rise=rise, bound=bound, upper_curve=self.upper_curve
         )
 
 
-class _Dual(NamedTuple):
+class _DualSolution(NamedTuple):
     """A relaxation at one target. `spare` is how far its bound is above what the proof needs."""
 
     target: float
@@ -80,7 +80,7 @@ class _Dual(NamedTuple):
     product: Floats
 
 
-def only_ties(part: Subproblem, chord: Chord, deadline: float) -> bool:
+def is_closed_by_relaxation(part: Subproblem, chord: Chord, deadline: float) -> bool:
     """Whether the part's continuous relaxation is nowhere under the curve itself.
 
     With small minimum weights or none, countless selections come close to one portfolio, and no
@@ -92,13 +92,13 @@ def only_ties(part: Subproblem, chord: Chord, deadline: float) -> bool:
     # With no minimum weights, an exact count is the same as "at most", which is easier to price.
     node, costs = replace(plain, at_most=part.at_most or not part.problem.lower.any()).as_node()
 
-    def solved(decided: Bytes, segment: Segment, target: float) -> _Dual:
+    def solved(decided: Bytes, segment: Segment, target: float) -> _DualSolution:
         node.state.target, variance = target, segment.variance_at(target)
         node.decided[:] = decided
         bound = _priced_bound(node, costs, variance, deadline)
         weights, product = node.weights.copy(), node.product[: len(part.assets)].copy()
         price = max(float(node.state.return_price), 0.0)
-        return _Dual(target, bound - fitness_to_beat(variance), price, weights, product)
+        return _DualSolution(target, bound - fitness_to_beat(variance), price, weights, product)
 
     branchings, starts = 0, [chord.start, *(each.end for each in chord.curve)]
     for segment, start in zip(chord.curve, starts, strict=False):
@@ -115,7 +115,7 @@ def only_ties(part: Subproblem, chord: Chord, deadline: float) -> bool:
     return True
 
 
-def _first_miss(solved: Callable[[float], _Dual], segment: Segment, start: float) -> _Dual | None:
+def _first_miss(solved: Callable[[float], _DualSolution], segment: Segment, start: float) -> _DualSolution | None:
     """Where the bound could not be kept above the segment, from the target `start` on."""
     left = solved(start)
     if left.spare < 0:
@@ -134,7 +134,7 @@ def _first_miss(solved: Callable[[float], _Dual], segment: Segment, start: float
     return left
 
 
-def _priced_bound(node: Node, costs: Costs, variance: float, deadline: float) -> float:
+def _priced_bound(node: Node, costs: HoldingCosts, variance: float, deadline: float) -> float:
     """Where small minimum weights make up an exact count, the search for its price stops short.
 
     The cost of the last asset that the bound had to take is a better price to start from.
@@ -150,7 +150,7 @@ def _priced_bound(node: Node, costs: Costs, variance: float, deadline: float) ->
     return bound
 
 
-def _holds_between(left: _Dual, right: _Dual, segment: Segment) -> bool:
+def _holds_between(left: _DualSolution, right: _DualSolution, segment: Segment) -> bool:
     width = right.target - left.target
     own = segment.cut(left.target, right.target)
     if left.spare + left.price * width >= own.high - own.low:  # the line from the left is enough
