@@ -1,4 +1,4 @@
-"""Filling the kernel cache: a process for each part, on every core, and with word of progress."""
+"""Filling the kernel cache, with one process for each group of kernels and on all cores."""
 
 import fcntl
 import logging
@@ -11,69 +11,82 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from importlib.metadata import version
 
 from foliobench.environment import cache_dir, child_environment, kernel_folders
-from foliobench.solvers.compiled.groups import KernelGroup
+from foliobench.solvers.compiled.groups import CacheUnusable, KernelGroup
 from foliobench.workers.machine import default_jobs
 
 _log = logging.getLogger(__name__)
 
-_REPORT_SECONDS = 10.0
+_REPORT_SECONDS = 10.0  # between two lines of progress
+_POLL_SECONDS = 0.05  # short enough that Ctrl-C seems to act at once
+_ESTIMATE_STEP = 5  # the seconds left are rounded to this, since they are no more exact
+_SLOWEST_PACE = 3  # until a group is done, the machine may be this many times slower than expected
+_OVERRUN_SHARE = 0.1  # a group that has overrun its estimate is given this share more
+_CACHE_UNUSABLE = 3  # the exit code of a compiling process whose numba does not fit our cache
 _in_this_process = threading.Lock()
+_cache_unusable = threading.Event()
 
 
 @contextmanager
 def compiling_turn(check: Callable[[], None]) -> Iterator[None]:
-    """One thread of one process compiles, and the rest wait. `check` raises to give up."""
+    """Let one thread of one process compile while the rest wait. `check` raises to give up."""
     with ExitStack() as held:
-        while not _in_this_process.acquire(timeout=0.05):
+        while not _in_this_process.acquire(timeout=_POLL_SECONDS):
             check()
         held.callback(_in_this_process.release)
         with suppress(OSError):  # without the lock, work is only done twice
             lock = held.enter_context((kernel_folders()[-1] / "lock").open("w"))
             if not _take(lock.fileno()):
-                _say("Waiting for another foliobench, which is compiling the solvers.")
+                _say("Waiting for another foliobench process, which is compiling the solvers.")
                 while not _take(lock.fileno()):
                     check()
-                    time.sleep(0.05)
+                    time.sleep(_POLL_SECONDS)
         yield
 
 
-def compile_parts(parts: Sequence[KernelGroup], check: Callable[[], None]) -> None:
-    """A part that fails here is left for the worker, which reports why."""
+def compile_groups(groups: Sequence[KernelGroup], check: Callable[[], None]) -> None:
+    """Compile the groups into the cache. If one fails, the worker tries it and reports why."""
+    if _cache_unusable.is_set():
+        return
     if (folder := kernel_folders()[-1]).parent != cache_dir():
         _log.warning(
-            "The cache %s cannot be written, so that compiled solvers go to %s, where they may not "
-            "last. Set FOLIOBENCH_CACHE to a folder that you can write.",
+            "The cache %s cannot be written, so the compiled solvers go to %s, where they may be "
+            "deleted. Set FOLIOBENCH_CACHE to a folder that you can write.",
             cache_dir(),
             folder,
         )
     cores = default_jobs()
-    waiting = sorted(parts, key=lambda part: -_chain(part, parts))
+    waiting = sorted(groups, key=lambda group: -_critical_path(group, groups))
     running: dict[KernelGroup, tuple[subprocess.Popen[bytes], float]] = {}
     took: dict[KernelGroup, float] = {}
     start, due = time.monotonic(), 0.0
     try:
         while waiting or running:
             check()
-            for part in _startable(waiting, list(running))[: cores - len(running)]:
-                waiting.remove(part)
-                running[part] = _start(part), time.monotonic()
+            for group in _startable(waiting, list(running))[: cores - len(running)]:
+                waiting.remove(group)
+                running[group] = _start(group), time.monotonic()
             if time.monotonic() >= due:
                 due = time.monotonic() + _REPORT_SECONDS
-                spent = {part: time.monotonic() - since for part, (_, since) in running.items()}
-                left = 5 * max(round(seconds_left(waiting, spent, took, cores) / 5), 1)
-                # Until a part is done, this machine's pace is unknown.
-                estimate = f"about {left}" if took else f"{left} to {3 * left}"
+                spent = {group: time.monotonic() - since for group, (_, since) in running.items()}
+                steps = round(seconds_left(waiting, spent, took, cores) / _ESTIMATE_STEP)
+                left = _ESTIMATE_STEP * max(steps, 1)
+                estimate = f"about {left}" if took else f"{left} to {_SLOWEST_PACE * left}"
                 _say(
-                    f"Compiling the solvers, once: {len(took)} of {len(parts)} parts done, "
-                    f"{estimate} s left."
+                    f"Compiling the solvers for first use: {len(took)} of {len(groups)} parts are "
+                    f"done, {estimate} s left."
                 )
-            time.sleep(0.05)
-            for part in [
-                each for each, (process, _) in running.items() if process.poll() is not None
-            ]:
-                took[part] = time.monotonic() - running.pop(part)[1]
+            time.sleep(_POLL_SECONDS)
+            for group, (process, since) in list(running.items()):
+                if process.poll() is None:
+                    continue
+                del running[group]
+                took[group] = time.monotonic() - since
+                if process.returncode == _CACHE_UNUSABLE:
+                    _warn_of_unusable_cache()
+                    return
     finally:
         for process, _ in running.values():
             process.kill()
@@ -81,49 +94,67 @@ def compile_parts(parts: Sequence[KernelGroup], check: Callable[[], None]) -> No
     _say(f"Compiled in {time.monotonic() - start:.0f} s.")
 
 
+def _warn_of_unusable_cache() -> None:
+    _cache_unusable.set()
+    _log.warning(
+        "foliobench cannot cache compiled solvers with numba %s, so each worker compiles them "
+        "again. That takes a few minutes, but it does not count against any time limit. To avoid "
+        "it, install the version of numba that foliobench's constraints.txt names.",
+        version("numba"),
+    )
+
+
 @cache
 def warn_of_lost_work() -> None:
+    if _cache_unusable.is_set():
+        return
     _log.warning(
-        "The compiled solvers could not be kept in %s, so that each worker compiles them again. "
+        "The compiled solvers could not be saved in %s, so each worker compiles them again. "
         "Make room there, or set FOLIOBENCH_CACHE to a folder that you can write.",
         kernel_folders()[-1],
     )
 
 
 def seconds_left(
-    waiting: Sequence[KernelGroup], spent: dict[KernelGroup, float], took: dict[KernelGroup, float], cores: int
+    waiting: Sequence[KernelGroup],
+    spent: dict[KernelGroup, float],
+    took: dict[KernelGroup, float],
+    cores: int,
 ) -> float:
-    """The rest of the schedule, played out at the pace that this machine has shown so far."""
-    known = {**{part: so_far for part, so_far in spent.items() if so_far > part.seconds}, **took}
-    pace = sum(known.values()) / sum(part.seconds for part in known) if known else 1.0
-    ends = {part: max(pace * part.seconds - so_far, 0.1 * so_far) for part, so_far in spent.items()}
+    """Simulate the rest of the schedule, at the pace that this machine has shown so far."""
+    known = {**{group: so_far for group, so_far in spent.items() if so_far > group.seconds}, **took}
+    pace = sum(known.values()) / sum(group.seconds for group in known) if known else 1.0
+    ends = {
+        group: max(pace * group.seconds - so_far, _OVERRUN_SHARE * so_far)
+        for group, so_far in spent.items()
+    }
     clock, waiting = 0.0, list(waiting)
     while waiting or ends:
-        for part in _startable(waiting, list(ends))[: cores - len(ends)]:
-            waiting.remove(part)
-            ends[part] = clock + pace * part.seconds
+        for group in _startable(waiting, list(ends))[: cores - len(ends)]:
+            waiting.remove(group)
+            ends[group] = clock + pace * group.seconds
         clock = ends.pop(min(ends, key=ends.__getitem__))
     return clock
 
 
 def _startable(waiting: list[KernelGroup], running: list[KernelGroup]) -> list[KernelGroup]:
-    return [part for part in waiting if not set(part.needs) & {*waiting, *running}]
+    return [group for group in waiting if not set(group.needs) & {*waiting, *running}]
 
 
-def _chain(part: KernelGroup, parts: Sequence[KernelGroup]) -> float:
-    """Its time, and that of the longest line of parts that wait for it."""
-    after = (_chain(each, parts) for each in parts if part in each.needs)
-    return part.seconds + max(after, default=0.0)
+def _critical_path(group: KernelGroup, groups: Sequence[KernelGroup]) -> float:
+    """The group's time, plus that of the longest chain of groups that wait for it."""
+    after = (_critical_path(each, groups) for each in groups if group in each.needs)
+    return group.seconds + max(after, default=0.0)
 
 
-def _start(part: KernelGroup) -> "subprocess.Popen[bytes]":
+def _start(group: KernelGroup) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, pickle.dumps(part).hex()],
+        [sys.executable, "-P", "-m", __name__, pickle.dumps(group).hex()],
         env={**child_environment(), "OPENBLAS_NUM_THREADS": "1"},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        process_group=0,  # or one that Ctrl-C had ended would pass for done
+        process_group=0,  # otherwise Ctrl-C would end it, and it would look done
     )
 
 
@@ -136,17 +167,27 @@ def _take(descriptor: int) -> bool:
 
 
 def _say(text: str) -> None:
-    """As a warning, which Python shows even where logging was never set up."""
+    """Log progress as a warning, which Python shows even if logging was never set up."""
     _log.warning(text, extra={"routine": True})
 
 
 def _end_with(parent: int) -> None:
     while os.getppid() == parent:
-        time.sleep(0.2)
+        time.sleep(_POLL_SECONDS)
     os._exit(1)
+
+
+def _compile(group: KernelGroup) -> int:
+    from foliobench.solvers.compiled.cache import filling_cache
+
+    try:
+        with filling_cache():
+            group.call_kernels()
+    except CacheUnusable:
+        return _CACHE_UNUSABLE
+    return 0
 
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
-    pickle.loads(bytes.fromhex(sys.argv[1])).call_kernels()
-    os._exit(0)
+    os._exit(_compile(pickle.loads(bytes.fromhex(sys.argv[1]))))

@@ -1,7 +1,8 @@
-"""Reaching a tuple of arrays, or a kernel, by its address.
+"""Passing a tuple of arrays, or a kernel, by its address.
 
-A packed tuple has been unpacked once into a buffer, so that passing it costs one integer. A kernel
-that is called by address is not linked into its callers, which then compile no more slowly for it.
+A *packed* tuple has been copied once into a buffer in numba's own layout, so that passing it costs
+one integer. A *callback* is a kernel that is called by its address. It is not linked into its
+callers, so it does not slow their compiling.
 """
 
 import weakref
@@ -17,7 +18,7 @@ from numba.extending import intrinsic
 from foliobench.model import Floats
 from foliobench.solvers.compiled.compiling import UNCOMPILED, kernel
 
-_BUFFER_BYTES = 16384
+_BUFFER_BYTES = 16384  # several times the largest tuple; `_store` checks that
 
 
 class Packed(NamedTuple):
@@ -26,7 +27,7 @@ class Packed(NamedTuple):
 
 
 class Callback(NamedTuple):
-    """A `callback_kernel` and the packed tuple that it works on. With no function, there is none."""
+    """A `callback_kernel`, and the packed tuple that it works on. A function of 0 means none."""
 
     function: int
     packed: Packed
@@ -36,14 +37,14 @@ NO_CALLBACK = Callback(0, Packed(0, np.zeros(0)))
 
 
 def packing_for(example: Callable[[], Any]) -> tuple[Callable[[Any], Packed], Any]:
-    """For tuples of the example's type: how Python parks one, and how a kernel fetches it."""
+    """For tuples of the example's type: a function that packs one, and a kernel that unpacks it."""
     if UNCOMPILED:
         return lambda value: Packed(value, np.zeros(0)), lambda value: value
 
     def pack(value: Any) -> Packed:
         buffer = np.zeros(_BUFFER_BYTES // 8)
         _pack(value, buffer.ctypes.data)
-        weakref.finalize(buffer, _let_go, value)
+        weakref.finalize(buffer, _release, value)
         return Packed(buffer.ctypes.data, buffer)
 
     def unpack(_typing_context: Any, address: Any) -> Any:
@@ -68,8 +69,8 @@ def callback_to(function: Any, packed: Packed) -> Callback:
     )
 
 
-def _let_go(_value: object) -> None:
-    """Until now, the finalizer has kept the arrays that the buffer points to."""
+def _release(_value: object) -> None:
+    """Does nothing. Until it is called, the finalizer keeps the buffer's arrays alive."""
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -9,13 +9,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from foliobench.solvers.compiled.clock_state import NEXT_LOOK, STATE, TIME_LOST
+from foliobench.solvers.compiled.clock_state import NEXT_READING, STATE, TIME_LOST
 from foliobench.solvers.compiled.compiling import UNCOMPILED, kernel
 
 _WALL, _PROCESSOR = time.CLOCK_MONOTONIC, time.CLOCK_PROCESS_CPUTIME_ID
 # Processor time takes a system call, which costs half a small QP. So it is read only this often,
-# and the wall clock fills in between. A process that lost its core is always due when it returns.
-_SECONDS_BETWEEN_LOOKS = 2e-4
+# and wall time fills in between. A process that was paused always reads it again when it resumes.
+_SECONDS_BETWEEN_READINGS = 2e-4
 # Cached kernels find the state by name, since its address differs in each process.
 _STATE_SYMBOL = "foliobench_clock_state"
 binding.add_symbol(_STATE_SYMBOL, ctypes.addressof(STATE))
@@ -55,8 +55,8 @@ _state: Any = (lambda: STATE) if UNCOMPILED else _state_pointer
 def now() -> float:
     """Seconds of wall time or of processor time, as the trial counts them, from any start."""
     wall, state = _read_clock(_WALL), _state()
-    if wall >= state[NEXT_LOOK]:
+    if wall >= state[NEXT_READING]:
         state[TIME_LOST] = wall - _read_clock(_PROCESSOR)
-        state[NEXT_LOOK] = wall + _SECONDS_BETWEEN_LOOKS
+        state[NEXT_READING] = wall + _SECONDS_BETWEEN_READINGS
     seconds: float = wall - state[TIME_LOST]
     return seconds

@@ -3,10 +3,10 @@
 import ctypes
 import math
 
-NEXT_LOOK, TIME_LOST = 0, 1
-#: When `now` will next look at the processor time, and how far that was behind the wall clock.
+NEXT_READING, TIME_LOST = 0, 1
+#: When `now` will next read the processor time, and how far that was behind the wall clock.
 STATE = (ctypes.c_double * 2)(math.inf, 0.0)
 
 
 def count_processor_time(wanted: bool) -> None:
-    STATE[NEXT_LOOK], STATE[TIME_LOST] = -math.inf if wanted else math.inf, 0.0
+    STATE[NEXT_READING], STATE[TIME_LOST] = -math.inf if wanted else math.inf, 0.0

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from foliobench.solvers.compiled.cache import KernelCache
+from foliobench.solvers.compiled.cache import attach_cache
 
 UNCOMPILED = bool(numba.config.DISABLE_JIT)
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,7 +25,10 @@ def inline_kernel(function: Function) -> Function:
 
 
 def callback_kernel(function: Function) -> Function:
-    """One to call by address. It takes two integers and three floats, and cannot raise."""
+    """Compile a function to call by address. It takes two integers and three floats.
+
+    It cannot raise an exception, so it reports a failure as NaN.
+    """
     return _compile(function, forceinline=False, for_c=True)
 
 
@@ -40,5 +43,5 @@ def _compile(function: Function, forceinline: bool, for_c: bool = False) -> Func
         no_cpython_wrapper=forceinline,
         _nrt=False,  # counting references to arrays costs more than a small QP
     )(function)
-    compiled._cache = KernelCache(function)
+    attach_cache(compiled, function)
     return cast(Function, compiled)

@@ -1,4 +1,4 @@
-"""y += a·x in whole vectors. On rows of twenty, LLVM's own loops spend their time on set-up."""
+"""y += a·x in SIMD instructions. On short rows, LLVM's own loops spend their time on set-up."""
 
 from typing import Any
 
@@ -10,12 +10,13 @@ from numba.extending import intrinsic
 from foliobench.model import Floats
 from foliobench.solvers.compiled.compiling import UNCOMPILED, inline_kernel
 
-_LANES = 8
+LANES = 8  # floats in one vector; LLVM splits it on processors with narrower registers
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 def padded(count: int) -> int:
     """Arrays given to this module's kernels have room for this many entries in each row."""
-    return (count + _LANES - 1) // _LANES * _LANES
+    return (count + LANES - 1) // LANES * LANES
 
 
 def pad(values: Floats) -> Floats:
@@ -25,18 +26,26 @@ def pad(values: Floats) -> Floats:
     return wide
 
 
+def lanes_address(builder: Any, array: Any, index: Any) -> Any:
+    """Generate the address of the vector that starts at `index` of the array, read flat."""
+    return builder.bitcast(builder.gep(array.data, [index]), _VECTOR.as_pointer())
+
+
+def broadcast(builder: Any, value: Any) -> Any:
+    """Generate a vector that has `value` in every lane."""
+    lane = ir.IntType(32)
+    single = builder.insert_element(_VECTOR(ir.Undefined), value, lane(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(lane, LANES)([0] * LANES))
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def _add_lanes(_context: Any, target: Any, to: Any, source: Any, start: Any, factor: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector, lane = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(32)
-
         def address(place: int) -> Any:
             array = context.make_array(signature.args[place])(context, builder, arguments[place])
-            first = builder.gep(array.data, [arguments[place + 1]])
-            return builder.bitcast(first, vector.as_pointer())
+            return lanes_address(builder, array, arguments[place + 1])
 
-        single = builder.insert_element(vector(ir.Undefined), arguments[4], lane(0))
-        spread = builder.shuffle_vector(single, single, ir.VectorType(lane, _LANES)([0] * _LANES))
+        spread = broadcast(builder, arguments[4])
         scaled = builder.fmul(spread, builder.load(address(2), align=8), flags=["contract"])
         total = builder.fadd(builder.load(address(0), align=8), scaled, flags=["contract"])
         builder.store(total, address(0), align=8)
@@ -45,7 +54,7 @@ def _add_lanes(_context: Any, target: Any, to: Any, source: Any, start: Any, fac
 
 
 def _add_slices(target: Floats, to: int, source: Floats, start: int, factor: float) -> None:
-    target.ravel()[to : to + _LANES] += factor * source.ravel()[start : start + _LANES]
+    target.ravel()[to : to + LANES] += factor * source.ravel()[start : start + LANES]
 
 
 _add: Any = _add_slices if UNCOMPILED else _add_lanes
@@ -59,7 +68,7 @@ def add_scaled(
     offset = 0
     while offset < count:
         _add(target, to + offset, source, start + offset, factor)
-        offset += _LANES
+        offset += LANES
 
 
 @inline_kernel
@@ -69,5 +78,5 @@ def add_row(matrix: Floats, row: int, factor: float, total: Floats, count: int) 
 
 @inline_kernel
 def clear(vector: Floats, count: int) -> None:
-    for i in range((count + _LANES - 1) // _LANES * _LANES):
+    for i in range((count + LANES - 1) // LANES * LANES):
         vector[i] = 0.0

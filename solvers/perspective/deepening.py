@@ -1,22 +1,28 @@
-"""A bound that rises: whole searches for a portfolio below ever higher ceilings.
+"""Iterative deepening on the objective, which gives a bound that rises while a proof runs.
 
-A search that finds none proves its ceiling a bound. Under a low ceiling the weight limits narrow
-further and the nodes fall sooner, so that it is far cheaper than the proof.
+Each iteration is a whole search for a portfolio below a ceiling. If it finds none, the ceiling is a
+lower bound. A low ceiling narrows the weight limits further and prunes nodes sooner, so an
+iteration costs far less than the proof.
 """
 
 import math
 
-from foliobench.solvers.perspective.search import TreeSearch, SharedState
+from foliobench.solvers.perspective.search import FIRST_NODES, SharedState, TreeSearch
 from foliobench.solvers.relaxation.subproblem import Subproblem
 
-_GROWTH = 2.5  # of the effort, aimed at from one iteration to the next
+# Each iteration closes a share of the gap. The share is adapted so that the effort grows by about
+# this factor each time, which keeps all the earlier iterations cheaper than the last one.
+_GROWTH = 2.5
+_FIRST_SHARE, _LARGEST_SHARE = 0.25, 0.4  # a larger step risks an iteration as long as the proof
+_LEAST_CHANGE, _MOST_CHANGE = 0.5, 1.5  # of the share, since one iteration's effort is noisy
+_LEAST_GROWTH = 1.1  # keeps the logarithm of the measured growth positive
 
 
 class IterativeDeepening:
     def __init__(self, shared: SharedState, roots: list[Subproblem], bound: float) -> None:
         self._shared, self._roots = shared, list(roots)
         self._iteration: TreeSearch | None = None
-        self._share = 0.25  # of the gap, that the next iteration closes
+        self._share = _FIRST_SHARE
         self._last_effort = 0
         self.bound, self.effort = bound, 0
 
@@ -29,7 +35,9 @@ class IterativeDeepening:
         self.effort += iteration.effort - before + 1
         self.bound = max(self.bound, iteration.bound)
         if not iteration.pending:
-            growth = max((iteration.effort + 200) / (self._last_effort + 200), 1.1)
             if self._last_effort:
-                self._share *= min(max(math.log(_GROWTH) / math.log(growth), 0.5), 1.5)
-            self._iteration, self._share, self._last_effort = None, min(self._share, 0.4), iteration.effort
+                growth = (iteration.effort + FIRST_NODES) / (self._last_effort + FIRST_NODES)
+                change = math.log(_GROWTH) / math.log(max(growth, _LEAST_GROWTH))
+                self._share *= min(max(change, _LEAST_CHANGE), _MOST_CHANGE)
+            self._share = min(self._share, _LARGEST_SHARE)
+            self._iteration, self._last_effort = None, iteration.effort

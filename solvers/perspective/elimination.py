@@ -1,9 +1,9 @@
-"""A node's problem in its open weights alone, with all of their covariance.
+"""A node's problem in its open weights alone, with their full covariance.
 
-Price the target and the held assets' limits as the relaxation does, and the held weights can be
-eliminated exactly, with the budget. Any prices of the right sign leave a lower bound,
-c + 2g'x + x'Cx, where C is a Schur complement. Elimination is backward stable and weights are at
-most 1, so that a small margin covers its rounding.
+Give the target and the held assets' limits the dual prices that the relaxation found. The held
+weights and the budget can then be eliminated exactly. Any prices of the right sign leave a lower
+bound, c + 2g'x + x'Cx, where C is a Schur complement. Elimination is backward stable and weights
+are at most 1, so a small margin covers its rounding.
 """
 
 import math
@@ -17,11 +17,12 @@ from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.compiled.vectors import add_row, padded
 from foliobench.solvers.relaxation.node import CURVED, IN, OPEN, Node, interval_loss
 
-_ROUNDING = 1e-11  # as a share of the terms that an entry was formed from
+ELIMINATION_ROUNDING = 1e-11  # that margin, as a share of the terms that formed an entry
+_LEAST_PIVOT = 1e-9  # with a smaller relative pivot, the held assets nearly replicate each other
 
 
 class ReducedState:
-    opened: int
+    opened: int  # how many assets are open
     eliminated: int
     basic_variance: float
     constant: float  # c
@@ -47,7 +48,7 @@ def new_reduced(size: int, max_count: int) -> Reduced:
 
 @kernel
 def eliminate_held(reduced: Reduced, node: Node) -> bool:
-    """False if none is held, or if the held assets replicate each other."""
+    """Fill in c, g and C. False if no asset is held, or if the held ones replicate each other."""
     state, count = reduced.state, 0
     for side in (OPEN, IN):
         state.opened = count
@@ -60,21 +61,24 @@ def eliminate_held(reduced: Reduced, node: Node) -> bool:
     magnitude = _eliminate_basic(reduced, node, count - 1)
     state.eliminated = 0
     for pivot in range(count - 2, state.opened - 1, -1):
-        if not reduced.own[pivot] > 1e-9 * _magnitude(reduced, node, pivot):
+        if not reduced.own[pivot] > _LEAST_PIVOT * _magnitude(reduced, node, pivot):
             return False
         fill_row(reduced, node, pivot)
         scale = 1 / math.sqrt(reduced.own[pivot])
-        pull = reduced.slopes[pivot] * scale
-        state.constant -= pull * pull
-        magnitude += pull * pull + _magnitude(reduced, node, pivot)
+        slope = reduced.slopes[pivot] * scale
+        state.constant -= slope * slope
+        magnitude += slope * slope + _magnitude(reduced, node, pivot)
         for a in range(pivot):
             entry = reduced.factors[state.eliminated, a] = reduced.row[a] * scale
             reduced.own[a] -= entry * entry
-            reduced.slopes[a] -= entry * pull
+            reduced.slopes[a] -= entry * slope
         state.eliminated += 1
     for a in range(state.opened):
-        reduced.own[a] = max(reduced.own[a] - _ROUNDING * _magnitude(reduced, node, a), _ROUNDING)
-    state.constant -= 2 * _ROUNDING * (1 + magnitude)
+        reduced.own[a] = max(
+            reduced.own[a] - ELIMINATION_ROUNDING * _magnitude(reduced, node, a),
+            ELIMINATION_ROUNDING,
+        )
+    state.constant -= 2 * ELIMINATION_ROUNDING * (1 + magnitude)
     return abs(state.constant) < math.inf
 
 
@@ -92,7 +96,7 @@ def fill_row(reduced: Reduced, node: Node, a: int) -> None:
 
 @inline_kernel
 def _eliminate_basic(reduced: Reduced, node: Node, last: int) -> float:
-    """The last held asset takes what the others leave. Returns the size of the terms in c."""
+    """Use the budget to eliminate the last held asset. Returns the size of the terms in c."""
     model, state = node.model, reduced.state
     basic, gain = reduced.places[last], max(node.state.return_price, 0.0)
     constant, magnitude = gain * node.state.target - model.offset, 4 * gain + model.offset

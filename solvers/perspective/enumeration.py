@@ -1,11 +1,11 @@
-"""Every way to fill a node's vacancies, for nodes whose relaxation is far too low.
+"""Implicit enumeration of all ways to fill a node's vacancies, when its relaxation is too weak.
 
-With the held assets eliminated, a completion S costs at least c + 2g'x + x'Cx. Let s be what c has
-over the cutoff, and M = C − gg'/s. Then the cost is above the cutoff for all weights x if the block
-of M on S is positive definite. Cholesky's method tests that for all S, depth first, and the last
-two places take one vector loop with no division.
+With the held assets eliminated, a completion S costs at least c + 2g'x + x'Cx. Let s = c − cutoff,
+and M = C − gg'/s. If the block of M on S is positive definite, then the cost is above the cutoff
+for all weights x. Cholesky's method tests that for every S, depth first, and the last two places
+take one vector loop with no division.
 
-A singular block is not positive definite, and so it is never ruled out by mistake.
+A singular block is not positive definite, so it is never ruled out by mistake.
 """
 
 import math
@@ -16,16 +16,17 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.compiled.vectors import padded
-from foliobench.solvers.perspective.elimination import Reduced, fill_row
-from foliobench.solvers.perspective.minors import LANES, has_weak_pair
+from foliobench.solvers.compiled.vectors import LANES, padded
+from foliobench.solvers.perspective.elimination import ELIMINATION_ROUNDING, Reduced, fill_row
+from foliobench.solvers.perspective.minors import has_failing_pair
 from foliobench.solvers.relaxation.node import Node
 
-MOST_ENUMERATED, _MOST_OPEN = 6, 512  # vacancies, and assets to fill them from
+# The most vacancies, and open assets, that are enumerated. More would take too long in one piece.
+MOST_ENUMERATED, _MOST_OPEN = 6, 512
 NONE = -1
 _COST_OF_BRANCHING = 4e3  # in completions; fitted on index tracking with 5 to 8 of 89 to 225 assets
-_ROUNDING = 1e-11  # as a share of the terms that a diagonal entry was formed from
-# Weights are not negative, so that a lower entry only lowers the bound. This one tells twins apart.
+# Duplicate assets would make every block with both singular, so their correlation is lowered to
+# this. Weights are not negative, so a lower entry can only lower the bound.
 _MOST_CORRELATION = 0.999
 
 
@@ -58,7 +59,7 @@ def completions(opened: int, vacancies: int) -> float:
 
 @inline_kernel
 def is_worth_enumerating(opened: int, vacancies: int, shortfall: float) -> bool:
-    """A node costs about `opened`² steps, and the further its bound is short, the more follow."""
+    """Compare with branching: a node costs about `opened`², and a weaker bound needs more nodes."""
     branching = _COST_OF_BRANCHING * opened**2 * shortfall * math.sqrt(shortfall)
     return opened <= _MOST_OPEN and completions(opened, vacancies) <= branching
 
@@ -73,9 +74,10 @@ def enumerate_candidates(
     candidates: Integers,
     deadline: float,
 ) -> int:
-    """For three vacancies or more: how many completions may beat `cutoff`, each in a row.
+    """For three vacancies or more: list the completions that may beat `cutoff`, and count them.
 
-    It gives up, with NONE, if those are too many, if fewer assets may do so, or if time is up.
+    It returns NONE if there are too many, if fewer assets may already beat the cutoff, or if time
+    is up.
     """
     if not _fill_first_block(work, reduced, node, vacancies, cutoff):
         return NONE
@@ -95,8 +97,8 @@ def enumerate_candidates(
         else:
             block, diagonal = work.blocks[depth], work.diagonals[depth + 1]
             for first in range(0, a - 1, LANES):
-                if has_weak_pair(block, work.column, diagonal, first, a):
-                    found = _keep_weak_pairs(work, reduced, depth, first, candidates, found)
+                if has_failing_pair(block, work.column, diagonal, first, a):
+                    found = _keep_failing_pairs(work, reduced, depth, first, candidates, found)
             if found > len(candidates):
                 return NONE
     return found
@@ -114,14 +116,16 @@ def _fill_first_block(
     if not spare > 0:
         return False
     for a in range(reduced.state.opened):
-        pull = reduced.slopes[a] / spare
-        diagonal[a] = (1 - _ROUNDING) * reduced.own[a] - (1 + _ROUNDING) * pull * reduced.slopes[a]
+        ratio = reduced.slopes[a] / spare
+        diagonal[a] = (1 - ELIMINATION_ROUNDING) * reduced.own[a] - (
+            1 + ELIMINATION_ROUNDING
+        ) * ratio * reduced.slopes[a]
         if not diagonal[a] > 0:
             return False
         roots[a] = math.sqrt(diagonal[a])
         fill_row(reduced, node, a)
         for b in range(a):
-            entry = reduced.row[b] - pull * reduced.slopes[b]
+            entry = reduced.row[b] - ratio * reduced.slopes[b]
             block[a, b] = min(entry, _MOST_CORRELATION * roots[a] * roots[b])
     return True
 
@@ -149,10 +153,10 @@ def _fill_next_block(work: Enumeration, depth: int, a: int) -> None:
 
 
 @kernel
-def _keep_weak_pairs(
+def _keep_failing_pairs(
     work: Enumeration, reduced: Reduced, depth: int, first: int, candidates: Integers, found: int
 ) -> int:
-    """A pair with a positive entry gains only by selling one of the two short, and is left out."""
+    """List the pairs that fail the test, except those that would need a short sale to gain."""
     diagonal, column = work.diagonals[depth + 1], work.column
     for b in range(first + 1, work.chosen[depth]):
         for c in range(first, min(first + LANES, b)):

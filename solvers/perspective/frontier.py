@@ -1,4 +1,4 @@
-"""Proving a whole frontier: its intervals take turns, and split when a line is too coarse for them."""
+"""The proof of a whole frontier. Its intervals of targets take turns, and wide ones are split."""
 
 import math
 from collections import deque
@@ -16,47 +16,47 @@ from foliobench.model.reach import highest_return
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.local_search.frontier import PAST_A_JUMP, CurveSearch
 from foliobench.solvers.local_search.solver import LocalSearchParameters, is_crowded, point_search
+from foliobench.solvers.perspective.intervals import Chord, breaks_in, is_closed_by_relaxation
 from foliobench.solvers.perspective.point import (
-    EFFORT_AN_ASSET,
+    EFFORT_PER_ASSET,
     FIRST_EFFORT,
-    FIRST_NODES,
     PointProof,
     evaluations_for,
     strengthen_root,
 )
-from foliobench.solvers.perspective.search import TreeSearch, SharedState, is_dense
-from foliobench.solvers.perspective.intervals import Chord, breaks_in, is_closed_by_relaxation
+from foliobench.solvers.perspective.search import FIRST_NODES, SharedState, TreeSearch, is_dense
 from foliobench.solvers.perspective.tree import GAP
 from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.scaling import INFEASIBLE
+from foliobench.solvers.slave.tolerances import HELD_WEIGHT
 
-_CELLS = 16  # the intervals that it starts with, and the targets of its first search
+_FIRST_INTERVALS = 16  # the first local search also has this many targets
+_INTERVALS_PER_PROCESS = 4  # so that each process gets both easy and hard ones
 _SPARE_PLACES = 30  # one node offers at most the completion's candidates, and a few selections more
-_NO_MINIMUM = 1e-9
-_NARROWEST = 4 * PAST_A_JUMP
+_NARROWEST = 4 * PAST_A_JUMP  # an interval must be wider than what its chord leaves out
 
 _FRESH, _EXAMINED, _HARD, _STRENGTHENED, _HALVED = range(5)
-# A interval is halved, which quarters its chord's sag, while that is this share of its gap. A tangent
-# falls short by four sags, so that a share near a quarter means that there is no other gap.
+# An interval is halved while its chord's sag is more than this share of its gap. Halving quarters
+# the sag. A tangent falls short by four sags, so near a quarter the sag explains the whole gap.
 _SAG_SHARES = {_EXAMINED: 0.22, _HARD: 0.08, _STRENGTHENED: 0.08}
 
 
 @dataclass
 class _OpenInterval:
-    """A interval that is not proved yet. `chord` is the one that its `pending` parts are aimed at."""
+    """An interval that is not proved yet. Its `pending` parts have `chord` as their cutoff."""
 
     start: float
     end: float
     pending: list[Subproblem]
     stage: int = _FRESH
     chord: Chord | None = None
-    curve: Curve | None = field(default=None, repr=False)  # that the chord was drawn over
+    curve: Curve | None = field(default=None, repr=False)  # the one below the chord
 
 
 class FrontierProof:
-    """Of `shares` proofs that run side by side, number `share` takes every so-manieth cell."""
+    """When `shares` proofs run side by side, they take the first intervals in turn."""
 
     def __init__(self, problem: Problem, trial: Trial, share: int = 0, shares: int = 1) -> None:
         self._problem, self._trial, self._share, self._shares = problem, trial, share, shares
@@ -65,7 +65,7 @@ class FrontierProof:
         self._shared = SharedState(known.slave, self._found, known.deadline, self._trace_found)
         self._open: deque[_OpenInterval] = deque()
         self._proved: list[Strip] = []
-        self._has_minimums = bool((problem.min_weights > _NO_MINIMUM).all())
+        self._has_minimums = bool((problem.min_weights > HELD_WEIGHT).all())
         self._chord: Chord | None = None
         self._nodes = 0
 
@@ -80,8 +80,8 @@ class FrontierProof:
         if self._prove_top() is Claim.INFEASIBLE:
             self._known.report([Strip(-math.inf, math.inf)])
             return Claim.INFEASIBLE
-        self._known.search_along(quick, np.linspace(0, 1, _CELLS + 1)[1:-1])
-        self._open.extend(self._cells())
+        self._known.search_along(quick, np.linspace(0, 1, _FIRST_INTERVALS + 1)[1:-1])
+        self._open.extend(self._first_intervals())
         while self._open and not self._shared.is_over():
             self._open.extend(self._take_turn(self._open.popleft()))
             if self._known.is_report_due():
@@ -90,7 +90,7 @@ class FrontierProof:
         return Claim.OPTIMAL if self._report().proved else None
 
     def _prove_top(self) -> Claim | None:
-        """No portfolio has more return than the optimum at λ = 0."""
+        """Prove the highest return, which is that of the optimum at λ = 0."""
         problem, known = self._problem, self._known
         if top := highest_return(problem):
             self._proved.append(Strip(top.net_return, math.inf))
@@ -110,18 +110,18 @@ class FrontierProof:
         if not known.curve.segments:
             return []
         bottom, top = known.curve.segments[0].start, known.curve.segments[-1].end
-        count = max(_CELLS, 4 * self._shares)
+        count = max(_FIRST_INTERVALS, _INTERVALS_PER_PROCESS * self._shares)
         count = min(count, int((top - bottom) / (_NARROWEST * known.unit)))
         edges = [
             known.slave.problem.level,
             *(np.linspace(top, bottom, count + 1)[::-1] / known.unit),
         ]
         whole = Subproblem.whole(known.slave.problem)
-        cells = [_OpenInterval(start, end, [whole]) for start, end in pairwise(edges)]
-        return cells[self._share :: self._shares]
+        intervals = [_OpenInterval(start, end, [whole]) for start, end in pairwise(edges)]
+        return intervals[self._share :: self._shares]
 
     def _take_turn(self, interval: _OpenInterval) -> list[_OpenInterval]:
-        """Some work on the interval. Returns what is left of it."""
+        """Do one stage of work on the interval, and return what is left of it."""
         if interval.curve is not self._known.curve:
             curve = self._curve_on(interval.start, interval.end)
             if breaks := breaks_in(curve, interval.start, interval.end, _NARROWEST):
@@ -131,7 +131,7 @@ class FrontierProof:
         assert chord
         self._clear_found()
         search = TreeSearch(self._shared, interval.pending, place=len(self._found.fitness) - 1)
-        # With minimum weights, most intervals end at the first look, which costs less.
+        # With minimum weights, most intervals close at their root, which costs less.
         may_tie = not self._has_minimums or interval.stage != _FRESH
         if may_tie and is_closed_by_relaxation(search.pending[-1], chord, self._shared.deadline):
             search.pending.pop()
@@ -149,7 +149,7 @@ class FrontierProof:
         return [interval] if interval.pending else []
 
     def _advance(self, search: TreeSearch, stage: int) -> int:
-        """As for one point: most intervals end within a few nodes, and the rest earn more."""
+        """Do the next stage. As for one point, only hard intervals get the costly stages."""
         if stage == _STRENGTHENED:
             search.step()
             return stage
@@ -163,7 +163,7 @@ class FrontierProof:
             if not is_dense(root) and not search.explore(root, FIRST_NODES):
                 search.pending = []
         else:
-            effort = evaluations_for(self._problem, EFFORT_AN_ASSET * self._problem.market.size)
+            effort = evaluations_for(self._problem, EFFORT_PER_ASSET * self._problem.market.size)
             thorough = point_search(LocalSearchParameters(), 0, self._shared.deadline, effort)
             self._known.search_at(root.target + root.width / 2, thorough)
             self._clear_found()
@@ -182,14 +182,14 @@ class FrontierProof:
         return [_OpenInterval(start, end, list(interval.pending), stage) for start, end in edges]
 
     def _draw_chord(self, interval: _OpenInterval) -> None:
-        """It starts a little late, to leave out any selection that ends where the interval starts."""
+        """The chord starts a little late, to leave out a selection that ends at the start."""
         start = interval.start + PAST_A_JUMP
         interval.curve = self._known.curve
         interval.chord = Chord.over(self._curve_on(start, interval.end), start, interval.end)
-        interval.pending = [interval.chord.aim(part) for part in interval.pending]
+        interval.pending = [interval.chord.restrict(part) for part in interval.pending]
 
     def _curve_on(self, start: float, end: float) -> list[Segment]:
-        """In the kernels' units. It stops a little early, before any jump at the end."""
+        """The known curve in the kernels' units. It stops just before any jump at the end."""
         unit, risk = self._known.unit, self._problem.market.variance_scale
         segments = self._known.curve.between(start * unit, (end - 2 * RETURN_NOISE) * unit)
         return [
@@ -205,7 +205,7 @@ class FrontierProof:
         ]
 
     def _clear_found(self) -> None:
-        """An archive full of the cutoff takes in just the selections that may pass under it."""
+        """Fill the archive with the cutoff, so that it takes only selections that may beat it."""
         assert self._chord
         self._found.fitness[:], self._found.keys[:] = self._chord.low, 0
         self._known.slave.block.level.value = self._chord.start
@@ -239,9 +239,8 @@ class FrontierProof:
 
 
 def _least_bounds(interval: _OpenInterval) -> tuple[float, float]:
-    """At its two ends. The lines of its parts are all parallel."""
+    """The lowest bound at each end of the interval. The lines of its parts are all parallel."""
     part = min(interval.pending, key=lambda each: each.bound)
     start, slope = interval.start + PAST_A_JUMP, part.rise / (part.width or 1)
-    return part.bound + slope * (start - part.target), part.bound + slope * (
-        interval.end - part.target
-    )
+    low, high = (part.bound + slope * (at - part.target) for at in (start, interval.end))
+    return low, high

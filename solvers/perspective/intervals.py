@@ -1,8 +1,8 @@
 """The proof of a frontier on one interval of targets.
 
-A node's bound is a line in the target, with the price of return as its slope. The cutoff is a line
-too, on or above the best known curve. So a node is done once its line is above that at both ends
-of the interval, and the few selections that the tree cannot rule out are traced exactly.
+A node's bound is a line in the target, and its slope is the dual price of return. The cutoff is a
+line too, on or above the best known frontier. So a node is closed once its line is above the cutoff
+at both ends of the interval. The few selections that the tree cannot rule out are traced exactly.
 """
 
 import math
@@ -22,17 +22,19 @@ from foliobench.solvers.relaxation.node import IN, OPEN, OUT, Bytes, Node
 from foliobench.solvers.relaxation.relaxing import solve_relaxation
 from foliobench.solvers.relaxation.subproblem import Subproblem
 
-_CURVE_STEPS = 256
-_TIE_TARGETS = 60  # for each segment; enough to close in on a vertex from both sides
-_TIE_BRANCHINGS = 24  # on a interval; a few assets enter or leave on each
-_PRICE_ROUNDS = 4
+# These limit the work. If one is reached, the proof goes on by branching or by splitting.
+_CURVE_STEPS = 256  # finer steps would rule out few more selections
+_TIE_TARGETS = 60  # for each segment; enough for bisection to reach a corner from both sides
+_TIE_BRANCHINGS = 24  # for each interval, in which only a few assets enter or leave
+_PRICE_ROUNDS = 4  # restarts of the search for the count price
 
 
 @dataclass(frozen=True)
 class Chord:
-    """A line from `low` at `start` to `high` at `end`, which is nowhere under the `curve`.
+    """A line from `low` at `start` to `high` at `end`, which is nowhere below the known `curve`.
 
-    Nor is the `upper_curve`, which follows the curve closely. Halfway, that is `sag` under the line.
+    `upper_curve` is nowhere below it either, but follows it closely. `sag` is the distance from the
+    line down to `upper_curve` at the middle.
     """
 
     start: float
@@ -44,7 +46,7 @@ class Chord:
 
     @classmethod
     def over(cls, segments: list[Segment], start: float, end: float) -> Self:
-        """Each segment is convex, so that it is enough to clear their ends."""
+        """The lowest such line. Each segment is convex, so it is enough to be above their ends."""
         targets = np.linspace(start, end, _CURVE_STEPS + 1)
         starts, ends, lows, highs, bends = np.array([each[:5] for each in segments]).T
         at = np.minimum(np.searchsorted(ends, targets), len(ends) - 1)
@@ -60,13 +62,18 @@ class Chord:
     def sag(self) -> float:
         return (self.low + self.high) / 2 - float(self.upper_curve[_CURVE_STEPS // 2])
 
-    def aim(self, part: Subproblem) -> Subproblem:
-        """The part on this interval, which lies within its own; its bound takes this slope."""
+    def restrict(self, part: Subproblem) -> Subproblem:
+        """The part on this narrower interval, with a bound that is parallel to this line."""
         rise, slope = self.high - self.low, part.rise / part.width if part.width else 0.0
         first, last = (part.bound + slope * (at - part.target) for at in (self.start, self.end))
         width, bound = self.end - self.start, min(first, last - rise)
         return replace(
-            part, target=self.start, width=width, rise=rise, bound=bound, upper_curve=self.upper_curve
+            part,
+            target=self.start,
+            width=width,
+            rise=rise,
+            bound=bound,
+            upper_curve=self.upper_curve,
         )
 
 
@@ -81,12 +88,13 @@ class _DualSolution(NamedTuple):
 
 
 def is_closed_by_relaxation(part: Subproblem, chord: Chord, deadline: float) -> bool:
-    """Whether the part's continuous relaxation is nowhere under the curve itself.
+    """Whether the part's continuous relaxation is nowhere below the known curve itself.
 
-    With small minimum weights or none, countless selections come close to one portfolio, and no
-    line under their curve clears the chord. But a mix of the prices at two targets bounds every
-    target between, by a parabola that sags by Δβ Δt − Δx'PΔx, and that meets the curve exactly.
-    Where it falls just short, since a weight is under its minimum, it branches on that asset.
+    With small minimum weights or none, very many selections come close to one portfolio, and no
+    line below their curve is above the chord. But a mix of the dual prices at two targets bounds
+    every target between them, by a parabola whose sag is Δβ Δt − Δx'PΔx, and which meets the curve
+    exactly. Where the bound is just too low because a weight is below its minimum, this branches on
+    that asset.
     """
     plain = replace(part, diagonal=np.zeros(len(part.assets)), width=0.0, rise=0.0, count_price=0.0)
     # With no minimum weights, an exact count is the same as "at most", which is easier to price.
@@ -115,8 +123,10 @@ def is_closed_by_relaxation(part: Subproblem, chord: Chord, deadline: float) -> 
     return True
 
 
-def _first_miss(solved: Callable[[float], _DualSolution], segment: Segment, start: float) -> _DualSolution | None:
-    """Where the bound could not be kept above the segment, from the target `start` on."""
+def _first_miss(
+    solved: Callable[[float], _DualSolution], segment: Segment, start: float
+) -> _DualSolution | None:
+    """The first solution from the target `start` on whose bound is below the segment, if any."""
     left = solved(start)
     if left.spare < 0:
         return left
@@ -135,9 +145,10 @@ def _first_miss(solved: Callable[[float], _DualSolution], segment: Segment, star
 
 
 def _priced_bound(node: Node, costs: HoldingCosts, variance: float, deadline: float) -> float:
-    """Where small minimum weights make up an exact count, the search for its price stops short.
+    """The relaxation's bound, with restarts of the search for the count price.
 
-    The cost of the last asset that the bound had to take is a better price to start from.
+    That search stops early when assets at small minimum weights make up an exact count. The holding
+    cost of the last asset that the bound took is then a better price to start from.
     """
     for _ in range(_PRICE_ROUNDS):
         bound = solve_relaxation(node, costs, 2 * variance - fitness_to_beat(variance), deadline)
@@ -163,7 +174,7 @@ def _holds_between(left: _DualSolution, right: _DualSolution, segment: Segment) 
 
 
 def breaks_in(curve: list[Segment], start: float, end: float, least_width: float) -> list[float]:
-    """Where it changes selection or stops being flat, with no two closer than `least_width`."""
+    """The targets where the curve changes selection or jumps, at least `least_width` apart."""
     found = [curve[0].start]
     for one, other in pairwise(curve):
         if one.assets != other.assets or other.start - one.end > least_width:

@@ -1,4 +1,4 @@
-"""The inner loop of enumeration, in whole vectors. LLVM's own loop takes four times as long."""
+"""The inner loop of enumeration, in SIMD instructions. LLVM's own loop takes four times as long."""
 
 from typing import Any
 
@@ -10,8 +10,7 @@ from numba.extending import intrinsic
 
 from foliobench.model import Floats
 from foliobench.solvers.compiled.compiling import UNCOMPILED
-
-LANES = 8
+from foliobench.solvers.compiled.vectors import LANES, broadcast, lanes_address
 
 
 def _in_slices(matrix: Floats, column: Floats, diagonal: Floats, first: int, rows: int) -> bool:
@@ -31,7 +30,7 @@ def _in_lanes(
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector, truths = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(1), LANES)
-        lane, fused = ir.IntType(32), ["contract"]
+        fused = ["contract"]
         entries, factors, own = (
             context.make_array(signature.args[at])(context, builder, arguments[at])
             for at in range(3)
@@ -40,16 +39,11 @@ def _in_lanes(
         one, width = first.type(1), builder.extract_value(entries.shape, 1)
 
         def lanes_at(array: Any, at: Any) -> Any:
-            address = builder.bitcast(builder.gep(array.data, [at]), vector.as_pointer())
-            return builder.load(address, align=8)
-
-        def spread(value: Any) -> Any:
-            single = builder.insert_element(vector(ir.Undefined), value, lane(0))
-            return builder.shuffle_vector(single, single, ir.VectorType(lane, LANES)([0] * LANES))
+            return builder.load(lanes_address(builder, array, at), align=8)
 
         def least_with(row: Any, padding: Any) -> None:
             factor, scale = (
-                spread(builder.load(builder.gep(e.data, [row]))) for e in (factors, own)
+                broadcast(builder, builder.load(builder.gep(e.data, [row]))) for e in (factors, own)
             )
             entry = lanes_at(entries, builder.add(builder.mul(row, width), first))
             shared = builder.fsub(
@@ -80,4 +74,4 @@ def _in_lanes(
     return types.boolean(matrix, column, diagonal, types.intp, types.intp), generate
 
 
-has_weak_pair: Any = _in_slices if UNCOMPILED else _in_lanes
+has_failing_pair: Any = _in_slices if UNCOMPILED else _in_lanes

@@ -1,15 +1,15 @@
-"""The last few vacancies, bounded through every pair of open assets.
+"""Bounds for nodes with few vacancies (places left to fill), from every pair of open assets.
 
-With v vacancies, 2g'x + x'Cx is a sum over the pairs of the v assets that fill them, if each one's
-own terms are shared among its v − 1 pairs. A pair's least value, m, has a closed form.
+With v vacancies, 2g'x + x'Cx is a sum over the pairs of the v assets that fill them, if each
+asset's own terms are shared among its v − 1 pairs. A pair's least value, m, has a closed form.
 
-- With one or two vacancies that is the whole problem, and only the few completions that come below
-  the cutoff need a QP.
+- With one or two vacancies, that is the whole problem. Only the few completions that come below the
+  cutoff need a QP. They are the *candidates*.
 - With three or four, an asset costs at least half of the v − 1 smallest m in its row, and the node
-  at least the v smallest such costs, as in Gilmore and Lawler's bound for assignment problems.
+  costs at least the v smallest such costs. This is Gilmore and Lawler's assignment bound.
 
-This needs no diagonal, and so is as strong on a singular covariance as on any other. With more
-vacancies the shares grow too thin, and the perspective bound is the better.
+These bounds need no diagonal, so they are as strong on a singular covariance as on any other. With
+more vacancies each share is too small, and the perspective bound is better.
 """
 
 import math
@@ -27,22 +27,27 @@ from foliobench.solvers.perspective.enumeration import (
     new_enumeration,
 )
 from foliobench.solvers.relaxation.node import OUT, Node
+from foliobench.solvers.slave.tolerances import TINY
 
 MOST_VACANCIES = 4
-_HEDGED = -0.7
+# Below this correlation, a pair's best weights can be so large that their maximum weights matter.
+# The second test has a margin, so that rounding cannot make it miss a pair that the first counted.
+_HEDGED, _HEDGED_MARGIN = -0.7, 0.01
+_MOST_CORRELATION = 1 - 1e-6  # keeps 1 − r² positive; a lower r can only lower the bound
+_SPARE_CANDIDATES = 20  # with more than one for each asset and these, branching is cheaper
 
 
 class Completion(NamedTuple):
-    """Vectors are in the order of `reduced.places`."""
+    """Scratch space for filling a node's vacancies. Vectors follow `reduced.places`."""
 
     reduced: Reduced
     least: Floats  # the weight limits
     most: Floats
-    fixed_costs: Floats  # each asset's share of a mandate's
-    units: Floats  # of weight, in which the asset's share of its curvature is 1
-    floors: Floats  # in those units: its minimum weight,
-    pulls: Floats  # half its gradient there,
-    bases: Floats  # and its value
+    fixed_costs: Floats  # each asset's share of the fixed cost from a mandate
+    units: Floats  # the unit of weight in which the asset's share of its curvature is 1
+    floors: Floats  # the minimum weight, in that unit
+    gradients: Floats  # half the gradient at the minimum weight
+    bases: Floats  # the value at the minimum weight
     pairs: Floats  # one row of m
     smallest: Floats  # the three smallest m of each asset, a row for each rank
     cheapest: Floats
@@ -51,7 +56,7 @@ class Completion(NamedTuple):
 
 
 def new_completion(size: int, max_count: int) -> Completion:
-    least, most, fixed_costs, units, floors, pulls, bases, pairs = np.zeros((8, size))
+    least, most, fixed_costs, units, floors, gradients, bases, pairs = np.zeros((8, size))
     return Completion(
         reduced=new_reduced(size, max_count),
         least=least,
@@ -59,12 +64,12 @@ def new_completion(size: int, max_count: int) -> Completion:
         fixed_costs=fixed_costs,
         units=units,
         floors=floors,
-        pulls=pulls,
+        gradients=gradients,
         bases=bases,
         pairs=pairs,
         smallest=np.zeros((MOST_VACANCIES - 1, size)),
         cheapest=np.zeros(MOST_VACANCIES),
-        candidates=np.zeros((size + 20, MOST_ENUMERATED), np.int64),
+        candidates=np.zeros((size + _SPARE_CANDIDATES, MOST_ENUMERATED), np.int64),
         enumeration=new_enumeration(size),
     )
 
@@ -93,9 +98,9 @@ def list_candidates(work: Completion, node: Node, vacancies: int, cutoff: float)
 
 @kernel
 def rule_out_by_pairs(work: Completion, node: Node, vacancies: int, cutoff: float) -> bool:
-    """For three or four vacancies: decide out what cannot beat `cutoff`. True if that is all.
+    """For three or four vacancies: rule out assets that cannot beat `cutoff`. True if all are.
 
-    Under at most K, a vacancy that stays empty is filled at weight 0.
+    Under at most K, a vacancy that stays empty is filled by an asset at weight 0.
     """
     reduced, costs, cheapest = work.reduced, work.pairs, work.cheapest
     _prepare(work, node, 1 / (vacancies - 1), node.model.at_most)
@@ -130,7 +135,10 @@ def _prepare(work: Completion, node: Node, share: float, from_zero: bool) -> Non
         work.units[a], work.floors[a] = 1 / root, floor
         fixed_cost = node.model.side_fixed_costs[i]
         work.fixed_costs[a] = share * (min(fixed_cost, 0.0) if from_zero else fixed_cost)
-        work.pulls[a], work.bases[a] = slope + floor, (2 * slope + floor) * floor + work.fixed_costs[a]
+        work.gradients[a], work.bases[a] = (
+            slope + floor,
+            (2 * slope + floor) * floor + work.fixed_costs[a],
+        )
 
 
 @inline_kernel
@@ -171,11 +179,11 @@ def _bound_pairs(work: Completion, node: Node, a: int, share: float) -> None:
     """
     fill_row(work.reduced, node, a)
     row, pairs, units = work.reduced.row, work.pairs, work.units
-    floors, pulls, bases = work.floors, work.pulls, work.bases
-    unit, floor, pull, base, hedged = units[a], floors[a], pulls[a], bases[a], 0
+    floors, gradients, bases = work.floors, work.gradients, work.bases
+    unit, floor, gradient, base, hedged = units[a], floors[a], gradients[a], bases[a], 0
     for b in range(a):
-        r = _lesser(row[b] * unit * units[b], 1 - 1e-6)  # less can only lower the bound
-        p, q = pull + r * floors[b], pulls[b] + r * floor
+        r = _lesser(row[b] * unit * units[b], _MOST_CORRELATION)
+        p, q = gradient + r * floors[b], gradients[b] + r * floor
         first = _lesser(_lesser(p, q), 0.0)
         second = _lesser((q if p < q else p) - r * first, 0.0)
         fall = first * first + second * second / (1 - r * r)
@@ -183,19 +191,23 @@ def _bound_pairs(work: Completion, node: Node, a: int, share: float) -> None:
         hedged += r < _HEDGED
     if hedged:
         for b in range(a):
-            if row[b] * unit * units[b] < _HEDGED + 0.01:
-                pairs[b] = _least_within_limits(work, a, b, share) + work.fixed_costs[a] + work.fixed_costs[b]
+            if row[b] * unit * units[b] < _HEDGED + _HEDGED_MARGIN:
+                pairs[b] = (
+                    _least_within_limits(work, a, b, share)
+                    + work.fixed_costs[a]
+                    + work.fixed_costs[b]
+                )
 
 
 @inline_kernel
 def _lesser(left: float, right: float) -> float:
-    """One instruction, where `min` minds NaN."""
+    """Like `min`, but one instruction, because it does not handle NaN."""
     return left if left < right else right
 
 
 @inline_kernel
 def _least_within_limits(work: Completion, a: int, b: int, share: float) -> float:
-    """On one of the box's four edges, or at the stationary point if that is a minimum."""
+    """A pair's least value within its weight limits: on an edge, or at the stationary point."""
     reduced, best = work.reduced, math.inf
     own, slopes, shared = reduced.own, reduced.slopes, reduced.row[b]
     for fixed, free in ((a, b), (b, a)):
@@ -206,13 +218,13 @@ def _least_within_limits(work: Completion, a: int, b: int, share: float) -> floa
     # With b's weight free of its limits, what is left in a's is convex only if there is one.
     curvature = share * own[a] - shared * shared / (share * own[b])
     slope = share * slopes[a] - shared * slopes[b] / own[b]
-    x = min(max(-slope / max(curvature, 1e-100), work.least[a]), work.most[a])
+    x = min(max(-slope / max(curvature, TINY), work.least[a]), work.most[a])
     rest = _least(share * own[b], share * slopes[b] + shared * x, work.least[b], work.most[b])
     return float(min(best, share * (2 * slopes[a] + own[a] * x) * x + rest))
 
 
 @inline_kernel
 def _least(own: float, slope: float, lower: float, upper: float) -> float:
-    """Of own · x² + 2 · slope · x."""
+    """The minimum of own · x² + 2 · slope · x within the limits."""
     x = min(max(-slope / own, lower), upper)
     return (2 * slope + own * x) * x

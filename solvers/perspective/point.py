@@ -1,4 +1,4 @@
-"""Proving one point of a frontier."""
+"""The proof of one point of a frontier: local search for a portfolio, then branch-and-bound."""
 
 import math
 from collections.abc import Callable
@@ -17,11 +17,9 @@ from foliobench.solvers.local_search.solver import (
     search_locally,
 )
 from foliobench.solvers.perspective.deepening import IterativeDeepening
-from foliobench.solvers.perspective.search import TreeSearch, SharedState, is_dense
-from foliobench.solvers.perspective.tree import (
-    fitness_to_beat,
-)
-from foliobench.solvers.relaxation.diagonal import has_room
+from foliobench.solvers.perspective.search import FIRST_NODES, SharedState, TreeSearch, is_dense
+from foliobench.solvers.perspective.tree import fitness_to_beat
+from foliobench.solvers.relaxation.diagonal import is_nearly_singular
 from foliobench.solvers.relaxation.node import IN
 from foliobench.solvers.relaxation.relaxing import relaxed_weights
 from foliobench.solvers.relaxation.subproblem import Subproblem
@@ -30,22 +28,24 @@ from foliobench.solvers.slave.archive import archived_weights, new_archive, offe
 from foliobench.solvers.slave.branching import LOT_ABSOLUTE_GAP, LOT_GAP
 from foliobench.solvers.slave.fitness import evaluate, new_slave
 from foliobench.solvers.slave.scaling import INFEASIBLE, scale, without_lots
+from foliobench.solvers.slave.tolerances import HELD_WEIGHT
 
-FIRST_NODES = 200
+# These values were chosen by trial. They change the speed of a proof, but never its result.
 # The effort of local search: at first, for a problem that proves hard, and for alternatives.
-FIRST_EFFORT, EFFORT_AN_ASSET, _EFFORT_AN_ALTERNATIVE = 6_000, 3_000, 200_000
-_SINGULAR_ROUNDS = 3  # each narrows the limits, which gives the next diagonal more room
-_HEAD_START, _PROOF_SHARE = (
-    2000,
-    4,
-)  # the proof's nodes before the deepening begins, and to each of its own
+FIRST_EFFORT, EFFORT_PER_ASSET, _EFFORT_PER_ALTERNATIVE = 6_000, 3_000, 200_000
+_SMALLEST_QP = 10  # a QP with fewer assets than this takes hardly less time
+_SINGULAR_ROUNDS = 3  # each narrows the limits, which allows a larger diagonal in the next
+# Iterative deepening starts after this many nodes, and then gets one for every four of the proof.
+_HEAD_START, _PROOF_SHARE = 2000, 4
+_ALTERNATIVES_FACTOR = 5  # the search for alternatives may take this many times the proof's effort
+_LOT_GAP_MARGIN = 1.25  # the slave measured its gap from an earlier fitness, so allow a little more
 # With a gap this wide, the proof may never end, and its portfolio is all that it gives. So local
 # search runs again whenever the nodes have doubled, with this share of N² in effort for each.
 _HOPELESS_GAP, _EFFORT_A_NODE = 0.5, 0.05
-_MOST_COUNTS = 40
-_NEIGHBOURS = 50
-# For each selection's lots, in the first search of the tree. Each later search allows more, so that
-# one selection with fine lots cannot keep the others, and the bound, waiting.
+_MOST_COUNTS = 40  # a root is split by the number of assets held only if that gives so few parts
+_NEIGHBOURS = 50  # how many assets that are not held are tried as replacements, for alternatives
+# The QPs for each selection's lots in the first search of the tree. Each later search allows more.
+# That way, one selection with small lots cannot delay the other selections and the bound.
 _FIRST_LOT_QPS, _LOT_QPS_GROWTH = 20_000, 8
 
 
@@ -58,7 +58,7 @@ class PointProof:
         self._shared = SharedState(
             self._slave, self.archive, deadline_of(trial), self._reporter.report_best
         )
-        if top := highest_return(problem):  # something to show, however short the limit
+        if top := highest_return(problem):  # gives a portfolio, however short the time limit
             self._try(list(top.assets))
         relaxation, size = without_lots(self._slave.problem), problem.market.size
         weights = relaxed_weights(relaxation, now() + trial.remaining() / 4)
@@ -72,7 +72,7 @@ class PointProof:
         limits, has_lots = self._slave.limits, self._problem.constraints.lots
         if has_lots:
             self._round_relaxation()
-        self._search_locally(FIRST_EFFORT + _EFFORT_AN_ALTERNATIVE * self._alternatives)
+        self._search_locally(FIRST_EFFORT + _EFFORT_PER_ALTERNATIVE * self._alternatives)
         limits.qps, limits.unexplored = _FIRST_LOT_QPS if has_lots else 0, math.inf
         search = self._search_tree(is_first=True)
         nodes = search.nodes
@@ -90,7 +90,7 @@ class PointProof:
         return Claim.OPTIMAL if self.archive.fitness[0] < INFEASIBLE else Claim.INFEASIBLE
 
     def _search_tree(self, is_first: bool) -> TreeSearch:
-        """Most problems end within a few nodes. The rest earn a better incumbent and diagonal."""
+        """Try a few nodes, which is enough for most problems. Work harder only on the others."""
         search = TreeSearch(self._shared, [])
         search.pending = search.examine(self._whole)
         self._report_bound(search.bound)
@@ -98,7 +98,7 @@ class PointProof:
             is_dense(search.pending[0]) or search.explore(search.pending[0], FIRST_NODES)
         ):
             if is_first:
-                self._search_locally(EFFORT_AN_ASSET * self._problem.market.size)
+                self._search_locally(EFFORT_PER_ASSET * self._problem.market.size)
             self._prove(search)
         else:
             search.pending = []
@@ -114,7 +114,7 @@ class PointProof:
         return float(self._slave.limits.unexplored) if self._problem.constraints.lots else math.inf
 
     def _prove(self, search: TreeSearch) -> None:
-        """Depth first, its bound stays at the root's. So a share of the effort climbs a deepening."""
+        """Search to the end. That does not raise the bound, so iterative deepening does."""
         crowded = is_crowded(self._slave.problem, self._relaxed)
         strengthen_root(search, self._problem, crowded, lambda: self._report_bound(search.bound))
         deepening = IterativeDeepening(self._shared, search.pending, search.bound)
@@ -132,11 +132,12 @@ class PointProof:
             self._report_bound(max(search.bound, deepening.bound))
 
     def _seek_alternatives(self, effort: int) -> None:
-        """From the whole problem again: what was narrowed against the best may hold the next."""
-        self._look_around()
+        """Search the whole problem again, since the proof has pruned the next-best portfolios."""
+        self._try_neighbours()
         self._reporter.report_alternatives()
         search = TreeSearch(self._shared, [self._whole], place=self._alternatives)
-        while search.pending and search.effort < 5 * effort + 2000 and not self._shared.is_over():
+        allowed = _ALTERNATIVES_FACTOR * effort + _HEAD_START
+        while search.pending and search.effort < allowed and not self._shared.is_over():
             search.step()
         self._reporter.report_alternatives()
 
@@ -148,20 +149,20 @@ class PointProof:
             self._reporter.report_best()
 
     def _round_relaxation(self) -> None:
-        """Try its heaviest assets. With lots, the tree does no rounding of its own."""
+        """Try the relaxation's heaviest assets. With lots, the tree does no rounding itself."""
         problem, heaviest = self._problem, np.argsort(-self._relaxed, kind="stable")
         count = int((self._relaxed > self._slave.problem.lower / 2).sum())
         self._try(heaviest[: min(max(count, problem.min_count), problem.max_count)].tolist())
 
-    def _look_around(self) -> None:
-        """For alternatives: the best portfolio less one asset, and with a likely one in its place.
+    def _try_neighbours(self) -> None:
+        """Try the best portfolio with one asset dropped or swapped, as alternatives.
 
-        Where the count does not bind, the search meets none by itself.
+        When the cardinality is not binding, the search finds no alternatives by itself.
         """
         size = self._problem.market.size
         if self.archive.fitness[0] >= INFEASIBLE:
             return
-        held = np.flatnonzero(archived_weights(self.archive, 0, size) > 1e-9).tolist()
+        held = np.flatnonzero(archived_weights(self.archive, 0, size) > HELD_WEIGHT).tolist()
         likely = np.argsort(-self._relaxed, kind="stable")[: len(held) + _NEIGHBOURS].tolist()
         for leaving in held:
             rest = [asset for asset in held if asset != leaving]
@@ -182,10 +183,8 @@ class PointProof:
             lambda *_: self._reporter.report_best(),
             evaluations=evaluations_for(self._problem, effort),
         )
-        limits.qps, limits.unexplored = (
-            qps,
-            unexplored,
-        )  # what it leaves undone is no part of a proof
+        # The lots that local search left untried are not part of the proof.
+        limits.qps, limits.unexplored = qps, unexplored
 
     def _report_bound(self, bound: float) -> None:
         bound = min(bound, self._unexplored)
@@ -197,24 +196,23 @@ class PointProof:
 
 
 def _lot_gap(fitness: float) -> float:
-    """A little wider than the slave's, which measured it from an earlier fitness."""
-    return 1.25 * (LOT_GAP * abs(fitness) + LOT_ABSOLUTE_GAP)
+    return _LOT_GAP_MARGIN * (LOT_GAP * abs(fitness) + LOT_ABSOLUTE_GAP)
 
 
 def evaluations_for(problem: Problem, effort: int) -> int:
-    """`effort` is in QPs, each weighted by its size squared."""
-    return 1 + effort // max(problem.max_count, 10) ** 2
+    """How many evaluations the effort pays for. One costs the square of its number of assets."""
+    return 1 + effort // max(problem.max_count, _SMALLEST_QP) ** 2
 
 
 def strengthen_root(
     search: TreeSearch, problem: Problem, crowded: bool, after_round: Callable[[], None]
 ) -> None:
-    """Narrow the limits of the search's one part, and choose its diagonal.
+    """Narrow the weight limits of the search's one part, and choose its diagonal.
 
-    Where minimum weights limit the count, the relaxation hides that it is a whole number. So a
-    `crowded` part is split by count.
+    If the minimum weights limit how many assets are held (`crowded`), the relaxation ignores that
+    this number is whole. The part is then split into one part for each number.
     """
-    is_singular = not has_room(search.pending[0].lifted_covariance())
+    is_singular = is_nearly_singular(search.pending[0].lifted_covariance())
     for _ in range(_SINGULAR_ROUNDS if is_singular else 1):
         search.pending = search.pending and search.strengthen(search.pending[0], is_singular)
         after_round()

@@ -1,8 +1,8 @@
-"""Narrowing each asset's weight limits to what a portfolio below the cutoff could give it.
+"""Probing, or bound tightening: narrow each weight's limits to what a better portfolio can have.
 
-The safe bound at any prices is a sum over assets. With asset i held at weight t, its own term is
-g t + d t², and the rest does not depend on t. So one relaxation with i held rules out every t that
-would lift the sum to the cutoff, and does so most sharply near the t at which it was solved.
+The safe bound at any prices is a sum over the assets. With asset i held at weight t, its own term
+is g t + d t², and the rest does not depend on t. So one relaxation with i held rules out every t
+that would raise the sum to the cutoff. It is sharpest near the t at which it was solved.
 """
 
 import math
@@ -18,11 +18,16 @@ from foliobench.solvers.relaxation.node import IN, OPEN, OUT, Bytes, Node, set_l
 from foliobench.solvers.relaxation.relaxing import solve_relaxation
 from foliobench.solvers.relaxation.subproblem import Subproblem
 
-_MARGIN = 1e-9  # on each new limit, for rounding
+_MARGIN = 1e-9  # each new limit is widened by this, to cover the rounding of its square root
+_SLOPE_ROUNDING = 1e-12  # the relative error of an asset's term in the bound, with a margin
+# For the guess at an asset's highest useful weight. A poor guess only gives wider limits.
+_UNHEDGED_SHARE = 0.25  # the other assets offset about three quarters of an asset's own risk
+_LEAST_RISK = 1e-12  # keeps the guess finite for a riskless asset
+_HIGHEST_GUESS = 0.8  # as a share of the present limit; a higher guess could gain little
 
 
 def probed(part: Subproblem, to_beat: float, deadline: float) -> Subproblem | None:
-    """With narrower limits, and less the assets that cannot be held. None if nothing is left."""
+    """The part with narrower limits, and without assets that cannot be held. None if closed."""
     (node, costs), problem = part.as_node(), part.problem
     cutoff = relaxation_cutoff(node, problem, to_beat)
     gap = cutoff - solve_relaxation(node, costs, cutoff, deadline)
@@ -30,9 +35,9 @@ def probed(part: Subproblem, to_beat: float, deadline: float) -> Subproblem | No
         return None
     if not gap < math.inf:  # the arithmetic broke down
         return part
-    # Others make up for about three quarters of an asset's own risk.
-    risks = problem.covariance.diagonal()[part.assets] * (problem.risk_factor * part.on_risk / 4)
-    guesses = np.minimum(0.8 * part.upper, node.weights + np.sqrt(gap / (risks + 1e-12)))
+    factor = problem.risk_factor * part.on_risk * _UNHEDGED_SHARE
+    risks = problem.covariance.diagonal()[part.assets] * factor + _LEAST_RISK
+    guesses = np.minimum(_HIGHEST_GUESS * part.upper, node.weights + np.sqrt(gap / risks))
     if not _probe_all(
         node, costs, node.weights.copy(), node.decided.copy(), guesses, cutoff, deadline
     ):
@@ -63,11 +68,9 @@ def _probe_all(
             if possible and now() < deadline:
                 least = min(max(guess, model.lower[i]), model.upper[i])
                 possible = _probe(node, costs, i, least, others, cutoff, deadline)
-                for j in range(len(start)):
+                for j in range(len(start)):  # the probe may have ruled assets out, under a mandate
                     node.weights[j] = start[j]
-                    node.decided[j] = (
-                        IN if j == i else decided[j]
-                    )  # a mandate may have ruled some out
+                    node.decided[j] = IN if j == i else decided[j]
                 node.state.count_price = price
         if was == IN and not possible:
             return False
@@ -77,13 +80,19 @@ def _probe_all(
 
 @inline_kernel
 def _probe(
-    node: Node, costs: HoldingCosts, i: int, least: float, vacancies: int, cutoff: float, deadline: float
+    node: Node,
+    costs: HoldingCosts,
+    i: int,
+    least: float,
+    vacancies: int,
+    cutoff: float,
+    deadline: float,
 ) -> bool:
     """Solve with the asset's weight at `least` or more. False if it cannot be held at all."""
     model, state = node.model, node.state
     lower, upper = model.lower[i], model.upper[i]
     set_limits(model, i, least, upper)
-    # At the present price on the count.
+    # With no cutoff, this keeps the present count price.
     bound = bound_node(node, costs, vacancies, math.inf, 1.0, deadline)
     if bound == math.inf:
         set_limits(model, i, lower, least)
@@ -93,7 +102,9 @@ def _probe(
         slope = 2 * node.product[i] - state.budget_price - reward * model.means[i]
         slope += model.side_costs[i]
         room = cutoff - (bound - costs.of_holding[i]) - model.side_fixed_costs[i]
-        first, last = _below(model.diagonal[i], slope, room + 1e-12 * abs(slope), lower, upper)
+        first, last = _below(
+            model.diagonal[i], slope, room + _SLOPE_ROUNDING * abs(slope), lower, upper
+        )
         if first > last:
             set_limits(model, i, lower, upper)
             return False

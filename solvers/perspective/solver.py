@@ -1,7 +1,7 @@
 """An exact solver: branch-and-bound on the perspective relaxation.
 
-Kernels are imported where they are used. The harness reads this file for the parameters, and so
-does not wait for numba.
+The kernels are imported inside functions. The harness imports this file for the parameters, and so
+it does not have to wait for numba.
 """
 
 import math
@@ -17,9 +17,9 @@ from foliobench.solvers.compiled.groups import KernelGroup
 
 
 class PerspectiveParameters(Parameters):
-    alternatives: int = Field(0, ge=0, le=100, description="near-best portfolios to search for")
-    shares: int = Field(1, ge=1, description="proofs that divide a whole frontier between them")
-    share: int = Field(1, ge=1, description="which of those this one is")
+    alternatives: int = Field(0, ge=0, le=100, description="how many near-best portfolios to find")
+    shares: int = Field(1, ge=1, description="how many processes share one whole frontier")
+    share: int = Field(1, ge=1, description="which of those processes this one is")
 
 
 def _call_kernels() -> None:
@@ -33,22 +33,19 @@ def _call_kernels() -> None:
     from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
     problem = scale(tiny_problem())
-    slave, archive, tree = (
-        new_slave(problem, 2),
-        new_archive(1, 2),
-        new_tree(Subproblem.whole(problem)),
-    )
+    slave, archive = new_slave(problem, 2), new_archive(1, 2)
+    tree = new_tree(Subproblem.whole(problem))
     push(tree, fitness_to_beat(0.0))
     explore(tree, slave, archive, 1, math.inf)
-    examine(tree, slave, archive, 0.0, 1e-3, math.inf)
+    examine(tree, slave, archive, 0.0, 1.0, math.inf)
     offer(archive, INFEASIBLE, np.arange(2), slave.block.weights, 2)
-    probed(Subproblem.whole(problem), 1e3, math.inf)
+    probed(Subproblem.whole(problem), Subproblem.whole(problem).ceiling, math.inf)
 
 
 def _call_completion_kernels() -> None:
     from foliobench.solvers.perspective.elimination import eliminate_held
-    from foliobench.solvers.perspective.pair_bounds import list_candidates, rule_out_by_pairs
     from foliobench.solvers.perspective.enumeration import completions, enumerate_candidates
+    from foliobench.solvers.perspective.pair_bounds import list_candidates, rule_out_by_pairs
     from foliobench.solvers.perspective.stack import new_tree
     from foliobench.solvers.relaxation.subproblem import Subproblem
     from foliobench.solvers.slave.allocation import tiny_problem

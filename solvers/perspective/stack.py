@@ -1,4 +1,4 @@
-"""The state of one depth-first search: the node at hand, and the stack of open nodes."""
+"""The state of one depth-first search: the current node, and the stack of open nodes."""
 
 import math
 from typing import NamedTuple
@@ -17,13 +17,13 @@ from foliobench.solvers.relaxation.subproblem import Subproblem
 class TreeState:
     depth: int
     nodes: int
-    place: int  # in the archive, of the portfolio to beat
-    enumerated: float  # completions
+    place: int  # where the archive has the portfolio to beat
+    enumerated: float  # how many completions were enumerated
     ceiling: float  # only portfolios below it are sought
 
 
 class Tree(NamedTuple):
-    """The open nodes form a stack. Each level holds one more asset in, so that K + 1 suffice."""
+    """The open nodes form a stack. Each level holds one more asset, so K + 1 levels are enough."""
 
     node: Node
     costs: HoldingCosts
@@ -35,8 +35,8 @@ class Tree(NamedTuple):
     decided: Bytes
     weights: Floats
     count_prices: Floats
-    bounds: Floats  # on the fitness
-    upper_curve: Floats  # on a interval: see `Subproblem`
+    bounds: Floats  # lower bounds on the fitness
+    upper_curve: Floats  # for a frontier: see `Subproblem`
 
 
 def new_tree(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tree:
@@ -63,7 +63,7 @@ def new_tree(part: Subproblem, ceiling: float = math.inf, place: int = 0) -> Tre
 
 
 def open_nodes(part: Subproblem, tree: Tree) -> list[Subproblem]:
-    """The stack of the tree that was planted from `part`."""
+    """The nodes on the stack of the tree that was made from `part`, as subproblems."""
     return [
         part.narrowed(
             tree.decided[level], tree.weights[level], tree.count_prices[level], tree.bounds[level]

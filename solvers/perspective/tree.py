@@ -5,17 +5,17 @@ import math
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.perspective.elimination import eliminate_held
-from foliobench.solvers.perspective.pair_bounds import (
-    MOST_VACANCIES,
-    list_candidates,
-    rule_out_by_pairs,
-)
 from foliobench.solvers.perspective.enumeration import (
     MOST_ENUMERATED,
     NONE,
     completions,
     enumerate_candidates,
     is_worth_enumerating,
+)
+from foliobench.solvers.perspective.pair_bounds import (
+    MOST_VACANCIES,
+    list_candidates,
+    rule_out_by_pairs,
 )
 from foliobench.solvers.perspective.stack import Tree, push
 from foliobench.solvers.relaxation.bounds import bound_node, decide_by_cost
@@ -32,12 +32,15 @@ from foliobench.solvers.slave.fitness import Slave, cut_off_at, evaluate, evalua
 from foliobench.solvers.slave.scaling import INFEASIBLE, ScaledProblem
 from foliobench.solvers.slave.tracing import price_of_return
 
-GAP = 5e-8  # a node is dropped unless it may beat the incumbent by this share
-ABSOLUTE_GAP = 1e-13
-_PATIENCE = 0.5
+# A node is pruned unless it may beat the incumbent by this relative gap plus this absolute one.
+# That is half of the gap of 1e-7 that a proof promises. The absolute gap is for optima of zero.
+GAP, ABSOLUTE_GAP = 5e-8, 1e-13
+_CAP_MARGIN = 1e-10  # above the share by which the slave may pass a variance cap
+_NODE_TOLERANCE = 0.5  # if better prices cannot close half of a node's gap, branching is faster
+_CURVATURE_FLOOR = 1e-3  # in the branching score, so that weights still count where d is 0
 # A node whose bound is short of the cutoff by less than this share is closed sooner by branching.
 _LEAST_SHORTFALL = 0.05
-_COMPLETIONS_A_NODE = 1e6  # in effort: enumerating that many takes as long as a few nodes
+_COMPLETIONS_PER_NODE = 1e6  # enumerating this many counts as one node of effort
 
 
 @kernel
@@ -47,12 +50,12 @@ def fitness_to_beat(best: float) -> float:
 
 @kernel
 def relaxation_cutoff(node: Node, problem: ScaledProblem, to_beat: float) -> float:
-    """The cutoff for the node's relaxation, below which a portfolio may beat that fitness."""
+    """The value that a node's relaxation must stay below, if it may beat that fitness."""
     if problem.form != MAX_RETURN:
         return to_beat
     # A higher return within the cap exists only if the least variance at that return fits.
     node.state.target = -to_beat
-    return problem.level * (1 + 1e-10) + ABSOLUTE_GAP
+    return problem.level * (1 + _CAP_MARGIN) + ABSOLUTE_GAP
 
 
 @kernel
@@ -68,7 +71,7 @@ def explore(tree: Tree, slave: Slave, archive: Archive, nodes: int, deadline: fl
         for i in range(len(node.weights)):
             node.decided[i], node.weights[i] = tree.decided[level, i], tree.weights[level, i]
         node.state.count_price = tree.count_prices[level]
-        bound = examine(tree, slave, archive, tree.bounds[level], _PATIENCE, deadline)
+        bound = examine(tree, slave, archive, tree.bounds[level], _NODE_TOLERANCE, deadline)
         if bound < math.inf:
             asset = _branching_asset(tree)
             for side in (OUT, IN):
@@ -80,13 +83,16 @@ def explore(tree: Tree, slave: Slave, archive: Archive, nodes: int, deadline: fl
 def examine(
     tree: Tree, slave: Slave, archive: Archive, bound: float, tolerance: float, deadline: float
 ) -> float:
-    """Tighten the node's bound and decide what follows from it; infinity if the node is done."""
+    """Bound the node, and fix the assets that this decides. Infinity means that it is closed."""
     node = tree.node
     to_beat = min(fitness_to_beat(archive.fitness[tree.state.place]), tree.state.ceiling)
     vacancies = _settle_if_decided(tree, slave, archive)
     if vacancies == 0 or bound >= to_beat:
         return math.inf
-    cutoff, capped = relaxation_cutoff(node, slave.problem, to_beat), slave.problem.form == MAX_RETURN
+    cutoff, capped = (
+        relaxation_cutoff(node, slave.problem, to_beat),
+        slave.problem.form == MAX_RETURN,
+    )
     relaxed = bound_node(node, tree.costs, vacancies, cutoff, tolerance, deadline)
     if relaxed >= cutoff:
         return math.inf
@@ -110,7 +116,10 @@ def examine(
 def _complete(
     tree: Tree, slave: Slave, archive: Archive, cutoff: float, shortfall: float, deadline: float
 ) -> bool:
-    """True if that finishes the node. Its bound is under the cutoff by the share `shortfall`."""
+    """Try to close a node with few vacancies without branching. True means that it is closed.
+
+    Its bound is below the cutoff by the share `shortfall`.
+    """
     work, node, vacancies = tree.completion, tree.node, _settle_if_decided(tree, slave, archive)
     if 0 < vacancies <= MOST_VACANCIES and eliminate_held(work.reduced, node):
         if vacancies <= 2:
@@ -133,7 +142,7 @@ def _enumerate(
     shortfall: float,
     deadline: float,
 ) -> bool:
-    """True if it was worth trying every completion, and that finishes the node."""
+    """Test every completion of the node, if that is worth it. True means that it is closed."""
     work, node, opened = tree.completion, tree.node, 0
     for i in range(len(node.decided)):
         opened += node.decided[i] == OPEN
@@ -146,13 +155,13 @@ def _enumerate(
     )
     if found != NONE:
         tree.state.enumerated += completions(opened, vacancies)
-        tree.state.nodes += int(completions(opened, vacancies) / _COMPLETIONS_A_NODE)
+        tree.state.nodes += int(completions(opened, vacancies) / _COMPLETIONS_PER_NODE)
     return _finish(tree, slave, archive, found)
 
 
 @kernel
 def _finish(tree: Tree, slave: Slave, archive: Archive, found: int) -> bool:
-    """Solve every completion that the completion could not rule out; False if it `found` NONE."""
+    """Solve the QP of each of the `found` candidates. False if `found` is NONE."""
     work, held = tree.completion, 0
     for i in range(len(tree.assets)):
         if tree.node.decided[i] == IN:
@@ -170,9 +179,9 @@ def _finish(tree: Tree, slave: Slave, archive: Archive, found: int) -> bool:
 
 @kernel
 def _solve_selection(tree: Tree, slave: Slave, archive: Archive, count: int) -> None:
-    """With all of them held, and within the problem's own limits.
+    """Solve the QP with all the selected assets held, and offer the result to the archive.
 
-    On a interval, the archive gets each selection whose curve may pass under the upper_curve.
+    For a frontier, the archive gets each selection whose own curve may pass below `upper_curve`.
     """
     count = _leave_out_cash(tree, slave, count)
     cutoff = cut_off_at(slave, fitness_to_beat(archive.fitness[tree.state.place]))
@@ -182,7 +191,9 @@ def _solve_selection(tree: Tree, slave: Slave, archive: Archive, count: int) -> 
             return
         value = -1.0  # under any cutoff
         for a in range(count):
-            slave.block.weights[a] = 1.0  # an asset with no weight yet may gain some on the interval
+            slave.block.weights[a] = (
+                1.0  # an asset with no weight yet may gain some on the interval
+            )
     if value < cutoff:
         offer(archive, value, tree.invested, slave.block.weights, count)
 
@@ -199,7 +210,11 @@ def _leave_out_cash(tree: Tree, slave: Slave, count: int) -> int:
 
 @inline_kernel
 def _stays_above_curve(tree: Tree, slave: Slave, count: int, value: float) -> bool:
-    """The selection's curve is convex: follow each tangent for as long as that is above."""
+    """Whether the selection's own curve is nowhere below `upper_curve`.
+
+    The selection's curve is convex. So it is enough to follow each tangent for as long as the
+    tangent is above.
+    """
     state, last, reached = tree.node.state, len(tree.upper_curve) - 1, 0
     step = state.width / last
     while value >= fitness_to_beat(tree.upper_curve[reached]) and reached < last:
@@ -217,7 +232,7 @@ def _stays_above_curve(tree: Tree, slave: Slave, count: int, value: float) -> bo
 
 @kernel
 def _settle_if_decided(tree: Tree, slave: Slave, archive: Archive) -> int:
-    """How many open assets may still be held. Where no choice is left, solve the node: 0."""
+    """How many open assets may still be held. If no choice is left, solve the node and return 0."""
     node, model = tree.node, tree.node.model
     held = undecided = 0
     for i in range(len(node.decided)):
@@ -239,7 +254,10 @@ def _settle_if_decided(tree: Tree, slave: Slave, archive: Archive) -> int:
 
 @kernel
 def _round_if_near(tree: Tree, slave: Slave, archive: Archive) -> None:
-    """If the relaxation holds no more than K assets, try them, with the cheapest others up to K."""
+    """A rounding heuristic, for a relaxation that holds K assets or fewer.
+
+    For exactly K, the open assets that are cheapest to hold fill the other places.
+    """
     node, model, costs = tree.node, tree.node.model, tree.costs.of_holding
     count = 0
     for i in range(len(node.weights)):
@@ -269,13 +287,13 @@ def _round_if_near(tree: Tree, slave: Slave, archive: Archive) -> None:
 
 @inline_kernel
 def _branching_asset(tree: Tree) -> int:
-    """The open asset that carries most; failing any, the cheapest to hold."""
+    """The open asset with the most risk of its own. If none has weight, the cheapest to hold."""
     node, model = tree.node, tree.node.model
     best, best_score = -1, -math.inf
     for i in range(len(node.weights)):
         if node.decided[i] == OPEN:
             x = node.weights[i]
-            score = x * math.sqrt(model.curvature[i] + 1e-3)
+            score = x * math.sqrt(model.curvature[i] + _CURVATURE_FLOOR)
             if x == 0:
                 score = -2 + math.tanh(-tree.costs.of_holding[i])
             elif node.state.count_price <= 0 and x < model.lower[i]:

@@ -1,6 +1,7 @@
-"""A node's relaxation at a fixed price on the count, by a primal active set from a warm start.
+"""A node's relaxation at a fixed count price, by a primal active-set method with a warm start.
 
-Nothing here has to be exact: `bounds.py` turns any weights and prices into a valid bound.
+It updates an inverse from step to step, and so it is faster here than the general QP method.
+Nothing here has to be exact, because `bounds.py` turns any weights and prices into a valid bound.
 """
 
 import math
@@ -23,13 +24,17 @@ from foliobench.solvers.relaxation.node import (
     refresh_inverse,
     update_product,
 )
+from foliobench.solvers.slave.tolerances import FEASIBILITY, SOLVE_ROUNDING, SUM_ROUNDING, TINY
 
-_TARGET_BLOCKS = -2
+_TARGET_BLOCKS = -2  # from the ratio test, in place of a weight's place
+# A step, a price or a relative difference below this is rounding from the updated inverse.
+_INVERSE_ROUNDING = 1e-12
+_LEAST_REDUCED_COST = 1e-11  # a weight is freed only for more, or rounding could make it cycle
 
 
 @kernel
 def make_feasible(node: Node) -> bool:
-    """Move the weights as little as is easy to meet the decisions, the budget and the target.
+    """Change the weights to meet the decisions, the budget and the target.
 
     False proves that the node has no portfolio.
     """
@@ -38,14 +43,14 @@ def make_feasible(node: Node) -> bool:
     for i in range(len(x)):
         x[i] = min(max(x[i], _floor(node, i)), _ceiling(node, i))
         total, least, most = total + x[i], least + _floor(node, i), most + _ceiling(node, i)
-    if least > 1 + 1e-12 or most < 1 - 1e-12:
+    if least > 1 + FEASIBILITY or most < 1 - FEASIBILITY:
         return False
     missing = _spread(node, 1 - total, only_moving=True)
     _spread(node, missing, only_moving=False)
     shortfall = node.state.target
     for i in range(len(x)):
         shortfall -= model.means[i] * x[i]
-    if shortfall < -1e-12:
+    if shortfall < -FEASIBILITY:
         node.state.target_binds = False
     return _raise_return(node, shortfall)
 
@@ -64,9 +69,9 @@ def _ceiling(node: Node, i: int) -> float:
 def _spread(node: Node, missing: float, only_moving: bool) -> float:
     """Share out `missing` weight, in proportion to the weights; returns what did not fit."""
     x = node.weights
-    if abs(missing) < 1e-14:
+    if abs(missing) < SUM_ROUNDING:
         return 0.0
-    movable = 1e-100
+    movable = TINY
     for i in range(len(x)):
         movable += x[i] if _floor(node, i) < x[i] < _ceiling(node, i) else 0.0
     share = missing / movable
@@ -76,17 +81,17 @@ def _spread(node: Node, missing: float, only_moving: bool) -> float:
             moved = min(max(wanted, _floor(node, i)), _ceiling(node, i))
             missing -= moved - x[i]
             x[i] = moved
-            if abs(missing) < 1e-14:
+            if abs(missing) < SUM_ROUNDING:
                 break
     return missing
 
 
 @inline_kernel
 def _raise_return(node: Node, shortfall: float) -> bool:
-    """Shift weight from the worst-paying asset to the best, a held one where that will do."""
+    """Shift weight from the lowest mean return to the highest, among held assets if possible."""
     x, means = node.weights, node.model.means
     only_held = True
-    while shortfall > 1e-14:
+    while shortfall > SUM_ROUNDING:
         worst = best = -1
         for i in range(len(x)):
             if x[i] > _floor(node, i) and (worst < 0 or means[i] < means[worst]):
@@ -96,7 +101,7 @@ def _raise_return(node: Node, shortfall: float) -> bool:
                 best = i
         if worst < 0 or best < 0 or means[best] <= means[worst]:
             if not only_held:
-                return shortfall <= 1e-12
+                return shortfall <= FEASIBILITY
             only_held = False
             continue
         edge = means[best] - means[worst]
@@ -111,7 +116,7 @@ def _raise_return(node: Node, shortfall: float) -> bool:
 
 @kernel
 def minimise(node: Node, steps: int) -> bool:
-    """Take up to `steps` steps towards the optimum; True if it was reached. Leaves Px fresh."""
+    """Take up to `steps` steps, and leave Px up to date. True means that the optimum is reached."""
     inverse, state = node.inverse, node.state
     update_product(node)
     if inverse.state.order == 0 and not _free_any(node):
@@ -128,7 +133,7 @@ def minimise(node: Node, steps: int) -> bool:
         if blocking == _TARGET_BLOCKS:
             state.target_binds = True
         elif blocking < 0:
-            if state.return_price < -1e-12:
+            if state.return_price < -_INVERSE_ROUNDING:
                 state.target_binds = False
             elif not _release(node):
                 return True
@@ -137,7 +142,7 @@ def minimise(node: Node, steps: int) -> bool:
 
 @inline_kernel
 def _free_any(node: Node) -> bool:
-    """The budget needs one moving weight to have a price, even at a vertex."""
+    """Free one weight. The budget has a dual price only if one weight can move."""
     for i in range(len(node.weights)):
         if _floor(node, i) < _ceiling(node, i):
             on_linear = node.decided[i] != IN and node.piece[i] <= KNEE
@@ -152,38 +157,41 @@ def _newton_step(node: Node) -> None:
     for a in range(inverse.state.order):
         i = np.uint64(inverse.members[a])
         own = node.slope[i] if node.piece[i] == LINEAR else 2 * model.curvature[i] * node.weights[i]
-        work.pull[a] = (model.gains[i] - own) / 2 - node.product[i]
+        work.descent[a] = (model.gains[i] - own) / 2 - node.product[i]
     budget, gain = project(node)
     node.state.budget_price, node.state.return_price = 2 * budget, 2 * gain
 
 
 @kernel
 def project(node: Node) -> tuple[float, float]:
-    """step = H(pull + α + βr), with α and β such that it keeps the budget and a binding target."""
+    """Set step = H(descent + α + βr), and return α and β. H is the inverse.
+
+    They are chosen so that the step keeps the budget, and the target if that is binding.
+    """
     inverse, work, means = node.inverse, node.work, node.model.means
     size = inverse.state.order
     clear(work.step, size)
     clear(work.by_budget, size)
     clear(work.by_return, size)
     for a in range(size):
-        add_row(inverse.entries, a, work.pull[a], work.step, size)
+        add_row(inverse.entries, a, work.descent[a], work.step, size)
         add_row(inverse.entries, a, 1.0, work.by_budget, size)
         add_row(inverse.entries, a, means[np.uint64(inverse.members[a])], work.by_return, size)
-    ones = mixed = returns = drift = gain_drift = 0.0
+    ones = mixed = returns = drift = return_drift = 0.0
     for a in range(size):
         mean = means[np.uint64(inverse.members[a])]
         ones, mixed = ones + work.by_budget[a], mixed + work.by_return[a]
         returns += mean * work.by_return[a]
-        drift, gain_drift = drift + work.step[a], gain_drift + mean * work.step[a]
+        drift, return_drift = drift + work.step[a], return_drift + mean * work.step[a]
     spread = returns - mixed * mixed / ones
-    if not spread > 1e-12 * returns:
+    if not spread > _INVERSE_ROUNDING * returns:
         node.state.target_binds = False
-    gain = (mixed * drift / ones - gain_drift) / spread if node.state.target_binds else 0.0
+    gain = (mixed * drift / ones - return_drift) / spread if node.state.target_binds else 0.0
     budget = -(drift + gain * mixed) / ones
     for a in range(size):
         work.step[a] += budget * work.by_budget[a] + gain * work.by_return[a]
     if size <= 1 + node.state.target_binds:
-        clear(work.step, size)  # what is there is rounding
+        clear(work.step, size)  # the constraints leave no freedom, so the step is only rounding
     return budget, gain
 
 
@@ -199,9 +207,9 @@ def _ratio_test(node: Node) -> tuple[int, float]:
             room = node.knee[i] - x[i] if step > 0 else x[i]
         else:
             room = model.upper[i] - x[i] if step > 0 else x[i] - node.knee[i]
-        if room < share * abs(step) and abs(step) > 1e-12:
+        if room < share * abs(step) and abs(step) > _INVERSE_ROUNDING:
             blocking, share = a, max(room, 0.0) / abs(step)
-    if gain < -1e-13 and not node.state.target_binds:
+    if gain < -SOLVE_ROUNDING and not node.state.target_binds:
         spare = -node.state.target
         for j in range(len(x)):
             spare += model.means[j] * x[j]
@@ -212,7 +220,7 @@ def _ratio_test(node: Node) -> tuple[int, float]:
 
 @inline_kernel
 def _cross_end(node: Node, place: int) -> None:
-    """A weight has reached the end of its piece. Over a smooth knee it keeps moving."""
+    """Move a weight past the end of its piece. It stays free if the cost is smooth there."""
     model, i = node.model, node.inverse.members[place]
     piece = node.piece[i] + (1 if node.work.step[place] > 0 else -1)
     node.weights[i] = 0.0 if piece == ZERO else model.upper[i] if piece == TOP else node.knee[i]
@@ -226,7 +234,7 @@ def _release(node: Node) -> bool:
     """Free the fixed weight that gains most from moving; False if none gains."""
     model = node.model
     budget, gain = node.state.budget_price, node.state.return_price
-    best, best_piece, best_rate = -1, ZERO, 1e-11
+    best, best_piece, best_rate = -1, ZERO, _LEAST_REDUCED_COST
     for i in range(len(node.weights)):
         piece = node.piece[i]
         if piece & 1 or node.decided[i] == OUT:

@@ -1,8 +1,11 @@
-"""A bound that holds whether or not the relaxation converged, and the search for its best prices.
+"""A Lagrangian bound that holds whether or not the relaxation has converged.
 
-For any x̂, α and β ≥ 0, let g = 2Px̂ − α − βr and h_i = min of g_i x + d_i x² over ε ≤ x ≤ δ. Since
-x'Px ≥ 2x̂'Px − x̂'Px̂, every portfolio costs at least −x̂'Px̂ + α + β·target + Σ h_i over the assets
-that it holds; the least such sum takes those decided in, and the cheapest open ones up to K.
+For any x̂, α and β ≥ 0, let g = 2Px̂ − α − βr, and let the *holding cost* h_i be the minimum of g_i
+x + d_i x² over ε ≤ x ≤ δ. Since x'Px ≥ 2x̂'Px − x̂'Px̂, every portfolio costs at least −x̂'Px̂ + α
++ β·target + Σ h_i, summed over the assets that it holds. The least such sum takes the assets that
+are decided in, and then the cheapest open ones up to K.
+
+`relax` searches for the count price that gives the best such bound.
 """
 
 import math
@@ -22,16 +25,24 @@ from foliobench.solvers.relaxation.node import (
     OUT,
     ZERO,
     Node,
-    set_count_price,
     interval_loss,
+    set_count_price,
 )
+from foliobench.solvers.slave.tolerances import FEW_ROUNDINGS, TINY
 
-_STEPS_A_LOOK = 64  # between looks at the clock
+# These only limit the work. A bound is valid wherever the search stops.
+_STEPS_PER_CLOCK_READING = 64
+_ASSETS_PER_ROUND = 16  # one more round of those steps for this many, so about four for each asset
+_MOST_PRICES = 40
+_COUNT_TOLERANCE = 1e-7  # with Σz this close to K, the count price is optimal
+# A step raises the price at most to four times itself, plus twice what would close the gap if the
+# bound were linear. It lowers the price at most to a quarter, since knees move as its square root.
+_PRICE_REACH, _GAP_REACH, _LARGEST_CUT = 3, 2, 0.75
 
 
 class HoldingCosts(NamedTuple):
     of_holding: Floats  # h
-    cheapest: Floats  # of the open assets, rising: as many as may be held, and one more
+    cheapest: Floats  # the lowest h of the open assets, in order: one more than may be held
 
 
 def new_holding_costs(size: int) -> HoldingCosts:
@@ -40,7 +51,7 @@ def new_holding_costs(size: int) -> HoldingCosts:
 
 @kernel
 def safe_bound(node: Node, costs: HoldingCosts, vacancies: int) -> float:
-    """The bound above, with `vacancies` open assets still to be held (or at most that many)."""
+    """The Lagrangian bound, when exactly or at most `vacancies` open assets are to be held."""
     model, cheapest = node.model, costs.cheapest
     budget, gain = node.state.budget_price, max(node.state.return_price, 0.0)
     bound = budget + gain * node.state.target - model.offset + node.state.side_constant
@@ -49,7 +60,7 @@ def safe_bound(node: Node, costs: HoldingCosts, vacancies: int) -> float:
     for i in range(len(node.weights)):
         marginal = 2 * node.product[i] - budget - gain * model.means[i] - model.gains[i]
         marginal += model.side_costs[i]
-        best = -marginal / (2 * model.curvature[i] + 1e-100)
+        best = -marginal / (2 * model.curvature[i] + TINY)
         weight = min(max(best, model.lower[i]), model.upper[i])
         fixed_cost = model.fixed_costs[i] + model.side_fixed_costs[i]
         costs.of_holding[i] = (marginal + model.curvature[i] * weight) * weight + fixed_cost
@@ -69,14 +80,14 @@ def safe_bound(node: Node, costs: HoldingCosts, vacancies: int) -> float:
             cheapest[place] = cost
     for place in range(vacancies):
         bound += cheapest[place]
-    bound -= 1e-15 * magnitude * max(total * total, 1.0)  # what rounding may have added
-    # Not `math.isfinite`, which the licence to reassociate compiles away.
+    bound -= FEW_ROUNDINGS * magnitude * max(total * total, 1.0)  # the most rounding can add
+    # `math.isfinite` would be optimised away under our fast-math flags.
     return bound if abs(bound) < math.inf else -math.inf
 
 
 @inline_kernel
 def decide_by_cost(node: Node, costs: HoldingCosts, vacancies: int, slack: float) -> None:
-    """Decide each open asset whose other choice would raise the bound by `slack` or more."""
+    """Reduced-cost fixing: decide an open asset if the other choice adds `slack` to the bound."""
     last_in, first_out = costs.cheapest[vacancies - 1], costs.cheapest[vacancies]
     for i in range(len(node.weights)):
         if node.decided[i] == OPEN:
@@ -88,9 +99,14 @@ def decide_by_cost(node: Node, costs: HoldingCosts, vacancies: int, slack: float
 
 @kernel
 def bound_node(
-    node: Node, costs: HoldingCosts, vacancies: int, cutoff: float, tolerance: float, deadline: float
+    node: Node,
+    costs: HoldingCosts,
+    vacancies: int,
+    cutoff: float,
+    tolerance: float,
+    deadline: float,
 ) -> float:
-    """As `relax`, from any weights and under any mandate; infinite if the node has no portfolio."""
+    """Like `relax`, but from any weights and under any mandate. It is infinite if infeasible."""
     hook = node.mandate.function
     if hook:
         bound: float = call(
@@ -106,26 +122,31 @@ def bound_node(
 
 @kernel
 def relax(
-    node: Node, costs: HoldingCosts, vacancies: int, cutoff: float, tolerance: float, deadline: float
+    node: Node,
+    costs: HoldingCosts,
+    vacancies: int,
+    cutoff: float,
+    tolerance: float,
+    deadline: float,
 ) -> float:
-    """Search for the count's price, and return the last bound, to which `costs` belong.
+    """Maximise the bound over the count price, and return the last bound. `costs` belong to it.
 
     The bound is concave in that price, with slope Σz − K. The search ends once the bound reaches
-    `cutoff`, or cannot rise by more than the share `tolerance` of the way there.
+    `cutoff`, or cannot close more than the share `tolerance` of the gap to it.
     """
     price = node.state.count_price
     low, high = (-math.inf, 0.0, 0.0), (math.inf, 0.0, 0.0)  # price, value, slope
     bound = -math.inf
-    for _ in range(40):
+    for _ in range(_MOST_PRICES):
         set_count_price(node, price)
-        for _ in range(2 + len(node.weights) // 16):
-            if minimise(node, _STEPS_A_LOOK) or now() > deadline:
+        for _ in range(2 + len(node.weights) // _ASSETS_PER_ROUND):
+            if minimise(node, _STEPS_PER_CLOCK_READING) or now() > deadline:
                 break
         bound = safe_bound(node, costs, vacancies)
         if not -math.inf < bound < cutoff or now() > deadline:
             break
         value, excess = _value_and_excess(node)
-        if abs(excess) < 1e-7 or (node.model.at_most and price == 0 and excess < 0):
+        if abs(excess) < _COUNT_TOLERANCE or (node.model.at_most and price == 0 and excess < 0):
             break
         if excess > 0:
             low = (price, value, excess)
@@ -149,7 +170,7 @@ def relax(
 
 @inline_kernel
 def _value_and_excess(node: Node) -> tuple[float, float]:
-    """The lagrangian objective at the weights, and Σz − K."""
+    """The Lagrangian at the present weights, and Σz − K."""
     model = node.model
     value = -model.offset - interval_loss(node.state, max(node.state.return_price, 0.0))
     excess = -float(model.max_count)
@@ -166,18 +187,18 @@ def _value_and_excess(node: Node) -> tuple[float, float]:
 
 @inline_kernel
 def _newton_price_step(node: Node, excess: float, gap: float) -> float:
-    """A higher price shrinks the weights held in part, and moves their knees out."""
+    """Newton's step for the count price. A higher price moves knees out, and so lowers Σz."""
     model, inverse, price = node.model, node.inverse, node.state.count_price
     smooth_share = 0.0
     for a in range(inverse.state.order):
         i = np.uint64(inverse.members[a])
-        node.work.pull[a] = 1 / node.knee[i] if node.piece[i] == LINEAR else 0.0
+        node.work.descent[a] = 1 / node.knee[i] if node.piece[i] == LINEAR else 0.0
         if model.lower[i] < node.knee[i] < model.upper[i]:
-            smooth_share += node.weights[i] * node.work.pull[a]
+            smooth_share += node.weights[i] * node.work.descent[a]
     project(node)
     rate = smooth_share / (2 * price) if price > 0 else 0.0
     for a in range(inverse.state.order):
-        rate += node.work.pull[a] * node.work.step[a] / 2
-    reach = 3 * abs(price) + 2 * gap / abs(excess)
-    step = math.copysign(min(abs(excess) / max(rate, 1e-100), reach), excess)
-    return max(step, -0.75 * price) if smooth_share > 0 else step
+        rate += node.work.descent[a] * node.work.step[a] / 2
+    reach = _PRICE_REACH * abs(price) + _GAP_REACH * gap / abs(excess)
+    step = math.copysign(min(abs(excess) / max(rate, TINY), reach), excess)
+    return max(step, -_LARGEST_CUT * price) if smooth_share > 0 else step

@@ -1,4 +1,4 @@
-"""The inverse of a principal block of a matrix, kept up as its members come and go."""
+"""The inverse of a principal block of a matrix, updated as members join and leave the block."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,17 @@ from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.compiled.vectors import add_row, add_scaled, clear, padded
 
-MOST_UPDATES = 400
+MOST_UPDATES = 400  # each adds rounding, so the inverse is computed again after this many
+# An update with a larger factor than this loses about five digits, and so forces that at once.
+_LARGEST_FACTOR, _SMALLEST_FACTOR = 1e5, 1e-5
+# A new member's pivot is at least this share of its diagonal entry, to which a floor is added for
+# riskless assets. That makes steps inexact on a singular block, but bounds stay valid.
+_LEAST_PIVOT_SHARE, _DIAGONAL_FLOOR = 1e-8, 1e-3
 
 
 class InverseState:
     order: int  # how many members the block has
-    updates: int  # grows with the rounding that updates have brought in
+    updates: int  # since the inverse was last computed from nothing
 
 
 class Inverse(NamedTuple):
@@ -56,7 +61,7 @@ def append(inverse: Inverse, matrix: Floats, member: int, extra: float) -> None:
     column[size] = -1.0
     inverse.members[size] = member
     inverse.state.order += 1
-    _add_outer(inverse, 1 / max(pivot, 1e-8 * (own + 1e-3)))
+    _add_outer(inverse, 1 / max(pivot, _LEAST_PIVOT_SHARE * (own + _DIAGONAL_FLOOR)))
 
 
 @kernel
@@ -73,7 +78,7 @@ def remove(inverse: Inverse, place: int) -> None:
         entries[a, last] = entries[last, a] = 0.0
     inverse.members[place] = inverse.members[last]
     inverse.state.order = last
-    if not 0 < pivot < 1e5:
+    if not 0 < pivot < _LARGEST_FACTOR:
         inverse.state.updates = MOST_UPDATES
 
 
@@ -81,7 +86,7 @@ def remove(inverse: Inverse, place: int) -> None:
 def shift_diagonal(inverse: Inverse, place: int, change: float) -> None:
     """Add `change` to one diagonal entry of the block (Sherman and Morrison)."""
     denominator = 1 + change * _load_column(inverse, place)
-    if not 1e-5 < denominator < 1e5:
+    if not _SMALLEST_FACTOR < denominator < _LARGEST_FACTOR:
         inverse.state.updates = MOST_UPDATES
     _add_outer(inverse, -change / denominator)
 

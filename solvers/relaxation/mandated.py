@@ -1,8 +1,9 @@
-"""A node's relaxation under a mandate.
+"""A node's relaxation under a mandate, by Lagrangian relaxation of the mandate's rules.
 
-Each rule gets a price. The qp finds those of the rules on weights, and a search those on
-counts. With |x − current| replaced by a tangent, all of them come to a cost on each asset's weight
-and a fixed_cost on holding it. The safe bound takes those as they are, so that it holds for any prices.
+The general QP method finds the dual prices of the rules on weights. A subgradient search finds the
+prices of the rules on counts. With |x − current| replaced by a tangent, all the rules come to a
+cost on each asset's weight and a fixed cost for holding it. `safe_bound` takes those costs as they
+are, so it holds for any prices.
 """
 
 import math
@@ -23,26 +24,42 @@ from foliobench.solvers.relaxation.node import (
     LINEAR,
     OPEN,
     OUT,
-    SMALLEST_KNEE,
     ZERO,
-    RelaxedModel,
     Node,
+    clipped_knee,
+    new_model,
     new_node,
 )
-from foliobench.solvers.slave.general_qp import Pieces, GeneralQp, new_general_qp, solve_general_qp
+from foliobench.solvers.slave.general_qp import GeneralQp, Pieces, new_general_qp, solve_general_qp
 from foliobench.solvers.slave.scaling import BUDGET_ROW, NO_RULES, RETURN_ROW, MandateRules
+from foliobench.solvers.slave.tolerances import FEASIBILITY, SUM_ROUNDING, TINY
+
+# The values below were chosen by trial. They change the work and the strength of a bound, but never
+# its validity.
+# The rounds of count prices: with no cutoff to reach, for a rough bound, and for a full one.
+_FIXED_PRICE_ROUNDS, _ROUGH_ROUNDS, _FULL_ROUNDS = 2, 8, 40
+_ROUGH_TOLERANCE = 0.1  # a caller that allows more than this wants a rough bound
+_QP_RESTARTS, _BASE_STEPS, _STEPS_PER_ASSET = 10, 200, 4  # the clock is read at each restart
+_INFEASIBLE_BOUND = 1e4  # prices that prove infeasibility are scaled to add this, above any cutoff
+# The gap that a step aims to close is at most a share of the bound, within a floor and a limit.
+_AIMED_SHARE, _AIMED_FLOOR, _LARGEST_BOUND = 0.3, 1e-3, 1e3
+_COUNT_TOLERANCE = 1e-6  # a count that is this close to its limit needs no change of price
+# A first step is a share of the price for each asset of excess, up to a limit, plus a share of the
+# gap. Later steps follow the secant method, and grow by at most the last factor.
+_SHARE_PER_ASSET, _LARGEST_SHARE, _GAP_SHARE, _LARGEST_GROWTH = 0.15, 0.5, 0.2, 2.5
+_LEAST_PROMISE = 0.2  # as a share of the gain that the caller's tolerance asks for
 
 
 class Lagrangian(NamedTuple):
-    """In the vectors on counts, the cardinality comes last."""
+    """A node with its mandate's prices. In the vectors on counts, the cardinality comes last."""
 
     node: Node
     costs: HoldingCosts
     qp: GeneralQp
     count_prices: Floats
-    excesses: Floats
+    excesses: Floats  # each count less its limit, at the last prices
     step_sizes: Floats  # each price's last move
-    trade_costs: Floats  # on each asset's trade, at the last prices
+    trade_costs: Floats  # what trading each asset costs, at the last prices
 
 
 def under_mandate(node: Node, costs: HoldingCosts, rules: MandateRules) -> Node:
@@ -52,15 +69,32 @@ def under_mandate(node: Node, costs: HoldingCosts, rules: MandateRules) -> Node:
 def _new_lagrangian(node: Node, costs: HoldingCosts, rules: MandateRules) -> Lagrangian:
     model, (lower, upper, trade_costs) = node.model, np.zeros((3, len(node.weights)))
     own_trade_costs = model.reward * rules.traded[RETURN_ROW : RETURN_ROW + 1].ravel()
-    pieces = Pieces(lower, upper, node.knee, node.slope, model.curvature, model.gains, own_trade_costs)
+    pieces = Pieces(
+        lower=lower,
+        upper=upper,
+        knee=node.knee,
+        slope=node.slope,
+        curvature=model.curvature,
+        gains=model.gains,
+        trade_costs=own_trade_costs,
+    )
     rules, prices = rules._replace(bounds=rules.bounds.copy()), np.zeros(len(rules.bounds))
     qp = new_general_qp(model.matrix, node.weights, node.product, pieces, rules, prices)
     count_prices, excesses, step_sizes = np.zeros((3, len(rules.count_bounds) + 1))
-    return Lagrangian(node, costs, qp, count_prices, excesses, step_sizes, trade_costs)
+    return Lagrangian(
+        node=node,
+        costs=costs,
+        qp=qp,
+        count_prices=count_prices,
+        excesses=excesses,
+        step_sizes=step_sizes,
+        trade_costs=trade_costs,
+    )
 
 
 def _example() -> Lagrangian:
-    model = RelaxedModel(pad(np.ones((1, 1))), *np.zeros((9, 1)), 0.0, 0.0, 1, False)  # type: ignore[call-arg]
+    one = np.ones(1)
+    model = new_model(pad(np.ones((1, 1))), diagonal=one, means=one, lower=one, upper=one)
     return _new_lagrangian(new_node(model, 0.0), new_holding_costs(1), NO_RULES)
 
 
@@ -75,19 +109,23 @@ def _relax(address: int, vacancies: int, cutoff: float, tolerance: float, deadli
         return math.inf
     qp.rules.bounds[RETURN_ROW] = -node.state.target - qp.rules.sale_cost
     lagrangian.count_prices[-1], bound = node.state.count_price, -math.inf
-    rounds = 2 if cutoff == math.inf else 8 if tolerance > 0.1 else 40
+    rounds = _ROUGH_ROUNDS if tolerance > _ROUGH_TOLERANCE else _FULL_ROUNDS
+    if cutoff == math.inf:
+        rounds = _FIXED_PRICE_ROUNDS
     for done in range(1, rounds + 1):
         _set_pieces(lagrangian)
-        for _ in range(10):
-            violation = solve_general_qp(qp, size, 1.0, 200 + 4 * size)
+        for _ in range(_QP_RESTARTS):
+            violation = solve_general_qp(qp, size, 1.0, _BASE_STEPS + _STEPS_PER_ASSET * size)
             if not math.isnan(violation) or now() > deadline:
                 break
         # DualPrices that prove a violation raise the bound without end, as they are scaled up.
-        _fold_prices(lagrangian, 1e4 / violation if violation > 0 else 1.0)
+        _fold_prices(lagrangian, _INFEASIBLE_BOUND / violation if violation > 0 else 1.0)
         bound = safe_bound(node, lagrangian.costs, vacancies)
         if bound >= cutoff or done == rounds or now() > deadline:
             break
-        if violation == 0 and not _move_count_prices(lagrangian, bound, cutoff, tolerance, done == 1):
+        if violation == 0 and not _move_count_prices(
+            lagrangian, bound, cutoff, tolerance, done == 1
+        ):
             break
     node.state.count_price = lagrangian.count_prices[-1]
     return bound
@@ -95,14 +133,9 @@ def _relax(address: int, vacancies: int, cutoff: float, tolerance: float, deadli
 
 @inline_kernel
 def _may_have_portfolio(lagrangian: Lagrangian, vacancies: int) -> bool:
-    """By the budget, and by each rule on counts alone."""
-    node, pieces, rules, least, most = (
-        lagrangian.node,
-        lagrangian.qp.pieces,
-        lagrangian.qp.rules,
-        0.0,
-        0.0,
-    )
+    """A quick test of the budget and of each rule on counts. It also sets the QP's limits."""
+    node, pieces, rules = lagrangian.node, lagrangian.qp.pieces, lagrangian.qp.rules
+    least = most = 0.0
     for i in range(len(node.weights)):
         pieces.lower[i] = node.model.lower[i] if node.decided[i] == IN else 0.0
         pieces.upper[i] = 0.0 if node.decided[i] == OUT else node.model.upper[i]
@@ -123,9 +156,8 @@ def _may_have_portfolio(lagrangian: Lagrangian, vacancies: int) -> bool:
     undecided = 0
     for i in range(len(node.weights)):
         undecided += node.decided[i] == OPEN
-    return (
-        least <= 1 + 1e-12 and most >= 1 - 1e-12 and (node.model.at_most or undecided >= vacancies)
-    )
+    meets_budget = least <= 1 + FEASIBILITY and most >= 1 - FEASIBILITY
+    return meets_budget and (node.model.at_most or undecided >= vacancies)
 
 
 @inline_kernel
@@ -138,37 +170,33 @@ def _count_cost(lagrangian: Lagrangian, i: int) -> float:
 
 @kernel
 def _set_pieces(lagrangian: Lagrangian) -> None:
-    """Each knee is the weight that costs least for its size, with trades at their last price."""
+    """Put each knee at the weight with the least cost per unit, with trades at their last price."""
     node, model = lagrangian.node, lagrangian.node.model
     for i in range(len(node.weights)):
         price = lagrangian.count_prices[-1] + model.fixed_costs[i] + _count_cost(lagrangian, i)
-        current, curvature = lagrangian.qp.rules.current[i], model.curvature[i] + 1e-100
+        current, curvature = lagrangian.qp.rules.current[i], model.curvature[i] + TINY
         ideal = math.sqrt(max(price, 0.0) / curvature)
         if ideal > current:
             ideal = max(
-                math.sqrt(max(price - 2 * lagrangian.trade_costs[i] * current, 0.0) / curvature), current
+                math.sqrt(max(price - 2 * lagrangian.trade_costs[i] * current, 0.0) / curvature),
+                current,
             )
-        knee = max(min(max(ideal, model.lower[i]), model.upper[i]), SMALLEST_KNEE)
+        knee = clipped_knee(model, i, ideal)
         node.knee[i] = 0.0 if node.decided[i] == IN else knee
         node.slope[i] = model.curvature[i] * knee + price / knee
 
 
 @kernel
 def _fold_prices(lagrangian: Lagrangian, scale: float) -> None:
-    node, model, rules, prices = (
-        lagrangian.node,
-        lagrangian.node.model,
-        lagrangian.qp.rules,
-        lagrangian.qp.prices,
-    )
+    """Turn the rules' prices, times `scale`, into the side costs that `safe_bound` reads."""
+    node, model = lagrangian.node, lagrangian.node.model
+    rules, prices = lagrangian.qp.rules, lagrangian.qp.prices
     node.state.budget_price = -scale * prices[BUDGET_ROW]
     gain = node.state.return_price = scale * max(prices[RETURN_ROW], 0.0)
     constant = magnitude = (gain + model.reward) * rules.sale_cost
     for i in range(len(node.weights)):
-        model.side_costs[i], lagrangian.trade_costs[i] = (
-            0.0,
-            (gain + model.reward) * rules.traded[RETURN_ROW, i],
-        )
+        model.side_costs[i] = 0.0
+        lagrangian.trade_costs[i] = (gain + model.reward) * rules.traded[RETURN_ROW, i]
         magnitude = max(magnitude, lagrangian.trade_costs[i])
     for row in range(RETURN_ROW + 1, len(prices)):
         price = scale * max(prices[row], 0.0)
@@ -180,7 +208,7 @@ def _fold_prices(lagrangian: Lagrangian, scale: float) -> None:
     for row in range(len(rules.count_bounds)):
         constant -= lagrangian.count_prices[row] * rules.count_bounds[row]
         magnitude += lagrangian.count_prices[row] * (model.max_count + abs(rules.count_bounds[row]))
-    node.state.side_constant = constant - 1e-14 * magnitude
+    node.state.side_constant = constant - SUM_ROUNDING * magnitude
     for i in range(len(node.weights)):
         x, current, trade_cost = node.weights[i], rules.current[i], lagrangian.trade_costs[i]
         marginal = (
@@ -188,7 +216,7 @@ def _fold_prices(lagrangian: Lagrangian, scale: float) -> None:
         )
         marginal += model.side_costs[i] + 2 * model.curvature[i] * current
         # The tangent to |x − current| at the weight that is cheapest to hold.
-        slope = min(max(-marginal / (trade_cost + 1e-100), -1.0), 1.0)
+        slope = min(max(-marginal / (trade_cost + TINY), -1.0), 1.0)
         slope = 1.0 if current <= model.lower[i] else -1.0 if current >= model.upper[i] else slope
         model.side_costs[i] += trade_cost * slope
         model.side_fixed_costs[i] = _count_cost(lagrangian, i) - trade_cost * (1 + slope) * current
@@ -202,32 +230,30 @@ def _fold_prices(lagrangian: Lagrangian, scale: float) -> None:
 def _move_count_prices(
     lagrangian: Lagrangian, bound: float, cutoff: float, tolerance: float, is_first: bool
 ) -> bool:
-    """Each by a step_size that grows until its excess changes sign. False if that promises little."""
-    node, rules, prices, last = (
-        lagrangian.node,
-        lagrangian.qp.rules,
-        lagrangian.count_prices,
-        len(lagrangian.count_prices) - 1,
-    )
-    gap, promise = min(cutoff - bound, 0.3 * min(abs(bound), 1e3) + 1e-3), 0.0
+    """One subgradient step on the prices of the counts. False if it would gain too little."""
+    node, rules, prices = lagrangian.node, lagrangian.qp.rules, lagrangian.count_prices
+    last, promise = len(prices) - 1, 0.0
+    gap = min(cutoff - bound, _AIMED_SHARE * min(abs(bound), _LARGEST_BOUND) + _AIMED_FLOOR)
     for row in range(last + 1):
         excess = -float(node.model.max_count) if row == last else -rules.count_bounds[row]
         for i in range(len(node.weights)):
             held = 1.0 if node.decided[i] == IN else min(node.weights[i] / node.knee[i], 1.0)
             excess += held * (1.0 if row == last else rules.counts[row, i])
         is_free = row == last and not node.model.at_most
-        if abs(excess) < 1e-6 or (excess < 0 and prices[row] == 0 and not is_free):
+        if abs(excess) < _COUNT_TOLERANCE or (excess < 0 and prices[row] == 0 and not is_free):
             excess = 0.0
         step_size = lagrangian.step_sizes[row]
         if is_first or lagrangian.excesses[row] == 0:
-            step_size = min(0.15 * abs(excess), 0.5) * abs(prices[row]) + 0.2 * gap / (1 + abs(excess))
+            share = min(_SHARE_PER_ASSET * abs(excess), _LARGEST_SHARE)
+            step_size = share * abs(prices[row]) + _GAP_SHARE * gap / (1 + abs(excess))
         elif excess * lagrangian.excesses[row] > 0:
-            step_size *= min(abs(excess) / max(abs(lagrangian.excesses[row]) - abs(excess), 1e-9), 2.5)
+            progress = max(abs(lagrangian.excesses[row]) - abs(excess), TINY)
+            step_size *= min(abs(excess) / progress, _LARGEST_GROWTH)
         else:
             step_size *= abs(excess) / abs(excess - lagrangian.excesses[row])
         lagrangian.excesses[row], lagrangian.step_sizes[row] = excess, step_size
         promise += abs(excess) * step_size
-    if not promise > 0.2 * tolerance * gap:
+    if not promise > _LEAST_PROMISE * tolerance * gap:
         return False
     for row in range(last + 1):
         moved = prices[row] + lagrangian.step_sizes[row] * np.sign(lagrangian.excesses[row])

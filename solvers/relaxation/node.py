@@ -1,12 +1,13 @@
 """The state of the perspective relaxation at one node of the search.
 
 With Σ = P + diag(d), the relaxation is min x'Px + Σ d x²/z over 0 ≤ z ≤ 1, εz ≤ x ≤ δz and the
-cardinality. Put a price μ on Σz, and each asset's z follows from its weight: up to a *knee* at
-a = clip(√(μ/d), ε, δ) the asset is held in part, z = x/a, and costs (da + μ/a)·x; from there it is
-held in full, and costs dx² + μ. That leaves a convex problem in x alone, in pieces.
+cardinality. Give Σz a Lagrange multiplier μ, the *count price*. Each asset's z then follows from
+its weight. Up to a *knee* at a = clip(√(μ/d), ε, δ), the asset is held in part, with z = x/a, and
+costs (da + μ/a)·x. From the knee on, it is held in full, and costs dx² + μ. That leaves a convex,
+piecewise quadratic problem in x alone.
 
-Where d < 0, dx² is replaced by its chord over ε ≤ x ≤ δ, which lies below it: the asset then has no
-curvature, a gain of |d|(ε + δ) on its weight, and a fixed_cost of |d|εδ beside μ.
+Where d < 0, dx² is replaced by its chord over ε ≤ x ≤ δ, which lies below it. The asset then has no
+curvature, a gain of |d|(ε + δ) on its weight, and a fixed cost of |d|εδ in addition to μ.
 """
 
 import math
@@ -29,12 +30,14 @@ from foliobench.solvers.relaxation.inverse import (
     remove,
     shift_diagonal,
 )
+from foliobench.solvers.slave.tolerances import TINY
 
 Bytes = NDArray[np.int8]
 
-OUT, OPEN, IN = -1, 0, 1  # what the search has decided about an asset
-ZERO, LINEAR, KNEE, CURVED, TOP = range(5)  # where its weight is; the odd ones are free to move
-SMALLEST_KNEE = 1e-7
+OUT, OPEN, IN = -1, 0, 1  # what the tree search has decided about an asset
+# The piece of its cost that a weight is on. It is free to move on the two with odd numbers.
+ZERO, LINEAR, KNEE, CURVED, TOP = range(5)
+_SMALLEST_KNEE = 1e-7  # the slope μ/a must stay finite when the minimum weight is 0
 
 
 class RelaxedModel(NamedTuple):
@@ -51,8 +54,8 @@ class RelaxedModel(NamedTuple):
     curvature: Floats
     gains: Floats
     fixed_costs: Floats
-    side_costs: Floats  # what a mandate at its prices adds to each weight
-    side_fixed_costs: Floats  # and to holding it
+    side_costs: Floats  # what a mandate's rules, at their dual prices, charge for each weight
+    side_fixed_costs: Floats  # and what they charge for holding the asset at all
     reward: float
     offset: float
     max_count: int
@@ -65,15 +68,15 @@ class NodeState:
     return_price: float
     target: float
     target_binds: bool
-    width: float  # of the interval of returns above the target that a bound must hold on; else 0
-    rise: float  # of the cutoff across that interval
-    side_constant: float
+    width: float  # the bound must hold for targets up to this much higher; 0 for one point
+    rise: float  # how much the cutoff rises across that interval
+    side_constant: float  # what a mandate's rules, at their dual prices, add to the bound
 
 
 class StepVectors(NamedTuple):
-    """Over the moving weights: what pulls on them, and the steps that follow."""
+    """Scratch space for one Newton step, with an entry for each moving weight."""
 
-    pull: Floats
+    descent: Floats  # minus half the gradient
     step: Floats
     by_budget: Floats
     by_return: Floats
@@ -86,11 +89,43 @@ class Node(NamedTuple):
     product: Floats  # Px
     piece: Bytes
     knee: Floats
-    slope: Floats  # of the linear piece
-    inverse: Inverse  # of half the Hessian on the moving weights
+    slope: Floats  # the slope of the linear piece
+    inverse: Inverse  # the inverse of half the Hessian on the moving weights
     state: NodeState
     work: StepVectors
-    mandate: Callback  # solves the relaxation instead, under one
+    mandate: Callback  # solves the relaxation when there is a mandate
+
+
+def new_model(
+    matrix: Floats,
+    *,
+    diagonal: Floats,
+    means: Floats,
+    lower: Floats,
+    upper: Floats,
+    reward: float = 0.0,
+    offset: float = 0.0,
+    max_count: int = 1,
+    at_most: bool = False,
+) -> RelaxedModel:
+    """A model whose separable part is still zero. `take_chords` fills that in."""
+    curvature, gains, fixed_costs, side_costs, side_fixed_costs = np.zeros((5, len(means)))
+    return RelaxedModel(
+        matrix=matrix,
+        diagonal=diagonal,
+        means=means,
+        lower=lower,
+        upper=upper,
+        curvature=curvature,
+        gains=gains,
+        fixed_costs=fixed_costs,
+        side_costs=side_costs,
+        side_fixed_costs=side_fixed_costs,
+        reward=reward,
+        offset=offset,
+        max_count=max_count,
+        at_most=at_most,
+    )
 
 
 def new_node(model: RelaxedModel, target: float) -> Node:
@@ -101,23 +136,23 @@ def new_node(model: RelaxedModel, target: float) -> Node:
     state.target = target
     work = StepVectors(*np.zeros((4, padded(size))))
     return Node(
-        model,
-        decided,
-        weights,
-        pad(weights),
-        piece,
-        knee,
-        slope,
-        new_inverse(size),
-        state,
-        work,
-        NO_CALLBACK,
+        model=model,
+        decided=decided,
+        weights=weights,
+        product=pad(weights),
+        piece=piece,
+        knee=knee,
+        slope=slope,
+        inverse=new_inverse(size),
+        state=state,
+        work=work,
+        mandate=NO_CALLBACK,
     )
 
 
 @inline_kernel
 def interval_loss(state: NodeState, return_price: float) -> float:
-    """A bound is a line in the target. This is how far it falls behind the cutoff on the interval."""
+    """A bound is a line in the target. This is how far it drops below the cutoff's line."""
     return max(state.rise - return_price * state.width, 0.0)
 
 
@@ -137,6 +172,11 @@ def set_limits(model: RelaxedModel, i: int, lower: float, upper: float) -> None:
 
 
 @inline_kernel
+def clipped_knee(model: RelaxedModel, i: int, ideal: float) -> float:
+    return float(max(min(max(ideal, model.lower[i]), model.upper[i]), _SMALLEST_KNEE))
+
+
+@inline_kernel
 def update_product(node: Node) -> None:
     size = len(node.weights)
     clear(node.product, size)
@@ -152,8 +192,8 @@ def set_count_price(node: Node, price: float) -> None:
     node.state.count_price = price
     for i in range(len(node.weights)):
         own_price = price + model.fixed_costs[i]
-        ideal = math.sqrt(max(own_price, 0.0) / (model.curvature[i] + 1e-100))
-        knee = max(min(max(ideal, model.lower[i]), model.upper[i]), SMALLEST_KNEE)
+        ideal = math.sqrt(max(own_price, 0.0) / (model.curvature[i] + TINY))
+        knee = clipped_knee(model, i, ideal)
         node.slope[i] = model.curvature[i] * knee + own_price / knee
         node.knee[i] = model.lower[i] if node.decided[i] == IN else knee
     place = 0
@@ -201,6 +241,7 @@ def change_piece(node: Node, place: int, piece: int) -> None:
 
 @inline_kernel
 def refresh_inverse(node: Node) -> None:
+    """Compute the inverse again from nothing, once its updates have added too much rounding."""
     if node.inverse.state.updates >= MOST_UPDATES:
         _rebuild_inverse(node)
 

@@ -1,4 +1,4 @@
-"""Pruning, after Ruiz-Torrubiano and Suárez: search only what the continuous optimum holds."""
+"""Pruning, after Ruiz-Torrubiano and Suárez: search only among the continuous optimum's assets."""
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from foliobench.solvers.slave.scaling import ScaledProblem
 
 
 def pruned(problem: ScaledProblem, deadline: float) -> tuple[ScaledProblem, Integers]:
-    """The problem on the assets that weigh at least half their minimum there, and those assets.
+    """The problem on the assets that are kept, and their positions in the market.
 
-    Where those are few, others bring them up to K, or for exactly K to twice that: the heaviest
-    first, and then the cheapest to add. Assets that a mandate wants some of all stay.
+    An asset is kept if the continuous optimum gives it at least half of its minimum weight, or if a
+    mandate needs assets from its group. If that leaves fewer than K (or 2K, for exactly K), more
+    are added: the heaviest first, and then those with the lowest reduced cost.
     """
     node = relaxed_node(problem, deadline)
     gain = node.state.return_price + node.model.reward

@@ -1,4 +1,4 @@
-"""What the relaxation is good for outside the tree: a start, and the choice of the diagonal."""
+"""Uses of the relaxation outside the tree: a start for searches, and the choice of the diagonal."""
 
 import math
 from dataclasses import replace
@@ -15,12 +15,18 @@ from foliobench.solvers.relaxation.subproblem import Subproblem
 from foliobench.solvers.slave.allocation import MANDATED_SLAVE, tiny_problem
 from foliobench.solvers.slave.block import MAX_RETURN
 from foliobench.solvers.slave.scaling import ScaledProblem, scale
+from foliobench.solvers.slave.tolerances import TINY
 
-_STEPS_A_ROUND = 2
-_SPENT_SHARE = 0.7  # of an unlikely asset's reduced cost; the rest keeps it out of the relaxation
-_MOST_CONCAVE = 100.0
-_BLEND = 0.4
-_EVEN_SHARE = 0.05  # of the weights, spread over all open assets: any may enter deeper in the tree
+# These values were chosen by trial. They change the strength of a bound, but never its validity.
+_STEPS_PER_ROUND = 2  # Newton steps on the diagonal, before the relaxation is solved again
+_HINT_ROUNDS = 10  # another solver cannot improve the diagonal later, so it gets more rounds
+_SPENT_SHARE = 0.7  # of an unheld asset's reduced cost; the rest keeps it out of the relaxation
+_MOST_CONCAVE = 100.0  # the limit on −d, for assets whose maximum weight is tiny
+_BLEND = 0.4  # the share of each new gradient in the weights, which would oscillate otherwise
+_EVEN_SHARE = 0.05  # of the weights goes evenly to all open assets, since any may enter later
+_BISECTIONS = 10  # for the return at a variance cap; a start needs no more than three digits
+_SECONDS_PER_CUBE = 2e-10  # factoring and inverting take about this times the size cubed
+_FULL_TOLERANCE = 1e-7  # the share of the gap that is left when a relaxation is solved in full
 
 
 def relaxed_weights(problem: ScaledProblem, deadline: float) -> Floats:
@@ -30,9 +36,8 @@ def relaxed_weights(problem: ScaledProblem, deadline: float) -> Floats:
 def relaxed_node(problem: ScaledProblem, deadline: float) -> Node:
     """The optimum with no limit on the count and no minimum weights, as far as time allows."""
     size, rules = len(problem.means), problem.rules
-    barred = (rules.count_bounds == 0) & (rules.counts >= 0).all(
-        axis=1
-    )  # all that needs no minimum
+    # Without minimum weights, the only rules on counts that still matter are those that bar assets.
+    barred = (rules.count_bounds == 0) & (rules.counts >= 0).all(axis=1)
     uncounted = rules._replace(counts=rules.counts[barred], count_bounds=rules.count_bounds[barred])
     loose = replace(
         Subproblem.whole(problem._replace(rules=uncounted)),
@@ -44,7 +49,7 @@ def relaxed_node(problem: ScaledProblem, deadline: float) -> Node:
     solve_relaxation(node, costs, math.inf, deadline)
     if problem.form == MAX_RETURN:
         within, beyond = float(problem.means @ node.weights), float(problem.means.max())
-        for _ in range(10):
+        for _ in range(_BISECTIONS):
             target = node.state.target = (within + beyond) / 2
             reached = solve_relaxation(node, costs, math.inf, deadline) < math.inf
             fits = reached and node.weights @ node.product[:size] - LIFT <= problem.level
@@ -53,21 +58,21 @@ def relaxed_node(problem: ScaledProblem, deadline: float) -> Node:
 
 
 def strengthened(part: Subproblem, deadline: float, rounds: int, signed: bool = True) -> Subproblem:
-    """The subproblem with a diagonal chosen for its own relaxation; if `signed`, of either sign.
+    """The subproblem with a diagonal chosen for its own relaxation. If `signed`, d may be below 0.
 
-    The bound's gradient in d_i is x_i² (1/z_i − 1). Each round blends that into the weights of the
-    split, and takes a few of its steps.
+    The bound's gradient in d_i is x_i² (1/z_i − 1). Each round blends that gradient into the
+    weights of the `DiagonalSplit`, and takes a few of its steps.
     """
     size = len(part.assets)
     # A step factors and inverts; it cannot be interrupted, so it starts only if it should fit.
-    step_seconds = 2e-10 * size**3
+    step_seconds = _SECONDS_PER_CUBE * size**3
     if now() + 2 * step_seconds > deadline:
         return part
     matrix = part.lifted_covariance()
     floor = _lowest_diagonal(part, deadline) if signed else np.zeros(size)
     matrix[np.diag_indices(size)] -= floor
     split = DiagonalSplit(matrix)
-    if not split.has_room:
+    if not split.is_definite:
         return part
     even, weights = _EVEN_SHARE * (part.decided == OPEN) / size, None
     for _ in range(rounds):
@@ -75,9 +80,9 @@ def strengthened(part: Subproblem, deadline: float, rounds: int, signed: bool = 
         solve_relaxation(node, costs, part.ceiling, deadline)
         part = replace(part, weights=node.weights, count_price=node.state.count_price)
         gradient = np.where(node.piece == LINEAR, node.weights * (node.knee - node.weights), 0.0)
-        gradient /= max(gradient.sum(), 1e-300)
+        gradient /= max(gradient.sum(), TINY)
         weights = gradient if weights is None else weights + _BLEND * (gradient - weights)
-        for _ in range(_STEPS_A_ROUND):
+        for _ in range(_STEPS_PER_ROUND):
             if now() + step_seconds > deadline:
                 return replace(part, diagonal=floor + split.diagonal)
             split.improve(weights + even)
@@ -85,10 +90,11 @@ def strengthened(part: Subproblem, deadline: float, rounds: int, signed: bool = 
 
 
 def _lowest_diagonal(part: Subproblem, deadline: float) -> Floats:
-    """Negative for the assets that the relaxation leaves out, which makes room for the others'.
+    """A negative d for the assets that the relaxation leaves out, which lets the others' d grow.
 
-    With a reduced cost g, a d of −g/δ would just bring the asset in. So the narrower its limits,
-    the more it gives, and a singular covariance has room once most assets give some.
+    For an asset with reduced cost g, a d of −g/δ would just bring it in. So narrower weight limits
+    allow a lower d. Once most assets have a negative d, even a singular covariance allows a
+    positive d for the rest.
     """
     node, costs = part.as_node()
     solve_relaxation(node, costs, part.ceiling, deadline)
@@ -98,19 +104,19 @@ def _lowest_diagonal(part: Subproblem, deadline: float) -> Floats:
     )
     reduced += node.model.side_costs
     unlikely = (node.weights == 0) & (part.decided == OPEN) & (reduced > 0)
-    concavity = _SPENT_SHARE * reduced / (part.on_risk * part.upper + 1e-12)
+    concavity = _SPENT_SHARE * reduced / (part.on_risk * part.upper + TINY)
     return -np.where(unlikely, np.minimum(concavity, _MOST_CONCAVE), 0.0)
 
 
 def formulation_hints(problem: ScaledProblem, deadline: float) -> tuple[Floats, Integers]:
     """For another solver's model: a d with Σ + LIFT − diag(d) ⪰ 0, and an order of the assets.
 
-    Those that the root relaxation holds most of come first, then the cheapest to add.
+    The assets with most weight in the root relaxation come first, and then the cheapest to hold.
     """
     whole = Subproblem.whole(problem)
     if problem.form == MAX_RETURN:
         whole = replace(whole, target=float(problem.means @ relaxed_weights(problem, deadline)))
-    whole = strengthened(whole, deadline, rounds=10, signed=False)
+    whole = strengthened(whole, deadline, rounds=_HINT_ROUNDS, signed=False)
     node, costs = whole.as_node()
     solve_relaxation(node, costs, whole.ceiling, deadline)
     return whole.diagonal, np.lexsort((costs.of_holding, -node.weights))
@@ -120,11 +126,11 @@ def solve_relaxation(node: Node, costs: HoldingCosts, cutoff: float, deadline: f
     vacancies = min(node.model.max_count, len(node.decided)) - int((node.decided == IN).sum())
     if vacancies < 0:
         return math.inf
-    return bound_node(node, costs, vacancies, cutoff, 1e-7, deadline)
+    return bound_node(node, costs, vacancies, cutoff, _FULL_TOLERANCE, deadline)
 
 
 def _call_kernels() -> None:
-    relaxed_weights(scale(tiny_problem()), now() + 1e6)
+    relaxed_weights(scale(tiny_problem()), math.inf)
 
 
 def _call_mandate_kernels() -> None:

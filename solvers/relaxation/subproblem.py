@@ -1,6 +1,6 @@
-"""A part of the search for a proof: the assets still in play, with a diagonal split of their own.
+"""A subproblem of the exact search: the assets that may still be held, with their own diagonal.
 
-The fewer assets are left, the more room there is for the diagonal, and the stronger the bounds.
+With fewer assets the diagonal can be larger, and the bounds are then stronger.
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,22 +17,25 @@ from foliobench.solvers.relaxation.node import (
     IN,
     OUT,
     Bytes,
-    RelaxedModel,
     Node,
+    new_model,
     new_node,
     take_chords,
 )
 from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK
 from foliobench.solvers.slave.scaling import ScaledProblem
 
+_CEILING_MARGIN = 0.01  # relative and absolute, so that no portfolio is near the ceiling
+
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """`weights` and `count_price` are a warm start; `bound` is on the fitness.
+    """`bound` is a lower bound on the fitness. `weights` and `count_price` are a warm start.
 
-    On a interval of targets, up to `width` above `target`, the bound and every cutoff are lines: they
-    are given at `target`, and go up by `rise` across the interval. `upper_curve` has variances at
-    evenly spaced targets on it, whose chords are nowhere under the best known curve.
+    A subproblem of a frontier covers an interval of targets, from `target` to `target + width`. The
+    bound and every cutoff are then lines: they are given at `target`, and go up by `rise` across
+    the interval. `upper_curve` has variances at evenly spaced targets in it. The chords between
+    those are nowhere below the best known frontier.
     """
 
     problem: ScaledProblem
@@ -62,18 +65,18 @@ class Subproblem:
             if most == row[row < 0].sum() < 0:  # such as an asset that must be held
                 undecided[row < 0] = IN
         return cls(
-            problem,
-            np.arange(size),
-            problem.lower,
-            problem.upper,
-            zeros,
-            problem.max_count,
-            problem.at_most,
-            undecided,
-            zeros,
-            0.0,
-            target,
-            bound,
+            problem=problem,
+            assets=np.arange(size),
+            lower=problem.lower,
+            upper=problem.upper,
+            diagonal=zeros,
+            max_count=problem.max_count,
+            at_most=problem.at_most,
+            decided=undecided,
+            weights=zeros,
+            count_price=0.0,
+            target=target,
+            bound=bound,
         )
 
     def lifted_covariance(self) -> Floats:
@@ -88,18 +91,16 @@ class Subproblem:
 
     @property
     def on_risk(self) -> float:
-        """In the relaxation, which under a cap minimises the variance too."""
+        """The weight on variance in the relaxation. Under a variance cap, that minimises it too."""
         return 1.0 if self.problem.form == MAX_RETURN else self.problem.on_risk
 
     @property
     def ceiling(self) -> float:
-        """Above the fitness of any portfolio."""
+        """A finite value that is above the fitness of every portfolio."""
         problem = self.problem
         riskiest = float(problem.covariance.diagonal().max()) * problem.risk_factor
-        return (
-            1.01 * (problem.on_risk * riskiest - problem.on_return * (problem.rules.no_target + 1))
-            + 0.01
-        )
+        worst = problem.on_risk * riskiest - problem.on_return * (problem.rules.no_target + 1)
+        return (1 + _CEILING_MARGIN) * worst + _CEILING_MARGIN
 
     def as_node(self) -> tuple[Node, HoldingCosts]:
         problem, assets = self.problem, self.assets
@@ -108,22 +109,16 @@ class Subproblem:
         places = np.arange(len(assets))
         matrix[places, places] -= self.diagonal
         matrix *= on_risk
-        curvature, gains, fixed_costs, side_costs, side_fixed_costs = np.zeros((5, len(assets)))
-        model = RelaxedModel(
+        model = new_model(
             matrix,
-            on_risk * self.diagonal,
-            problem.means[assets],
-            self.lower.copy(),
-            self.upper.copy(),
-            curvature,
-            gains,
-            fixed_costs,
-            side_costs,
-            side_fixed_costs,
-            reward,
-            on_risk * LIFT,
-            self.max_count,
-            self.at_most,
+            diagonal=on_risk * self.diagonal,
+            means=problem.means[assets],
+            lower=self.lower.copy(),
+            upper=self.upper.copy(),
+            reward=reward,
+            offset=on_risk * LIFT,
+            max_count=self.max_count,
+            at_most=self.at_most,
         )
         take_chords(model)
         node = new_node(model, self.target)
@@ -134,11 +129,13 @@ class Subproblem:
         return under_mandate(node, costs, rules) if len(rules.bounds) else node, costs
 
     def at_node(self, node: Node, bound: float) -> Self:
+        """What is left of this subproblem after the node's decisions and its narrower limits."""
         limited = replace(self, lower=node.model.lower, upper=node.model.upper)
         narrowed = limited.narrowed(node.decided, node.weights, node.state.count_price, bound)
         return replace(narrowed, target=float(node.state.target))
 
     def narrowed(self, decided: Bytes, weights: Floats, count_price: float, bound: float) -> Self:
+        """This subproblem without the assets that are decided out."""
         kept = decided != OUT
         return replace(
             self,

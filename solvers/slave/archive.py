@@ -1,4 +1,4 @@
-"""The best few portfolios that differ in their held assets, best first."""
+"""An elite archive: the best few portfolios that differ in their held assets, best first."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,9 @@ from foliobench.solvers.compiled.compiling import kernel
 from foliobench.solvers.compiled.randomness import Words
 from foliobench.solvers.slave.memo import asset_key
 from foliobench.solvers.slave.scaling import INFEASIBLE
+from foliobench.solvers.slave.tolerances import HELD_WEIGHT
 
-_HELD = 1e-9
+_SAME_FITNESS = 1e-12  # a relative gain this small is rounding, and does not replace a portfolio
 
 
 class Archive(NamedTuple):
@@ -23,11 +24,11 @@ class Archive(NamedTuple):
 
 def new_archive(places: int, capacity: int) -> Archive:
     return Archive(
-        np.full(places, INFEASIBLE),
-        np.zeros(places, np.uint64),
-        np.zeros(places, np.int64),
-        np.zeros((places, capacity), np.int64),
-        np.zeros((places, capacity)),
+        fitness=np.full(places, INFEASIBLE),
+        keys=np.zeros(places, np.uint64),
+        counts=np.zeros(places, np.int64),
+        assets=np.zeros((places, capacity), np.int64),
+        weights=np.zeros((places, capacity)),
     )
 
 
@@ -42,16 +43,17 @@ def archived_weights(archive: Archive, place: int, size: int) -> Floats:
 def offer(
     archive: Archive, fitness: float, selection: Integers, weights: Floats, count: int
 ) -> None:
+    """Insert the portfolio if it is among the best. It replaces a worse one on the same assets."""
     place = len(archive.fitness) - 1
     if not fitness < archive.fitness[place]:
         return
     key = np.uint64(0)
     for a in range(count):
-        if weights[a] > _HELD:
+        if weights[a] > HELD_WEIGHT:
             key ^= asset_key(selection[a])
     for other in range(len(archive.keys)):
         if archive.keys[other] == key:
-            if archive.fitness[other] <= fitness + 1e-12 * abs(fitness):
+            if archive.fitness[other] <= fitness + _SAME_FITNESS * abs(fitness):
                 return
             place = other
     while place > 0 and archive.fitness[place - 1] > fitness:

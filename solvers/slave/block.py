@@ -1,9 +1,10 @@
-"""The numbers of one slave problem, and the linear algebra that its two methods share.
+"""The data of one selection's QP, and the linear algebra that its two methods share.
 
-Each of the three forms is min ½ x'Qx − β r'x over Σx = 1, lower ≤ x ≤ upper, for some price of
-return β ≥ 0. A *face* holds some weights at a limit and frees the rest. The last free asset is the
-*basic*: it takes whatever the budget leaves, which removes the budget from the equations, so that
-a riskless asset does not make them singular.
+Each of the three forms is min ½ x'Qx − β r'x over Σx = 1 and lower ≤ x ≤ upper, for some dual price
+of return β ≥ 0. A *face* of that set fixes some weights at a limit and leaves the rest free. The
+last free asset is the *basic* one, as in the simplex method: its weight is whatever the budget
+leaves. That removes the budget from the equations, so that a riskless asset does not make them
+singular.
 """
 
 from typing import NamedTuple
@@ -13,26 +14,28 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel
 from foliobench.solvers.compiled.state import new_state
+from foliobench.solvers.slave.tolerances import FEW_ROUNDINGS, TINY
 
 MIN_RISK, MAX_RETURN, WEIGHTED = 0, 1, 2
 
 # AT_LOWER and AT_UPPER are the directions in which a weight can leave its limit.
+# A PINNED weight has equal limits.
 AT_LOWER, FREE, AT_UPPER, PINNED = 1, 0, -1, 2
-
-ROUNDING = 1e-13
 
 
 class DualPrices:
-    budget: float
-    gain: float  # β
+    budget_price: float
+    return_price: float  # β
 
 
 class Level:
-    level: float  # the problem's own, until a caller that follows a frontier moves it
+    """The return target, variance cap or β. A caller that follows a frontier changes it."""
+
+    value: float
 
 
 class Block(NamedTuple):
-    """Room for a selection; a problem of n assets uses the first n entries."""
+    """The rows and columns of the selected assets. A selection of n uses the first n entries."""
 
     covariance: Floats
     means: Floats
@@ -46,7 +49,7 @@ class Block(NamedTuple):
     gradient: Floats
     step: Floats
     sensitivity: Floats
-    aim: Level
+    level: Level
 
 
 def new_block(capacity: int) -> Block:
@@ -66,7 +69,7 @@ def new_block(capacity: int) -> Block:
         gradient=gradient,
         step=step,
         sensitivity=sensitivity,
-        aim=new_state(Level),
+        level=new_state(Level),
     )
 
 
@@ -99,11 +102,12 @@ def list_free(block: Block, count: int) -> int:
 
 @inline_kernel
 def solve_face(block: Block, free: int) -> float:
-    """Find the moves along the face, and return the smallest pivot relative to its diagonal.
+    """Find the Newton step on the face, and return the smallest pivot relative to its diagonal.
 
-    `step` leads from the point whose Qx is `gradient` to the face's least variance, and `sensitivity` is
-    how that minimiser moves as β grows. Both are indexed like `block.free` and add up to zero.
-    They come from LDL' of H[a, b] = Q[a, b] − Q[a, basic] − Q[basic, b] + Q[basic, basic].
+    `step` leads from the point whose Qx is `gradient` to the face's least variance. `sensitivity`
+    is the derivative of that minimiser in β. Both are indexed like `block.free` and add up to zero.
+    They come from the LDL' factors of H[a, b] = Q[a, b] − Q[a, basic] − Q[basic, b] + Q[basic,
+    basic].
     """
     q, factor, step, sensitivity = block.covariance, block.factor, block.step, block.sensitivity
     size = free - 1
@@ -121,8 +125,8 @@ def solve_face(block: Block, free: int) -> float:
     for done in range(size):
         last = np.uint64(size - 1 - done)
         i = np.uint64(block.free[last])
-        magnitude = q[i, i] + q[basic, basic] + 1e-100
-        pivot = max(factor[last, last], 1e-15 * magnitude)
+        magnitude = q[i, i] + q[basic, basic] + TINY
+        pivot = max(factor[last, last], FEW_ROUNDINGS * magnitude)
         smallest = min(smallest, pivot / magnitude)
         inverse = 1 / pivot
         factor[last, last] = inverse
@@ -138,7 +142,10 @@ def solve_face(block: Block, free: int) -> float:
         for b in range(row):
             along_step -= factor[row, b] * step[b]
             along_sensitivity -= factor[row, b] * sensitivity[b]
-        step[row], sensitivity[row] = along_step * factor[row, row], along_sensitivity * factor[row, row]
+        step[row], sensitivity[row] = (
+            along_step * factor[row, row],
+            along_sensitivity * factor[row, row],
+        )
         basic_step -= step[row]
         basic_sensitivity -= sensitivity[row]
     step[size], sensitivity[size] = basic_step, basic_sensitivity

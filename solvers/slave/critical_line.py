@@ -1,8 +1,8 @@
-"""The slave problem by walking down the selection's frontier: Markowitz's critical line.
+"""The QP for a fixed selection by Markowitz's critical line method.
 
-From the highest return, where β is infinite, the optimum moves in straight lines as β falls. An
-asset that the free ones can replicate has a reduced cost of zero at β = 0 and so never enters,
-which is why a singular covariance needs no special case.
+It starts at the highest return, where the price of return β is infinite. As β falls, the optimal
+weights move in straight lines. An asset that the free assets can replicate has a reduced cost of
+zero at β = 0, so it never enters. That is why a singular covariance needs no special case.
 """
 
 import math
@@ -15,7 +15,6 @@ from foliobench.solvers.slave.block import (
     MAX_RETURN,
     MIN_RISK,
     PINNED,
-    ROUNDING,
     WEIGHTED,
     Block,
     dot,
@@ -23,6 +22,11 @@ from foliobench.solvers.slave.block import (
     multiply,
     solve_face,
 )
+from foliobench.solvers.slave.tolerances import FEW_ROUNDINGS, SOLVE_ROUNDING, SUM_ROUNDING, TINY
+
+# Far more steps than the method needs. They only end a cycle, which is then reported as a fault.
+_BASE_STEPS, _STEPS_PER_ASSET = 100, 50
+_INFINITE_PRICE = 1e9  # stands in for β at the highest return, so that reduced costs stay finite
 
 
 @inline_kernel
@@ -51,21 +55,21 @@ def fill_greedily(block: Block, count: int) -> None:
 
 
 @kernel
-def follow_critical_line(block: Block, count: int, form: int, level: float) -> None:
-    """Stop where the level is met, or at the least variance."""
+def follow_critical_line(block: Block, count: int, form: int, level: float) -> bool:
+    """Go down the frontier to the level, or to the least variance. False if it cycled."""
     fill_greedily(block, count)
     price = math.inf
     block.prices.budget_price = block.prices.return_price = 0.0
-    for _ in range(100 + 50 * count):
+    for _ in range(_BASE_STEPS + _STEPS_PER_ASSET * count):
         free = list_free(block, count)
         if free == 0:
-            return
+            return True
         multiply(block.covariance, block.weights, count, block.gradient)
         solve_face(block, free)
         leaving, to_limit = _first_to_leave(block, free)
         entering, entry_price = _first_to_enter(block, count, free, price)
         if price == math.inf:
-            # Still among tied returns: their least variance comes before any trade of return.
+            # Assets tie for the highest return. Their least variance is found before β falls.
             to_entry, to_level = 1.0, math.inf
             arrived = form == WEIGHTED and entry_price <= level and entry_price < math.inf
         else:
@@ -82,11 +86,11 @@ def follow_critical_line(block: Block, count: int, form: int, level: float) -> N
             price = price if price == math.inf else price * (1 - share)
         elif arrived or entering < 0:
             _set_prices(block, count, entry_price if price == math.inf else price * (1 - share))
-            return
+            return True
         else:
             block.side[entering] = FREE
             price = entry_price
-    raise ArithmeticError("the slave QP did not converge")
+    return False
 
 
 @inline_kernel
@@ -94,7 +98,7 @@ def _first_to_leave(block: Block, free: int) -> tuple[int, float]:
     """The free weight that first meets a limit along the step, and the share of the step."""
     first, share = -1, math.inf
     for a in range(free):
-        if abs(block.step[a]) > 1e-15:
+        if abs(block.step[a]) > FEW_ROUNDINGS:
             i = block.free[a]
             limit = block.lower[i] if block.step[a] < 0 else block.upper[i]
             reach = max((limit - block.weights[i]) / block.step[a], 0.0)
@@ -105,7 +109,7 @@ def _first_to_leave(block: Block, free: int) -> tuple[int, float]:
 
 @inline_kernel
 def _first_to_enter(block: Block, count: int, free: int, price: float) -> tuple[int, float]:
-    """The held-back asset whose reduced cost first reaches zero as β falls, and that β."""
+    """The asset at a limit whose reduced cost first reaches zero as β falls, and that β."""
     q, basic = block.covariance, block.free[free - 1]
     first, entry_price = -1, 0.0
     for i in range(count):
@@ -116,10 +120,10 @@ def _first_to_enter(block: Block, count: int, free: int, price: float) -> tuple[
         for a in range(free):
             change += (q[i, block.free[a]] - q[basic, block.free[a]]) * block.step[a]
         final_cost = side * (block.gradient[i] - block.gradient[basic] + change)
-        # A twin's reduced cost is zero, but for rounding that grows with its variance.
-        if final_cost < -ROUNDING * max(1.0, q[i, i] + q[basic, basic]):
-            slope = side * (block.means[basic] - block.means[i] - change / max(price, 1e-100))
-            crossing = min(-final_cost / slope, price) if slope > ROUNDING else price
+        # A duplicate asset's reduced cost is only rounding, which grows with its variance.
+        if final_cost < -SOLVE_ROUNDING * max(1.0, q[i, i] + q[basic, basic]):
+            slope = side * (block.means[basic] - block.means[i] - change / max(price, TINY))
+            crossing = min(-final_cost / slope, price) if slope > SOLVE_ROUNDING else price
             if first < 0 or crossing > entry_price:
                 first, entry_price = i, crossing
     return first, entry_price
@@ -136,11 +140,11 @@ def _share_to_level(
         lost_variance -= block.gradient[block.free[a]] * block.step[a]
     if form == MIN_RISK:
         spare = max(dot(block.means, block.weights, count) - level, 0.0)
-        return spare / lost_return if lost_return > spare + 1e-15 else math.inf
+        return spare / lost_return if lost_return > spare + FEW_ROUNDINGS else math.inf
     if form == MAX_RETURN:
         # After a share t of the step, the variance has fallen by (2t − t²) · lost_variance.
         excess = dot(block.gradient, block.weights, count) - level
-        if excess <= 1e-14 * level:
+        if excess <= SUM_ROUNDING * level:
             return 0.0
         if excess >= lost_variance:
             return math.inf
@@ -150,6 +154,9 @@ def _share_to_level(
 
 @inline_kernel
 def _set_prices(block: Block, count: int, price: float) -> None:
-    basic, price = block.free[0], min(price, 1e9)
+    basic, price = block.free[0], min(price, _INFINITE_PRICE)
     marginal = dot(block.covariance[basic], block.weights, count)
-    block.prices.budget_price, block.prices.return_price = marginal - price * block.means[basic], price
+    block.prices.budget_price, block.prices.return_price = (
+        marginal - price * block.means[basic],
+        price,
+    )

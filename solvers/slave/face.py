@@ -1,4 +1,4 @@
-"""Newton's step for a qp's moving weights, in the null space of its binding rows."""
+"""The null-space step of the general QP: Newton's step that keeps the binding rows binding."""
 
 from typing import NamedTuple
 
@@ -7,17 +7,20 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.state import new_state
+from foliobench.solvers.slave.tolerances import SOLVE_ROUNDING
 
-SLACK, BINDING, VIOLATED = 0, 1, 2  # what a row is
+SLACK, BINDING, VIOLATED = 0, 1, 2  # the status of a row
+_DEPENDENT_PIVOT = 1e-12  # a row with no larger entry is a combination of the rows before it
+_LEAST_MAGNITUDE = 1e-2  # keeps the floor on pivots positive when the objective is linear
 
 
 class FaceState:
-    moving: int
-    binding: int
+    moving: int  # how many weights are free to move
+    binding: int  # how many rows are binding
 
 
 class Face(NamedTuple):
-    """In the order of `members`. Each binding row gives one of the first its value."""
+    """The free weights, in the order of `members`. One for each binding row is basic, and first."""
 
     members: Integers
     gradient: Floats
@@ -25,38 +28,41 @@ class Face(NamedTuple):
     step: Floats
     rows: Floats
     rates: Floats
-    tableau: Floats  # the binding rows, solved for their members
-    inverse: Floats  # each as a sum of the rows
+    tableau: Floats  # the binding rows, solved for the basic weights
+    inverse: Floats  # the row operations that gave the tableau
     coupling: Floats
     factor: Floats
-    pull: Floats  # on every asset's weight, of the rows at their prices
-    fixed_cost: Floats  # and on its trade
+    weight_prices: Floats  # what the rows, at their dual prices, charge for each asset's weight
+    trade_prices: Floats  # and what they charge for trading it
     state: FaceState
 
 
 def new_face(size: int, rows: int) -> Face:
-    gradient, curvature, step, pull, fixed_cost = np.zeros((5, size))
+    gradient, curvature, step, weight_prices, trade_prices = np.zeros((5, size))
     coefficients, tableau, coupling = np.zeros((3, rows, size))
     return Face(
-        np.zeros(size + 1, np.int64),
-        gradient,
-        curvature,
-        step,
-        coefficients,
-        np.zeros(rows),
-        tableau,
-        np.zeros((rows, rows)),
-        coupling,
-        np.zeros((size, size)),
-        pull,
-        fixed_cost,
-        new_state(FaceState),
+        members=np.zeros(size + 1, np.int64),
+        gradient=gradient,
+        curvature=curvature,
+        step=step,
+        rows=coefficients,
+        rates=np.zeros(rows),
+        tableau=tableau,
+        inverse=np.zeros((rows, rows)),
+        coupling=coupling,
+        factor=np.zeros((size, size)),
+        weight_prices=weight_prices,
+        trade_prices=trade_prices,
+        state=new_state(FaceState),
     )
 
 
 @kernel
 def reduce_face(face: Face, status: Integers, prices: Floats) -> None:
-    """Gauss–Jordan elimination, which prices the binding rows. One that others imply is let go."""
+    """Gauss–Jordan elimination of the binding rows, which also gives their dual prices.
+
+    A row that depends on the others becomes slack.
+    """
     tableau, inverse, moving, done = face.tableau, face.inverse, face.state.moving, 0
     for row in range(len(status)):
         if status[row] != BINDING:
@@ -70,7 +76,7 @@ def reduce_face(face: Face, status: Integers, prices: Floats) -> None:
         pivot = done
         for a in range(done, moving):
             pivot = a if abs(tableau[done, a]) > abs(tableau[done, pivot]) else pivot
-        if done == moving or not abs(tableau[done, pivot]) > 1e-12:
+        if done == moving or not abs(tableau[done, pivot]) > _DEPENDENT_PIVOT:
             status[row] = SLACK if row else BINDING
             continue
         _swap_members(face, done, pivot)
@@ -108,10 +114,13 @@ def _swap_members(face: Face, a: int, b: int) -> None:
 
 @kernel
 def find_step(face: Face, matrix: Floats, on_risk: float) -> None:
-    """By LDL' of the reduced Hessian. A flat direction gets a tiny pivot, and a long step."""
+    """Find Newton's step from the LDL' factors of the reduced Hessian.
+
+    A direction with no curvature gets a tiny pivot. Its step is then long, and a limit stops it.
+    """
     tableau, coupling, factor, members = face.tableau, face.coupling, face.factor, face.members
     bound, free = face.state.binding, face.state.moving - face.state.binding
-    step, magnitude = face.step[bound:], 1e-2
+    step, magnitude = face.step[bound:], _LEAST_MAGNITUDE
     for j in range(bound):
         entries, own = matrix[members[j]], tableau[j, bound:]
         magnitude += on_risk * entries[members[j]] + face.curvature[j]
@@ -129,7 +138,7 @@ def find_step(face: Face, matrix: Floats, on_risk: float) -> None:
         for b in range(a + 1):
             row[b] = on_risk * entries[np.uint64(members[bound + b])]
         row[a] += face.curvature[bound + a]
-        floor = 1e-13 * (magnitude + row[a])
+        floor = SOLVE_ROUNDING * (magnitude + row[a])
         for j in range(bound):
             shared, weight, other = (
                 on_risk * entries[members[j]],
@@ -153,7 +162,7 @@ def find_step(face: Face, matrix: Floats, on_risk: float) -> None:
 
 @inline_kernel
 def _eliminate_row(factor: Floats, step: Floats, a: int, floor: float) -> None:
-    """Leaves L below the diagonal, and the inverse of D on it."""
+    """One row of the LDL' factors. It leaves L below the diagonal, and the inverse of D on it."""
     row = factor[a]
     for b in range(a):
         total = row[b]

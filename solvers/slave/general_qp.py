@@ -1,9 +1,10 @@
-"""A convex qp with a mandate's rows, by a primal active set, for the slave and the prover.
+"""The general QP method: a primal active-set method for problems with a mandate's rows.
 
-It minimises on_risk · x'Mx plus, for each asset, a cost in pieces: a line up to a knee, a parabola
-beyond, and a trade_cost on |x − current|. Each weight is fixed at the end of a piece or moves along
-one, and each row is slack, binding or broken. While any is broken, the sum of the violations is
-minimised instead. Every step factors afresh, so that any weights will do for a start.
+The slave and the relaxation both use it. It minimises on_risk · x'Mx plus a piecewise cost for each
+asset: a line up to a *knee*, a parabola beyond the knee, and a trading cost on |x − current|. Each
+weight is fixed at the end of a piece or moves along one. Each row is slack, binding or violated.
+While any row is violated, the method minimises the sum of the violations instead (phase one). Every
+step factors its matrix again, so that any weights can be the start.
 """
 
 import math
@@ -15,25 +16,33 @@ from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.slave.face import (
     BINDING,
-    VIOLATED,
     SLACK,
+    VIOLATED,
     Face,
     find_step,
     new_face,
     reduce_face,
 )
 from foliobench.solvers.slave.scaling import BUDGET_ROW, MandateRules
+from foliobench.solvers.slave.tolerances import FEW_ROUNDINGS, SOLVE_ROUNDING, SUM_ROUNDING
 
-TOLERANCE = 1e-11  # on a row
+_ROW_TOLERANCE = 1e-11  # a row may be violated by this, since each step adds rounding to its value
+_ANY_VIOLATION = 1e-300  # keeps the total positive for as long as a row is marked as violated
+# Against cycling. Each time that this many steps have passed, the tolerance on reduced costs grows
+# tenfold, up to a limit. From the first time on, the method also chooses its moves at random.
+_BASE_STEPS, _STEPS_PER_ASSET, _MOST_GROWTHS = 30, 4, 4
+_HASH_FACTOR, _HASH_MODULUS = 7919, 1009  # any two large primes make that choice look random
 
 
 class Pieces(NamedTuple):
+    """Each asset's weight limits and its piecewise cost."""
+
     lower: Floats
     upper: Floats
     knee: Floats
     slope: Floats  # up to the knee
     curvature: Floats  # beyond it
-    gains: Floats
+    gains: Floats  # a linear reward on the weight
     trade_costs: Floats
 
 
@@ -43,39 +52,44 @@ class GeneralQp(NamedTuple):
     product: Floats  # Mx
     pieces: Pieces
     rules: MandateRules
-    prices: Floats  # of the rows
+    prices: Floats  # the dual price of each row
     status: Integers
     violations: Floats  # each row's value less its bound
-    start: Floats  # of each moving weight's piece; equal to `end` if it is fixed
+    start: Floats  # where each weight's piece starts; this equals `end` if the weight is fixed
     end: Floats
     face: Face
 
 
 def new_general_qp(
-    matrix: Floats, weights: Floats, product: Floats, pieces: Pieces, rules: MandateRules, prices: Floats
+    matrix: Floats,
+    weights: Floats,
+    product: Floats,
+    pieces: Pieces,
+    rules: MandateRules,
+    prices: Floats,
 ) -> GeneralQp:
     size, rows = len(weights), len(prices)
-    status, violations, (start, end) = np.zeros(rows, np.int64), np.zeros(rows), np.zeros((2, size))
     return GeneralQp(
-        matrix,
-        weights,
-        product,
-        pieces,
-        rules,
-        prices,
-        status,
-        violations,
-        start,
-        end,
-        new_face(size, rows),
+        matrix=matrix,
+        weights=weights,
+        product=product,
+        pieces=pieces,
+        rules=rules,
+        prices=prices,
+        status=np.zeros(rows, np.int64),
+        violations=np.zeros(rows),
+        start=np.zeros(size),
+        end=np.zeros(size),
+        face=new_face(size, rows),
     )
 
 
 @kernel
 def solve_general_qp(qp: GeneralQp, size: int, on_risk: float, steps: int) -> float:
-    """0 at the optimum; else the least sum of violations, which `prices` prove; NaN if out of steps.
+    """Solve the QP, and return 0 at the optimum, or NaN if the steps run out.
 
-    The limits on the weights must allow the budget.
+    If the rows cannot all hold, it returns the least sum of violations, and `prices` is a Farkas
+    certificate of that. The limits on the weights must allow the budget.
     """
     face, is_settled, in_phase_one = qp.face, False, _begin(qp, size)
     for step in range(steps):
@@ -91,7 +105,7 @@ def solve_general_qp(qp: GeneralQp, size: int, on_risk: float, steps: int) -> fl
             is_settled = False
         elif not in_phase_one:
             return 0.0
-        elif _total_violation(qp) > TOLERANCE:
+        elif _total_violation(qp) > _ROW_TOLERANCE:
             return _total_violation(qp)
         else:
             in_phase_one = is_settled = False
@@ -100,7 +114,10 @@ def solve_general_qp(qp: GeneralQp, size: int, on_risk: float, steps: int) -> fl
 
 @inline_kernel
 def traded_slope(qp: GeneralQp, i: int, x: float) -> float:
-    """Of |x − current|, inside a piece. Up to the knee the asset is held in part, at the knee."""
+    """The slope of |x − current| inside a piece.
+
+    Below the knee, the relaxation holds a share x / knee of a position whose weight is the knee.
+    """
     knee, current = qp.pieces.knee[i], qp.rules.current[i]
     if x < knee:
         return float((abs(knee - current) - current) / knee)
@@ -109,17 +126,13 @@ def traded_slope(qp: GeneralQp, i: int, x: float) -> float:
 
 @inline_kernel
 def _coefficient(qp: GeneralQp, row: int, i: int, x: float) -> float:
-    return float(
-        qp.rules.linear[row, i] + qp.rules.traded[row, i] * traded_slope(qp, i, x)
-    )
+    return float(qp.rules.linear[row, i] + qp.rules.traded[row, i] * traded_slope(qp, i, x))
 
 
 @inline_kernel
 def _own_marginal(qp: GeneralQp, i: int, inside: float, on_risk: float) -> float:
     pieces = qp.pieces
-    own = (
-        pieces.slope[i] if inside < pieces.knee[i] else 2 * pieces.curvature[i] * qp.weights[i]
-    )
+    own = pieces.slope[i] if inside < pieces.knee[i] else 2 * pieces.curvature[i] * qp.weights[i]
     trade_cost = pieces.trade_costs[i] * traded_slope(qp, i, inside)
     return float(2 * on_risk * qp.product[i] + own - pieces.gains[i] + trade_cost)
 
@@ -137,7 +150,7 @@ def _next_end(qp: GeneralQp, i: int, rising: bool) -> float:
 
 @kernel
 def _begin(qp: GeneralQp, size: int) -> bool:
-    """From the weights as they are, brought within their limits and the budget. True if broken."""
+    """Move the weights within their limits and onto the budget. True if a row is violated."""
     x, pieces, rules = qp.weights, qp.pieces, qp.rules
     missing = 1.0
     for i in range(size):
@@ -146,7 +159,7 @@ def _begin(qp: GeneralQp, size: int) -> bool:
         qp.product[i] = 0.0
     for only_moving in (True, False):
         for i in range(size):
-            if abs(missing) > 1e-15 and (qp.start[i] < qp.end[i] or not only_moving):
+            if abs(missing) > FEW_ROUNDINGS and (qp.start[i] < qp.end[i] or not only_moving):
                 moved = min(max(x[i] + missing, pieces.lower[i]), pieces.upper[i])
                 missing, x[i] = missing - (moved - x[i]), moved
     for row in range(len(qp.status)):
@@ -170,9 +183,13 @@ def _begin(qp: GeneralQp, size: int) -> bool:
     is_violated = False
     for row in range(len(qp.status)):
         violation = qp.violations[row]
-        is_tight = row == BUDGET_ROW or (violation > -1e-14 and qp.prices[row] > 0)
+        is_tight = row == BUDGET_ROW or (violation > -SUM_ROUNDING and qp.prices[row] > 0)
         qp.status[row] = (
-            VIOLATED if violation > TOLERANCE and row != BUDGET_ROW else BINDING if is_tight else SLACK
+            VIOLATED
+            if violation > _ROW_TOLERANCE and row != BUDGET_ROW
+            else BINDING
+            if is_tight
+            else SLACK
         )
         is_violated |= qp.status[row] == VIOLATED
     return is_violated
@@ -182,7 +199,7 @@ def _begin(qp: GeneralQp, size: int) -> bool:
 def _total_violation(qp: GeneralQp) -> float:
     total = 0.0
     for row in range(len(qp.status)):
-        total += max(qp.violations[row], 1e-300) if qp.status[row] == VIOLATED else 0.0
+        total += max(qp.violations[row], _ANY_VIOLATION) if qp.status[row] == VIOLATED else 0.0
     return total
 
 
@@ -209,9 +226,7 @@ def _describe_face(
         i = face.members[a]
         inside = (qp.start[i] + qp.end[i]) / 2
         face.gradient[a] = share * _own_marginal(qp, i, inside, on_risk)
-        face.curvature[a] = (
-            0.0 if inside < qp.pieces.knee[i] else share * qp.pieces.curvature[i]
-        )
+        face.curvature[a] = 0.0 if inside < qp.pieces.knee[i] else share * qp.pieces.curvature[i]
         for row in range(len(qp.status)):
             face.rows[row, a] = _coefficient(qp, row, i, inside)
             face.gradient[a] += qp.prices[row] * face.rows[row, a]
@@ -225,7 +240,7 @@ def _set_moving(qp: GeneralQp, i: int, rising: bool) -> None:
 
 @kernel
 def _advance(qp: GeneralQp, size: int) -> bool:
-    """Go along the step until something blocks it; True if nothing does."""
+    """The ratio test: go along the step until a limit or a row blocks it. True if none does."""
     face, x, share, length = qp.face, qp.weights, 1.0, 0.0
     blocking_weight = blocking_row = -1
     for a in range(face.state.moving):
@@ -233,7 +248,7 @@ def _advance(qp: GeneralQp, size: int) -> bool:
     for a in range(face.state.moving):
         i, step = face.members[a], face.step[a]
         room = max(qp.end[i] - x[i] if step > 0 else x[i] - qp.start[i], 0.0)
-        if abs(step) > 1e-14 * length and room < share * abs(step):
+        if abs(step) > SUM_ROUNDING * length and room < share * abs(step):
             blocking_weight, share = a, room / abs(step)
     for row in range(len(qp.status)):
         rate = 0.0
@@ -243,7 +258,7 @@ def _advance(qp: GeneralQp, size: int) -> bool:
         room = max(-towards * qp.violations[row], 0.0)
         if (
             qp.status[row] != BINDING
-            and towards * rate > TOLERANCE * length
+            and towards * rate > _ROW_TOLERANCE * length
             and room < share * abs(rate)
         ):
             blocking_row, share = row, room / abs(rate)
@@ -265,29 +280,30 @@ def _advance(qp: GeneralQp, size: int) -> bool:
 
 @kernel
 def _release(qp: GeneralQp, size: int, share: float, on_risk: float, step: int) -> bool:
-    """Let go of the weight or the row that gains most; False at the optimum.
-
-    After many steps it may be cycling at a degenerate point: the choice is then scrambled, and
-    gains at the level of rounding count for less and less.
-    """
-    prices, face, scale, late = qp.prices, qp.face, 1.0, step // (30 + 4 * size)
+    """Free the weight or the row with the best reduced cost. False means that none gains."""
+    prices, face, scale, late = (
+        qp.prices,
+        qp.face,
+        1.0,
+        step // (_BASE_STEPS + _STEPS_PER_ASSET * size),
+    )
     for i in range(size):
-        face.pull[i] = face.fixed_cost[i] = 0.0
+        face.weight_prices[i] = face.trade_prices[i] = 0.0
     for row in range(len(prices)):
         scale += abs(prices[row])
         for i in range(size if prices[row] != 0 else 0):
-            face.pull[i] += prices[row] * qp.rules.linear[row, i]
-            face.fixed_cost[i] += prices[row] * qp.rules.traded[row, i]
-    least = 1e-13 * 10.0 ** min(late, 4) * scale
+            face.weight_prices[i] += prices[row] * qp.rules.linear[row, i]
+            face.trade_prices[i] += prices[row] * qp.rules.traded[row, i]
+    least = SOLVE_ROUNDING * 10.0 ** min(late, _MOST_GROWTHS) * scale
     best_gain, best_row, best_weight, best_way = 0.0, -1, -1, False
     for row in range(BUDGET_ROW + 1, len(prices)):
         gain = max(-prices[row], prices[row] - 1 if share == 0 else 0.0)
         if (
             qp.status[row] == BINDING
             and gain > least
-            and _scrambled(gain, row, step, late) > best_gain
+            and _priority(gain, row, step, late) > best_gain
         ):
-            best_gain, best_row = _scrambled(gain, row, step, late), row
+            best_gain, best_row = _priority(gain, row, step, late), row
     for i in range(size):
         x = qp.weights[i]
         for rising in (True, False):
@@ -295,14 +311,14 @@ def _release(qp: GeneralQp, size: int, share: float, on_risk: float, step: int) 
                 x < qp.pieces.upper[i] if rising else x > qp.pieces.lower[i]
             ):
                 inside = (x + _next_end(qp, i, rising)) / 2
-                marginal = share * _own_marginal(qp, i, inside, on_risk) + face.pull[i]
-                marginal += face.fixed_cost[i] * traded_slope(qp, i, inside)
+                marginal = share * _own_marginal(qp, i, inside, on_risk) + face.weight_prices[i]
+                marginal += face.trade_prices[i] * traded_slope(qp, i, inside)
                 gain = -marginal if rising else marginal
                 if (
                     gain > least * (1 + abs(qp.product[i]))
-                    and _scrambled(gain, i, step, late) > best_gain
+                    and _priority(gain, i, step, late) > best_gain
                 ):
-                    best_gain, best_weight, best_way = _scrambled(gain, i, step, late), i, rising
+                    best_gain, best_weight, best_way = _priority(gain, i, step, late), i, rising
     if best_weight >= 0:
         _set_moving(qp, best_weight, best_way)
     elif best_row >= 0:
@@ -311,5 +327,6 @@ def _release(qp: GeneralQp, size: int, share: float, on_risk: float, step: int) 
 
 
 @inline_kernel
-def _scrambled(gain: float, index: int, step: int, late: int) -> float:
-    return 1.0 + (index + 1) * (step * step + 1) * 7919 % 1009 if late else gain
+def _priority(gain: float, index: int, step: int, late: int) -> float:
+    """The gain of a move, or a pseudo-random number once the method may be cycling."""
+    return 1.0 + (index + 1) * (step * step + 1) * _HASH_FACTOR % _HASH_MODULUS if late else gain

@@ -1,4 +1,4 @@
-"""The fitness of every selection solved so far, in an open-addressed hash table."""
+"""Memoisation: the fitness of every selection solved so far, in an open-addressed hash table."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.compiled.randomness import Words, scramble
+from foliobench.solvers.compiled.randomness import GOLDEN_RATIO, Words, scramble
 
 _SMALLEST, _LARGEST = 1 << 14, 1 << 22  # slots, of 24 bytes each
 
@@ -19,17 +19,17 @@ class Memo(NamedTuple):
 
 
 def new_memo(room: int, old: Memo | None = None) -> Memo:
-    """A table with `room` for more selections. It takes over `old`, until that is too large."""
+    """A table with `room` for more selections. It copies `old`, unless that has grown too large."""
     if old is not None and len(old.keys) >= _LARGEST:
         old = None
     slots = _SMALLEST if old is None else 2 * len(old.keys)
     while slots < 4 * room:
         slots *= 2
     memo = Memo(
-        np.zeros(slots, np.uint64),
-        np.zeros(slots),
-        np.zeros(slots, np.int64),
-        np.zeros(1, np.int64),
+        keys=np.zeros(slots, np.uint64),
+        fitness=np.zeros(slots),
+        last_seen=np.zeros(slots, np.int64),
+        used=np.zeros(1, np.int64),
     )
     if old is not None:
         _copy(old, memo)
@@ -38,12 +38,12 @@ def new_memo(room: int, old: Memo | None = None) -> Memo:
 
 @inline_kernel
 def asset_key(asset: int) -> np.uint64:
-    return scramble(np.uint64(asset + 1) * np.uint64(0x9E3779B97F4A7C15))
+    return scramble(np.uint64(asset + 1) * GOLDEN_RATIO)
 
 
 @inline_kernel
 def selection_key(selection: Integers, count: int) -> np.uint64:
-    """64 bits that do not depend on the order. A collision costs a ranking, never a weight."""
+    """A Zobrist hash. A collision can give a wrong fitness, but never wrong weights."""
     key = np.uint64(0)
     for a in range(count):
         key ^= asset_key(selection[a])
@@ -52,6 +52,7 @@ def selection_key(selection: Integers, count: int) -> np.uint64:
 
 @kernel
 def has_room(memo: Memo, room: int) -> bool:
+    """Whether `room` more selections leave the table at most half full, which keeps it fast."""
     return bool(2 * (memo.used[0] + room) <= len(memo.keys))
 
 

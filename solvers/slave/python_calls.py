@@ -1,7 +1,7 @@
-"""Calling the slave from Python by its address.
+"""Calling the slave from Python with little overhead.
 
-numba takes 5 µs to unpack a slave's arrays at each call, four times the QP. So they are unpacked
-once, into a buffer, and later calls pass where that is.
+numba takes 5 µs to convert a slave's arrays at each call, which is four times as long as the QP. So
+they are packed once into a buffer, and later calls pass its address.
 """
 
 import math
@@ -16,6 +16,8 @@ from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.slave.fitness import Slave, evaluate, new_slave
 from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
+_ROWS_PER_CLOCK_READING = 16  # so that reading the clock costs almost nothing
+
 
 class CallState(NamedTuple):
     slave: Slave
@@ -23,23 +25,33 @@ class CallState(NamedTuple):
     distinct: Integers
     selection: Integers  # sorted, so that rounding does not depend on the order; then its length
     is_taken: Integers  # all 0 between calls
-    fewest: int
-    unit: float  # of the objective
+    fewest: int  # the least number of assets in a selection
+    unit: float  # turns a fitness into the problem's objective
 
 
 def new_call_state(problem: Problem, capacity: int) -> CallState:
     given, distinct, is_taken = np.zeros((3, problem.market.size), np.int64)
     fewest = 0 if problem.constraints.at_most else problem.max_count
     slave, selection = new_slave(scale(problem), capacity), np.zeros(capacity + 1, np.int64)
-    return CallState(slave, given, distinct, selection, is_taken, fewest, problem.objective_scale)
+    return CallState(
+        slave=slave,
+        given=given,
+        distinct=distinct,
+        selection=selection,
+        is_taken=is_taken,
+        fewest=fewest,
+        unit=problem.objective_scale,
+    )
 
 
-pack, _unpack = packing_for(lambda: new_call_state(Problem(Market("", [0], [[1]]), Constraints()), 1))
+pack, _unpack = packing_for(
+    lambda: new_call_state(Problem(Market("", [0], [[1]]), Constraints()), 1)
+)
 
 
 @kernel
 def evaluate_given(address: int, count: int) -> float:
-    """The objective of `given[:count]`: infinite if infeasible, and NaN if it is no selection."""
+    """The objective of `given[:count]`. It is infinite if infeasible, and NaN if not valid."""
     state: CallState = _unpack(address)
     return _objective(state, state.given[:count])
 
@@ -48,11 +60,11 @@ def evaluate_given(address: int, count: int) -> float:
 def evaluate_rows(
     address: int, rows: Integers, values: Floats, start: int, best: float, deadline: float
 ) -> int:
-    """Fill `values` from `start` up to one that is NaN or below `best`; returns where it ended."""
+    """Fill `values` from `start` on, until one is NaN or below `best`. Returns the next row."""
     state: CallState = _unpack(address)
     for row in range(start, len(rows)):
         values[row] = _objective(state, rows[row])
-        if not values[row] >= best or (row % 16 == 0 and now() > deadline):
+        if not values[row] >= best or (row % _ROWS_PER_CLOCK_READING == 0 and now() > deadline):
             return row + 1
     return len(rows)
 

@@ -1,7 +1,7 @@
-"""The convex problem on a fixed selection, solved exactly.
+"""The QP for a fixed selection with no mandate, which is the hot path of every heuristic.
 
-A primal-dual active set settles most in a few steps. When it meets a singular face, or does not
-settle, a walk down the selection's own frontier takes over, which always ends.
+A primal-dual active-set method solves most of these in a few steps. If it meets a singular face or
+does not converge, the critical line method takes over, which always ends.
 """
 
 import math
@@ -14,7 +14,6 @@ from foliobench.solvers.slave.block import (
     MAX_RETURN,
     MIN_RISK,
     PINNED,
-    ROUNDING,
     Block,
     dot,
     list_free,
@@ -22,36 +21,55 @@ from foliobench.solvers.slave.block import (
     solve_face,
 )
 from foliobench.solvers.slave.critical_line import fill_greedily, follow_critical_line
+from foliobench.solvers.slave.scaling import INFEASIBLE, ScaledProblem
+from foliobench.solvers.slave.tolerances import (
+    CAP_FEASIBILITY,
+    FEASIBILITY,
+    FEW_ROUNDINGS,
+    SOLVE_ROUNDING,
+    TINY,
+)
 
-_GUESSES = 8
-_WELL_CONDITIONED = 1e-5
-_FEASIBILITY = 1e-12
-# A variance may pass its cap by a share of that, and by the rounding of its largest term.
-_CAP_SHARE, _VARIANCE_ROUNDING = 1e-11, 1e-15
-# Scaled returns lie in [−1, 1], so that missing the budget ranks below missing a target.
+_MOST_PRIMAL_DUAL_STEPS = 8  # the method either converges quickly or cycles
+# With a smaller relative pivot or a higher price of return, its weights would lose too many digits.
+_SMALLEST_PIVOT, _HIGHEST_PRICE = 1e-5, 1e6
+# The shortfall charged for missing the budget. It is worse than missing any return target, since
+# scaled returns lie in [−1, 1].
 BUDGET_MISSED = 1e3
+
+
+@inline_kernel
+def block_fitness(problem: ScaledProblem, block: Block, count: int) -> float:
+    """Solve the loaded block within its own weight limits, and return the objective."""
+    shortfall = solve_block(block, count, problem.form, block.level.value)
+    if shortfall != 0:
+        return INFEASIBLE * (1 + shortfall)
+    variance = dot(block.gradient, block.weights, count)
+    return problem.on_risk * variance - problem.on_return * dot(block.means, block.weights, count)
 
 
 @kernel
 def solve_block(block: Block, count: int, form: int, level: float) -> float:
-    """Leave the optimum in `block.weights` and return 0, or return how far off the limits are.
+    """Leave the optimum in `block.weights` and return 0. If there is none, return the shortfall.
 
-    `level` is the return target, the variance cap, or the β of the weighted form.
+    `level` is the return target, the variance cap, or the β of the weighted form. NaN means that
+    the method did not converge.
     """
     least = most = 0.0
     for i in range(count):
         least += block.lower[i]
         most += block.upper[i]
     missed = max(least - 1, 1 - most)
-    if missed > _FEASIBILITY:
+    if missed > FEASIBILITY:
         return BUDGET_MISSED + missed
     if form == MIN_RISK:
         fill_greedily(block, count)
         shortfall = level - dot(block.means, block.weights, count)
-        if shortfall > _FEASIBILITY:
+        if shortfall > FEASIBILITY:
             return shortfall
-    if not _guess_face(block, count, form, level, 1 - least):
-        follow_critical_line(block, count, form, level)
+    if not _solve_primal_dual(block, count, form, level, 1 - least):
+        if not follow_critical_line(block, count, form, level):
+            return math.nan
         multiply(block.covariance, block.weights, count, block.gradient)
     for i in range(count):
         block.weights[i] = min(max(block.weights[i], block.lower[i]), block.upper[i])
@@ -60,18 +78,22 @@ def solve_block(block: Block, count: int, form: int, level: float) -> float:
         largest = 1.0
         for i in range(count):
             largest = max(largest, block.covariance[i, i])
-        if excess > _CAP_SHARE * level + _VARIANCE_ROUNDING * largest:
+        if excess > CAP_FEASIBILITY * level + FEW_ROUNDINGS * largest:
             return excess
     return 0.0
 
 
 @inline_kernel
-def _guess_face(block: Block, count: int, form: int, level: float, spare: float) -> bool:
-    """Free every weight; then pin those that pass a limit and free those that want to move."""
+def _solve_primal_dual(block: Block, count: int, form: int, level: float, spare: float) -> bool:
+    """The primal-dual active-set method. False means that it gave up.
+
+    All weights start free. Each step fixes those that pass a limit, and frees those whose reduced
+    cost has the wrong sign.
+    """
     x, side = block.weights, block.side
     for i in range(count):
         side[i] = FREE if block.lower[i] < block.upper[i] else PINNED
-    for _ in range(_GUESSES):
+    for _ in range(_MOST_PRIMAL_DUAL_STEPS):
         free = list_free(block, count)
         if free == 0:
             return False
@@ -82,10 +104,10 @@ def _guess_face(block: Block, count: int, form: int, level: float, spare: float)
             total += x[i]
         x[basic] += 1 - total
         multiply(block.covariance, x, count, block.gradient)
-        if solve_face(block, free) < _WELL_CONDITIONED:
+        if solve_face(block, free) < _SMALLEST_PIVOT:
             return False
         price = _price_of_return(block, count, free, form, level)
-        if not price < 1e6:
+        if not price < _HIGHEST_PRICE:
             return False
         for a in range(free):
             x[block.free[a]] += block.step[a] + price * block.sensitivity[a]
@@ -106,7 +128,7 @@ def _price_of_return(block: Block, count: int, free: int, form: int, level: floa
         slope += block.means[i] * block.sensitivity[a]
         extra_return += block.means[i] * block.step[a]
         extra_variance += block.gradient[i] * block.step[a]
-    slope = max(slope, 1e-100)
+    slope = max(slope, TINY)
     if form == MIN_RISK:
         return max(level - dot(block.means, block.weights, count) - extra_return, 0.0) / slope
     if form == MAX_RETURN:
@@ -117,19 +139,24 @@ def _price_of_return(block: Block, count: int, free: int, form: int, level: floa
 
 @inline_kernel
 def _change_sides(block: Block, count: int, spare: float) -> bool:
+    """Update the active set from the weights and the reduced costs. True if it changed."""
     changed = False
     for i in range(count):
         side = block.side[i]
         if side == FREE:
-            if block.weights[i] < block.lower[i] - ROUNDING:
+            if block.weights[i] < block.lower[i] - SOLVE_ROUNDING:
                 side = AT_LOWER
-            elif block.weights[i] > block.upper[i] + ROUNDING:
+            elif block.weights[i] > block.upper[i] + SOLVE_ROUNDING:
                 # A maximum that cannot bind is passed only because another weight is too low.
                 side = AT_UPPER if block.upper[i] - block.lower[i] < spare else FREE
                 changed = True
         elif side != PINNED:
-            cost = block.gradient[i] - block.prices.budget_price - block.prices.return_price * block.means[i]
-            if side * cost < -ROUNDING:
+            cost = (
+                block.gradient[i]
+                - block.prices.budget_price
+                - block.prices.return_price * block.means[i]
+            )
+            if side * cost < -SOLVE_ROUNDING:
                 side = FREE
         changed |= side != block.side[i]
         block.side[i] = side

@@ -14,14 +14,17 @@ from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK, WEIGHTED, Block
 INFEASIBLE = 1e30
 BUDGET_ROW, RETURN_ROW = 0, 1
 _COUNT_ROUNDING = 1e-9  # a bound this far under a whole number is that number
+# The search within a selection gets about the same time at any size: 256 QPs for ten assets.
+_SUBSET_WORK, _FEWEST_SUBSET_QPS = 25_600, 16
 _LOTS_FACTOR = 4  # how many times more QPs a selection may take for its lots
 
 
 class MandateRules(NamedTuple):
-    """A mandate. Without one, and without lots or cash, there are no rows.
+    """A mandate as rows of linear constraints. Without a mandate, lots or cash, there are none.
 
-    Row k says Σ linear x + Σ traded (|x − current| − current) ≤ bounds[k], so that an asset which
-    is not held adds nothing. The first is the budget, an equation, and the second the net return.
+    Row k says Σ linear · x + Σ traded · (|x − current| − current) ≤ bounds[k], so that an asset
+    which is not held adds nothing. The first row is the budget, an equation, and the second the net
+    return.
     """
 
     linear: Floats
@@ -30,10 +33,11 @@ class MandateRules(NamedTuple):
     counts: Floats  # counts · z ≤ count_bounds
     count_bounds: Floats
     current: Floats
-    sale_cost: float  # of selling all that is held now
-    no_target: float  # below any net return
+    sale_cost: float  # the cost of selling all that is held now
+    no_target: float  # a target so low that every portfolio meets it
 
     def on(self, assets: Integers) -> "MandateRules":
+        """The same rules, with only the columns of these assets."""
         if not len(self.bounds):
             return self
         linear, traded, counts = (
@@ -59,7 +63,7 @@ NO_RULES = MandateRules(
 
 
 class CashAsset(NamedTuple):
-    """What the weights leave of 1, with its scaled moments. There is none if `most` is 0."""
+    """Uninvested cash as an asset, with its limits and scaled moments. `most` is 0 if none."""
 
     least: float
     most: float
@@ -83,13 +87,15 @@ class ScaledProblem(NamedTuple):
     at_most: bool
     form: int
     level: float
-    on_risk: float
+    on_risk: float  # the fitness is on_risk · variance − on_return · return
     on_return: float
     rules: MandateRules
     lot_weights: Floats  # empty without lots; with them, `lower` and `upper` are whole lots
     cash: CashAsset
 
     def on(self, assets: Integers) -> "ScaledProblem":
+        """The same problem on only these assets."""
+
         def kept(values: Floats) -> Floats:
             return values[assets] if len(values) else values
 
@@ -139,7 +145,7 @@ def scale(problem: Problem) -> ScaledProblem:
 
 
 def _weight_limits(problem: Problem, rules: MandateRules, at_most: bool) -> tuple[Floats, Floats]:
-    """In whole lots. Where none fits, a rule keeps the asset out, whatever its limits."""
+    """The limits, rounded inwards to whole lots. A rule excludes an asset that no lot fits."""
     if problem.lot_weights is None or problem.lot_limits is None:
         return problem.min_weights, problem.max_weights
     fewest, most = problem.lot_limits
@@ -194,7 +200,7 @@ def _rules_of(problem: Problem, cash: CashAsset) -> MandateRules:
 
 
 def without_lots(problem: ScaledProblem) -> ScaledProblem:
-    """A relaxation, in which any cash is one more asset. That is the last, and must be held."""
+    """The problem with continuous weights. Any cash becomes the last asset, and must be held."""
     rules, cash = problem.rules, problem.cash
     if cash.most > 0:
 
@@ -227,6 +233,7 @@ def without_lots(problem: ScaledProblem) -> ScaledProblem:
 
 @inline_kernel
 def load(problem: ScaledProblem, block: Block, selection: Integers, count: int) -> None:
+    """Copy the selected assets' covariance, means and limits into the block."""
     for a in range(count):
         i = np.uint64(selection[a])
         for b in range(count):
@@ -238,6 +245,6 @@ def load(problem: ScaledProblem, block: Block, selection: Integers, count: int) 
 
 @kernel
 def subset_qps(count: int, has_lots: bool) -> int:
-    """The QPs that the search within a selection may take once it has a result; 256 at K = 10."""
-    qps = max(25_600 // max(count * count, 1), 16)
+    """How many QPs the search within a selection may solve, once it has found a portfolio."""
+    qps = max(_SUBSET_WORK // max(count * count, 1), _FEWEST_SUBSET_QPS)
     return _LOTS_FACTOR * max(qps, count) if has_lots else qps

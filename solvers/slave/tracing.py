@@ -1,8 +1,9 @@
-"""One selection's own frontier, as the corners between which its weights move in straight lines.
+"""One selection's own frontier, as its corner portfolios. Between two, weights move in a line.
 
-Take two optimal portfolios, Δt apart in return and Δβ in its price. Mixing them, and mixing their
-prices, gives a duality gap of at most (Δβ Δt − 2 Δx'QΔx) / 4 at every return between. That is zero
-up to the next corner, so bisection finds the corner, under any mandate and any covariance.
+Take two optimal portfolios that are Δt apart in return and Δβ apart in the dual price of return.
+Mixing them, and mixing their prices, gives a duality gap of at most (Δβ Δt − 2 Δx'QΔx) / 4 at every
+return between them. That gap is zero up to the next corner. So bisection finds the corner, under
+any mandate and any covariance.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.slave.fitness import Slave, evaluate_held
 from foliobench.solvers.slave.scaling import INFEASIBLE, RETURN_ROW
 
-# Four times the duality gap that a segment may have: a share of its variance, and a floor.
+# Four times the relative and absolute duality gap that a segment may have: far below a proof's gap.
 _GAP, _ABSOLUTE_GAP = 4e-10, 4e-15
 _RETURN_STEP = 5e-13  # bisection ends here, within the slave's own tolerance on a target
 
@@ -94,6 +95,7 @@ def _solve_at(slave: Slave, selection: Integers, target: float, corners: Corners
 
 @inline_kernel
 def _is_straight(corners: Corners, row: int) -> bool:
+    """Whether the portfolio in `row` and the one before it have no corner between them."""
     steeper = corners.prices[row] - corners.prices[row - 1]
     gap = steeper * (corners.returns[row] - corners.returns[row - 1]) - 2 * corners.bends[row]
     return bool(gap <= _GAP * corners.variances[row - 1] + _ABSOLUTE_GAP)

@@ -1,5 +1,6 @@
 """The kernel cache, on a copy of the one that the other tests use; and what precedes the clock."""
 
+import json
 import shutil
 from contextlib import closing
 from dataclasses import replace
@@ -58,6 +59,46 @@ class Watched(load_solver(configure("{name}", {{}}).location)):
 """
 
 
+OTHER_NUMBA = """
+import numba
+from numba.core import caching, compiler, dispatcher, serialize
+{change}
+
+from foliobench.adapter import Solver
+from foliobench.adapter.kernels import Kernels
+from foliobench.solvers.compiled.compiling import kernel
+from foliobench.solvers.compiled.groups import KernelGroup
+
+@kernel
+def share(count):
+    return 1 / count
+
+def call():
+    share(3)
+
+class Equal(Solver):
+    @staticmethod
+    def _kernels():
+        return Kernels((KernelGroup(call, 1),))
+
+    def solve(self, problem, trial):
+        assert share.signatures, "the kernel would be compiled on the clock"
+        trial.report([share(3)] * 3 + [0] * 9)
+"""
+NUMBA_CHANGES = {
+    "loading is gone": "del compiler.CompileResult._rebuild",
+    "saving takes other arguments": "compiler.CompileResult._reduce = lambda self, more: None",
+    "the cache has another name": (
+        "import inspect, textwrap\n"
+        "for name in '__init__', 'compile':\n"
+        "    code = inspect.getsource(getattr(dispatcher.Dispatcher, name))\n"
+        "    code = textwrap.dedent(code).replace('self._cache.', 'self._store.')\n"
+        "    exec(code.replace('self._cache =', 'self._store ='), vars(dispatcher))\n"
+        "    setattr(dispatcher.Dispatcher, name, vars(dispatcher).pop(name))"
+    ),
+}
+
+
 @pytest.fixture
 def cache(solve, tmp_path, monkeypatch):
     solve(random_problem(0, 5, 2), "cga-qp")
@@ -74,7 +115,7 @@ def test_a_damaged_file_heals(cli, cache):
 
 
 def test_a_problem_waits_only_for_the_parts_that_it_needs(cache):
-    for name in ("_fitness", "_relax", "trace"):
+    for name in ("_solve_under_rules", "_relax", "trace"):
         for file in cache.glob(f"{name}-*"):
             file.unlink()
     with closing(Worker()) as worker:
@@ -100,6 +141,17 @@ def test_an_unwritable_cache_is_named_and_one_folder_stands_in(cli, cache, monke
     assert "cannot be written" in cli(*SOLVE).stderr
     assert "Compiling" not in cli(*SOLVE).stderr
     assert len(list(temporary.iterdir())) == 1
+
+
+@pytest.mark.parametrize("change", NUMBA_CHANGES)
+def test_a_change_in_numbas_cache_gives_a_notice_and_an_answer(cli, monkeypatch, change):
+    (cli.folder / "other_numba.py").write_text(OTHER_NUMBA.format(change=NUMBA_CHANGES[change]))
+    monkeypatch.setenv("PYTHONPATH", str(cli.folder))
+    monkeypatch.setenv("FOLIOBENCH_CACHE", str(cli.folder / "empty"))
+    done = cli(*SOLVE[:-1], "other_numba:Equal", "--format", "json")
+    assert list(json.loads(done.stdout)["weights"].values()) == pytest.approx([1 / 3] * 3)
+    assert done.stderr.count("cannot cache compiled solvers with numba") == 1
+    assert "Make room" not in done.stderr
 
 
 def test_a_small_proof_needs_no_compiling(cli, solve, monkeypatch):
