@@ -118,7 +118,7 @@ def _relax(address: int, vacancies: int, cutoff: float, tolerance: float, deadli
             violation = solve_general_qp(qp, size, 1.0, _BASE_STEPS + _STEPS_PER_ASSET * size)
             if not math.isnan(violation) or now() > deadline:
                 break
-        # DualPrices that prove a violation raise the bound without end, as they are scaled up.
+        # Prices that prove a violation raise the bound without limit when they are scaled up.
         _fold_prices(lagrangian, _INFEASIBLE_BOUND / violation if violation > 0 else 1.0)
         bound = safe_bound(node, lagrangian.costs, vacancies)
         if bound >= cutoff or done == rounds or now() > deadline:

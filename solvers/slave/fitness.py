@@ -75,7 +75,7 @@ def _evaluate(slave: Slave, selection: Integers, count: int, may_leave_out: bool
         for a in range(count):
             slave.searched[a] = selection[a]
         search = slave.branching
-        value = call(search.function, search.packed.address, count, float(may_leave_out), 0.0, 0.0)
+        value = call(search.function, search.packed.address, count, 1.0 * may_leave_out, 0.0, 0.0)
     else:
         load(slave.problem, slave.block, selection, count)
         value = block_fitness(slave.problem, slave.block, count)
