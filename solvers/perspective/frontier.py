@@ -105,7 +105,7 @@ class FrontierProof:
             self._proved.append(Strip(-proof.bound * known.unit, math.inf))
         return claim
 
-    def _cells(self) -> list[_OpenInterval]:
+    def _first_intervals(self) -> list[_OpenInterval]:
         known = self._known
         if not known.curve.segments:
             return []
