@@ -1,4 +1,4 @@
-"""Between a general solver and the trial: exact weights for its selections, and a true claim."""
+"""Polishing a general solver's answers: exact weights for its selections, and checked claims."""
 
 import math
 
@@ -8,13 +8,12 @@ from foliobench.model.formulation import Formulation
 from foliobench.model.outcome import agreement
 from foliobench.solvers.slave.allocation import Allocation, Allocator
 
-GAP = 1e-7
-
 
 class Polisher:
-    """A solver's weights leak its tolerances, so each of its selections is solved again.
+    """Solves each of a solver's selections again exactly, and reports the best to the trial.
 
-    The slave may miss a selection's best lots, so the solver's own are rounded and tried too.
+    A general solver's own weights are only as accurate as its tolerances. With lots, the slave may
+    miss a selection's best lots, so the solver's own are rounded and tried too.
     """
 
     def __init__(self, model: Formulation, trial: Trial) -> None:
@@ -24,7 +23,7 @@ class Polisher:
         self._best, self._bound = math.inf, -math.inf
 
     def consider_solution(self, values: Floats) -> None:
-        """`values` are those of the model's variables."""
+        """Try a solution of the model. `values` has a value for each of its variables."""
         problem, selection = self._problem, self._model.selection(values)
         if problem.constraints.lots and (weights := self._model.in_whole_lots(values)) is not None:
             objective = problem.objective(problem.portfolio(selection, weights[selection]))
@@ -32,7 +31,7 @@ class Polisher:
         self.consider(selection)
 
     def consider(self, selection: Integers) -> Allocation | None:
-        """The selection's portfolio if it is the best so far, which is then reported."""
+        """Solve a selection. If its portfolio is the best so far, report it and return it."""
         if (assets := frozenset(selection.tolist())) in self._tried:
             return None
         self._tried.add(assets)
@@ -46,14 +45,18 @@ class Polisher:
         return found
 
     def raise_bound(self, bound: float) -> None:
-        """A bound that passes the portfolio by more than rounding is reported as it is: false."""
+        """Report a better lower bound.
+
+        One that exceeds the best objective within the tolerance is lowered to it. One that exceeds
+        it by more is false, and is reported unchanged so that the harness can see that.
+        """
         if 0 < bound - self._best <= self._tolerance():
             bound = self._best
         if bound > self._bound:
             self._bound = bound
             self._trial.report_bound(bound)
 
-    def supported(self, claim: Claim | None) -> Claim | None:
+    def checked_claim(self, claim: Claim | None) -> Claim | None:
         """The solver's claim, if it holds for the exact weights too."""
         if math.isinf(self._best):
             return claim if claim is Claim.INFEASIBLE else None

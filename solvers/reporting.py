@@ -10,15 +10,27 @@ from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.slave.archive import Archive, archived_weights
 from foliobench.solvers.slave.scaling import INFEASIBLE
 
+# A kernel stops this long before the limit: a fixed time plus a share of the limit. It reads the
+# clock often, so this is less than a Python solver's `safety_margin`.
+_MARGIN_SECONDS, _MARGIN_SHARE = 0.002, 0.02
+# The caps on that margin, for a very short limit and for a long one.
+_LARGEST_MARGIN_SHARE, _LONGEST_MARGIN = 0.2, 0.25
+
 
 def deadline_of(trial: Trial) -> float:
-    """When a kernel must stop for its last words to arrive within the limit."""
+    """The time at which a kernel must stop, so that its last report arrives within the limit."""
     limit = trial.time_limit
-    return now() + trial.remaining() - min(0.002 + 0.02 * limit, 0.2 * limit, 0.25)
+    margin = min(
+        _MARGIN_SECONDS + _MARGIN_SHARE * limit, _LARGEST_MARGIN_SHARE * limit, _LONGEST_MARGIN
+    )
+    return now() + trial.remaining() - margin
 
 
 class ArchiveReporter:
-    """Passes an archive's portfolios on to the trial. Its positions are among `kept`, if given."""
+    """Reports an archive's portfolios to the trial.
+
+    After pruning, `kept` maps the archive's positions to those in the whole market.
+    """
 
     def __init__(
         self, archive: Archive, size: int, trial: Trial, kept: Integers | None = None
@@ -27,12 +39,12 @@ class ArchiveReporter:
         self._kept = np.arange(size) if kept is None else kept
         self._reported, self._spent = math.inf, 0
 
-    def report_best(self, evaluations: int = 0, found_after: int = 0) -> None:
-        """From a solver that counts: its evaluations so far, and those that its best took."""
+    def report_best(self, evaluations: int = 0, evaluations_to_best: int = 0) -> None:
+        """Report the best portfolio if it is new, and count the evaluations before and after it."""
         best = self._archive.fitness[0]
         if best < min(self._reported, INFEASIBLE):
             self._reported = best
-            self._spend_up_to(found_after)
+            self._spend_up_to(evaluations_to_best)
             self._trial.report(self._weights(0))
         self._spend_up_to(evaluations)
 
@@ -52,10 +64,10 @@ class ArchiveReporter:
 
 
 class Rehearsal:
-    """A trial that nobody listens to, for warming up."""
+    """A trial that discards every report. It is used for warming up."""
 
     seed = 0
-    time_limit = 1e6
+    time_limit = 1e6  # in effect no limit, but finite, since solvers compute shares of it
     clock = "wall"
     evaluations = None
 

@@ -1,4 +1,4 @@
-"""The interface between a solver and the harness. See docs/adapters.md."""
+"""The interface between a solver and the harness. See docs/compare/add-a-solver.md."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -24,7 +24,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """These bring the compiled QP with them, and so are imported only when asked for."""
+    """Import these names only on request, because they import numba and the compiled QP."""
     if name in ("Search", "SelectionSolver", "solver_from"):
         return getattr(import_module("foliobench.adapter.selection"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

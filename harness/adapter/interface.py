@@ -1,4 +1,4 @@
-"""What a solver is to the harness."""
+"""The base classes of a solver and of its parameters."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -10,7 +10,6 @@ from pydantic import BaseModel, ConfigDict
 from foliobench.adapter.kernels import Kernels
 from foliobench.adapter.sweep import sweep
 from foliobench.adapter.trial import Claim, Trial, Unsupported
-from foliobench.adapter.trial import safety_margin as safety_margin
 from foliobench.model import Problem
 
 
@@ -22,7 +21,10 @@ class Parameters(BaseModel):
 
 @dataclass(frozen=True)
 class Range:
-    """Values to tune over: of the parameter's own type. `on_request` ones wait for --vary."""
+    """A range of values for `foliobench tune` to try. They have the parameter's own type.
+
+    With `on_request`, the parameter is tuned only if --vary names it.
+    """
 
     low: float
     high: float
@@ -32,14 +34,14 @@ class Range:
 
 @dataclass(frozen=True)
 class Choice:
-    """Options to tune over."""
+    """A list of values for `foliobench tune` to try. `on_request` is as for `Range`."""
 
     options: tuple[bool | int | float | str | None, ...]
     on_request: bool = False
 
 
 class Solver(ABC):
-    """An adapter. Each trial gets a new instance, in a worker process, on one thread."""
+    """The base class of solvers. Each trial gets a new instance, in a worker, on one thread."""
 
     Params: ClassVar[type[Parameters]] = Parameters
     #: A deterministic solver ignores the seed, and so runs once for each problem.
@@ -56,7 +58,7 @@ class Solver(ABC):
     search_space: ClassVar[Mapping[str, Range | Choice]] = {}
     #: Parameters that make it use its whole budget, so that no candidate wins by searching longer.
     while_tuning: ClassVar[Mapping[str, Any]] = {}
-    #: Its whole frontier is a curve, which lots or cash rule out.
+    #: It gives a whole frontier as a continuous curve. With lots or cash, it is swept instead.
     _traces_curves: ClassVar[bool] = False
 
     def __init__(self, params: Any = None) -> None:
@@ -64,11 +66,11 @@ class Solver(ABC):
 
     @staticmethod
     def _kernels() -> Kernels:
-        """Our own compiled code that it uses. The harness loads that, whatever `warm_up` does."""
+        """The built-in kernels that it uses. The harness loads them, whatever `warm_up` does."""
         return Kernels()
 
     def _begin(self, problem: Problem, trial: Trial) -> Claim | None:
-        """What the harness calls."""
+        """The harness's entry point: decline the problem, sweep its frontier, or solve it."""
         if reason := self._reason_to_decline(problem):
             raise Unsupported(reason)
         if self._is_swept(problem):
@@ -84,10 +86,13 @@ class Solver(ABC):
 
     def _reason_to_decline(self, problem: Problem) -> str | None:
         needs = {"handles_mandates": problem.mandate, "handles_lots": problem.has_lots_or_cash}
-        lacking = [f"`{name}`" for name, need in needs.items() if need and not getattr(self, name)]
-        if not lacking:
+        missing = [f"`{name}`" for name, need in needs.items() if need and not getattr(self, name)]
+        if not missing:
             return None
-        return f"it finds its own weights, and does not declare {' and '.join(lacking)}"
+        return (
+            f"this solver finds its own weights, so it must declare {' and '.join(missing)} "
+            "to be given this problem"
+        )
 
     def warm_up(self) -> None:  # noqa: B027 (optional)
         """Import and compile. Called once in each worker, before the clock and any problem."""

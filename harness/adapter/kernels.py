@@ -1,4 +1,4 @@
-"""Which of our compiled code a solver uses, and how much of that a problem needs."""
+"""Which built-in kernels a solver uses, and which of those a problem needs."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Self
@@ -8,13 +8,18 @@ from foliobench.solvers.compiled.parts import Part
 
 
 class Kernels(NamedTuple):
+    """The parts that a solver uses, by the kind of problem that needs them."""
+
     always: tuple[Part, ...] = ()
     mandates: tuple[Part, ...] = ()  # also for lots and for cash
     frontiers: tuple[Part, ...] = ()
 
 
 class Need(NamedTuple):
-    """A worker is sent this in place of the parts, which take numba's import to list."""
+    """The kernels that a problem needs, in a form that can be sent to a worker.
+
+    The parts themselves are not sent, because listing them would import numba in the harness.
+    """
 
     kernels: Callable[[], Kernels]
     mandates: bool

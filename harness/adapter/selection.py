@@ -1,10 +1,9 @@
-"""Solvers that only choose assets, and leave their weights and the reporting to us."""
+"""Solvers that only choose assets. The harness finds the weights and reports the portfolios."""
 
 import inspect
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any, ClassVar, cast, get_type_hints, overload
 
 import numpy as np
@@ -13,7 +12,7 @@ from pydantic import create_model
 
 from foliobench.adapter.interface import Parameters, Solver
 from foliobench.adapter.kernels import Kernels
-from foliobench.adapter.trial import Claim, Trial, Unsupported, safety_margin
+from foliobench.adapter.trial import Claim, Trial, Unsupported, reported_portfolio, search_margin
 from foliobench.errors import InputError
 from foliobench.model import Floats, Integers, Problem
 from foliobench.solvers.compiled.clock import now
@@ -24,17 +23,18 @@ _BATCH_ROWS = 64
 
 
 class _TargetAllocator(Allocator):
-    """One slave for every point of a frontier."""
+    """An allocator whose target return can change, so that it serves a whole frontier."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.at(None))
-        self._make_room(problem.constraints.cardinality or problem.market.size)  # once and for all
+        # Room for any selection, since growing later would replace the block that `_aim` is in.
+        self._make_room(problem.constraints.cardinality or problem.market.size)
         self._aim = self._station.slave.block.aim
         self._no_target = float(self._aim.level)
         self._trading = problem.mandate.vectors(self._size) if problem.mandate else None
 
     def at(self, assets: Iterable[int], target: float) -> tuple[float, float, Floats | None]:
-        """The least variance at that return or more, with its net return and its weights."""
+        """The variance, net return and weights of the least risky portfolio for that target."""
         if math.isnan(target):
             raise InputError("a target return must be a number, got nan")
         market = self._problem.market
@@ -56,11 +56,12 @@ class Search:
     """A trial that can also evaluate selections. It has everything that a `Trial` has."""
 
     def __init__(self, problem: Problem, trial: Trial, refusal: str | None = None) -> None:
-        self._problem, self._refusal = problem, refusal  # of any weights that it reports itself
+        """`refusal` is the reason to decline, if the solver reports weights of its own."""
+        self._problem, self._refusal = problem, refusal
         self._frontier = _TargetAllocator(problem) if problem.axes else None
         self._allocator, self._trial = self._frontier or Allocator(problem), trial
-        self._best, self._left = math.inf, trial.evaluations or math.inf
-        self._margin = min(safety_margin(trial), trial.time_limit / 10)
+        self._best, self._evaluations_left = math.inf, trial.evaluations or math.inf
+        self._margin = search_margin(trial)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._trial, name)
@@ -69,12 +70,8 @@ class Search:
         if self._refusal:
             raise Unsupported(self._refusal)
         self._trial.report(weights)
-        if self._frontier:
-            return
-        with suppress(TypeError, ValueError, IndexError):  # the judge says what is wrong with them
-            dense = np.asarray(weights, dtype=np.float64)
-            held = np.flatnonzero(dense)
-            self._best = self._problem.objective(self._problem.portfolio(held, dense[held]))
+        if not self._frontier and (portfolio := reported_portfolio(self._problem, weights)):
+            self._best = self._problem.objective(portfolio)
 
     def report_many(self, portfolios: ArrayLike) -> None:
         if self._refusal:
@@ -82,7 +79,7 @@ class Search:
         self._trial.report_many(portfolios)
 
     def spend(self, evaluations: int) -> None:
-        self._left -= evaluations
+        self._evaluations_left -= evaluations
         self._trial.spend(evaluations)
 
     @overload
@@ -98,12 +95,14 @@ class Search:
         or more, and gives its variance and its return: (inf, -inf) if there is none.
         """
         if self._frontier or target is not None:
-            variance, net_return, weights = self._aiming(target).at(assets, cast(float, target))
+            variance, net_return, weights = self._frontier_allocator(target).at(
+                assets, cast(float, target)
+            )
             self.spend(1)
             if weights is not None:
                 self._trial.report(weights)
             return variance, net_return
-        self._left -= 1
+        self._evaluations_left -= 1
         self._trial.spend(1)
         objective = self._allocator.objective(assets)
         if objective < self._best:
@@ -119,22 +118,21 @@ class Search:
             rows = np.asarray(selections)
         except ValueError:
             raise InputError(
-                "the selections differ in length: repeat a position to pad one"
+                "the selections differ in length, but every row must be equally long. To pad a "
+                "shorter row, repeat one of its positions"
             ) from None
         if len(rows.shape) != 2 or (rows.size and rows.dtype.kind not in "iu"):
             raise InputError(
                 f"expected a 2-D array of positions, got {rows.dtype} of shape {rows.shape}"
             )
         if self._frontier or targets is not None:
-            return self._evaluate_at(self._aiming(targets), rows, np.asarray(targets, np.float64))
-        values, deadline = (
-            np.full(len(rows), math.inf),
-            now() + self._trial.remaining() - self._margin,
-        )
-        rows, done = (
-            np.require(rows[: int(max(min(len(rows), self._left), 0))], np.int64, ["C", "W"]),
-            0,
-        )
+            return self._evaluate_at(
+                self._frontier_allocator(targets), rows, np.asarray(targets, np.float64)
+            )
+        values = np.full(len(rows), math.inf)
+        deadline = now() + self._trial.remaining() - self._margin
+        affordable = int(max(min(len(rows), self._evaluations_left), 0))
+        rows, done = np.require(rows[:affordable], np.int64, ["C", "W"]), 0
         while done < len(rows) and (done == 0 or now() <= deadline):
             start, done = done, self._allocator.fill(values, rows, done, self._best, deadline)
             self.spend(done - start)
@@ -144,28 +142,31 @@ class Search:
 
     def running(self) -> bool:
         """Whether there is time, and budget, for another evaluation."""
-        return self._left > 0 and self._trial.remaining() > self._margin
+        return self._evaluations_left > 0 and self._trial.remaining() > self._margin
 
-    def _aiming(self, target: object) -> _TargetAllocator:
+    def _frontier_allocator(self, target: object) -> _TargetAllocator:
         if self._frontier is None:
             raise InputError(
-                "this problem is one point, so evaluate takes no target. A solver is given whole "
-                "frontiers under --form frontier, if it declares `handles_frontiers`"
+                "this problem is one point, so evaluate takes no target. To get whole frontiers, "
+                "declare `handles_frontiers` and run with --form frontier"
             )
         if target is None:
             raise InputError(
-                "this problem is a whole frontier, so each selection needs a target return: "
+                "this problem is a whole frontier, so each selection needs a target return. Call "
                 "evaluate(assets, target=...) or evaluate_many(selections, targets=...)"
             )
         return self._frontier
 
     def _evaluate_at(self, allocator: _TargetAllocator, rows: Integers, targets: Floats) -> Floats:
         if targets.shape not in ((), (len(rows),)):
-            raise InputError(f"{len(rows)} selections, but targets of shape {targets.shape}")
+            raise InputError(
+                f"got {len(rows)} selections, but targets of shape {targets.shape}. "
+                "Give one target, or one for each selection"
+            )
         targets = np.broadcast_to(targets, len(rows))
         values, done = np.tile([math.inf, -math.inf], (len(rows), 1)), 0
-        while done < len(rows) and self._left > 0 and (done == 0 or self.running()):
-            batch = slice(done, done + int(min(_BATCH_ROWS, self._left)))
+        while done < len(rows) and self._evaluations_left > 0 and (done == 0 or self.running()):
+            batch = slice(done, done + int(min(_BATCH_ROWS, self._evaluations_left)))
             found = list(map(allocator.at, rows[batch], targets[batch].tolist()))
             values[batch] = [each[:2] for each in found]
             self.spend(len(found))
@@ -180,7 +181,7 @@ class Search:
 
 
 class SelectionSolver(Solver):
-    """An adapter that implements `search` in place of `solve`."""
+    """A solver that only chooses assets. It implements `search` in place of `solve`."""
 
     counts_evaluations = True
 
@@ -197,7 +198,7 @@ class SelectionSolver(Solver):
         return None
 
     def _reason_to_decline(self, problem: Problem) -> str | None:
-        """`evaluate` keeps to every rule, so that only reporting weights of its own can decline."""
+        """None, because `evaluate` meets every rule. `Search.report` may still decline later."""
         return None
 
     @abstractmethod
@@ -206,10 +207,13 @@ class SelectionSolver(Solver):
 
 
 def solver_from(function: Callable[..., Any]) -> type[Solver]:
-    """`function(problem, trial, ...)`, whose other arguments and their defaults are parameters."""
+    """Make a solver of `function(problem, trial, ...)`. Its other arguments are parameters."""
     arguments = list(inspect.signature(function).parameters.values())
     if len(arguments) < 2 or any(each.default is each.empty for each in arguments[2:]):
-        raise TypeError("a solver function takes (problem, trial), then arguments with defaults")
+        raise TypeError(
+            "a solver function must take (problem, trial), and any further arguments must "
+            "have defaults"
+        )
     fields: dict[str, Any] = {
         each.name: (_type_of(function, each), each.default) for each in arguments[2:]
     }

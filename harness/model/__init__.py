@@ -1,4 +1,4 @@
-"""Markets, the problems posed on them, and portfolios. All are frozen values."""
+"""Markets, the problems on them, and portfolios. All of them are immutable values."""
 
 from foliobench.model.arrays import Floats, Integers
 from foliobench.model.constraints import Constraints

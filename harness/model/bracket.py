@@ -1,4 +1,4 @@
-"""The true frontier lies between the best known curve and a lower bound."""
+"""Upper and lower bounds on the true frontier: the best known curve, and a curve below it."""
 
 import math
 from collections.abc import Iterator
@@ -9,18 +9,20 @@ from typing import NamedTuple
 from foliobench.model.curve import Curve, Segment
 from foliobench.model.market import Market
 
-# What a proof leaves open: a share of the variance, and one of the market's scale of variance.
-PROVED_GAP, PROVED_ABSOLUTE_GAP = 1e-7, 1e-12
-# A proof steps over this much at a jump and at the top, as a share of the largest mean, or of the
-# return there if trading costs make that larger in size.
+# The relative gap at which an exact solver calls its answer optimal.
+PROVED_GAP = 1e-7
+# For a variance near zero, the gap is this share of the market's variance scale instead.
+PROVED_ABSOLUTE_GAP = 1e-12
+# A proof may skip a range of returns this wide, at a jump of the curve or at its top. It is a share
+# of the largest mean, or of the return there if trading costs make that larger in size.
 NEGLIGIBLE_RETURNS = 2e-7
 
 
 class Strip(NamedTuple):
-    """What a prover knows of the targets from `start` to `end`.
+    """What an exact solver has proved for the target returns from `start` to `end`.
 
-    No portfolio there is under both the curve and the line from `low` to `high`. The line is
-    infinite once the strip is proved.
+    No portfolio there lies below both the best known curve and the line from `low` to `high`. The
+    line is infinite once the curve is proved optimal on the strip.
     """
 
     start: float
@@ -31,7 +33,11 @@ class Strip(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bracket:
-    """Where no strip says more, the bound from lower returns holds: variance never falls."""
+    """The best known curve, and the lower bound that an exact solver's strips give for it.
+
+    Returns that no strip covers keep the bound of lower returns, since variance never falls as the
+    target rises.
+    """
 
     market: Market
     curve: Curve
@@ -39,11 +45,11 @@ class Bracket:
 
     @cached_property
     def bound(self) -> Curve:
-        """A curve that no portfolio is under. It ends where no portfolio can have more return."""
+        """A curve that no portfolio lies below. It ends where no higher return is possible."""
         segments: list[Segment] = []
         level = 0.0
-        for strip, _ in self._covering():
-            for segment in self._under(strip):
+        for strip, _ in self._strips_and_gaps():
+            for segment in self._bound_on(strip):
                 segments.append(_at_least(segment, level))
                 level = segments[-1].high
         return Curve(tuple(segments))
@@ -52,7 +58,7 @@ class Bracket:
     def open_ranges(self) -> tuple[tuple[float, float], ...]:
         """The returns at which the curve is not proved. The first range may start at −∞."""
         ranges: list[tuple[float, float]] = []
-        for (start, end, low, _), is_gap in self._covering():
+        for (start, end, low, _), is_gap in self._strips_and_gaps():
             negligible = NEGLIGIBLE_RETURNS * max(self.market.return_scale, abs(end))
             if low < math.inf and not (is_gap and end - start <= negligible):
                 touches = ranges and start - ranges[-1][1] <= negligible
@@ -63,8 +69,8 @@ class Bracket:
     def proved(self) -> bool:
         return not self.open_ranges
 
-    def _covering(self) -> Iterator[tuple[Strip, bool]]:
-        """The strips in order, and the gaps that they leave under the largest mean, marked so."""
+    def _strips_and_gaps(self) -> Iterator[tuple[Strip, bool]]:
+        """The strips in order, and the gaps between them. The flag is true for a gap."""
         reached, top = -math.inf, float(self.market.means.max())
         for strip in (*sorted(self.strips), Strip(top, top)):
             if reached < min(strip.start, top):
@@ -75,19 +81,28 @@ class Bracket:
                 yield strip._replace(start=max(reached, strip.start)), False
                 reached = strip.end
 
-    def _under(self, strip: Strip) -> list[Segment]:
-        """A bound on one strip: the curve less the proof's gap, or the line, moved under that."""
-        margin = PROVED_ABSOLUTE_GAP * self.market.variance_scale
+    def _bound_on(self, strip: Strip) -> list[Segment]:
+        """The lower bound on one strip.
+
+        On a proved strip, it is the curve minus the proof's gap. On any other, it is the strip's
+        line, moved down until it lies below that.
+        """
+        factor, margin = 1 - PROVED_GAP, PROVED_ABSOLUTE_GAP * self.market.variance_scale
         lowered = [
-            Segment(each.start, each.end, low - margin, high - margin, bend)
+            Segment(
+                start=each.start,
+                end=each.end,
+                low=factor * each.low - margin,
+                high=factor * each.high - margin,
+                bend=factor * each.bend,
+            )
             for each in self.curve.between(strip.start, strip.end)
-            for low, high, bend in [[(1 - PROVED_GAP) * value for value in each[2:5]]]
         ]
         if strip.low == math.inf:
             return lowered
         if strip.start == -math.inf or strip.high <= strip.low:
             low = min([strip.low, strip.high, *(each.low for each in lowered)])
-            return [Segment(strip.end, strip.end, low, low)]
+            return [Segment.point(strip.end, low)]
         line = Segment(*strip)
         drop = max([0.0, *(_most_above(line, each) for each in lowered)])
         return [line._replace(low=line.low - drop, high=line.high - drop)]
@@ -102,9 +117,9 @@ def _most_above(line: Segment, segment: Segment) -> float:
 
 
 def _at_least(segment: Segment, level: float) -> Segment:
-    """Flat at `level`, up to where the segment is above that."""
+    """The part of the segment with a variance of `level` or more, or else a point at that level."""
     if segment.low >= level:
         return segment
     if segment.high <= level:
-        return Segment(segment.end, segment.end, level, level)
+        return Segment.point(segment.end, level)
     return segment.cut(segment.return_at(level), segment.end)._replace(low=level)

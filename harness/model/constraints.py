@@ -6,12 +6,9 @@ from numbers import Integral, Real
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.model.arrays import Floats, frozen
-from foliobench.model.lots import Lots
+from foliobench.model.arrays import Floats, checked_numbers, frozen
+from foliobench.model.lots import WEIGHT_ROUNDING, Lots
 from foliobench.model.mandate import Mandate
-
-# Ten weights of 0.1 fill the budget, although their floating-point sum misses 1.
-BUDGET_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -27,16 +24,18 @@ class Constraints:
     min_weight: float | tuple[float, ...] = 0.0
     max_weight: float | tuple[float, ...] = 1.0
     mandate: Mandate | None = None
-    # Not in the repr, which stored runs keep a digest of.
+    # These two are left out of the repr, because stored runs keep a digest of the repr.
     lots: Lots | None = field(default=None, repr=False)
     max_cash: float = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
         count = self.cardinality
         if count is not None and (not isinstance(count, Integral) or count < 1):
-            raise InputError(f"the cardinality must be a whole number from 1 up, got {count!r}")
+            raise InputError(f"the cardinality must be a whole number of 1 or more, got {count!r}")
         if not (isinstance(self.max_cash, Real) and 0 <= self.max_cash < 1):
-            raise InputError(f"the most cash must be at least 0 and below 1, got {self.max_cash!r}")
+            raise InputError(
+                f"the maximum share of cash must be at least 0 and below 1, got {self.max_cash!r}"
+            )
         self.__dict__.update(
             max_cash=float(self.max_cash),
             cardinality=None if count is None else int(count),
@@ -65,15 +64,17 @@ class Constraints:
     def count_text(self) -> str:
         if self.cardinality is None:
             return "any number of assets"
-        return f"{'at most' if self.at_most else 'exactly'} {self.cardinality} asset" + "s" * (
-            self.cardinality > 1
-        )
+        noun = "asset" if self.cardinality == 1 else "assets"
+        return f"{'at most' if self.at_most else 'exactly'} {self.cardinality} {noun}"
 
     def weight_limits(self, size: int) -> tuple[Floats, Floats]:
         """The minimum and maximum weight of each of `size` assets."""
         for side, limit in (("minimum", self.min_weight), ("maximum", self.max_weight)):
             if isinstance(limit, tuple) and len(limit) != size:
-                raise InputError(f"{len(limit)} {side} weights for a market of {size} assets")
+                raise InputError(
+                    f"got {len(limit)} {side} weights for a market of {size} assets. "
+                    "Give one number, or one for each asset"
+                )
         lower = frozen(np.broadcast_to(self.min_weight, size))
         upper = frozen(np.broadcast_to(self.max_weight, size))
         if (lower > upper).any():
@@ -86,36 +87,36 @@ class Constraints:
         return lower, upper
 
     def count_limits(self, size: int) -> tuple[int, int]:
-        """The fewest and most of `size` assets that can fill the budget; refuses if none can."""
+        """The fewest and the most assets whose weights can add up to 1. It raises if none can."""
         count = self.cardinality or size
         if count > size:
             raise InputError(
-                f"a cardinality of K = {count} cannot be met: the market has only N = {size} assets"
+                f"a portfolio cannot hold K = {count} assets, because the market has only "
+                f"N = {size} assets. Lower the cardinality"
             )
         lower, upper = self.weight_limits(size)
         least, most = np.sort(lower).cumsum(), np.sort(upper)[::-1].cumsum()
         invested = 1 - self.max_cash
-        if most[count - 1] < invested - BUDGET_ROUNDING:
+        if most[count - 1] < invested - WEIGHT_ROUNDING:
             raise InputError(
-                f"{count} assets cannot fill the budget: at a maximum weight of {upper.max():g} "
-                f"they add up to {most[count - 1]:.12g} at most, which is below {invested:g}"
+                f"{count} assets cannot fill the budget. With a maximum weight of {upper.max():g}, "
+                f"their weights add up to {most[count - 1]:.12g} at most, and they must reach "
+                f"{invested:g}. Raise the maximum weight or the number of assets"
             )
-        fewest = int((most < invested - BUDGET_ROUNDING).sum()) + 1 if self.at_most else count
-        if least[fewest - 1] > 1 + BUDGET_ROUNDING:
+        fewest = int((most < invested - WEIGHT_ROUNDING).sum()) + 1 if self.at_most else count
+        if least[fewest - 1] > 1 + WEIGHT_ROUNDING:
             reason = " (the fewest that the maximum weight allows)" if self.at_most else ""
+            advice = "raise the maximum weight" if self.at_most else "hold fewer assets"
             raise InputError(
-                f"{fewest} assets{reason} overrun the budget: at a minimum weight of "
-                f"{lower.min():g} they add up to {least[fewest - 1]:.12g} at least, "
-                "which is above 1"
+                f"{fewest} assets{reason} exceed the budget. With a minimum weight of "
+                f"{lower.min():g}, their weights add up to {least[fewest - 1]:.12g} at least, "
+                f"which is more than 1. Lower the minimum weight, or {advice}"
             )
-        return fewest, min(count, int((least <= 1 + BUDGET_ROUNDING).sum()))
+        return fewest, min(count, int((least <= 1 + WEIGHT_ROUNDING).sum()))
 
 
 def _as_weights(side: str, given: float | tuple[float, ...]) -> float | tuple[float, ...]:
-    try:
-        weights = frozen(given)
-    except (TypeError, ValueError):
-        raise InputError(f"the {side} weight must be a number, got {given!r}") from None
+    weights = checked_numbers(f"the {side} weight", given)
     if weights.ndim > 1:
         raise InputError(f"the {side} weight must be one number, or one for each asset")
     outside = weights[~((weights >= 0) & (weights <= 1))]

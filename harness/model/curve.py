@@ -1,4 +1,4 @@
-"""A frontier as a curve: the least known variance at each return or more."""
+"""A frontier as a piecewise quadratic curve: the least known variance for each target return."""
 
 import math
 from bisect import bisect_left
@@ -11,20 +11,21 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from foliobench.model.arrays import Floats, Integers
-from foliobench.model.frontier import REFERENCE_POINT, Axes
+from foliobench.model.frontier import Axes
 from foliobench.model.problem import Problem
 
 _NOTHING: Floats = np.zeros(0)
-# Neighbouring segments that are further apart on the scaled axes have a flat stretch or a jump.
+# Two segments that are further apart than this, on the scaled axes, have a flat stretch or a jump
+# between them. A smaller distance is taken for rounding.
 BREAK = 1e-7
 
 
 class Segment(NamedTuple):
     """The portfolios on the straight line from the weights `first` to the weights `last`.
 
-    Their net return goes from `start` to `end`, and their variance from `low` to `high`. A share s
-    of the way along, the variance lies s (1 − s) · `bend` under the chord. A single portfolio has
-    `start` equal to `end`. The segments of a lower bound have no weights.
+    Their net return goes from `start` to `end`, and their variance from `low` to `high`. At a share
+    s of the way, the variance is s (1 − s) · `bend` below the chord. A single portfolio has `start`
+    equal to `end`. The segments of a lower bound have no weights.
     """
 
     start: float
@@ -38,12 +39,29 @@ class Segment(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, assets: Integers, first: Floats, last: Floats) -> Self:
-        """With every figure computed from the weights."""
+        """The segment between two portfolios, with every figure computed from their weights."""
         one, other = problem.portfolio(assets, first), problem.portfolio(assets, last)
         step = last - first
         bend = float(step @ problem.market.covariance[np.ix_(assets, assets)] @ step)
-        ends = one.net_return, other.net_return, one.variance, other.variance
-        return cls(*ends, max(bend, 0.0), one.assets, first, last)
+        return cls(
+            start=one.net_return,
+            end=other.net_return,
+            low=one.variance,
+            high=other.variance,
+            bend=max(bend, 0.0),
+            assets=one.assets,
+            first=first,
+            last=last,
+        )
+
+    @classmethod
+    def point(cls, net_return: float, variance: float) -> Self:
+        return cls(net_return, net_return, variance, variance)
+
+    @property
+    def first_slope(self) -> float:
+        """The derivative of the variance with respect to the share s, at the start."""
+        return self.high - self.low - self.bend
 
     def share_at(self, net_return: float) -> float:
         if net_return >= self.end:
@@ -51,13 +69,14 @@ class Segment(NamedTuple):
         return max(net_return - self.start, 0.0) / (self.end - self.start or 1.0)
 
     def variance_at(self, net_return: float) -> float:
-        """Below `start`, it stays at `low`."""
+        """The variance for that target return. For a target below `start`, it is `low`."""
         share = self.share_at(net_return)
         return self.low + share * (self.high - self.low - (1 - share) * self.bend)
 
     def return_at(self, variance: float) -> float:
-        """Where it rises through a variance above `low`. The root is written not to cancel."""
-        slope, climb = self.high - self.low - self.bend, variance - self.low
+        """The return at which the segment reaches a variance above `low`."""
+        slope, climb = self.first_slope, variance - self.low
+        # This form of the quadratic formula avoids cancellation.
         share = 2 * climb / (slope + math.sqrt(slope**2 + 4 * self.bend * climb) or climb)
         return self.start + share * (self.end - self.start)
 
@@ -84,9 +103,10 @@ class Segment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Segments by rising return and variance. Between two, the curve is flat at the next one's low.
+    """Segments in order of rising return and variance.
 
-    Above the last there is no portfolio, and the variance is infinite.
+    Between two segments, the curve is flat at the second one's `low`. Beyond the last segment there
+    is no portfolio, and the variance is infinite.
     """
 
     segments: tuple[Segment, ...] = ()
@@ -100,35 +120,36 @@ class Curve:
         return math.inf if segment is None else segment.variance_at(net_return)
 
     def between(self, start: float, end: float) -> Iterator[Segment]:
-        """The curve above `start` and up to `end`. A flat stretch that is cut ends in a point."""
+        """The segments for returns above `start` and up to `end`.
+
+        If `end` falls in a flat stretch, the last segment is a single point there.
+        """
         for segment in self.segments[bisect_left(self._ends, start) :]:
             if segment.end > start:
-                beyond = segment.start > end
-                point = Segment(end, end, segment.low, segment.low)
-                yield point if beyond else segment.cut(start, end)
+                is_beyond = segment.start > end
+                yield Segment.point(end, segment.low) if is_beyond else segment.cut(start, end)
             if segment.end >= end:
                 return
 
     def hypervolume(self, axes: Axes) -> float:
         """The exact area between the curve and the reference point."""
-        roof = axes.least_variance + REFERENCE_POINT * axes.variance_length
-        left, area = axes.most_return - REFERENCE_POINT * axes.return_length, 0.0
+        roof, left, area = axes.reference_variance, axes.reference_return, 0.0
         for segment in self.between(left, math.inf):
             if segment.low >= roof:
                 break
             if segment.high > roof:
                 segment = segment.cut(segment.start, segment.return_at(roof))
-            mean = (segment.low + segment.high) / 2 - segment.bend / 6
+            mean = (segment.low + segment.high) / 2 - segment.bend / 6  # of the parabola
             area += (roof - segment.low) * (segment.start - left)
             area += (roof - mean) * (segment.end - segment.start)
             left = segment.end
         return area / (axes.variance_length * axes.return_length)
 
     def spread(self, count: int, axes: Axes) -> list[float]:
-        """The returns of up to `count` of its portfolios, which keep nearly the most hypervolume.
+        """Up to `count` returns whose portfolios keep nearly all of the curve's hypervolume.
 
-        Both sides of each flat stretch and jump are among them. The rest lie closer together where
-        the curve is steeper, so that the steps between them lose equal areas.
+        They include both sides of each flat stretch and jump. The others lie closer together where
+        the curve is steeper, so that each step between them loses the same area.
         """
         segments = self.segments
         if not segments:

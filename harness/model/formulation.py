@@ -1,8 +1,11 @@
-"""A problem as the textbook mixed-integer model, in plain numbers for any general solver.
+"""The textbook mixed-integer quadratic program (MIQP) of a problem, in plain numbers.
+
+This is the only description of that model. SCIP's model, cvxpy's model, the LP and MPS files and
+the MILPs in `linear` all translate it.
 
 Weights are in percent and the objective is scaled, so that a solver's absolute tolerances of 1e-6
 are far below the differences between portfolios. Asset N has a weight wN and a binary zN that
-selects it. It may have a number of lots nN, and tN, which is at least the size of its trade.
+selects it. It may also have a number of lots nN, and tN, which is at least the size of its trade.
 """
 
 import math
@@ -20,16 +23,19 @@ from foliobench.model.mandate import Mandate
 from foliobench.model.problem import Problem
 
 PERCENT = 100.0
-# A solver's tolerances blur lots below this weight, and their numbers outgrow its integers.
+# Lots below this weight are lost in a solver's tolerances, and their counts overflow its integers.
 FINEST_LOT = 1e-6
-# What a row may be missed by. On every row, that is within the verifier's tolerance.
-_ROW_TOLERANCE = 3e-7
-_CAP_TOLERANCE = 9e-9  # as a share of the cap on the variance, and likewise within it
+# A solver's binaries are only close to 0 or 1. One that is above this value is a 1.
+BINARY_THRESHOLD = 0.5
+# After rounding to whole lots, a row may be missed by this much, and the variance may exceed its
+# cap by this share. Both are within the verifier's tolerances.
+_ROW_TOLERANCE, _CAP_TOLERANCE = 3e-7, 9e-9
+_LARGEST_TRADE = 2 * PERCENT  # a loose bound, since every variable needs a finite one
 
 
 @dataclass(frozen=True)
 class Row:
-    """`sense` is <=, >= or =."""
+    """One linear constraint. `terms` maps variables to coefficients, and `sense` is <=, >= or =."""
 
     name: str
     terms: dict[str, float]
@@ -38,7 +44,7 @@ class Row:
 
 
 class Matrices(NamedTuple):
-    """low ≤ rows · v ≤ high and 0 ≤ v ≤ upper, where v has a `Formulation`'s `variables`."""
+    """The linear part of a model: minimise costs · v with low ≤ rows · v ≤ high, 0 ≤ v ≤ upper."""
 
     rows: Any  # sparse
     low: Floats
@@ -48,12 +54,29 @@ class Matrices(NamedTuple):
     costs: Floats
 
 
+class ScaledRisk(NamedTuple):
+    """The quadratic part of a model, in the form that SCIP and cvxpy get.
+
+    They minimise (`weight` · variance + the linear terms) / `objective_scale`, with variance ≤
+    `cap`. The variance is w' `covariance` w · `variance_scale` / 100².
+    """
+
+    covariance: Floats
+    variance_scale: float
+    weight: float
+    cap: float | None
+    objective_scale: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Formulation:
-    """Minimise `linear` + w'Qw; or, with a `cap`, `linear` alone with w'Qw within that.
+    """Minimise `linear` + w'Qw. With a `cap`, minimise `linear` alone, subject to w'Qw ≤ `cap`.
 
-    Every variable is at least 0. `upper` has the continuous ones, and first among them w: the
-    weights, and then `cash` if any is allowed. These add up to 100.
+    Every variable is at least 0. `upper` has the upper bounds of the continuous ones. It starts
+    with w, which has the weights and then `cash` if any is allowed. The entries of w add up to 100.
+
+    Files use `quadratic` and `cap`, whose scales are powers of ten so that a reader can convert the
+    optimum by eye. Solvers use `risk`, which is the same term divided by the market's own scales.
     """
 
     problem: Problem
@@ -63,13 +86,24 @@ class Formulation:
     rows: list[Row]
     linear: dict[str, float]
     covariance: Floats  # of w, in the market's own units
-    risk_factor: float  # Q over that covariance
+    risk_factor: float  # Q = covariance · risk_factor
     cap: float | None
-    unit: float  # the problem's objective for one of this model's; a power of ten
+    unit: float  # the problem's objective is this model's times `unit`, a power of ten
 
     @cached_property
     def quadratic(self) -> Floats:
         return self.covariance * self.risk_factor
+
+    @cached_property
+    def risk(self) -> ScaledRisk:
+        problem = self.problem
+        return ScaledRisk(
+            covariance=self.covariance / problem.market.variance_scale,
+            variance_scale=problem.market.variance_scale,
+            weight=problem.objective_weights[0],
+            cap=problem.variance_cap,
+            objective_scale=problem.objective_scale,
+        )
 
     @property
     def variables(self) -> list[str]:
@@ -95,11 +129,11 @@ class Formulation:
         )
 
     def selection(self, values: Floats) -> Integers:
-        """The assets that a solution selects. `values` are those of `variables`."""
-        return np.flatnonzero(values[len(self.upper) :][: len(self.binaries)] > 0.5)
+        """The assets that a solution selects. `values` has a value for each of `variables`."""
+        return np.flatnonzero(values[len(self.upper) :][: len(self.binaries)] > BINARY_THRESHOLD)
 
     def values_at(self, weights: Floats, selection: Integers) -> Floats:
-        """Of `variables`, at a portfolio with these weights on the whole market."""
+        """The value of each of `variables` at a portfolio. `weights` has one for every asset."""
         problem, size = self.problem, len(weights)
         by_letter = {"w": PERCENT * weights, "z": np.bincount(selection, minlength=size)}
         if problem.mandate:
@@ -122,21 +156,24 @@ class Formulation:
         counts = np.clip(np.rint(values[: len(lots)] / PERCENT / lots), *limits)
         weights = np.zeros(len(lots))
         weights[selection] = (counts * lots)[selection]
-        exact, own = self.values_at(weights, selection), self.matrices
-        uses = own.rows @ exact
-        if np.r_[own.low - uses, uses - own.high, -exact, exact - own.upper].max() > _ROW_TOLERANCE:
+        exact, matrices = self.values_at(weights, selection), self.matrices
+        sums = matrices.rows @ exact
+        breaches = np.r_[matrices.low - sums, sums - matrices.high, -exact, exact - matrices.upper]
+        if breaches.max() > _ROW_TOLERANCE:
             return None
         variance = problem.portfolio(selection, weights[selection]).variance
         return weights if cap is None or variance <= cap * (1 + _CAP_TOLERANCE) else None
 
 
 def formulate(problem: Problem, finest_lot: float = 0.0, tight_trades: bool = False) -> Formulation:
-    """Lots that weigh less than `finest_lot` need not be whole, so that the model is a relaxation.
+    """Build the model of a problem.
 
-    With `tight_trades`, an asset that a relaxation selects in part sells all of the rest.
+    Lots that weigh less than `finest_lot` need not be whole, which makes the model a relaxation.
+    `tight_trades` gives a stronger relaxation, in which an asset with a fractional z must sell the
+    share 1 − z of its current weight.
     """
     if problem.axes:
-        raise InputError("a whole frontier is no single model: pose one point of it")
+        raise InputError("a whole frontier cannot be written as one model. Choose one point of it")
     market, constraints = problem.market, problem.constraints
     weights, held = ([f"{letter}{i + 1}" for i in range(market.size)] for letter in "wz")
     least, most = _weight_limits(problem)
@@ -161,7 +198,7 @@ def formulate(problem: Problem, finest_lot: float = 0.0, tight_trades: bool = Fa
         current, costs = mandate.vectors(market.size)
         # The trade in an asset that is not held now is its weight.
         trades = [f"t{i + 1}" if now else weights[i] for i, now in enumerate(current)]
-        upper |= {t: 2 * PERCENT for t in trades if t not in upper}
+        upper |= {t: _LARGEST_TRADE for t in trades if t not in upper}
         gains = _plus(gains, trades, -costs / PERCENT)
         rows += _trade_rows(current, tight_trades)
         if mandate.max_turnover is not None:
@@ -194,7 +231,10 @@ def formulate(problem: Problem, finest_lot: float = 0.0, tight_trades: bool = Fa
 
 
 def _weight_limits(problem: Problem) -> tuple[Floats, Floats]:
-    """In percent, and in whole lots. Where no number of lots fits, they are far from meeting."""
+    """The limits on each held weight in percent, rounded inwards to whole lots.
+
+    If no number of lots fits, the limits are 100 and 0, so that no tolerance lets the asset in.
+    """
     lots, limits = problem.lot_weights, problem.lot_limits
     if lots is None or limits is None:
         return PERCENT * problem.min_weights, PERCENT * problem.max_weights
@@ -218,7 +258,7 @@ def _moments(problem: Problem) -> tuple[Floats, Floats]:
 def _lots(
     problem: Problem, weights: list[str], finest_lot: float
 ) -> tuple[dict[str, float], list[Row]]:
-    """The integer variables with their upper bounds, and the rows that make weights of them."""
+    """The numbers of lots with their upper bounds, and the rows that tie them to the weights."""
     lots, limits = problem.lot_weights, problem.lot_limits
     if lots is None or limits is None:
         return {}, []
@@ -233,15 +273,21 @@ def _lots(
     return integers, rows
 
 
+def limit_row(number: int) -> str:
+    """The name of the row for a mandate's limit. Limits are numbered from 1."""
+    return f"limit{number}"
+
+
 def _limit_rows(mandate: Mandate, weights: list[str], held: list[str]) -> Iterator[Row]:
     for number, limit in enumerate(mandate.limits, start=1):
         names, unit = (held, 1.0) if limit.on_count else (weights, PERCENT)
         row = limit.row(len(names)).tolist()
         terms = {names[asset]: row[asset] for asset in limit.assets or (0,)}
-        yield Row(f"limit{number}", terms, limit.sense.replace("==", "="), unit * limit.bound)
+        yield Row(limit_row(number), terms, limit.sense.replace("==", "="), unit * limit.bound)
 
 
 def _trade_rows(current: Floats, tight: bool) -> Iterator[Row]:
+    """Rows that make t at least |w − current|, for each asset that is held now."""
     for i in np.flatnonzero(current).tolist():
         w, z, t = (f"{letter}{i + 1}" for letter in "wzt")
         now = PERCENT * float(current[i])
@@ -253,6 +299,7 @@ def _trade_rows(current: Floats, tight: bool) -> Iterator[Row]:
 
 
 def _plus(terms: dict[str, float], names: list[str], values: Floats) -> dict[str, float]:
+    """The sum of two linear expressions: `terms`, and `values` times the variables in `names`."""
     pairs = zip(names, values.tolist(), strict=True)
     return terms | {name: terms.get(name, 0.0) + value for name, value in pairs}
 

@@ -1,4 +1,4 @@
-"""Fronts of portfolios, as points on the scaled axes: both columns are minimised."""
+"""Pareto fronts of portfolios, as points on the scaled axes. Both columns are minimised."""
 
 from collections.abc import Sequence
 
@@ -8,9 +8,10 @@ from foliobench.model.arrays import Floats, Integers
 from foliobench.model.frontier import REFERENCE_POINT, Axes
 from foliobench.model.portfolio import Portfolio
 
-# The most portfolios that a trial keeps. So many lack 0.02 to 0.04 % of a curve's hypervolume.
+# The most portfolios that a trial keeps. This many miss 0.02 to 0.04 % of a curve's hypervolume.
 FRONT_LIMIT = 1000
-# On the scaled axes. Portfolios found for one target differ in return by rounding, about 1e-16.
+# Points are compared to this many decimals, because portfolios that were found for one target
+# differ in return by a rounding error of about 1e-16.
 _COMPARED_DECIMALS = 11
 
 
@@ -20,7 +21,7 @@ def points_of(portfolios: Sequence[Portfolio], axes: Axes) -> Floats:
 
 
 def best_front(portfolios: Sequence[Portfolio], axes: Axes) -> tuple[Portfolio, ...]:
-    """Those that are not dominated, within the limit, by rising variance."""
+    """The best `FRONT_LIMIT` portfolios that are not dominated, in order of rising variance."""
     return tuple(portfolios[at] for at in best_subset(points_of(portfolios, axes), FRONT_LIMIT))
 
 
@@ -31,7 +32,10 @@ def hypervolume(points: Floats) -> float:
 
 
 def non_dominated(points: Floats) -> Integers:
-    """Their positions, by rising risk. Of points that are equal but for rounding, the first."""
+    """The positions of the points that are not dominated, in order of rising risk.
+
+    If points differ only by rounding, the first one is kept.
+    """
     points = points.round(_COMPARED_DECIMALS)
     order = np.lexsort((points[:, 1], points[:, 0]))
     shortfalls = points[order, 1]
@@ -39,10 +43,11 @@ def non_dominated(points: Floats) -> Integers:
 
 
 def best_subset(points: Floats, count: int) -> Integers:
-    """The positions of the `count` non-dominated points with the most hypervolume, exactly.
+    """The positions of the `count` non-dominated points that have the most hypervolume.
 
-    The best hypervolume is concave in the number of points. So some price for each point makes
-    that number the best choice, and a secant search finds the price.
+    This is hypervolume subset selection, solved exactly by Lagrangian relaxation. The best
+    hypervolume is concave in the number of points. So there is a price per point at which `count`
+    points are the best choice, and a secant search finds that price.
     """
     front = non_dominated(points)
     sides = REFERENCE_POINT - points[front]
@@ -66,10 +71,11 @@ def best_subset(points: Floats, count: int) -> Integers:
 
 
 def _best_at_price(widths: list[float], heights: list[float], price: float) -> list[int]:
-    """The points with the most area less `price` for each, by dynamic programming.
+    """The points that maximise their area minus `price` for each, by dynamic programming.
 
-    After point j, point i adds width[i] · (height[i] − height[j]). That is a line in the width
-    for each j, so that only the upper hull of the pairs (height, value) can come before i.
+    After point j, point i adds width[i] · (height[i] − height[j]). For each j, that is linear in
+    the width. So only points on the upper hull of the pairs (height, value) can come before i,
+    which is known as the convex hull trick.
     """
     hull, head, before = [(0.0, 0.0, -1)], 0, []
     best, last = 0.0, -1
@@ -96,7 +102,11 @@ def _best_at_price(widths: list[float], heights: list[float], price: float) -> l
 
 
 def _spliced(fewer: list[int], more: list[int], count: int, size: int) -> list[int]:
-    """Two choices tie at one price. Crossing over where one step spans another loses nothing."""
+    """Join the start of `more` to the end of `fewer`, to get exactly `count` points.
+
+    Both choices are optimal at the same price. The join is made where a step of one spans a step of
+    the other, which keeps it optimal.
+    """
     extra = count - len(fewer)
     at = next(at for at, end in enumerate([*fewer, size]) if more[at + extra] <= end)
     return more[: at + extra] + fewer[at:]

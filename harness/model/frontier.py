@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 from foliobench.errors import InputError
 from foliobench.model.arrays import Floats
 
-FRONTIER_ROWS = 2000
-REFERENCE_POINT = 1.1  # on both scaled axes; hypervolume is the area up to it
-# Machines differ in the last digits of a frontier, and must still agree on a problem's key.
+FRONTIER_ROWS = 2000  # as in OR-Library's frontier files
+# Hypervolume is the area up to this value on both scaled axes. It is above 1 so that the two ends
+# of the frontier add some area.
+REFERENCE_POINT = 1.1
+# The axes are rounded, because machines differ in the last digits of a frontier and must still
+# agree on a problem's key.
 _AXIS_DIGITS = 8
-# A frontier shorter than this share of the market's scale is one point, but for rounding.
+# A frontier that is shorter than this share of the market's scale is treated as a single point.
 _SHORTEST_AXIS = 1e-6
 
 
@@ -25,9 +28,10 @@ class Frontier:
     variances: Floats
 
     def grid(self, points: int, span: tuple[float, float] = (0, 1)) -> list[int]:
-        """Positions, from 0, of a grid's points: point j of P is row 2000 j / P, rounded.
+        """The rows, counted from 0, of an even grid. Point j of P is row 2000 j / P, rounded.
 
-        `span` keeps to that part of the way from the least risk (0) to the highest return (1).
+        `span` limits the grid to a part of the way from the least risk (0) to the highest return
+        (1).
         """
         rows = len(self.returns)
         if not 1 <= points <= rows:
@@ -36,7 +40,8 @@ class Frontier:
         rows = round(rows * (1 - span[0])) - skipped
         if rows < points:
             raise InputError(
-                f"the span has {rows} of the frontier's rows, too few for {points} points"
+                f"the span covers only {rows} of the frontier's rows, which is too few for "
+                f"{points} points. Widen the span, or ask for fewer points"
             )
         return [
             skipped + (2 * rows * point + points) // (2 * points) - 1
@@ -45,7 +50,7 @@ class Frontier:
 
 
 class Scales(Protocol):
-    """A market, or what is stored of it."""
+    """The typical sizes of variances and returns. A market has them, and so does a stored one."""
 
     @property
     def variance_scale(self) -> float: ...
@@ -64,7 +69,7 @@ class Axes(NamedTuple):
 
     @classmethod
     def of(cls, frontier: Frontier, market: Scales) -> Self:
-        """Where the frontier is a single point, the market's own scales give the lengths."""
+        """The axes of a frontier. For a single point, the market's scales set their lengths."""
         low, high = float(frontier.variances[-1]), float(frontier.variances[0])
         bottom, top = float(frontier.returns[-1]), float(frontier.returns[0])
         if high - low < _SHORTEST_AXIS * market.variance_scale:
@@ -83,6 +88,16 @@ class Axes(NamedTuple):
     @property
     def return_length(self) -> float:
         return self.most_return - self.least_return
+
+    @property
+    def reference_variance(self) -> float:
+        """A portfolio with more variance than this adds no hypervolume."""
+        return self.least_variance + REFERENCE_POINT * self.variance_length
+
+    @property
+    def reference_return(self) -> float:
+        """A portfolio with less return than this adds no hypervolume."""
+        return self.most_return - REFERENCE_POINT * self.return_length
 
     def scaled(self, variances: ArrayLike, returns: ArrayLike) -> Floats:
         """A row for each portfolio. Both columns are minimised, and 0 is the frontier's best."""

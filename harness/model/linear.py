@@ -1,7 +1,8 @@
-"""What a mandate and whole lots allow, from the linear part of the model.
+"""What a mandate and whole lots allow, answered by MILPs on the linear part of the model.
 
-No benchmarked solver takes part. Lots can make any of these questions as hard as a subset sum, so
-that with lots each gets a few seconds, and says what it does when they run out.
+SciPy's HiGHS solves them, so no benchmarked solver takes part. With lots, each question can be as
+hard as a subset sum problem. It then gets a few seconds, and its function says what happens when
+they run out.
 """
 
 import ctypes
@@ -18,17 +19,26 @@ import numpy as np
 
 from foliobench.errors import RunError
 from foliobench.model.arrays import Floats
-from foliobench.model.formulation import FINEST_LOT, PERCENT, Formulation, Matrices, formulate
+from foliobench.model.formulation import (
+    BINARY_THRESHOLD,
+    FINEST_LOT,
+    PERCENT,
+    Formulation,
+    Matrices,
+    formulate,
+    limit_row,
+)
 from foliobench.model.portfolio import NO_CASH, Portfolio
 from foliobench.model.problem import Problem
 
-_SECONDS, _SECONDS_WITH_LOTS = 60.0, 4.0
+_SECONDS = 60.0  # for one MILP; only a safeguard, since without lots they are quick
+_SECONDS_WITH_LOTS = 4.0  # for a whole question, while the user waits
 # Unlike seconds, nodes end the search for the highest return in the same place on every machine.
 _NODES_WITH_LOTS = 1000
-_GAP = 1e-9
-_CASH_GAP = 1e-6  # nobody sets a cap on cash more finely, and closing it is a subset sum
-_ANY_CASH = 1 - 1e-6  # a portfolio has to hold something
-_OPTIMAL, _INFEASIBLE = 0, 2
+_GAP = 1e-9  # tight, because the highest return is then used as a target
+_CASH_GAP = 1e-6  # nobody caps cash more finely, and a smaller gap can take very long
+_ANY_CASH = 1 - 1e-6  # not 1, because a portfolio has to hold something
+_OPTIMAL, _INFEASIBLE = 0, 2  # SciPy's statuses
 _stdout_lock = threading.Lock()
 
 
@@ -53,7 +63,7 @@ def _without_c_output() -> Iterator[None]:
 
 
 def _deadline(problem: Problem) -> float:
-    """For all of a question. Without lots, only each of its MILPs has a limit."""
+    """The deadline for a whole question. Without lots there is none, but each MILP has a limit."""
     return time.monotonic() + _SECONDS_WITH_LOTS if problem.constraints.lots else math.inf
 
 
@@ -65,7 +75,7 @@ def _minimise(
     nodes: int | None = None,
     must_prove: bool = False,
 ) -> Floats | None:
-    """The best solution found; None if it is proved that there is none."""
+    """Solve a MILP. Returns the best solution found, or None if the model is proved infeasible."""
     from scipy.optimize import milp
 
     seconds = min(max(deadline - time.monotonic(), 0.0), _SECONDS)
@@ -80,7 +90,9 @@ def _minimise(
     if found.status == _INFEASIBLE:
         return None
     if found.x is None or (must_prove and found.status != _OPTIMAL):
-        raise _Undecided(f"could not tell what the constraints allow: {found.message}")
+        raise _Undecided(
+            f"could not find out which portfolios the constraints allow: {found.message}"
+        )
     return np.asarray(found.x)
 
 
@@ -89,27 +101,27 @@ def _portfolio(problem: Problem, weights: Floats) -> Portfolio:
 
 
 def _weights(model: Formulation, values: Floats) -> Floats | None:
-    """Of a solution, in whole lots if the problem has any; None if rounding breaks a rule."""
+    """A solution's weights, in whole lots if there are lots. None if rounding breaks a rule."""
     if model.problem.lot_weights is None:
         return values[: model.problem.market.size] / PERCENT
     return model.in_whole_lots(values)
 
 
 def most_rewarding(problem: Problem) -> Portfolio | None:
-    """The portfolio of highest net return, to about 1e-8; None if there is none at all.
+    """The portfolio of highest net return, to about 1e-8. None if there is no portfolio at all.
 
-    With lots it is the best of a short search. If that finds none, or if lots are too fine to
-    count, it may hold parts of lots.
+    With lots, it is the best that a short search finds. If that finds none, or if the lots are too
+    small to count, the portfolio may hold fractions of lots.
     """
-    posed = Problem(problem.market, problem.constraints, risk_weight=0.0)
-    model = formulate(posed, FINEST_LOT)
+    tested = Problem(problem.market, problem.constraints, risk_weight=0.0)
+    model = formulate(tested, FINEST_LOT)
     nodes = _NODES_WITH_LOTS if model.integers else None
     try:
         values = _minimise(model.matrices, _deadline(problem), nodes=nodes)
     except _Undecided:
         if not model.integers:
             raise
-        model = formulate(posed, finest_lot=math.inf)
+        model = formulate(tested, finest_lot=math.inf)
         values = _minimise(model.matrices)
     if values is None:
         return None
@@ -119,17 +131,17 @@ def most_rewarding(problem: Problem) -> Portfolio | None:
 
 
 def least_risky_relaxed(problem: Problem) -> Portfolio:
-    """Where assets and lots may be held in part: a mandate's unconstrained minimum."""
+    """The minimum-variance portfolio of the relaxation, in which z and lots are fractional."""
     import cvxpy as cp
 
     model, market = formulate(problem.at(None), finest_lot=math.inf), problem.market
-    own, covariance = model.matrices, model.covariance / market.variance_scale / PERCENT
-    values = cp.Variable(len(own.upper), bounds=[0, own.upper])
+    matrices, covariance = model.matrices, model.risk.covariance / PERCENT
+    values = cp.Variable(len(matrices.upper), bounds=[0, matrices.upper])
     risk = cp.quad_form(values[: len(covariance)], cp.psd_wrap(covariance))
-    has_low, has_high = np.isfinite(own.low), np.isfinite(own.high)
+    has_low, has_high = np.isfinite(matrices.low), np.isfinite(matrices.high)
     rows = [
-        own.rows[has_low] @ values >= own.low[has_low],
-        own.rows[has_high] @ values <= own.high[has_high],
+        matrices.rows[has_low] @ values >= matrices.low[has_low],
+        matrices.rows[has_high] @ values <= matrices.high[has_high],
     ]
     cp.Problem(cp.Minimize(risk), rows).solve(cp.CLARABEL)
     if values.value is None:
@@ -138,7 +150,7 @@ def least_risky_relaxed(problem: Problem) -> Portfolio:
 
 
 def has_portfolio(problem: Problem) -> bool | None:
-    """Whether one keeps every rule and the target; None if a few seconds cannot tell.
+    """Whether any portfolio meets every rule and the target. None if the time runs out first.
 
     A cap on the variance is not linear, and is left out.
     """
@@ -153,15 +165,15 @@ def has_portfolio(problem: Problem) -> bool | None:
 
 
 def least_cash_needed(problem: Problem) -> float | None:
-    """The smallest `max_cash` with which `has_portfolio` holds, or up to 1e-6 more.
+    """The smallest `max_cash` with which `has_portfolio` is true, or up to 1e-6 more.
 
-    None if no cap on cash would do, or if a few seconds cannot tell.
+    It is None if no cap on cash is enough, or if the time runs out first.
     """
     market = problem.market
-    if market.cash is None:  # nothing is known of the benchmark that cash would lag
+    if market.cash is None:  # without the benchmark's returns, cash cannot be allowed
         return 0.0 if has_portfolio(problem) else None
-    freer = replace(problem.constraints, max_cash=_ANY_CASH)
-    model = formulate(Problem(market, freer, problem.target_return), FINEST_LOT)
+    relaxed = replace(problem.constraints, max_cash=_ANY_CASH)
+    model = formulate(Problem(market, relaxed, problem.target_return), FINEST_LOT)
     invested = (np.arange(len(model.variables)) < market.size).astype(np.float64)
     deadline = time.monotonic() + _SECONDS_WITH_LOTS
     with suppress(_Undecided):
@@ -174,11 +186,12 @@ def least_cash_needed(problem: Problem) -> float | None:
 
 
 def conflict(problem: Problem) -> tuple[str, ...]:
-    """A smallest set of the mandate's rules that no portfolio keeps, by name; () if there is none.
+    """The names of a smallest set of the mandate's rules that no portfolio can meet together.
 
-    The target counts only if the mandate can be kept without it. Whole lots, the count, the limits
-    on each weight and the cap on cash are taken as given, and named last if they play a part. If a
-    few seconds cannot tell with lots, it is the conflict that there is even without them.
+    The result is empty if there is no conflict. The target is named only if the mandate can be met
+    without it. Whole lots, the cardinality, the limits on each weight and the cap on cash are taken
+    as given, and are named last if they play a part. If the time runs out with lots, the result is
+    any conflict that exists even without lots.
     """
     if problem.mandate is None and not problem.has_lots_or_cash:
         return ()
@@ -193,29 +206,29 @@ def conflict(problem: Problem) -> tuple[str, ...]:
 def _conflict(problem: Problem, deadline: float) -> tuple[str, ...]:
     names = {}
     if mandate := problem.mandate:
-        names = {f"limit{number}": each.name for number, each in enumerate(mandate.limits, start=1)}
+        names = {limit_row(number): each.name for number, each in enumerate(mandate.limits, 1)}
         if mandate.max_turnover is not None:
             names["turnover"] = mandate.turnover_rule
-    posed = problem.at(None)
-    found = _smallest_conflict(posed, list(names), deadline)
+    tested = problem.at(None)
+    found = _smallest_conflict(tested, list(names), deadline)
     if found is None and problem.target_return is not None:
-        posed = problem
+        tested = problem
         names["target"] = "the target"
-        found = _smallest_conflict(posed, list(names), deadline)
+        found = _smallest_conflict(tested, list(names), deadline)
     if found is None:
         return ()
     others, needed = [row for row in names if row not in found], []
-    for name, changes in _background(problem).items():
-        freer = replace(posed, constraints=replace(posed.constraints, **changes))
-        if _fewest_broken(formulate(freer, FINEST_LOT), others, deadline) is None:
-            posed = freer
+    for name, changes in _basic_constraints(problem).items():
+        relaxed = replace(tested, constraints=replace(tested.constraints, **changes))
+        if _fewest_broken(formulate(relaxed, FINEST_LOT), others, deadline) is None:
+            tested = relaxed
         else:
             needed.append(name)
     return (*(names[row] for row in found), *needed)
 
 
-def _background(problem: Problem) -> dict[str, dict[str, Any]]:
-    """Each by its name, with the change that lifts it."""
+def _basic_constraints(problem: Problem) -> dict[str, dict[str, Any]]:
+    """The name of each constraint outside the mandate, with the change that removes it."""
 
     def named(side: str, limit: object) -> str:
         return (
@@ -223,14 +236,14 @@ def _background(problem: Problem) -> dict[str, dict[str, Any]]:
         )
 
     given = problem.constraints
-    lifts: dict[str, dict[str, Any]] = {str(given.lots): {"lots": None}} if given.lots else {}
-    lifts[given.count_text] = {"cardinality": None}
-    lifts[named("maximum", given.max_weight)] = {"max_weight": 1.0}
-    lifts[named("minimum", given.min_weight)] = {"min_weight": 0.0}
+    removals: dict[str, dict[str, Any]] = {str(given.lots): {"lots": None}} if given.lots else {}
+    removals[given.count_text] = {"cardinality": None}
+    removals[named("maximum", given.max_weight)] = {"max_weight": 1.0}
+    removals[named("minimum", given.min_weight)] = {"min_weight": 0.0}
     if problem.has_lots_or_cash and problem.market.cash:
         name = f"cash up to {PERCENT * given.max_cash:g} %" if given.max_cash else "no cash"
-        lifts[name] = {"max_cash": max(_ANY_CASH, given.max_cash)}
-    return lifts
+        removals[name] = {"max_cash": max(_ANY_CASH, given.max_cash)}
+    return removals
 
 
 def _smallest_conflict(problem: Problem, rules: list[str], deadline: float) -> list[str] | None:
@@ -254,31 +267,33 @@ def _smallest_conflict(problem: Problem, rules: list[str], deadline: float) -> l
         )
         chosen = _minimise(hitting)
         assert chosen is not None
-        kept = [each for each, share in zip(rules, chosen, strict=True) if share > 0.5]
+        kept = [each for each, share in zip(rules, chosen, strict=True) if share > BINARY_THRESHOLD]
     return kept if broken is None else None
 
 
 def _fewest_broken(model: Formulation, optional: list[str], deadline: float) -> list[str] | None:
-    """Of the `optional` rows, by a portfolio that keeps the others; None if there is none."""
+    """The fewest `optional` rows that a portfolio must break. None if the others are infeasible.
+
+    Each optional row gets a binary variable that relaxes it by a big-M term.
+    """
     from scipy.sparse import block_array, coo_array
 
-    own, names = model.matrices, [row.name for row in model.rows]
+    matrices, names = model.matrices, [row.name for row in model.rows]
     at, count = np.array([names.index(name) for name in optional], np.int64), len(optional)
-    sides = np.abs(np.nan_to_num([own.low, own.high], posinf=0, neginf=0)).max(axis=0)
-    room = (abs(own.rows) @ own.upper + sides)[at]
-    slack = coo_array((room, (at, np.arange(count))), shape=(len(names), count))
+    sides = np.abs(np.nan_to_num([matrices.low, matrices.high], posinf=0, neginf=0)).max(axis=0)
+    big_m = (abs(matrices.rows) @ matrices.upper + sides)[at]
+    slack = coo_array((big_m, (at, np.arange(count))), shape=(len(names), count))
     # Only the optional rows are split in two, as the solver makes good use of equations.
     is_optional, unbounded = np.isin(names, optional), np.full(count, np.inf)
     elastic = Matrices(
-        rows=block_array([[own.rows, slack], [own.rows[at], -slack.tocsr()[at]]]),
-        low=np.r_[own.low, -unbounded],
-        high=np.r_[np.where(is_optional, np.inf, own.high), own.high[at]],
-        upper=np.r_[own.upper, np.ones(count)],
-        is_whole=np.r_[own.is_whole, np.ones(count, bool)],
-        costs=np.r_[0 * own.upper, np.ones(count)],
+        rows=block_array([[matrices.rows, slack], [matrices.rows[at], -slack.tocsr()[at]]]),
+        low=np.r_[matrices.low, -unbounded],
+        high=np.r_[np.where(is_optional, np.inf, matrices.high), matrices.high[at]],
+        upper=np.r_[matrices.upper, np.ones(count)],
+        is_whole=np.r_[matrices.is_whole, np.ones(count, bool)],
+        costs=np.r_[0 * matrices.upper, np.ones(count)],
     )
     if (values := _minimise(elastic, deadline)) is None:
         return None
-    return [
-        name for name, share in zip(optional, values[len(own.upper) :], strict=True) if share > 0.5
-    ]
+    is_broken = values[len(matrices.upper) :] > BINARY_THRESHOLD
+    return [name for name, broken in zip(optional, is_broken, strict=True) if broken]

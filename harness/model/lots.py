@@ -1,4 +1,4 @@
-"""Whole lots: the steps in which weights may move, and the cash that they leave."""
+"""Whole lots: the steps in which weights may change, and the cash that is left over."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError
-from foliobench.model.arrays import Floats, frozen
+from foliobench.model.arrays import Floats, checked_numbers, frozen
 from foliobench.model.market import Quote
 
 HeldAs = Literal["weights", "values", "shares"]
 
-# Three lots of 0.1 make a weight of 0.3, although their floating-point product misses it.
+# The rounding error allowed in a weight. Ten weights of 0.1 must fill the budget, and three lots of
+# 0.1 must make 0.3, although floating-point arithmetic misses both.
 WEIGHT_ROUNDING = 1e-12
 # Below this weight, a double cannot tell one number of lots from the next with any margin.
 _SMALLEST_LOT = 1e-14
@@ -21,11 +22,13 @@ _SMALLEST_LOT = 1e-14
 
 @dataclass(frozen=True)
 class Lots:
-    """Each weight is a whole multiple of `weight`: one value, or one for each asset.
+    """Each weight is a whole multiple of `weight`, which is one value or one for each asset.
 
-    Lots of shares also have the `capital`, and each asset's price and number of shares in a lot.
-    The weights and the cost of trading then add up to 1 at most. The rest is for the order list:
-    the `quotes` of the prices that came from the market's file, and how the holdings were given.
+    Lots of shares also have the `capital`, each asset's price, and its number of shares in a lot.
+    The weights and the cost of trading then add up to 1 at most.
+
+    Two fields serve only the list of orders. `quotes` has the prices that came from the market's
+    file, and `held_as` says how the current holdings were given.
     """
 
     weight: float | tuple[float, ...]
@@ -39,7 +42,7 @@ class Lots:
         weights = _positive("the weight of a lot", self.weight)
         if weights.min() < _SMALLEST_LOT:
             raise InputError(
-                f"a lot of {weights.min():.3g} of the portfolio is too small to count: solve "
+                f"a lot of {weights.min():.3g} of the portfolio is too small to count. Solve "
                 "without lots, and round the result"
             )
         self.__dict__["weight"] = tuple(weights.tolist()) if weights.ndim else float(weights)
@@ -57,9 +60,12 @@ class Lots:
         return "whole lots" if isinstance(self.weight, tuple) else f"lots of {self.weight:g}"
 
     def weights(self, size: int) -> Floats:
-        """Of one lot of each of `size` assets."""
+        """The weight of one lot of each of `size` assets."""
         if isinstance(self.weight, tuple) and len(self.weight) != size:
-            raise InputError(f"{len(self.weight)} lots for a market of {size} assets")
+            raise InputError(
+                f"got the weights of {len(self.weight)} lots for a market of {size} assets. "
+                "Give one number, or one for each asset"
+            )
         return frozen(np.broadcast_to(self.weight, size))
 
 
@@ -71,13 +77,16 @@ class LotLimits(NamedTuple):
 
 
 def lot_limits(lot_weights: Floats, lower: Floats, upper: Floats) -> LotLimits:
-    """Limits on weights, rounded inwards."""
+    """The limits on weights as limits on numbers of lots, rounded inwards."""
     fewest = np.maximum(np.ceil((lower - WEIGHT_ROUNDING) / lot_weights), 0.0)
     return LotLimits(fewest + 0.0, np.floor((upper + WEIGHT_ROUNDING) / lot_weights))
 
 
 def cash_limits(lot_weights: Floats | None, max_cash: float) -> tuple[float, float]:
-    """The least and the most cash. With one lot for all assets, the least may be above the most."""
+    """The least and the most cash that a portfolio can have.
+
+    If all assets have the same lot, and no number of lots fits, the least is above the most.
+    """
     if lot_weights is None or np.ptp(lot_weights):
         return 0.0, max_cash
     lot = float(lot_weights[0])
@@ -91,10 +100,7 @@ def cash_limits(lot_weights: Floats | None, max_cash: float) -> tuple[float, flo
 
 
 def _positive(what: str, given: ArrayLike) -> Floats:
-    try:
-        values = frozen(given)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a number, got {given!r}") from None
+    values = checked_numbers(what, given)
     wrong = values[~((values > 0) & (values < math.inf))]
     if wrong.size or values.ndim > 1 or not values.size:
         raise InputError(

@@ -1,4 +1,4 @@
-"""A mandate: the rules of a real portfolio, beyond its count and its weights' limits."""
+"""A mandate: current holdings, limits on groups of assets, trading costs and turnover."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,10 +12,11 @@ from foliobench.model.arrays import Floats
 
 @dataclass(frozen=True)
 class Limit:
-    """On the weight or the number of the assets at these positions. A repeat counts again.
+    """A limit on the total weight of some assets, or, with `on_count`, on how many are held.
 
-    A limit on weights may have `coefficients`, one for each of `assets`, in place of ones. Those of
-    a weighted average, and its bound, are in multiples of `unit`, so that they are of order one.
+    `assets` has their positions in the market, and one that is listed twice counts twice. A limit
+    on weights may have `coefficients`, one for each of `assets`, in place of ones. For a weighted
+    average, the coefficients and the bound are in multiples of `unit`, to keep them near 1.
     """
 
     name: str
@@ -23,26 +24,27 @@ class Limit:
     sense: Literal["<=", ">=", "=="]
     bound: float
     on_count: bool = False
-    # Not in the repr, which stored runs keep a digest of.
+    # These two are left out of the repr, because stored runs keep a digest of the repr.
     coefficients: tuple[float, ...] = field(default=(), repr=False)
     unit: float | None = field(default=None, repr=False)
 
     def row(self, size: int) -> Floats:
-        """What each of the market's assets adds to its use, by weight or by being held."""
+        """The limit's coefficient for each of the market's `size` assets."""
         positions = np.array(self.assets, np.int64)
         return np.bincount(positions, self.coefficients or None, size).astype(np.float64)
 
     def use(self, weights: Floats) -> float:
+        """The limit's left-hand side for a portfolio with these weights."""
         return float(self.row(len(weights)) @ (weights != 0 if self.on_count else weights))
 
     def excess(self, use: float) -> float:
-        """Positive where that breaks the limit, and zero where it binds."""
+        """By how much `use` breaks the limit: zero if the limit binds, and negative if slack."""
         over = use - self.bound
         return {"<=": over, ">=": -over, "==": abs(over)}[self.sense]
 
 
 class Inequalities(NamedTuple):
-    """matrix · v ≤ bounds."""
+    """The linear constraints matrix · v ≤ bounds."""
 
     matrix: Floats
     bounds: Floats
@@ -50,11 +52,13 @@ class Inequalities(NamedTuple):
 
 @dataclass(frozen=True)
 class Mandate:
-    """`current` and `costs` have a value for each asset, or none. Holding an asset, excluding one
-    and the least count are limits on counts.
+    """The rules of a real portfolio, besides the cardinality and the limits on single weights.
 
-    Trading costs Σ cost · |x − current| once, which is spread over `horizon` periods: net return is
-    r'x less one period's part. Turnover is Σ |x − current|.
+    `current` and `costs` have a value for each asset, or are empty. Holding an asset, excluding one
+    and a minimum number of assets are all written as limits on counts.
+
+    Turnover is Σ |x − current|. Trading costs Σ cost · |x − current| once, and that is spread over
+    `horizon` periods. The net return is r'x minus one period's part of the cost.
     """
 
     limits: tuple[Limit, ...] = ()
@@ -66,7 +70,10 @@ class Mandate:
     def __post_init__(self) -> None:
         numbers = (*self.current, *self.costs, self.max_turnover or 0.0)
         if not all(0 <= each < math.inf for each in numbers):
-            raise InputError("current weights, costs and the cap on turnover cannot be negative")
+            raise InputError(
+                "current weights, costs and the cap on turnover must be finite, and cannot be "
+                "negative"
+            )
         if not 1 <= self.horizon < math.inf:
             raise InputError(f"the horizon must be 1 period or more, got {self.horizon:g}")
 
@@ -76,7 +83,7 @@ class Mandate:
 
     @property
     def restricts(self) -> bool:
-        """Current holdings alone only say what to trade."""
+        """Whether it changes the problem. Current holdings alone only determine the trades."""
         return bool(self.limits) or self.charges_trades
 
     @property
@@ -92,18 +99,19 @@ class Mandate:
         return np.array(self.costs or np.zeros(size))
 
     def inequalities(self, size: int, on_count: bool) -> Inequalities:
-        """On the weights, or on the selection as zeros and ones."""
+        """The limits on the weights, or, with `on_count`, on the selection as zeros and ones."""
         rows, bounds = [], []
         for limit in self.limits:
-            signs = {"<=": (1,), ">=": (-1,), "==": (1, -1)}[limit.sense]
-            for sign in signs if limit.on_count == on_count else ():
+            if limit.on_count != on_count:
+                continue
+            for sign in {"<=": (1,), ">=": (-1,), "==": (1, -1)}[limit.sense]:
                 rows.append(sign * limit.row(size) + 0.0)
                 bounds.append(sign * limit.bound)
         matrix = np.array(rows, dtype=np.float64).reshape(-1, size)
         return Inequalities(matrix, np.array(bounds, dtype=np.float64))
 
     def identity(self) -> tuple[object, ...]:
-        """The same whatever the rules are called, and in whichever order they were given."""
+        """A value that identifies the mandate, whatever the names and the order of its limits."""
         limits = {
             (
                 each.on_count,

@@ -13,10 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError
-from foliobench.model.arrays import Floats, frozen
+from foliobench.model.arrays import TINY, Floats, frozen
 
-# Shares of the matrix's size: the rounding of arithmetic, and that of printing six digits.
-ROUNDING, PRINTING = 1e-12, 1e-5
+# The errors that a covariance may have, as shares of its size: from floating-point arithmetic, and
+# from being printed with six digits.
+_ARITHMETIC_ERROR, _PRINTING_ERROR = 1e-12, 1e-5
+# An asset is riskless if its variance is below this share of the largest. It then sets no scale.
+_RISKLESS_SHARE = 1e-10
 PERIODS_A_YEAR = {"day": 252, "week": 52, "month": 12, "quarter": 4, "year": 1}
 
 _log = logging.getLogger(__name__)
@@ -32,8 +35,10 @@ class Terms:
 
 
 class Quote(NamedTuple):
-    """An asset's last price in a file. Only one beside adjusted prices or returns is known not to
-    be adjusted."""
+    """An asset's last price in a file.
+
+    A price is known to be unadjusted only if the file also has adjusted prices or returns.
+    """
 
     price: float
     date: str | None = None
@@ -42,7 +47,7 @@ class Quote(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cash:
-    """Cash as an asset. It earns nothing, so against a benchmark it has that one's risk."""
+    """Cash as an asset. It earns nothing, so against a benchmark it has the benchmark's risk."""
 
     mean: float
     variance: float
@@ -51,17 +56,22 @@ class Cash:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
-    """Assets are named "1" … "N" unless `assets` names them. The arrays are read-only.
+    """Assets with their mean returns and covariance. The arrays are read-only.
 
-    With pandas objects, assets take their labels, and the covariance is aligned by them.
-    `period` is what one return spans, such as "week". With a `benchmark`, the returns are in
-    excess of that one's, so that risk is tracking error. `sample_size` is the number of returns
-    that the covariance is a sample covariance of, if it is: such a one is not checked. `doubts`
-    says, by name, what looks wrong in an asset's data. `periods_a_year` is by default the usual
-    number for the period. If `risk` is "mean-square", the covariance is not centred. `held_out`
-    has the same assets on later dates, never shrunk. In the market that a solver gets, it is None.
-    `cash` is all zeros without a benchmark. With one it is None, unless it is given. `quotes` has
-    the last prices by name, from before any held-out date.
+    Assets are named "1" … "N" unless `assets` names them. With pandas objects, the assets take
+    their names from the labels, and the covariance is aligned by them.
+
+    - `period` is the time that one return covers, such as "week".
+    - `periods_a_year` is by default the usual number for that period.
+    - With a `benchmark`, returns are in excess of the benchmark's, and risk is tracking error.
+    - `sample_size` is the number of returns behind a sample covariance. Such a covariance is
+      positive semidefinite by construction, and is not checked.
+    - `terms` has the target and the weight limits that come with a published instance.
+    - `doubts` says, for an asset's name, what looks wrong in its data.
+    - If `risk` is "mean-square", the covariance is not centred.
+    - `held_out` has the same assets on later dates, with no shrinkage. Solvers never get it.
+    - `cash` is all zeros without a benchmark. With a benchmark it is None, unless it is given.
+    - `quotes` has each asset's last price before any held-out date.
     """
 
     name: str
@@ -102,22 +112,33 @@ class Market:
         try:
             returns, matrix = frozen(means), np.asarray(covariance, dtype=np.float64)
         except (TypeError, ValueError) as error:
-            raise InputError(f"{name}: means and covariance must be numbers ({error})") from None
+            raise InputError(
+                f"{name}: the means and the covariance must be numbers ({error})"
+            ) from None
         names = tuple(map(str, range(1, returns.size + 1) if assets is None else assets))
         _check_shapes(name, names, returns, matrix)
         given = frozen(_symmetric(name, names, matrix) if sample_size is None else matrix)
-        self.__dict__.update(
-            name=name, assets=names, means=returns, covariance=given, period=period
-        )
-        self.__dict__.update(
-            benchmark=benchmark, sample_size=sample_size, terms=terms, doubts=dict(doubts or {})
-        )
-        self.__dict__.update(periods_a_year=periods_a_year or PERIODS_A_YEAR.get(period or ""))
+
         if cash is None and benchmark is None:
             cash = Cash(0.0, 0.0, frozen(np.zeros(len(names))))
-        self.__dict__.update(risk=risk, held_out=held_out, cash=cash, quotes=dict(quotes or {}))
+        self.__dict__.update(
+            name=name,
+            assets=names,
+            means=returns,
+            covariance=given,
+            period=period,
+            benchmark=benchmark,
+            sample_size=sample_size,
+            terms=terms,
+            doubts=dict(doubts or {}),
+            periods_a_year=periods_a_year or PERIODS_A_YEAR.get(period or ""),
+            risk=risk,
+            held_out=held_out,
+            cash=cash,
+            quotes=dict(quotes or {}),
+        )
         if sample_size is None and (repaired := _semidefinite(name, given)) is not given:
-            # Known by the numbers as given: the repair rounds differently on each CPU.
+            # These come from the numbers as given, since each CPU rounds the repair differently.
             self.__dict__.update(digest=self.digest, variance_scale=self.variance_scale)
             self.__dict__.update(covariance=frozen(repaired), _unrepaired=given)
 
@@ -137,27 +158,23 @@ class Market:
         return f"a {self.period}" if self.period else "for one period of the data"
 
     def with_periods_a_year(self, count: int | None) -> Self:
-        """A copy, or itself if `count` is None."""
-        if count is None:
-            return self
-        changed = copy(self)
-        changed.__dict__.update(periods_a_year=count)
-        return changed
+        return self if count is None else self._changed(periods_a_year=count)
 
     def with_cash(self, benchmark: str, cash: Cash) -> Self:
         """A copy whose returns are taken to be in excess of that benchmark's."""
-        changed = copy(self)
-        changed.__dict__.update(benchmark=benchmark, cash=cash)
-        return changed
+        return self._changed(benchmark=benchmark, cash=cash)
 
     def for_solvers(self) -> Self:
         """A copy without the held-out returns."""
+        return self._changed(held_out=None)
+
+    def _changed(self, **fields: object) -> Self:
         changed = copy(self)
-        changed.__dict__.update(held_out=None)
+        changed.__dict__.update(fields)
         return changed
 
     def as_bytes(self) -> bytes:
-        """The means and then the covariance as it was given, of which `digest` is the hash."""
+        """The means, followed by the covariance as it was given. `digest` is their hash."""
         covariance: Floats = self.__dict__.get("_unrepaired", self.covariance)
         return self.means.astype("<f8").tobytes() + covariance.astype("<f8").tobytes()
 
@@ -177,7 +194,7 @@ class Market:
     def variance_scale(self) -> float:
         """The median variance of the risky assets. Dividing by it brings risk to order one."""
         variances = self.covariance.diagonal()
-        risky = variances[variances > 1e-10 * variances.max()]
+        risky = variances[variances > _RISKLESS_SHARE * variances.max()]
         return float(np.median(risky)) if risky.size else 1.0
 
 
@@ -189,7 +206,8 @@ def _aligned(name: str, means: Any, covariance: Any) -> tuple[Any, list[Any] | N
     labels = labels or list(covariance.columns)
     if not set(labels) == set(covariance.columns) == set(covariance.index):
         raise InputError(
-            f"{name}: the means, and the covariance's rows and columns, differ in labels"
+            f"{name}: the means and the covariance's rows and columns must all have the same "
+            "labels, but they differ"
         )
     return covariance.loc[labels, labels], labels
 
@@ -203,7 +221,7 @@ def _check_shapes(name: str, assets: tuple[str, ...], means: Floats, covariance:
             f"{name}: {size} means need a {size} × {size} covariance, got shape {covariance.shape}"
         )
     if len(assets) != size:
-        raise InputError(f"{name}: {len(assets)} names for {size} assets")
+        raise InputError(f"{name}: expected one name for each of {size} assets, got {len(assets)}")
     repeated = [asset for asset, count in Counter(assets).items() if count > 1]
     if repeated:
         raise InputError(f"{name}: more than one asset is named {repeated[0]!r}")
@@ -217,32 +235,41 @@ def _check_shapes(name: str, assets: tuple[str, ...], means: Floats, covariance:
 
 def _symmetric(name: str, assets: tuple[str, ...], covariance: Floats) -> Floats:
     asymmetry = np.abs(covariance - covariance.T)
-    if asymmetry.max() > PRINTING * np.abs(covariance).max():
+    if asymmetry.max() > _PRINTING_ERROR * np.abs(covariance).max():
         row, column = divmod(int(asymmetry.argmax()), len(assets))
         raise InputError(
-            f"{name}: the covariance is not symmetric: ({assets[row]}, {assets[column]}) is "
-            f"{covariance[row, column]:.9g} but its mirror is {covariance[column, row]:.9g}"
+            f"{name}: the covariance is not symmetric. The entry ({assets[row]}, {assets[column]}) "
+            f"is {covariance[row, column]:.9g}, but ({assets[column]}, {assets[row]}) is "
+            f"{covariance[column, row]:.9g}"
         )
     return (covariance + covariance.T) / 2
 
 
 def _semidefinite(name: str, covariance: Floats) -> Floats:
-    """A singular matrix, once printed, has small negative eigenvalues that would void bounds."""
+    """The covariance, with any slightly negative eigenvalues set to zero.
+
+    A singular matrix gets those when it is printed, and they would make solvers' bounds false.
+    """
     shifted = covariance.copy()
-    shifted[np.diag_indices_from(shifted)] += ROUNDING * abs(covariance.trace()) + 1e-300
+    shifted[np.diag_indices_from(shifted)] += _ARITHMETIC_ERROR * abs(covariance.trace()) + TINY
     try:
         np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(covariance)
     else:
         return covariance
-    if values[0] < -PRINTING * values[-1]:
+    if values[0] < -_PRINTING_ERROR * values[-1]:
         raise InputError(
-            f"{name}: the covariance is not positive semidefinite: its smallest eigenvalue is "
-            f"{values[0]:.3g}, and its largest {values[-1]:.3g}. Estimate every entry from the "
-            "same dates and save all its digits; or give the prices or returns, with --shrink "
-            "ledoit-wolf"
+            f"{name}: the covariance is not positive semidefinite. Its smallest eigenvalue is "
+            f"{values[0]:.3g}, and its largest is {values[-1]:.3g}. Estimate every entry from the "
+            "same dates, and save all of its digits. Or give the prices or returns instead, with "
+            "--shrink ledoit-wolf"
         )
-    _log.info("%s: eigenvalues down to %.2g are taken as rounding, and set to 0.", name, values[0])
+    _log.info(
+        "%s: the covariance has negative eigenvalues, down to %.2g. They are small enough to be "
+        "rounding errors, and were set to 0.",
+        name,
+        values[0],
+    )
     repaired: Floats = (vectors * np.maximum(values, 0)) @ vectors.T
     return (repaired + repaired.T) / 2

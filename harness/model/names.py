@@ -1,19 +1,25 @@
-"""Finding what a user's name stands for."""
+"""Looking up a name that a user typed, with a suggestion if it is misspelt."""
 
 from collections.abc import Sequence
 from difflib import get_close_matches
 
 from foliobench.errors import InputError
 
+_LEAST_SIMILARITY = 0.5  # difflib's default of 0.6 misses two wrong letters in a four-letter ticker
+_MOST_LISTED = 8  # about one line of names
+
 
 def find_name(wanted: str, names: Sequence[str], complaint: str) -> int:
-    """Its place; case counts only where it has to. The error begins with `complaint`."""
+    """The position of `wanted` in `names`. If it is not there, the error starts with `complaint`.
+
+    Case is ignored, unless two names differ only in case.
+    """
     if wanted in names:
         return names.index(wanted)
     folded, plain = [name.casefold() for name in names], wanted.strip().casefold()
     if folded.count(plain) == 1:
         return folded.index(plain)
-    if near := get_close_matches(plain, folded, 1, 0.5):
+    if near := get_close_matches(plain, folded, 1, _LEAST_SIMILARITY):
         raise InputError(f"{complaint} {wanted!r}: did you mean {names[folded.index(near[0])]!r}?")
-    some = ", ".join(names[:8]) + (", …" if len(names) > 8 else "")
-    raise InputError(f"{complaint} {wanted!r}: there are {some}")
+    some = ", ".join(names[:_MOST_LISTED]) + (", …" if len(names) > _MOST_LISTED else "")
+    raise InputError(f"{complaint} {wanted!r}. The choices are {some}")

@@ -1,4 +1,4 @@
-"""What a trial came to, after verification."""
+"""The verified result of a trial."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -8,6 +8,10 @@ from foliobench.model.curve import Curve
 from foliobench.model.front import hypervolume, points_of
 from foliobench.model.portfolio import Portfolio
 from foliobench.model.problem import Problem
+
+# General solvers work to tolerances of about 1e-6, so closer objectives cannot be told apart.
+_RELATIVE_TOLERANCE = 1e-6
+_ABSOLUTE_TOLERANCE = 1e-9  # for an objective near zero, as a share of its scale
 
 
 class Status(StrEnum):
@@ -20,16 +24,17 @@ class Status(StrEnum):
     ERROR = "error"
 
 
+# The statuses with which a solver has answered the problem.
 ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE)
 
 
 @dataclass(frozen=True)
 class Usage:
-    """What a trial took besides its seconds. A killed one leaves none of it."""
+    """The resources that a trial used, besides its seconds. They are unknown if it was killed."""
 
     cpu_seconds: float | None = None
-    queued_seconds: float | None = None  # of the trial's seconds, those spent waiting for a core
-    pace: float | None = None  # what the calibration workload took, shortly before
+    queued_seconds: float | None = None  # the part of its time spent waiting for a core
+    pace: float | None = None  # the seconds that the calibration workload took just before
     evaluations: int | None = None
 
 
@@ -41,7 +46,7 @@ class Machine:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`bound` and the values in `history` are in terms of `Problem.objective`.
+    """A trial's result. `bound` and the values in `history` are values of `Problem.objective`.
 
     For a whole frontier, there is a `front` in place of the one `portfolio`.
     """
@@ -61,16 +66,19 @@ class Outcome:
     front: tuple[Portfolio, ...] = ()  # not dominated, by rising variance
     curve: Curve | None = None  # verified, if the solver gave its frontier as one
     strips: tuple[Strip, ...] = ()  # what the solver says that it proved of that curve
-    halfway_bound: float | None = None  # when half of the time limit had passed
+    halfway_bound: float | None = None  # the bound when half of the time limit had passed
 
     def objective(self, problem: Problem) -> float | None:
-        """Of the portfolio, or minus the hypervolume of the front. None if it found nothing."""
+        """The portfolio's objective, or minus the front's hypervolume. None if there is neither."""
         if problem.axes and self.front:
             return -hypervolume(points_of(self.front, problem.axes))
         return None if self.portfolio is None else problem.objective(self.portfolio)
 
     def attained(self, problem: Problem) -> float | None:
-        """The objective that it shows to be within reach. A curve has more than its front."""
+        """The best objective that the trial shows to be reachable.
+
+        It differs from `objective` for a curve, which has more hypervolume than its front.
+        """
         objective = self.objective(problem)
         if objective is None or not (problem.axes and self.curve):
             return objective
@@ -78,5 +86,5 @@ class Outcome:
 
 
 def agreement(objective: float, objective_scale: float) -> float:
-    """Two values of an objective that are closer than this are the same value."""
-    return 1e-6 * abs(objective) + 1e-9 * objective_scale
+    """The distance within which two values of an objective count as equal."""
+    return _RELATIVE_TOLERANCE * abs(objective) + _ABSOLUTE_TOLERANCE * objective_scale

@@ -9,20 +9,23 @@ import numpy as np
 from foliobench.model.arrays import Floats, Integers
 from foliobench.model.market import Market
 
-# Weights that miss 1 by no more than this, the verifier's tolerance, leave no cash.
+# Weights that add up to within this of 1 leave no cash. It is the verifier's tolerance.
 NO_CASH = 1e-8
+# A variance below this share of the market's scale is a rounding error, and not a risk.
+_NO_RISK = 1e-12
 
 
 def sharpe_ratio(excess: float, variance: float, variance_scale: float) -> float | None:
-    """None without risk."""
-    return excess / math.sqrt(variance) if variance > 1e-12 * variance_scale else None
+    """The excess return divided by the volatility. It is None for a riskless portfolio."""
+    return excess / math.sqrt(variance) if variance > _NO_RISK * variance_scale else None
 
 
 @dataclass(frozen=True)
 class Portfolio:
-    """`assets` are positions in the market, from 0. `turnover` is None without current weights.
+    """The held `assets`, as positions in the market counted from 0, and their `weights`.
 
-    `cost` is paid once, and one of `horizon` equal parts of it falls on a period's return.
+    `cost` is paid once, and is spread evenly over `horizon` periods. `turnover` is None if there
+    are no current weights.
     """
 
     assets: tuple[int, ...]
@@ -61,7 +64,10 @@ class Portfolio:
             variance += left * (2 * cash.covariances[assets] @ weights + left * cash.variance)
             mean += left * cash.mean
         return cls(
-            tuple(assets.tolist()), tuple(weights.tolist()), max(float(variance), 0.0), float(mean)
+            assets=tuple(assets.tolist()),
+            weights=tuple(weights.tolist()),
+            variance=max(float(variance), 0.0),
+            mean_return=float(mean),
         )
 
 

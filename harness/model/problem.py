@@ -17,6 +17,8 @@ from foliobench.model.mandate import Mandate
 from foliobench.model.market import Market
 from foliobench.model.portfolio import Portfolio
 
+_KEY_LENGTH = 32  # hexadecimal digits; 128 bits make a collision practically impossible
+
 
 class Form(StrEnum):
     MIN_RISK = "min-risk"
@@ -33,12 +35,13 @@ class Form(StrEnum):
 
 @dataclass(frozen=True)
 class Problem:
-    """At most one of the last four arguments is given, and it sets the form.
+    """A market with constraints. At most one of the last four arguments sets the problem's form.
 
-    - `target_return`: minimise x'Σx with r'x ≥ target (with none given: with no target).
+    - `target_return`: minimise x'Σx with r'x ≥ target.
     - `variance_cap`: maximise r'x with x'Σx ≤ cap.
     - `risk_weight`, λ: minimise λ x'Σx − (1 − λ) r'x.
     - `axes`: find the whole frontier, and minimise minus its hypervolume on those axes.
+    - None of them: minimise x'Σx with no target.
     """
 
     market: Market
@@ -52,7 +55,10 @@ class Problem:
         names = ("target_return", "variance_cap", "risk_weight")
         given = [name for name in names if getattr(self, name) is not None]
         if self.axes and given:
-            raise InputError(f"a whole frontier has no {given[0].replace('_', ' ')}")
+            raise InputError(
+                f"a whole frontier has no {given[0].replace('_', ' ')}. Leave it out, or solve a "
+                "single point"
+            )
         if len(given) > 1:
             raise InputError(f"give only one of {' and '.join(given)}")
         for name in given:
@@ -62,13 +68,16 @@ class Problem:
         if self.variance_cap is not None and self.variance_cap < 0:
             raise InputError(f"the variance cap cannot be negative, got {self.variance_cap:g}")
         if self.risk_weight is not None and not 0 <= self.risk_weight <= 1:
-            raise InputError(f"λ must lie between 0 and 1, got {self.risk_weight:g}")
+            raise InputError(
+                f"the risk weight λ must lie between 0 and 1, got {self.risk_weight:g}"
+            )
         self._count_limits  # noqa: B018 (refuses impossible constraints)
         self.lot_weights  # noqa: B018
         if self.constraints.max_cash and self.market.cash is None:
             raise InputError(
-                f"{self.market.name}: cash lags the benchmark, whose own returns this market does "
-                "not have. Read the market from its prices or returns, or give --max-cash 0"
+                f"{self.market.name}: the tracking error of cash depends on the benchmark's own "
+                "returns, and this market does not have them. Read the market from its prices or "
+                "returns, or give --max-cash 0"
             )
 
     @property
@@ -86,12 +95,12 @@ class Problem:
         return next((level for level in levels if level is not None), None)
 
     def at(self, target_return: float | None) -> "Problem":
-        """The point of the same frontier with the least variance at that return or more."""
+        """The problem of least variance for that target return, under the same constraints."""
         return Problem(self.market, self.constraints, target_return)
 
     @property
     def mandate(self) -> Mandate | None:
-        """None unless it has a rule or a cost. Under one, every return here is the net return."""
+        """The mandate, if it has a limit or a cost. Targets and objectives then use net returns."""
         mandate = self.constraints.mandate
         return mandate if mandate and mandate.restricts else None
 
@@ -116,7 +125,7 @@ class Problem:
 
     @cached_property
     def cash_limits(self) -> tuple[float, float]:
-        """The least and the most that the weights may leave of 1."""
+        """The least and the most cash, which is 1 minus the sum of the weights."""
         return cash_limits(self.lot_weights, self.constraints.max_cash)
 
     @property
@@ -164,14 +173,14 @@ class Problem:
 
     @property
     def objective_scale(self) -> float:
-        """Dividing by it brings the objective to order one."""
+        """The objective's typical size. Dividing by it brings the objective near 1."""
         if self.axes:
             return 1.0
         on_risk, on_return = self.objective_weights
         return on_risk * self.market.variance_scale + on_return * self.market.return_scale
 
     def portfolio(self, assets: Integers, weights: Floats) -> Portfolio:
-        """With what it takes to trade into it."""
+        """The portfolio with those weights, including the cost and turnover of trading into it."""
         portfolio, mandate = Portfolio.of(self.market, assets, weights), self.constraints.mandate
         if mandate is None or not (mandate.current or mandate.charges_trades):
             return portfolio
@@ -196,7 +205,7 @@ class Problem:
 
     @cached_property
     def key(self) -> str:
-        """The same for the same numbers, constraints and level, in any run on any machine."""
+        """A digest of the market's numbers, the constraints and the level, equal on any machine."""
         count = None if self.constraints.cardinality is None else self.max_count
         head = (self.market.digest, count, self.constraints.at_most, self.form.value, self.level)
         digest = hashlib.sha256(repr(head).encode())
@@ -212,7 +221,7 @@ class Problem:
             digest.update(self.lot_weights.astype("<f8").data)
         if self.constraints.max_cash and self.market.benchmark and (cash := self.market.cash):
             digest.update(np.r_[cash.mean, cash.variance, cash.covariances].astype("<f8").data)
-        return digest.hexdigest()[:32]
+        return digest.hexdigest()[:_KEY_LENGTH]
 
     @cached_property
     def _weight_limits(self) -> tuple[Floats, Floats]:

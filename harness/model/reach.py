@@ -1,21 +1,23 @@
-"""How high a return the constraints allow. It takes a greedy fill, and no solver."""
+"""The highest return that the constraints allow, where a greedy fill can find it."""
 
 import numpy as np
 
-from foliobench.model.constraints import BUDGET_ROUNDING
+from foliobench.model.lots import WEIGHT_ROUNDING
 from foliobench.model.portfolio import Portfolio
 from foliobench.model.problem import Problem
 
-# A target this far above the highest return, in units of the largest mean, is still met.
+# The rounding error allowed in a return, as a share of the largest mean. A target that is this far
+# above the highest return still counts as reachable.
 RETURN_ROUNDING = 1e-12
 
 
 def highest_return(problem: Problem) -> Portfolio | None:
     """The portfolio of highest return under the constraints, whatever its risk.
 
-    With the same limits on every asset it holds the best-paying assets, and as few as allowed:
-    one more would only move weight to a lower mean. With limits that differ by asset, a mandate,
-    lots or cash, the question needs a solver, and the answer here is None.
+    With the same limits on every asset, it holds the assets with the highest means, and as few as
+    allowed, since one more would only move weight to a lower mean. With limits that differ by
+    asset, a mandate, lots or cash, the question needs a MILP (see `linear`), and the result is
+    None.
     """
     lower, upper = problem.min_weights, problem.max_weights
     if np.ptp(lower) or np.ptp(upper) or problem.mandate or problem.has_lots_or_cash:
@@ -25,7 +27,7 @@ def highest_return(problem: Problem) -> Portfolio | None:
     room = upper[0] - lower[0]
     spare = 1 - count * lower[0] - room * np.arange(count)
     weights = lower[0] + np.clip(spare, 0, room)
-    held = weights > BUDGET_ROUNDING
+    held = weights > WEIGHT_ROUNDING
     return problem.portfolio(assets[held], weights[held])
 
 

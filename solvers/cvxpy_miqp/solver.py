@@ -1,4 +1,4 @@
-"""Any mixed-integer solver that cvxpy has installed, on the textbook model."""
+"""The textbook model (`Formulation`) translated for cvxpy, and solved by one of its solvers."""
 
 import contextlib
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial, Unsupported
-from foliobench.adapter.interface import safety_margin
 from foliobench.adapter.kernels import Kernels
+from foliobench.adapter.trial import safety_margin
 from foliobench.model import Integers, Problem
 from foliobench.model.formulation import FINEST_LOT, PERCENT, Formulation, formulate
 from foliobench.model.reach import is_reachable
@@ -19,9 +19,14 @@ from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.scip_miqp.settings import WORTH_RESUMING
 from foliobench.solvers.slave.allocation import MANDATED, SLAVE, practice_problem
 
+# As a cone, a sum of squares is accurate only near 1. Percent weights are divided by this for that.
+_CONE_SCALE = 20
+
 
 class CvxpyParameters(Parameters):
-    backend: str = Field("SCIP", description="CPLEX, GUROBI, SCIP, or another of cvxpy's solvers")
+    backend: str = Field(
+        "SCIP", description="the solver that cvxpy calls: CPLEX, GUROBI, SCIP or any other"
+    )
 
     @field_validator("backend")
     @classmethod
@@ -29,12 +34,14 @@ class CvxpyParameters(Parameters):
         from cvxpy.settings import SOLVERS
 
         if name.upper() not in SOLVERS:
-            raise ValueError(f"cvxpy's solvers are {', '.join(sorted(SOLVERS))}")
+            raise ValueError(
+                f"cvxpy has no solver {name!r}. cvxpy's solvers are {', '.join(sorted(SOLVERS))}"
+            )
         return name.upper()
 
 
 class CvxpyMiqp(Solver):
-    """The textbook model through cvxpy, for CPLEX, Gurobi or any other MIQP solver that it has."""
+    """An exact solver: CPLEX, Gurobi or SCIP on the textbook model, called through cvxpy."""
 
     Params = CvxpyParameters
     params: CvxpyParameters
@@ -48,7 +55,10 @@ class CvxpyMiqp(Solver):
         import cvxpy
 
         if self.params.backend not in cvxpy.installed_solvers():
-            raise Unsupported(f"{self.params.backend} is not installed")
+            raise Unsupported(
+                f"{self.params.backend} is not installed. Install its Python package, or choose "
+                "another backend"
+            )
         with contextlib.suppress(Unsupported):
             self.solve(practice_problem(), Rehearsal())
 
@@ -59,14 +69,14 @@ class CvxpyMiqp(Solver):
         backend = BACKENDS.get(name)
         carefully = backend is not None and _spread(problem) > backend.careful_above
         formulation = formulate(problem, FINEST_LOT)
-        model, variables = _textbook_model(formulation, conic=carefully)
+        model, variables = _cvxpy_model(formulation, conic=carefully)
         try:
             data, chain, inverse = model.get_problem_data(name)
         except cvxpy.SolverError as error:
             raise Unsupported(str(error)) from None
         polisher = Polisher(formulation, trial)
         if backend is None:
-            # Its limit, gap and statuses are unknown: the harness stops it, and it proves nothing.
+            # Its options and statuses are unknown. So the harness stops it, and it claims nothing.
             model.unpack_results(chain.solve_via_data(model, data), chain, inverse)
             if variables[0].value is not None:
                 polisher.consider_solution(np.concatenate([each.value for each in variables]))
@@ -74,10 +84,10 @@ class CvxpyMiqp(Solver):
         built = chain.solve_via_data(model, data, solver_opts=backend.options(carefully))["model"]
         starts = data[cvxpy.settings.PARAM_PROB].var_id_to_col
         columns = np.concatenate([starts[each.id] + np.arange(each.size) for each in variables])
-        return _drive(backend, built, columns, problem, trial, polisher)
+        return _run_backend(backend, built, columns, problem, trial, polisher)
 
 
-def _drive(
+def _run_backend(
     backend: Backend,
     model: Any,
     columns: Integers,
@@ -85,59 +95,58 @@ def _drive(
     trial: Trial,
     polisher: Polisher,
 ) -> Claim | None:
-    believable = _spread(problem) <= backend.sound_up_to
+    """Run from one incumbent to the next. `columns` locates the formulation's variables."""
+    is_trusted = _spread(problem) <= backend.trusted_up_to
     while (seconds := trial.remaining() - safety_margin(trial)) > 0:
-        progress = backend.advance(model, seconds)
-        if progress.values is not None:
-            polisher.consider_solution(np.array(progress.values)[columns])
-        if believable:
-            polisher.raise_bound(progress.bound * problem.objective_scale / PERCENT**2)
-        # On the processor clock, what other work took of the backend's time is still to be had.
-        if progress.timed_out and trial.remaining() - safety_margin(trial) > WORTH_RESUMING:
+        result = backend.advance(model, seconds)
+        if result.values is not None:
+            polisher.consider_solution(np.array(result.values)[columns])
+        if is_trusted:
+            polisher.raise_bound(result.bound * problem.objective_scale / PERCENT**2)
+        # The backend counts wall time. On the processor clock, time may be left when it stops.
+        if result.timed_out and trial.remaining() - safety_margin(trial) > WORTH_RESUMING:
             continue
-        if not progress.goes_on:
-            believable = believable or is_reachable(problem) is False
-            return polisher.supported(progress.claim) if believable else None
+        if not result.can_continue:
+            is_trusted = is_trusted or is_reachable(problem) is False
+            return polisher.checked_claim(result.claim) if is_trusted else None
     return None
 
 
 def _spread(problem: Problem) -> float:
+    """The market's largest variance, divided by its median variance."""
     return float(problem.market.covariance.diagonal().max()) / problem.market.variance_scale
 
 
-def _textbook_model(formulation: Formulation, conic: bool) -> tuple[Any, list[Any]]:
-    """Returns the model, and vectors that together are the formulation's variables."""
+def _cvxpy_model(formulation: Formulation, conic: bool) -> tuple[Any, list[Any]]:
+    """The cvxpy problem, and the vectors that together are the formulation's variables."""
     import cvxpy as cp
 
-    problem, own = formulation.problem, formulation.matrices
-    market = problem.market
-    covariance = formulation.covariance / market.variance_scale
+    matrices, risk = formulation.matrices, formulation.risk
+    covariance = risk.covariance
     # The weights are a vector of their own: cvxpy would copy a slice, and licences count variables.
-    parts = np.split(own.upper[~own.is_whole], [len(covariance)])
+    parts = np.split(matrices.upper[~matrices.is_whole], [len(covariance)])
     variables = [cp.Variable(len(upper), bounds=[0, upper]) for upper in parts if len(upper)]
     weights = variables[0]
-    variables.append(cp.Variable(market.size, boolean=True))
+    variables.append(cp.Variable(len(formulation.binaries), boolean=True))
     if most_lots := list(formulation.integers.values()):
         variables.append(cp.Variable(len(most_lots), integer=True, bounds=[0, np.array(most_lots)]))
-    values, is_equation = cp.hstack(variables), own.low == own.high
-    has_low, has_high = (np.isfinite(side) & ~is_equation for side in (own.low, own.high))
+    values, is_equation = cp.hstack(variables), matrices.low == matrices.high
+    has_low, has_high = (np.isfinite(side) & ~is_equation for side in (matrices.low, matrices.high))
     rows = [
-        own.rows[is_equation] @ values == own.low[is_equation],
-        own.rows[has_high] @ values <= own.high[has_high],
+        matrices.rows[is_equation] @ values == matrices.low[is_equation],
+        matrices.rows[has_high] @ values <= matrices.high[has_high],
     ]
     if has_low.any():
-        rows.append(own.rows[has_low] @ values >= own.low[has_low])
+        rows.append(matrices.rows[has_low] @ values >= matrices.low[has_low])
     root = square_root(covariance)
     exposures = (root if len(root) else np.zeros((1, len(covariance)))) @ weights
-    if problem.variance_cap is not None:
-        cap = problem.variance_cap / market.variance_scale
-        rows.append(cp.norm(exposures) <= PERCENT * np.sqrt(cap))
-    objective = formulation.unit * PERCENT**2 / problem.objective_scale * own.costs @ values
-    if on_risk := problem.objective_weights[0]:
+    if risk.cap is not None:
+        rows.append(cp.norm(exposures) <= PERCENT * np.sqrt(risk.cap / risk.variance_scale))
+    objective = formulation.unit * PERCENT**2 / risk.objective_scale * matrices.costs @ values
+    if risk.weight:
         if conic:
-            # As a cone, a sum of squares is well scaled only near 1.
-            risk = 400 * cp.sum_squares(exposures / 20)
+            variance = _CONE_SCALE**2 * cp.sum_squares(exposures / _CONE_SCALE)
         else:
-            risk = cp.quad_form(weights, cp.psd_wrap(root.T @ root))
-        objective += on_risk * market.variance_scale / problem.objective_scale * risk
+            variance = cp.quad_form(weights, cp.psd_wrap(root.T @ root))
+        objective += risk.weight * risk.variance_scale / risk.objective_scale * variance
     return cp.Problem(cp.Minimize(objective), rows), variables

@@ -1,1 +1,1 @@
-"""`pbil-qp` and `cga-qp`."""
+"""`pbil-qp` and `cga-qp`: the hybrids of Jin, Qu and Atkin."""

@@ -1,4 +1,4 @@
-"""The paper's slave: one call to a general convex solver for each candidate."""
+"""The slave as the paper has it: one call to a general convex solver for each selection."""
 
 import math
 import warnings
@@ -8,9 +8,10 @@ import cvxpy as cp
 import numpy as np
 
 from foliobench.model import Floats, Integers
+from foliobench.model.lots import WEIGHT_ROUNDING
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.factoring import square_root
-from foliobench.solvers.hybrids.evolution import Search, draw_generation, end_generation
+from foliobench.solvers.hybrids.evolution import Evolution, learn_and_mutate, sample_and_repair
 from foliobench.solvers.slave.archive import Archive, offer
 from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK
 from foliobench.solvers.slave.fitness import Slave, evaluate
@@ -18,12 +19,13 @@ from foliobench.solvers.slave.memo import Memo
 from foliobench.solvers.slave.qp import BUDGET_MISSED
 from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, subset_qps
 
-_TOLERANCES = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
-_ROUNDING = 1e-7  # of an interior-point method's weights
-_FAILED = INFEASIBLE * (1 + 10 * BUDGET_MISSED)  # ranks last
+# Tighter than Clarabel's defaults, so that it ranks close selections as the compiled slave does.
+_TOLERANCES = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
+_WEIGHT_ERROR = 1e-7  # an interior-point method leaves weights about this far from their limits
+_FAILED = INFEASIBLE * (1 + 10 * BUDGET_MISSED)  # the fitness if Clarabel fails; it ranks last
 
 
-class _Model:
+class _SlaveModel:
     """The QP or SOCP for selections of one size. cvxpy compiles it once."""
 
     def __init__(self, problem: Scaled, count: int) -> None:
@@ -40,23 +42,23 @@ class _Model:
         objective = -problem.on_return * gain
         if problem.on_risk:
             objective += problem.on_risk * variance
-        self.posed = cp.Problem(cp.Minimize(objective), rows)
+        self.program = cp.Problem(cp.Minimize(objective), rows)
 
 
 class ExternalSlave:
-    """Gives the fitness that the compiled slave gives, by Clarabel through cvxpy.
+    """Computes the same fitness as the compiled slave, but with Clarabel through cvxpy.
 
     `seconds` says how long the next call may take.
     """
 
     def __init__(self, problem: Scaled, seconds: Callable[[], float]) -> None:
         self._problem, self._seconds = problem, seconds
-        self._models: dict[int, _Model] = {}
+        self._models: dict[int, _SlaveModel] = {}
 
     def __call__(self, selection: Integers) -> float:
         problem, count = self._problem, len(selection)
         if count not in self._models:
-            self._models[count] = _Model(problem, count)
+            self._models[count] = _SlaveModel(problem, count)
         model = self._models[count]
         root = square_root(problem.covariance[np.ix_(selection, selection)] * problem.risk_factor)
         model.root.value = np.vstack([root, np.zeros((count - len(root), count))])
@@ -67,13 +69,13 @@ class ExternalSlave:
         return self._fitness(model, lower, upper)
 
     def evolve(
-        self, search: Search, slave: Slave, memo: Memo, archive: Archive, deadline: float
+        self, evolution: Evolution, slave: Slave, memo: Memo, archive: Archive, deadline: float
     ) -> bool:
-        """One generation of `evolution.evolve`, ranked by this slave's fitness.
+        """One generation of `evolve`, in which this slave gives the fitness.
 
-        What enters the archive gets its weights from the compiled slave, which leaks no tolerance.
+        The compiled slave solves a selection again if it enters the archive, to get exact weights.
         """
-        population, size = search.population, draw_generation(search, memo, deadline)
+        population, size = evolution.population, sample_and_repair(evolution, memo, deadline)
         for member in range(size):
             slot, count = population.slots[member], population.counts[member]
             if math.isnan(memo.fitness[slot]):
@@ -83,13 +85,17 @@ class ExternalSlave:
                 memo.fitness[slot] = self(selection[:count])
                 if memo.fitness[slot] < archive.fitness[-1]:
                     exact = evaluate(slave, selection, count)
-                    search.progress.found_after = search.progress.evaluations
+                    evolution.progress.evaluations_to_best = evolution.progress.evaluations
                     offer(archive, exact, selection, slave.block.weights, count)
             population.fitness[member] = memo.fitness[slot]
-        return now() <= deadline and end_generation(search, size)
+        return now() <= deadline and learn_and_mutate(evolution, size)
 
-    def _best_subset(self, model: _Model, minimum: Floats, maximum: Floats) -> float:
-        """Branches as the compiled slave does, on weights between 0 and their minimum."""
+    def _best_subset(self, model: _SlaveModel, minimum: Floats, maximum: Floats) -> float:
+        """The best subset of the selection, for at most K, by depth-first branch-and-bound.
+
+        It branches on weights between 0 and their minimum, as the compiled slave does. That one is
+        a kernel, and so cannot call cvxpy at each node.
+        """
         best, pending = INFEASIBLE, [(np.zeros(len(minimum)), maximum)]
         allowed, solved = subset_qps(len(minimum), False), 0
         while pending and (solved < allowed or best == INFEASIBLE) and self._seconds() > 0:
@@ -102,7 +108,7 @@ class ExternalSlave:
                 weights = model.weights.value
                 inside = np.minimum(weights, minimum - weights)
                 asset = inside.argmax()
-                if inside[asset] <= _ROUNDING:
+                if inside[asset] <= _WEIGHT_ERROR:
                     best = value
                     continue
                 chosen = np.arange(len(minimum)) == asset
@@ -110,12 +116,13 @@ class ExternalSlave:
                 pending += sides[::-1] if 2 * weights[asset] > minimum[asset] else sides
         return best
 
-    def _fitness(self, model: _Model, lower: Floats, upper: Floats) -> float:
+    def _fitness(self, model: _SlaveModel, lower: Floats, upper: Floats) -> float:
+        """The optimum within those limits, or else `INFEASIBLE` scaled by the shortfall."""
         missed = max(lower.sum() - 1, 1 - upper.sum())
-        if missed > 1e-12:
+        if missed > WEIGHT_ROUNDING:
             return float(INFEASIBLE * (1 + BUDGET_MISSED + missed))
         model.lower.value, model.upper.value = lower, upper
-        value = self._solve(model.posed)
+        value = self._solve(model.program)
         if value is not None:
             return value
         if self._problem.form == MAX_RETURN:
@@ -128,10 +135,11 @@ class ExternalSlave:
             shortfall = self._problem.level - top if self._problem.form == MIN_RISK else -1.0
         return INFEASIBLE * (1 + shortfall) if shortfall > 0 else _FAILED
 
-    def _solve(self, posed: cp.Problem) -> float | None:
+    def _solve(self, program: cp.Problem) -> float | None:
         try:
             with warnings.catch_warnings(action="ignore"):
-                posed.solve(cp.CLARABEL, time_limit=max(self._seconds(), 0.0), **_TOLERANCES)
+                program.solve(cp.CLARABEL, time_limit=max(self._seconds(), 0.0), **_TOLERANCES)
         except cp.SolverError:
             return None
-        return float(posed.value) if posed.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else None
+        is_solved = program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+        return float(program.value) if is_solved else None

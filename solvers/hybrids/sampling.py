@@ -1,4 +1,4 @@
-"""Drawing selections from the probability vector, and repairing them to K assets."""
+"""Sampling selections from the probability vector, and repairing them to K assets."""
 
 from typing import NamedTuple
 
@@ -9,33 +9,34 @@ from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.randomness import Words, below, new_generator, uniform
 
-_DROPPED = -1
+UPDATE_PROB = 0.5  # the paper's fair coin between a greedy and a random step of a repair
+_DROPPED = -1  # marks an emptied place in `drawn`
 
 
 class Sampler(NamedTuple):
     generator: Words
-    start: Floats  # the probabilities at each start
+    start: Floats  # the probabilities with which the search starts and restarts
     probabilities: Floats
     order: Integers  # the assets by rising probability
-    drawn: Integers  # the selection in hand
+    drawn: Integers  # the selection that is being sampled and repaired
     is_held: NDArray[np.bool_]  # all false between repairs
 
 
 def new_sampler(start: Floats, seed: int) -> Sampler:
     size = len(start)
     return Sampler(
-        new_generator(seed),
-        start,
-        start.copy(),
-        np.argsort(start, kind="stable"),
-        np.zeros(size, np.int64),
-        np.zeros(size, np.bool_),
+        generator=new_generator(seed),
+        start=start,
+        probabilities=start.copy(),
+        order=np.argsort(start, kind="stable"),
+        drawn=np.zeros(size, np.int64),
+        is_held=np.zeros(size, np.bool_),
     )
 
 
 @kernel
 def sort_by(values: Floats, order: Integers) -> None:
-    """Insertion sort: one generation changes the order little."""
+    """Sort `order` by `values`. Insertion sort is fast here, as a generation changes it little."""
     for end in range(1, len(order)):
         moving, place = order[end], end
         while place > 0 and values[order[place - 1]] > values[moving]:
@@ -46,10 +47,13 @@ def sort_by(values: Floats, order: Integers) -> None:
 
 @inline_kernel
 def sample(sampler: Sampler) -> int:
-    """Hold each asset with its probability. `drawn` gets them by rising probability."""
+    """Select each asset with its probability, and return how many were selected.
+
+    They are left in `drawn`, in order of rising probability.
+    """
     count = 0
     for rank in range(len(sampler.order)):
-        asset = np.uint64(sampler.order[rank])
+        asset = np.uint64(sampler.order[rank])  # unsigned, so numba skips its negative-index check
         sampler.drawn[np.uint64(count)] = asset
         count += uniform(sampler.generator) < sampler.probabilities[asset]
     return count
@@ -57,7 +61,10 @@ def sample(sampler: Sampler) -> int:
 
 @inline_kernel
 def repair(sampler: Sampler, count: int, fewest: int, most: int, update_prob: float) -> int:
-    """Bring the selection to the nearest allowed size, one asset at a time; returns the size."""
+    """Add or drop one asset at a time until the size is allowed. Returns the new size.
+
+    Each step is greedy with probability `update_prob`, and random otherwise.
+    """
     if count > most:
         _drop(sampler, count, most, update_prob)
     elif count < fewest:
@@ -89,6 +96,7 @@ def _drop(sampler: Sampler, count: int, keep: int, update_prob: float) -> None:
 
 @inline_kernel
 def _shuffle_ties(sampler: Sampler, count: int) -> None:
+    """Shuffle assets of equal probability, so that their order in the market gives no bias."""
     drawn, probabilities = sampler.drawn, sampler.probabilities
     first, tied = 0, -1.0
     for place in range(count):

@@ -1,4 +1,7 @@
-"""PBIL-QP and CGA-QP, as in Jin, Qu and Atkin. docs/solvers.md lists what the paper leaves open."""
+"""PBIL-QP and CGA-QP, as in Jin, Qu and Atkin.
+
+docs/reference/solvers.md lists the choices that the paper leaves open.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -16,42 +19,71 @@ from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.hybrids.evolution import (
     GENERATIONS,
     UNLIMITED,
-    Settings,
+    EvolutionSettings,
     evolve,
-    new_search,
+    new_evolution,
+    run_to_end,
 )
-from foliobench.solvers.hybrids.sampling import new_sampler
+from foliobench.solvers.hybrids.parameters import (
+    Alternatives,
+    LearningRate,
+    MutationChance,
+    MutationShift,
+    Prune,
+)
+from foliobench.solvers.hybrids.sampling import UPDATE_PROB, new_sampler
 from foliobench.solvers.relaxation.pruning import pruned
 from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
 from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.fitness import Slave, new_slave
-from foliobench.solvers.slave.memo import has_room, new_memo
 from foliobench.solvers.slave.scaling import scale
+
+_START_PROBABILITY = 0.5  # of every asset, as in the paper
 
 
 class HybridParameters(Parameters):
-    update_prob: float = Field(0.5, ge=0, le=1, description="chance that a repair follows the PV")
+    update_prob: float = Field(
+        UPDATE_PROB,
+        ge=0,
+        le=1,
+        description="the chance that a repair adds or drops an asset by its probability, and not "
+        "at random",
+    )
     patience: int = Field(
-        50, ge=1, le=10**9, description="generations without a better fitness before it stops"
+        50, ge=1, le=10**9, description="it stops after this many generations with no improvement"
     )
-    generations: int | None = Field(None, ge=1, le=10**12, description="limit on generations")
-    restart: bool = Field(False, description="start afresh on stagnation, until the limit")
-    alternatives: int = Field(4, ge=0, le=100, description="near-best portfolios to keep")
-    prune: bool = Field(False, description="search only what the continuous optimum holds")
+    generations: int | None = Field(
+        None,
+        ge=1,
+        le=10**12,
+        description="the most generations to run. With none, there is no limit",
+    )
+    restart: bool = Field(
+        False,
+        description="start again instead of stopping, until the time or the evaluations run out",
+    )
+    alternatives: Alternatives = 4
+    prune: Prune = False
     slave: Literal["compiled", "cvxpy"] = Field(
-        "compiled", description="cvxpy calls a general solver for each candidate, as in the paper"
+        "compiled",
+        description="what solves the QP for the weights: the built-in method (compiled), or a "
+        "general solver as in the paper (cvxpy)",
     )
-    slave_limit: float = Field(10.0, gt=0, description="seconds for each such call")
+    slave_limit: float = Field(
+        10.0, gt=0, description="the most seconds for each QP with slave=cvxpy"
+    )
 
 
 class PbilParameters(HybridParameters):
-    lr: float = Field(0.25, gt=0, le=1, description="learning rate")
-    pm: float = Field(0.2, ge=0, le=1, description="chance of a mutation in each generation")
-    ms: float = Field(0.05, ge=0, le=1, description="mutation shift")
-    samples: int = Field(100, ge=1, le=100_000, description="selections drawn in each generation")
-    elite: int = Field(2, ge=1, description="best selections to learn from")
+    lr: LearningRate = 0.25
+    pm: MutationChance = 0.2
+    ms: MutationShift = 0.05
+    samples: int = Field(
+        100, ge=1, le=100_000, description="how many selections each generation samples"
+    )
+    elite: int = Field(2, ge=1, description="how many of the best selections it learns from")
 
     @model_validator(mode="after")
     def _elite_fits(self) -> Self:
@@ -61,7 +93,12 @@ class PbilParameters(HybridParameters):
 
 
 class CgaParameters(HybridParameters):
-    n: int = Field(20, ge=1, le=10**9, description="virtual population size: the PV moves by 1/n")
+    n: int = Field(
+        20,
+        ge=1,
+        le=10**9,
+        description="the virtual population size: a probability moves by 1/n at a time",
+    )
 
 
 def _rehearse() -> None:
@@ -79,8 +116,8 @@ class _Hybrid(Solver):
         return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))
 
     @abstractmethod
-    def _with_learning(self, settings: Settings) -> Settings:
-        """Fill in how the probability vector is sampled and moved."""
+    def _with_learning(self, settings: EvolutionSettings) -> EvolutionSettings:
+        """Fill in the settings for sampling and for updating the probability vector."""
 
     def warm_up(self) -> None:
         if self.params.slave == "cvxpy":
@@ -93,25 +130,27 @@ class _Hybrid(Solver):
         if is_reachable(problem) is False:
             return Claim.INFEASIBLE
         if (problem.mandate or problem.has_lots_or_cash) and self.params.slave == "cvxpy":
-            raise Unsupported("the paper's slave knows no mandates, lots or cash")
+            raise Unsupported(
+                "slave=cvxpy cannot handle a mandate, lots or cash. Use slave=compiled"
+            )
         settings = self._settings(problem)._replace(evaluations=trial.evaluations or UNLIMITED)
         scaled, kept = (
             pruned(scale(problem), deadline) if self.params.prune else (scale(problem), None)
         )
-        search = new_search(settings, new_sampler(np.full(len(scaled.means), 0.5), trial.seed))
+        start = np.full(len(scaled.means), _START_PROBABILITY)
+        evolution = new_evolution(settings, new_sampler(start, trial.seed))
         slave = new_slave(scaled, settings.most)
-        memo = new_memo(settings.samples)
         archive = new_archive(1 + self.params.alternatives, settings.most)
         reporter = ArchiveReporter(archive, problem.market.size, trial, kept)
         advance = evolve if self.params.slave == "compiled" else self._external(slave, deadline)
-        going = True
-        while going:
-            going = advance(search, slave, memo, archive, deadline)
-            reporter.report_best(search.progress.evaluations, search.progress.found_after)
-            if going and not has_room(memo, settings.samples):
-                memo = new_memo(settings.samples, memo)
+        run_to_end(
+            evolution,
+            lambda memo: advance(evolution, slave, memo, archive, deadline),
+            room=settings.samples,
+            report=reporter.report_best,
+        )
         reporter.report_alternatives()
-        trial.record("distinct_selections", search.distinct[: search.progress.generation])
+        trial.record("distinct_selections", evolution.distinct[: evolution.progress.generation])
         return None
 
     def _external(self, slave: Slave, deadline: float) -> Callable[..., bool]:
@@ -122,9 +161,9 @@ class _Hybrid(Solver):
 
         return ExternalSlave(slave.problem, seconds).evolve
 
-    def _settings(self, problem: Problem) -> Settings:
+    def _settings(self, problem: Problem) -> EvolutionSettings:
         any_number = problem.constraints.cardinality is None
-        shared = Settings(
+        shared = EvolutionSettings(
             compact=True,
             samples=2,
             elite=1,
@@ -143,7 +182,7 @@ class _Hybrid(Solver):
 
 
 class PbilQp(_Hybrid):
-    """Population-based incremental learning chooses the assets, and a QP their weights."""
+    """Population-based incremental learning chooses the assets, and a QP finds the weights."""
 
     Params = PbilParameters
     params: PbilParameters
@@ -156,7 +195,7 @@ class PbilQp(_Hybrid):
         "patience": Range(5, 500, log=True, on_request=True),
     }
 
-    def _with_learning(self, settings: Settings) -> Settings:
+    def _with_learning(self, settings: EvolutionSettings) -> EvolutionSettings:
         return settings._replace(
             compact=False,
             samples=self.params.samples,
@@ -168,7 +207,7 @@ class PbilQp(_Hybrid):
 
 
 class CgaQp(_Hybrid):
-    """A compact genetic algorithm chooses the assets, and a QP their weights."""
+    """A compact genetic algorithm (CGA) chooses the assets, and a QP finds the weights."""
 
     Params = CgaParameters
     params: CgaParameters
@@ -177,5 +216,5 @@ class CgaQp(_Hybrid):
         "patience": Range(10, 5000, log=True, on_request=True),
     }
 
-    def _with_learning(self, settings: Settings) -> Settings:
+    def _with_learning(self, settings: EvolutionSettings) -> EvolutionSettings:
         return settings._replace(rate=1 / self.params.n)

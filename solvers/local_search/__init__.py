@@ -1,1 +1,1 @@
-"""`pbil-ls`."""
+"""`pbil-ls`: PBIL with local search."""

@@ -1,6 +1,8 @@
-"""A whole frontier as a curve: search at some targets, and trace each good selection's own curve.
+"""Finding a whole frontier as a curve.
 
-Targets here are in the kernels' units, and the envelope is in the market's.
+A heuristic searches at some targets. The frontier of each good selection is then traced exactly,
+corner by corner, and added to the lower envelope. Targets here are in the kernels' scaled units,
+and the envelope is in the market's units.
 """
 
 import math
@@ -25,15 +27,21 @@ from foliobench.solvers.slave.fitness import Slave, new_slave
 from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 from foliobench.solvers.slave.tracing import new_corners, trace
 
-# A target this far above a selection's highest return is out of its reach, for any slave.
+# A target this far above a selection's highest return is out of its reach, even with rounding.
 PAST_A_JUMP = 1e-10
-_CORNERS_A_CALL = 16  # between looks at the clock
-_WINDOW = 1 / 32  # of the frontier's returns, over which a selection is traced at first
-_RUNNERS_UP = 2  # they often win just beside the target
-_REPORT_SECONDS, _REPORT_SHARE = 0.05, 0.2  # reports are that far apart, or that share of the time
-_LAST_REPORT_SHARE = 0.02  # of the time limit, kept back for it
+_CORNERS_PER_CALL = 16  # the clock is read between calls of the tracing kernel
+# A selection is first traced over this share of the frontier's returns, on each side of the target.
+# Most selections are the best only on a short range, so tracing more would be wasted.
+_WINDOW = 1 / 32
+_RUNNERS_UP = 2  # these are traced too, since they often win just beside the target
+# Each report sends the whole curve, so they become rarer: the pause is a fixed time, plus a share
+# of the time so far that is capped at some seconds.
+_PAUSE_SECONDS, _PAUSE_SHARE, _PAUSE_CAP = 0.05, 0.2, 0.5
+_LAST_REPORT_SHARE = 0.02  # this share of the time limit is kept for the last report
+_RELAXATION_TIME_SHARE = 0.2  # the most of the remaining time that one relaxation may take
 
-# Fills the archive, given the relaxed weights and the evaluations left; returns those that it took.
+# A heuristic for one target. It gets the relaxed weights and the evaluations left, fills the
+# archive, and returns the number of evaluations that it made.
 PointSearch = Callable[[Slave, Archive, Floats, float], int]
 
 
@@ -45,7 +53,7 @@ TRACING = Part(_rehearse, seconds=3, needs=(SLAVE,))
 
 
 class CurveSearch:
-    """Keeps the best known curve. If it `counts` evaluations, each corner that it traces is one."""
+    """Keeps the best known curve. If it `counts` evaluations, each traced corner counts as one."""
 
     def __init__(self, problem: Problem, trial: Trial, counts: bool) -> None:
         assert problem.axes
@@ -55,15 +63,15 @@ class CurveSearch:
         self.deadline = deadline_of(trial) - _LAST_REPORT_SHARE * trial.time_limit
         self.curve = Curve()
         self._envelope = Envelope(problem.market)
-        self._corners = new_corners(_CORNERS_A_CALL, problem.max_count)
+        self._corners = new_corners(_CORNERS_PER_CALL, problem.max_count)
         self._window = _WINDOW * problem.axes.return_length / self.unit
         self._searched: set[float] = set()
-        self._counts, self._left = counts, (counts and trial.evaluations) or math.inf
+        self._counts, self._evaluations_left = counts, (counts and trial.evaluations) or math.inf
         self._began = self._next_report = now()
-        self.relaxed = np.zeros(problem.market.size)  # at the last target
+        self.relaxed = np.zeros(problem.market.size)  # the relaxed weights at the last target
 
     def is_over(self) -> bool:
-        return self._left <= _CORNERS_A_CALL or now() > self.deadline
+        return self._evaluations_left <= _CORNERS_PER_CALL or now() > self.deadline
 
     def is_report_due(self) -> bool:
         return now() >= self._next_report
@@ -71,11 +79,11 @@ class CurveSearch:
     def report(self, strips: Sequence[Strip] = ()) -> None:
         if self.curve.segments or strips:
             self._trial._report_curve(self.curve.segments, strips)
-            self._next_report = now() + min(_REPORT_SHARE * (now() - self._began), 0.5)
-            self._next_report += _REPORT_SECONDS
+            pause = _PAUSE_SECONDS + min(_PAUSE_SHARE * (now() - self._began), _PAUSE_CAP)
+            self._next_report = now() + pause
 
     def find_ends(self, search: PointSearch) -> None:
-        """The least variance, and the highest return."""
+        """Search for the portfolios of highest return and of least variance."""
         problem = self._problem
         if top := highest_return(problem):
             self.add_around(np.array(top.assets), top.net_return / self.unit)
@@ -87,9 +95,9 @@ class CurveSearch:
         self.search_at(self.slave.problem.level, search)
 
     def search_along(self, search: PointSearch, shares: Iterable[float]) -> None:
-        """At those shares of the way up, and wherever selections meet.
+        """Search at those shares of the curve's range of returns, and then where selections meet.
 
-        The curve is weakest where it passes from one selection to the next.
+        The curve is most likely to be wrong where it passes from one selection to the next.
         """
         if not (segments := self.curve.segments):
             return
@@ -117,7 +125,7 @@ class CurveSearch:
         self.add(selection, target - self._window, target + self._window)
 
     def add(self, selection: Integers, start: float, end: float) -> None:
-        """Its curve between those targets, and further on each side for as long as it wins."""
+        """Add a selection's curve between those targets, and beyond them while it is the lowest."""
         selection = np.sort(selection)
         segments = self._traced(selection, start, end)
         if not self._envelope.add(segments):
@@ -132,28 +140,34 @@ class CurveSearch:
 
     def _run(self, search: PointSearch, slave: Slave) -> Archive:
         archive = new_archive(1 + _RUNNERS_UP, self._problem.max_count)
-        self.relaxed = relaxed_weights(slave.problem, now() + (self.deadline - now()) / 5)
-        if self._left > _CORNERS_A_CALL:  # that many are kept back to trace what it finds
-            self._spend(search(slave, archive, self.relaxed, self._left - _CORNERS_A_CALL))
+        seconds = _RELAXATION_TIME_SHARE * (self.deadline - now())
+        self.relaxed = relaxed_weights(slave.problem, now() + seconds)
+        if self._evaluations_left > _CORNERS_PER_CALL:  # those are kept for the tracing
+            self._spend(
+                search(slave, archive, self.relaxed, self._evaluations_left - _CORNERS_PER_CALL)
+            )
         return archive
 
     def _spend(self, evaluations: int) -> None:
         if self._counts:
-            self._left -= evaluations
+            self._evaluations_left -= evaluations
             self._trial.spend(evaluations)
 
     def _junctions(self) -> Iterator[float]:
+        """The targets just above each return at which the curve changes its selection."""
         for one, other in pairwise(self.curve.segments):
             if one.assets != other.assets:
                 yield one.end / self.unit + PAST_A_JUMP
 
     def _traced(self, selection: Integers, start: float, end: float) -> list[Segment]:
-        """It may be cut short once the trial is over."""
+        """A selection's own frontier between two targets. It is cut short if the trial ends."""
         corners, segments = self._corners, []
         assets, market = tuple(selection.tolist()), self._problem.market
         last: Segment | None = None
-        while self._left > 0:
-            found = int(min(trace(self.slave, selection, start, end, corners), self._left))
+        while self._evaluations_left > 0:
+            found = int(
+                min(trace(self.slave, selection, start, end, corners), self._evaluations_left)
+            )
             self._spend(found)
             returns = (self.unit * corners.returns).tolist()
             variances = (market.variance_scale * corners.variances).tolist()
@@ -170,10 +184,10 @@ class CurveSearch:
                     first=weights[before],
                     last=weights[row],
                 )
-                # One that does not rise is no better than the start of the next.
+                # A segment that does not rise is dominated by the start of the next.
                 if last.start < last.end and last.high > (1 + RESOLUTION) * last.low:
                     segments.append(last)
-            if found < _CORNERS_A_CALL or now() > self.deadline:
+            if found < _CORNERS_PER_CALL or now() > self.deadline:
                 break
             start = max(corners.returns[-1], start + PAST_A_JUMP)
         if last and not (segments and segments[-1] is last):

@@ -1,6 +1,6 @@
-"""Local search by swaps, ranked from the slave's prices so that few need a QP.
+"""Local search by swaps. The slave's dual prices rank the swaps, so that only a few need a QP.
 
-Every selected asset is held. Where the count is free, a swap may have nothing on one side.
+Here every selected asset is held. Where the count is free, a move may also only add or only drop.
 """
 
 import math
@@ -13,10 +13,10 @@ from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.randomness import below, uniform
 from foliobench.solvers.hybrids.evolution import (
-    Search,
-    Settings,
-    draw_generation,
-    end_generation,
+    Evolution,
+    EvolutionSettings,
+    learn_and_mutate,
+    sample_and_repair,
 )
 from foliobench.solvers.local_search.mandated import estimate_moves
 from foliobench.solvers.slave.archive import Archive, offer
@@ -26,68 +26,91 @@ from foliobench.solvers.slave.memo import Memo, find_slot, has_room, selection_k
 from foliobench.solvers.slave.qp import BUDGET_MISSED
 from foliobench.solvers.slave.scaling import INFEASIBLE
 
-NOTHING = -1
-_ADDITIONS = 3  # ranked at each step; their estimates flatter them when minimum weights are large
+NOTHING = -1  # in place of the asset that leaves or enters
+# Only this many additions are ranked at each step. With large minimum weights their estimates are
+# too good, and they would crowd out the swaps.
+_ADDITIONS = 3
+_STEPS_PER_DESCENT = 8  # the memo keeps room for descents this long; one that fills it ends early
+_TRIM_PROB = 0.5  # the chance of dropping one more asset, so that selections of all sizes are tried
+_LEAST_IMPROVEMENT = 1e-12  # a smaller relative gain is rounding, and could make a descent cycle
+# The model's rounding error of a weight. It is repeated here because kernels are compiled again
+# only when a file under solvers/ changes.
+_WEIGHT_ROUNDING = 1e-12
+_LEAST_EXCESS_VARIANCE = 1e-12  # it is divided by, and is zero for a portfolio's only asset
+_VARIANCE_OFFSET = 0.01  # added to a scaled variance before dividing by it, for riskless assets
+_LAST_RESORT = -1e-15  # an estimate that ranks behind every move that helps, but before the others
 
 
 class Swaps(NamedTuple):
-    """The most promising swaps, best first, and room to rank them."""
+    """The most promising moves, best first, and the arrays that are used to rank them."""
 
-    estimates: Floats
+    estimates: Floats  # of each move's change in the objective
     leaving: Integers  # places in the selection
-    entering: Integers
-    exposure: Floats  # Σx
-    cost: Floats
-    own_risk: Floats
-    row: Floats
+    entering: Integers  # assets
+    exposure: Floats  # Σx: each asset's covariance with the portfolio
+    reduced_cost: Floats
+    excess_variance: Floats  # of each asset's return minus the portfolio's
+    row: Floats  # the estimate for each entering asset, while one place is being ranked
     variances: Floats
-    trying: Integers
+    candidate: Integers  # the selection after the move that is being tried
 
 
 def new_swaps(tries: int, variances: Floats) -> Swaps:
     leaving, entering = np.zeros((2, tries), np.int64)
-    exposure, cost, own_risk, row = np.zeros((4, len(variances)))
-    trying = np.zeros(len(variances) + 1, np.int64)
+    exposure, reduced_cost, excess_variance, row = np.zeros((4, len(variances)))
     return Swaps(
-        np.zeros(tries), leaving, entering, exposure, cost, own_risk, row, variances, trying
+        estimates=np.zeros(tries),
+        leaving=leaving,
+        entering=entering,
+        exposure=exposure,
+        reduced_cost=reduced_cost,
+        excess_variance=excess_variance,
+        row=row,
+        variances=variances,
+        candidate=np.zeros(len(variances) + 1, np.int64),
     )
 
 
 @kernel
 def evolve_with_swaps(
-    search: Search, swaps: Swaps, slave: Slave, memo: Memo, archive: Archive, deadline: float
+    evolution: Evolution, swaps: Swaps, slave: Slave, memo: Memo, archive: Archive, deadline: float
 ) -> bool:
-    """As `evolve`, but each selection descends to a local optimum before the PV learns from it."""
-    population, best = search.population, archive.fitness[0]
-    while archive.fitness[0] == best and has_room(memo, room_for_a_generation(search, swaps)):
-        size = draw_generation(search, memo, deadline)
+    """Like `evolve`, but each selection descends to a local optimum before PBIL learns from it."""
+    population, best = evolution.population, archive.fitness[0]
+    while archive.fitness[0] == best and has_room(memo, room_for_a_generation(evolution, swaps)):
+        size = sample_and_repair(evolution, memo, deadline)
         for member in range(size):
-            _trim(search, member)
+            _trim(evolution, member)
             population.fitness[member] = _descend(
-                search, swaps, slave, memo, archive, member, deadline
+                evolution, swaps, slave, memo, archive, member, deadline
             )
-        if now() > deadline or not end_generation(search, size):
+        if now() > deadline or not learn_and_mutate(evolution, size):
             return False
     return True
 
 
 @kernel
-def room_for_a_generation(search: Search, swaps: Swaps) -> int:
-    return search.settings.samples * (1 + 8 * len(swaps.estimates))
+def room_for_a_generation(evolution: Evolution, swaps: Swaps) -> int:
+    return evolution.settings.samples * (1 + _STEPS_PER_DESCENT * len(swaps.estimates))
 
 
 @inline_kernel
-def _trim(search: Search, member: int) -> None:
-    """A repair leaves the most assets that fit. Half of the time drop a random one, and so on."""
-    selection, counts = search.population.assets[member], search.population.counts
-    while counts[member] > search.settings.fewest and uniform(search.sampler.generator) < 0.5:
+def _trim(evolution: Evolution, member: int) -> None:
+    """Drop a geometric number of random assets, since a repair leaves as many as are allowed."""
+    selection, counts = evolution.population.assets[member], evolution.population.counts
+    while (
+        counts[member] > evolution.settings.fewest
+        and uniform(evolution.sampler.generator) < _TRIM_PROB
+    ):
         counts[member] -= 1
-        selection[below(search.sampler.generator, counts[member] + 1)] = selection[counts[member]]
+        selection[below(evolution.sampler.generator, counts[member] + 1)] = selection[
+            counts[member]
+        ]
 
 
 @kernel
 def _descend(
-    search: Search,
+    evolution: Evolution,
     swaps: Swaps,
     slave: Slave,
     memo: Memo,
@@ -95,53 +118,59 @@ def _descend(
     member: int,
     deadline: float,
 ) -> float:
-    """Take the first ranked swap that improves, until none does. The member changes in place."""
-    selection, count = search.population.assets[member], search.population.counts[member]
+    """First-improvement local search: take the first ranked swap that improves, until none does.
+
+    It changes the member in place, and returns its fitness.
+    """
+    selection, count = evolution.population.assets[member], evolution.population.counts[member]
     value, improved = INFEASIBLE, now() <= deadline
     if improved:
         value = evaluate(slave, selection, count)
         if value < archive.fitness[0]:
-            search.progress.found_after = search.progress.evaluations
+            evolution.progress.evaluations_to_best = evolution.progress.evaluations
         offer(archive, value, selection, slave.block.weights, count)
     while improved and has_room(memo, len(swaps.estimates)):
         improved = False
-        _rank_swaps(swaps, slave, search.settings, selection, count, value)
+        _rank_swaps(swaps, slave, evolution.settings, selection, count, value)
         for rank in range(len(swaps.estimates)):
-            spent = search.progress.evaluations >= search.settings.evaluations
+            spent = evolution.progress.evaluations >= evolution.settings.evaluations
             if swaps.estimates[rank] == math.inf or spent or now() > deadline:
                 break
-            search.progress.evaluations += 1
+            evolution.progress.evaluations += 1
             place, asset = swaps.leaving[rank], swaps.entering[rank]
-            trying, tried = swaps.trying, 0
+            candidate, tried = swaps.candidate, 0
             for a in range(count):
-                trying[tried] = selection[a]
+                candidate[tried] = selection[a]
                 tried += a != place
-            trying[tried] = asset
+            candidate[tried] = asset
             tried += asset != NOTHING
-            slot, to_beat = (
-                find_slot(memo, selection_key(trying, tried)),
-                value - 1e-12 * abs(value),
-            )
+            slot = find_slot(memo, selection_key(candidate, tried))
+            to_beat = value - _LEAST_IMPROVEMENT * abs(value)
             # A known improvement is solved again, for the prices that rank the next swaps.
             if not memo.fitness[slot] >= to_beat:
                 cutoff = cut_off_at(slave, to_beat)
-                memo.fitness[slot] = fitness = evaluate(slave, trying, tried)
+                memo.fitness[slot] = fitness = evaluate(slave, candidate, tried)
                 if fitness < cutoff:
                     if fitness < archive.fitness[0]:
-                        search.progress.found_after = search.progress.evaluations
-                    offer(archive, fitness, trying, slave.block.weights, tried)
+                        evolution.progress.evaluations_to_best = evolution.progress.evaluations
+                    offer(archive, fitness, candidate, slave.block.weights, tried)
             if memo.fitness[slot] < to_beat:
                 value, count, improved = memo.fitness[slot], tried, True
                 for a in range(count):
-                    selection[a] = trying[a]
+                    selection[a] = candidate[a]
                 break
-    search.population.counts[member] = count
+    evolution.population.counts[member] = count
     return value
 
 
 @kernel
 def _rank_swaps(
-    swaps: Swaps, slave: Slave, settings: Settings, selection: Integers, count: int, value: float
+    swaps: Swaps,
+    slave: Slave,
+    settings: EvolutionSettings,
+    selection: Integers,
+    count: int,
+    value: float,
 ) -> None:
     """Estimate each swap to second order, with the rest of the portfolio making up the budget.
 
@@ -149,10 +178,10 @@ def _rank_swaps(
     out x_i and putting in t of j changes the Lagrangian by
     −2 x_i c_i + x_i² s_ii + 2t (c_j − x_i s_ij) + t² s_jj, at the best t within j's limits.
     """
-    problem, block, size = slave.problem, slave.block, len(swaps.cost)
+    problem, block, size = slave.problem, slave.block, len(swaps.reduced_cost)
     for rank in range(len(swaps.estimates)):
         swaps.estimates[rank] = math.inf
-    spare = 1 + 1e-12
+    spare = 1 + _WEIGHT_ROUNDING  # the budget that the minimum weights leave
     for place in range(count):
         spare -= problem.lower[selection[place]]
     may_drop, may_add = count > settings.fewest, count < settings.most
@@ -165,23 +194,26 @@ def _rank_swaps(
     variance = _price_assets(swaps, slave, selection, count)
     for place in range(count):
         i, x = np.uint64(selection[place]), block.weights[place]
-        removal = x * (x * swaps.own_risk[i] - 2 * swaps.cost[i])
+        removal = x * (x * swaps.excess_variance[i] - 2 * swaps.reduced_cost[i])
         room, shift = spare + problem.lower[i], variance - swaps.exposure[i]
         for j in range(size):
             shared = problem.covariance[i, j] * problem.risk_factor - swaps.exposure[j] + shift
-            marginal = swaps.cost[j] - x * shared
-            t = min(max(-marginal / swaps.own_risk[j], problem.lower[j]), problem.upper[j])
-            estimate = removal + t * (2 * marginal + t * swaps.own_risk[j])
+            marginal = swaps.reduced_cost[j] - x * shared
+            t = min(max(-marginal / swaps.excess_variance[j], problem.lower[j]), problem.upper[j])
+            estimate = removal + t * (2 * marginal + t * swaps.excess_variance[j])
             swaps.row[j] = estimate if problem.lower[j] <= room else math.inf
-        _keep_best(swaps, selection, count, place)
+        _insert_swaps(swaps, selection, count, place)
         if may_drop:
-            _keep(swaps, removal, place, NOTHING)
+            _insert_move(swaps, removal, place, NOTHING)
     if may_add:
         for j in range(size):
-            t = min(max(-swaps.cost[j] / swaps.own_risk[j], problem.lower[j]), problem.upper[j])
-            estimate = t * (2 * swaps.cost[j] + t * swaps.own_risk[j])
+            t = min(
+                max(-swaps.reduced_cost[j] / swaps.excess_variance[j], problem.lower[j]),
+                problem.upper[j],
+            )
+            estimate = t * (2 * swaps.reduced_cost[j] + t * swaps.excess_variance[j])
             swaps.row[j] = estimate if problem.lower[j] <= spare else math.inf
-        _keep_additions(swaps, selection, count)
+        _insert_additions(swaps, selection, count)
 
 
 @kernel
@@ -198,9 +230,9 @@ def _rank_under_mandate(
     for place in range(NOTHING if may_add else 0, count):
         removal = estimate_moves(
             swaps.row,
-            swaps.cost,
+            swaps.reduced_cost,
             swaps.exposure,
-            swaps.own_risk,
+            swaps.excess_variance,
             variance,
             slave,
             selection,
@@ -209,17 +241,17 @@ def _rank_under_mandate(
             value,
         )
         if place == NOTHING:
-            _keep_additions(swaps, selection, count)
+            _insert_additions(swaps, selection, count)
         else:
-            _keep_best(swaps, selection, count, place)
+            _insert_swaps(swaps, selection, count, place)
             if may_drop:
-                _keep(swaps, removal, place, NOTHING)
+                _insert_move(swaps, removal, place, NOTHING)
 
 
 @inline_kernel
 def _price_assets(swaps: Swaps, slave: Slave, selection: Integers, count: int) -> float:
-    """Fill in Σx, c and the diagonal of s; returns x'Σx."""
-    problem, block, size = slave.problem, slave.block, len(swaps.cost)
+    """Fill in each asset's exposure, reduced cost and excess variance. Returns x'Σx."""
+    problem, block, size = slave.problem, slave.block, len(swaps.reduced_cost)
     for j in range(size):
         swaps.exposure[j] = 0.0
     for place in range(count):
@@ -231,8 +263,10 @@ def _price_assets(swaps: Swaps, slave: Slave, selection: Integers, count: int) -
         variance += block.weights[place] * swaps.exposure[selection[place]]
     budget, price = block.prices.budget, block.prices.gain
     for j in range(size):
-        swaps.cost[j] = swaps.exposure[j] - budget - price * problem.means[j]
-        swaps.own_risk[j] = max(swaps.variances[j] - 2 * swaps.exposure[j] + variance, 1e-12)
+        swaps.reduced_cost[j] = swaps.exposure[j] - budget - price * problem.means[j]
+        swaps.excess_variance[j] = max(
+            swaps.variances[j] - 2 * swaps.exposure[j] + variance, _LEAST_EXCESS_VARIANCE
+        )
     return variance
 
 
@@ -247,58 +281,59 @@ def _rank_towards_feasibility(
     may_drop: bool,
     may_add: bool,
 ) -> None:
-    """Towards higher means; or, if the limits miss the budget, towards limits that meet it."""
+    """Rank the moves of an infeasible selection.
+
+    If it misses the target, higher means rank first. If its weight limits cannot meet the budget,
+    assets with looser limits rank first.
+    """
     problem, by_means = slave.problem, value < INFEASIBLE * BUDGET_MISSED
-    for j in range(len(swaps.cost)):
+    for j in range(len(swaps.reduced_cost)):
         by_limits = problem.lower[j] if spare < 0 else -problem.upper[j]
-        swaps.cost[j] = -problem.means[j] if by_means else by_limits
+        swaps.reduced_cost[j] = -problem.means[j] if by_means else by_limits
     cheapest = math.inf
     for place in range(count):
-        cheapest = min(cheapest, swaps.cost[selection[place]])
+        cheapest = min(cheapest, swaps.reduced_cost[selection[place]])
     for place in range(count):
-        for j in range(len(swaps.cost)):
-            # For its risk, or the search would land among assets that no good portfolio holds.
-            gain = (swaps.cost[j] - swaps.cost[selection[place]]) / (swaps.variances[j] + 0.01)
+        for j in range(len(swaps.reduced_cost)):
+            # Per unit of risk, or the search would end among assets that no good portfolio holds.
+            gain = swaps.reduced_cost[j] - swaps.reduced_cost[selection[place]]
+            gain /= swaps.variances[j] + _VARIANCE_OFFSET
             fits = not by_means or problem.lower[j] <= spare + problem.lower[selection[place]]
             swaps.row[j] = gain if fits else math.inf
-        _keep_best(swaps, selection, count, place)
-        # For the budget, only once no swap helps: the search has to meet the largest counts too.
+        _insert_swaps(swaps, selection, count, place)
+        # To meet the budget, a drop comes last, so that the search also visits large selections.
         if may_drop and (by_means or spare < 0):
-            _keep(
-                swaps,
-                cheapest - swaps.cost[selection[place]] if by_means else -1e-15,
-                place,
-                NOTHING,
-            )
+            drop = cheapest - swaps.reduced_cost[selection[place]] if by_means else _LAST_RESORT
+            _insert_move(swaps, drop, place, NOTHING)
     if may_add and not by_means and spare >= 0:
-        for j in range(len(swaps.cost)):
-            swaps.row[j] = swaps.cost[j]
-        _keep_additions(swaps, selection, count)
+        for j in range(len(swaps.reduced_cost)):
+            swaps.row[j] = swaps.reduced_cost[j]
+        _insert_additions(swaps, selection, count)
 
 
 @inline_kernel
-def _keep_best(swaps: Swaps, selection: Integers, count: int, place: int) -> None:
-    """Merge `swaps.row`, the estimates for emptying `place`, into the ranking."""
+def _insert_swaps(swaps: Swaps, selection: Integers, count: int, place: int) -> None:
+    """Insert the swaps that empty `place` into the ranking. `swaps.row` has their estimates."""
     for held in range(count):
         swaps.row[selection[held]] = math.inf
     for j in range(len(swaps.row)):
-        _keep(swaps, swaps.row[j], place, j)
+        _insert_move(swaps, swaps.row[j], place, j)
 
 
 @inline_kernel
-def _keep_additions(swaps: Swaps, selection: Integers, count: int) -> None:
+def _insert_additions(swaps: Swaps, selection: Integers, count: int) -> None:
     for held in range(count):
         swaps.row[selection[held]] = math.inf
     for _ in range(_ADDITIONS):
         best = 0
         for j in range(len(swaps.row)):
             best = j if swaps.row[j] < swaps.row[best] else best
-        _keep(swaps, swaps.row[best], NOTHING, best)
+        _insert_move(swaps, swaps.row[best], NOTHING, best)
         swaps.row[best] = math.inf
 
 
 @inline_kernel
-def _keep(swaps: Swaps, estimate: float, place: int, asset: int) -> None:
+def _insert_move(swaps: Swaps, estimate: float, place: int, asset: int) -> None:
     estimates, rank = swaps.estimates, len(swaps.estimates) - 1
     if estimate < estimates[rank]:
         while rank > 0 and estimates[rank - 1] > estimate:

@@ -1,1 +1,1 @@
-"""pymoo's algorithms, which evolve a whole frontier. Only `solver` imports without pymoo."""
+"""`nsga-2` and `moea-d`, from pymoo. Only `solver` and `repair` can be imported without pymoo."""

@@ -9,22 +9,24 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.termination import NoTermination
 
 from foliobench.adapter import Trial
-from foliobench.adapter.trial import safety_margin
+from foliobench.adapter.trial import search_margin
 from foliobench.model import Problem
 from foliobench.model.frontier import REFERENCE_POINT
 from foliobench.solvers.multiobjective import encoding
-from foliobench.solvers.multiobjective.repair import Fixed
+from foliobench.solvers.multiobjective.repair import FixedAssets
 
-_LEAST_RISK = (0.0, REFERENCE_POINT)  # on the scaled axes, no portfolio that counts lies beyond it
-_SHORTEST_SPAN = 1e-9  # between the front's ends, which may be one portfolio
+# The low-risk end of the scaled axes. No portfolio beyond it adds hypervolume.
+_LEAST_RISK = (0.0, REFERENCE_POINT)
+_SHORTEST_SPAN = 1e-9  # the distance between the front's ends is divided by, and may be zero
 
 
 class _PortfolioMoead(ParallelMOEAD):
-    """With the NBI-style Tchebycheff subproblems of Zhang, Li, Maringer and Tsang (2010).
+    """MOEA/D with the NBI-style Tchebycheff subproblems of Zhang, Li, Maringer and Tsang (2010).
 
-    Their reference points lie evenly on the line between the front's two ends. Rays from the ideal
-    point would crowd at its bend. A child competes around the subproblem that it suits best (global
-    replacement), and replaces only a few there, which keeps copies rare.
+    Their reference points lie evenly on the line between the front's two ends. The usual rays from
+    the ideal point would crowd where the front bends. A child competes in the neighbourhood of the
+    subproblem that it suits best (global replacement). It replaces only a few members there, which
+    keeps copies rare.
     """
 
     def __init__(self, *, replacements: int, **settings: Any) -> None:
@@ -71,14 +73,14 @@ def moead(params: Any) -> Any:
     )
 
 
-def evolve(algorithm: Any, problem: Problem, fixed: Fixed, trial: Trial) -> None:
-    """Generation after generation, while the budget lasts and another one fits in the time."""
+def evolve(algorithm: Any, problem: Problem, fixed: FixedAssets, trial: Trial) -> None:
+    """Run generations while there are evaluations left and another one fits in the time."""
     portfolios = encoding.Portfolios(problem, fixed, trial)
     algorithm.setup(portfolios, seed=trial.seed, termination=NoTermination())
     # Duplicates are dropped and not replaced: mating again costs nearly a whole generation's time.
     algorithm.mating.n_max_iterations = 1
     budget, generation_seconds = trial.evaluations or math.inf, 0.0
-    margin = min(safety_margin(trial), trial.time_limit / 10)
+    margin = search_margin(trial)
     while (before := trial.remaining()) > margin + generation_seconds:
         children = algorithm.ask()
         if children is None:  # every child was a duplicate

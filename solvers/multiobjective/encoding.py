@@ -12,17 +12,23 @@ from pymoo.core.sampling import Sampling
 
 from foliobench.adapter import Trial
 from foliobench.model import Floats, Problem
-from foliobench.solvers.multiobjective.repair import Fixed, repaired
+from foliobench.solvers.multiobjective.repair import FixedAssets, repaired
 
-_BUDGET_ERROR = 1e-10  # a repaired genome that is further from the budget cannot meet it
-_PENALTY = 1e6  # on the scaled axes, beyond any portfolio
-_SMALLEST_STEP = 0.01  # of the largest: a weight mutation's size is log-uniform between them
+# A repair meets the budget far more closely than this, unless the selection cannot meet it at all.
+_BUDGET_ERROR = 1e-10
+_PENALTY = 1e6  # the objectives of such a selection, which rank it behind every portfolio
+# The noise of a mutation has a log-uniform size, from this share of `step` up to `step`.
+_SMALLEST_STEP = 0.01
+# The first weights are random numbers raised to a power up to this. At 0 they are equal, and at
+# this power a few assets have most of the weight.
+_LARGEST_POWER = 3
+_ADD_PROB = 0.5  # with room for another asset, the share of swaps that keep the old asset too
 
 
 class Portfolios(PymooProblem):
-    """Risk and return, scaled by the axes. Every portfolio that is evaluated joins the front."""
+    """The problem for pymoo: scaled risk and return. It reports each portfolio that it sees."""
 
-    def __init__(self, problem: Problem, fixed: Fixed, trial: Trial) -> None:
+    def __init__(self, problem: Problem, fixed: FixedAssets, trial: Trial) -> None:
         super().__init__(n_var=problem.market.size, n_obj=2, xl=0.0, xu=1.0)
         self.problem, self.fixed, self._trial = problem, fixed, trial
 
@@ -43,12 +49,13 @@ class Portfolios(PymooProblem):
 
 
 class RandomPortfolios(Sampling):
-    """Random assets with weights from even to concentrated, and one portfolio of high return."""
+    """The first population: random portfolios from even to concentrated, and one of high return."""
 
     def _do(self, problem: Portfolios, count: int, *, random_state: Any, **_: Any) -> Floats:
         keys = random_state.random((count, problem.n_var))
         last_held = np.sort(keys, axis=1)[:, [problem.problem.max_count - 1]]
-        sizes = random_state.exponential(size=keys.shape) ** random_state.uniform(0, 3, (count, 1))
+        sizes = random_state.exponential(size=keys.shape)
+        sizes = sizes ** random_state.uniform(0, _LARGEST_POWER, (count, 1))
         weights = sizes * (keys <= last_held)
         weights /= weights.sum(axis=1, keepdims=True)
         if max_cash := problem.problem.constraints.max_cash:
@@ -73,7 +80,7 @@ class Differential(Crossover):
 
 
 class SwapOrShift(Mutation):
-    """An unheld asset takes over a held one's weight, or else the held weights get noise."""
+    """A mutation that moves a held asset's weight to a new asset, or adds noise to the weights."""
 
     def __init__(self, swap: float, shift: float, step: float) -> None:
         super().__init__()
@@ -89,12 +96,12 @@ class SwapOrShift(Mutation):
 
         rows = np.flatnonzero(swaps)
         keys, held = random.random((len(rows), problem.n_var)), held[rows]
-        # A light asset is the likelier to leave.
+        # An asset with a small weight is more likely to leave.
         leaving = np.where(held, keys * np.sqrt(abs(genomes[rows])), np.inf).argmin(axis=1)
         entering = (keys * ~held).argmax(axis=1)
         moved = genomes[rows, leaving]
-        # With room for one more asset, half of the swaps move only a part of the weight.
-        adds = (held.sum(axis=1) < problem.problem.max_count) & (random.random(len(rows)) < 0.5)
+        has_room = held.sum(axis=1) < problem.problem.max_count
+        adds = has_room & (random.random(len(rows)) < _ADD_PROB)
         moved[adds] *= random.random(adds.sum()) ** 2
         genomes[rows, leaving] -= moved
         genomes[rows, entering] += moved
@@ -107,7 +114,7 @@ class ToPortfolio(Repair):
 
 
 class SameWeights(DuplicateElimination):
-    """By hashing, since pymoo's own test compares every pair."""
+    """Finds duplicates by hashing, since pymoo's own test compares every pair."""
 
     def _do(self, population: Any, others: Any, is_duplicate: Any) -> Any:
         seen = set() if others is None else set(_keys(others))
@@ -119,5 +126,5 @@ class SameWeights(DuplicateElimination):
 
 
 def _keys(population: Any) -> list[bytes]:
-    """In single precision, which hides the rounding of a second repair."""
+    """Each genome's bytes in single precision, which hides the rounding of a second repair."""
     return [each.X.astype(np.float32).tobytes() for each in population]

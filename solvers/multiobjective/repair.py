@@ -1,4 +1,4 @@
-"""From any real vectors to the nearest portfolios that keep the count, the limits and the lots."""
+"""Repairing genomes: the nearest portfolio that meets the cardinality, the limits and the lots."""
 
 from typing import NamedTuple
 
@@ -8,19 +8,19 @@ from numpy.typing import NDArray
 from foliobench.model import Floats, Problem
 from foliobench.model.lots import WEIGHT_ROUNDING
 
-_BISECTIONS = 50  # they leave the sum of the weights about 1e-14 from the budget
+_BISECTIONS = 50  # this many leave the sum of the weights about 1e-14 from the budget
 _TIE_BREAK = 1e-12  # noise below any weight that matters, so that the assets' order gives no bias
 
 
-class Fixed(NamedTuple):
+class FixedAssets(NamedTuple):
     """The assets that must be held, and those that cannot be."""
 
     required: NDArray[np.bool_]
     excluded: NDArray[np.bool_]
 
 
-def fixed_assets(problem: Problem) -> Fixed | None:
-    """None if the mandate does more than hold and exclude assets."""
+def fixed_assets(problem: Problem) -> FixedAssets | None:
+    """The required and the excluded assets. None if the mandate has any other rule."""
     required, excluded = np.zeros(problem.market.size, bool), problem.max_weights == 0
     if lots := problem.lot_limits:
         excluded |= np.maximum(lots.fewest, 1) > lots.most
@@ -33,17 +33,17 @@ def fixed_assets(problem: Problem) -> Fixed | None:
             excluded[list(limit.assets)] = True
         else:
             return None
-    return Fixed(required, excluded)
+    return FixedAssets(required, excluded)
 
 
 def repaired(
-    vectors: Floats, problem: Problem, fixed: Fixed, random: np.random.Generator
+    vectors: Floats, problem: Problem, fixed: FixedAssets, random: np.random.Generator
 ) -> Floats:
-    """Each row keeps its K largest entries, which are projected onto their limits and the budget.
+    """Keep each row's K largest entries, and project them onto their limits and the budget.
 
-    Under at most K, it also drops those that are nearer to 0 than to their minimum weight. Where
-    limits or lots differ by asset, a selection may be unable to meet the budget. It is then left
-    as close as it came.
+    Under at most K, it also drops entries that are nearer to 0 than to their minimum weight. If
+    limits or lots differ by asset, a selection may be unable to meet the budget. Its weights are
+    then left as close to the budget as possible.
     """
     keys = vectors + _TIE_BREAK * random.random(vectors.shape)
     keys[:, fixed.excluded], keys[:, fixed.required] = -np.inf, np.inf
@@ -66,10 +66,10 @@ def repaired(
 
 
 def _in_lots(values: Floats, lots: Floats, upper: Floats, least: float, most: float) -> Floats:
-    """Rounds down, and gives a lot back to those that lost most (Streichert et al., 2004).
+    """Round down to whole lots, and add a lot where that lost most (Streichert et al., 2004).
 
-    The sum should come back to what it was, and must end between `least` and `most`. If lots
-    differ in size, one each may be too few, and a second pass gives as many as fit.
+    The sum should come back to what it was, and must end between `least` and `most`. If lots differ
+    in size, one more for each asset may be too few, and a second pass adds as many as fit.
     """
     counts = np.floor((values + WEIGHT_ROUNDING) / lots)
     rows, order = np.arange(len(values)), np.argsort(counts - values / lots, axis=1)
@@ -90,7 +90,10 @@ def _in_lots(values: Floats, lots: Floats, upper: Floats, least: float, most: fl
 
 
 def _projected(values: Floats, lower: Floats, upper: Floats, budgets: Floats) -> Floats:
-    """The projection adds one shift to a row and clips it. The sum rises with the shift."""
+    """Project each row onto its limits and its budget.
+
+    The projection adds one shift to the whole row and clips it. Bisection finds that shift.
+    """
     low = (lower - values).min(axis=1, keepdims=True)
     step = (upper - values).max(axis=1, keepdims=True) - low
     for _ in range(_BISECTIONS):

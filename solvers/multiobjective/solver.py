@@ -14,6 +14,7 @@ from foliobench.solvers.multiobjective.repair import fixed_assets
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.slave.allocation import practice_problem
 
+_CROSSOVER = "the chance that a child is one parent plus a multiple of the difference of two others"
 _SHARED_SPACE = {
     "population": Range(20, 300, log=True),
     "crossover": Range(0.0, 1.0),
@@ -25,20 +26,31 @@ _SHARED_SPACE = {
 
 
 class Nsga2Parameters(Parameters):
-    population: int = Field(50, ge=4, le=2000, description="portfolios in a generation")
-    crossover: float = Field(0.5, ge=0, le=1, description="chance of a differential step")
-    scale: float = Field(1.0, gt=0, le=10, description="largest factor of such a step")
-    swap: float = Field(0.3, ge=0, le=1, description="chance that a child swaps an asset")
-    shift: float = Field(0.5, ge=0, le=1, description="otherwise, chance of noise on its weights")
-    step: float = Field(0.3, gt=0, le=1, description="largest standard deviation of that noise")
+    population: int = Field(50, ge=4, le=2000, description="how many portfolios a generation has")
+    crossover: float = Field(0.5, ge=0, le=1, description=_CROSSOVER)
+    scale: float = Field(1.0, gt=0, le=10, description="the largest multiple that a crossover uses")
+    swap: float = Field(
+        0.3, ge=0, le=1, description="the chance that a child has one asset swapped"
+    )
+    shift: float = Field(
+        0.5,
+        ge=0,
+        le=1,
+        description="the chance that a child with no swap gets noise on its weights",
+    )
+    step: float = Field(0.3, gt=0, le=1, description="the largest standard deviation of that noise")
 
 
 class MoeaDParameters(Nsga2Parameters):
-    population: int = Field(100, ge=4, le=2000, description="subproblems, each with a portfolio")
-    crossover: float = Field(0.8, ge=0, le=1, description="chance of a differential step")
-    neighbours: int = Field(20, ge=3, description="subproblems in a neighbourhood")
-    local_mating: float = Field(0.9, ge=0, le=1, description="chance that parents are neighbours")
-    replacements: int = Field(4, ge=1, description="most neighbours that a child replaces")
+    population: int = Field(
+        100, ge=4, le=2000, description="how many subproblems there are, each with one portfolio"
+    )
+    crossover: float = Field(0.8, ge=0, le=1, description=_CROSSOVER)
+    neighbours: int = Field(20, ge=3, description="how many subproblems a neighbourhood has")
+    local_mating: float = Field(
+        0.9, ge=0, le=1, description="the chance that parents come from one neighbourhood"
+    )
+    replacements: int = Field(4, ge=1, description="the most neighbours that one child replaces")
 
 
 class _Practice(Rehearsal):
@@ -61,7 +73,7 @@ class _Evolutionary(Solver):
 
     @abstractmethod
     def _algorithm(self) -> Any:
-        """pymoo's, with our operators."""
+        """The pymoo algorithm, set up with the operators for portfolios."""
 
     def warm_up(self) -> None:
         frontier = replace(practice_problem().at(None), axes=Axes(0.0, 5.0, 0.0, 0.04))
@@ -69,14 +81,16 @@ class _Evolutionary(Solver):
 
     def solve(self, problem: Problem, trial: Trial) -> None:
         if not problem.axes:
-            raise Unsupported("it evolves whole frontiers: use --form frontier")
+            raise Unsupported("this solver finds only whole frontiers. Run it with --form frontier")
         if (fixed := fixed_assets(problem)) is None:
-            raise Unsupported("of a mandate, it keeps only --hold and --exclude")
+            raise Unsupported(
+                "this solver supports --hold and --exclude, but no other rule of a mandate"
+            )
         _algorithms().evolve(self._algorithm(), problem, fixed, trial)
 
 
 class Nsga2(_Evolutionary):
-    """pymoo's NSGA-II evolves the assets and the weights of a whole frontier."""
+    """NSGA-II, from pymoo, evolves the assets and the weights of a whole frontier at once."""
 
     Params = Nsga2Parameters
     search_space: ClassVar = _SHARED_SPACE
@@ -86,7 +100,7 @@ class Nsga2(_Evolutionary):
 
 
 class MoeaD(_Evolutionary):
-    """pymoo's MOEA/D evolves the assets and the weights of a whole frontier."""
+    """MOEA/D, from pymoo, evolves the assets and the weights of a whole frontier at once."""
 
     Params = MoeaDParameters
     search_space: ClassVar = {

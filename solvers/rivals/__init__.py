@@ -1,1 +1,1 @@
-"""`ga-rar`, `sa-qp` and `tabu-qp`: after the methods that the paper compares itself with."""
+"""`ga-rar`, `sa-qp` and `tabu-qp`, based on the methods that the paper compares itself with."""

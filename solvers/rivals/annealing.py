@@ -12,68 +12,72 @@ from foliobench.adapter.kernels import Kernels
 from foliobench.model import Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.compiled.randomness import below, uniform
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.hybrids.evolution import UNLIMITED
-from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
 from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.rivals.budget import Budget
-from foliobench.solvers.rivals.rival import TRAIL, Rival, RivalParameters
-from foliobench.solvers.rivals.trail import Trail, assess, draw_start, goes_on, may_restart
+from foliobench.solvers.rivals.context import (
+    SearchContext,
+    draw_start,
+    evaluate_selection,
+    should_continue,
+    try_restart,
+)
+from foliobench.solvers.rivals.rival import Rival, RivalParameters, rival_kernels
 from foliobench.solvers.slave.allocation import practice_problem
 from foliobench.solvers.slave.memo import Memo
 from foliobench.solvers.slave.scaling import INFEASIBLE
 
-_SAMPLED_MOVES = 50
-# Given the budget, each temperature tries this share of the K·N swaps: 3 N at K = 10, which is
-# enough for OR-Library's optima. A smaller K keeps the 3 N.
+_SAMPLED_MOVES = 50  # their mean change in fitness sets the first temperature
+# If the budget allows, each temperature tries this share of the K·N swaps. That is 3 N moves at
+# K = 10, which is enough for OR-Library's optima. A smaller K also gets 3 N.
 _CHAIN_SHARE = 0.3
 _LEAST_CHAIN_PER_ASSET = 3.0
-_MOVES_A_LOOK = 16  # between looks at the clock, which can cost as much as a small QP
+_MOVES_PER_CLOCK_CHECK = 16  # reading the clock can cost as much as a small QP
 
 
-class Schedule(NamedTuple):
-    heat: float
-    cooling: float
-    chain: int  # moves at each temperature
-    levels: int  # temperatures
+class CoolingSchedule(NamedTuple):
+    heat: float  # the first temperature, as a multiple of a sampled move's mean change
+    cooling: float  # each temperature is this factor times the one before
+    chain: int  # the number of moves at each temperature
+    levels: int  # the number of temperatures
     follows_clock: bool  # whether a temperature also ends when its share of the time does
 
 
-class Cooling:
-    moves: int  # at this temperature
-    levels_left: int  # 0 before a start
-    level_ends: float  # on the clock
-    sampled: int
-    temperature: float  # while sampling, the sum of the changes
-    fitness: float
+class AnnealingState:
+    moves: int  # made at this temperature
+    levels_left: int  # 0 when a new start is needed
+    level_ends: float  # the time at which this temperature ends
+    sampled: int  # the moves sampled so far for the first temperature
+    temperature: float  # while sampling, it is still being added up
+    fitness: float  # of the current selection
 
 
 class Annealer(NamedTuple):
-    schedule: Schedule
+    schedule: CoolingSchedule
     held: int
-    order: Integers  # the first `held` are selected
-    state: Cooling
+    order: Integers  # all assets; the first `held` are the current selection
+    state: AnnealingState
 
 
 @kernel
-def anneal(annealer: Annealer, trail: Trail, memo: Memo) -> None:
-    """Swap one asset, and accept by Metropolis's rule."""
-    order, count, state, random = annealer.order, annealer.held, annealer.state, trail.generator
-    is_warm = len(trail.start_odds) > 0
-    while goes_on(trail, memo):
+def anneal(annealer: Annealer, context: SearchContext, memo: Memo) -> None:
+    """Simulated annealing: swap one asset at a time, and accept it by the Metropolis rule."""
+    order, count, state, random = annealer.order, annealer.held, annealer.state, context.generator
+    is_warm = len(context.start_odds) > 0
+    while should_continue(context, memo):
         if state.levels_left == 0:
-            draw_start(trail, order, count)
+            draw_start(context, order, count)
             state.fitness, state.sampled, state.temperature = math.inf, 0, 0.0
-            _begin_level(annealer, annealer.schedule.levels, trail.tally.deadline)
+            _begin_level(annealer, annealer.schedule.levels, context.counters.deadline)
             if is_warm:
-                state.fitness = assess(trail, memo, order, count)
+                state.fitness = evaluate_selection(context, memo, order, count)
                 continue
         leaving, entering = below(random, count), count + below(random, len(order) - count)
         entering = min(entering, len(order) - 1)
         order[leaving], order[entering] = order[entering], order[leaving]
-        fitness = assess(trail, memo, order, count)
+        fitness = evaluate_selection(context, memo, order, count)
         if _accepts(annealer, fitness, uniform(random), is_warm):
             state.fitness = fitness
         else:
@@ -81,9 +85,9 @@ def anneal(annealer: Annealer, trail: Trail, memo: Memo) -> None:
         state.moves += 1
         if _level_is_over(annealer):
             state.temperature *= annealer.schedule.cooling
-            _begin_level(annealer, state.levels_left - 1, trail.tally.deadline)
+            _begin_level(annealer, state.levels_left - 1, context.counters.deadline)
             if state.levels_left == 0:
-                may_restart(trail)
+                try_restart(context)
 
 
 @inline_kernel
@@ -100,14 +104,20 @@ def _level_is_over(annealer: Annealer) -> bool:
     schedule, state = annealer.schedule, annealer.state
     if state.moves >= schedule.chain:
         return True
-    return schedule.follows_clock and state.moves % _MOVES_A_LOOK == 0 and now() > state.level_ends
+    return (
+        schedule.follows_clock
+        and state.moves % _MOVES_PER_CLOCK_CHECK == 0
+        and now() > state.level_ends
+    )
 
 
 @inline_kernel
 def _accepts(annealer: Annealer, fitness: float, draw: float, is_warm: bool) -> bool:
-    """It descends to a feasible selection, and then samples moves to set the temperature.
+    """The Metropolis rule: accept a worse move with probability exp(−change / temperature).
 
-    From a random start it takes every sampled move. That would undo a warm start.
+    Two phases come first. Until the selection is feasible, no worse move is accepted. Then some
+    moves are sampled to set the temperature. After a random start all of those are accepted, but
+    after a warm start no worse one is, since that would undo the start.
     """
     state, change = annealer.state, fitness - annealer.state.fitness
     if max(fitness, state.fitness) >= INFEASIBLE:
@@ -124,22 +134,27 @@ def _rehearse() -> None:
 
 
 class SaQp(Rival):
-    """Simulated annealing chooses the assets, and a QP their weights."""
+    """Simulated annealing chooses the assets, and a QP finds the weights."""
 
     class Params(RivalParameters):
         heat: float = Field(
-            0.3, gt=0, description="first temperature, over a sampled move's mean change"
+            0.3,
+            gt=0,
+            description="the first temperature, as a multiple of a random move's mean change",
         )
         cooling: float = Field(
-            0.85, gt=0, lt=1, description="what each temperature keeps of the last"
+            0.85, gt=0, lt=1, description="each temperature is this factor times the one before"
         )
         chain: float | None = Field(
             None,
             gt=0,
             le=1e6,
-            description="moves at each temperature, for each asset; none: to fit the budget",
+            description="the moves at each temperature, as a multiple of the number of assets. "
+            "With none, it is fitted to the time or the evaluations",
         )
-        freeze: float = Field(0.002, gt=0, lt=1, description="last temperature, over the first")
+        freeze: float = Field(
+            0.002, gt=0, lt=1, description="the last temperature, as a share of the first"
+        )
 
     params: Params
     search_space: ClassVar = {
@@ -151,17 +166,16 @@ class SaQp(Rival):
 
     @staticmethod
     def _kernels() -> Kernels:
-        own = Part(_rehearse, seconds=4, needs=(TRAIL,))
-        return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))
+        return rival_kernels(_rehearse)
 
     def begin(
         self, size: int, count: int, at_most: bool, budget: Budget
     ) -> tuple[Callable[..., None], object]:
         schedule = self.schedule(size, count, budget)
-        return anneal, Annealer(schedule, count, np.arange(size), new_state(Cooling))
+        return anneal, Annealer(schedule, count, np.arange(size), new_state(AnnealingState))
 
-    def schedule(self, size: int, count: int, budget: Budget) -> Schedule:
-        """Unless `chain` is set, the last temperature ends within the budget."""
+    def schedule(self, size: int, count: int, budget: Budget) -> CoolingSchedule:
+        """The cooling schedule. Unless `chain` is set, it ends within the budget."""
         params = self.params
         levels = math.ceil(math.log(params.freeze) / math.log(params.cooling))
         levels = min(max(levels, 1), UNLIMITED)
@@ -170,4 +184,10 @@ class SaQp(Rival):
         if params.chain is None and not budget.runs_to_limit:
             chain = max(min(chain, budget.evaluations // levels), 1)
         follows_clock = params.chain is None and budget.runs_to_limit
-        return Schedule(params.heat, params.cooling, chain, levels, follows_clock)
+        return CoolingSchedule(
+            heat=params.heat,
+            cooling=params.cooling,
+            chain=chain,
+            levels=levels,
+            follows_clock=follows_clock,
+        )

@@ -10,110 +10,104 @@ from foliobench.adapter import Range
 from foliobench.adapter.kernels import Kernels
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.compiled.randomness import Words, below, uniform
 from foliobench.solvers.compiled.state import new_state
-from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
 from foliobench.solvers.reporting import Rehearsal
-from foliobench.solvers.rivals.budget import Budget
-from foliobench.solvers.rivals.rival import TRAIL, Rival, RivalParameters
-from foliobench.solvers.rivals.trail import (
-    Trail,
-    assess,
+from foliobench.solvers.rivals.budget import TUNED_COUNT, Budget
+from foliobench.solvers.rivals.context import (
+    SearchContext,
     draw_start,
-    goes_on,
-    may_restart,
+    evaluate_selection,
+    should_continue,
     shuffle_front,
+    try_restart,
 )
+from foliobench.solvers.rivals.rival import Rival, RivalParameters, rival_kernels
 from foliobench.solvers.slave.allocation import practice_problem
 from foliobench.solvers.slave.memo import Memo, selection_key
 
 # A population needs about this many children for each member and held asset to converge.
 _BIRTHS_PER_MEMBER_AND_HELD = 8
 _FEWEST_MEMBERS = 20  # fewer leave recombination too little to work on
-_MOST_MEMBERS = 100  # the source's population
-# Mutation brings in the assets that no member holds, so that a smaller population needs more.
+_MOST_MEMBERS = 100  # the population of the published method
+# Mutation brings in the assets that no member holds, so a smaller population needs more of it.
 _LEAST_MUTATION = 0.1
 _MUTANTS_A_GENERATION = 10
-# This many stale children for each held asset; tuned at K = 10, and a smaller K keeps that many.
+# It restarts after this many children with no improvement, for each held asset. Found by tuning.
 _PATIENCE_PER_HELD = 500
-_TUNED_COUNT = 10
+# The bag's size for each held asset is at least this: two tokens from each of two parents.
+_TOKENS_PER_HELD = 4
 
 
-class Breeding(NamedTuple):
+class GeneticSettings(NamedTuple):
     members: int
     weight: int
     mutation: float
     patience: int
 
 
-class Census:
-    born: int  # since the start; the first fill the population
-    stale: int
+class GeneticState:
+    born: int  # children since the last start; the first ones fill the population
+    stalled: int  # children since `best` last improved
     best: float
 
 
-class Population(NamedTuple):
-    breeding: Breeding
+class GeneticPopulation(NamedTuple):
+    settings: GeneticSettings
     members: Integers
     fitness: Floats
     keys: Words
     order: Integers  # all assets, with the child at the front
-    parents_with: Integers  # how many of the two hold each asset; all 0 between births
+    parents_with: Integers  # how many of the two parents hold each asset; all 0 between children
     bag: Integers  # tokens: an asset to take, or ~asset to refuse
-    census: Census
+    state: GeneticState
 
 
 @kernel
-def breed(population: Population, trail: Trail, memo: Memo) -> None:
-    """One child at a time replaces the worst member, unless it is a member already."""
-    (size, count), census, child = population.members.shape, population.census, population.order
-    while goes_on(trail, memo):
-        place = census.born
+def breed(population: GeneticPopulation, context: SearchContext, memo: Memo) -> None:
+    """Steady-state evolution: each child replaces the worst member, unless it is a duplicate."""
+    (size, count), state, child = population.members.shape, population.state, population.order
+    while should_continue(context, memo):
+        place = state.born
         if place < size:
-            draw_start(trail, child, count)
+            draw_start(context, child, count)
         else:
-            _recombine(population, trail.generator)
-            if count < len(child) and uniform(trail.generator) < population.breeding.mutation:
-                _mutate(child, count, trail.generator)
-            place = _place_for(population, selection_key(child, count))
-        fitness = assess(trail, memo, child, count)
+            _recombine(population, context.generator)
+            if count < len(child) and uniform(context.generator) < population.settings.mutation:
+                _mutate(child, count, context.generator)
+            place = _member_to_replace(population, selection_key(child, count))
+        fitness = evaluate_selection(context, memo, child, count)
         if place >= 0:
             population.fitness[place], population.keys[place] = fitness, selection_key(child, count)
             for a in range(count):
                 population.members[place, a] = child[a]
-        census.stale += 1
-        if census.born == 0 or fitness < census.best:
-            census.best, census.stale = fitness, 0
-        census.born += 1
-        if census.stale >= population.breeding.patience and may_restart(trail):
-            census.born = 0
+        state.stalled += 1
+        if state.born == 0 or fitness < state.best:
+            state.best, state.stalled = fitness, 0
+        state.born += 1
+        if state.stalled >= population.settings.patience and try_restart(context):
+            state.born = 0
 
 
 @inline_kernel
-def _tournament(population: Population, random: Words) -> int:
+def _tournament(population: GeneticPopulation, random: Words) -> int:
+    """Binary tournament selection: the fitter of two random members."""
     first, second = below(random, len(population.keys)), below(random, len(population.keys))
     return first if population.fitness[first] <= population.fitness[second] else second
 
 
 @inline_kernel
-def _recombine(population: Population, random: Words) -> None:
-    """Radcliffe's random assortment recombination.
+def _recombine(population: GeneticPopulation, random: Words) -> None:
+    """Make a child by Radcliffe's random assortment recombination (RAR).
 
-    The bag has w tokens to take each asset of both parents, and one to take and one to refuse each
-    asset of just one. An asset's first token decides it. Tokens to refuse the assets of neither
-    would change nothing, and are left out.
+    A bag has w "take" tokens for each asset that both parents hold. It has one "take" and one
+    "refuse" token for each asset that only one holds. Tokens are drawn at random, and an asset's
+    first token decides it. Random assets fill any places that are left. Tokens that refuse the
+    assets of neither parent would change nothing, and are left out.
     """
-    members, held, bag, child = (
-        population.members,
-        population.parents_with,
-        population.bag,
-        population.order,
-    )
-    parents, count = (
-        (_tournament(population, random), _tournament(population, random)),
-        members.shape[1],
-    )
+    members, held = population.members, population.parents_with
+    bag, child, count = population.bag, population.order, members.shape[1]
+    parents = _tournament(population, random), _tournament(population, random)
     tokens = 0
     for parent in parents:
         for asset in members[parent]:
@@ -121,7 +115,7 @@ def _recombine(population: Population, random: Words) -> None:
             if held[asset] == 1 and asset not in members[parents[0] + parents[1] - parent]:
                 bag[tokens], bag[tokens + 1] = asset, ~asset
                 tokens += 2
-            for _ in range(population.breeding.weight if held[asset] == 2 else 0):
+            for _ in range(population.settings.weight if held[asset] == 2 else 0):
                 bag[tokens] = asset
                 tokens += 1
     taken = 0
@@ -146,8 +140,8 @@ def _mutate(child: Integers, count: int, random: Words) -> None:
 
 
 @inline_kernel
-def _place_for(population: Population, key: np.uint64) -> int:
-    """The worst member's; −1 for a selection that is there already."""
+def _member_to_replace(population: GeneticPopulation, key: np.uint64) -> int:
+    """The position of the worst member, or −1 if the population already has this selection."""
     worst = 0
     for member in range(len(population.keys)):
         if population.keys[member] == key:
@@ -162,23 +156,36 @@ def _rehearse() -> None:
 
 
 class GaRar(Rival):
-    """A genetic algorithm with random assortment recombination, and a QP for the weights."""
+    """A genetic algorithm on sets chooses the assets, and a QP finds the weights."""
 
     class Params(RivalParameters):
         population: int | None = Field(
-            None, ge=2, le=100_000, description="selections kept; none: to fit the budget"
+            None,
+            ge=2,
+            le=100_000,
+            description="how many selections the population has. With none, it is fitted to the "
+            "time or the evaluations",
         )
         weight: int = Field(
-            2, ge=1, le=100, description="tokens for an asset that both parents hold"
+            2,
+            ge=1,
+            le=100,
+            description="how strongly the crossover (random assortment recombination) favours "
+            "assets that both parents hold",
         )
         mutation: float | None = Field(
-            None, ge=0, le=1, description="chance of one swap in a child; none: by the population"
+            None,
+            ge=0,
+            le=1,
+            description="the chance that a child has one asset swapped. With none, it is fitted to "
+            "the population's size",
         )
         patience: int | None = Field(
             None,
             ge=1,
             le=10**12,
-            description="children without a better fitness before a restart; none: by K",
+            description="it restarts after this many children with no improvement. With none, it "
+            "is fitted to the cardinality",
         )
 
     params: Params
@@ -191,32 +198,31 @@ class GaRar(Rival):
 
     @staticmethod
     def _kernels() -> Kernels:
-        own = Part(_rehearse, seconds=4, needs=(TRAIL,))
-        return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))
+        return rival_kernels(_rehearse)
 
     def begin(
         self, size: int, count: int, at_most: bool, budget: Budget
     ) -> tuple[Callable[..., None], object]:
-        breeding = self.breeding(count, budget)
-        return breed, Population(
-            breeding,
-            np.zeros((breeding.members, count), np.int64),
-            np.zeros(breeding.members),
-            np.zeros(breeding.members, np.uint64),
-            np.arange(size),
-            np.zeros(size, np.int64),
-            np.zeros(max(breeding.weight, 4) * count, np.int64),
-            new_state(Census),
+        settings = self.breeding(count, budget)
+        return breed, GeneticPopulation(
+            settings=settings,
+            members=np.zeros((settings.members, count), np.int64),
+            fitness=np.zeros(settings.members),
+            keys=np.zeros(settings.members, np.uint64),
+            order=np.arange(size),
+            parents_with=np.zeros(size, np.int64),
+            bag=np.zeros(max(settings.weight, _TOKENS_PER_HELD) * count, np.int64),
+            state=new_state(GeneticState),
         )
 
-    def breeding(self, count: int, budget: Budget) -> Breeding:
+    def breeding(self, count: int, budget: Budget) -> GeneticSettings:
         params = self.params
         affordable = budget.evaluations // (_BIRTHS_PER_MEMBER_AND_HELD * count)
         members = params.population or min(max(affordable, _FEWEST_MEMBERS), _MOST_MEMBERS)
         mutation = min(max(_MUTANTS_A_GENERATION / members, _LEAST_MUTATION), 1.0)
-        return Breeding(
+        return GeneticSettings(
             members=members,
             weight=params.weight,
             mutation=mutation if params.mutation is None else params.mutation,
-            patience=params.patience or _PATIENCE_PER_HELD * max(count, _TUNED_COUNT),
+            patience=params.patience or _PATIENCE_PER_HELD * max(count, TUNED_COUNT),
         )

@@ -1,4 +1,4 @@
-"""The adapter around a rival's compiled loop."""
+"""The base class of the rivals. It prepares a search, runs its kernel and reports the results."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -8,34 +8,41 @@ import numpy as np
 from pydantic import Field
 
 from foliobench.adapter import Claim, Parameters, Solver, Trial
+from foliobench.adapter.kernels import Kernels
 from foliobench.model import Floats, Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.compiled.parts import Part
 from foliobench.solvers.compiled.randomness import new_generator
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.hybrids.evolution import GENERATIONS, UNLIMITED
+from foliobench.solvers.hybrids.parameters import Alternatives, Prune, Restarts
 from foliobench.solvers.relaxation.pruning import pruned
-from foliobench.solvers.relaxation.relaxing import relaxed_weights
+from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION, relaxed_weights
 from foliobench.solvers.reporting import ArchiveReporter, deadline_of
 from foliobench.solvers.rivals.budget import Budget, budget_of
-from foliobench.solvers.rivals.trail import Tally, Trail, assess, draw_start
+from foliobench.solvers.rivals.context import (
+    SearchContext,
+    SearchCounters,
+    draw_start,
+    evaluate_selection,
+)
 from foliobench.solvers.slave.allocation import SLAVE, practice_problem
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.fitness import new_slave
 from foliobench.solvers.slave.memo import Memo, has_room, new_memo
 from foliobench.solvers.slave.scaling import Scaled, scale
 
-# Of a warm start's odds, spread over all assets: the relaxation may hold fewer than K.
+# A warm start spreads this much of its odds over all assets: the relaxation may hold fewer than K.
 _EVEN_SHARE = 0.05
 
 
 class RivalParameters(Parameters):
-    restarts: int | None = Field(
-        3, ge=0, le=10**12, description="restarts before it stops; none: until the limit"
+    restarts: Restarts = 3
+    prune: Prune = False
+    warm_start: bool = Field(
+        False, description="start from the assets that weigh most in the continuous relaxation"
     )
-    prune: bool = Field(False, description="search only what the continuous optimum holds")
-    warm_start: bool = Field(False, description="start from the continuous optimum's weights")
-    alternatives: int = Field(4, ge=0, le=100, description="near-best portfolios to keep")
+    alternatives: Alternatives = 4
 
 
 class Rival(Solver):
@@ -48,10 +55,10 @@ class Rival(Solver):
     @abstractmethod
     def begin(
         self, size: int, count: int, at_most: bool, budget: Budget
-    ) -> tuple[Callable[[Any, Trail, Memo], None], Any]:
-        """Its kernel, and that kernel's state for choosing `count` of `size` assets.
+    ) -> tuple[Callable[[Any, SearchContext, Memo], None], Any]:
+        """The method's kernel, and that kernel's state for choosing `count` of `size` assets.
 
-        Parameters that are left at none are fitted to the sizes and the budget.
+        Parameters that are None get values that fit those sizes and the budget.
         """
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
@@ -64,15 +71,15 @@ class Rival(Solver):
         scaled = scaled._replace(at_most=at_most and not self.varies_count)
         budget = budget_of(scaled, trial, params.restarts)
         advance, state = self.begin(len(scaled.means), scaled.max_count, at_most, budget)
-        trail, memo = _new_trail(scaled, 1 + params.alternatives, trial.seed, odds), new_memo(1)
-        tally = trail.tally
-        tally.budget, tally.deadline = trial.evaluations or UNLIMITED, deadline
-        tally.restarts_left = UNLIMITED if params.restarts is None else params.restarts
-        reporter = ArchiveReporter(trail.archive, problem.market.size, trial, kept)
-        while not tally.is_over:
-            tally.has_news = False
-            advance(state, trail, memo)
-            reporter.report_best(tally.evaluations, tally.found_after)
+        context, memo = _new_context(scaled, 1 + params.alternatives, trial.seed, odds), new_memo(1)
+        counters = context.counters
+        counters.budget, counters.deadline = trial.evaluations or UNLIMITED, deadline
+        counters.restarts_left = UNLIMITED if params.restarts is None else params.restarts
+        reporter = ArchiveReporter(context.archive, problem.market.size, trial, kept)
+        while not counters.is_over:
+            counters.has_new_best = False
+            advance(state, context, memo)
+            reporter.report_best(counters.evaluations, counters.evaluations_to_best)
             if not has_room(memo, 1):
                 memo = new_memo(1, memo)
         reporter.report_alternatives()
@@ -84,15 +91,27 @@ def _start_odds(problem: Scaled, deadline: float) -> Floats:
     return np.where(weights > 0, weights, 0.0) + _EVEN_SHARE / len(weights)
 
 
-def _new_trail(problem: Scaled, places: int, seed: int, start_odds: Floats) -> Trail:
+def _new_context(problem: Scaled, places: int, seed: int, start_odds: Floats) -> SearchContext:
     slave, archive = new_slave(problem, problem.max_count), new_archive(places, problem.max_count)
-    return Trail(slave, archive, new_generator(seed), new_state(Tally), start_odds)
+    return SearchContext(
+        slave=slave,
+        archive=archive,
+        generator=new_generator(seed),
+        counters=new_state(SearchCounters),
+        start_odds=start_odds,
+    )
 
 
 def _rehearse() -> None:
-    trail, order = _new_trail(scale(practice_problem()), 1, 0, np.zeros(0)), np.arange(2)
-    draw_start(trail, order, 2)
-    assess(trail, new_memo(1), order, 2)
+    context, order = _new_context(scale(practice_problem()), 1, 0, np.zeros(0)), np.arange(2)
+    draw_start(context, order, 2)
+    evaluate_selection(context, new_memo(1), order, 2)
 
 
-TRAIL = Part(_rehearse, seconds=3, needs=(SLAVE, GENERATIONS))
+_SHARED_PART = Part(_rehearse, seconds=3, needs=(SLAVE, GENERATIONS))
+
+
+def rival_kernels(rehearse: Callable[[], None]) -> Kernels:
+    """The kernels of a rival. `rehearse` calls those that are its own."""
+    own = Part(rehearse, seconds=4, needs=(_SHARED_PART,))
+    return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))

@@ -1,1 +1,1 @@
-"""`scip-miqp`."""
+"""`scip-miqp`: SCIP on the mixed-integer quadratic model."""

@@ -1,8 +1,4 @@
-"""The problem as a SCIP model: the textbook model's variables and rows, and a choice of risk.
-
-Risk is scaled, so that SCIP's absolute tolerances of 1e-6 are far below the differences between
-portfolios.
-"""
+"""The textbook model (`Formulation`) translated for SCIP, with three ways to write the variance."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,40 +11,48 @@ from foliobench.model import Floats, Integers, Problem
 from foliobench.model.formulation import FINEST_LOT, PERCENT, Row, formulate
 from foliobench.solvers.factoring import square_root
 
-_TANGENTS = (0.25, 0.4, 0.6, 0.85, 1.15, 1.5, 2.0, 3.0, 5.0)  # in units of 1/K
+# The weights at which perspective cuts are tight, as multiples of an equal weight. They lie closest
+# together near 1. More of them would give a better bound, but larger LPs.
+_TANGENTS = (0.25, 0.4, 0.6, 0.85, 1.15, 1.5, 2.0, 3.0, 5.0)
+# That equal weight is 1/K, for K up to this. With a loose limit, optima hold far fewer than K.
+_MOST_EQUAL_WEIGHTS = 30
 
 
 class OutOfTime(Exception):
-    """The limit came before the model was built."""
+    """The time ran out before the model was built."""
 
 
 class PortfolioModel:
-    """Everything but the risk, which one of the `*_risk` methods gives to `finish`."""
+    """SCIP's variables and linear rows. Pass the result of a `*_risk` method to `finish`."""
 
     def __init__(self, problem: Problem, remaining: Callable[[], float]) -> None:
         self.problem, self.remaining = problem, remaining
         self.scip = scip = Model()
         scip.hideOutput()
-        self.formulation = own = formulate(problem, FINEST_LOT, tight_trades=True)
-        self._named = {name: scip.addVar(ub=most) for name, most in own.upper.items()}
-        self._named |= {name: scip.addVar(vtype="B") for name in own.binaries}
-        self._named |= {n: scip.addVar(vtype="I", ub=most) for n, most in own.integers.items()}
+        self.formulation = formulation = formulate(problem, FINEST_LOT, tight_trades=True)
+        self._named = {name: scip.addVar(ub=most) for name, most in formulation.upper.items()}
+        self._named |= {name: scip.addVar(vtype="B") for name in formulation.binaries}
+        self._named |= {
+            n: scip.addVar(vtype="I", ub=most) for n, most in formulation.integers.items()
+        }
         self.variables = list(self._named.values())
-        self.weights = self.variables[: len(own.covariance)]  # cash is the last, if any is allowed
-        self.held = [self._named[name] for name in own.binaries]
+        self.weights = self.variables[
+            : len(formulation.covariance)
+        ]  # cash is the last, if any is allowed
+        self.held = [self._named[name] for name in formulation.binaries]
         self._terms = [Term(weight) for weight in self.weights]
-        # Each helper variable with its value as a function of the weights in percent.
-        self._helpers: list[tuple[list[Any], Callable[[Floats], Floats]]] = []
-        for row in own.rows:
+        # Auxiliary variables, with a function that gives their values from the weights in percent.
+        self._auxiliaries: list[tuple[list[Any], Callable[[Floats], Floats]]] = []
+        for row in formulation.rows:
             self._add_row(row)
-        if own.integers:  # the selection moves the bound far more than one lot does
+        if formulation.integers:  # the selection moves the bound far more than one lot does
             for held in self.held:
                 scip.chgVarBranchPriority(held, 1)
 
     @property
     def objective_unit(self) -> float:
-        """The problem's objective for one unit of SCIP's."""
-        return self.problem.objective_scale / PERCENT**2
+        """The factor that turns SCIP's objective into the problem's."""
+        return self.formulation.risk.objective_scale / PERCENT**2
 
     def textbook_risk(self, covariance: Floats) -> Any:
         """One dense quadratic row, x'Σx ≤ t."""
@@ -59,11 +63,11 @@ class PortfolioModel:
                 terms[Term(weight, self.weights[j])] = covariance[i, j] * (1 if i == j else 2)
         risk = self.scip.addVar()
         self.scip.addCons(Expr(terms) <= risk)
-        self._helpers.append(([risk], lambda x: np.array([x @ covariance @ x])))
+        self._auxiliaries.append(([risk], lambda x: np.array([x @ covariance @ x])))
         return risk
 
     def factored_risk(self, covariance: Floats, order: Integers | None = None) -> Any:
-        """y = Rx with R'R = Σ, and y_j² ≤ t_j: tangents to each square approximate Σ far faster.
+        """Σ t_j with y = Rx, R'R = Σ and y_j² ≤ t_j. Tangents approximate single squares faster.
 
         With the likely assets first in `order`, their columns are short and most y_j stay zero.
         """
@@ -77,14 +81,14 @@ class PortfolioModel:
             self.scip.addCons(exposure * exposure <= square)
             exposures.append(exposure)
             squares.append(square)
-        self._helpers += [(exposures, lambda x: root @ x), (squares, lambda x: (root @ x) ** 2)]
+        self._auxiliaries += [(exposures, lambda x: root @ x), (squares, lambda x: (root @ x) ** 2)]
         return quicksum(squares)
 
     def perspective_risk(self, diagonal: Floats) -> Any:
         """p_i ≥ x_i², with the perspective cuts p_i ≥ 2a x_i − a² z_i for several a."""
         assets = np.flatnonzero(diagonal)
         squares = [self.scip.addVar() for _ in assets]
-        even = PERCENT / min(self.problem.max_count, 30)
+        even = PERCENT / min(self.problem.max_count, _MOST_EQUAL_WEIGHTS)
         lower, upper = PERCENT * self.problem.min_weights, PERCENT * self.problem.max_weights
         for i, square in zip(assets.tolist(), squares, strict=True):
             weight, held = self.weights[i], self.held[i]
@@ -93,29 +97,28 @@ class PortfolioModel:
             for a in np.unique(points).tolist():
                 cut = square >= 2 * a * weight - a * a * held
                 self.scip.addCons(cut, initial=False, check=False, removable=True)
-        self._helpers.append((squares, lambda x: x[assets] ** 2))
+        self._auxiliaries.append((squares, lambda x: x[assets] ** 2))
         return quicksum(d * p for d, p in zip(diagonal[assets].tolist(), squares, strict=True))
 
-    def finish(self, risk: Any) -> None:
-        """Add the cap and the objective. `risk` is the scaled variance of percent weights."""
-        problem, own = self.problem, self.formulation
-        risk_unit = problem.market.variance_scale / PERCENT**2
-        if problem.variance_cap is not None:
-            self.scip.addCons(risk <= problem.variance_cap / risk_unit)
-        on_risk = problem.objective_weights[0]
-        objective = on_risk * risk_unit * risk + own.unit * self._sum(own.linear)
+    def finish(self, variance: Any) -> None:
+        """Add the cap and the objective. `variance` is w'Σw for `Formulation.risk`'s covariance."""
+        formulation, risk = self.formulation, self.formulation.risk
+        unit = risk.variance_scale / PERCENT**2
+        if risk.cap is not None:
+            self.scip.addCons(variance <= risk.cap / unit)
+        objective = risk.weight * unit * variance + formulation.unit * self._sum(formulation.linear)
         self.scip.setObjective(objective / self.objective_unit)
 
     def values_of(self, weights: Floats, selection: Integers) -> list[tuple[Any, float]]:
         """Every variable with its value at a portfolio."""
-        own = self.formulation.values_at(weights, selection)
-        values = list(zip(self.variables, own.tolist(), strict=True))
-        for variables, value_at in self._helpers:
-            values += zip(variables, value_at(own[: len(self.weights)]).tolist(), strict=True)
+        main = self.formulation.values_at(weights, selection)
+        values = list(zip(self.variables, main.tolist(), strict=True))
+        for variables, value_at in self._auxiliaries:
+            values += zip(variables, value_at(main[: len(self.weights)]).tolist(), strict=True)
         return values
 
     def set_time_limit(self) -> None:
-        """Give SCIP all that is left from now, on top of the time that it has counted."""
+        """Give SCIP all the time that is left, on top of the time that it has already counted."""
         self.scip.setParam("limits/time", self.scip.getSolvingTime() + max(self.remaining(), 0.0))
 
     def _add_row(self, row: Row) -> None:

@@ -1,4 +1,4 @@
-"""What runs inside SCIP's search: exact weights for its selections, and reports to the trial."""
+"""Plug-ins that run inside SCIP's search: one reports its progress, and one rounds its LPs."""
 
 import math
 from typing import Any
@@ -9,9 +9,13 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_RESU
 from foliobench.solvers.polishing import Polisher
 from foliobench.solvers.scip_miqp.model import PortfolioModel
 
+_BOUND_REPORT_SECONDS = 0.1  # between reports of the bound; one at every node would slow SCIP down
+_LP_ZERO = 1e-6  # SCIP's feasibility tolerance: a smaller weight in its LP is not a holding
+_EXACT_ZERO = 1e-9  # the same for the slave's weights, which are far more accurate
 
-class Listener(Eventhdlr):  # type: ignore[misc]
-    """Passes SCIP's incumbents on as they come, and its bound now and then."""
+
+class ProgressReporter(Eventhdlr):  # type: ignore[misc]
+    """Reports each of SCIP's incumbents at once, and its bound at intervals."""
 
     def __init__(self, portfolio: PortfolioModel, polisher: Polisher) -> None:
         self._portfolio, self._polisher = portfolio, polisher
@@ -24,7 +28,7 @@ class Listener(Eventhdlr):  # type: ignore[misc]
     def eventexec(self, event: Any) -> None:
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             self.report_best()
-        elif self._last_report - self._portfolio.remaining() > 0.1:
+        elif self._last_report - self._portfolio.remaining() > _BOUND_REPORT_SECONDS:
             self.report_bound()
             self._portfolio.set_time_limit()
 
@@ -40,8 +44,8 @@ class Listener(Eventhdlr):  # type: ignore[misc]
             self._polisher.raise_bound(bound * self._portfolio.objective_unit)
 
 
-class Rounding(Heur):  # type: ignore[misc]
-    """Holds the LP's K largest weights. It stands in for SCIP's slow NLP heuristics."""
+class RoundingHeuristic(Heur):  # type: ignore[misc]
+    """Selects the K largest weights of the LP. It replaces SCIP's slow NLP heuristics."""
 
     TIMING = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
 
@@ -57,13 +61,13 @@ class Rounding(Heur):  # type: ignore[misc]
         weights = weights[: problem.market.size]
         count = problem.max_count
         if problem.constraints.at_most:
-            count = min(count, int((weights > 1e-6).sum()))
+            count = min(count, int((weights > _LP_ZERO).sum()))
         selection = np.lexsort((-problem.market.means, -weights))[:count]
         found = self._polisher.consider(selection)
         if found is None:
             return {"result": SCIP_RESULT.DIDNOTFIND}
         if problem.constraints.at_most:
-            selection = selection[found.weights[selection] > 1e-9]
+            selection = selection[found.weights[selection] > _EXACT_ZERO]
         solution = scip.createOrigSol(self)
         for variable, value in model.values_of(found.weights, selection):
             scip.setSolVal(solution, variable, value)
