@@ -1,4 +1,9 @@
-"""A benchmark harness for cardinality-constrained portfolio solvers. See docs/python.md."""
+"""A benchmark harness for cardinality-constrained portfolio solvers.
+
+To build a portfolio, use `load_market`, `solve`, `frontier` and `backtest`. To compare solvers, use
+`bench`, `leaderboard` and `results`. To score portfolios from another program, use `problems` and
+`import_results`. docs/reference/python.md has examples.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -39,21 +44,21 @@ __all__ = [
     "results",
     "solve",
 ]
-_HOMES = {
+_MODULES = {
     "Market": "model",
     **dict.fromkeys(("FoliobenchError", "InputError", "RunError"), "errors"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    """On first use, so that the command line and the workers do not pay for what they never use."""
+    """Import a name on first use, so that the command line and the workers start quickly."""
     if name == "__version__":
         return import_module("importlib.metadata").version("foliobench")
     if name == "estimators":
         return import_module("foliobench.estimators")
     if name not in __all__:
         raise AttributeError(f"module 'foliobench' has no attribute {name!r}")
-    return getattr(import_module(f"foliobench.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"foliobench.{_MODULES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

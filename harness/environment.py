@@ -17,9 +17,9 @@ def cache_dir() -> Path:
 
 
 def kernel_folders() -> list[Path]:
-    """Where compiled kernels are looked for. New ones go into the last.
+    """The folders to search for compiled kernels. New kernels are written to the last one.
 
-    If the cache cannot be written, that is one folder of this user's among the temporary files.
+    If the cache cannot be written, the last is a private folder among the temporary files.
     """
     usual = cache_dir() / "kernels"
     with suppress(OSError):
@@ -30,7 +30,7 @@ def kernel_folders() -> list[Path]:
         spare = Path(tempfile.gettempdir()) / f"foliobench-kernels-{os.geteuid()}"
         spare.mkdir(mode=0o700, exist_ok=True)
         found = spare.lstat()
-        # What is in it gets run, so that nobody else may have written it.
+        # Its files are executed, so only this user may have access to it.
         if (
             found.st_uid == os.geteuid()
             and stat.S_ISDIR(found.st_mode)
@@ -41,7 +41,7 @@ def kernel_folders() -> list[Path]:
 
 
 def child_environment() -> dict[str, str]:
-    """For a process that has to import whatever this one can."""
+    """The environment for a child process that must be able to import what this one can."""
     return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
 
 
@@ -60,5 +60,5 @@ def mirror_url() -> str | None:
 
 
 def user_path(text: str) -> Path:
-    """With `~` expanded where it can be; `Path.expanduser` raises for an unknown user."""
+    """The path with `~` expanded. Unlike `Path.expanduser`, it accepts an unknown user."""
     return Path(os.path.expanduser(text))  # noqa: PTH111

@@ -1,4 +1,4 @@
-"""An optimiser for skfolio. See docs/skfolio.md."""
+"""An optimiser for skfolio. See docs/portfolio/backtest.md."""
 
 import warnings
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.validation import validate_data
 
 from foliobench.api.arguments import SolverLike, solver_name
-from foliobench.api.portfolios import Answer, ask, configured
+from foliobench.api.portfolios import Answer, configured_solver, solve_task
 from foliobench.errors import InputError
 from foliobench.judging.verification import DUST
 from foliobench.markets.files.holdings import MOST_HELD
@@ -32,16 +32,19 @@ from foliobench.plans.eligibility import narrowed, universe
 from foliobench.plans.question import Question
 from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
-from foliobench.running.answering import STRONGEST, only_count
+from foliobench.running.answering import STRONGEST, single_cardinality
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class SparseMeanVariance(BaseOptimization):
-    """The long-only portfolio of `cardinality` assets that `foliobench.solve` finds.
+    """A skfolio optimiser that finds the best long-only portfolio of `cardinality` assets.
 
-    It takes `solve`'s keywords, with None for no limit on the count, and those that all of
-    skfolio's optimisers have. `transaction_costs` is a `cost` with a horizon of one period.
-    After `fit`, `answer_` says whether `weights_` is proved optimal.
+    It takes the keywords of `foliobench.solve`, and those that all of skfolio's optimisers have.
+    `cardinality=None` allows any number of assets. `transaction_costs` means the same as `cost`
+    with a horizon of one period.
+
+    After `fit`, `weights_` has the weights and `answer_` has the whole `Answer`, which says whether
+    they are proved optimal.
     """
 
     cardinality: int | str | None = 10
@@ -80,23 +83,29 @@ class SparseMeanVariance(BaseOptimization):
     raise_on_failure: bool = True
 
     def fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:
-        """`X` holds returns, a row for each date. `y` and `fit_params` go to the prior."""
+        """Fit to the returns `X`, with a row for each date. Other arguments go to the prior."""
         routed = process_routing(self, "fit", **fit_params)
         validate_data(self, X, skip_check_array=True)
         self.answer_: Answer | None = None
         self._accounting: dict[str, Any] = {}
         names = list(map(str, getattr(X, "columns", range(1, self.n_features_in_ + 1))))
         settings = self._settings(names)
-        whole = constraints_for(universe("X", names), settings, only_count(settings), rolling=True)
-        current, costs = (whole.mandate or Mandate()).vectors(len(names))
+        on_all_assets = constraints_for(
+            universe("X", names), settings, single_cardinality(settings), rolling=True
+        )
+        current, costs = (on_all_assets.mandate or Mandate()).vectors(len(names))
         if self.transaction_costs is None and costs.any():
-            is_one_rate = np.ptp(costs) == 0  # then it is that of assets outside X too
+            is_one_rate = (
+                np.ptp(costs) == 0
+            )  # a single rate also applies to assets that are not in X
             self._accounting["transaction_costs"] = float(costs[0]) if is_one_rate else costs
         if self.previous_weights is not None:
             current = self._clean_previous_weights(len(names), apply_investable_mask=False)
             current = np.where(abs(current) > DUST, current, 0.0)
             if current.sum() > MOST_HELD:
-                raise InputError(f"previous_weights add up to {current.sum():g}: give fractions")
+                raise InputError(
+                    f"previous_weights add up to {current.sum():g}. Give fractions of 1"
+                )
         elif current.any():
             self._accounting["previous_weights"] = current
 
@@ -119,25 +128,29 @@ class SparseMeanVariance(BaseOptimization):
         by_name = by_name if isinstance(by_name, dict) else {}
         sold = (sum(by_name.values()) or current.sum()) - current[eligible].sum()
         question = self._question().on(market, may_have_costs=bool(costs.any()))
-        constraints = narrowed(whole, eligible, current[eligible], float(sold))
+        constraints = narrowed(on_all_assets, eligible, current[eligible], float(sold))
         problem = Problem(market, constraints, *question.levels)
-        solver = configured(settings, self.params, self.alternatives)
-        self.answer_ = ask(Task(problem, 1, solver, self.seed, settings.time_limit), question)
-        _check(self.answer_)
+        solver = configured_solver(settings, self.params, self.alternatives)
+        self.answer_ = solve_task(
+            Task(problem, 1, solver, self.seed, settings.time_limit), question
+        )
+        _raise_or_warn(self.answer_)
         self.weights_ = np.array([self.answer_.weights.get(name, 0.0) for name in names])
         return self
 
     def predict(self, X: Any) -> Any:
-        """skfolio's `Portfolio`, which also gets what was given under `solve`'s names."""
-        informed = copy(self)
-        informed.previous_weights = _by_name(self.previous_weights)
-        informed.transaction_costs = _by_name(self.transaction_costs)
-        informed.portfolio_params = getattr(self, "_accounting", {}) | (self.portfolio_params or {})
-        return BaseOptimization.predict(informed, X)
+        """Return skfolio's `Portfolio` on `X`, with the costs and holdings that `fit` used."""
+        estimator = copy(self)
+        estimator.previous_weights = _by_name(self.previous_weights)
+        estimator.transaction_costs = _by_name(self.transaction_costs)
+        estimator.portfolio_params = getattr(self, "_accounting", {}) | (
+            self.portfolio_params or {}
+        )
+        return BaseOptimization.predict(estimator, X)
 
     @property
     def risk_free_rate(self) -> float:
-        """For one period, as skfolio's portfolios take it."""
+        """The risk-free rate for one period, as skfolio's portfolios expect it."""
         return self._question().risk_free / ((self.annual and self.periods_a_year) or 1)
 
     @property
@@ -161,14 +174,14 @@ class SparseMeanVariance(BaseOptimization):
             options["cardinality"] = "none"
         if self.capital is not None:
             raise InputError(
-                "SparseMeanVariance does not combine with capital, since it sees no prices. Give "
-                "lot, the weight of one lot, or call foliobench.solve"
+                "SparseMeanVariance cannot use capital, because it gets returns and not prices. "
+                "Use lot to give the weight of one lot, or call foliobench.solve"
             )
         if self.transaction_costs is not None:
             if self.horizon is not None:
-                raise InputError("transaction_costs is for one period: give cost with a horizon")
+                raise InputError("transaction_costs is for one period. Use cost with a horizon")
             if self.cost is not None:
-                raise InputError("give cost or transaction_costs: they are the same thing")
+                raise InputError("give only one of cost and transaction_costs")
             rates = self._clean_input(self.transaction_costs, len(names), 0, "transaction_costs")
             options["cost"] = dict(zip(names, rates, strict=True)) if np.ndim(rates) else rates
         elif self.annual and self.horizon is None:
@@ -183,21 +196,24 @@ class SparseMeanVariance(BaseOptimization):
 
 
 def _by_name(value: Any) -> Any:
-    """skfolio would read a Series in order, whatever its names, where `solve` goes by name."""
+    """Turn a Series with asset names into a dict. skfolio would ignore the names in a Series."""
     is_named = isinstance(value, pd.Series) and value.index.inferred_type == "string"
     return value.to_dict() if is_named else value
 
 
-def _check(answer: Answer) -> None:
+def _raise_or_warn(answer: Answer) -> None:
     if not answer.weights:
         reason = "no portfolio meets the constraints" if answer.proved else "no portfolio was found"
         if answer.conflict:
-            reason += f". These rules cannot be kept together: {'; '.join(answer.conflict)}"
+            reason += f". These rules cannot be met together: {'; '.join(answer.conflict)}"
         if answer.highest_return is not None:
             reason += f". The highest return is {answer.highest_return:.6g} a period"
         if answer.least_variance is not None:
             reason += f". The least variance is {answer.least_variance:.6g} a period"
         raise OptimizationError(reason)
     if not answer.proved and answer.gap is not None:
-        message = f"Not proved optimal, with a gap of {answer.gap:.2%}: raise time_limit."
+        message = (
+            f"The portfolio is not proved optimal, and its gap is {answer.gap:.2%}. Try a longer "
+            "time_limit."
+        )
         warnings.warn(message, ConvergenceWarning, stacklevel=4)

@@ -1,11 +1,11 @@
-"""A conformance suite for adapters. It needs no test framework, and runs real trials.
+"""Checks that a solver follows the rules of foliobench, by running real trials.
 
 With pytest:
 
     class TestMine(foliobench.testing.Conformance):
         solver = "my_file.py:MySolver"
 
-From a shell: `foliobench check my_file.py:MySolver`.
+From a shell, with no test framework: `foliobench check my_file.py:MySolver`.
 """
 
 from collections.abc import Callable, Iterator
@@ -31,6 +31,14 @@ from foliobench.workers.worker import Worker
 __all__ = ["Conformance"]
 
 _FRONTIER_EVALUATIONS = 500  # a few generations, which show whether its portfolios are valid
+_REPEAT_EVALUATIONS = 500  # enough random choices for two unseeded runs to differ
+_SMALL_BUDGET = 50  # evaluations; so few that the solver has to stop because of them
+# The exact solver's time limits. Any portfolio that it finds can refute a false bound, so a whole
+# frontier, which is slow to prove, gets less.
+_POINT_REFERENCE_SECONDS, _FRONTIER_REFERENCE_SECONDS = 60.0, 1.0
+# Processor time above this multiple of the wall time, plus the clocks' noise, means a second core.
+_MAX_CORES, _CLOCK_NOISE_SECONDS = 1.25, 0.05
+_STOPPED_AT_SHARE = 0.7  # of the time limit; a run that took longer may have been cut short
 
 
 def _require(holds: object, message: str) -> None:
@@ -38,25 +46,38 @@ def _require(holds: object, message: str) -> None:
         raise AssertionError(message)
 
 
+def _require_no_failure(name: str, outcome: Outcome) -> None:
+    _require(
+        outcome.status not in (Status.ERROR, Status.INVALID),
+        f"on the problem with {name}, it ended with the status {outcome.status}: {outcome.message}",
+    )
+
+
 def _require_no_false_claim(
     name: str, problem: Problem, outcome: Outcome, optimum: float | None
 ) -> None:
-    if optimum is not None:
-        _require(outcome.status is not Status.INFEASIBLE, f"with {name} it claims infeasible")
-        ceiling = optimum + agreement(optimum, problem.objective_scale)
-        _require(
-            outcome.bound is None or outcome.bound <= ceiling,
-            f"with {name} it claims a bound or optimum of {outcome.bound}, above {optimum}",
-        )
+    if optimum is None:
+        return
+    _require(
+        outcome.status is not Status.INFEASIBLE,
+        f"it claims that the problem with {name} is infeasible, but a portfolio exists",
+    )
+    _require(
+        outcome.bound is None
+        or outcome.bound <= optimum + agreement(optimum, problem.objective_scale),
+        f"on the problem with {name}, it claims a bound or optimum of {outcome.bound}, but a "
+        f"portfolio has the objective {optimum}",
+    )
 
 
 def _problems() -> dict[str, Problem]:
+    """One small problem of each kind that a solver must either solve correctly or decline."""
     market, usual = synthetic_market(12), Constraints(4, min_weight=0.05)
     target, cap = float(market.means.mean()), float(market.covariance.diagonal().mean())
     twins = np.array([0, 0, *range(1, 11)])
     singular = Market("twins", market.means[twins], market.covariance[np.ix_(twins, twins)])
     by_asset = Constraints(
-        4, False, tuple(np.linspace(0, 0.2, 12)), tuple(np.linspace(0.6, 0.3, 12))
+        4, min_weight=tuple(np.linspace(0, 0.2, 12)), max_weight=tuple(np.linspace(0.6, 0.3, 12))
     )
     limits = (
         Limit("hold 1", (0,), ">=", 1, on_count=True),
@@ -65,13 +86,14 @@ def _problems() -> dict[str, Problem]:
         Limit("count(the last third) >= 2", tuple(range(8, 12)), ">=", 2, on_count=True),
     )
     limited = replace(usual, mandate=Mandate(limits))
-    trading = replace(usual, mandate=Mandate((), (0.0, 0.0, 0.25) * 4, (0.001,) * 12, 1.1))
+    held = (0.0, 0.0, 0.25) * 4
+    trading = replace(usual, mandate=Mandate(current=held, costs=(0.001,) * 12, max_turnover=1.1))
     impossible = replace(
         usual,
         mandate=Mandate((*limits, Limit("the first half >= 0.4", tuple(range(6)), ">=", 0.4))),
     )
     shares = Lots.of_shares(1000.0, np.linspace(7, 40, 12))
-    costs = Mandate(current=(0.0, 0.0, 0.25) * 4, costs=(0.005,) * 12, horizon=20)
+    costs = Mandate(current=held, costs=(0.005,) * 12, horizon=20)
     # The first asset is the benchmark, so that the others are tracking it.
     against = np.eye(12)[1:] - np.eye(12)[0]
     risks, means = against @ market.covariance, against @ market.means
@@ -86,7 +108,7 @@ def _problems() -> dict[str, Problem]:
         "at most K": Problem(market, replace(usual, at_most=True), target),
         "no limit on the count": Problem(market, replace(usual, cardinality=None), target),
         "limits by asset": Problem(market, by_asset, target),
-        "tight limits": Problem(market, Constraints(4, False, 0.2, 0.3), target),
+        "tight limits": Problem(market, Constraints(4, min_weight=0.2, max_weight=0.3), target),
         "one asset": Problem(market, Constraints(1), target),
         "every asset": Problem(market, Constraints(12, min_weight=0.01), target),
         "a singular covariance": Problem(singular, usual, target),
@@ -101,13 +123,17 @@ def _problems() -> dict[str, Problem]:
     }
 
 
-def _whole(point: Problem) -> Problem:
+def _whole_frontier(point: Problem) -> Problem:
     axes = Axes.of(unconstrained_frontier(point.market), point.market)
     return replace(point.at(None), axes=axes)
 
 
 class Conformance:
-    """Set `solver` to what `--solver` takes, or to a class or function."""
+    """The checks for one solver. Subclass it, and set `solver`.
+
+    `solver` is a name as `--solver` takes it, a class or a function. `time_limit` is the limit of
+    each trial in seconds. Raise it if the solver is slow to find its first portfolio.
+    """
 
     solver: ClassVar[str | Callable[..., Any]]
     time_limit: ClassVar[float] = 0.5
@@ -123,7 +149,7 @@ class Conformance:
 
     @classmethod
     def check(cls) -> Iterator[tuple[str, str | None]]:
-        """Run every test; yields its description, and why it failed if it did."""
+        """Run every check. Yields its description, and the reason for a failure or else None."""
         cls.setup_class()
         try:
             for name, test in vars(Conformance).items():
@@ -144,59 +170,53 @@ class Conformance:
             for name in ("a return target", "a variance cap", "a weighted objective")
         ]
         outcomes = []
-        for problem in [*easy, _whole(easy[0])]:
+        for problem in [*easy, _whole_frontier(easy[0])]:
             outcomes.append(self._run(problem))
             if outcomes[-1].portfolio or outcomes[-1].front:
                 return
-        _require(
-            False, f"it ended as {outcomes[0].status}: {outcomes[0].message or 'no portfolio'}"
-        )
+        reason = outcomes[0].message or "it reported no portfolio"
+        raise AssertionError(f"it ended with the status {outcomes[0].status}: {reason}")
 
     def test_is_right_or_declines(self) -> None:
-        """On every kind of problem its portfolios verify and its claims hold, or it declines"""
+        """On every kind of problem, its answers are valid and true, or it declines"""
         for name, problem in _problems().items():
             outcome = self._run(problem)
-            broken = outcome.status in (Status.ERROR, Status.INVALID)
-            _require(not broken, f"with {name} it ended as {outcome.status}: {outcome.message}")
-            best = self._worker.run(Task(problem, 1, configure(STRONGEST, {}), 0, 60.0))
-            _require_no_false_claim(name, problem, outcome, best.attained(problem))
+            _require_no_failure(name, outcome)
+            self._check_claims(name, problem, outcome, _POINT_REFERENCE_SECONDS)
 
     def test_frontiers_are_right_or_declined(self) -> None:
-        """On whole frontiers its portfolios verify and its claims hold, or it declines"""
-        problems = {_whole(each): name for name, each in _problems().items()}
-        # A sweep poses the points that were checked above, so that one frontier will do.
+        """On whole frontiers, its answers are valid and true, or it declines"""
+        problems = {_whole_frontier(each): name for name, each in _problems().items()}
+        # Other solvers get a frontier as single points, which are checked above, so one will do.
         count = None if self._kind().handles_frontiers else 1
         for problem, name in list(problems.items())[:count]:
             outcome = self._run(problem, evaluations=_FRONTIER_EVALUATIONS)
-            broken = outcome.status in (Status.ERROR, Status.INVALID)
-            _require(not broken, f"with {name} it ended as {outcome.status}: {outcome.message}")
+            _require_no_failure(name, outcome)
             dropped = "failed verification" in (outcome.message or "")
-            _require(not dropped, f"with {name}, {outcome.message}")
-            if outcome.bound is not None or outcome.status is Status.INFEASIBLE:
-                best = self._worker.run(Task(problem, 1, configure(STRONGEST, {}), 0, 1.0))
-                _require_no_false_claim(name, problem, outcome, best.attained(problem))
+            _require(not dropped, f"on the problem with {name}, {outcome.message}")
+            self._check_claims(name, problem, outcome, _FRONTIER_REFERENCE_SECONDS)
 
     def test_stops_in_time(self) -> None:
-        """On a hard problem it returns by itself, and uses one core"""
+        """On a hard problem, it stops by itself in time, and uses one core"""
         for outcome in map(self._run, self._hard()):
-            _require(
-                not outcome.killed, "it had to be killed: look at trial.remaining() more often"
-            )
+            _require(not outcome.killed, "it had to be killed. Check trial.remaining() more often")
             _require(outcome.status is not Status.ERROR, f"it ended in an error: {outcome.message}")
             cpu = outcome.usage.cpu_seconds or 0
             _require(
-                cpu <= 1.25 * outcome.seconds + 0.05,
-                f"{cpu:.2f} s of processor time in {outcome.seconds:.2f} s",
+                cpu <= _MAX_CORES * outcome.seconds + _CLOCK_NOISE_SECONDS,
+                f"it used {cpu:.2f} s of processor time in {outcome.seconds:.2f} s. Use one thread",
             )
 
     def test_repeats_itself(self) -> None:
-        """The same seed gives the same search, and a deterministic solver ignores the seed"""
+        """The same seed repeats a search, and a deterministic solver ignores seeds"""
         other_seed = int(self._configuration().deterministic)
-        advice = "two runs differ: draw all randomness from trial.seed"
+        advice = "two runs differ. Take all random numbers from trial.seed"
         for problem in self._hard():
-            first, again = (self._run(problem, seed, 500) for seed in (0, other_seed))
-            was_cut = max(first.seconds, again.seconds) > 0.7 * self.time_limit
-            if problem.axes:  # the steps of its history follow the clock
+            first, again = (
+                self._run(problem, seed, _REPEAT_EVALUATIONS) for seed in (0, other_seed)
+            )
+            was_cut = max(first.seconds, again.seconds) > _STOPPED_AT_SHARE * self.time_limit
+            if problem.axes:  # a frontier's history is sampled by time, so compare the results
                 _require(was_cut or first.front == again.front, advice)
                 continue
             steps = [[objective for _, objective in each.history] for each in (first, again)]
@@ -205,7 +225,7 @@ class Conformance:
             _require(steps[0] == steps[1], advice)
 
     def test_keeps_its_declarations(self) -> None:
-        """Its search space is valid, and it keeps to a budget if it counts evaluations"""
+        """Its search space is valid, and it keeps to a budget of evaluations"""
         name, params = self._name_and_params()
         kind = self._kind()
         for key, span in kind.search_space.items():
@@ -215,12 +235,21 @@ class Conformance:
                 except InputError as error:
                     raise AssertionError(f"its search space has {key} = {value}: {error}") from None
         for problem in self._hard() if kind.counts_evaluations else ():
-            spent = self._run(problem, evaluations=50).usage.evaluations or 0
-            _require(spent <= 50, f"it made {spent} evaluations on a budget of 50")
+            spent = self._run(problem, evaluations=_SMALL_BUDGET).usage.evaluations or 0
+            _require(
+                spent <= _SMALL_BUDGET,
+                f"it made {spent} evaluations on a budget of {_SMALL_BUDGET}",
+            )
+
+    def _check_claims(self, name: str, problem: Problem, outcome: Outcome, seconds: float) -> None:
+        """Check a bound or a claim of infeasibility, if there is one, against the exact solver."""
+        if outcome.bound is not None or outcome.status is Status.INFEASIBLE:
+            best = self._worker.run(Task(problem, 1, configure(STRONGEST, {}), 0, seconds))
+            _require_no_false_claim(name, problem, outcome, best.attained(problem))
 
     def _hard(self) -> list[Problem]:
         point = Problem(synthetic_market(98), Constraints(10, min_weight=0.01), 0.003)
-        return [point, _whole(point)] if self._kind().handles_frontiers else [point]
+        return [point, _whole_frontier(point)] if self._kind().handles_frontiers else [point]
 
     def _kind(self) -> type[Solver]:
         return find_solver(self._name_and_params()[0])[2]

@@ -1,4 +1,4 @@
-"""The Python API. Everything here is a promise to later releases."""
+"""The public Python API. These names keep working in later releases."""
 
 from foliobench.api.backtests import backtest
 from foliobench.api.benchmarks import bench, import_results, leaderboard, problems, results

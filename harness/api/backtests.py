@@ -4,13 +4,12 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from foliobench.api.arguments import Location, SolverLike, solver_name
-from foliobench.api.desks import borrowed_desk
+from foliobench.api.arguments import Location, SolverLike, check_keywords, solver_name
 from foliobench.api.portfolios import configured, source_of
+from foliobench.api.sessions import borrowed_session
 from foliobench.errors import InputError
 from foliobench.markets.history import history_of
 from foliobench.model import Market
-from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions, keys_of
 from foliobench.plans.question import Question
 from foliobench.plans.suite import settings_with
 from foliobench.running.answering import STRONGEST, settings_for
@@ -39,21 +38,23 @@ def backtest(
     data_dir: Location | None = None,
     **options: Any,
 ) -> Backtest:
-    """Solve on `train` returns, hold for the next `test`, and roll on, as `foliobench backtest`.
+    """Test a strategy on past data, as `foliobench backtest` does.
 
-    `market` is what `load_market` reads prices or returns from. The rest is as for `solve`.
+    Each step estimates the market from the last `train` returns, finds the best portfolio, and
+    holds it for the next `test` returns. The time limit is for each step.
+
+    `market` holds prices or returns, in any form that `load_market` reads. A `Market` cannot be
+    used, because it has no history. The other arguments are those of `solve`.
     """
-    known = (keys_of(group) for group in (ConstraintOptions, MandateOptions, ReadOptions))
-    if unknown := set(options).difference(*known):
-        raise TypeError(f"backtest() got an unexpected keyword argument {min(unknown)!r}")
+    check_keywords("backtest", options)
     if isinstance(market, Market):
-        raise InputError("a Market has no history: give backtest the prices or returns themselves")
+        raise InputError("a Market has no history. Give backtest the prices or the returns")
     question = Question(
-        target_return,
-        volatility_cap,
-        variance_cap,
-        risk_weight,
-        max_sharpe,
+        target_return=target_return,
+        volatility_cap=volatility_cap,
+        variance_cap=variance_cap,
+        risk_weight=risk_weight,
+        max_sharpe=max_sharpe,
         risk_free=risk_free,
         annual=annual,
     )
@@ -62,8 +63,8 @@ def backtest(
     settings = settings_for(named_market(history), solver_name(solver), **options)
     chosen = configured(settings, params)
     backtester = Backtester(history, settings, question, chosen, seed)
-    with borrowed_desk(shared=chosen.built_in) as desk:
-        result = backtester.result(list(backtester.steps(desk)))
+    with borrowed_session(shared=chosen.built_in) as session:
+        result = backtester.result(list(backtester.steps(session)))
     for warning in result.warnings:
         _log.warning("%s", warning)
     return result

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from foliobench.api.arguments import Location, SolverLike, as_path, as_text, solver_name
+from foliobench.api.arguments import Location, SolverLike, as_text, solver_name
 from foliobench.errors import InputError, RunError
 from foliobench.model import Market
-from foliobench.plans.plan import make_plan
-from foliobench.plans.suite import load_suite, settings_with
+from foliobench.plans.suite import settings_with
 from foliobench.regressions.comparison import run_obstacles
 from foliobench.reports import leaderboard as leaderboards
 from foliobench.reports.export import export_run
@@ -18,7 +17,6 @@ from foliobench.reports.verdict import verdict
 from foliobench.running.benchmark import run_plan
 from foliobench.running.importing import import_run, posed
 from foliobench.running.resuming import Request
-from foliobench.running.winners import with_winners
 from foliobench.scoring.evaluations import by_evaluations
 from foliobench.scoring.joining import read_joined
 from foliobench.scoring.trials import score_trials
@@ -42,26 +40,25 @@ def bench(
     data_dir: Location | None = None,
     **settings: Any,
 ) -> int:
-    """Run a suite into the database, and return the run's id. `settings` are the suite's keys."""
+    """Run a benchmark, store it in the database, and return the run's id.
+
+    `suite` is the name of a built-in suite or the path of a suite file. `instances` (the markets)
+    and `solvers` replace the suite's own, and `settings` replace its other keys, such as `points`
+    or `time_limit`. A solver is a name as `--solver` takes it, a class or a function. `jobs` is the
+    number of trials that run at a time.
+
+    The run is not compared with a baseline. Raises RunError if it measured nothing.
+    """
     if isinstance(solvers, str):
-        raise InputError("instances and solvers are lists, even of one")
+        raise InputError(f"solvers must be a list, as in solvers=[{solvers!r}]")
     names, given = _markets(instances)
-    chosen = load_suite(os.fspath(suite)).overridden(
-        instances=names or None,
-        solvers=[solver_name(each) for each in solvers or ()] or None,
-        **settings,
-    )
-    plan = make_plan(
-        with_winners(chosen, as_text(db)),
-        as_path(data_dir),
-        given,
-        suite != "default" or "cardinality" in settings,
-    )
+    settings["instances"] = names or None
+    settings["solvers"] = [solver_name(each) for each in solvers or ()] or None
+    request = Request(_suite_name(suite), settings, data_dir=as_text(data_dir))
+    plan = request.plan(as_text(db), given)
     with LocalPool(jobs) as pool, Database(as_text(db), create=True) as database:
         run_id = run_plan(plan, database, pool, Heading(pool.jobs, label))
-        obstacles = run_obstacles(score_trials(read_run(database, run_id)))
-    if obstacles:
-        raise RunError(obstacles[0])
+        _raise_if_unusable(database, run_id)
     return run_id
 
 
@@ -72,7 +69,11 @@ def problems(
     data_dir: Location | None = None,
     **settings: Any,
 ) -> "pd.DataFrame":
-    """A row for each problem that `bench` would pose with these arguments."""
+    """List the problems that `bench` would solve with the same arguments.
+
+    The data frame has a row for each problem, with the columns `instance`, `cardinality`, `point`,
+    `form` and `level`. Solve them with any program, and give the weights to `import_results`.
+    """
     import pandas as pd
 
     names, given = _markets(instances)
@@ -92,22 +93,29 @@ def import_results(
     data_dir: Location | None = None,
     **settings: Any,
 ) -> int:
-    """Verify and store portfolios as `foliobench import` does, and return the run's id."""
+    """Verify and store portfolios that another program computed, and return the run's id.
+
+    `weights` is a file or a data frame, laid out as for `foliobench import`. `name` is what tables
+    call the solver. The other arguments say which problems were solved, as for `problems`.
+    """
     names, given = _markets(instances)
     request = _request(suite, names, data_dir, settings)
     run_id = import_run(weights, name, request, label=label, db=as_text(db), jobs=jobs, given=given)
     with Database(as_text(db)) as database:
-        if obstacles := run_obstacles(score_trials(read_run(database, run_id))):
-            raise RunError(obstacles[0])
+        _raise_if_unusable(database, run_id)
     return run_id
 
 
 def results(run: int | str | None = None, *, db: Location | None = None) -> "pd.DataFrame":
-    """A row for each trial of a run (the latest, by default), with the export's keys."""
+    """Return a data frame with a row for each trial, and the columns of `foliobench export`.
+
+    `run` is an id or a label, and the default is the latest run. If a merge could not verify the
+    run, `attrs["warnings"]` says so.
+    """
     import pandas as pd
 
     if isinstance(run, list | tuple):
-        raise InputError("results takes one run. Only leaderboard joins several")
+        raise InputError("results takes one run, not a list. Only leaderboard can join several")
     with Database(as_text(db)) as database:
         stored = read_run(database, run)
         frame = pd.DataFrame(export_run(database, score_trials(stored)))
@@ -122,9 +130,11 @@ def leaderboard(
     by: str = "seconds",
     budget: int | None = None,
 ) -> "pd.DataFrame":
-    """A row for each market and solver. Its verdict, notes and warnings are in `attrs`.
+    """Rank the solvers of a run, in a data frame with a row for each market and solver.
 
-    A list of runs gives one table, on the problems that they all share.
+    `run` is an id or a label, and the default is the latest run. A list of runs gives one table of
+    the problems that they all share. With `by="evaluations"` or a `budget`, solvers are compared by
+    evaluations and not by time. `attrs` has the table's "verdict", "notes" and "warnings".
     """
     import pandas as pd
 
@@ -142,10 +152,19 @@ def leaderboard(
     return frame
 
 
+def _raise_if_unusable(database: Database, run_id: int) -> None:
+    if obstacles := run_obstacles(score_trials(read_run(database, run_id))):
+        raise RunError(obstacles[0])
+
+
+def _suite_name(suite: Location) -> str | None:
+    return None if suite == "default" else os.fspath(suite)
+
+
 def _markets(instances: Sequence[Market | Location] | None) -> tuple[list[str], dict[str, Market]]:
-    """Their names or paths, and those that are already loaded."""
+    """The name or path of each market, and the markets that are already loaded, by name."""
     if isinstance(instances, str | Market):
-        raise InputError("instances and solvers are lists, even of one")
+        raise InputError("instances must be a list, even if there is only one market")
     given = {each.name: each for each in instances or () if isinstance(each, Market)}
     if len(given) < sum(isinstance(each, Market) for each in instances or ()):
         raise InputError("two of the markets have the same name")
@@ -156,11 +175,10 @@ def _markets(instances: Sequence[Market | Location] | None) -> tuple[list[str], 
 def _request(
     suite: Location, names: list[str], data_dir: Location | None, settings: dict[str, Any]
 ) -> Request:
-    """The settings go through a suite, which turns arrays and frames into what can be stored."""
+    """A request that can be stored as JSON. A suite converts any arrays and frames in it."""
     changes = {"instances": names or None, **settings}
     keys = {key for key, value in changes.items() if value is not None}
     stated = settings_with(**changes).model_dump(mode="json", include=keys)
     if "cardinality" in keys:
         stated["cardinality"] = stated["cardinality"] or "none"
-    chosen = None if suite == "default" else os.fspath(suite)
-    return Request(chosen, stated, str(Path.cwd()), as_text(data_dir))
+    return Request(_suite_name(suite), stated, str(Path.cwd()), as_text(data_dir))

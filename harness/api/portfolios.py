@@ -4,29 +4,22 @@ import logging
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from foliobench.api.arguments import Location, SolverLike, as_path, solver_name
-from foliobench.api.desks import borrowed_desk
-from foliobench.errors import InputError, RunError
+from foliobench.api.arguments import Location, SolverLike, as_path, check_keywords, solver_name
+from foliobench.api.sessions import borrowed_session
+from foliobench.errors import InputError
 from foliobench.judging.traced import Piece, Traced, weights_by_name
 from foliobench.markets import catalog
 from foliobench.markets.files.reading import Source, market_of
 from foliobench.markets.files.roles import MARKET_ROLES, parse_columns
 from foliobench.markets.frames import from_table
 from foliobench.model import Market
-from foliobench.model.outcome import ANSWERS, Status
-from foliobench.options import (
-    FRONTIER_SECONDS,
-    ConstraintOptions,
-    MandateOptions,
-    ReadOptions,
-    fraction,
-    keys_of,
-)
+from foliobench.model.outcome import Status
+from foliobench.options import FRONTIER_SECONDS, ReadOptions, fraction, keys_of
 from foliobench.plans.question import Question
 from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
@@ -35,6 +28,7 @@ from foliobench.reports.answer import cautions
 from foliobench.reports.export import export_answer
 from foliobench.reports.orders import order_cautions, orders_of
 from foliobench.running import answering
+from foliobench.running.desk import raise_if_failed
 from foliobench.running.frontiers import prove_frontier
 from foliobench.running.winners import with_winners
 
@@ -42,12 +36,37 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _log = logging.getLogger(__name__)
-_FOR_BOTH_FILES = ("encoding", "sheet", "decimal")
+_FOR_BOTH_FILES = ("encoding", "sheet", "decimal")  # the market's file and the table of assets
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A verified result. Without a portfolio, `weights` is empty and its figures are None."""
+    """The verified result of `solve`. Returns and variances are for one period of the data.
+
+    If there is no portfolio, `weights` is empty and the figures of the portfolio are None.
+
+    Attributes:
+        status: "optimal", "feasible" (not proved optimal), "infeasible" or "no_solution".
+        weights: The weight of each held asset, by name.
+        mean_return, variance: The portfolio's mean return before costs, and its variance.
+        period: The length of one period, such as "week", if it is known.
+        bound: No portfolio has a better objective than this, if the solver gives a bound.
+        gap: The distance from the portfolio to the bound, as a fraction of its objective.
+        seconds: The time that the solver took.
+        alternatives: The weights of the next best portfolios, if they were asked for.
+        highest_return: The highest possible return, if the target is out of reach.
+        least_variance: The lowest possible variance, if the cap is out of reach.
+        net_return, sharpe: The mean return after costs, and the Sharpe ratio.
+        turnover, cost, trades: The trading that is needed, starting from the current holdings.
+        limits: How much of each limit the portfolio uses.
+        conflict: Rules that no portfolio can meet together, if there are such.
+        doubts: What looks wrong in the data of the held assets, by name.
+        test_risk, test_return: The risk and the mean return on the held-out dates.
+        lots: The number of lots of each held asset, if weights are whole lots.
+        cash: The weight that is not invested.
+        orders, cash_left: With a capital, the orders, and the money left after them and any costs.
+        remedies: If no whole lots fit, a `max_cash` or a `capital` with which some do.
+    """
 
     status: str
     weights: dict[str, float]
@@ -58,39 +77,50 @@ class Answer:
     gap: float | None
     seconds: float
     alternatives: tuple[dict[str, float], ...]
-    highest_return: float | None  # where the target is out of reach
-    least_variance: float | None  # where the cap is
+    highest_return: float | None
+    least_variance: float | None
     net_return: float | None = None
     sharpe: float | None = None
-    turnover: float | None = None  # with current holdings, as are the next two
+    turnover: float | None = None
     cost: float | None = None
     trades: dict[str, float] = field(default_factory=dict)
     limits: tuple[dict[str, Any], ...] = ()
-    conflict: tuple[str, ...] = ()  # where the mandate cannot be kept
-    doubts: dict[str, str] = field(default_factory=dict)  # about the data of held assets
-    test_risk: float | None = None  # on the held-out dates, as is the next
+    conflict: tuple[str, ...] = ()
+    doubts: dict[str, str] = field(default_factory=dict)
+    test_risk: float | None = None
     test_return: float | None = None
     lots: dict[str, int] = field(default_factory=dict)
-    cash: float | None = None  # the weight that is not invested
-    orders: tuple[dict[str, Any], ...] = ()  # with a capital, as is the next
-    cash_left: float | None = None  # in money, after the orders and their costs
-    remedies: dict[str, float] = field(default_factory=dict)  # where no whole lots fit
+    cash: float | None = None
+    orders: tuple[dict[str, Any], ...] = ()
+    cash_left: float | None = None
+    remedies: dict[str, float] = field(default_factory=dict)
 
     @property
     def volatility(self) -> float | None:
+        """The standard deviation of the return for one period."""
         return None if self.variance is None else math.sqrt(self.variance)
 
     @property
     def proved(self) -> bool:
+        """Whether the portfolio is proved optimal, or the problem is proved infeasible."""
         return self.status in (Status.OPTIMAL, Status.INFEASIBLE)
 
 
 @dataclass(frozen=True)
 class FrontierAnswer:
-    """The best known frontier, and a bound under it. Returns and variances are for one period.
+    """The result of `frontier`: the best known frontier, and a lower bound on its variance.
 
-    `unproved` lists the ranges of return on which the two curves may differ. The methods take a
-    net return r, as a number or as text such as "0.5%", and answer for a return of r or more.
+    Returns and variances are for one period of the data. Each method takes a return `r` after
+    costs, as a number or as text such as "0.5%", and considers all portfolios that earn at least r.
+
+    Attributes:
+        pieces: The parts of the frontier, each with one selection of assets.
+        proved: Whether the whole frontier is proved optimal.
+        unproved: The ranges of return in which a better portfolio may exist.
+        hypervolume, hypervolume_bound: The area that the frontier dominates, and an upper bound.
+        period: The length of one period, such as "week", if it is known.
+        seconds: The time that the solver took.
+        conflict: Rules that no portfolio can meet together, if there are such.
     """
 
     pieces: tuple[Piece, ...]
@@ -100,19 +130,19 @@ class FrontierAnswer:
     hypervolume_bound: float
     period: str | None
     seconds: float
-    conflict: tuple[str, ...]  # where the mandate cannot be kept
+    conflict: tuple[str, ...]
     _traced: Traced = field(repr=False)
 
     def variance_at(self, r: float | str) -> float:
-        """The least known variance. It is infinite if no known portfolio has that return."""
+        """The lowest known variance, or infinity if no known portfolio earns `r`."""
         return self._traced.variance_at(_as_return(r))
 
     def bound_at(self, r: float | str) -> float:
-        """No portfolio has less variance. It is infinite if none can have that return."""
+        """A proved lower bound on the variance, or infinity if no portfolio can earn `r`."""
         return self._traced.bound_at(_as_return(r))
 
     def weights_at(self, r: float | str) -> dict[str, float]:
-        """The portfolio of that least known variance, by asset name. Empty if there is none."""
+        """The weights that give `variance_at(r)`, by asset name. Empty if there are none."""
         portfolio = self._traced.portfolio_at(_as_return(r))
         return weights_by_name(self._traced.problem.market.assets, portfolio) if portfolio else {}
 
@@ -133,9 +163,11 @@ def load_market(
     data_dir: Location | None = None,
     **reading: Any,
 ) -> Market:
-    """From a built-in name, files or a folder, or prices or returns in a data frame or an array.
+    """Load a market, or estimate one from prices or returns.
 
-    `reading` takes the flags for files, such as `kind`. `name` is for a frame or an array.
+    `source` is the name of a built-in market, a file, a list or a folder of files, or a data frame
+    or an array with a row for each date. `name` names a market that comes from a frame or an array.
+    `reading` takes the flags for reading files as keywords, such as `kind="returns"`.
     """
     return market_of(source_of(source, name, data_dir, settings_with(**reading)))
 
@@ -169,77 +201,65 @@ def solve(
     seed: int = 0,
     **options: Any,
 ) -> Answer:
-    """The best portfolio, as `foliobench solve` finds it. Raises RunError if the solver fails.
+    """Find the best portfolio, as `foliobench solve` does.
 
-    `options` are its flags for the constraints, such as `cardinality`, for a mandate and for
-    reading a file. Rates are numbers, or texts such as "15%".
+    `market` is a `Market`, or anything that `load_market` reads. By default this finds the least
+    risky portfolio of 10 assets. For another objective, give one of these:
+
+        target_return: The least variance with at least this return.
+        volatility_cap, variance_cap: The highest return with at most this risk.
+        risk_weight: The least value of λ · variance − (1 − λ) · return, for this λ.
+        max_sharpe: The highest Sharpe ratio, with `risk_free` as the risk-free rate.
+
+    Rates are numbers, or text such as "15%". They are for one period of the data, or for a year if
+    `annual` is true. `solver` is a name, a class or a function, and `params` are its parameters.
+    `time_limit` is in seconds. `options` are the command's other flags as keywords, such as
+    `cardinality`, `max_weight`, `assets`, `limits` or `capital`.
+
+    An infeasible problem gives an `Answer` with no weights. Raises InputError for bad input, and
+    RunError if the solver fails.
     """
-    market, options = _market_and_rules("solve", market, options)
+    market, options = _market_and_constraints("solve", market, options)
     question = Question(
-        target_return,
-        volatility_cap,
-        variance_cap,
-        risk_weight,
-        max_sharpe,
-        False,
-        risk_free,
-        annual,
+        target_return=target_return,
+        volatility_cap=volatility_cap,
+        variance_cap=variance_cap,
+        risk_weight=risk_weight,
+        max_sharpe=max_sharpe,
+        risk_free=risk_free,
+        annual=annual,
     )
     settings = answering.settings_for(market, solver_name(solver), time_limit=time_limit, **options)
     question = question.on(market, may_have_costs=bool(settings.cost or settings.assets))
-    chosen = configured(settings, params, alternatives)
+    chosen = configured_solver(settings, params, alternatives)
     problem = answering.pose(market, settings, question)
-    return ask(Task(problem, 1, chosen, seed, settings.time_limit), question)
+    return solve_task(Task(problem, 1, chosen, seed, settings.time_limit), question)
 
 
-def configured(
+def configured_solver(
     settings: Suite, params: Mapping[str, Any] | None, alternatives: int | None = None
 ) -> Configuration:
     (entry,) = with_winners(settings, None).solvers
     return answering.with_alternatives(entry.name, {**entry.params, **(params or {})}, alternatives)
 
 
-def ask(task: Task, question: Question) -> Answer:
-    chosen = task.configuration
-    with borrowed_desk(shared=chosen.built_in) as desk:
-        solved = answering.answer(desk, task, question)
-    if solved.outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
-        raise RunError(f"{chosen.label} ended as {solved.outcome.status}: {solved.outcome.message}")
+def solve_task(task: Task, question: Question) -> Answer:
+    solver = task.configuration
+    with borrowed_session(shared=solver.built_in) as session:
+        solved = answering.answer(session, task, question)
+    raise_if_failed(solver.label, solved.outcome)
     orders = orders_of(task.problem, solved.outcome.portfolio)
     for caution in (*cautions(solved), *order_cautions(task.problem, orders)):
         _log.warning("%s", caution)
     record = export_answer(solved)
-    same = (
-        "status",
-        "weights",
-        "variance",
-        "period",
-        "bound",
-        "gap",
-        "seconds",
-        "highest_return",
-        "least_variance",
-        "net_return",
-        "sharpe",
-        "turnover",
-        "cost",
-        "doubts",
-        "trades",
-        "test_risk",
-        "test_return",
-        "lots",
-        "cash",
-        "cash_left",
-        "remedies",
-    )
-    return Answer(
-        **{key: record[key] for key in same},
-        mean_return=record["return"],
-        orders=tuple(record["orders"]),
-        limits=tuple(record["limits"]),
-        conflict=solved.conflict,
-        alternatives=tuple(each["weights"] for each in record["alternatives"]),
-    )
+    record |= {
+        "mean_return": record["return"],
+        "orders": tuple(record["orders"]),
+        "limits": tuple(record["limits"]),
+        "conflict": solved.conflict,
+        "alternatives": tuple(each["weights"] for each in record["alternatives"]),
+    }
+    return Answer(**{each.name: record[each.name] for each in fields(Answer)})
 
 
 def frontier(
@@ -249,16 +269,17 @@ def frontier(
     jobs: int | None = None,
     **options: Any,
 ) -> FrontierAnswer:
-    """The whole constrained frontier, as `foliobench frontier` finds it.
+    """Find and prove the whole constrained frontier, as `foliobench frontier` does.
 
-    `options` are those of `solve` for the constraints, for a mandate and for reading a file.
+    `market` and `options` are as for `solve`. `time_limit` is in seconds, and `jobs` is the number
+    of cores to use. If the time runs out, the result says which ranges of return are not proved.
     """
-    loaded, options = _market_and_rules("frontier", market, options)
+    loaded, options = _market_and_constraints("frontier", market, options)
     settings = answering.settings_for(loaded, answering.STRONGEST, time_limit=time_limit, **options)
     ends = catalog.frontier_of(loaded, market if isinstance(market, str) else None)
     problem = answering.pose_frontier(loaded, settings, ends)
-    with borrowed_desk(shared=True) as desk:
-        traced = prove_frontier(desk, problem, settings.time_limit, jobs)
+    with borrowed_session(shared=True) as session:
+        traced = prove_frontier(session, problem, settings.time_limit, jobs)
     for caution in traced.cautions:
         _log.warning("%s", caution)
     return FrontierAnswer(
@@ -274,13 +295,12 @@ def frontier(
     )
 
 
-def _market_and_rules(
+def _market_and_constraints(
     caller: str, market: Any, options: dict[str, Any]
 ) -> tuple[Market, dict[str, Any]]:
-    """The market, read if need be, and the options that are left for its constraints."""
+    """Load the market if necessary, and return it with the options for its constraints."""
+    check_keywords(caller, options)
     reading = {key: options.pop(key) for key in keys_of(ReadOptions) if key in options}
-    if unknown := options.keys() - keys_of(ConstraintOptions) - set(keys_of(MandateOptions)):
-        raise TypeError(f"{caller}() got an unexpected keyword argument {min(unknown)!r}")
     named = parse_columns(reading.pop("columns", None))
     if isinstance(market, Market) and options.get("assets") is not None:
         # The table of assets is all that is left to read.
@@ -293,5 +313,8 @@ def _market_and_rules(
     if not isinstance(market, Market):
         market = load_market(market, assets=options.get("assets"), **reading)
     elif reading:
-        raise InputError(f"{min(reading)} is for reading a file: give it to load_market")
+        raise InputError(
+            f"{min(reading)} is for reading a file, but the market is already loaded. Give it to "
+            "load_market"
+        )
     return market, options

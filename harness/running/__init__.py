@@ -1,1 +1,1 @@
-"""Putting plans and questions to the workers, and runs into the store."""
+"""Runs benchmarks, single problems and backtests on the workers; imports and verifies results."""

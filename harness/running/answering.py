@@ -1,4 +1,4 @@
-"""An analyst's question, outside any run: one problem or a sweep, under the usual rules."""
+"""Solves one problem, or a sweep of return targets, without storing a run."""
 
 import logging
 from dataclasses import replace
@@ -22,27 +22,28 @@ from foliobench.running.desk import Desk as Desk
 from foliobench.running.remedies import remedies_for
 from foliobench.running.sharpe import best_sharpe
 
-_USUAL_COUNT = 10
+_DEFAULT_CARDINALITY = 10  # as in the OR-Library benchmarks
 
 _log = logging.getLogger(__name__)
 
 
 def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
-    """Without a stated count: exactly 10, or any number of a market with no more than that.
+    """The settings for one market: the user's `changes` on top of the defaults.
 
-    A published instance has no limit on the count, and its own limits on the weights.
+    By default a portfolio holds exactly 10 assets, or any number if the market has 10 or fewer.
+    A published instance has no cardinality limit, and has its own limits on the weights.
     """
-    usual: dict[str, Any] = {}
+    defaults: dict[str, Any] = {}
     if changes.get("cardinality") is None:
-        count = "none" if market.terms else min(_USUAL_COUNT, market.size)
-        usual = {"cardinality": count, "at_most": market.size <= _USUAL_COUNT}
+        count = "none" if market.terms else min(_DEFAULT_CARDINALITY, market.size)
+        defaults = {"cardinality": count, "at_most": market.size <= _DEFAULT_CARDINALITY}
     if terms := market.terms:
-        usual |= {"min_weight": terms.min_weight, "max_weight": terms.max_weight}
-    return settings_with(solvers=[solver], **usual).overridden(**changes)
+        defaults |= {"min_weight": terms.min_weight, "max_weight": terms.max_weight}
+    return settings_with(solvers=[solver], **defaults).overridden(**changes)
 
 
 def pose(market: Market, settings: Suite, question: Question) -> Problem:
-    """Where nothing else is asked, a published instance has its own target."""
+    """Build the problem. If the user gives no objective, a published instance uses its target."""
     levels = question.levels
     if market.terms and all(level is None for level in levels) and not question.max_sharpe:
         levels = (market.terms.target_return, None, None)
@@ -55,28 +56,28 @@ def pose_frontier(
     for key in ("lot", "capital", "max_cash"):
         if getattr(settings, key):
             raise InputError(
-                f"a whole frontier is not proved with --{key.replace('_', '-')}. `solve "
-                "--frontier` proves single points of it"
+                f"a whole frontier cannot be proved with --{key.replace('_', '-')}. Use "
+                "`solve --frontier` to prove single points of it"
             )
     if market.held_out:
         _log.warning(
-            "A whole frontier has no figure on the held-out dates. `solve --frontier` has them "
-            "for single points."
+            "A whole frontier is not tested on the held-out dates. Use `solve --frontier` to "
+            "test single points on them."
         )
     constraints = _constraints(market, settings, annual)
     return Problem(market, constraints, axes=Axes.of(unconstrained, market))
 
 
 def _constraints(market: Market, settings: Suite, annual: bool) -> Constraints:
-    constraints = constraints_for(market, settings, only_count(settings), annual=annual)
+    constraints = constraints_for(market, settings, single_cardinality(settings), annual=annual)
     if settings.horizon and not (constraints.mandate and constraints.mandate.costs):
         _log.warning("--horizon has no effect without a cost.")
     return constraints
 
 
-def only_count(settings: Suite) -> int | None:
+def single_cardinality(settings: Suite) -> int | None:
     if len(settings.counts) > 1:
-        raise InputError("give one cardinality; only bench takes several")
+        raise InputError("give one cardinality here. Only `bench` accepts several")
     return settings.counts[0]
 
 
@@ -84,80 +85,95 @@ def with_alternatives(name: str, params: dict[str, object], count: int | None) -
     return configure(name, params if count is None else {**params, "alternatives": count})
 
 
-def answer(desk: Desk, task: Task, question: Question, progress: Progress | None = None) -> Solved:
+def answer(
+    session: Desk, task: Task, question: Question, progress: Progress | None = None
+) -> Solved:
+    """Solve the task. The best Sharpe ratio takes a series of weighted problems."""
     if not question.max_sharpe:
-        return _solved(desk, task, question, progress)
+        return _solve_and_explain(session, task, question, progress)
 
     def weighted(risk_weight: float, watch: Progress | None) -> Solved:
         problem = replace(task.problem, risk_weight=risk_weight)
-        return _solved(desk, replace(task, problem=problem), question, watch)
+        return _solve_and_explain(session, replace(task, problem=problem), question, watch)
 
     return best_sharpe(weighted, progress)
 
 
 def sweep(
-    desk: Desk, task: Task, question: Question, points: int, progress: Progress | None = None
+    session: Desk, task: Task, question: Question, points: int, progress: Progress | None = None
 ) -> list[Solved]:
-    """Evenly spaced targets, from the highest reachable return down to the least variance's.
+    """Solve at evenly spaced targets, from the highest return to that of the least variance.
 
-    Once the desk is stopped it gives the points so far, and failing those the least risky one.
+    If the session is stopped, this returns the points so far. If there are none yet, it returns
+    the least risky portfolio that was found.
     """
     problem = task.problem
-    top = _extreme(desk, task, highest=True)
-    least = _run(desk, replace(_extreme_task(task, False), point=points), question, progress)
-    if desk.stop.is_set():
+    top = _extreme(session, task, highest=True)
+    least = _run(
+        session, replace(_extreme_task(task, highest=False), point=points), question, progress
+    )
+    if session.stop.is_set():
         return [replace(least, interrupted=True)]
     if top is None or (bottom := least.outcome.portfolio) is None:
         rules = conflict(problem.at(None))
         reason = "no portfolio that meets the constraints was found"
         if rules:
-            reason = f"no portfolio keeps all of these rules: {'; '.join(rules)}"
+            reason = f"no portfolio meets all of these rules: {'; '.join(rules)}"
         remedies = str(remedies_for(problem.at(None), rules))
         raise RunError(f"{reason}. {remedies}" if remedies else reason)
     answers: list[Solved] = []
     for point, target in enumerate(np.linspace(top.net_return, bottom.net_return, points), 1):
-        posed = replace(task, point=point, problem=replace(problem, target_return=target))
-        answers.append(_solved(desk, posed, question, progress))
+        at_target = replace(task, point=point, problem=replace(problem, target_return=target))
+        answers.append(_solve_and_explain(session, at_target, question, progress))
         if answers[-1].interrupted:
             break
     return answers
 
 
-def _run(desk: Desk, task: Task, question: Question, progress: Progress | None) -> Solved:
-    def tell(outcome: Outcome) -> None:
+def _run(session: Desk, task: Task, question: Question, progress: Progress | None) -> Solved:
+    def report(outcome: Outcome) -> None:
         if progress:
             progress(Solved(task, outcome, question=question))
 
-    outcome = desk.run(task, tell if progress else None)
-    tell(outcome)
-    interrupted = desk.stop.is_set() and outcome.status in (Status.FEASIBLE, Status.NO_SOLUTION)
+    outcome = session.run(task, report if progress else None)
+    report(outcome)
+    interrupted = session.stop.is_set() and outcome.status in (Status.FEASIBLE, Status.NO_SOLUTION)
     if interrupted and outcome.portfolio is None:
         outcome = replace(outcome, message="interrupted before any portfolio was found")
     solved = Solved(task, outcome, question=question, interrupted=interrupted)
     return replace(solved, stalled=has_stalled(solved))
 
 
-def _solved(desk: Desk, task: Task, question: Question, progress: Progress | None) -> Solved:
-    solved, problem = _run(desk, task, question, progress), task.problem
+def _solve_and_explain(
+    session: Desk, task: Task, question: Question, progress: Progress | None
+) -> Solved:
+    """Solve the task. If there is no portfolio, find out why and what is within reach."""
+    solved, problem = _run(session, task, question, progress), task.problem
     if solved.outcome.status is Status.NO_SOLUTION and not solved.interrupted:
-        rules = conflict(problem)  # a heuristic cannot say why
+        rules = conflict(problem)  # a heuristic cannot tell that the rules conflict
         remedies = remedies_for(problem, rules) if rules else Remedies()
         return replace(solved, conflict=rules, remedies=remedies)
     if solved.outcome.status is not Status.INFEASIBLE:
         return solved
     if is_reachable(problem):
-        raise RunError(f"{task.configuration.label} claims infeasible, but there is a portfolio")
-    nearest = _extreme(desk, task, highest=problem.variance_cap is None)
-    if desk.stop.is_set():  # what it has found may be far from the nearest
-        raise RunError("no portfolio meets the request; interrupted while looking for the nearest")
+        raise RunError(
+            f"{task.configuration.label} claims that the problem is infeasible, but a portfolio "
+            "exists. Try another solver"
+        )
+    nearest = _extreme(session, task, highest=problem.variance_cap is None)
+    if session.stop.is_set():  # the portfolio found so far may be far from the nearest one
+        raise RunError(
+            "no portfolio meets the request, and the search for the nearest one was interrupted"
+        )
     rules = conflict(problem)
     remedies = Remedies() if nearest else remedies_for(problem, rules)
     return replace(solved, nearest=nearest, conflict=rules, remedies=remedies)
 
 
-def _extreme(desk: Desk, task: Task, highest: bool) -> Portfolio | None:
+def _extreme(session: Desk, task: Task, highest: bool) -> Portfolio | None:
+    """The portfolio with the highest return, or else the one with the least variance."""
     exact = _extreme_task(task, highest)
-    return (highest_return(exact.problem) if highest else None) or desk.run(exact).portfolio
+    return (highest_return(exact.problem) if highest else None) or session.run(exact).portfolio
 
 
 def _extreme_task(task: Task, highest: bool) -> Task:

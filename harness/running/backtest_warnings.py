@@ -1,4 +1,4 @@
-"""What in the data, or in the trades that it forced, could mislead the reader of a backtest."""
+"""Warnings about data and forced trades that could mislead the reader of a backtest."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,15 +13,19 @@ from foliobench.scoring.backtests import Backtest
 
 
 def trade_warnings(result: Backtest, cap: float | None) -> Iterator[str]:
-    """Buying with nothing but cash is over any cap below 1, and needs no warning."""
+    """Warn if steps traded more than the turnover cap, or if the portfolio lost everything."""
     steps = result.rebalances
     traded = [each for each in steps if each.turnover]
-    is_all_new = traded and abs(traded[0].turnover - sum(traded[0].weights.values())) < TOLERANCE
-    later = traded[1:] if is_all_new else traded
+    # A first purchase from cash exceeds any cap below 1, so it needs no warning.
+    starts_in_cash = (
+        traded and abs(traded[0].turnover - sum(traded[0].weights.values())) < TOLERANCE
+    )
+    later = traded[1:] if starts_in_cash else traded
     if cap is not None and (over := [s.turnover for s in later if s.turnover > cap + TOLERANCE]):
         yield (
             f"{len(over)} of {len(steps)} steps traded more than --max-turnover, up to "
-            f"{100 * max(over):.4g} %, to invest cash or replace assets that were not eligible."
+            f"{100 * max(over):.4g} %. They had to invest cash, or to replace assets that could "
+            "no longer be held."
         )
     if result.summary.total_return <= -1:
         yield "The portfolio lost everything. Any later returns are those of a new investment."
@@ -30,7 +34,10 @@ def trade_warnings(result: Backtest, cap: float | None) -> Iterator[str]:
 def data_warnings(
     history: History, starts: Sequence[int], result: Backtest, equal_weights: Backtest
 ) -> Iterator[str]:
-    """About the assets that were held, and the benchmark. `starts` has each step's first row."""
+    """Warn of missing or suspicious values in the held assets and the benchmark.
+
+    `starts` has the first held-out row of each step.
+    """
     missing = np.isnan(history.returns)
     places = {name: place for place, name in enumerate(history.assets)}
     unpriced = {
@@ -41,31 +48,37 @@ def data_warnings(
     }
     if unpriced:
         yield (
-            f"No value for {listed(sorted(unpriced))} on some dates while held. Each kept its "
-            "last price, so that a loss on delisting counts only if the data has it."
+            f"The portfolio held {listed(sorted(unpriced))} on dates for which the data has no "
+            "value. The last known price was used, so a loss on delisting counts only if the "
+            "data shows it."
         )
-    doubts, own = _doubts(history), _held(result) | {history.benchmark}
-    yield from (f"This rests on {name}: {doubt}." for name, doubt in doubts.items() if name in own)
-    others = _held(equal_weights) - own
-    if odd := [name for name in doubts if name in others]:
-        lead = f" rest on {listed(odd)}, with odd values." if len(odd) > 1 else " rest on"
-        yield f"Equal weights{lead} {odd[0]}: {doubts[odd[0]]}."
+    suspicious, used = _suspicious_values(history), _held(result) | {history.benchmark}
+    for name, reason in suspicious.items():
+        if name in used:
+            yield f"Check the data of {name}, which this result depends on: {reason}."
+    others = _held(equal_weights) - used
+    if names := [name for name in suspicious if name in others]:
+        example = f". For example, {names[0]}" if len(names) > 1 else ""
+        yield (
+            f"Check the data of {listed(names)}, which the equal-weight portfolio holds{example}: "
+            f"{suspicious[names[0]]}."
+        )
 
 
 def _held(result: Backtest) -> set[str]:
     return {name for each in result.rebalances for name in each.weights}
 
 
-def _doubts(history: History) -> dict[str, str]:
-    """Columns with the same gaps are looked at together, on the dates that they have."""
+def _suspicious_values(history: History) -> dict[str, str]:
+    """What looks wrong in each column, by name. Columns with the same gaps are checked together."""
     names, returns = list(history.assets), history.returns
     if history.benchmark is not None and history.benchmark_returns is not None:
         names.append(history.benchmark)
         returns = np.column_stack([returns, history.benchmark_returns])
-    known, alike, doubts = ~np.isnan(returns), defaultdict(list), dict[str, str]()
+    known, by_gaps, doubts = ~np.isnan(returns), defaultdict(list), dict[str, str]()
     for place in range(len(names)):
-        alike[known[:, place].tobytes()].append(place)
-    for group in alike.values():
+        by_gaps[known[:, place].tobytes()].append(place)
+    for group in by_gaps.values():
         if len(rows := np.flatnonzero(known[:, group[0]])):
             tracked = len(group) - 1 if group[-1] == len(history.assets) else None
             dates = list(map(history.when, rows.tolist()))

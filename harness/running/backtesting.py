@@ -1,4 +1,4 @@
-"""Rolls a window over a history, and solves again at each step. docs/backtest.md has the rules."""
+"""A walk-forward backtest. docs/portfolio/backtest.md describes its rules."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -12,15 +12,16 @@ from foliobench.errors import InputError, RunError
 from foliobench.markets.files.panel import listed
 from foliobench.markets.history import History
 from foliobench.model import Floats, Integers, Mandate, Market, Portfolio, Problem
-from foliobench.model.outcome import ANSWERS, Status
+from foliobench.model.outcome import Status
 from foliobench.plans.constraining import constraints_for
 from foliobench.plans.eligibility import narrowed, universe
 from foliobench.plans.question import Question
 from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
-from foliobench.running.answering import STRONGEST, Desk, answer, only_count
+from foliobench.running.answering import answer, single_cardinality
 from foliobench.running.backtest_warnings import data_warnings, trade_warnings
+from foliobench.running.desk import STRONGEST, Desk, raise_if_failed
 from foliobench.scoring.backtests import (
     BENCHMARK,
     EQUAL_WEIGHTS,
@@ -31,11 +32,11 @@ from foliobench.scoring.backtests import (
 )
 
 _log = logging.getLogger(__name__)
-_OWN = "own"
+_REQUESTED = "requested"  # the user's strategy, as opposed to those that it is compared with
 
 
-class Choice(NamedTuple):
-    """What a rule makes of one training window."""
+class Decision(NamedTuple):
+    """The portfolio that a strategy chooses from one training window, or why there is none."""
 
     status: str | None
     portfolio: Portfolio | None = None
@@ -43,19 +44,22 @@ class Choice(NamedTuple):
     message: str | None = None
 
 
-class Leg(NamedTuple):
-    """One rule from one rebalance to the next. `holdings` are the weights at its end."""
+class HoldingPeriod(NamedTuple):
+    """A strategy's results from one rebalance to the next. `holdings` are the final weights."""
 
     rebalance: Rebalance
     returns: Floats
     holdings: Floats
 
 
-Step = dict[str, Leg]  # by rule
+Step = dict[str, HoldingPeriod]  # by strategy
 
 
 def drift(weights: Floats, returns: Floats, cost: float) -> tuple[Floats, Floats]:
-    """The net returns of buying and holding, and the last weights. Cash earns nothing."""
+    """Buy and hold: the net return of each period, and the weights after the last.
+
+    The cost is paid in the first period. Cash earns nothing, and nor does a missing return.
+    """
     values = np.empty(len(returns))
     for period, moves in enumerate(np.nan_to_num(returns)):
         values[period] = growth = 1 + weights @ moves
@@ -65,12 +69,14 @@ def drift(weights: Floats, returns: Floats, cost: float) -> tuple[Floats, Floats
 
 
 def named_market(history: History) -> Market:
-    """For what has to be settled before any window is estimated."""
+    """A market with only the assets' names, to check the options before any estimate is made."""
     market = universe(history.name, history.assets, history.benchmark)
     return market.with_periods_a_year(history.periods_a_year)
 
 
 class Backtester:
+    """Runs the user's strategy beside equal weights and a strategy with no cardinality limit."""
+
     def __init__(
         self,
         history: History,
@@ -81,125 +87,138 @@ class Backtester:
     ) -> None:
         if settings.train is None or settings.test is None:
             raise InputError(
-                "a backtest needs --train, the number of returns to estimate from, and --test, "
-                "the number between rebalances"
+                "a backtest needs --train and --test. --train is the number of returns to estimate "
+                "from, and --test is the number of returns between two rebalances"
             )
         if settings.capital is not None:
             raise InputError(
-                "a backtest does not combine with --capital, since the capital and the prices "
-                "change at every step. Give --lot, the weight of one lot"
+                "a backtest cannot use --capital, because the capital and the prices change at "
+                "every step. Use --lot to give the weight of one lot"
             )
         self.history = history = _usable(history)
         self._train, self._test = settings.train, settings.test
         if len(history.returns) <= self._train:
             raise InputError(
-                f"--train {self._train} leaves nothing to test on: {history.name} has "
-                f"{len(history.returns)} returns"
+                f"--train {self._train} leaves nothing to test on, because {history.name} has "
+                f"only {len(history.returns)} returns. Give a smaller number"
             )
         self.starts = range(self._train, len(history.returns), self._test)
         market = named_market(history)
         self.question = question.on(market, may_have_costs=bool(settings.cost or settings.assets))
         self._settings, self._seed = settings, seed
-        self.constraints = whole = constraints_for(
-            market, settings, only_count(settings), rolling=True, annual=question.annual
+        self.constraints = constraints = constraints_for(
+            market, settings, single_cardinality(settings), rolling=True, annual=question.annual
         )
-        Problem(market, whole, *self.question.levels)  # refuses what no step could meet
-        mandate = whole.mandate or Mandate()
+        Problem(market, constraints, *self.question.levels)  # raises if no step could work
+        mandate = constraints.mandate or Mandate()
         # The horizon only guides the choice: each cost is paid once, in full.
         self._costs = mandate.cost_rates(market.size)
         self._current, _ = mandate.vectors(market.size)
-        if whole.mandate and self.question.levels == (None,) * 3 and not question.max_sharpe:
-            # Costs cannot change the least risk, and solvers are faster without them.
-            whole = replace(whole, mandate=replace(whole.mandate, costs=()))
-        self._rules = {_OWN: (whole, solver)}
-        if whole.cardinality is not None:
-            self._rules[NO_LIMIT] = (replace(whole, cardinality=None), configure(STRONGEST, {}))
+        if constraints.mandate and self.question.levels == (None,) * 3 and not question.max_sharpe:
+            # Costs do not change the least risky portfolio, and solvers are faster without them.
+            constraints = replace(constraints, mandate=replace(constraints.mandate, costs=()))
+        self._strategies = {_REQUESTED: (constraints, solver)}
+        if constraints.cardinality is not None:
+            self._strategies[NO_LIMIT] = (
+                replace(constraints, cardinality=None),
+                configure(STRONGEST, {}),
+            )
 
-    def steps(self, desk: Desk) -> Iterator[Step]:
-        holdings = dict.fromkeys((*self._rules, EQUAL_WEIGHTS), self._current)
+    def steps(self, session: Desk) -> Iterator[Step]:
+        holdings = dict.fromkeys((*self._strategies, EQUAL_WEIGHTS), self._current)
         for start in self.starts:
             window = slice(start - self._train, start)
             eligible = self.history.eligible(window)
-            choices = dict.fromkeys(
-                holdings, Choice(Status.INFEASIBLE, message="no asset has the whole window")
-            )
+            no_data = Decision(Status.INFEASIBLE, message="no asset has data for the whole window")
+            decisions = dict.fromkeys(holdings, no_data)
             if size := len(eligible):
                 market = self.history.market(window, eligible, self._settings)
                 equal = Portfolio.of(market, np.arange(size), np.full(size, 1 / size))
-                choices[EQUAL_WEIGHTS] = Choice(None, equal)
-                for rule in self._rules:
-                    choices[rule] = self._solve(desk, rule, market, eligible, holdings[rule])
+                decisions[EQUAL_WEIGHTS] = Decision(None, equal)
+                for strategy in self._strategies:
+                    decisions[strategy] = self._solve(
+                        session, strategy, market, eligible, holdings[strategy]
+                    )
             step = {
-                rule: self._hold(choice, start, eligible, holdings[rule])
-                for rule, choice in choices.items()
+                strategy: self._hold(decision, start, eligible, holdings[strategy])
+                for strategy, decision in decisions.items()
             }
-            holdings = {rule: leg.holdings for rule, leg in step.items()}
+            holdings = {strategy: held.holdings for strategy, held in step.items()}
             yield step
 
     def result(self, steps: Sequence[Step]) -> Backtest:
-        """Of the steps so far. Raises RunError if none has a portfolio."""
-        history, own = self.history, [step[_OWN].rebalance for step in steps]
+        """The backtest of the given steps. Raises RunError if none of them has a portfolio."""
+        history, own = self.history, [step[_REQUESTED].rebalance for step in steps]
         if all(each.variance is None for each in own):
-            raise RunError(f"no step has a portfolio. At the last, {own[-1].message}")
+            raise RunError(f"no step has a portfolio. At the last step, {own[-1].message}")
         rows = slice(self._train, self._train + sum(each.periods for each in own))
         index = None if history.benchmark_returns is None else history.benchmark_returns[rows]
+        dates = tuple(map(history.when, range(rows.start, rows.stop))) if history.dates else None
+        risk_free, risk = self.question.risk_free, self._settings.risk
 
         def scored(returns: Floats, rebalances: Sequence[Rebalance]) -> Backtest:
             return Backtest(
-                tuple(returns.tolist()),
-                tuple(map(self.history.when, range(rows.start, rows.stop)))
-                if history.dates
-                else None,
-                tuple(rebalances),
-                summarise(returns, rebalances, index, self.question.risk_free, self._settings.risk),
-                history.period,
-                history.periods_a_year,
+                returns=tuple(returns.tolist()),
+                dates=dates,
+                rebalances=tuple(rebalances),
+                summary=summarise(returns, rebalances, index, risk_free, risk),
+                period=history.period,
+                periods_a_year=history.periods_a_year,
             )
 
-        rules = {
-            rule: scored(
-                np.concatenate([step[rule].returns for step in steps]),
-                [step[rule].rebalance for step in steps],
+        results = {
+            strategy: scored(
+                np.concatenate([step[strategy].returns for step in steps]),
+                [step[strategy].rebalance for step in steps],
             )
-            for rule in steps[0]
+            for strategy in steps[0]
         }
         if index is not None:
-            rules[BENCHMARK] = scored(index, ())
-        result = rules.pop(_OWN)
-        warnings = [*self._setbacks(own, ""), *trade_warnings(result, self._settings.max_turnover)]
-        warnings += data_warnings(history, self.starts, result, rules[EQUAL_WEIGHTS])
-        if NO_LIMIT in rules:
-            warnings += self._setbacks(rules[NO_LIMIT].rebalances, "With no limit on the count, ")
-        return replace(result, comparisons=rules, warnings=tuple(warnings))
+            results[BENCHMARK] = scored(index, ())
+        result = results.pop(_REQUESTED)
+        warnings = [
+            *self._solver_warnings(own, ""),
+            *trade_warnings(result, self._settings.max_turnover),
+        ]
+        warnings += data_warnings(history, self.starts, result, results[EQUAL_WEIGHTS])
+        if NO_LIMIT in results:
+            warnings += self._solver_warnings(
+                results[NO_LIMIT].rebalances, "With no limit on the number of assets, "
+            )
+        return replace(result, comparisons=results, warnings=tuple(warnings))
 
     def _solve(
-        self, desk: Desk, rule: str, market: Market, eligible: Integers, holdings: Floats
-    ) -> Choice:
-        whole, solver = self._rules[rule]
+        self, session: Desk, strategy: str, market: Market, eligible: Integers, holdings: Floats
+    ) -> Decision:
+        on_all_assets, solver = self._strategies[strategy]
         sold = float(np.delete(holdings, eligible).sum())
         try:
-            constraints = narrowed(whole, eligible, holdings[eligible], sold)
+            constraints = narrowed(on_all_assets, eligible, holdings[eligible], sold)
             problem = Problem(market, constraints, *self.question.levels)
             task = Task(problem, 1, solver, self._seed, self._settings.time_limit)
-            solved = answer(desk, task, self.question)
+            solved = answer(session, task, self.question)
         except InputError as error:  # too few assets are eligible, or no Sharpe ratio is positive
             reason, total = str(error).removeprefix(f"{market.name}: "), len(holdings)
             if market.size < total:
-                reason += f" ({market.size} of {total} assets have the whole window: see --gaps)"
-            return Choice(Status.INFEASIBLE, message=reason)
+                reason += (
+                    f" (only {market.size} of {total} assets have data for the whole window; "
+                    "see --gaps)"
+                )
+            return Decision(Status.INFEASIBLE, message=reason)
         outcome, message = solved.outcome, None
-        if outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
-            raise RunError(f"{solver.label} ended as {outcome.status}: {outcome.message}")
+        raise_if_failed(solver.label, outcome)
         if solved.nearest:
             message = "the target or the cap is out of reach"
         elif solved.conflict:
-            message = f"no portfolio keeps these rules: {'; '.join(solved.conflict)}"
+            message = f"no portfolio meets all of these rules: {'; '.join(solved.conflict)}"
         elif outcome.portfolio is None:
             message = f"{solver.label} found no portfolio"
-        return Choice(outcome.status, outcome.portfolio, solved.gap, message)
+        return Decision(outcome.status, outcome.portfolio, solved.gap, message)
 
-    def _hold(self, choice: Choice, start: int, eligible: Integers, holdings: Floats) -> Leg:
-        weights, portfolio = holdings, choice.portfolio
+    def _hold(
+        self, decision: Decision, start: int, eligible: Integers, holdings: Floats
+    ) -> HoldingPeriod:
+        weights, portfolio = holdings, decision.portfolio
         if portfolio is not None:
             weights = np.zeros_like(holdings)
             weights[eligible] = portfolio.dense(len(eligible))
@@ -210,60 +229,70 @@ class Backtester:
             date=self.history.when(start - 1) if self.history.dates else None,
             periods=len(returns),
             eligible=len(eligible),
-            status=choice.status and str(choice.status),
+            status=decision.status and str(decision.status),
             weights={self.history.assets[at]: float(weights[at]) for at in np.flatnonzero(weights)},
             turnover=float(trades.sum()),
             cost=cost,
             variance=portfolio.variance if portfolio else None,
-            gap=choice.gap,
-            message=choice.message,
+            gap=decision.gap,
+            message=decision.message,
         )
-        return Leg(rebalance, returns, drifted)
+        return HoldingPeriod(rebalance, returns, drifted)
 
-    def _setbacks(self, rebalances: Sequence[Rebalance], lead: str) -> Iterator[str]:
+    def _solver_warnings(self, rebalances: Sequence[Rebalance], prefix: str) -> Iterator[str]:
         total = len(rebalances)
         if failed := [at for at, each in enumerate(rebalances) if each.variance is None]:
             yield (
-                f"{lead}{len(failed)} of {total} steps had no portfolio, and kept what they held. "
-                f"At the first, after {self.history.when(self.starts[failed[0]] - 1)}, "
+                f"{prefix}{len(failed)} of {total} steps had no portfolio, so they kept their "
+                "holdings. At the first of them, after "
+                f"{self.history.when(self.starts[failed[0]] - 1)}, "
                 f"{rebalances[failed[0]].message}."
             )
         if unproved := [each.gap for each in rebalances if each.status == Status.FEASIBLE]:
             why = "The solver gives no bound"
             if gaps := [gap for gap in unproved if gap is not None]:
-                why = f"The widest gap is {100 * max(gaps):.3g} %: try a longer --time-limit"
-            yield f"{lead}{len(unproved)} of {total} steps were not proved optimal. {why}."
+                why = f"The largest gap is {100 * max(gaps):.3g} %. Try a longer --time-limit"
+            yield f"{prefix}{len(unproved)} of {total} steps were not proved optimal. {why}."
 
 
 def _usable(history: History) -> History:
-    """Without the dates that are empty, or outside the benchmark's. Says what was read."""
+    """Drop the dates that are empty or outside the benchmark's range, and log what was read."""
     kept, index, notes = ~np.isnan(history.returns).all(axis=1), history.benchmark_returns, []
     if index is not None:
         known = ~np.isnan(index)
         kept |= known
         kept &= _is_listed(known)
         if gaps := int((kept & ~known).sum()):
-            notes.append(f"check: {history.benchmark} keeps its last price on {gaps} date(s)")
+            notes.append(
+                f"check {history.benchmark}, which has no value on {gaps} date(s) and keeps its "
+                "last price there"
+            )
         index = np.nan_to_num(index[kept])
     if not kept.all():
-        notes.append(f"dropped {(~kept).sum()} date(s) with no values, or beyond the benchmark's")
+        notes.append(
+            f"dropped {(~kept).sum()} date(s) that are empty or outside the benchmark's dates"
+        )
     returns = history.returns[kept]
     known = ~np.isnan(returns)
     alive = _is_listed(known)
-    for has_it, note in (
-        (~alive, "listed late or delisted: {}"),
-        (alive & ~known, "check: {} cannot be chosen while a gap is in the window (see --gaps)"),
+    for applies, note in (
+        (~alive, "the data of {} starts late or ends early"),
+        (alive & ~known, "check {}, which cannot be chosen while the window has a gap (--gaps)"),
     ):
-        if names := [history.assets[at] for at in np.flatnonzero(has_it.any(axis=0))]:
+        if names := [history.assets[at] for at in np.flatnonzero(applies.any(axis=0))]:
             notes.append(note.format(listed(names)))
-    said = [f"{len(history.assets)} assets", f"{len(returns)} returns", *history.notes, *notes]
-    routine = not any(note.startswith(("dropped", "ignored", "check")) for note in said)
-    _log.warning("Read %s: %s.", history.name, "; ".join(said), extra={"routine": routine})
-    dates = history.dates and tuple(history.dates[row] for row in np.flatnonzero(kept))
-    history = replace(history, returns=returns, spans_gap=history.spans_gap[kept])
-    return replace(history, dates=dates, benchmark_returns=index)
+    notes = [f"{len(history.assets)} assets", f"{len(returns)} returns", *history.notes, *notes]
+    routine = not any(note.startswith(("dropped", "ignored", "check")) for note in notes)
+    _log.warning("Read %s: %s.", history.name, "; ".join(notes), extra={"routine": routine})
+    return replace(
+        history,
+        returns=returns,
+        spans_gap=history.spans_gap[kept],
+        dates=history.dates and tuple(history.dates[row] for row in np.flatnonzero(kept)),
+        benchmark_returns=index,
+    )
 
 
 def _is_listed(known: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """From the first date with a value to the last."""
+    """True from the first date that has a value to the last one."""
     return np.logical_or.accumulate(known) & np.logical_or.accumulate(known[::-1])[::-1]

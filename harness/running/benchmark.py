@@ -1,4 +1,4 @@
-"""Running a plan into the store."""
+"""Runs the trials of a plan, and stores each one as it ends."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -13,26 +13,30 @@ from foliobench.running.interrupts import stop_requests
 from foliobench.running.provenance import current_provenance
 from foliobench.store.database import Database
 from foliobench.store.reader import read_run
-from foliobench.store.records import RunRecord
+from foliobench.store.records import RunRecord, TrialRecord
 from foliobench.store.schema import NO_OPTUNA_TRIAL, RunState
 from foliobench.store.transfer import has_unverified_trials
 from foliobench.store.writer import Heading, RunWriter
 from foliobench.workers.pool import Pool
 
 Listener = Callable[[Task, Outcome], None]
-Progress = Callable[[Sequence[Task]], AbstractContextManager[Listener]]
+ProgressDisplay = Callable[[Sequence[Task]], AbstractContextManager[Listener]]
 
 
 class Stopped(RunError):
     """The user asked a run to stop."""
 
 
-def silently(_: Sequence[Task]) -> AbstractContextManager[Listener]:
+def no_progress(_: Sequence[Task]) -> AbstractContextManager[Listener]:
     return nullcontext(lambda *_: None)
 
 
 def run_plan(
-    plan: Plan, database: Database, pool: Pool, heading: Heading, progress: Progress = silently
+    plan: Plan,
+    database: Database,
+    pool: Pool,
+    heading: Heading,
+    progress: ProgressDisplay = no_progress,
 ) -> int:
     """Store each trial as it ends, and return the run's id."""
     with stop_requests() as stop:
@@ -41,13 +45,17 @@ def run_plan(
 
 
 def resume_plan(
-    plan: Plan, database: Database, pool: Pool, run: RunRecord, progress: Progress = silently
+    plan: Plan,
+    database: Database,
+    pool: Pool,
+    run: RunRecord,
+    progress: ProgressDisplay = no_progress,
 ) -> int:
-    """Run the trials that `run` does not have yet."""
+    """Run the trials that `run` does not have yet, and return its id."""
     if has_unverified_trials(database, run):
         raise InputError(
             f"cannot resume {run.title}: it was merged without being verified. "
-            "`foliobench merge SOURCE --instance FILE` checks it"
+            "Run `foliobench merge SOURCE --instance FILE` to verify it"
         )
     with stop_requests() as stop:
         writer = RunWriter.take_over(database, run, plan)
@@ -59,17 +67,8 @@ def resume_plan(
             for each in plan.configurations
         )
         plan = replace(plan, configurations=tuple(solvers))
-        stored = {
-            (
-                each.market.name,
-                each.problem.fingerprint,
-                each.point,
-                each.configuration.label,
-                each.seed,
-            )
-            for each in earlier.trials
-        }
-        missing = [task for task in plan.tasks if _place_of(task) not in stored]
+        stored = set(map(_trial_key, earlier.trials))
+        missing = [task for task in plan.tasks if _task_key(task) not in stored]
         return _complete(writer, plan, missing, pool, stop, progress)
 
 
@@ -80,6 +79,7 @@ def stored_outcomes(
     stop: threading.Event,
     optuna_trial: int = NO_OPTUNA_TRIAL,
 ) -> Iterator[tuple[Task, Outcome]]:
+    """Run the tasks, and yield each outcome after it has been stored."""
     for task, outcome in pool.run(tasks, stop):
         writer.add(task, outcome, optuna_trial)
         yield task, outcome
@@ -87,7 +87,7 @@ def stored_outcomes(
 
 @contextmanager
 def ending(writer: RunWriter) -> Iterator[None]:
-    """Mark the run complete, or interrupted if the block is stopped."""
+    """When the block ends, mark the run as complete, or as interrupted if the user stopped it."""
     try:
         yield
     except Stopped:
@@ -102,7 +102,7 @@ def _complete(
     tasks: Sequence[Task],
     pool: Pool,
     stop: threading.Event,
-    progress: Progress,
+    progress: ProgressDisplay,
 ) -> int:
     done = len(plan.tasks) - len(tasks)
     with ending(writer), progress(tasks) as listener:
@@ -117,6 +117,11 @@ def _complete(
     return writer.run_id
 
 
-def _place_of(task: Task) -> tuple[str, str, int, str, int]:
+def _task_key(task: Task) -> tuple[str, str, int, str, int]:
     problem = task.problem
     return problem.market.name, problem.key, task.point, task.configuration.label, task.seed
+
+
+def _trial_key(trial: TrialRecord) -> tuple[str, str, int, str, int]:
+    solver = trial.configuration
+    return trial.market.name, trial.problem.fingerprint, trial.point, solver.label, trial.seed

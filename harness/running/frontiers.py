@@ -1,10 +1,9 @@
-"""Proving a whole frontier on all cores: each worker takes a share of its returns."""
+"""Proves a whole frontier in parallel. Each worker takes a part of the range of returns."""
 
 import threading
 from collections.abc import Callable, Iterable
 from itertools import chain
 
-from foliobench.errors import InputError, RunError
 from foliobench.judging.events import CurveReport, Event
 from foliobench.judging.traced import Traced
 from foliobench.model import Problem
@@ -12,60 +11,60 @@ from foliobench.model.bracket import Bracket, Strip
 from foliobench.model.curve import Segment
 from foliobench.model.envelope import Envelope
 from foliobench.model.linear import conflict
-from foliobench.model.outcome import ANSWERS, Status
+from foliobench.model.outcome import Status
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import configure
-from foliobench.running.desk import STRONGEST, Desk
-from foliobench.workers.machine import default_jobs
+from foliobench.running.desk import STRONGEST, Desk, raise_if_failed
+from foliobench.workers.machine import checked_jobs
 
-# Gets the share of the returns that is proved, and the gap in hypervolume as a share.
-Progress = Callable[[float, float], None]
+# Is called with the fraction of the returns that is proved, and the relative hypervolume gap.
+FrontierListener = Callable[[float, float], None]
 
 
 def prove_frontier(
-    desk: Desk,
+    session: Desk,
     problem: Problem,
     time_limit: float,
     jobs: int | None = None,
-    progress: Progress | None = None,
+    progress: FrontierListener | None = None,
 ) -> Traced:
-    """Once the desk is stopped, it returns what is known so far."""
-    jobs = default_jobs() if jobs is None else jobs
-    if jobs < 1:
-        raise InputError(f"the number of jobs must be at least 1, got {jobs}")
+    """Find and prove the frontier. If the session is stopped, return what is known so far."""
+    jobs = checked_jobs(jobs)
     latest = [CurveReport(0.0)] * jobs
     showing = threading.Lock()
 
-    def hear(place: int, event: Event) -> None:
+    def on_event(place: int, event: Event) -> None:
         if progress and isinstance(event, CurveReport):
             latest[place] = event
             if showing.acquire(blocking=False):  # a report that is skipped counts in the next
                 segments = chain(*(each.segments for each in latest))
-                progress(*_state(_joined(problem, segments, chain(*(e.strips for e in latest)))))
+                strips = chain(*(each.strips for each in latest))
+                progress(*_progress_of(_joined(problem, segments, strips)))
                 showing.release()
 
-    provers = (configure(STRONGEST, {"shares": jobs, "share": 1 + at}) for at in range(jobs))
-    tasks = [Task(problem, 1, prover, 0, time_limit) for prover in provers]
-    outcomes = desk.run_together(tasks, hear)
+    solvers = (configure(STRONGEST, {"shares": jobs, "share": 1 + at}) for at in range(jobs))
+    tasks = [Task(problem, 1, solver, 0, time_limit) for solver in solvers]
+    outcomes = session.run_together(tasks, on_event)
     for outcome in outcomes:
-        if outcome.status not in (*ANSWERS, Status.NO_SOLUTION):
-            raise RunError(f"{STRONGEST} ended as {outcome.status}: {outcome.message}")
+        raise_if_failed(STRONGEST, outcome)
     seconds = max(each.seconds for each in outcomes)
     if any(each.status is Status.INFEASIBLE for each in outcomes):
         nothing = _joined(problem, (), [Strip(-float("inf"), float("inf"))]).bracket
         return Traced(problem, nothing, seconds, conflict=conflict(problem.at(None)))
     segments = chain(*(each.curve.segments for each in outcomes if each.curve))
     bracket = _joined(problem, segments, chain(*(each.strips for each in outcomes))).bracket
-    return Traced(problem, bracket, seconds, interrupted=desk.stop.is_set() and not bracket.proved)
+    return Traced(
+        problem, bracket, seconds, interrupted=session.stop.is_set() and not bracket.proved
+    )
 
 
 def _joined(problem: Problem, segments: Iterable[Segment], strips: Iterable[Strip]) -> Traced:
-    """What was proved against one worker's curve holds against the lower envelope of them all."""
+    """Combine the workers' results. A proof for one curve also holds for their lower envelope."""
     curve = Envelope(problem.market, segments).curve()
     return Traced(problem, Bracket(problem.market, curve, tuple(strips)), 0.0)
 
 
-def _state(traced: Traced) -> tuple[float, float]:
+def _progress_of(traced: Traced) -> tuple[float, float]:
     if not (segments := traced.bracket.curve.segments):
         return 0.0, 1.0
     bottom, top = segments[0].start, segments[-1].end

@@ -1,4 +1,4 @@
-"""Turning Ctrl-C into a request, so that it never lands in the middle of storing a trial."""
+"""Turns Ctrl-C into a request to stop, so that it never interrupts the storing of a trial."""
 
 import signal
 import threading
@@ -12,7 +12,7 @@ def stop_requests() -> Iterator[threading.Event]:
     stop, first = threading.Event(), threading.Lock()
 
     def request(*_: object) -> None:
-        # A second signal can land inside `set`, and would wait for ever for the event's lock.
+        # A second signal could arrive inside `set`, and would deadlock on the event's lock.
         if first.acquire(blocking=False):
             stop.set()
 

@@ -11,21 +11,22 @@ from foliobench.store.records import Provenance
 from foliobench.workers.machine import cpu_name
 
 _PACKAGES = ("foliobench", "numpy", "scipy", "numba", "pyscipopt", "cvxpy", "cplex", "gurobipy")
+_GIT_SECONDS = 10  # a slow file system must not hold up the run
 
 
 def current_provenance() -> Provenance:
-    """The commit is foliobench's own if it runs from a checkout, else the working folder's."""
+    """Record the commit of foliobench if it runs from a checkout, else of the working folder."""
     here = Path(__file__)
     folder = here.parent if _git(here.parent, "ls-files", here.name) else Path.cwd()
     commit = _git(folder, "rev-parse", "HEAD")
     changes = _git(folder, "status", "--porcelain", "--untracked-files=no") if commit else None
     return Provenance(
-        commit,
-        None if changes is None else bool(changes),
-        _package_versions(),
-        cpu_name(),
-        platform.node(),
-        platform.platform(),
+        git_commit=commit,
+        git_dirty=None if changes is None else bool(changes),
+        packages=_package_versions(),
+        cpu=cpu_name(),
+        host=platform.node(),
+        platform=platform.platform(),
     )
 
 
@@ -45,7 +46,7 @@ def _git(folder: Path, *arguments: str) -> str | None:
             cwd=folder,
             capture_output=True,
             check=True,
-            timeout=10,
+            timeout=_GIT_SECONDS,
         )
     except (OSError, subprocess.SubprocessError):
         return None

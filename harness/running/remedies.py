@@ -1,4 +1,4 @@
-"""When no portfolio in whole lots fits: a cap on cash, and a capital, with which one does."""
+"""When no portfolio in whole lots exists, finds a --max-cash or a --capital that allows one."""
 
 import math
 import time
@@ -10,21 +10,24 @@ from foliobench.model import Lots, Problem
 from foliobench.model.linear import has_portfolio, least_cash_needed
 from foliobench.model.lots import WEIGHT_ROUNDING
 
-_ROUND_SUMS = (1, 1.5, 2, 3, 5, 7)  # times a power of ten
-_POWERS = 5  # of ten, beyond which more capital is no advice
-_SECONDS = 6.0  # after which no further capital is tried
+_ROUND_SUMS = (1, 1.5, 2, 3, 5, 7)  # the capitals to try, each times a power of ten
+_POWERS_OF_TEN = 5  # advice to bring 100,000 times the capital would be of no use
+_SEARCH_SECONDS = 6.0  # the user is waiting, and each capital takes a MILP
 
 
 def remedies_for(problem: Problem, conflict: tuple[str, ...]) -> Remedies:
-    """They meet the target too, if any do. `conflict` are the rules that cannot be kept."""
+    """Find remedies that also meet the return target, or else remedies that ignore it.
+
+    `conflict` lists the rules that cannot be met together.
+    """
     if not problem.has_lots_or_cash:
         return Remedies()
     blames_lots = not conflict or str(problem.constraints.lots) in conflict
-    deadline = time.monotonic() + _SECONDS
+    deadline = time.monotonic() + _SEARCH_SECONDS
     for target in dict.fromkeys((problem.target_return, None)):
-        posed = problem.at(target)
-        cash = _enough_cash(posed)
-        capital = _enough_capital(posed, deadline) if blames_lots else None
+        at_target = problem.at(target)
+        cash = _enough_cash(at_target)
+        capital = _enough_capital(at_target, deadline) if blames_lots else None
         if cash or capital:
             meets_aim = problem.variance_cap is None and target == problem.target_return
             return Remedies(max_cash=cash, capital=capital, meets_aim=meets_aim)
@@ -32,7 +35,7 @@ def remedies_for(problem: Problem, conflict: tuple[str, ...]) -> Remedies:
 
 
 def _enough_cash(problem: Problem) -> float | None:
-    """Rounded up to two digits, which still allows the portfolio that was found."""
+    """The least --max-cash that allows a portfolio, rounded up to two significant digits."""
     least = least_cash_needed(problem)
     if least is None or least <= problem.constraints.max_cash:
         return None
@@ -44,12 +47,14 @@ def _enough_cash(problem: Problem) -> float | None:
 
 
 def _enough_capital(problem: Problem, deadline: float) -> float | None:
-    """The first round sum that works. A larger one need not, as the lots add up differently."""
+    """The first round capital that allows a portfolio. A larger one may not, as the lots differ."""
     lots = problem.constraints.lots
     if lots is None or lots.capital is None:
         return None
     first = math.floor(math.log10(lots.capital))
-    sums = [each * 10.0**power for power in range(first, first + _POWERS) for each in _ROUND_SUMS]
+    sums = [
+        each * 10.0**power for power in range(first, first + _POWERS_OF_TEN) for each in _ROUND_SUMS
+    ]
     for capital in (each for each in sums if each > lots.capital):
         try:
             if has_portfolio(_with_capital(problem, lots, capital)):
@@ -62,7 +67,7 @@ def _enough_capital(problem: Problem, deadline: float) -> float | None:
 
 
 def _with_capital(problem: Problem, lots: Lots, capital: float) -> Problem:
-    """Holdings that were given as shares or money are a smaller part of it."""
+    """The same problem with more capital. Holdings in shares or money become smaller weights."""
     assert lots.capital is not None
     mandate = problem.constraints.mandate
     if mandate and lots.held_as != "weights":

@@ -1,7 +1,7 @@
-"""Finding the run that `--resume` means, and checking that it is still the same run."""
+"""Finds the run that `--resume` refers to, and checks that nothing in it has changed."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import chdir
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -10,9 +10,10 @@ from typing import Any
 from foliobench.errors import InputError
 from foliobench.markets.catalog import GROUPS, is_built_in
 from foliobench.markets.files.asset_table import MADE_UP
+from foliobench.model import Market
 from foliobench.plans.plan import Plan, make_plan
 from foliobench.plans.suite import Suite, load_suite
-from foliobench.plugins.registry import is_path, show_value
+from foliobench.plugins.registry import Configuration, is_path, show_value
 from foliobench.running.winners import with_winners
 from foliobench.store.database import Database
 from foliobench.store.reader import NOT_TUNING, list_runs
@@ -33,43 +34,57 @@ class Request:
     def is_empty(self) -> bool:
         return self.suite is None and not self.changes
 
-    def plan(self, db: str | None) -> Plan:
-        suite = load_suite(self.suite or "default").overridden(**self.changes)
-        folder, states_count = (
-            Path(self.data_dir) if self.data_dir else None,
-            bool(self.suite) or "cardinality" in self.changes,
-        )
-        return make_plan(with_winners(suite, db), folder, states_count=states_count)
+    def settings(self) -> Suite:
+        return load_suite(self.suite or "default").overridden(**self.changes)
+
+    def plan(self, db: str | None, given: Mapping[str, Market] | None = None) -> Plan:
+        """`db` is where studies are looked up, and `given` has markets that are already loaded."""
+        return self.plan_for(with_winners(self.settings(), db), given)
+
+    def plan_for(
+        self,
+        settings: Suite,
+        given: Mapping[str, Market] | None,
+        solvers: tuple[Configuration, ...] = (),
+    ) -> Plan:
+        data_dir = Path(self.data_dir) if self.data_dir else None
+        has_cardinality = bool(self.suite) or "cardinality" in self.changes
+        return make_plan(settings, data_dir, given, has_cardinality, solvers)
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
 
 
 def run_to_resume(database: Database, label: str | None) -> RunRecord | None:
-    """The latest that is not complete; else the latest, which a kill may have just missed."""
+    """The latest incomplete run, or else the latest run, which may have ended before the kill."""
     named = (NOT_TUNING,) if label is None else (NOT_TUNING, runs.c.label == label)
     benches = [run for run in list_runs(database, *named) if not run.made_by_import]
     return min(benches, key=lambda run: run.state == RunState.COMPLETE, default=None)
 
 
 def other_settings(run: RunRecord, request: Request, db: str | None) -> list[str]:
-    """Where flags that are given again ask for something else. Order and folders do not count."""
+    """Describe how the flags given with `--resume` differ from those that began the run.
+
+    The order of solvers and markets does not matter, and nor does the way a path is written.
+    """
     began = Suite.model_validate(run.suite).located(_folder_of(run))
     asked = began
     if request.suite is not None:
         asked = load_suite(request.suite).overridden(**run.request.get("changes", {}))
     asked = with_winners(asked.overridden(**request.changes), db).located(Path.cwd())
-    if request.suite is not None:  # earlier flags' paths are the earlier folder's
+    if request.suite is not None:  # paths in the earlier flags start from the earlier folder
         kept = run.request.get("changes", {}).keys() - request.changes.keys()
         asked = asked.model_copy(update={key: getattr(began, key) for key in kept})
-    before, now = _in_substance(began), _in_substance(asked)
+    before, now = _normalised(began), _normalised(asked)
     if before["instances"] == _markets(asked.fallback):
         now["instances"] = before["instances"]
-    return [f"{key} was {before[key]} and is {now[key]}" for key in now if before[key] != now[key]]
+    return [
+        f"{key} was {before[key]} and is now {now[key]}" for key in now if before[key] != now[key]
+    ]
 
 
 def plan_of(run: RunRecord, data_dir: str | None) -> Plan:
-    """From the suite that it stored, so that neither its file nor its folder is needed again."""
+    """Rebuild a run's plan from its stored suite, so that the suite's file is not needed."""
     earlier = run.request.get("data_dir")
     data_dir = data_dir or (earlier if earlier and Path(earlier).is_dir() else None)
     try:
@@ -78,11 +93,12 @@ def plan_of(run: RunRecord, data_dir: str | None) -> Plan:
     except InputError as error:
         where = run.request.get("folder") or "the folder in which it began"
         raise InputError(
-            f"cannot resume {run.title}: {error}. Its paths start from {where}"
+            f"cannot resume {run.title}: {error}. Its paths are relative to {where}"
         ) from None
 
 
 def other_contents(run: RunRecord, plan: Plan) -> list[str]:
+    """Describe the data and the solvers' code that have changed since the run began."""
     return [
         f"the {what} of {name} has changed"
         for kind, what in (
@@ -98,12 +114,13 @@ def other_contents(run: RunRecord, plan: Plan) -> list[str]:
 
 
 def _folder_of(run: RunRecord) -> Path:
-    """If it is gone, its files may have moved here."""
+    """The folder in which the run began, or the current one if that no longer exists."""
     folder = Path(run.request.get("folder") or "")
     return folder.absolute() if folder.is_dir() else Path.cwd()
 
 
-def _in_substance(suite: Suite) -> dict[str, Any]:
+def _normalised(suite: Suite) -> dict[str, Any]:
+    """The settings in a form that can be compared, with real paths and sorted lists."""
     values = suite.model_dump(mode="json", exclude={"description", "fallback"})
     solvers = []
     for entry in suite.solvers:

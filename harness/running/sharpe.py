@@ -1,8 +1,8 @@
-"""The best Sharpe ratio, from weighted problems.
+"""Maximises the Sharpe ratio by a cutting-plane method that solves weighted problems.
 
-In the plane of variance and return, each one's bound is a line that no portfolio lies above. The
-ratio is quasi-convex there, so that over all that the lines leave it is highest at a corner. The
-next line is asked to cut that corner off.
+In the plane of variance and return, the bound of each weighted problem is a line (a cut) that no
+portfolio lies above. The Sharpe ratio is quasi-convex in that plane, so its maximum over the region
+under the cuts is at a corner. The next weighted problem is chosen to cut off that corner.
 """
 
 import math
@@ -14,35 +14,40 @@ from foliobench.errors import InputError
 from foliobench.judging.solved import Progress, Solved
 from foliobench.model.outcome import Outcome, Status
 
-GAP = 1e-6
-_MOST_LINES, _MOST_UNPROVED = 100, 8
+_PROVED_GAP = 1e-6  # the ratio is proved once its bound is this close, as for any other objective
+_MAX_CUTS = 100  # a guard against a search that never converges
+_MAX_UNPROVED = 8  # each unproved problem may take the whole time limit
+# With no cut near zero variance, the best corner is at zero and its slope is infinite. So each
+# step aims at no less than the lowest variance aimed at so far, divided by this.
+_VARIANCE_STEP = 4
+_MAX_RISK_WEIGHT = 1 - 1e-12  # at 1 the return has no weight, and the cut would be vertical
 
-Line = tuple[float, float]  # return − risk-free rate ≤ intercept + slope · variance
+Cut = tuple[float, float]  # return − risk-free rate ≤ intercept + slope · variance
 
 
 def best_sharpe(
     solve: Callable[[float, Progress | None], Solved], progress: Progress | None = None
 ) -> Solved:
-    """`solve` takes λ, and what to tell of its progress."""
+    """Find the best Sharpe ratio. `solve` solves the weighted problem for a risk weight λ."""
 
-    def tell_first(live: Solved) -> None:
+    def report_first(live: Solved) -> None:
         if progress:  # its bound is on the return, and not yet on the ratio
             progress(replace(live, outcome=replace(live.outcome, bound=None)))
 
-    best = last = solve(0.0, tell_first if progress else None)
+    best = last = solve(0.0, report_first if progress else None)
     if best.outcome.portfolio is None:
         return best
-    if best.interrupted and _ratio(best) <= 0:  # which does not show that no ratio is positive
+    if best.interrupted and _ratio(best) <= 0:  # a positive ratio may still exist
         message = "interrupted before any positive Sharpe ratio was found"
         nothing = Outcome(Status.NO_SOLUTION, best.outcome.seconds, message=message)
         return replace(best, outcome=nothing)
     _refuse_if_meaningless(best)
-    lines: list[Line] = []
+    cuts: list[Cut] = []
     seconds, unproved, is_bounded, bound, stalled = 0.0, 0, True, math.inf, False
-    touched = 4 * best.outcome.portfolio.variance
+    lowest_aim = _VARIANCE_STEP * best.outcome.portfolio.variance
 
     def as_answer(solved: Solved, seconds: float) -> Solved:
-        proved = is_bounded and bound <= (solved.sharpe or 0.0) * (1 + GAP)
+        proved = is_bounded and bound <= (solved.sharpe or 0.0) * (1 + _PROVED_GAP)
         outcome = replace(
             solved.outcome,
             status=Status.OPTIMAL if proved else Status.FEASIBLE,
@@ -59,7 +64,7 @@ def best_sharpe(
             stalled=stalled,
         )
 
-    def tell(live: Solved) -> None:
+    def report(live: Solved) -> None:
         if progress:
             progress(as_answer(max(best, live, key=_ratio), seconds + live.outcome.seconds))
 
@@ -75,22 +80,22 @@ def best_sharpe(
             best = max(best, last, key=_ratio)
         if last.interrupted and outcome.bound is None:
             break
-        # A heuristic's line only guides the search.
+        # A heuristic gives no bound, so its cut guides the search but proves nothing.
         is_bounded &= outcome.bound is not None
         least = problem.objective(outcome.portfolio) if outcome.bound is None else outcome.bound
         on_risk, on_return = problem.objective_weights
-        lines.append((-least / on_return - last.question.risk_free, on_risk / on_return))
-        (bound, corner), ratio = _highest_corner(lines), best.sharpe or 0.0
+        cuts.append((-least / on_return - last.question.risk_free, on_risk / on_return))
+        (bound, corner), ratio = _highest_corner(cuts), best.sharpe or 0.0
         if (
-            bound <= ratio * (1 + GAP / 2)
+            bound <= ratio * (1 + _PROVED_GAP / 2)
             or last.interrupted
-            or unproved >= _MOST_UNPROVED
-            or len(lines) >= _MOST_LINES
+            or unproved >= _MAX_UNPROVED
+            or len(cuts) >= _MAX_CUTS
         ):
             break
-        corner = max(corner, touched / 4)
-        touched, slope = min(touched, corner), ratio / (2 * math.sqrt(corner))
-        last = solve(min(slope / (1 + slope), 1 - 1e-12), tell if progress else None)
+        corner = max(corner, lowest_aim / _VARIANCE_STEP)
+        lowest_aim, slope = min(lowest_aim, corner), ratio / (2 * math.sqrt(corner))
+        last = solve(min(slope / (1 + slope), _MAX_RISK_WEIGHT), report if progress else None)
     return as_answer(best, seconds)
 
 
@@ -98,36 +103,35 @@ def _ratio(solved: Solved) -> float:
     return solved.sharpe or 0.0
 
 
-def _highest_corner(lines: list[Line]) -> tuple[float, float]:
-    """Its ratio and its variance."""
+def _highest_corner(cuts: list[Cut]) -> tuple[float, float]:
+    """The highest Sharpe ratio that the cuts allow, and the variance at which they allow it."""
 
     def ratio(variance: float) -> float:
-        excess = min(intercept + slope * variance for intercept, slope in lines)
+        excess = min(intercept + slope * variance for intercept, slope in cuts)
         return excess / math.sqrt(variance) if variance > 0 else math.inf if excess > 0 else 0.0
 
-    crossings = [(b - a) / (s - t) for (a, s), (b, t) in combinations(lines, 2) if s != t]
+    crossings = [(b - a) / (s - t) for (a, s), (b, t) in combinations(cuts, 2) if s != t]
     return max((ratio(variance), variance) for variance in (0.0, *crossings) if variance >= 0)
 
 
 def _refuse_if_meaningless(solved: Solved) -> None:
-    portfolio, rate, market = (
-        solved.outcome.portfolio,
-        solved.question.risk_free,
-        solved.task.problem.market,
-    )
+    """Raise InputError if the portfolio's Sharpe ratio is not positive, or is infinite."""
+    portfolio, rate = solved.outcome.portfolio, solved.question.risk_free
+    market = solved.task.problem.market
     assert portfolio is not None
     if portfolio.net_return <= rate:
-        has_costs = solved.task.problem.has_costs
-        raise InputError(
-            f"no Sharpe ratio is positive: the highest return found is {portfolio.net_return:.4%} "
-            f"{market.per_period}, "
-            f"and the risk-free rate is {rate:.4%}"
-            + ". If that is for a year, add --annual" * (rate > 0 and not solved.question.annual)
-            + (". That return is net of costs, which --horizon spreads" if has_costs else "")
+        message = (
+            f"no Sharpe ratio is positive. The highest return found is {portfolio.net_return:.4%} "
+            f"{market.per_period}, and the risk-free rate is {rate:.4%}"
         )
+        if rate > 0 and not solved.question.annual:
+            message += ". If that rate is for a year, add --annual"
+        if solved.task.problem.has_costs:
+            message += ". The return is net of costs. Use --horizon to spread them over more time"
+        raise InputError(message)
     if solved.sharpe is None:
         names = ", ".join(market.assets[asset] for asset in portfolio.assets)
         raise InputError(
-            f"the Sharpe ratio has no maximum: a portfolio of {names} beats the risk-free rate "
-            f"without risk"
+            f"the Sharpe ratio has no maximum, because a portfolio of {names} has no risk and "
+            "earns more than the risk-free rate"
         )

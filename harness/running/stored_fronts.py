@@ -1,4 +1,4 @@
-"""A stored front and its curve, worked out again from their weights."""
+"""Recomputes a stored front and its curve from their weights."""
 
 from typing import Any
 
@@ -12,12 +12,14 @@ from foliobench.model.outcome import Outcome, Status
 from foliobench.store.fronts import CURVE_FIGURES, front_row, portfolios_of
 from foliobench.store.transfer import Row
 
-# Another machine's sums differ in their last digits: by less than this share of the largest one.
-_ROUNDING = 1e-9
+# Sums from two machines differ in their last digits. This relative difference is allowed for that,
+# and is a thousandth of the smallest gap that counts.
+MACHINE_ROUNDING = 1e-9
+_WRONG_FIGURES = "the figures stored with its front do not match its weights"
 
 
 def recompute_front(problem: Problem, trial: Row, fronts: list[Row]) -> list[str]:
-    """Puts the true figures in the rows, and says which of the stored ones were wrong."""
+    """Put the recomputed figures in the rows. Returns a message for each one that was wrong."""
     try:
         (stored,) = fronts
         outcome, faults = _from_weights(problem, stored)
@@ -25,9 +27,11 @@ def recompute_front(problem: Problem, trial: Row, fronts: list[Row]) -> list[str
         raise InvalidPortfolio("its front is missing or cannot be read") from None
     right, objective = front_row(problem, outcome), outcome.objective(problem)
     if not _agree(trial["objective"], objective):
-        faults.append(f"its objective is stored as {trial['objective']}, but is {objective}")
+        faults.append(
+            f"its objective is stored as {trial['objective']}, but its weights give {objective}"
+        )
     if not all(_agree(stored[key], right[key]) for key in ("attained", "points")):
-        faults.append("the figures stored with its front are not those of its weights")
+        faults.append(_WRONG_FIGURES)
     stored.update(right)
     trial.update(dict.fromkeys(("variance", "mean_return", "cost", "turnover")))
     trial["objective"] = objective
@@ -46,7 +50,7 @@ def _from_weights(problem: Problem, stored: Row) -> tuple[Outcome, list[str]]:
             faults.append(f"a portfolio of its front is not valid: {reason}")
     if not valid:
         raise InvalidPortfolio(faults[0] if faults else "its front is empty")
-    said, right = (
+    claimed, right = (
         [(each.variance, each.mean_return, each.cost, each.net_return) for each in portfolios]
         for portfolios in (portfolios_of(stored["portfolios"]), valid)
     )
@@ -57,22 +61,22 @@ def _from_weights(problem: Problem, stored: Row) -> tuple[Outcome, list[str]]:
     curve, fault = verified_curve(problem, segments)
     faults += [fault] if fault else []
     figures = [each[: len(CURVE_FIGURES)] for each in segments]
-    if not (_agree(said, right) and _agree(stored["curve"], figures)):
-        faults.append("the figures stored with its front are not those of its weights")
+    if not (_agree(claimed, right) and _agree(stored["curve"], figures)):
+        faults.append(_WRONG_FIGURES)
     front = best_front(valid, problem.axes)
     return Outcome(Status.FEASIBLE, 0.0, front=front, curve=curve), faults
 
 
 def _arrays(problem: Problem, assets: Any, weights: Any) -> tuple[Integers, Floats]:
     if not len(set(assets).intersection(range(problem.market.size))) == len(assets) == len(weights):
-        raise ValueError("expected one weight for each of some distinct assets")
+        raise ValueError("expected distinct assets of the market, with one weight for each")
     return np.array(assets, np.int64), np.array(weights, np.float64).reshape(len(assets))
 
 
 def _agree(stored: Any, right: Any) -> bool:
     try:
-        said, true = np.array(stored, np.float64), np.array(right, np.float64)
+        claimed, true = np.array(stored, np.float64), np.array(right, np.float64)
     except (TypeError, ValueError):
         return False
-    allowed = _ROUNDING * abs(true).max(initial=0.0)
-    return said.shape == true.shape and bool((abs(said - true) <= allowed).all())
+    allowed = MACHINE_ROUNDING * abs(true).max(initial=0.0)
+    return claimed.shape == true.shape and bool((abs(claimed - true) <= allowed).all())

@@ -1,4 +1,4 @@
-"""Verifying a database, and merging one into another. No stored number is believed."""
+"""Verifies a database, and merges one into another. Stored figures are recomputed, not trusted."""
 
 import logging
 import math
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass
 class Markets:
-    """Finds a market by its digest: in the databases, in the user's files, or built in."""
+    """Finds a market by its digest, in the databases, the user's files or the built-in markets."""
 
     databases: Sequence[Database]
     files: Sequence[str] = ()
@@ -54,7 +54,7 @@ class Markets:
         return market if market and market.size == len(row["assets"]) else None
 
     def _load(self, name: str, run: RunRecord) -> None:
-        """As the run read it. A separate covariance is the first other file that fits."""
+        """Load a market with the run's options, trying each other file as its covariance file."""
         given = {key: run.suite[key] for key in keys_of(ReadOptions) if key in run.suite}
         given["drop"] = tuple(given.get("drop", ()))
         others = [each for each in self.files if each != name]
@@ -68,11 +68,12 @@ class Markets:
                         self._known.setdefault(each.digest, each)
                 except FoliobenchError as error:
                     _log.warning(
-                        "%s cannot be read as %s read its markets: %s", name, run.title, error
+                        "%s cannot be read with the options of %s: %s", name, run.title, error
                     )
 
 
 def verify_runs(database: Database, runs: Sequence[RunRecord], markets: Markets) -> list[Findings]:
+    """Recompute the runs, and check their bounds against the best verified portfolios."""
     found = [_checked(read_rows(database, run), markets) for run in runs]
     best = {
         key: float(row["objective"]) for key, row in shipped_optima().items() if row["objective"]
@@ -85,9 +86,9 @@ def verify_runs(database: Database, runs: Sequence[RunRecord], markets: Markets)
 
 
 def _checked(rows: RunRows, markets: Markets) -> Findings:
-    """Without its worst trials, a solver looks better although every stored number is right."""
+    """Recompute a run, and check that it is whole: deleting its worst trials flatters a solver."""
     found = recompute(rows, markets)
-    if _lacks_trials(rows):
+    if _has_missing_trials(rows):
         found.false.insert(
             0,
             f"the run is stored as complete, but has only {len(rows.trials):,} of its "
@@ -96,7 +97,7 @@ def _checked(rows: RunRows, markets: Markets) -> Findings:
     return found
 
 
-def _lacks_trials(rows: RunRows) -> bool:
+def _has_missing_trials(rows: RunRows) -> bool:
     return rows.run.state == RunState.COMPLETE and len(rows.trials) < rows.run.planned_trials
 
 
@@ -105,8 +106,10 @@ def _refute_claims(found: Findings, best: dict[str, float]) -> None:
     for problem, scale, bound, where in found.claims:
         known = best.get(problem, math.inf)
         if known < math.inf and not bound - known <= agreement(known, scale):
-            claim = "there is no portfolio" if bound == math.inf else f"none is below {bound}"
-            found.false.append(f"{where}: it claims that {claim}, but one has {known}")
+            claim = "the problem is infeasible" if bound == math.inf else f"the bound is {bound}"
+            found.false.append(
+                f"{where}: it claims that {claim}, but a portfolio has the objective {known}"
+            )
 
 
 def _best_known(database: Database, run_id: int) -> dict[str, float]:
@@ -117,7 +120,10 @@ def _best_known(database: Database, run_id: int) -> dict[str, float]:
 def merge_runs(
     source: Database, target: Database, markets: Markets | None = None
 ) -> Iterator[tuple[Findings, int]]:
-    """Copy each benchmark that `target` lacks, as it is recomputed; yields it with its id there."""
+    """Recompute and copy each benchmark run that `target` does not have in full.
+
+    Yields what was found in each run, and its id in `target`.
+    """
     markets = markets or Markets([target, source])
     for run in reversed(list_runs(source, NOT_TUNING)):
         known = latest_run(target, schema.runs.c.uid == run.uid)
@@ -131,10 +137,10 @@ def merge_runs(
         found = _checked(rows, markets)
         if is_whole and not found.markets:
             continue
-        # Only the solvers that ran here are trusted with a proof. Another's bound is a claim.
+        # A bound from another database cannot be checked, so it must not count as a proof.
         for solver in rows.shared[schema.configurations].values():
             solver["built_in"] = False
-        if _lacks_trials(rows):  # so that every table of it warns
+        if _has_missing_trials(rows):  # so that its tables warn of the missing trials
             rows = replace(rows, run=replace(run, state=RunState.INTERRUPTED))
         run_id = write_rows(target, rows, found.markets, replacing=known)
         if found.claims:

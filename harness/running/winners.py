@@ -1,4 +1,4 @@
-"""`solver@STUDY`: a solver with the parameters that won a study."""
+"""Resolves `solver@STUDY` to the solver with the best parameters of that tuning study."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from foliobench.plugins.registry import find_solver
 
 
 def with_winners(suite: Suite, db: str | Path | None) -> Suite:
-    """The database is opened only if the suite names a study."""
+    """Fill in the tuned parameters. The database is opened only if the suite names a study."""
     return suite.model_copy(
         update={"solvers": tuple(_resolved(each, db) for each in suite.solvers)}
     )
@@ -26,7 +26,9 @@ def _resolved(entry: SolverEntry, db: str | Path | None) -> SolverEntry:
     if study.solver != find_solver(solver)[0]:
         raise InputError(f"the study {name} tuned {study.solver}, not {solver}")
     if study.winner is None:
-        raise InputError(f"the study {name} has no finished trial yet")
+        raise InputError(
+            f"the study {name} has no finished trial yet, so it has no best parameters"
+        )
     changes = ",".join(f"{key}={value}" for key, value in entry.params.items())
     label = entry.label or f"{study.solver}@{name}" + (f":{changes}" if changes else "")
     return SolverEntry(name=solver, params={**study.winner, **entry.params}, label=label)

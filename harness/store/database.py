@@ -27,13 +27,18 @@ from foliobench.errors import InputError, RunError
 from foliobench.store.schema import REVISION, VERSION_TABLE
 
 DEFAULT_FILE = "foliobench.db"
-LOCK_SECONDS = 60
-_MIGRATION_LOCK = 0xF0110
+LOCK_SECONDS = 60  # to wait for another writer, which may be merging a large run
+_CONNECT_SECONDS = 10  # enough for a busy network, and soon enough to report a wrong address
+_WAL_ATTEMPTS, _WAL_RETRY_SECONDS = 100, 0.1  # two first runs may create the same file together
+_MIGRATION_LOCK = 0xF0110  # any number will do as the id of PostgreSQL's advisory lock
 _CHECKED_BYTES = 500_000_000  # a larger file would take too long to check at every start
 _REVISION = text(f"SELECT version_num FROM {VERSION_TABLE}")
-_OUT_OF_ROOM = "If the disk is full, make room; what was stored is safe, and --resume goes on."
+_OUT_OF_ROOM = (
+    "If the disk is full, free some space. The stored trials are safe, and --resume continues "
+    "the run."
+)
 _REFUSED = "read-?only|permission denied|must be owner"  # as SQLite and PostgreSQL say it
-_ROWS_A_COPY = 10_000
+_COPY_BATCH_ROWS = 10_000  # so that a large table is never in memory all at once
 _REMEDIES = {
     "full": _OUT_OF_ROOM,
     "I/O error": _OUT_OF_ROOM,
@@ -43,10 +48,10 @@ _REMEDIES = {
 
 
 class Database:
-    """A URL or the path of an SQLite file; by default FOLIOBENCH_DB, else `foliobench.db`.
+    """The results database, given as a URL or as the path of an SQLite file.
 
-    One of an older revision is migrated. If it is `read_only`, or cannot be written, a temporary
-    copy is migrated and read instead.
+    The default is FOLIOBENCH_DB, or else `foliobench.db`. A database with an older schema is
+    migrated. If it is `read_only` or cannot be written, a temporary copy is migrated and read.
     """
 
     def __init__(
@@ -83,7 +88,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """One transaction. In SQLite it takes the write lock first, waiting its turn for it."""
+        """A transaction. In SQLite it starts by waiting for the write lock."""
         if self._read_only:
             raise RunError(f"cannot write to the database {self.name}: it is read-only")
         self._check_integrity()
@@ -98,11 +103,11 @@ class Database:
             revision = connection.scalar(_REVISION) if VERSION_TABLE in tables else None
         if revision is None and tables:
             raise InputError(
-                f"{self.name} is not a foliobench database: it has other tables, such as "
-                f"{tables[0]}. It was left as it is; choose another with --db"
+                f"{self.name} is not a foliobench database. It has other tables, such as "
+                f"{tables[0]}, and was not changed. Choose another database with --db"
             )
         if revision is None and not create:
-            raise InputError(f"{self.name} is empty: run `foliobench bench`, or give --db")
+            raise InputError(f"{self.name} is empty. Run `foliobench bench`, or give --db")
         if create:
             self._check_integrity()
         if revision == REVISION:
@@ -116,9 +121,9 @@ class Database:
             self._read_a_copy(revision)
 
     def _check_integrity(self) -> None:
-        """Writing to a damaged file could spread the damage."""
-        due, self._checked = self.is_sqlite and not self._checked, True
-        if due and Path(self.name).stat().st_size < _CHECKED_BYTES:
+        """Check an SQLite file once before writing to it, since writing could spread any damage."""
+        must_check, self._checked = self.is_sqlite and not self._checked, True
+        if must_check and Path(self.name).stat().st_size < _CHECKED_BYTES:
             with self.reading() as connection:
                 finding = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()
             if finding != "ok":
@@ -129,7 +134,7 @@ class Database:
 
         if revision is not None and revision not in known_revisions():
             raise InputError(
-                f"{self.name} was written by a newer foliobench: its schema is {revision}, and "
+                f"{self.name} was written by a newer foliobench. Its schema is {revision}, and "
                 f"this version knows up to {REVISION}. Upgrade foliobench, or choose another "
                 "database with --db"
             )
@@ -138,7 +143,7 @@ class Database:
         from foliobench.migrations.upgrade import upgrade
 
         if self.is_sqlite and not self._read_only:
-            self._log_ahead()
+            self._enable_wal()
         with self.writing() as connection:
             if not self.is_sqlite:  # two first runs may start together
                 connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
@@ -156,26 +161,27 @@ class Database:
             tables = MetaData()
             tables.reflect(writing, only=lambda name, _: name != VERSION_TABLE)
             for table in tables.sorted_tables:
-                for rows in reading.execute(table.select()).mappings().partitions(_ROWS_A_COPY):
+                for rows in reading.execute(table.select()).mappings().partitions(_COPY_BATCH_ROWS):
                     writing.execute(table.insert(), [dict(row) for row in rows])
             upgrade(writing)
         self._engine.dispose()
         self._engine, self.is_sqlite, self._read_only = copy, True, True
 
-    def _log_ahead(self) -> None:
-        """WAL lets readers work beside a writer. Switching to it does not wait for a lock."""
+    def _enable_wal(self) -> None:
+        """Let readers work beside a writer. SQLite does not wait for the lock here, so retry."""
         with self.explained("write to"), self._engine.connect() as connection:
-            for attempts_left in reversed(range(100)):
+            for attempts_left in reversed(range(_WAL_ATTEMPTS)):
                 try:
                     connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
                     return
                 except DBAPIError as error:
                     if not attempts_left or "locked" not in str(error.orig):
                         raise
-                    time.sleep(0.1)
+                    time.sleep(_WAL_RETRY_SECONDS)
 
     @contextmanager
     def explained(self, action: str) -> Iterator[None]:
+        """Turn a driver's error into one of ours, with a remedy where one is known."""
         try:
             yield
         except DBAPIError as error:
@@ -209,23 +215,23 @@ def _parse(location: str) -> URL:
 
 
 def _without_secrets(url: URL) -> str:
-    """A password can be in the query too."""
+    """The URL without its password, and without its query, which may hold a password too."""
     return url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
 
 
 def _access(path: Path, create: bool, read_only: bool) -> dict[str, str]:
-    """SQLite's options for opening the file. Refuses one that cannot be used."""
+    """SQLite's options for opening the file. Raises InputError if the file cannot be used."""
     if path.is_dir():
-        raise InputError(f"the database {path} is a folder: name a file")
+        raise InputError(f"the database {path} is a folder. Give the name of a file")
     if not path.exists() and not create:
-        raise InputError(f"there is no database at {path}: run `foliobench bench`, or give --db")
+        raise InputError(f"there is no database at {path}. Run `foliobench bench`, or give --db")
     if not path.parent.is_dir():
         raise InputError(f"cannot create the database {path}: there is no folder {path.parent}")
     targets = (path, path.parent) if path.exists() else (path.parent,)
     locked = [each for each in targets if not os.access(each, os.W_OK, effective_ids=True)]
     if locked and create:
         raise InputError(f"cannot write to the database {path}: {locked[0]} is read-only")
-    if Path(f"{path}-wal").exists():  # which a writable connection would move into the file
+    if Path(f"{path}-wal").exists():  # a writable connection would move this log into the file
         return {"mode": "ro"} if read_only else {}
     # Unless the file is immutable, SQLite needs to create its WAL files even to read.
     return {"mode": "ro", "immutable": "1"} if locked else {}
@@ -234,11 +240,13 @@ def _access(path: Path, create: bool, read_only: bool) -> dict[str, str]:
 def _engine_for(url: URL, access: dict[str, str]) -> Engine:
     if url.get_backend_name() != "sqlite":
         try:
-            return create_engine(url, connect_args={"connect_timeout": 10})
+            return create_engine(url, connect_args={"connect_timeout": _CONNECT_SECONDS})
         except (ArgumentError, ValueError):
             raise InputError("the database's URL has an option that cannot be used") from None
         except ImportError:
-            raise InputError("PostgreSQL needs foliobench's `postgres` extra (psycopg)") from None
+            raise InputError(
+                "PostgreSQL needs psycopg. Install foliobench's `postgres` extra"
+            ) from None
     if access:
         location = Path(url.database or "").absolute().as_uri()
         url = url.set(database=location, query={"uri": "true", **access})

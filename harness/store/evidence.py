@@ -1,4 +1,8 @@
-"""Each solver's best portfolio and best bound on each problem, kept up as trials are stored."""
+"""Each solver's best portfolio and best bound on each problem, over all runs.
+
+The table `fb_evidence` holds them. It is updated as trials are stored, so that finding a reference
+never has to read all of the trials.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,18 +11,21 @@ from sqlalchemy import Connection, delete, func, select, text, true
 
 from foliobench.model.outcome import Status
 from foliobench.store import schema
+from foliobench.store.batches import in_batches
 from foliobench.store.fronts import FrontRecord
 
-# What a trial shows to be within reach. A curve attains more than the front that is taken from it.
+# A trial's objective, or that of its curve, which is better than the front that is taken from it.
 ATTAINED = func.coalesce(schema.fronts.c.attained, schema.trials.c.objective)
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """The best that one solver has found and proved on one problem."""
+
     problem_id: int
-    witness: str
+    witness: str  # the solver, as `witness_of` names it
     built_in: bool
-    trial_id: int | None
+    trial_id: int | None  # the trial that found the portfolio
     objective: float | None
     variance: float | None
     bound: float | None
@@ -27,7 +34,10 @@ class Evidence:
 
 
 def witness_of(solver: str, built_in: bool, source_digest: str) -> str:
-    """Each version of a plug-in is its own witness: a mended one is not blamed for its past."""
+    """The name under which a solver's results are kept.
+
+    Each version of a plug-in has its own, so that a fixed one is not blamed for old false claims.
+    """
     return solver if built_in else f"{solver} ({source_digest[:8]})"
 
 
@@ -50,18 +60,18 @@ _KEEP_BEST = text(
 )
 
 
-def add_evidence(connection: Connection, found: Evidence) -> None:
+def record_best(connection: Connection, found: Evidence) -> None:
+    """Keep the portfolio and the bound, each only if it is better than the stored one."""
     if found.objective is not None or found.bound is not None or found.infeasible:
         connection.execute(_KEEP_BEST, vars(found))
 
 
-def rebuild_evidence(
+def rebuild_best_results(
     connection: Connection, problem_ids: Sequence[int], only_run: int | None = None
 ) -> None:
-    """From the trials, after some have been deleted; or by adding those of `only_run`."""
+    """Rebuild the problems' best results from all trials, or only add those of `only_run`."""
     trials, solvers = schema.trials, schema.configurations
-    for start in range(0, len(problem_ids), 500):
-        batch = problem_ids[start : start + 500]
+    for batch in in_batches(problem_ids):
         if only_run is None:
             connection.execute(
                 delete(schema.evidence).where(schema.evidence.c.problem_id.in_(batch))
@@ -79,24 +89,24 @@ def rebuild_evidence(
         )
         for row in connection.execute(query).all():
             found = Evidence(
-                row.problem_id,
-                witness_of(row.solver, row.built_in, row.source_digest),
-                row.built_in,
-                None if row.attained_objective is None else row[-1],
-                row.attained_objective,
-                row.variance,
-                row.bound,
-                row.status == Status.INFEASIBLE,
+                problem_id=row.problem_id,
+                witness=witness_of(row.solver, row.built_in, row.source_digest),
+                built_in=row.built_in,
+                trial_id=None if row.attained_objective is None else row[-1],
+                objective=row.attained_objective,
+                variance=row.variance,
+                bound=row.bound,
+                infeasible=row.status == Status.INFEASIBLE,
             )
-            add_evidence(connection, found)
+            record_best(connection, found)
 
 
-def read_evidence(
+def read_best_results(
     connection: Connection, run_id: int, fronts: Mapping[int, FrontRecord]
 ) -> list[Evidence]:
-    """From all runs, on the problems of one."""
-    posed = select(schema.trials.c.problem_id).where(schema.trials.c.run_id == run_id)
-    query = select(schema.evidence).where(schema.evidence.c.problem_id.in_(posed))
+    """The best results of all runs on the problems of one run."""
+    problem_ids = select(schema.trials.c.problem_id).where(schema.trials.c.run_id == run_id)
+    query = select(schema.evidence).where(schema.evidence.c.problem_id.in_(problem_ids))
     return [
         Evidence(**row._mapping, front=fronts.get(row.trial_id))
         for row in connection.execute(query)

@@ -1,4 +1,4 @@
-"""A trial's front and curve as one row, and back."""
+"""Converts fronts, curves and unconstrained frontiers to and from their stored form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, or_, select
 
-from foliobench.model import Floats, Portfolio, Problem
+from foliobench.model import Floats, Frontier, Portfolio, Problem
 from foliobench.model.curve import Curve, Segment
 from foliobench.model.outcome import Outcome
 from foliobench.store.schema import evidence, fronts, trials
@@ -17,12 +17,20 @@ CURVE_FIGURES = Segment._fields[:5]  # all but the assets and weights
 
 @dataclass(frozen=True, eq=False)
 class FrontRecord:
-    """Without the weights. `attained` is as `Outcome.attained`."""
+    """A stored front without its weights. `attained` is `Outcome.attained`."""
 
     attained: float
     variances: Floats
     returns: Floats  # net of costs
     curve: Curve | None = None
+
+
+def frontier_to_bytes(frontier: Frontier) -> bytes:
+    return np.array([frontier.returns, frontier.variances], "<f8").tobytes()
+
+
+def frontier_from_bytes(stored: bytes) -> Frontier:
+    return Frontier(*np.frombuffer(stored, "<f8").reshape(2, -1))
 
 
 def front_row(problem: Problem, outcome: Outcome) -> dict[str, Any]:
@@ -41,7 +49,7 @@ def portfolios_of(stored: Sequence[dict[str, Any]]) -> list[Portfolio]:
 
 
 def read_fronts(connection: Connection, run_id: int) -> dict[int, FrontRecord]:
-    """By trial: those of the run, and each solver's best on the run's problems."""
+    """The run's fronts, and each solver's best front on the run's problems, by trial id."""
     of_run = select(trials.c.id, trials.c.problem_id).where(trials.c.run_id == run_id).subquery()
     best = select(evidence.c.trial_id).where(evidence.c.problem_id.in_(select(of_run.c.problem_id)))
     query = select(fronts.c.trial_id, fronts.c.attained, fronts.c.points, fronts.c.curve).where(

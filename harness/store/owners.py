@@ -14,14 +14,14 @@ def this_process() -> str:
 
 
 def state_of(run: RunRecord) -> str:
-    """As stored, but a run whose process was killed could not say that it was interrupted."""
+    """The run's state. A run whose process was killed is stored as running, but is interrupted."""
     is_here = run.owner.split(maxsplit=2)[2:] == [platform.node()]
     was_killed = run.state == RunState.RUNNING and is_here and not _is_alive(run.owner)
     return RunState.INTERRUPTED if was_killed else run.state
 
 
 def refuse_if_running(run: RunRecord) -> None:
-    """A process on another host cannot be seen, and is taken to have ended."""
+    """Raise InputError if another process is writing the run. Other hosts cannot be checked."""
     if run.state == RunState.RUNNING and run.owner != this_process() and _is_alive(run.owner):
         raise InputError(f"{run.title} is still running, as process {run.owner.split()[0]}")
 
@@ -35,5 +35,5 @@ def _is_alive(owner: str) -> bool:
 
 
 def _name_of(process: psutil.Process) -> str:
-    """With its age at boot, since process ids are used again."""
+    """A process's id, start time and host. The start time is needed because ids are reused."""
     return f"{process.pid} {process.create_time() - psutil.boot_time():.0f} {platform.node()}"

@@ -1,4 +1,4 @@
-"""Which problems a built-in solver has already proved."""
+"""Looks up whether a built-in solver has already proved the optimum of a problem."""
 
 from sqlalchemy import select
 

@@ -1,4 +1,4 @@
-"""Reading runs. Every query goes by an index, so that old runs do not slow the latest."""
+"""Reads runs. Every query uses an index, so that old runs do not slow down reading a new one."""
 
 import re
 from collections import defaultdict
@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
 from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, select
 
 from foliobench.errors import InputError
-from foliobench.model import Form, Frontier
+from foliobench.model import Form
 from foliobench.model.outcome import Machine
 from foliobench.store import schema
+from foliobench.store.batches import in_batches
 from foliobench.store.database import Database
-from foliobench.store.evidence import read_evidence
-from foliobench.store.fronts import read_fronts
+from foliobench.store.evidence import read_best_results
+from foliobench.store.fronts import frontier_from_bytes, read_fronts
 from foliobench.store.records import (
     ConfigurationRecord,
     MarketRecord,
@@ -29,7 +29,7 @@ NOT_TUNING: ColumnElement[bool] = schema.runs.c.study.is_(None)
 
 
 def list_runs(database: Database, *conditions: ColumnElement[bool]) -> list[RunRecord]:
-    """Those that meet the conditions, newest first."""
+    """The runs that meet the conditions, newest first."""
     with database.reading() as connection:
         rows = connection.execute(_newest(*conditions))
         return [RunRecord(**_values(RunRecord, row)) for row in rows]
@@ -47,7 +47,7 @@ def count_trials(database: Database, run_id: int) -> int:
 
 
 def find_run(database: Database, wanted: str | int | None = None) -> RunRecord:
-    """By id, else the latest with that label; by default, the latest that is not tuning."""
+    """The run with that id, or the latest with that label. The default is the latest benchmark."""
     runs = schema.runs
     condition = NOT_TUNING if wanted is None else runs.c.label == wanted
     if wanted is not None and re.fullmatch(r"[0-9]{1,9}", str(wanted)):
@@ -55,18 +55,21 @@ def find_run(database: Database, wanted: str | int | None = None) -> RunRecord:
     if found := latest_run(database, condition):
         return found
     if wanted is None:
-        raise InputError(f"{database.name} holds no benchmark yet: run `foliobench bench`")
-    raise InputError(f"{database.name} holds no run {wanted!r}: `foliobench runs` lists them")
+        raise InputError(f"{database.name} holds no benchmark yet. Run `foliobench bench`")
+    raise InputError(f"{database.name} holds no run {wanted!r}. `foliobench runs` lists its runs")
 
 
 def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
     run, trials = find_run(database, wanted), schema.trials
+    # The columns are selected in the order of TrialRecord's fields, which is the fastest to build.
     links = [trials.c[f"{name}_id"] for name in TrialRecord._fields[1:5]]
     query = select(trials.c.id, *links, *(trials.c[name] for name in TrialRecord._fields[5:-1]))
     with database.reading() as connection:
         rows = connection.execute(query.where(trials.c.run_id == run.id)).all()
         markets = {
-            row.id: MarketRecord(**{**_values(MarketRecord, row), "frontier": _frontier(row)})
+            row.id: MarketRecord(
+                **{**_values(MarketRecord, row), "frontier": frontier_from_bytes(row.frontier)}
+            )
             for row in _by_id(connection, schema.markets, (row[1] for row in rows))
         }
         problems = {
@@ -82,7 +85,7 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
             for row in _by_id(connection, schema.machines, (row[4] or 0 for row in rows))
         }
         fronts = read_fronts(connection, run.id) if run.form is Form.FRONTIER else {}
-        evidence = read_evidence(connection, run.id, fronts)
+        evidence = read_best_results(connection, run.id, fronts)
     records = [
         TrialRecord(
             trial, markets[market], problems[problem], solvers[solver], machines.get(on), *rest
@@ -99,7 +102,7 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
 def read_histories(
     database: Database, run_id: int | Sequence[int]
 ) -> dict[int, list[tuple[float, float]]]:
-    """Each trial's (seconds, objective), as it improved."""
+    """The (seconds, objective) of each improvement, by trial id."""
     by_trial = read_details(database, schema.incumbents, run_id).items()
     return {trial: [(row.seconds, row.objective) for row in rows] for trial, rows in by_trial}
 
@@ -107,7 +110,7 @@ def read_histories(
 def read_details(
     database: Database, table: Table, run_id: int | Sequence[int], only: list[int] | None = None
 ) -> dict[int, list[Row[Any]]]:
-    """A run's weights, alternatives, or other details, by trial; or `only` some trials'."""
+    """The rows of a table of details, such as weights, by trial id. `only` picks some trials."""
     run_ids = [run_id] if isinstance(run_id, int) else run_id
     of_run = select(schema.trials.c.id).where(schema.trials.c.run_id.in_(run_ids))
     query = (
@@ -123,15 +126,14 @@ def read_details(
 
 
 def _newest(*conditions: ColumnElement[bool]) -> Select[Any]:
-    """By start and not by id, since a merge brings old runs in under new ids."""
+    """Select runs by their start, latest first. A merge gives old runs new ids."""
     runs = schema.runs
     return select(runs).where(*conditions).order_by(runs.c.started_at.desc(), runs.c.id.desc())
 
 
 def _by_id(connection: Connection, table: Table, ids: Iterable[int]) -> Iterator[Row[Any]]:
-    wanted = sorted(set(ids))
-    for start in range(0, len(wanted), 500):
-        yield from connection.execute(select(table).where(table.c.id.in_(wanted[start:][:500])))
+    for batch in in_batches(sorted(set(ids))):
+        yield from connection.execute(select(table).where(table.c.id.in_(batch)))
 
 
 def _values(record: type, row: Row[Any]) -> dict[str, Any]:
@@ -148,11 +150,6 @@ def _problem(row: Row[Any]) -> ProblemRecord:
     return ProblemRecord(**_values(ProblemRecord, row) | derived)
 
 
-def _frontier(row: Row[Any]) -> Frontier:
-    returns, variances = np.frombuffer(row.frontier, dtype="<f8").reshape(2, -1)
-    return Frontier(returns, variances)
-
-
 def _natural(name: str) -> str:
-    """So that synthetic-98 sorts before synthetic-225."""
+    """A key for natural sorting, so that synthetic-98 comes before synthetic-225."""
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), name)

@@ -1,4 +1,4 @@
-"""What is read back from the store. A run is whole without the files that it came from."""
+"""The records that are read from the store. They need none of the files that a run came from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,10 +13,15 @@ from foliobench.store.fronts import FrontRecord
 IMPORTED = "imported"  # in place of the digest of a solver's code
 OPTIMA_FOR = "optima_for"  # in the request of a run that proves the optima for an import
 UNVERIFIED = "unverified:"  # starts the fingerprint of a problem whose results were not recomputed
+# Solvers stop early so that their last report is in time. One that used this share of its limit is
+# taken to have been stopped by the clock.
+_STOPPED_AT_SHARE = 0.7
 
 
 @dataclass(frozen=True)
 class Provenance:
+    """The code and the machine that a run began on."""
+
     git_commit: str | None
     git_dirty: bool | None
     packages: dict[str, str]
@@ -26,7 +31,9 @@ class Provenance:
 
 
 @dataclass(frozen=True)
-class RunRecord:
+class RunRecord(Provenance):
+    """A row of `fb_runs`, or several runs that were joined for one table."""
+
     id: int
     uid: str
     label: str | None
@@ -45,18 +52,12 @@ class RunRecord:
     grace: float
     started_at: datetime
     ended_at: datetime | None
-    git_commit: str | None
-    git_dirty: bool | None
-    packages: dict[str, str]
-    cpu: str
-    host: str
-    platform: str
     sources: tuple["RunRecord", ...] = ()  # the runs that were joined to make this one
-    shared_points: int | None = None  # how many those share, if that is no run's whole grid
+    shared_points: int | None = None  # how many points they share, if no run has only those
 
     @property
     def runs(self) -> tuple["RunRecord", ...]:
-        """The stored runs that it stands for."""
+        """The stored runs behind this record: its sources, or else itself."""
         return self.sources or (self,)
 
     @property
@@ -65,12 +66,12 @@ class RunRecord:
 
     @property
     def imported(self) -> bool:
-        """Nothing in it was run here, so that its time limit, clock and CPU mean nothing."""
+        """Whether all of it was computed elsewhere. Then its time limit and CPU mean nothing."""
         return all(set(each.digests["solver"].values()) == {IMPORTED} for each in self.runs)
 
     @property
     def made_by_import(self) -> bool:
-        """Then `bench` can neither repeat it nor resume it."""
+        """Whether `import` stored it, in which case `bench` cannot repeat or resume it."""
         return self.imported or OPTIMA_FOR in self.request
 
     @property
@@ -79,7 +80,7 @@ class RunRecord:
 
     @property
     def clock(self) -> str:
-        """Runs that were stored before there was a choice do not say."""
+        """The clock of its time limit. Runs from older versions store none, and used wall time."""
         return str(self.suite.get("clock", "wall"))
 
     @property
@@ -125,7 +126,7 @@ class ProblemRecord:
     horizon: float = 1.0
 
     def net_return(self, mean_return: float, cost: float | None) -> float:
-        """A stored cost is paid once, and is spread over the horizon."""
+        """The mean return less the cost of trading, which is spread over the horizon."""
         return mean_return - (cost or 0.0) / self.horizon
 
     @property
@@ -154,7 +155,7 @@ class ConfigurationRecord:
 
     @property
     def imported(self) -> bool:
-        """Its portfolios were computed elsewhere, so that its times are only what it says."""
+        """Whether its portfolios were computed elsewhere, so that we did not measure its times."""
         return self.source_digest == IMPORTED
 
     @property
@@ -192,7 +193,7 @@ class TrialRecord(NamedTuple):
 
     @property
     def attained(self) -> float | None:
-        """The objective; or that of its curve, which has more hypervolume than its front."""
+        """The objective, or that of its curve, which has more hypervolume than its front."""
         return self.front.attained if self.front else self.objective
 
     @property
@@ -204,30 +205,33 @@ class TrialRecord(NamedTuple):
         return self.market, self.point
 
     def was_stopped(self, time_limit: float) -> bool:
-        """By the clock. Solvers stop a little early, so that their last word arrives in time."""
+        """Whether the time limit ended the trial, and not the solver's own stopping rule."""
         if self.configuration.imported:
             return False
         open_ended = self.status in (Status.FEASIBLE, Status.NO_SOLUTION)
-        return self.killed or (open_ended and self.seconds >= 0.7 * time_limit)
+        return self.killed or (open_ended and self.seconds >= _STOPPED_AT_SHARE * time_limit)
 
 
 @dataclass(frozen=True)
 class StoredRun:
-    """Trials are in order of market, point, solver and seed. `evidence` comes from all runs."""
+    """A run with its trials, in order of market, point, solver and seed.
+
+    `evidence` has the best results of all runs on the same problems.
+    """
 
     run: RunRecord
     trials: list[TrialRecord]
     evidence: list[Evidence]
-    parts: tuple["StoredRun", ...] = ()  # if it joins several runs: each of them, whole
+    parts: tuple["StoredRun", ...] = ()  # the whole runs, if it was joined from several
     origins: dict[ConfigurationRecord, RunRecord] = field(default_factory=dict)
-    unlike_held_out: tuple[str, ...] = ()  # markets of which the joined runs held out other data
+    unlike_held_out: tuple[str, ...] = ()  # markets whose held-out data differs between parts
 
     def run_of(self, solver: ConfigurationRecord) -> RunRecord:
         return self.origins.get(solver, self.run)
 
     @property
     def differences(self) -> list[str]:
-        """What keeps the times of joined runs from being compared."""
+        """The conditions in which joined runs differ, so that their times cannot be compared."""
         measured = [part for part in self.parts if not part.run.imported]
         conditions = {
             "time limits": {part.run.time_limit for part in measured},
@@ -239,7 +243,7 @@ class StoredRun:
 
     @property
     def cpus(self) -> frozenset[str]:
-        """Those that measured its trials."""
+        """The CPUs on which its trials were measured."""
         measured = (trial for trial in self.trials if not trial.configuration.imported)
         return frozenset(trial.machine.cpu for trial in measured if trial.machine)
 
@@ -247,8 +251,9 @@ class StoredRun:
     def unverified_warnings(self) -> list[str]:
         names = dict.fromkeys(t.market.name for t in self.trials if not t.problem.is_verified)
         warning = (
-            f"The numbers of {self.run.title} on {', '.join(names)} are unverified, and are scored "
-            "only against themselves. `foliobench merge SOURCE --instance FILE` checks them."
+            f"The results of {self.run.title} on {', '.join(names)} are unverified, so they are "
+            "compared only with each other. Run `foliobench merge SOURCE --instance FILE` to "
+            "verify them."
         )
         return [warning] if names else []
 

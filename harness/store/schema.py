@@ -1,4 +1,4 @@
-"""The tables, as docs/database.md describes them.
+"""The tables, as docs/reference/database.md describes them.
 
 Every name starts with `fb_`, so that Optuna's tables can share the database.
 """
@@ -23,7 +23,7 @@ from sqlalchemy import (
 )
 
 VERSION_TABLE = "fb_version"
-REVISION = "0003"  # the newest in migrations/versions; known here to spare readers Alembic's import
+REVISION = "0003"  # the newest in migrations/versions, repeated here to avoid importing Alembic
 
 metadata = MetaData(
     naming_convention={
@@ -56,7 +56,9 @@ def _id() -> Column[int]:
     return Column("id", Integer, primary_key=True)
 
 
-def _refers(name: str, table: Table, ondelete: str | None = None, **options: Any) -> Column[int]:
+def _foreign_key(
+    name: str, table: Table, ondelete: str | None = None, **options: Any
+) -> Column[int]:
     return Column(name, ForeignKey(table.c.id, ondelete=ondelete), nullable=False, **options)
 
 
@@ -163,10 +165,10 @@ trials = Table(
     "fb_trials",
     metadata,
     _id(),
-    _refers("run_id", runs, "CASCADE"),
-    _refers("market_id", markets),
-    _refers("problem_id", problems),
-    _refers("configuration_id", configurations),
+    _foreign_key("run_id", runs, "CASCADE"),
+    _foreign_key("market_id", markets),
+    _foreign_key("problem_id", problems),
+    _foreign_key("configuration_id", configurations),
     Column("machine_id", ForeignKey(machines.c.id)),
     _required("optuna_trial", Integer),
     _required("point", Integer),
@@ -192,19 +194,19 @@ trials = Table(
 )
 
 
-def _of_trial(name: str, *columns: Column[Any]) -> Table:
-    owner = _refers("trial_id", trials, "CASCADE", primary_key=True)
+def _detail_table(name: str, *columns: Column[Any]) -> Table:
+    owner = _foreign_key("trial_id", trials, "CASCADE", primary_key=True)
     return Table(name, metadata, owner, *columns, sqlite_with_rowid=False)
 
 
-weights = _of_trial(
+weights = _detail_table(
     "fb_weights",
     _required("place", Integer, primary_key=True),
     _required("asset", Text, primary_key=True),
     _required("weight", Double),
 )
 
-alternatives = _of_trial(
+alternatives = _detail_table(
     "fb_alternatives",
     _required("place", Integer, primary_key=True),
     _required("variance", Double),
@@ -213,7 +215,7 @@ alternatives = _of_trial(
     Column("turnover", Double),
 )
 
-incumbents = _of_trial(
+incumbents = _detail_table(
     "fb_incumbents",
     _required("step", Integer, primary_key=True),
     _required("seconds", Double),
@@ -221,7 +223,7 @@ incumbents = _of_trial(
     Column("evaluations", BigInteger),
 )
 
-series = _of_trial(
+series = _detail_table(
     "fb_series",
     _required("name", Text, primary_key=True),
     _required("numbers", JSON),
@@ -231,7 +233,7 @@ series = _of_trial(
 fronts = Table(
     "fb_fronts",
     metadata,
-    _refers("trial_id", trials, "CASCADE", primary_key=True),
+    _foreign_key("trial_id", trials, "CASCADE", primary_key=True),
     _required("attained", Double),
     _required("points", JSON),
     _required("curve", JSON),
@@ -252,11 +254,11 @@ studies = Table(
     Column("verdict", JSON(none_as_null=True)),
 )
 
-# What each solver has shown about each problem, over all runs.
+# Each solver's best portfolio and best bound on each problem, over all runs.
 evidence = Table(
     "fb_evidence",
     metadata,
-    _refers("problem_id", problems, primary_key=True),
+    _foreign_key("problem_id", problems, primary_key=True),
     _required("witness", Text, primary_key=True),
     _required("built_in", Boolean),
     Column("trial_id", Integer),

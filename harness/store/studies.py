@@ -13,7 +13,7 @@ from foliobench.store.inserts import upsert_into
 
 @dataclass(frozen=True)
 class StudyRecord:
-    """`settings` are as they were asked for, and `definition` is all that followed from them."""
+    """A study. `settings` are what the user gave, and `definition` is what follows from them."""
 
     name: str
     solver: str
@@ -31,9 +31,8 @@ def read_studies(database: Database) -> dict[str, StudyRecord]:
 def find_study(database: Database, name: str) -> StudyRecord:
     studies = read_studies(database)
     if name not in studies:
-        raise InputError(
-            f"{database.name} holds no study {name!r}; it has {', '.join(studies) or 'none'}"
-        )
+        others = f"It has {', '.join(studies)}" if studies else "Run `foliobench tune` to start one"
+        raise InputError(f"{database.name} holds no study {name!r}. {others}")
     return studies[name]
 
 

@@ -1,4 +1,4 @@
-"""A whole run as the rows of its tables, to be checked and written to another database."""
+"""Reads and writes a whole run as table rows, so that it can be verified and merged."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,9 +11,9 @@ from foliobench.errors import RunError
 from foliobench.model import Market
 from foliobench.store import schema
 from foliobench.store.database import Database
-from foliobench.store.evidence import ATTAINED, rebuild_evidence
-from foliobench.store.inserts import ensure, with_fingerprint
-from foliobench.store.numbers import keep_numbers
+from foliobench.store.evidence import ATTAINED, rebuild_best_results
+from foliobench.store.inserts import insert_missing, with_fingerprint
+from foliobench.store.numbers import store_markets
 from foliobench.store.records import UNVERIFIED, RunRecord
 from foliobench.store.upkeep import remove_runs
 
@@ -28,7 +28,11 @@ _LINKS = {
 
 @dataclass(frozen=True)
 class RunRows:
-    """`shared` has the rows that its trials refer to, by id; `details` has theirs, by trial."""
+    """All the rows of one run.
+
+    `shared` has the rows that its trials refer to, by table and id. `details` has the rows that
+    belong to its trials, by table and trial id.
+    """
 
     run: RunRecord
     trials: list[Row]
@@ -61,18 +65,18 @@ def read_rows(database: Database, run: RunRecord) -> RunRows:
 def write_rows(
     database: Database, rows: RunRows, markets: Iterable[Market], replacing: RunRecord | None
 ) -> int:
-    """In one transaction, and returns the run's id there. Its problems must have been checked."""
-    # To have passed against another database's baseline says nothing about this one's.
+    """Write a verified run in one transaction, and return its new id."""
+    # A run that passed against another database's baseline may not pass against this one's.
     passed = rows.run.verdict in (schema.Verdict.PASSED, schema.Verdict.ACCEPTED)
-    heading = {**vars(rows.run), "pinned": False, "verdict": None if passed else rows.run.verdict}
-    del heading["id"]
+    run_row = {**vars(rows.run), "pinned": False, "verdict": None if passed else rows.run.verdict}
+    del run_row["id"]
     with database.writing() as connection:
         problems = set(remove_runs(connection, [replacing.id] if replacing else []))
         adding = insert(schema.runs).returning(schema.runs.c.id)
-        run_id: int = connection.execute(adding, heading).scalar_one()
-        keep_numbers(connection, markets)
+        run_id: int = connection.execute(adding, run_row).scalar_one()
+        store_markets(connection, markets)
         problems |= _write_trials(connection, rows, run_id)
-        rebuild_evidence(connection, sorted(problems), only_run=None if replacing else run_id)
+        rebuild_best_results(connection, sorted(problems), only_run=None if replacing else run_id)
     return run_id
 
 
@@ -86,7 +90,7 @@ def has_unverified_trials(database: Database, run: RunRecord) -> bool:
 
 
 def unfounded_references(database: Database) -> int:
-    """How many of the best portfolios and bounds on record are not those of any trial."""
+    """Count the stored best portfolios and bounds that no stored trial supports."""
     evidence, trials = schema.evidence, schema.trials
     on_problem = select(trials.c.id).where(trials.c.problem_id == evidence.c.problem_id)
     as_good = on_problem.outerjoin(schema.fronts).where(
@@ -113,12 +117,12 @@ def _write_trials(connection: Connection, rows: RunRows, run_id: int) -> set[int
         return set()
     trials = [{**row, "run_id": run_id} for row in rows.trials]
     for link, table in _LINKS.items():
-        # A row is known by what it holds, so that it cannot pass for another that is stored later.
+        # Recompute the fingerprints, or an altered row could be mistaken for one stored later.
         shared = {
             old: row if table is schema.problems else with_fingerprint(row)
             for old, row in rows.shared[table].items()
         }
-        ids = ensure(connection, table, list(shared.values()))
+        ids = insert_missing(connection, table, list(shared.values()))
         for trial in trials:
             trial[link] = trial[link] and ids[shared[trial[link]]["fingerprint"]]
     old_ids = [trial.pop("id") for trial in trials]

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from itertools import zip_longest
 from typing import Any, Self
 
-import numpy as np
 from sqlalchemy import Connection, func, insert, select, update
 
 from foliobench.errors import InputError
@@ -20,10 +19,10 @@ from foliobench.plans.task import Task, grace
 from foliobench.plugins.registry import Configuration
 from foliobench.store import schema
 from foliobench.store.database import Database
-from foliobench.store.evidence import Evidence, add_evidence, witness_of
-from foliobench.store.fronts import front_row
-from foliobench.store.inserts import ensure, fingerprint_of, with_fingerprint
-from foliobench.store.numbers import cash_bytes, keep_numbers
+from foliobench.store.evidence import Evidence, record_best, witness_of
+from foliobench.store.fronts import front_row, frontier_to_bytes
+from foliobench.store.inserts import fingerprint_of, insert_missing, with_fingerprint
+from foliobench.store.numbers import cash_bytes, store_markets
 from foliobench.store.owners import refuse_if_running, this_process
 from foliobench.store.records import Provenance, RunRecord
 from foliobench.store.schema import RunState
@@ -34,7 +33,7 @@ _INSERT_TRIAL = insert(schema.trials).returning(schema.trials.c.id)
 
 @dataclass(frozen=True)
 class Heading:
-    """What a run is, besides its plan. `request` is the suite and the flags as they were given."""
+    """What a run stores besides its plan. `request` has the suite and the flags as given."""
 
     jobs: int
     label: str | None = None
@@ -44,7 +43,9 @@ class Heading:
     def __post_init__(self) -> None:
         label = self.label
         if label is not None and (label.isdecimal() or not label.strip()):
-            raise InputError(f"the label {label!r} could be taken for a run's id: add a letter")
+            raise InputError(
+                f"the label {label!r} could be taken for a run's id. Add a letter to it"
+            )
 
 
 class RunWriter:
@@ -56,15 +57,15 @@ class RunWriter:
         }
         with database.writing() as connection:
             markets = [each.market for each in plan.instances]
-            keep_numbers(connection, [*markets, *filter(None, (m.held_out for m in markets))])
-            ids = ensure(connection, schema.markets, list(market_rows.values()))
+            store_markets(connection, [*markets, *filter(None, (m.held_out for m in markets))])
+            ids = insert_missing(connection, schema.markets, list(market_rows.values()))
             self._markets = {market: ids[row["fingerprint"]] for market, row in market_rows.items()}
             problem_rows = [problem_row(problem) for _, problem in plan.points]
-            self._problems = ensure(connection, schema.problems, problem_rows)
+            self._problems = insert_missing(connection, schema.problems, problem_rows)
 
     @classmethod
     def begin(
-        cls, database: Database, plan: Plan, provenance: Provenance, heading: Heading
+        cls, database: Database, plan: Plan, provenance: Provenance, metadata: Heading
     ) -> Self:
         row = {
             "uid": uuid.uuid4().hex,
@@ -72,12 +73,12 @@ class RunWriter:
             "owner": this_process(),
             "suite": plan.suite.model_dump(mode="json"),
             "digests": plan.digests,
-            "signature": _signature(plan, heading),
+            "signature": _signature(plan, metadata),
             "pinned": False,
             "planned_trials": len(plan.tasks),
             "grace": grace(plan.suite.time_limit),
             "started_at": _now(),
-            **asdict(heading),
+            **asdict(metadata),
             **asdict(provenance),
         }
         with database.writing() as connection:
@@ -86,7 +87,7 @@ class RunWriter:
 
     @classmethod
     def take_over(cls, database: Database, run: RunRecord, plan: Plan) -> Self:
-        """Go on with a run whose own process has ended."""
+        """Continue a run whose own process has ended."""
         refuse_if_running(run)
         runs = schema.runs
         unclaimed = update(runs).where(runs.c.id == run.id, runs.c.owner == run.owner)
@@ -97,14 +98,14 @@ class RunWriter:
         return cls(database, run.id, plan)
 
     def add(self, task: Task, outcome: Outcome, optuna_trial: int = schema.NO_OPTUNA_TRIAL) -> None:
-        problem, portfolio, configuration = task.problem, outcome.portfolio, task.configuration
+        problem, portfolio, solver = task.problem, outcome.portfolio, task.configuration
         objective = outcome.objective(problem)
         tested = portfolio and portfolio.on(problem.market.held_out)
         row = {
             "run_id": self.run_id,
             "market_id": self._markets[problem.market, problem.constraints],
             "problem_id": self._problems[problem.key],
-            "configuration_id": self._id_of(configuration),
+            "configuration_id": self._id_of(solver),
             "machine_id": outcome.machine and self._id_of(outcome.machine),
             "optuna_trial": optuna_trial,
             "point": task.point,
@@ -128,21 +129,19 @@ class RunWriter:
             trial_id = connection.execute(_INSERT_TRIAL, row).scalar_one()
             _add_details(connection, trial_id, problem, outcome)
             found = Evidence(
-                self._problems[problem.key],
-                witness_of(
-                    configuration.solver, configuration.built_in, configuration.source_digest
-                ),
-                configuration.built_in,
-                None if objective is None else trial_id,
-                outcome.attained(problem),
-                None if portfolio is None else portfolio.variance,
-                outcome.bound,
-                outcome.status is Status.INFEASIBLE,
+                problem_id=self._problems[problem.key],
+                witness=witness_of(solver.solver, solver.built_in, solver.source_digest),
+                built_in=solver.built_in,
+                trial_id=None if objective is None else trial_id,
+                objective=outcome.attained(problem),
+                variance=None if portfolio is None else portfolio.variance,
+                bound=outcome.bound,
+                infeasible=outcome.status is Status.INFEASIBLE,
             )
-            add_evidence(connection, found)
+            record_best(connection, found)
 
     def end(self, state: RunState) -> None:
-        """A search cannot know its size beforehand, so that a complete run's is what it stored."""
+        """End the run. If it is complete, record its size, which tuning cannot know in advance."""
         values: dict[str, Any] = {"state": state, "ended_at": _now()}
         if state is RunState.COMPLETE:
             stored = select(func.count()).where(schema.trials.c.run_id == self.run_id)
@@ -159,7 +158,7 @@ class RunWriter:
                 del row["location"], row["kernels"]
             row = with_fingerprint(row)
             with self._database.writing() as connection:
-                self._ids[shared] = ensure(connection, table, [row])[row["fingerprint"]]
+                self._ids[shared] = insert_missing(connection, table, [row])[row["fingerprint"]]
         return self._ids[shared]
 
 
@@ -203,13 +202,14 @@ def _found_at(problem: Problem, outcome: Outcome) -> float | None:
     return next(seconds for seconds, objective in outcome.history if objective <= good_enough)
 
 
-def _signature(plan: Plan, heading: Heading) -> str:
-    """Runs are comparable if they share it. Dropping a solver from a suite file does not change it.
+def _signature(plan: Plan, metadata: Heading) -> str:
+    """A digest that is equal for runs that can be compared with each other.
 
-    Naming solvers with flags does, since that is another experiment and not a loss.
+    Removing a solver from a suite file does not change it, so that the loss is noticed. Choosing
+    solvers with flags does change it, because that is another experiment.
     """
-    suite, by_flag = plan.suite, "solvers" in heading.request.get("changes", {})
-    # The wall clock goes unsaid, so that runs from before there was a choice stay comparable.
+    suite, by_flag = plan.suite, "solvers" in metadata.request.get("changes", {})
+    # The wall clock is left out, so that runs from older versions stay comparable.
     clock = [] if suite.clock == "wall" else [suite.clock]
     held_out = sorted(plan.digests["held_out"].values())
     return fingerprint_of(
@@ -223,7 +223,7 @@ def _signature(plan: Plan, heading: Heading) -> str:
 
 
 def _market_row(instance: Instance) -> dict[str, Any]:
-    market, frontier = instance.market, instance.frontier
+    market = instance.market
     has_cash = bool(instance.constraints.max_cash)
     row = {
         "name": market.name,
@@ -231,7 +231,7 @@ def _market_row(instance: Instance) -> dict[str, Any]:
         "digest": market.digest,
         "is_orlib": instance.is_orlib,
         "assets": list(market.assets),
-        "frontier": np.array([frontier.returns, frontier.variances], dtype="<f8").tobytes(),
+        "frontier": frontier_to_bytes(instance.frontier),
         "benchmark": market.benchmark,
         "risk": None if market.risk == "variance" else market.risk,
         "held_out": market.held_out and market.held_out.digest,

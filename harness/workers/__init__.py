@@ -1,1 +1,1 @@
-"""The processes in which solvers run, under the clock."""
+"""The processes in which solvers run, and the clocks and limits that apply to them."""

@@ -9,7 +9,7 @@ ROOT = Path("/")
 
 
 def core_limit() -> float:
-    """Infinite without one."""
+    """How many cores this process may use, or infinity if there is no limit."""
     limits = [math.inf]
     for folder in _groups("cpu"):
         words = _words(folder, "cpu.max") or _words(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")
@@ -19,14 +19,17 @@ def core_limit() -> float:
 
 
 def memory_limit() -> float:
-    """In bytes; infinite without one."""
+    """How many bytes this process may use, or infinity if there is no limit."""
     files = ("memory.max", "memory.limit_in_bytes")
     words = (word for folder in _groups("memory") for word in _words(folder, *files))
     return min((int(word) for word in words if word.isdecimal()), default=math.inf)
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """This process's group and all above it, in either version. A container sees only the top."""
+    """The folders of this process's control group and its parents, in cgroup v1 or v2.
+
+    The parents are needed because a container sees its own group at the top of the tree.
+    """
     for line in _text(ROOT / "proc/self/cgroup").splitlines():
         _, controllers, name = line.split(":", 2)
         if not controllers or controller in controllers.split(","):

@@ -1,4 +1,4 @@
-"""Trials on a Dask cluster. Each of its threads minds one ordinary `Worker`, kill and all."""
+"""Runs trials on a Dask cluster. Each Dask thread drives an ordinary `Worker`."""
 
 import contextlib
 import itertools
@@ -22,14 +22,17 @@ from foliobench.workers.worker import Worker
 
 _log = logging.getLogger(__name__)
 
-CONNECT_SECONDS = 10
-WORKERLESS_SECONDS = 120.0
-_IDLE_SECONDS = 60.0
-_ATTEMPTS = 3
+CONNECT_SECONDS = 10  # enough for a busy network, and soon enough to report a wrong address
+WORKERLESS_SECONDS = 120.0  # time for a cluster to replace the workers that it has lost
+_IDLE_SECONDS = 60.0  # an unused solver process ends after this, in case the harness was killed
+_POLL_SECONDS = 0.25  # between checks for Ctrl-C and for lost workers
+_TRIALS_PER_THREAD = 2  # one runs and one is queued, so that no thread waits for the network
+_ATTEMPTS = 3  # a trial that is lost this often is probably the cause
+_CONNECTION_LOST = "the connection to the Dask scheduler was lost"
 
 
 class ClusterPool:
-    """Only the harness stores results, and each once, however often Dask had to run it."""
+    """A pool on a Dask cluster. It yields each outcome once, even if Dask ran the trial again."""
 
     def __init__(self, address: str) -> None:
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
@@ -38,7 +41,7 @@ class ClusterPool:
         self._warned_at: float | None = None
         self._numbers = itertools.count()
         try:
-            distributed.comm.get_address_host_port(address)  # a client that fails on it hangs
+            distributed.comm.get_address_host_port(address)  # Client hangs on a bad address
             self._client = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False
             )
@@ -66,15 +69,15 @@ class ClusterPool:
     def run(self, tasks: Iterable[Task], stop: threading.Event) -> Iterator[tuple[Task, Outcome]]:
         waiting, attempts = deque(tasks), Counter[Task]()
         running: dict[Any, Task] = {}
-        changed, staffed_at = threading.Event(), time.monotonic()
+        changed, had_workers_at = threading.Event(), time.monotonic()
         while waiting or running:
             stopping = stop.is_set()
-            while waiting and len(running) < 2 * self.jobs and not stopping:
+            while waiting and len(running) < _TRIALS_PER_THREAD * self.jobs and not stopping:
                 future = self._submit(waiting[0])
                 running[future] = waiting.popleft()
                 future.add_done_callback(lambda _: changed.set())
-            if not changed.wait(0.25):
-                staffed_at = self._check_staff(staffed_at)
+            if not changed.wait(_POLL_SECONDS):
+                had_workers_at = self._check_workers(had_workers_at)
             changed.clear()
             for future in [each for each in running if each.done()]:
                 task = running.pop(future)
@@ -86,55 +89,58 @@ class ClusterPool:
                 return
 
     def _submit(self, task: Task) -> Any:
-        """A market travels once, as a task of its own that Dask can repeat if it is lost."""
+        """Submit a trial. Its market is sent once, as a task that Dask can repeat if it is lost."""
         problem, key = task.problem, f"foliobench-{self._name}-{next(self._numbers)}"
         if self._client.status != "running":
-            raise RunError("the connection to the Dask scheduler was lost")
+            raise RunError(_CONNECTION_LOST)
         if problem.market not in self._markets:
-            with warnings.catch_warnings(action="ignore"):  # about its size
+            with warnings.catch_warnings(action="ignore"):  # Dask warns of large arguments
                 self._markets[problem.market] = self._client.submit(
-                    _Parcel(problem.market).open, key=f"{key}-market"
+                    _Opaque(problem.market).unwrap, key=f"{key}-market"
                 )
-        parcel = _Parcel((_without_first(problem), _without_first(task)))
-        return self._client.submit(_run, self._name, self._markets[problem.market], parcel, key=key)
+        arguments = _Opaque((_fields_after_first(problem), _fields_after_first(task)))
+        return self._client.submit(
+            _run, self._name, self._markets[problem.market], arguments, key=key
+        )
 
     def _threads(self) -> int:
         try:
             return int(sum(self._client.nthreads().values()))
-        except Exception:  # distributed has a dozen ways to say so
-            raise RunError("the connection to the Dask scheduler was lost") from None
+        except Exception:  # distributed raises many different types for this
+            raise RunError(_CONNECTION_LOST) from None
 
-    def _check_staff(self, staffed_at: float) -> float:
+    def _check_workers(self, had_workers_at: float) -> float:
+        """Return when the cluster last had a worker. Raises RunError if that is too long ago."""
         if threads := self._threads():
             self.jobs = threads
             return time.monotonic()
-        if self._warned_at != staffed_at:
-            self._warned_at = staffed_at
+        if self._warned_at != had_workers_at:
+            self._warned_at = had_workers_at
             _log.warning(
-                "The Dask cluster has no worker left: waiting up to %g s for one.",
+                "The Dask cluster has no worker left. Waiting up to %g s for one.",
                 WORKERLESS_SECONDS,
             )
-        if time.monotonic() - staffed_at > WORKERLESS_SECONDS:
+        if time.monotonic() - had_workers_at > WORKERLESS_SECONDS:
             raise RunError(f"the Dask cluster has had no worker for {WORKERLESS_SECONDS:g} s")
-        return staffed_at
+        return had_workers_at
 
 
-class _Parcel:
-    """Keeps Dask from taking apart the tuples and dataclasses inside."""
+class _Opaque:
+    """A wrapper that stops Dask from taking apart the tuples and dataclasses inside it."""
 
     def __init__(self, contents: Any) -> None:
         self._contents = contents
 
-    def open(self) -> Any:
+    def unwrap(self) -> Any:
         return self._contents
 
 
-def _without_first(value: Problem | Task) -> list[Any]:
+def _fields_after_first(value: Problem | Task) -> list[Any]:
     return [getattr(value, field.name) for field in fields(value)[1:]]
 
 
 def _result(future: Any, task: Task, attempts: Counter[Task]) -> Outcome | None:
-    """None if the trial was lost and should run again."""
+    """The trial's outcome, or None if the trial was lost and should run again."""
     try:
         outcome: Outcome = future.result(timeout=CONNECT_SECONDS)
     except Exception as error:
@@ -152,22 +158,21 @@ _idle: dict[Worker, threading.Timer] = {}
 _busy: dict[Worker, str] = {}
 
 
-def _run(pool: str, market: Market, parcel: _Parcel) -> Outcome:
-    posed, rest = parcel.open()
+def _run(pool: str, market: Market, arguments: _Opaque) -> Outcome:
+    problem_fields, task_fields = arguments.unwrap()
     with _lock:
         worker = next((each for each, timer in _idle.items() if timer.name == pool), Worker())
         if timer := _idle.pop(worker, None):
             timer.cancel()
         _busy[worker] = pool
     try:
-        outcome = worker.run(Task(Problem(market, *posed), *rest))
+        outcome = worker.run(Task(Problem(market, *problem_fields), *task_fields))
     except BaseException:
         worker.close()
         raise
     finally:
         with _lock:
             del _busy[worker]
-    # A harness that was killed cannot say that it is done.
     timer = threading.Timer(_IDLE_SECONDS, _retire, [worker])
     timer.name, timer.daemon = pool, True
     with _lock:

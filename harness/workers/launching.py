@@ -1,4 +1,4 @@
-"""Starting a worker's process. This imports little, so that it can come before all else."""
+"""Starts a worker's supervisor process. This module imports little, so that it can run first."""
 
 import contextlib
 import fcntl
@@ -24,17 +24,17 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-_KEEPER = (sys.executable, "-P", "-u", "-m", "foliobench.workers.keeper")
-# What the built-in solvers import, and what takes most of their time to do so.
+_SUPERVISOR = (sys.executable, "-P", "-u", "-m", "foliobench.workers.supervisor")
+# The slowest imports of the built-in solvers.
 _SLOW_IMPORTS = ("numba", "scipy.linalg")
-PIPE_BYTES = 1 << 20
+PIPE_BYTES = 1 << 20  # the largest pipe that Linux gives an ordinary user by default
 
 
-class Launch:
-    """A keeper process, and the harness's ends of the lines to it.
+class LaunchedProcess:
+    """A supervisor process, and the harness's ends of the sockets and the pipe that lead to it.
 
-    It is started with `subprocess`, so that it needs no `__main__` guard and may have any parent.
-    It has a session of its own: Ctrl-C reaches the harness alone, which then stops it.
+    It is started with `subprocess`, so it needs no `__main__` guard and may have any parent. It is
+    in a separate process session, so Ctrl-C reaches only the harness, which then stops it.
     """
 
     def __init__(self, memory_limit: int, uncompiled: bool, imports: tuple[str, ...] = ()) -> None:
@@ -42,13 +42,13 @@ class Launch:
         if uncompiled:
             environment["NUMBA_DISABLE_JIT"] = "1"
         self.channel, their_channel = socket.socketpair()
-        self.lifeline, their_lifeline = socket.socketpair()
+        self.control, their_control = socket.socketpair()
         self.printed, their_output = socket.socketpair()
-        self.events, their_events = _roomy_pipe()
-        with their_channel, their_events, their_lifeline, their_output:
-            passed = (their_channel.fileno(), their_events.fileno(), their_lifeline.fileno())
-            self.keeper = subprocess.Popen(
-                [*_KEEPER, *map(str, passed), str(memory_limit), *imports],
+        self.events, their_events = _large_pipe()
+        with their_channel, their_events, their_control, their_output:
+            passed = (their_channel.fileno(), their_events.fileno(), their_control.fileno())
+            self.supervisor = subprocess.Popen(
+                [*_SUPERVISOR, *map(str, passed), str(memory_limit), *imports],
                 stdin=subprocess.DEVNULL,
                 stdout=their_output.fileno(),
                 stderr=subprocess.STDOUT,
@@ -58,21 +58,23 @@ class Launch:
             )
 
 
-_ahead: dict[tuple[int, bool], Launch] = {}
+_launched_ahead: dict[tuple[int, bool], LaunchedProcess] = {}
 
 
 def launch_ahead() -> None:
     """Start the first worker now, so that it does its imports while the harness does its own."""
     limit = default_memory_limit()
-    _ahead[limit, False] = Launch(limit, uncompiled=False, imports=_SLOW_IMPORTS)
+    _launched_ahead[limit, False] = LaunchedProcess(limit, uncompiled=False, imports=_SLOW_IMPORTS)
 
 
-def launch(memory_limit: int, uncompiled: bool) -> Launch:
-    return _ahead.pop((memory_limit, uncompiled), None) or Launch(memory_limit, uncompiled)
+def launch(memory_limit: int, uncompiled: bool) -> LaunchedProcess:
+    return _launched_ahead.pop((memory_limit, uncompiled), None) or LaunchedProcess(
+        memory_limit, uncompiled
+    )
 
 
-def _roomy_pipe() -> tuple[io.FileIO, io.FileIO]:
-    """Large enough that a solver does not wait for it to be emptied."""
+def _large_pipe() -> tuple[io.FileIO, io.FileIO]:
+    """A pipe so large that a solver seldom has to wait for the harness to empty it."""
     reading, writing = os.pipe()
     with contextlib.suppress(OSError, AttributeError):  # only Linux can resize one
         fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, PIPE_BYTES)

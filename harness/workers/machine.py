@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import psutil
 
+from foliobench.errors import InputError
 from foliobench.workers import cgroups
 
 if TYPE_CHECKING:
@@ -21,7 +22,9 @@ _CPU_OVERRIDES = (
     "OPENBLAS_CORETYPE",
     "NPY_DISABLE_CPU_FEATURES",
 )
-_LEAST_MEGABYTES = 500  # for a worker with the built-in solvers, and its part of the harness
+_MEGABYTES_PER_JOB = 500  # for a worker with the built-in solvers, and its part of the harness
+_WORKERS_MEMORY_SHARE = 0.9  # the rest is left for the harness and the system
+_MIN_MEMORY_LIMIT = 2000  # MB; workers seldom all need their limit at the same time
 
 
 def usable_cores() -> int:
@@ -32,8 +35,17 @@ def usable_cores() -> int:
 
 
 def default_jobs() -> int:
-    """One for each core, as far as the memory goes."""
-    return max(min(usable_cores(), usable_megabytes() // _LEAST_MEGABYTES), 1)
+    """One job for each core, or fewer if there is not enough memory."""
+    return max(min(usable_cores(), usable_megabytes() // _MEGABYTES_PER_JOB), 1)
+
+
+def checked_jobs(jobs: int | None) -> int:
+    """The number of jobs that the user asked for, or the default."""
+    if jobs is None:
+        return default_jobs()
+    if jobs < 1:
+        raise InputError(f"the number of jobs must be at least 1, got {jobs}")
+    return jobs
 
 
 def usable_megabytes() -> int:
@@ -42,13 +54,16 @@ def usable_megabytes() -> int:
 
 @cache
 def this_machine() -> "Machine":
-    from foliobench.model.outcome import Machine  # with NumPy, which launching must not wait for
+    from foliobench.model.outcome import Machine  # imports NumPy, which would delay launching
 
     return Machine(platform.node(), cpu_name())
 
 
 def cpu_name() -> str:
-    """With all that decides how it rounds: a virtual machine's model name alone says too little."""
+    """The CPU's name, with the features and settings that affect floating-point results.
+
+    In a virtual machine, different CPUs often report the same model name.
+    """
     facts: dict[str, str] = {}
     with contextlib.suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines():
@@ -66,7 +81,7 @@ def cpu_name() -> str:
 
 @cache
 def default_memory_limit() -> int:
-    """A job's share. Outside a container at least 2,000 MB: not all need theirs at once."""
-    share = int(0.9 * usable_megabytes()) // default_jobs()
+    """Each job's share of the memory in MB. Outside a container it is never below a minimum."""
+    share = int(_WORKERS_MEMORY_SHARE * usable_megabytes()) // default_jobs()
     is_confined = cgroups.memory_limit() < psutil.virtual_memory().total
-    return share if is_confined else max(share, 2000)
+    return share if is_confined else max(share, _MIN_MEMORY_LIMIT)

@@ -1,8 +1,8 @@
-"""The orders that a worker gets, and how they and its events are framed.
+"""The orders that the harness sends to a solver process, and the encoding of all messages.
 
-Orders go down a socket. Events come up a pipe that the harness empties now and then, because waking
-it for each would take the core from a solver. For an event that cannot wait, the worker rings: it
-writes a byte to the socket.
+Orders go through a socket. Events come back through a pipe that the harness empties at intervals,
+because waking it for each event would take the core from a solver. When an event cannot wait, the
+solver process also writes one byte to the socket, which wakes the harness.
 """
 
 import pickle
@@ -19,8 +19,8 @@ _LENGTH = struct.Struct("!Q")
 
 
 @dataclass(frozen=True)
-class Keep:
-    """A market, sent once. The worker holds it under `key` and drops those in `forget`."""
+class KeepMarket:
+    """Keep this market under `key` for later trials, and drop the markets in `forget`."""
 
     key: int
     market: Market
@@ -28,8 +28,8 @@ class Keep:
 
 
 @dataclass(frozen=True)
-class Load:
-    """Kernels to have ready: from the cache alone, unless `compile`."""
+class LoadKernels:
+    """Load kernels from the cache. Missing ones are compiled only if `compile` is set."""
 
     needs: tuple[Need, ...]
     compile: bool = False
@@ -37,6 +37,8 @@ class Load:
 
 @dataclass(frozen=True)
 class WarmUp:
+    """Load a solver, check that its code is unchanged, and call its `warm_up`."""
+
     location: str
     params: str  # JSON
     source_digest: str
@@ -44,11 +46,13 @@ class WarmUp:
 
 @dataclass(frozen=True)
 class Solve:
+    """Run one trial. `market` is the key of a market that was sent earlier."""
+
     location: str
     params: str
     market: int
     constraints: Constraints
-    aim: tuple[float | None, float | None, float | None, Axes | None]  # as `Problem` takes them
+    aim: tuple[float | None, float | None, float | None, Axes | None]  # `Problem`'s last arguments
     seed: int
     time_limit: float
     evaluations: int | None
@@ -56,6 +60,7 @@ class Solve:
 
 
 def framed(message: object) -> bytes:
+    """Encode a message as its length followed by its pickle."""
     # A solver may report 100,000 portfolios, and a plain tuple pickles seven times as fast.
     if type(message) is Incumbent:
         sent = message.weights

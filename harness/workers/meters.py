@@ -14,17 +14,18 @@ from typing import Self
 
 import numpy as np
 
-_CALIBRATE_EVERY = 0.2
+_CALIBRATION_INTERVAL = 0.2  # seconds; calibrating before every short trial would slow the run
+_CALIBRATION_RUNS = 3  # the fewest whose median ignores one disturbed run
 
 
 @dataclass(frozen=True)
 class Meters:
-    """Running totals, of which a trial takes the difference."""
+    """The system's running totals for this process. A trial uses the change in them."""
 
-    queued: float
-    stolen: float
-    sleeps: int
-    pages_read: int  # from the disk: memory that the system had taken back
+    queued: float  # seconds spent waiting for a core
+    stolen: float  # seconds for which the host of a virtual machine took the core
+    sleeps: int  # voluntary context switches
+    pages_read: int  # major page faults, each of which also counts as a sleep
 
     @classmethod
     def read(cls) -> Self:
@@ -37,12 +38,11 @@ class Meters:
         usage = resource.getrusage(resource.RUSAGE_SELF)
         return cls(queued, stolen, usage.ru_nvcsw, usage.ru_majflt)
 
-    def kept_from_core(self, seconds: float, cpu: float) -> float:
-        """Of the `seconds` since this reading, in which it computed for `cpu`.
+    def seconds_without_core(self, seconds: float, cpu: float) -> float:
+        """How long the process waited for a core, of the `seconds` since this reading.
 
-        A core is taken by other processes, and in a virtual machine by the host. A solver that
-        never slept, but to wait for its own memory to be read back, was kept from it for all of
-        the time that it did not compute.
+        `cpu` is its processor time since then. If it never slept, except on page faults, then it
+        was waiting for a core whenever it did not compute.
         """
         now = self.read()
         idle = max(seconds - cpu, 0.0)
@@ -57,20 +57,20 @@ def peak_megabytes() -> float:
 
 
 class Calibrator:
-    """Times a fixed workload between trials. Changing the workload voids every stored pace."""
+    """Times a fixed workload between trials. Do not change it, or stored paces lose meaning."""
 
     def __init__(self) -> None:
         self._matrix = np.cos(np.arange(48.0 * 48)).reshape(48, 48)
-        self._recent: deque[float] = deque(maxlen=3)
-        self._due = 0.0
+        self._recent: deque[float] = deque(maxlen=_CALIBRATION_RUNS)
+        self._next_run_at = 0.0
 
     def pace(self) -> float:
-        """Processor seconds for the workload: the median of its latest three runs."""
-        while time.monotonic() >= self._due or len(self._recent) < 3:
+        """The processor seconds that the workload takes, as the median of its latest runs."""
+        while time.monotonic() >= self._next_run_at or len(self._recent) < _CALIBRATION_RUNS:
             start = time.thread_time()
             self._work()
             self._recent.append(time.thread_time() - start)
-            self._due = time.monotonic() + _CALIBRATE_EVERY
+            self._next_run_at = time.monotonic() + _CALIBRATION_INTERVAL
         return statistics.median(self._recent)
 
     def _work(self) -> None:

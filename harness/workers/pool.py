@@ -10,17 +10,18 @@ from typing import Protocol, Self
 from foliobench.errors import InputError
 from foliobench.model.outcome import Outcome
 from foliobench.plans.task import Task
-from foliobench.workers.machine import default_jobs, usable_cores
+from foliobench.workers.machine import checked_jobs, usable_cores
 from foliobench.workers.worker import Interrupted, Worker
 
 _log = logging.getLogger(__name__)
 
 _Finished = tuple[Task, Outcome, threading.Event]
-_LONGEST_WAIT = 0.25
+_MAX_STORING_SECONDS = 0.25  # a worker waits no longer for its result to be stored
+_POLL_SECONDS = 0.1  # between checks for Ctrl-C; too short for a user to notice
 
 
 class Pool(Protocol):
-    """Somewhere to run trials, `jobs` at a time. Leaving it stops whatever still runs."""
+    """Runs trials, `jobs` at a time. Leaving its `with` block stops those that still run."""
 
     jobs: int
 
@@ -29,34 +30,35 @@ class Pool(Protocol):
     def __exit__(self, *_: object) -> None: ...
 
     def run(self, tasks: Iterable[Task], stop: threading.Event) -> Iterator[tuple[Task, Outcome]]:
-        """Outcomes as trials end. Once `stop` is set, only those already finished still come."""
+        """Yield each outcome as its trial ends. Once `stop` is set, unfinished trials are lost."""
 
 
 def open_pool(jobs: int | None, scheduler: str | None) -> Pool:
     if scheduler is None:
         return LocalPool(jobs)
     if jobs is not None:
-        raise InputError("--jobs is for local workers: a cluster runs one trial on each thread")
+        raise InputError(
+            "--jobs cannot be used with --scheduler, because a cluster runs one trial on each of "
+            "its threads"
+        )
     try:
         from foliobench.workers.cluster import ClusterPool
     except ImportError:
-        raise InputError("--scheduler needs foliobench's `dask` extra (distributed)") from None
+        raise InputError("--scheduler needs Dask. Install foliobench's `dask` extra") from None
     return ClusterPool(scheduler)
 
 
 class LocalPool:
-    """Each worker is minded by a thread, so that storing a result never delays a kill.
+    """Workers on this machine. Each has its own thread, so storing a result never delays a kill.
 
-    A worker waits while its result is stored: that work then takes its core, and not a solver's.
+    A worker waits while its result is stored, so that storing uses its core and not another's.
     """
 
     def __init__(self, jobs: int | None = None) -> None:
-        jobs = default_jobs() if jobs is None else jobs
-        if jobs < 1:
-            raise InputError(f"the number of jobs must be at least 1, got {jobs}")
+        jobs = checked_jobs(jobs)
         if jobs > usable_cores():
             _log.warning(
-                "%d jobs share %d cores, so that each trial gets less than its limit's worth.",
+                "%d jobs share %d cores, so a trial gets less computing time than its time limit.",
                 jobs,
                 usable_cores(),
             )
@@ -77,13 +79,13 @@ class LocalPool:
         waiting = deque(tasks)
         finished: queue.SimpleQueue[_Finished | Exception | None] = queue.SimpleQueue()
 
-        def mind(worker: Worker) -> None:
+        def drive(worker: Worker) -> None:
             try:
                 worker.prepare(tasks)
                 while (task := _take(waiting)) is not None:
-                    taken = threading.Event()
-                    finished.put((task, worker.run(task), taken))
-                    taken.wait(_LONGEST_WAIT)
+                    stored = threading.Event()
+                    finished.put((task, worker.run(task), stored))
+                    stored.wait(_MAX_STORING_SECONDS)
             except Interrupted:
                 pass
             except Exception as error:
@@ -91,7 +93,7 @@ class LocalPool:
             finally:
                 finished.put(None)
 
-        self._threads = [threading.Thread(target=mind, args=(each,)) for each in self._workers]
+        self._threads = [threading.Thread(target=drive, args=(each,)) for each in self._workers]
         for thread in self._threads:
             thread.start()
         working = len(self._threads)
@@ -100,7 +102,7 @@ class LocalPool:
                 waiting.clear()
                 self._interrupt()
             try:
-                item = finished.get(timeout=0.1)
+                item = finished.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 continue
             if isinstance(item, Exception):

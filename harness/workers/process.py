@@ -1,4 +1,4 @@
-"""The harness's end of one worker process."""
+"""The harness's connection to one worker: its supervisor and its solver process."""
 
 import contextlib
 import os
@@ -12,9 +12,12 @@ from foliobench.judging.events import Event
 from foliobench.workers import messages
 from foliobench.workers.launching import PIPE_BYTES, launch
 
-_OUTPUT_KEPT = 64_000
-_SEND_SECONDS = 120.0
-_POLL_SECONDS = 0.02
+_OUTPUT_KEPT = 64_000  # bytes of a solver's latest output; it may print without end
+_OUTPUT_SHOWN = 2000  # characters of that in an error message, enough for a traceback
+_SEND_SECONDS = 120.0  # a new process reads no order until it has finished its imports
+_STOP_SECONDS = 10  # a supervisor that has not ended by then is itself stuck, and is killed
+_POLL_SECONDS = 0.02  # between readings of the pipe; each one takes a core for a moment
+_FAST_POLL_SECONDS = _POLL_SECONDS / 20  # while a solver is waiting to send the rest of a message
 
 
 class ProcessEnded(Exception):
@@ -25,8 +28,12 @@ class WorkerProcess:
     def __init__(self, memory_limit: int, uncompiled: bool = False) -> None:
         self.memory_limit = memory_limit
         started = launch(memory_limit, uncompiled)
-        self._keeper, self._channel, self._events = started.keeper, started.channel, started.events
-        self._lifeline, self._printed = started.lifeline, started.printed
+        self._supervisor, self._channel, self._events = (
+            started.supervisor,
+            started.channel,
+            started.events,
+        )
+        self._control, self._printed = started.control, started.printed
         self._channel.settimeout(_SEND_SECONDS)
         self._selector = selectors.DefaultSelector()
         for source in (self._channel, self._printed):
@@ -42,17 +49,17 @@ class WorkerProcess:
             raise ProcessEnded from error
 
     def events(self) -> Iterator[Event]:
-        """What the worker says until `deadline` on the monotonic clock, which may be moved."""
+        """Yield events until `deadline` on the monotonic clock, which the caller may move."""
         while (left := self.deadline - time.monotonic()) > 0:
-            # The rest of a long message is waiting for room in the pipe, and its solver with it.
-            wait = _POLL_SECONDS / 20 if self._buffer else _POLL_SECONDS
+            wait = _FAST_POLL_SECONDS if self._buffer else _POLL_SECONDS
             for key, _ in self._selector.select(min(left, wait)):
-                if not (self._hear_ring() if key.fileobj is self._channel else self._read_output()):
+                read = self._read_wake_up if key.fileobj is self._channel else self._read_output
+                if not read():
                     raise ProcessEnded
             yield from self.sent_events()
 
     def sent_events(self) -> list[Event]:
-        """What is in the pipe now."""
+        """The events that are in the pipe now."""
         with contextlib.suppress(BlockingIOError):
             self._buffer += os.read(self._events.fileno(), PIPE_BYTES)
         try:
@@ -63,40 +70,40 @@ class WorkerProcess:
             return []
 
     def interrupt(self) -> None:
-        """Have the keeper kill the solver. Any thread may call this."""
+        """Have the supervisor kill the solver. Any thread may call this."""
         with contextlib.suppress(OSError):
-            self._lifeline.shutdown(socket.SHUT_WR)
+            self._control.shutdown(socket.SHUT_WR)
 
-    def stop(self, patience: float = 0.0) -> str:
-        """Kill what is left after `patience` seconds, and say how it ended and what it printed."""
+    def stop(self, wait: float = 0.0) -> str:
+        """Kill the process unless it ends in `wait` seconds. Returns the reason and its output."""
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._keeper.wait(patience)
+            self._supervisor.wait(wait)
         self.interrupt()
         try:
-            self._keeper.wait(10)
+            self._supervisor.wait(_STOP_SECONDS)
         except subprocess.TimeoutExpired:
-            self._keeper.kill()
-            self._keeper.wait()
+            self._supervisor.kill()
+            self._supervisor.wait()
         ending = ""
-        for source in (self._lifeline, self._printed):
+        for source in (self._control, self._printed):
             source.setblocking(False)
         with contextlib.suppress(OSError):
-            ending = self._lifeline.recv(1000).decode()
+            ending = self._control.recv(1000).decode()
         while self._read_output():
             pass
-        return f"{ending or 'the worker died'}\n{self._last_words()}".rstrip()
+        return f"{ending or 'the worker died'}\n{self._last_output()}".rstrip()
 
     def close(self) -> None:
         for resource in (
             self._selector,
             self._channel,
             self._events,
-            self._lifeline,
+            self._control,
             self._printed,
         ):
             resource.close()
 
-    def _hear_ring(self) -> bool:
+    def _read_wake_up(self) -> bool:
         try:
             return bool(self._channel.recv(100))
         except OSError:
@@ -110,6 +117,6 @@ class WorkerProcess:
         self._output = (self._output + received)[-_OUTPUT_KEPT:]
         return bool(received)
 
-    def _last_words(self) -> str:
+    def _last_output(self) -> str:
         text = self._output.decode(errors="replace").partition("\nExtension modules:")[0]
-        return text.strip()[-2000:]
+        return text.strip()[-_OUTPUT_SHOWN:]

@@ -1,4 +1,4 @@
-"""Runs one trial at a time under the clock, and replaces its process whenever that is lost."""
+"""A worker runs one trial at a time, and starts a new process whenever it loses the old one."""
 
 import itertools
 import threading
@@ -17,22 +17,25 @@ from foliobench.workers.kill_timer import KillTimer
 from foliobench.workers.machine import default_memory_limit, this_machine
 from foliobench.workers.process import ProcessEnded, WorkerProcess
 
-WARM_UP_SECONDS = 300.0
-_MARKET_BYTES = 128 << 20
+WARM_UP_SECONDS = 300.0  # enough for a solver to compile itself; beyond it, it is taken to hang
+_MARKET_BYTES = (
+    128 << 20
+)  # of covariances that a process keeps; they count towards its memory limit
+_EXIT_SECONDS = 1.0  # for the supervisor to notice a crash, so that it can report the cause
 
 
 class Interrupted(Exception):
     """The worker was told to stop, and its trial did not finish."""
 
     def __init__(self, outcome: Outcome | None = None) -> None:
-        """`outcome` is judged from what was heard so far. It is None if no trial had begun."""
+        """`outcome` is what the trial had reported so far, or None if no trial had begun."""
         super().__init__()
         self.outcome = outcome
 
 
 class Worker:
     def __init__(self, uncompiled: bool = False) -> None:
-        """`uncompiled` kernels run in Python: at once, but hundreds of times more slowly."""
+        """With `uncompiled`, kernels run as plain Python, which is hundreds of times slower."""
         self._uncompiled = uncompiled
         self._loaded: set[Need] = set()
         self._process: WorkerProcess | None = None
@@ -47,16 +50,16 @@ class Worker:
         return self._process is not None
 
     def run(self, task: Task, listener: Callable[[Event], None] | None = None) -> Outcome:
-        """`listener` gets each of the trial's events as it is heard, before any verification."""
+        """Run and verify one trial. `listener` gets each event as it arrives, unverified."""
         judge = Judge(task.problem, task.time_limit, task.evaluations)
 
-        def tell_both(event: Event) -> None:
+        def on_event(event: Event) -> None:
             judge.hear(event)
             if listener:
                 listener(event)
 
-        self._fit(task)
-        ended = self._warm_up(task) or self._solve(task, tell_both)
+        self._match_memory_limit(task)
+        ended = self._warm_up(task) or self._solve(task, on_event)
         if not ended.reusable:
             self.close()
             if self._interrupted and ended.failure is not None:
@@ -64,15 +67,15 @@ class Worker:
         return replace(judge.verdict(ended), machine=this_machine())
 
     def prepare(self, tasks: Sequence[Task]) -> None:
-        """Compile what the tasks need, before that could take a core from any of them."""
+        """Compile what the tasks need now, so that compiling takes no core from a running trial."""
         if tasks:
-            self._fit(tasks[0])
+            self._match_memory_limit(tasks[0])
             needs = list(dict.fromkeys(task.need for task in tasks))
             if not self._load(tasks[0], needs).reusable:
                 self.close()
 
     def must_compile(self, task: Task) -> bool:
-        self._fit(task)
+        self._match_memory_limit(task)
         ended = self._load_once(task, [task.need])
         if not ended.reusable:
             self.close()
@@ -95,29 +98,29 @@ class Worker:
         self._loaded.clear()
         self._markets.clear()
 
-    def _fit(self, task: Task) -> None:
+    def _match_memory_limit(self, task: Task) -> None:
         if self._process is not None and self._process.memory_limit != _memory_limit(task):
             self.close()
 
-    def _check(self) -> None:
+    def _raise_if_interrupted(self) -> None:
         if self._interrupted:
             raise Interrupted
 
     def _running_process(self, task: Task) -> WorkerProcess:
         with self._lock:
-            self._check()
+            self._raise_if_interrupted()
             self._process = self._process or WorkerProcess(_memory_limit(task), self._uncompiled)
             return self._process
 
     def _warm_up(self, task: Task) -> Ended | None:
-        """None once the solver is ready; otherwise the end of each of its trials."""
+        """Get the solver ready. If that fails, return the `Ended` that each of its trials gets."""
         solver = task.configuration
         order = messages.WarmUp(solver.location, solver.params, solver.source_digest)
         if (order, task.need) in self._cannot_start:
             return self._cannot_start[order, task.need]
         ended = self._load(task, [task.need])
         if ended.failure is None and order not in self._warm:
-            ended = self._ask(task, order)
+            ended = self._request(task, order)
         if ended.failure is None and ended.declined is None:
             self._warm.add(order)
             return None
@@ -126,15 +129,15 @@ class Worker:
         return ended
 
     def _load(self, task: Task, needs: Sequence[Need]) -> Ended:
-        """Compiling is done outside the worker, whose memory limit is for solving."""
+        """Load kernels. Other processes compile them, since compiling may need more memory."""
         ended = self._load_once(task, needs)
         if ended.missing:
-            with compiler.compiling_turn(self._check):
+            with compiler.compiling_turn(self._raise_if_interrupted):
                 if missing := self._load_once(task, needs).missing:
-                    compiler.compile_parts(missing, self._check)
+                    compiler.compile_parts(missing, self._raise_if_interrupted)
             ended = self._load_once(task, needs)
         if ended.missing:
-            self._check()
+            self._raise_if_interrupted()
             compiler.warn_of_lost_work()
             ended = self._load_once(task, needs, compile=True)
         return ended
@@ -143,43 +146,25 @@ class Worker:
         wanted = tuple(need for need in needs if need not in self._loaded)
         if not wanted:
             return Ended(0.0)
-        ended = self._ask(task, messages.Load(wanted, compile))
+        ended = self._request(task, messages.LoadKernels(wanted, compile))
         if ended.failure is None and not ended.missing:
             self._loaded.update(wanted)
         return ended
 
-    def _ask(self, task: Task, order: messages.Load | messages.WarmUp) -> Ended:
+    def _request(self, task: Task, order: messages.LoadKernels | messages.WarmUp) -> Ended:
         process = self._running_process(task)
         process.deadline = time.monotonic() + WARM_UP_SECONDS
         try:
             process.send(order)
-            overdue = Ended(0.0, failure=f"not done in {WARM_UP_SECONDS:g} s", reusable=False)
+            overdue = Ended(0.0, failure=f"it took over {WARM_UP_SECONDS:g} s", reusable=False)
             return next((event for event in process.events() if isinstance(event, Ended)), overdue)
         except ProcessEnded:
-            return Ended(0.0, failure=process.stop(patience=1.0), reusable=False)
+            return Ended(0.0, failure=process.stop(wait=_EXIT_SECONDS), reusable=False)
 
-    def _solve(self, task: Task, hear: Callable[[Event], None]) -> Ended:
-        process, problem = self._running_process(task), task.problem
-        timer = KillTimer(task)
+    def _solve(self, task: Task, on_event: Callable[[Event], None]) -> Ended:
+        process, timer = self._running_process(task), KillTimer(task)
         try:
-            process.send(
-                messages.Solve(
-                    task.configuration.location,
-                    task.configuration.params,
-                    self._key_of(problem.market, process),
-                    problem.constraints,
-                    (
-                        problem.target_return,
-                        problem.variance_cap,
-                        problem.risk_weight,
-                        problem.axes,
-                    ),
-                    task.solver_seed,
-                    task.time_limit,
-                    task.evaluations,
-                    task.clock,
-                )
-            )
+            process.send(_solve_order(task, self._send_market(task.problem.market, process)))
             process.deadline = time.monotonic() + WARM_UP_SECONDS
             while process.deadline > time.monotonic():
                 for event in process.events():
@@ -188,12 +173,12 @@ class Worker:
                     if isinstance(event, Started):
                         timer.started = event
                         process.deadline = event.at + task.time_limit + grace(task.time_limit)
-                    hear(event)
+                    on_event(event)
                 process.deadline = timer.extended_deadline()
         except ProcessEnded:
-            ended = Ended(timer.elapsed(), failure=process.stop(patience=1.0), reusable=False)
+            ended = Ended(timer.elapsed(), failure=process.stop(wait=_EXIT_SECONDS), reusable=False)
         else:
-            # One that slept is charged the limit too, or hanging would be cheaper than trying.
+            # A solver that slept is charged the whole limit, or hanging would look fast.
             seconds = max(timer.elapsed(), task.time_limit)
             ended = Ended(seconds, killed=True, reusable=False, remark=timer.remark())
             process.stop()
@@ -201,23 +186,39 @@ class Worker:
         for event in process.sent_events():
             if isinstance(event, Ended):
                 return replace(event, reusable=False)
-            hear(event)
+            on_event(event)
         return ended
 
-    def _key_of(self, market: Market, process: WorkerProcess) -> int:
-        """Send the market unless the process holds it; the oldest make room for it."""
+    def _send_market(self, market: Market, process: WorkerProcess) -> int:
+        """Send the market unless the process has it, and return its key. The oldest are dropped."""
         if market not in self._markets:
             self._markets[market] = next(self._market_keys)
             forget = []
             while len(self._markets) > 1 and self._market_bytes() > _MARKET_BYTES:
                 forget.append(self._markets.pop(next(iter(self._markets))))
-            process.send(messages.Keep(self._markets[market], market.for_solvers(), tuple(forget)))
+            process.send(
+                messages.KeepMarket(self._markets[market], market.for_solvers(), tuple(forget))
+            )
         return self._markets[market]
 
     def _market_bytes(self) -> int:
         return sum(market.covariance.nbytes for market in self._markets)
 
 
+def _solve_order(task: Task, market_key: int) -> messages.Solve:
+    problem = task.problem
+    return messages.Solve(
+        location=task.configuration.location,
+        params=task.configuration.params,
+        market=market_key,
+        constraints=problem.constraints,
+        aim=(problem.target_return, problem.variance_cap, problem.risk_weight, problem.axes),
+        seed=task.solver_seed,
+        time_limit=task.time_limit,
+        evaluations=task.evaluations,
+        clock=task.clock,
+    )
+
+
 def _memory_limit(task: Task) -> int:
-    """By default, a core's share of the machine's memory."""
     return task.memory_limit or default_memory_limit()

@@ -72,7 +72,7 @@ def test_it_equals_a_pandas_loop_with_costs_a_late_listing_and_a_delisting(price
     assert ["G" in each.weights for each in steps] == [False] * 3 + [True] * 5
     assert (steps[0].date, result.dates[0], steps[-1].periods) == ("2020-07-31", "2020-08-07", 3)
     assert len(result.comparisons["no_limit"].rebalances[0].weights) > 3
-    assert "No value for A" in result.warnings[0]
+    assert "held A on dates for which the data has no value" in result.warnings[0]
 
 
 def test_a_return_that_spans_a_gap_is_earned_but_not_estimated_from(prices):
@@ -82,7 +82,7 @@ def test_a_return_that_spans_a_gap_is_earned_but_not_estimated_from(prices):
     result = foliobench.backtest(prices, cardinality=2, cost=RATES, **WINDOW)
     equal = account(prices, lambda _, window: dict.fromkeys(window, 1 / window.shape[1]))
     assert_equal(result.comparisons["equal_weights"], *equal)
-    with pytest.raises(foliobench.RunError, match="6 of 7 assets have the whole window"):
+    with pytest.raises(foliobench.RunError, match="6 of 7 assets have data for the whole window"):
         foliobench.backtest(prices, cardinality=7, **WINDOW)
     with pytest.raises(foliobench.InputError, match="carries prices forward"):
         foliobench.backtest(prices.pct_change(fill_method=None), gaps="fill", **WINDOW)
@@ -110,7 +110,7 @@ def test_lots_and_cash_equal_a_pandas_loop_and_a_cost_is_paid_once(prices):
     assert min(sum(each.weights.values()) for each in result.rebalances) < 0.95
     first = foliobench.backtest(prices.iloc[:35], max_turnover=0.5, **rules | {"cost": 0}, **WINDOW)
     assert first.rebalances[0].turnover == pytest.approx(0.8) and not first.warnings
-    with pytest.raises(foliobench.InputError, match="does not combine with --capital"):
+    with pytest.raises(foliobench.InputError, match="cannot use --capital"):
         foliobench.backtest(prices, capital=1e5, **WINDOW)
 
 
@@ -170,13 +170,16 @@ def test_odd_data_behind_any_column_is_named(prices, caplog):
     prices = prices.drop(prices.index[40:43])
     result = foliobench.backtest(prices, cardinality=2, benchmark="IDX", exclude="F", **WINDOW)
     splits = [each.partition(":")[0] for each in result.warnings if "4-for-1 split" in each]
-    assert splits == ["This rests on IDX", "Equal weights rest on F"]
+    assert splits == [
+        "Check the data of IDX, which this result depends on",
+        "Check the data of F, which the equal-weight portfolio holds",
+    ]
     assert (
         "1 return(s) span several weeks and count as one, the first up to 2020-10-30" in caplog.text
     )
 
 
-def test_a_total_loss_is_told(prices):
+def test_a_total_loss_gets_a_warning(prices):
     returns = prices[["B", "C"]].pct_change().iloc[1:]
     returns.iloc[33] = -1
     result = foliobench.backtest(returns, kind="returns", **WINDOW)

@@ -85,7 +85,11 @@ boastful.handles_frontiers = True
     ("solver", "test", "message"),
     [
         (rogue("Lie:how=budget"), "test_is_right_or_declines", "invalid"),
-        (rogue("Lie:how=infeasible"), "test_is_right_or_declines", "claims infeasible"),
+        (
+            rogue("Lie:how=infeasible"),
+            "test_is_right_or_declines",
+            "claims that the problem with a return target is infeasible",
+        ),
         (rogue("Decline"), "test_finds_a_portfolio", "too few assets"),
         (rogue("Hang"), "test_stops_in_time", "killed"),
         (rogue("Spendthrift"), "test_keeps_its_declarations", "51 evaluations"),

@@ -73,7 +73,7 @@ def test_it_takes_lots_and_cash_and_spreads_a_cost_over_a_year(returns):
     net_return = (returns @ model.weights_).mean() - 0.005 * 0.91 / 52
     assert model.predict(returns).mean == pytest.approx(net_return)
     assert model.answer_.net_return == pytest.approx(net_return)
-    with pytest.raises(foliobench.InputError, match="does not combine with capital"):
+    with pytest.raises(foliobench.InputError, match="cannot use capital"):
         SparseMeanVariance(capital=1e5).fit(returns)
 
 
@@ -137,7 +137,7 @@ def test_grid_searches_agree_in_threads_and_processes_and_leave_no_more_workers(
 
     def workers():
         family = psutil.Process().children(recursive=True)
-        return {each for each in family if "keeper" in str(each.as_dict(["cmdline"]))}
+        return {each for each in family if "workers.supervisor" in str(each.as_dict(["cmdline"]))}
 
     expected = scores("sequential", 1)
     assert expected[0] != expected[1]

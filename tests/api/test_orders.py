@@ -12,7 +12,7 @@ from support.driving import task_for
 
 import foliobench
 from foliobench import InputError
-from foliobench.api.desks import borrowed_desk
+from foliobench.api.sessions import borrowed_session
 from foliobench.plans.question import Question
 from foliobench.reports.answer import answer_tables
 from foliobench.reports.sweep import frontier_table
@@ -29,8 +29,8 @@ def solved(question=None, cardinality=2, **options):
     settings = answering.settings_for(FOUR, answering.STRONGEST, cardinality=cardinality, **options)
     question = (question or Question()).on(FOUR)
     task = task_for(answering.pose(FOUR, settings, question), answering.STRONGEST)
-    with borrowed_desk(shared=True) as desk:
-        return answering.answer(desk, task, question)
+    with borrowed_session(shared=True) as session:
+        return answering.answer(session, task, question)
 
 
 def text_of(table):
@@ -129,7 +129,7 @@ def test_each_remedy_gives_a_portfolio(rules, due):
 
 
 def test_a_whole_frontier_in_lots_is_refused():
-    with pytest.raises(InputError, match="not proved with --lot"):
+    with pytest.raises(InputError, match="cannot be proved with --lot"):
         foliobench.frontier(FOUR, lot=0.1)
 
 

@@ -38,7 +38,7 @@ def test_resuming_after_sigkill_loses_and_repeats_nothing(cli, database):
         os.killpg(bench.pid, signal.SIGKILL)
         bench.communicate()
     assert count_trials(database, 1) < 36
-    assert "seeds was 5 and is 2" in cli("bench", "--resume", "--seeds", 2, expect=2).stderr
+    assert "seeds was 5 and is now 2" in cli("bench", "--resume", "--seeds", 2, expect=2).stderr
     cli("bench", "--resume")
     assert "is complete" in cli("bench", "--resume").stderr
     cli("bench", *flags, "--db", "unbroken.db", "--jobs", 2)
@@ -145,7 +145,7 @@ def exported(database, run):
     return [{**record, "run": None} for record in records]
 
 
-def test_deleting_a_run_takes_its_evidence_with_it(database):
+def test_deleting_a_run_takes_its_best_results_with_it(database):
     store_run(database, ["best"], lambda _, task: holding(task, 1e-2))
     store_run(database, ["worse"], lambda _, task: holding(task, 2e-2))
     assert exported(database, 2)[0]["gap"] == pytest.approx(1)

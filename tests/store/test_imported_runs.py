@@ -25,7 +25,7 @@ PROBLEMS = {"instances": ["synthetic-12"], "cardinality": [3, 4], "points": 4}
 
 @pytest.fixture(scope="module")
 def optima(tmp_path_factory):
-    """The prover's database, and its weights as a long table with five digits."""
+    """The exact solver's database, and its weights as a long table with five digits."""
     path = tmp_path_factory.mktemp("optima") / "proved.db"
     with Database(path, create=True) as database:
         run_suite(database, small_suite("perspective-bnb", **PROBLEMS))

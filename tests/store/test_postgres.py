@@ -3,18 +3,12 @@ import uuid
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from support.servers import PASSWORD, postgres
+from support.servers import PASSWORD
 
 from foliobench.store import schema
 from foliobench.store.database import Database
 
 SMALL = ["--instance", "synthetic-31", "--points", 4, "--seeds", 2, "--jobs", 1]
-
-
-@pytest.fixture(scope="module")
-def server():
-    with postgres() as url:
-        yield url
 
 
 @pytest.fixture

@@ -32,13 +32,13 @@ ALTERATIONS = {
     "UPDATE fb_trials SET cost = 0": "cost is stored",
     "UPDATE fb_weights SET weight = weight * 0.9": "add up to 0.9",
     "UPDATE fb_weights SET asset = 'x' || asset": "an asset that the market does not have",
-    "DELETE FROM fb_weights": "no valid portfolio",
-    "UPDATE fb_trials SET bound = 2 * objective": "claims that none is below",
+    "DELETE FROM fb_weights": "not a valid portfolio",
+    "UPDATE fb_trials SET bound = 2 * objective": "claims that the bound is",
     "UPDATE fb_trials SET status = 'infeasible'": "its status is infeasible",
     "UPDATE fb_trials SET status = 'invalid', objective = NULL": "is stored as None",
     "UPDATE fb_incumbents SET objective = objective / 2": "history does not end",
     "UPDATE fb_alternatives SET variance = variance / 2": "in an alternative",
-    "UPDATE fb_problems SET level = level - 1": "not those of its key",
+    "UPDATE fb_problems SET level = level - 1": "do not match their digest",
     "UPDATE fb_problems SET reachable = false": "about the problem is wrong",
     "UPDATE fb_market_numbers SET numbers = substr(numbers, 9)": "do not match its digest",
 }
@@ -46,7 +46,7 @@ ALTERATIONS = {
 
 @pytest.fixture(scope="module")
 def originals(tmp_path_factory):
-    """Our run of a weak solver, and theirs of the prover, on the same problems."""
+    """Our run of a weak solver, and theirs of the exact solver, on the same problems."""
     folder = tmp_path_factory.mktemp("originals")
     market = str(write_port(folder / "m.txt", random_market(0, 12)))
     weak = "cga-qp:generations=2"
@@ -240,6 +240,6 @@ def test_a_repaired_covariance_is_stored_as_it_was_given(database):
     singular = np.cov(np.random.default_rng(0).normal(0, 0.03, (5, 30)).T)
     market = Market("m", np.ones(30), np.vectorize(lambda each: float(f"{each:.6g}"))(singular))
     with database.writing() as connection:
-        numbers.keep_numbers(connection, [market])
+        numbers.store_markets(connection, [market])
     found = numbers.stored_market(database, market.digest, "m", market.assets)
     assert found.digest == market.digest and (found.covariance == market.covariance).all()

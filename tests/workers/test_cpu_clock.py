@@ -37,7 +37,7 @@ def on_cpu(problem, solver, limit):
 @contextmanager
 def kept_from_the_core(worker):
     """Stops the worker for two thirds of the time, as other processes would."""
-    family, over = psutil.Process(worker._process._keeper.pid).children(), threading.Event()
+    family, over = psutil.Process(worker._process._supervisor.pid).children(), threading.Event()
 
     def interfere():
         while not over.wait(0.02):
@@ -137,13 +137,13 @@ for line in sys.stdin:
 
 
 @pytest.mark.parametrize("has_child_lists", [stopwatch._HAS_CHILD_LISTS, False])
-def test_a_family_has_the_time_of_its_living_members(monkeypatch, has_child_lists):
+def test_a_process_tree_has_the_time_of_its_living_members(monkeypatch, has_child_lists):
     monkeypatch.setattr(stopwatch, "_HAS_CHILD_LISTS", has_child_lists)
     child = f'{sys.executable} -c "{BURN.format(0.3)}print(flush=True); input()"; true'
     with subprocess.Popen(
         child, shell=True, stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as shell:
         os.read(shell.stdout.fileno(), 1)
-        assert stopwatch.family_seconds(shell.pid) == pytest.approx(0.3, abs=0.05)
+        assert stopwatch.process_tree_seconds(shell.pid) == pytest.approx(0.3, abs=0.05)
         shell.communicate(b"\n")
-    assert stopwatch.family_seconds(shell.pid) == 0
+    assert stopwatch.process_tree_seconds(shell.pid) == 0

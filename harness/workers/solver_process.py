@@ -1,4 +1,4 @@
-"""The process in which solvers run. It holds the trial's clock."""
+"""The solver process carries out the harness's orders, and stamps each report with the time."""
 
 import faulthandler
 import gc
@@ -43,14 +43,19 @@ from foliobench.solvers.compiled.clock_state import count_processor_time
 from foliobench.solvers.compiled.parts import NotCompiled, Part, with_needs
 from foliobench.workers import messages
 from foliobench.workers.meters import Calibrator, Meters, peak_megabytes
-from foliobench.workers.stopwatch import Stopwatch, own_family_seconds
+from foliobench.workers.stopwatch import Stopwatch, own_process_tree_seconds
 
+# Limits on what one report may add to the database. The rest of it is dropped.
 MAX_ALTERNATIVES = 100
 MAX_SERIES_LENGTH = 10_000
+# The system keeps only one peak for a process. One that has come this close to its memory limit is
+# replaced, so that the next trial is not blamed for it.
+_REPLACE_AT_MEMORY_SHARE = 0.8
+_TRACEBACK_FRAMES = 6  # the innermost ones, which are most likely in the solver's own code
 
 
-class Line:
-    """The worker's end of the socket and the pipe."""
+class HarnessLink:
+    """The solver process's end of the socket for orders and of the pipe for events."""
 
     def __init__(self, orders: int, events: int) -> None:
         self._orders, self._events = socket.socket(fileno=orders), os.fdopen(events, "wb")
@@ -71,14 +76,14 @@ class Line:
 class ClockedTrial:
     """The `Trial` that solvers see. Its clock starts when it is made."""
 
-    def __init__(self, line: Line, order: messages.Solve, size: int) -> None:
+    def __init__(self, link: HarnessLink, order: messages.Solve, size: int) -> None:
         self.seed, self.time_limit = order.seed, order.time_limit
         self.clock = order.clock
         self.evaluations, self.spent = order.evaluations, 0
-        self._line, self._size = line, size
+        self._link, self._size = link, size
         self._lock, self._open = threading.Lock(), True
         count_processor_time(order.clock == "cpu")
-        line.send(Started(0.0, time.monotonic(), os.getpid(), own_family_seconds()))
+        link.send(Started(0.0, time.monotonic(), os.getpid(), own_process_tree_seconds()))
         self.stopwatch = Stopwatch(order.clock)
         self.elapsed = self.stopwatch.elapsed
 
@@ -100,7 +105,8 @@ class ClockedTrial:
             dense = np.asarray(portfolios, dtype=np.float64)
             got = f"shape {dense.shape}"
         except (TypeError, ValueError):
-            dense, got = np.empty(()), f"a {type(portfolios).__name__} that is no table of numbers"
+            dense = np.empty(())
+            got = f"a {type(portfolios).__name__} that is not a table of numbers"
         if dense.shape[:1] == (0,):
             return
         if dense.shape[1:] != (self._size,):
@@ -144,7 +150,7 @@ class ClockedTrial:
     def _send(self, event: Event) -> None:
         with self._lock:
             if self._open:
-                self._line.send(event)
+                self._link.send(event)
 
     def _sparse(self, weights: ArrayLike) -> Weights:
         try:
@@ -159,22 +165,23 @@ class ClockedTrial:
         return Weights(assets.tobytes(), dense[assets].tobytes())
 
 
-def serve(line: Line, memory_limit: int) -> None:
+def serve(link: HarnessLink, memory_limit: int) -> None:
+    """Carry out orders until the harness closes the socket."""
     faulthandler.enable()
     markets: dict[int, Market] = {}
     loaded: set[Part] = set()
     calibrator = Calibrator()
-    for order in line.orders():
-        if isinstance(order, messages.Keep):
+    for order in link.orders():
+        if isinstance(order, messages.KeepMarket):
             markets = {key: kept for key, kept in markets.items() if key not in order.forget}
             markets[order.key] = order.market
-        elif isinstance(order, messages.Load):
-            line.send(_load(order, loaded))
+        elif isinstance(order, messages.LoadKernels):
+            link.send(_load(order, loaded))
         elif isinstance(order, messages.WarmUp):
-            line.send(_warm_up(order))
+            link.send(_warm_up(order))
         elif isinstance(order, messages.Solve):
-            ended = _solve(line, order, markets[order.market], calibrator.pace())
-            line.send(_within_memory(ended, memory_limit))
+            ended = _solve(link, order, markets[order.market], calibrator.pace())
+            link.send(_within_memory(ended, memory_limit))
             gc.collect()  # between trials, so that none pays to free another's model
 
 
@@ -183,11 +190,11 @@ def _new_solver(location: str, params: str) -> Solver:
     return kind(kind.Params.model_validate_json(params))
 
 
-def _load(order: messages.Load, loaded: set[Part]) -> Ended:
+def _load(order: messages.LoadKernels, loaded: set[Part]) -> Ended:
     missing = []
     try:
         for part in with_needs(part for need in order.needs for part in need.parts()):
-            if part in loaded or _rehearse(part, order.compile):
+            if part in loaded or _load_part(part, order.compile):
                 loaded.add(part)
             else:
                 missing.append(part)
@@ -198,8 +205,8 @@ def _load(order: messages.Load, loaded: set[Part]) -> Ended:
     return Ended(0.0, missing=tuple(missing))
 
 
-def _rehearse(part: Part, may_compile: bool) -> bool:
-    """False if the part is missing from the cache."""
+def _load_part(part: Part, may_compile: bool) -> bool:
+    """Load a part's kernels by running them once. Returns False if they are not in the cache."""
     from foliobench.solvers.compiled.cache import cached_only
     from foliobench.solvers.compiled.compiling import UNCOMPILED
 
@@ -214,7 +221,7 @@ def _warm_up(order: messages.WarmUp) -> Ended:
     try:
         solver = _new_solver(order.location, order.params)
         if source_digest(order.location) != order.source_digest:
-            return Ended(0.0, failure="the solver's code is not what the run began with")
+            return Ended(0.0, failure="the solver's code has changed since the run began")
         solver.warm_up()
     except Unsupported as reason:
         return Ended(0.0, declined=str(reason))
@@ -226,14 +233,14 @@ def _warm_up(order: messages.WarmUp) -> Ended:
     return Ended(0.0)
 
 
-def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> Ended:
+def _solve(link: HarnessLink, order: messages.Solve, market: Market, pace: float) -> Ended:
     problem = Problem(market, order.constraints, *order.aim)
     if problem.axes and load_solver(order.location)._is_swept(problem):
-        with suppress(RunError):  # the sweep then meets it for itself
+        with suppress(RunError):  # the sweep will raise it again
             highest_target(problem)
     threads, meters = threading.active_count(), Meters.read()
     claim = declined = failure = None
-    trial = ClockedTrial(line, order, market.size)
+    trial = ClockedTrial(link, order, market.size)
     try:
         claim = _as_claim(_new_solver(order.location, order.params)._begin(problem, trial))
     except Unsupported as reason:
@@ -242,18 +249,22 @@ def _solve(line: Line, order: messages.Solve, market: Market, pace: float) -> En
         failure = _describe(error)
     wall, cpu = trial.stopwatch.stop()
     trial.close()
-    seconds, lost = (cpu, 0.0) if order.clock == "cpu" else (wall, meters.kept_from_core(wall, cpu))
-    usage = Usage(cpu, lost, pace, trial.spent or None)
+    seconds, queued = cpu, 0.0
+    if order.clock == "wall":
+        seconds, queued = wall, meters.seconds_without_core(wall, cpu)
+    usage = Usage(cpu, queued_seconds=queued, pace=pace, evaluations=trial.spent or None)
     reusable = threading.active_count() <= threads and not _has_children()
-    return Ended(seconds, usage, claim, declined, failure, reusable=reusable)
+    return Ended(
+        seconds, usage=usage, claim=claim, declined=declined, failure=failure, reusable=reusable
+    )
 
 
 def _within_memory(ended: Ended, limit: int) -> Ended:
-    """The keeper can miss a brief peak. A process near the limit retires, to spare the next."""
+    """Check the peak of memory, which the supervisor can miss if it is brief."""
     peak = peak_megabytes()
     if peak > limit:
         ended = replace(ended, failure=OUT_OF_MEMORY.format(limit))
-    return replace(ended, reusable=False) if peak > 0.8 * limit else ended
+    return replace(ended, reusable=False) if peak > _REPLACE_AT_MEMORY_SHARE * limit else ended
 
 
 def _as_claim(returned: object) -> Claim | None:
@@ -262,13 +273,13 @@ def _as_claim(returned: object) -> Claim | None:
     if isinstance(returned, str) and returned in tuple(Claim):
         return Claim(returned)
     raise TypeError(
-        f"solve() returns a Claim or None, not {type(returned).__name__}: "
-        "hand weights to trial.report()"
+        f"solve() must return a Claim or None, not {type(returned).__name__}. To submit weights, "
+        "call trial.report()"
     )
 
 
 def _has_children() -> bool:
-    """Besides the executables that serve as solvers. If one of those has ended, that counts too."""
+    """Whether the solver left a child process behind, or one of its executables has ended."""
     if RESIDENTS:
         ours = {
             each.process.pid if each.process.poll() is None else 0 for each in RESIDENTS.values()
@@ -283,7 +294,7 @@ def _has_children() -> bool:
 
 
 def _describe(error: BaseException) -> str:
-    """The exception first, so that one line of it says the most; then where it came from."""
+    """The exception and then its traceback, so that the first line is the most useful."""
     sys.stderr.flush()
-    frames = "".join(traceback.format_tb(error.__traceback__)[1:][-6:])
+    frames = "".join(traceback.format_tb(error.__traceback__)[1:][-_TRACEBACK_FRAMES:])
     return f"{type(error).__name__}: {error}\n{frames}".rstrip()

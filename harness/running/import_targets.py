@@ -1,4 +1,4 @@
-"""Problems for portfolios that have no point: the least risk at each one's own return."""
+"""Scores imported portfolios that name no point, by using each one's own return as its target."""
 
 import logging
 from contextlib import suppress
@@ -25,17 +25,20 @@ from foliobench.store.schema import RunState
 from foliobench.store.writer import Heading, RunWriter
 from foliobench.workers.pool import LocalPool
 
-PROOF_SECONDS = 60.0  # far more than a benchmark gives, since an unproved optimum hides a gap
+PROOF_SECONDS = 60.0  # far more than in a benchmark, since an unproved reference understates gaps
 
 _log = logging.getLogger(__name__)
 
 
 def at_own_returns(
     plan: Plan, entries: list[Entry], precision: Precision
-) -> tuple[Plan, list[tuple[Task, Entry | None]]]:
-    """The points of each market are numbered from its highest return down, as on a grid."""
-    pairs: list[tuple[Task, Entry | None]] = []
-    instances, heights = [], []
+) -> tuple[Plan, list[tuple[Task, Entry]]]:
+    """Make a least-risk problem for each portfolio, and a plan with those problems as its points.
+
+    The points of each market are numbered from the highest return down, as in any other run.
+    """
+    pairs: list[tuple[Task, Entry]] = []
+    instances, positions = [], []  # on the unconstrained frontier: 0 at its bottom, 1 at its top
     for instance in plan.instances:
         if not (own := [each for each in entries if each.instance is instance]):
             continue
@@ -43,7 +46,7 @@ def at_own_returns(
         free = Problem(instance.market, instance.constraints)
         top = _highest_target(free)
         targets = [min(_portfolio(free, each, precision).net_return, top) for each in own]
-        heights += [*np.interp(targets, instance.frontier.returns[[-1, 0]], [0, 1])]
+        positions += [*np.interp(targets, instance.frontier.returns[[-1, 0]], [0, 1])]
         ranked = sorted(zip(targets, own, strict=True), key=lambda pair: -pair[0])
         for point, (target, entry) in enumerate(ranked, start=1):
             problem, solver = replace(free, target_return=target), plan.configurations[0]
@@ -53,14 +56,14 @@ def at_own_returns(
         "form": "min-risk",
         "seeds": 1,
         "points": max(point for point, _ in points),
-        "span": (float(min(heights)), float(max(heights))),
+        "span": (float(min(positions)), float(max(positions))),
     }
     suite = plan.suite.model_copy(update=shape)
     return replace(plan, suite=suite, instances=tuple(instances), points=points), pairs
 
 
 def _portfolio(problem: Problem, entry: Entry, precision: Precision) -> Portfolio:
-    """An invalid one has a return too, at which it counts as a miss."""
+    """The verified portfolio. An invalid one still needs a return, where it counts as a miss."""
     with suppress(InvalidPortfolio):
         return verify_rounded(problem, entry.weights, precision)[0]
     weights = np.clip(list(entry.weights.values()), 0, 1)
@@ -68,17 +71,17 @@ def _portfolio(problem: Problem, entry: Entry, precision: Precision) -> Portfoli
 
 
 def _highest_target(problem: Problem) -> float:
-    """The verifier's tolerance lets a return lie just above the top, where no optimum exists."""
+    """The highest feasible target. The verifier accepts returns slightly above it."""
     if top := highest_return(problem):
         return top.net_return
-    top = linear.most_rewarding(problem)  # which is itself right only to that tolerance
+    top = linear.most_rewarding(problem)  # accurate only to the verifier's tolerance
     return top.net_return - TOLERANCE * problem.market.return_scale if top else np.inf
 
 
 def prove(
     plan: Plan, database: Database, heading: Heading, seconds: float, jobs: int | None
 ) -> None:
-    """In a run of its own, unless every optimum is proved already."""
+    """Prove the optima that the database does not have yet, and store them as a separate run."""
     distinct = {problem.key: (point, problem) for point, problem in plan.points}.values()
     if not (points := tuple(each for each in distinct if not is_proved(database, each[1]))):
         return
@@ -90,15 +93,15 @@ def prove(
         "time_limit": seconds,
         "evaluations": None,
     }
-    suite, prover = plan.suite.model_copy(update=changes), configure(STRONGEST, {})
-    plan = replace(plan, suite=suite, configurations=(prover,), points=points)
+    suite, solver = plan.suite.model_copy(update=changes), configure(STRONGEST, {})
+    plan = replace(plan, suite=suite, configurations=(solver,), points=points)
     with LocalPool(jobs) as pool, stop_requests() as stop:
         heading = replace(heading, jobs=pool.jobs)
         writer = RunWriter.begin(database, plan, current_provenance(), heading)
         try:
             list(stored_outcomes(writer, plan.tasks, pool, stop))
         finally:
-            # `bench --resume` would pose the suite's grid, so this run is never left open for it.
+            # `bench --resume` would solve the suite's own points, so never leave this run open.
             writer.end(RunState.COMPLETE)
         if stop.is_set():
             raise Stopped("nothing was imported. The proofs so far are kept for the next attempt")
