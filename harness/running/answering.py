@@ -157,8 +157,8 @@ def _solve_and_explain(
         return solved
     if is_reachable(problem):
         raise RunError(
-            f"{task.configuration.label} claims that the problem is infeasible, but a portfolio "
-            "exists. Try another solver"
+            f"{task.configuration.label} claims that the problem is infeasible, but there is a "
+            "portfolio. Try another solver"
         )
     nearest = _extreme(session, task, highest=problem.variance_cap is None)
     if session.stop.is_set():  # the portfolio found so far may be far from the nearest one

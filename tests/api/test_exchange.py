@@ -252,6 +252,7 @@ def test_ways_to_save_one_portfolio(tmp_path, text):
         (LONG + "synthetic-12,0,1,0.5", "line 2: the points run from 1 to 6"),
         (LONG + "port1,1,1,0.5", "line 2: the market 'port1' is not among .* --instance"),
         ("point,level,asset,weight\n1,0.123,1,0.5", "line 2: point 1 has the level"),
+        ("point,level,asset,weight\n1,-0.123,1,0.5", "line 2: point 1 has the level"),
         ("point,cardinality,asset,weight\n1,5,1,0.5", "line 2: this row needs --cardinality 5"),
         (f"{ROW}\n{ROW[4:]}", "line 2: expected a weight for each asset"),
         ("0.1,0.2,0.3\n" * 12, "line 1: .* transpose the matrix"),

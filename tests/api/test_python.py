@@ -56,6 +56,15 @@ def test_what_is_out_of_reach_is_answered_with_what_is_not():
     assert too_safe.least_variance == foliobench.solve("synthetic-31").variance
 
 
+def test_a_heuristic_proves_no_sharpe_ratio():
+    exact, heuristic = (
+        foliobench.solve("synthetic-12", cardinality=3, max_sharpe=True, solver=solver)
+        for solver in ("perspective-bnb", "pbil-qp")
+    )
+    assert exact.proved and heuristic.sharpe == pytest.approx(exact.sharpe, rel=1e-3)
+    assert (heuristic.status, heuristic.bound, heuristic.gap) == ("feasible", None, None)
+
+
 def test_failures_are_exceptions():
     with pytest.raises(foliobench.RunError, match="my own fault"):
         foliobench.solve("synthetic-12", solver=rogue("Crash"))

@@ -17,6 +17,7 @@ from support.made_up import holding, store_run
 
 from foliobench.errors import InputError
 from foliobench.reports.export import export_run
+from foliobench.running.resuming import other_contents, plan_of
 from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
 from foliobench.store.database import Database
@@ -61,6 +62,17 @@ def test_resuming_is_refused_while_it_runs_and_after_a_change(cli, database):
     code.with_name("helper.py").write_text("# edited\n")
     errors = cli("bench", "--resume", expect=2).stderr
     assert "the data of m has changed" in errors and "the code of Hang has changed" in errors
+
+
+def test_a_changed_table_of_assets_is_noticed_before_resuming(database, tmp_path):
+    table = tmp_path / "assets.csv"
+    table.write_text("asset,current\n1,0.5\n2,0.5\n")
+    run = store_run(database, ["a"], lambda _, task: holding(task, 1e-2), assets=str(table))
+    stored = run.stored.run
+    assert other_contents(stored, plan_of(stored, None)) == []
+    table.write_text("asset,current\n1,0.4\n2,0.6\n")
+    (change,) = other_contents(stored, plan_of(stored, None))
+    assert change.startswith("the table of assets of")
 
 
 def test_two_benches_and_a_reader_share_a_new_file(cli):

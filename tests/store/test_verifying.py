@@ -34,6 +34,7 @@ ALTERATIONS = {
     "UPDATE fb_weights SET asset = 'x' || asset": "an asset that the market does not have",
     "DELETE FROM fb_weights": "not a valid portfolio",
     "UPDATE fb_trials SET bound = 2 * objective": "claims that the bound is",
+    "UPDATE fb_trials SET bound = objective / 2": "its status is optimal",
     "UPDATE fb_trials SET status = 'infeasible'": "its status is infeasible",
     "UPDATE fb_trials SET status = 'invalid', objective = NULL": "is stored as None",
     "UPDATE fb_incumbents SET objective = objective / 2": "history does not end",
