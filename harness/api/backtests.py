@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from foliobench.api.arguments import Location, SolverLike, check_keywords, solver_name
-from foliobench.api.portfolios import configured, source_of
+from foliobench.api.portfolios import configured_solver, source_of
 from foliobench.api.sessions import borrowed_session
 from foliobench.errors import InputError
 from foliobench.markets.history import history_of
@@ -61,7 +61,7 @@ def backtest(
     options |= {"train": train, "test": test, "time_limit": time_limit}
     history = history_of(source_of(market, "market", data_dir, settings_with(**options)))
     settings = settings_for(named_market(history), solver_name(solver), **options)
-    chosen = configured(settings, params)
+    chosen = configured_solver(settings, params)
     backtester = Backtester(history, settings, question, chosen, seed)
     with borrowed_session(shared=chosen.built_in) as session:
         result = backtester.result(list(backtester.steps(session)))
