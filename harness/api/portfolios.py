@@ -59,7 +59,7 @@ class Answer:
         net_return, sharpe: The mean return after costs, and the Sharpe ratio.
         turnover, cost, trades: The trading that is needed, starting from the current holdings.
         limits: How much of each limit the portfolio uses.
-        conflict: Rules that no portfolio can meet together, if there are such.
+        conflict: Rules that no portfolio can meet together, if there are any.
         doubts: What looks wrong in the data of the held assets, by name.
         test_risk, test_return: The risk and the mean return on the held-out dates.
         lots: The number of lots of each held asset, if weights are whole lots.
@@ -120,7 +120,7 @@ class FrontierAnswer:
         hypervolume, hypervolume_bound: The area that the frontier dominates, and an upper bound.
         period: The length of one period, such as "week", if it is known.
         seconds: The time that the solver took.
-        conflict: Rules that no portfolio can meet together, if there are such.
+        conflict: Rules that no portfolio can meet together, if there are any.
     """
 
     pieces: tuple[Piece, ...]

@@ -68,9 +68,8 @@ def launch_ahead() -> None:
 
 
 def launch(memory_limit: int, uncompiled: bool) -> LaunchedProcess:
-    return _launched_ahead.pop((memory_limit, uncompiled), None) or LaunchedProcess(
-        memory_limit, uncompiled
-    )
+    launched = _launched_ahead.pop((memory_limit, uncompiled), None)
+    return launched or LaunchedProcess(memory_limit, uncompiled)
 
 
 def _large_pipe() -> tuple[io.FileIO, io.FileIO]:

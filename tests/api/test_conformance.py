@@ -5,51 +5,70 @@ from support.driving import rogue
 
 from foliobench.adapter import Claim
 from foliobench.testing import Conformance
+from foliobench.workers.worker import Worker
 
 EXAMPLE = Path(__file__).parents[2] / "examples/annealing.py"
 
 
-class TestPbilQp(Conformance):
+class OnSharedWorker(Conformance):
+    """Starts one worker for all solvers. `TestTheExample` has its own, as a user's class does."""
+
+    _worker = Worker()
+
+    @classmethod
+    def setup_class(cls):
+        pass
+
+    @classmethod
+    def teardown_class(cls):
+        pass
+
+
+def teardown_module():
+    OnSharedWorker._worker.close()
+
+
+class TestPbilQp(OnSharedWorker):
     solver = "pbil-qp"
 
 
-class TestCgaQp(Conformance):
+class TestCgaQp(OnSharedWorker):
     solver = "cga-qp"
 
 
-class TestPbilLs(Conformance):
+class TestPbilLs(OnSharedWorker):
     solver = "pbil-ls"
 
 
-class TestGaRar(Conformance):
+class TestGaRar(OnSharedWorker):
     solver = "ga-rar"
 
 
-class TestSaQp(Conformance):
+class TestSaQp(OnSharedWorker):
     solver = "sa-qp"
 
 
-class TestTabuQp(Conformance):
+class TestTabuQp(OnSharedWorker):
     solver = "tabu-qp:prune=true"
 
 
-class TestPerspectiveBnb(Conformance):
+class TestPerspectiveBnb(OnSharedWorker):
     solver = "perspective-bnb"
 
 
-class TestScipMiqp(Conformance):
+class TestScipMiqp(OnSharedWorker):
     solver, time_limit = "scip-miqp", 1.0
 
 
-class TestCvxpyMiqp(Conformance):
+class TestCvxpyMiqp(OnSharedWorker):
     solver, time_limit = "cvxpy-miqp", 2.0
 
 
-class TestNsga2(Conformance):
+class TestNsga2(OnSharedWorker):
     solver = "nsga-2"
 
 
-class TestMoeaD(Conformance):
+class TestMoeaD(OnSharedWorker):
     solver = "moea-d"
 
 
@@ -99,13 +118,9 @@ boastful.handles_frontiers = True
     ],
 )
 def test_each_check_can_fail(solver, test, message):
-    suite = type("Suite", (Conformance,), {"solver": solver})
-    suite.setup_class()
-    try:
-        with pytest.raises(AssertionError, match=message):
-            getattr(suite(), test)()
-    finally:
-        suite.teardown_class()
+    suite = type("Suite", (OnSharedWorker,), {"solver": solver})
+    with pytest.raises(AssertionError, match=message):
+        getattr(suite(), test)()
 
 
 def test_the_example_comes_close_to_the_optimum(cli):

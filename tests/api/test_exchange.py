@@ -130,18 +130,17 @@ def test_csvwrite_is_scored_at_its_own_returns(tmp_path, orlib_dir, orlib_optima
         assert [each.label for each in list_runs(database)] == [None, None, "optima for mine"]
 
 
-@pytest.mark.parametrize("style", [".5g", ".3f"])
 @pytest.mark.parametrize("form", ["min-risk", "max-return", "weighted"])
 @pytest.mark.parametrize("settings", [SMALL, MANDATE], ids=["plain", "mandate"])
-def test_rounding_never_beats_an_optimum(tmp_path, solve, settings, form, style):
+def test_rounding_never_beats_an_optimum(tmp_path, solve, settings, form):
     rows, objectives = optima(solve, form=form, **settings)
-    run = imported(tmp_path, as_long(rows, style), form=form, **settings)
     assert len(objectives) >= 4
-    for trial in run.stored.trials:
-        if (best := objectives.get(trial.point)) is not None:
-            assert trial.status == "feasible", trial.message
-            excess = (trial.objective - best) / trial.problem.objective_scale
-            assert -1e-8 < excess < (1e-4 if style == ".5g" else 1e-2)
+    for style, most in ((".5g", 1e-4), (".3f", 1e-2)):
+        run = imported(tmp_path, as_long(rows, style), form=form, **settings)
+        for trial in run.stored.trials:
+            if (best := objectives.get(trial.point)) is not None:
+                assert trial.status == "feasible", trial.message
+                assert -1e-8 < (trial.objective - best) / trial.problem.objective_scale < most
 
 
 @pytest.mark.parametrize("settings", [SMALL, MANDATE], ids=["plain", "mandate"])

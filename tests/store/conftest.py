@@ -4,7 +4,7 @@ import pytest
 from support.servers import postgres
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def server():
     with postgres() as url:
         yield url

@@ -1,6 +1,7 @@
 """Altered results are found by `verify`, and change no reference through `merge`."""
 
 import os
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -58,7 +59,13 @@ def originals(tmp_path_factory):
 
 
 def copy_of(path, location):
-    """Row for row, and not by merging."""
+    """An exact copy, made without merging."""
+    if isinstance(location, Path):
+        return Database(shutil.copy(path, location))
+    return copy_by_rows(path, location)
+
+
+def copy_by_rows(path, location):
     copy = Database(location, create=True)
     with Database(path) as source, source.reading() as reading, copy.writing() as writing:
         for table in schema.metadata.sorted_tables:
@@ -201,7 +208,7 @@ def test_a_released_database_is_verified_and_merged_and_left_as_it_was(database,
 def test_a_source_with_a_pending_log_is_read_whole_and_left_as_it_was(
     originals, tmp_path, database
 ):
-    with copy_of(originals / "theirs.db", tmp_path / "open.db"):
+    with copy_by_rows(originals / "theirs.db", tmp_path / "open.db"):
         files = {
             tmp_path / f"source.db{end}": (tmp_path / f"open.db{end}").read_bytes()
             for end in ("", "-wal")
