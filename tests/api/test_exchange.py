@@ -130,18 +130,17 @@ def test_csvwrite_is_scored_at_its_own_returns(tmp_path, orlib_dir, orlib_optima
         assert [each.label for each in list_runs(database)] == [None, None, "optima for mine"]
 
 
-@pytest.mark.parametrize("style", [".5g", ".3f"])
 @pytest.mark.parametrize("form", ["min-risk", "max-return", "weighted"])
 @pytest.mark.parametrize("settings", [SMALL, MANDATE], ids=["plain", "mandate"])
-def test_rounding_never_beats_an_optimum(tmp_path, solve, settings, form, style):
+def test_rounding_never_beats_an_optimum(tmp_path, solve, settings, form):
     rows, objectives = optima(solve, form=form, **settings)
-    run = imported(tmp_path, as_long(rows, style), form=form, **settings)
     assert len(objectives) >= 4
-    for trial in run.stored.trials:
-        if (best := objectives.get(trial.point)) is not None:
-            assert trial.status == "feasible", trial.message
-            excess = (trial.objective - best) / trial.problem.objective_scale
-            assert -1e-8 < excess < (1e-4 if style == ".5g" else 1e-2)
+    for style, most in ((".5g", 1e-4), (".3f", 1e-2)):
+        run = imported(tmp_path, as_long(rows, style), form=form, **settings)
+        for trial in run.stored.trials:
+            if (best := objectives.get(trial.point)) is not None:
+                assert trial.status == "feasible", trial.message
+                assert -1e-8 < (trial.objective - best) / trial.problem.objective_scale < most
 
 
 @pytest.mark.parametrize("settings", [SMALL, MANDATE], ids=["plain", "mandate"])
@@ -252,6 +251,7 @@ def test_ways_to_save_one_portfolio(tmp_path, text):
         (LONG + "synthetic-12,0,1,0.5", "line 2: the points run from 1 to 6"),
         (LONG + "port1,1,1,0.5", "line 2: the market 'port1' is not among .* --instance"),
         ("point,level,asset,weight\n1,0.123,1,0.5", "line 2: point 1 has the level"),
+        ("point,level,asset,weight\n1,-0.123,1,0.5", "line 2: point 1 has the level"),
         ("point,cardinality,asset,weight\n1,5,1,0.5", "line 2: this row needs --cardinality 5"),
         (f"{ROW}\n{ROW[4:]}", "line 2: expected a weight for each asset"),
         ("0.1,0.2,0.3\n" * 12, "line 1: .* transpose the matrix"),

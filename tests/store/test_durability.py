@@ -17,6 +17,7 @@ from support.made_up import holding, store_run
 
 from foliobench.errors import InputError
 from foliobench.reports.export import export_run
+from foliobench.running.resuming import other_contents, plan_of
 from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
 from foliobench.store.database import Database
@@ -38,7 +39,7 @@ def test_resuming_after_sigkill_loses_and_repeats_nothing(cli, database):
         os.killpg(bench.pid, signal.SIGKILL)
         bench.communicate()
     assert count_trials(database, 1) < 36
-    assert "seeds was 5 and is 2" in cli("bench", "--resume", "--seeds", 2, expect=2).stderr
+    assert "seeds was 5 and is now 2" in cli("bench", "--resume", "--seeds", 2, expect=2).stderr
     cli("bench", "--resume")
     assert "is complete" in cli("bench", "--resume").stderr
     cli("bench", *flags, "--db", "unbroken.db", "--jobs", 2)
@@ -61,6 +62,17 @@ def test_resuming_is_refused_while_it_runs_and_after_a_change(cli, database):
     code.with_name("helper.py").write_text("# edited\n")
     errors = cli("bench", "--resume", expect=2).stderr
     assert "the data of m has changed" in errors and "the code of Hang has changed" in errors
+
+
+def test_a_changed_table_of_assets_is_noticed_before_resuming(database, tmp_path):
+    table = tmp_path / "assets.csv"
+    table.write_text("asset,current\n1,0.5\n2,0.5\n")
+    run = store_run(database, ["a"], lambda _, task: holding(task, 1e-2), assets=str(table))
+    stored = run.stored.run
+    assert other_contents(stored, plan_of(stored, None)) == []
+    table.write_text("asset,current\n1,0.4\n2,0.6\n")
+    (change,) = other_contents(stored, plan_of(stored, None))
+    assert change.startswith("the table of assets of")
 
 
 def test_two_benches_and_a_reader_share_a_new_file(cli):
@@ -145,7 +157,7 @@ def exported(database, run):
     return [{**record, "run": None} for record in records]
 
 
-def test_deleting_a_run_takes_its_evidence_with_it(database):
+def test_deleting_a_run_takes_its_best_results_with_it(database):
     store_run(database, ["best"], lambda _, task: holding(task, 1e-2))
     store_run(database, ["worse"], lambda _, task: holding(task, 2e-2))
     assert exported(database, 2)[0]["gap"] == pytest.approx(1)

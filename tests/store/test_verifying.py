@@ -1,6 +1,7 @@
 """Altered results are found by `verify`, and change no reference through `merge`."""
 
 import os
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -32,13 +33,14 @@ ALTERATIONS = {
     "UPDATE fb_trials SET cost = 0": "cost is stored",
     "UPDATE fb_weights SET weight = weight * 0.9": "add up to 0.9",
     "UPDATE fb_weights SET asset = 'x' || asset": "an asset that the market does not have",
-    "DELETE FROM fb_weights": "no valid portfolio",
-    "UPDATE fb_trials SET bound = 2 * objective": "claims that none is below",
+    "DELETE FROM fb_weights": "not a valid portfolio",
+    "UPDATE fb_trials SET bound = 2 * objective": "claims that the bound is",
+    "UPDATE fb_trials SET bound = objective / 2": "its status is optimal",
     "UPDATE fb_trials SET status = 'infeasible'": "its status is infeasible",
     "UPDATE fb_trials SET status = 'invalid', objective = NULL": "is stored as None",
     "UPDATE fb_incumbents SET objective = objective / 2": "history does not end",
     "UPDATE fb_alternatives SET variance = variance / 2": "in an alternative",
-    "UPDATE fb_problems SET level = level - 1": "not those of its key",
+    "UPDATE fb_problems SET level = level - 1": "do not match their digest",
     "UPDATE fb_problems SET reachable = false": "about the problem is wrong",
     "UPDATE fb_market_numbers SET numbers = substr(numbers, 9)": "do not match its digest",
 }
@@ -46,7 +48,7 @@ ALTERATIONS = {
 
 @pytest.fixture(scope="module")
 def originals(tmp_path_factory):
-    """Our run of a weak solver, and theirs of the prover, on the same problems."""
+    """Our run of a weak solver, and theirs of the exact solver, on the same problems."""
     folder = tmp_path_factory.mktemp("originals")
     market = str(write_port(folder / "m.txt", random_market(0, 12)))
     weak = "cga-qp:generations=2"
@@ -57,7 +59,13 @@ def originals(tmp_path_factory):
 
 
 def copy_of(path, location):
-    """Row for row, and not by merging."""
+    """An exact copy, made without merging."""
+    if isinstance(location, Path):
+        return Database(shutil.copy(path, location))
+    return copy_by_rows(path, location)
+
+
+def copy_by_rows(path, location):
     copy = Database(location, create=True)
     with Database(path) as source, source.reading() as reading, copy.writing() as writing:
         for table in schema.metadata.sorted_tables:
@@ -200,7 +208,7 @@ def test_a_released_database_is_verified_and_merged_and_left_as_it_was(database,
 def test_a_source_with_a_pending_log_is_read_whole_and_left_as_it_was(
     originals, tmp_path, database
 ):
-    with copy_of(originals / "theirs.db", tmp_path / "open.db"):
+    with copy_by_rows(originals / "theirs.db", tmp_path / "open.db"):
         files = {
             tmp_path / f"source.db{end}": (tmp_path / f"open.db{end}").read_bytes()
             for end in ("", "-wal")
@@ -240,6 +248,6 @@ def test_a_repaired_covariance_is_stored_as_it_was_given(database):
     singular = np.cov(np.random.default_rng(0).normal(0, 0.03, (5, 30)).T)
     market = Market("m", np.ones(30), np.vectorize(lambda each: float(f"{each:.6g}"))(singular))
     with database.writing() as connection:
-        numbers.keep_numbers(connection, [market])
+        numbers.store_markets(connection, [market])
     found = numbers.stored_market(database, market.digest, "m", market.assets)
     assert found.digest == market.digest and (found.covariance == market.covariance).all()
