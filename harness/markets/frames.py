@@ -29,11 +29,11 @@ def _from_array(name: str, table: Any, options: ReadOptions) -> Source:
         raise InputError(f"{name}: expected a row for each date and a column for each asset")
     check_size(name, values.shape[1], len(values))
 
-    def fault(row: int, column: int, message: str) -> InputError:
+    def error_at(row: int, column: int, message: str) -> InputError:
         return InputError(f"{name}[{row}, {column}]: {message}")
 
     if np.isinf(values).any():
-        raise fault(*np.argwhere(np.isinf(values))[0], "not a finite number")  # type: ignore[call-arg]
+        raise error_at(*np.argwhere(np.isinf(values))[0], "not a finite number")  # type: ignore[call-arg]
     values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
     names = [str(place + 1) for place in range(values.shape[1])]
-    return Observed(name, Panel(name, names, values, None, fault), options, [])
+    return Observed(name, Panel(name, names, values, None, error_at), options, [])

@@ -15,7 +15,7 @@ from foliobench.markets.files.estimation import (
     prepared,
     spans_of,
 )
-from foliobench.markets.files.joining import on_one_period
+from foliobench.markets.files.joining import match_periods
 from foliobench.markets.files.panel import Panel, carried_forward
 from foliobench.markets.files.reading import Observed, Source
 from foliobench.model import Floats, Integers, Market
@@ -78,11 +78,11 @@ def history_of(source: Source) -> History:
         raise InputError(f"{source.name} holds a covariance, and no history of prices or returns")
     options, notes = source.options, list(source.notes)
     panel = prepared(source.panel, options, notes)
-    on_one_period(panel, notes, is_checked=True)  # refuses a day's returns beside a month's
+    match_periods(panel, notes, is_checked=True)  # refuses a day's returns beside a month's
     returns, dates, missing = panel.values, panel.dates, np.isnan(panel.values)
     if options.gaps == "refuse" and missing.any():
         row, column = np.argwhere(missing)[0]
-        raise panel.fault(row, column, f"no value for {panel.names[column]}")
+        raise panel.error_at(row, column, f"no value for {panel.names[column]}")
     quoted, spans_gap = np.flatnonzero(~missing.all(axis=1)), np.zeros_like(missing)
     if options.gaps == "fill" and panel.kind != "prices" and missing[quoted].any():
         raise InputError(f"--gaps fill carries prices forward, and {panel.source} has returns")

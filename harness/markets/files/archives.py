@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.limits import Budget
+from foliobench.markets.files.limits import SizeBudget
 from foliobench.markets.files.parquet import PARQUET, measure_parquet, merged, table_folder
 
 ZIP = b"PK\x03\x04"
@@ -55,7 +55,7 @@ File = tuple[Path, bytes]
 
 def unpacked(paths: Iterable[Path]) -> Iterator[File]:
     """A file inside a .zip has the path that it would have in a folder of that name."""
-    budget = Budget()
+    budget = SizeBudget()
     for path in paths:
         budget.source = f"{path}, with the files before it," if budget.size else str(path)
         members, tables = [path], defaultdict(list)
@@ -108,7 +108,7 @@ def gathered(chunks: Iterable[bytes]) -> bytes:
         return file.read()
 
 
-def measured_text(chunks: Iterable[bytes], budget: Budget) -> Iterator[bytes]:
+def measured_text(chunks: Iterable[bytes], budget: SizeBudget) -> Iterator[bytes]:
     """Cells are counted by the separators outside quotation marks, before any cell is made."""
     is_quoted = False
     for chunk in chunks:
@@ -125,14 +125,14 @@ def measured_text(chunks: Iterable[bytes], budget: Budget) -> Iterator[bytes]:
         yield chunk
 
 
-def measured_packed(chunks: Iterable[bytes], budget: Budget) -> Iterator[bytes]:
+def measured_packed(chunks: Iterable[bytes], budget: SizeBudget) -> Iterator[bytes]:
     for chunk in chunks:
         budget.spend(packed=len(chunk))
         yield chunk
 
 
 @contextmanager
-def damage_as(complaint: str) -> Iterator[None]:
+def reporting_damage(complaint: str) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -156,8 +156,10 @@ def _tables(path: Path, names: Iterable[str]) -> list[str]:
     return tables
 
 
-def _opened(path: Path, chunks: Iterator[bytes], budget: Budget, layers: int = 0) -> Iterator[File]:
-    with damage_as(f"{path} cannot be unpacked, and may be damaged"):
+def _opened(
+    path: Path, chunks: Iterator[bytes], budget: SizeBudget, layers: int = 0
+) -> Iterator[File]:
+    with reporting_damage(f"{path} cannot be unpacked, and may be damaged"):
         head = next(chunks, b"")
         chunks = chain([head], chunks)
         for mark, what in _UNREAD.items():
@@ -180,7 +182,7 @@ def _opened(path: Path, chunks: Iterator[bytes], budget: Budget, layers: int = 0
             yield from _from_zip(path, raw, budget, layers + 1)
 
 
-def _from_zip(path: Path, raw: bytes, budget: Budget, layers: int) -> Iterator[File]:
+def _from_zip(path: Path, raw: bytes, budget: SizeBudget, layers: int) -> Iterator[File]:
     archive = zipfile.ZipFile(io.BytesIO(raw))
     names = [each.filename for each in archive.infolist() if not each.is_dir()]
     is_workbook = "[Content_Types].xml" in names or path.suffix.lower() == ".xlsx"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from foliobench.errors import InputError
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
-from foliobench.markets.files.roles import Named, columns_for, find_column
+from foliobench.markets.files.roles import NamedColumn, columns_for, find_column
 from foliobench.markets.files.sheet import Sheet
 from foliobench.model.names import find_name
 
@@ -31,12 +31,12 @@ class AssetLayout:
         """Its number, where it has no heading of its own."""
         header = self.sheet.rows[self.top] if self.top >= 0 else []
         own = header[column] if column < len(header) else ""
-        return text_of(own) if own != "" and header.index(own) == column else str(column + 1)
+        return name_text(own) if own != "" and header.index(own) == column else str(column + 1)
 
     def label(self, row: int) -> str:
         cells = [self.sheet.cell(row, self.name), *self.sheet.rows[row]]
         label = next(filter(is_text, cells), f"line {self.sheet.lines[row]}")
-        return text_of(label if is_missing(cells[0]) else cells[0])
+        return name_text(label if is_missing(cells[0]) else cells[0])
 
     def is_header(self, row: int) -> bool:
         """It has words where the assets have numbers."""
@@ -49,7 +49,7 @@ def key_of(heading: Cell) -> str:
     return re.sub(r"[\W_]+", "_", str(heading).casefold()).strip("_")
 
 
-def text_of(cell: Cell) -> str:
+def name_text(cell: Cell) -> str:
     return re.sub(r"^([0-9]+)\.0$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}"
 
 
@@ -66,13 +66,15 @@ def asset_finder(names: Sequence[str]) -> Callable[[Cell], str | None]:
 
     uses = Counter(form for name in names for form in forms(name))
     known = {form: name for name in names for form in forms(name) if uses[form] == 1}
-    return lambda cell: next((known[each] for each in forms(text_of(cell)) if each in known), None)
+    return lambda cell: next(
+        (known[each] for each in forms(name_text(cell)) if each in known), None
+    )
 
 
-def locate(sheet: Sheet, names: Sequence[str], named: list[Named]) -> AssetLayout:
+def locate(sheet: Sheet, names: Sequence[str], named: list[NamedColumn]) -> AssetLayout:
     """The names are in the column that has most of the market's, and the header is above them."""
     find, columns = asset_finder(names), range(max(map(len, sheet.rows)))
-    cells = [[text_of(sheet.cell(row, at)) for row in range(len(sheet.rows))] for at in columns]
+    cells = [[name_text(sheet.cell(row, at)) for row in range(len(sheet.rows))] for at in columns]
     found = [{row: hit for row, cell in enumerate(own) if (hit := find(cell))} for own in cells]
 
     def fitness(column: int) -> tuple[int, int]:
@@ -142,11 +144,11 @@ def _find_rows(layout: AssetLayout) -> None:
         has_numbers = any(looks_like_number(c) or str(c)[:1].isdigit() for c in sheet.rows[row])
         if layout.numeric and row > first and layout.is_header(row) and not has_numbers:
             if row < max(assets):
-                raise sheet.fault(row, 0, "another table begins here: keep only one in the file")
+                raise sheet.error_at(row, 0, "another table begins here: keep only one in the file")
             if any(looks_like_number(cell) for own in sheet.rows[row:] for cell in own):
                 layout.doubts.append(f"the table from line {sheet.lines[row]} on is unused")
             break
         if header and row in assets and len(sheet.rows[row]) > len(header):
-            raise sheet.fault(row, len(header), "this column has no heading")
+            raise sheet.error_at(row, len(header), "this column has no heading")
         layout.rows.append(row)
     layout.assets = {row: name for row, name in assets.items() if row > layout.top}

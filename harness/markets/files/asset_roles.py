@@ -6,10 +6,10 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from foliobench.errors import InputError
-from foliobench.markets.files.asset_layout import AssetLayout, key_of, text_of
+from foliobench.markets.files.asset_layout import AssetLayout, key_of, name_text
 from foliobench.markets.files.holdings import MOST_HELD, VALUE, WEIGHT, read_holdings
 from foliobench.markets.files.numbers import Cell, is_missing
-from foliobench.markets.files.roles import CAPITAL_ROLES, NONE, Named, as_flag, find_column
+from foliobench.markets.files.roles import CAPITAL_ROLES, NONE, NamedColumn, as_flag, find_column
 
 NUMBERS = ("min_weight", "max_weight", "current", "cost")
 _SYNONYMS = {
@@ -46,7 +46,7 @@ _MISSPELT = 0.88  # max_wieght is this like max_weight, and currency is less lik
 _CLEAR_SHARE, _AGREEING = 0.05, 1.25  # a weight this large is rounded by less than this factor
 
 
-class Roles(NamedTuple):
+class AssetRoles(NamedTuple):
     numbers: dict[str, int]  # fractions of the portfolio, and rates
     amounts: dict[str, int]  # shares, prices and lot sizes, which need a capital
     groups: list[int]
@@ -55,22 +55,27 @@ class Roles(NamedTuple):
 
 
 def decide_roles(
-    layout: AssetLayout, named: list[Named], in_rules: Collection[str], has_capital: bool = False
-) -> Roles:
+    layout: AssetLayout,
+    named: list[NamedColumn],
+    in_rules: Collection[str],
+    has_capital: bool = False,
+) -> AssetRoles:
     """A column of numbers names groups only if one of them is `in_rules`.
 
     If its heading is there, a rule limits its weighted average.
     """
     sheet = layout.sheet
     width = max(len(sheet.rows[row]) for row in (*layout.assets, layout.top) if row >= 0)
-    headers = [list(map(text_of, sheet.rows[layout.top]))] if layout.top >= 0 else []
+    headers = [list(map(name_text, sheet.rows[layout.top]))] if layout.top >= 0 else []
     given = {role: column for role, column in named if role in (*NUMBERS, *CAPITAL_ROLES)}
     numbers: dict[str, int] = {}
     for role, wanted in given.items():
         if wanted != NONE:
             column = find_column(wanted, headers, width, sheet.source)
             if column in (layout.name, *numbers.values()):
-                raise sheet.fault(max(layout.top, 0), column, f"{role}={wanted} has another role")
+                raise sheet.error_at(
+                    max(layout.top, 0), column, f"{role}={wanted} has another role"
+                )
             numbers[role] = column
     amounts = {role: numbers.pop(role) for role in CAPITAL_ROLES if role in numbers}
     if amounts and not has_capital:
@@ -85,7 +90,9 @@ def decide_roles(
         amounts |= _amounts(layout, others, unasked, named)
     priced = [at for at in amounts.values() if layout.heading(at).casefold() in in_rules]
     free = [at for at in free if at not in amounts.values()]
-    cells = {at: {text_of(sheet.cell(row, at)).casefold() for row in layout.assets} for at in free}
+    cells = {
+        at: {name_text(sheet.cell(row, at)).casefold() for row in layout.assets} for at in free
+    }
     keys = {at: key_of(sheet.cell(layout.top, at)) if headers else "" for at in free}
     texts = [at for at in free if at not in layout.numeric and not all(map(is_missing, cells[at]))]
     is_statement = any(VALUE.fullmatch(keys[at]) for at in free if at in layout.numeric)
@@ -95,13 +102,13 @@ def decide_roles(
         near = get_close_matches(key, NUMBERS, 1, _MISSPELT)
         if near and not role and near[0] not in given:
             message = f"cannot tell what {heading!r} is: did you mean {near[0]}? If so, say"
-            raise sheet.fault(layout.top, at, f"{message} {advice(named, near[0], heading)}")
+            raise sheet.error_at(layout.top, at, f"{message} {advice(named, near[0], heading)}")
         is_paid = role == "cost" and is_statement and any(map(_is_large, cells[at]))
         fits = role and role not in given and not is_paid and (at not in texts or key == role)
         fits = fits and not (role == "current" and "shares" in amounts)
         if fits and numbers.setdefault(role, at) != at:
             message = f"a second column for {role}: choose one, as in"
-            raise sheet.fault(layout.top, at, f"{message} {advice(named, role, heading)}")
+            raise sheet.error_at(layout.top, at, f"{message} {advice(named, role, heading)}")
     codes = [at for at in free if at in layout.numeric and not cells[at].isdisjoint(in_rules)]
     codes = [at for at in codes if not _amount_role(layout, at)]
     spare = [at for at in free if at in layout.numeric and at not in (*codes, *numbers.values())]
@@ -113,7 +120,7 @@ def decide_roles(
     rest = [at for at in free if at not in numbers.values() and cells[at] != {""}]
     groups = [at for at in rest if at in codes or not (at in layout.numeric or keys[at] in NUMBERS)]
     unused = [at for at in rest if at not in (*groups, *averaged)]
-    roles = Roles(numbers, amounts, groups, averaged + priced, unused)
+    roles = AssetRoles(numbers, amounts, groups, averaged + priced, unused)
     _note_unused(layout, roles, named, has_capital)
     return roles
 
@@ -122,7 +129,7 @@ def _amount_role(layout: AssetLayout, column: int) -> str | None:
     """By its heading. Under Position there may also be words, weights or money."""
     heading = layout.heading(column)
     role = next((role for role in _AMOUNTS if _AMOUNTS[role].fullmatch(key_of(heading))), None)
-    cells = [text_of(layout.sheet.cell(row, column)) for row in layout.assets]
+    cells = [name_text(layout.sheet.cell(row, column)) for row in layout.assets]
     if "%" in heading or all(map(is_missing, cells)):
         return None
     if key_of(heading) == "position":
@@ -132,7 +139,7 @@ def _amount_role(layout: AssetLayout, column: int) -> str | None:
 
 
 def _amounts(
-    layout: AssetLayout, free: list[int], unasked: list[str], named: list[Named]
+    layout: AssetLayout, free: list[int], unasked: list[str], named: list[NamedColumn]
 ) -> dict[str, int]:
     found: dict[str, int] = {}
     for at in free:
@@ -140,12 +147,12 @@ def _amounts(
         if role and role not in unasked and found.setdefault(role, at) != at:
             message = f"a second column for {role}: choose one, as in"
             flag = advice(named, role, layout.heading(at))
-            raise layout.sheet.fault(layout.top, at, f"{message} {flag}")
+            raise layout.sheet.error_at(layout.top, at, f"{message} {flag}")
     return found
 
 
-def advice(named: list[Named], role: str, column: str) -> str:
-    return as_flag([*(each for each in named if each.role != role), Named(role, column)])
+def advice(named: list[NamedColumn], role: str, column: str) -> str:
+    return as_flag([*(each for each in named if each.role != role), NamedColumn(role, column)])
 
 
 def _is_plain(cell: Cell) -> bool:
@@ -162,7 +169,7 @@ def _current(
     layout: AssetLayout,
     usual: int | None,
     spare: dict[int, str],
-    named: list[Named],
+    named: list[NamedColumn],
     has_capital: bool,
 ) -> dict[str, int]:
     """Weights go before market values, unless they are by account or leave some of the cash out.
@@ -200,9 +207,11 @@ def _current(
     return {"current": whole[0]} if whole else {}
 
 
-def _note_unused(layout: AssetLayout, roles: Roles, named: list[Named], has_capital: bool) -> None:
+def _note_unused(
+    layout: AssetLayout, roles: AssetRoles, named: list[NamedColumn], has_capital: bool
+) -> None:
     taken = {*roles.numbers, *roles.amounts}
-    has_holdings = bool(taken & {"current", "shares"}) or Named("current", NONE) in named
+    has_holdings = bool(taken & {"current", "shares"}) or NamedColumn("current", NONE) in named
     hints = dict(_HINTS)
     if has_capital:
         hints |= {role: hint for role, hint in _AMOUNT_HINTS.items() if (role, NONE) not in named}

@@ -10,13 +10,13 @@ from typing import Any
 
 from foliobench.errors import InputError
 from foliobench.markets.files import asset_layout, holdings, positions
-from foliobench.markets.files.asset_layout import NAME_HEADINGS, AssetLayout, key_of, text_of
-from foliobench.markets.files.asset_roles import Roles, advice, decide_roles
-from foliobench.markets.files.current import AssetTable, add_holdings
+from foliobench.markets.files.asset_layout import NAME_HEADINGS, AssetLayout, key_of, name_text
+from foliobench.markets.files.asset_roles import AssetRoles, advice, decide_roles
+from foliobench.markets.files.current_weights import AssetTable, add_holdings
 from foliobench.markets.files.numbers import Cell, looks_like_number
 from foliobench.markets.files.panel import listed
 from foliobench.markets.files.positions import Account
-from foliobench.markets.files.roles import NONE, Named, parse_columns
+from foliobench.markets.files.roles import NONE, NamedColumn, parse_columns
 from foliobench.markets.files.sheet import Sheet, as_cell, read_sheet
 from foliobench.model.lots import HeldAs
 from foliobench.options import ReadOptions
@@ -141,12 +141,12 @@ def _from_rows(rows: Mapping[str, Mapping[str, Cell]]) -> Sheet:
 
 
 def _by_asset(
-    layout: AssetLayout, roles: Roles, named: list[Named], in_rules: Collection[str]
+    layout: AssetLayout, roles: AssetRoles, named: list[NamedColumn], in_rules: Collection[str]
 ) -> AssetTable:
     """All but the holdings. An asset's rows may differ in a group that no rule names."""
     sheet, table = layout.sheet, {name: dict[str, Cell]() for name in layout.assets.values()}
     columns: list[tuple[str, int, Mapping[int, Cell]]] = [
-        (layout.heading(at), at, {row: text_of(sheet.cell(row, at)) for row in layout.assets})
+        (layout.heading(at), at, {row: name_text(sheet.cell(row, at)) for row in layout.assets})
         for at in roles.groups
     ]
     for role, at in roles.numbers.items():
@@ -162,11 +162,13 @@ def _by_asset(
                 matters = any(str(each).casefold() in in_rules for each in (key, first, cell))
                 has_holdings = "current" in roles.numbers or "shares" in roles.amounts
                 if matters or key in roles.numbers or not has_holdings:
-                    raise sheet.fault(row, at, f"a second row for {name}, with another {key}")
+                    raise sheet.error_at(row, at, f"a second row for {name}, with another {key}")
     return table
 
 
-def _fractions(layout: AssetLayout, role: str, column: int, named: list[Named]) -> dict[int, float]:
+def _fractions(
+    layout: AssetLayout, role: str, column: int, named: list[NamedColumn]
+) -> dict[int, float]:
     sheet, heading = layout.sheet, layout.heading(column)
     numbers = holdings.read_numbers(layout, column, list(layout.assets))
     is_percent = "%" in heading and sheet.formatted_as != "returns"
@@ -174,12 +176,12 @@ def _fractions(layout: AssetLayout, role: str, column: int, named: list[Named]) 
         is_percent = True
         layout.notes.append(f"{heading} was read as percentages")
     for row, value in numbers.items():
-        if is_percent and "%" not in text_of(sheet.cell(row, column)):
+        if is_percent and "%" not in name_text(sheet.cell(row, column)):
             numbers[row] = holdings.percent(value)
         if not 0 <= numbers[row] <= 1:
-            cell, flag = text_of(sheet.cell(row, column)), advice(named, role, NONE)
+            cell, flag = name_text(sheet.cell(row, column)), advice(named, role, NONE)
             message = f"{heading} must lie between 0 and 1, got {cell}: write 15 % as 0.15 or 15%"
-            raise sheet.fault(row, column, f"{message}, or leave the column out with {flag}")
+            raise sheet.error_at(row, column, f"{message}, or leave the column out with {flag}")
     return numbers
 
 
@@ -191,14 +193,14 @@ def _note_outsiders(layout: AssetLayout, unlisted: list[str], counted: set[int])
         for row in layout.rows
         if row not in layout.assets and len(sheet.rows[row]) > 1 and sheet.cell(row, layout.name)
     ]
-    names = [text_of(sheet.cell(row, layout.name)) for row in rows]
+    names = [name_text(sheet.cell(row, layout.name)) for row in rows]
     for row, name in zip(rows, names, strict=True):
         stem = re.split("[. :]", name)[0]  # without its exchange, as in SAP.DE
         alike = (each for each in unlisted if stem == each.split(".")[0] or are_alike(name, each))
         if len(rows) <= holdings.MOST_NAMED and (near := next(alike, None)):
             question = f"the market has no asset {name!r}: did you mean {near!r}?"
             if len(rows) <= _FEW and not holdings.is_cash(layout, row):
-                raise sheet.fault(row, layout.name, f"{question} If not, add a row for {near}")
+                raise sheet.error_at(row, layout.name, f"{question} If not, add a row for {near}")
             layout.doubts.append(f"{question} It was taken for another asset")
     if others := [name for row, name in zip(rows, names, strict=True) if row not in counted]:
         layout.notes.append(f"left out, as not in the market: {listed(others, 4)}")

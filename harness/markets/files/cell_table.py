@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files import body, dates
+from foliobench.markets.files import data_region, dates
 from foliobench.markets.files.numbers import (
     Cell,
     decimal_mark,
@@ -21,7 +21,7 @@ from foliobench.markets.files.numbers import (
     whole_number,
 )
 from foliobench.markets.files.sheet import Sheet
-from foliobench.markets.files.table import Parsed, Table, text_of
+from foliobench.markets.files.table import DataTable, Parsed, text_of
 from foliobench.model import Integers
 from foliobench.options import ReadOptions
 
@@ -30,13 +30,13 @@ _MOST_HEADERS = 3
 _ROWS_FOR_WIDTH = 200  # are enough to tell the table's width from that of a row with a note
 
 
-class CellTable(Table):
+class CellTable(DataTable):
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self._sheet, self._options = sheet, options
         self._parsed: dict[tuple[int, ...], Parsed] = {}
         self.source, self.notes, self.stated_kind = sheet.source, sheet.notes, sheet.formatted_as
-        self.date_column = body.date_column(sheet, options)
-        self._rows = body.data_rows(sheet, self.date_column, options.header)
+        self.date_column = data_region.date_column(sheet, options)
+        self._rows = data_region.data_rows(sheet, self.date_column, options.header)
         self.length, self.above = len(self._rows), sheet.rows[: self._rows[0]]
         self.width = max(len(sheet.rows[row]) for row in self._rows)
         self.numeric, self.text = [], []
@@ -44,14 +44,14 @@ class CellTable(Table):
             if column != self.date_column and not self._numbers_the_rows(column):
                 self._sort(column)
         if not self.numeric:
-            raise self.fault(0, 0, "found no column of numbers")
+            raise self.error_at(0, 0, "found no column of numbers")
         self.headers = self._header_rows()
 
     def cells(self, column: int) -> list[Cell]:
         return [self._sheet.cell(row, column) for row in self._rows]
 
-    def fault(self, row: int, column: int, message: str) -> InputError:
-        return self._sheet.fault(
+    def error_at(self, row: int, column: int, message: str) -> InputError:
+        return self._sheet.error_at(
             self._rows[row] if row >= 0 else self._rows[0] - 1, column, message
         )
 
@@ -109,7 +109,7 @@ class CellTable(Table):
             cells += [""] * (self.width - len(cells))
             is_merged = len(cells[numeric[0]].split()) == 1 and numeric[0] > 0
             filled = sum(cells[column] != "" for column in numeric)
-            if not body.has_fractions(self._sheet, row) and (
+            if not data_region.has_fractions(self._sheet, row) and (
                 is_merged or filled >= min(2, len(numeric))
             ):
                 rows.append(cells)
@@ -124,14 +124,14 @@ class CellTable(Table):
         last = widths.most_common(1)[0][0] - 1
         return (
             len(cells) == last >= min(2, len(self.numeric))
-            and not (0 in self.numeric or dates.names_dates(str(cells[0])))
+            and not (0 in self.numeric or dates.may_head_dates(str(cells[0])))
             and sheet.widths[sheet.lines[row]] == last
             and (last in self.numeric or self._numbers_the_rows(0))
         )
 
 
 def read_dates(
-    table: Table, column: int, texts: list[str], rows: Integers, order: str | None
+    table: DataTable, column: int, texts: list[str], rows: Integers, order: str | None
 ) -> list[datetime]:
     """The column's distinct `texts`, in the one way that fits them all."""
     ways = {name: way for name, way in dates.readings(texts).items() if order in (None, name)}
@@ -140,7 +140,7 @@ def read_dates(
         read = (dates.parse_date(each, day_first) or dates.numeric_date(each) for each in texts)
         bad = next(place for place, date in enumerate(read) if date is None)
         message = f"{texts[bad]!r} does not fit the other dates"
-        raise table.fault(int((rows == bad).argmax()), column, message)
+        raise table.error_at(int((rows == bad).argmax()), column, message)
     (name, chosen), *others = ways.items()
     if others and (other := others[0][1]) != chosen:
         same_order = np.array_equal(np.argsort(np.array(chosen)), np.argsort(np.array(other)))
@@ -185,7 +185,9 @@ def number_at(
         hint = (
             f" with {mark!r} as its decimal mark, like the rest" if looks_like_number(cell) else ""
         )
-        raise sheet.fault(row, column, f"expected a number{hint}, got {str(cell)[:40]!r}") from None
+        raise sheet.error_at(
+            row, column, f"expected a number{hint}, got {str(cell)[:40]!r}"
+        ) from None
 
 
 def _are_adjacent(columns: Sequence[int]) -> bool:

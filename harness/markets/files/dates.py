@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median
 
 from foliobench.markets.files.numbers import Cell, whole_number
-from foliobench.markets.files.vocabulary import DATES, plain
+from foliobench.markets.files.vocabulary import DATES, normalized
 from foliobench.model.market import PERIODS_A_YEAR
 
 DATE_HEADING = re.compile(
@@ -69,19 +69,19 @@ _PERIODS = {
 _WEEKEND_SHARE = 0.22  # of dates: seven days a week give 2/7, and six at most 1/5
 
 
-def names_time(heading: str) -> bool:
+def is_time_heading(heading: str) -> bool:
     """Stricter than DATE_HEADING, which an asset such as "10 Year Bond" matches too."""
     one_word = heading.isalpha() and DATE_HEADING.fullmatch(heading) and heading not in _TICKERS
     return bool(one_word or _TIME_COLUMN.fullmatch(heading))
 
 
-def names_dates(heading: str) -> bool:
+def may_head_dates(heading: str) -> bool:
     """Whether it may stand above the dates. yfinance puts the names of its header rows there."""
     return bool(DATE_HEADING.fullmatch(heading)) or heading.lower() in ("ticker", "price")
 
 
 def is_main_date(heading: str) -> bool:
-    return plain(heading) in DATES
+    return normalized(heading) in DATES
 
 
 def looks_like_date(cell: Cell) -> bool:

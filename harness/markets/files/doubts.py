@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from foliobench.markets.files.vocabulary import INDICES, RATES, is_no_value, plain
+from foliobench.markets.files.vocabulary import INDICES, RATES, is_other_field, normalized
 from foliobench.model import Floats
 
 _SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
@@ -100,7 +100,7 @@ def _stale(returns: Floats, when: When) -> Found:
 
 def _strangers(names: Sequence[str], returns: Floats) -> Found:
     """Columns that are no assets. Where most are indices or rates, they are meant."""
-    words, spreads = [plain(name) for name in names], returns.std(axis=0)
+    words, spreads = [normalized(name) for name in names], returns.std(axis=0)
     quiet = spreads / (np.median(spreads) if len(names) > 2 else spreads.max()).clip(1e-300)
     rates = [
         asset
@@ -117,7 +117,7 @@ def _strangers(names: Sequence[str], returns: Floats) -> Found:
         for asset, word in enumerate(words)
         if asset not in rates and (INDICES.fullmatch(word) or names[asset].startswith("^"))
     }
-    for asset in (asset for asset, name in enumerate(names) if is_no_value(name)):
+    for asset in (asset for asset, name in enumerate(names) if is_other_field(name)):
         yield asset, "by its name it is no price or return. Unless it is an asset, DROP"
     for asset in rates if 2 * len(rates) <= len(names) else ():
         yield (

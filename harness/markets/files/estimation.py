@@ -9,11 +9,11 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import period_of, periods_a_year
 from foliobench.markets.files.doubts import find_doubts
-from foliobench.markets.files.joining import aligned, on_one_period, own_period
-from foliobench.markets.files.kinds import settle_kind
+from foliobench.markets.files.joining import aligned, match_periods, usual_period
+from foliobench.markets.files.kind_detection import detect_kind
 from foliobench.markets.files.panel import Panel, carried_forward, listed
 from foliobench.markets.files.quotes import last_quotes
-from foliobench.markets.files.roles import ALL, Named, parse_columns
+from foliobench.markets.files.roles import ALL, NamedColumn, parse_columns
 from foliobench.markets.files.windows import between, check_kind, split
 from foliobench.markets.sampling import ledoit_wolf, sample_moments
 from foliobench.model import Floats, Integers, Market
@@ -34,7 +34,7 @@ def prepared(panel: Panel, options: ReadOptions, notes: list[str]) -> Panel:
     if len(panel.values) < 2:
         raise InputError(f"{panel.source} has only one row of numbers")
     panel = between(panel, options.start, options.end)
-    kind, values = settle_kind(panel, own_period(panel) or panel.period, options.kind, notes)
+    kind, values = detect_kind(panel, usual_period(panel) or panel.period, options.kind, notes)
     if options.train:
         check_kind(panel, options.train, kind, options.kind)
     return replace(panel, values=values, kind=kind)
@@ -49,7 +49,7 @@ def estimate(
     panel, later = split(prepared(panel, options, notes), options.train, options.test)
     kind, quotes = str(panel.kind), last_quotes(panel)
     if options.gaps == "common-dates":
-        panel = on_one_period(panel, notes, is_checked=Named("value", ALL) not in named)
+        panel = match_periods(panel, notes, is_checked=NamedColumn("value", ALL) not in named)
     try:
         returns, rows, assets = _returns(panel, options.gaps, notes)
     except _TooFew as error:
@@ -138,7 +138,7 @@ def _resumed(later: Panel, training: Panel, assets: Integers) -> Panel:
         names=[later.names[asset] for asset in assets],
         values=values,
         unadjusted=None,
-        fault=lambda row, column, message: later.fault(row, assets[column], message),
+        error_at=lambda row, column, message: later.error_at(row, assets[column], message),
     )
 
 
@@ -227,7 +227,7 @@ def _without(panel: Panel, unwanted: tuple[str, ...], notes: list[str]) -> Panel
         names=[panel.names[place] for place in kept],
         values=panel.values[:, kept],
         unadjusted=panel.unadjusted_at(np.s_[:, kept]),
-        fault=lambda row, column, message: panel.fault(row, kept[column], message),
+        error_at=lambda row, column, message: panel.error_at(row, kept[column], message),
     )
 
 
@@ -241,7 +241,7 @@ def _in_order(panel: Panel, order: str | None, notes: list[str]) -> Panel:
             panel,
             values=panel.values[::-1],
             unadjusted=panel.unadjusted_at(np.s_[::-1]),
-            fault=lambda row, column, message: panel.fault(last - row, column, message),
+            error_at=lambda row, column, message: panel.error_at(last - row, column, message),
         )
     elif not (order or panel.period):
         notes.append("no dates, so that the first row is taken as the oldest (see --order)")
@@ -329,7 +329,9 @@ def _close_gaps(panel: Panel, gaps: str, notes: list[str]) -> tuple[Floats, Inte
         return values, rows, assets
     if gaps == "refuse":
         row, column = np.argwhere(missing)[0]
-        raise panel.fault(rows[row], assets[column], f"no value for {panel.names[assets[column]]}")
+        raise panel.error_at(
+            rows[row], assets[column], f"no value for {panel.names[assets[column]]}"
+        )
     if gaps == "drop-assets":
         whole = ~missing.any(axis=0)
         if not whole.any():

@@ -12,7 +12,7 @@ from foliobench.markets.files.cell_table import read_dates
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
 from foliobench.markets.files.roles import NONE, columns_for, parse_columns
 from foliobench.markets.files.sheet import Sheet, as_cell, sheet_of_frame
-from foliobench.markets.files.table import Parsed, Table, text_of
+from foliobench.markets.files.table import DataTable, Parsed, text_of
 from foliobench.model import Integers
 from foliobench.options import ReadOptions
 
@@ -20,7 +20,7 @@ _SAMPLE = 60  # cells of a column of text, to see whether they are dates or numb
 _LEAST_COMPACT_DATE = 1800_01  # as YYYYMM
 
 
-class FrameTable(Table):
+class FrameTable(DataTable):
     def __init__(self, source: str, given: Any, options: ReadOptions) -> None:
         self.source, self.notes, self._order = source, [], options.dates
         self._frame = frame = _flattened(given)
@@ -36,7 +36,7 @@ class FrameTable(Table):
         else:
             dated = sorted(filter(self._holds_dates, self.text + self.numeric), key=self._doubt)
             # A year beside a month only orders the rows.
-            times = [at for at in self.numeric if dates.names_time(self.headers[0][at])]
+            times = [at for at in self.numeric if dates.is_time_heading(self.headers[0][at])]
             is_split = len(times) > 1 and set(dated) <= set(times)
             self.date_column = (
                 None if is_split and self._are_years(dated) else next(iter(dated), None)
@@ -74,12 +74,12 @@ class FrameTable(Table):
             values = self._frame.iloc[:, list(columns)].to_numpy(np.float64, na_value=np.nan)
         except (TypeError, ValueError):
             column = next(at for at in columns if self._kinds[at] not in "fiu")
-            raise self.fault(-1, column, "expected a column of numbers") from None
+            raise self.error_at(-1, column, "expected a column of numbers") from None
         for row, place in np.argwhere(np.isinf(values))[:1]:
-            raise self.fault(row, columns[place], "expected a finite number")
+            raise self.error_at(row, columns[place], "expected a finite number")
         return values, np.zeros(values.shape, bool)
 
-    def fault(self, row: int, column: int, message: str) -> InputError:
+    def error_at(self, row: int, column: int, message: str) -> InputError:
         where = f", row {row + 1}" if row >= 0 else ""
         return InputError(f"{self.source}{where}, column {self.label(column)}: {message}")
 
@@ -94,7 +94,7 @@ class FrameTable(Table):
             return read_dates(self, column, texts, rows, self._order), rows
         rows, stamps = self._frame.iloc[:, column].factorize()
         if rows.min() < 0:
-            raise self.fault(int(rows.argmin()), column, "expected a date")
+            raise self.error_at(int(rows.argmin()), column, "expected a date")
         return [datetime(*each.timetuple()[:6]) for each in stamps.tolist()], rows
 
     def _sample(self, column: int) -> list[Cell]:
@@ -103,7 +103,7 @@ class FrameTable(Table):
 
     def _holds_dates(self, column: int) -> bool:
         """Numbers do only under a heading that says so, or as YYYYMMDD."""
-        kind, is_headed = self._kinds[column], dates.names_time(self.headers[0][column])
+        kind, is_headed = self._kinds[column], dates.is_time_heading(self.headers[0][column])
         if kind == "M" or (kind == "f" and not is_headed):
             return bool(kind == "M")
         sample = self._sample(column)
@@ -128,7 +128,7 @@ def _flattened(frame: Any) -> Any:
     if hasattr(frame.index, "to_timestamp"):
         frame = frame.to_timestamp()
     index = frame.index
-    if index.dtype.kind not in "fiu" or dates.names_time(str(index.name or "")):
+    if index.dtype.kind not in "fiu" or dates.is_time_heading(str(index.name or "")):
         return frame.reset_index(allow_duplicates=True)
     if len(index) and index.min() >= _LEAST_COMPACT_DATE and _are_dates(index):
         return frame.rename_axis("date").reset_index(allow_duplicates=True)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from foliobench.markets.files.table import Table, text_of
+from foliobench.markets.files.table import DataTable, text_of
 from foliobench.markets.files.vocabulary import (
     LIKE_ASSETS,
     LIKE_TICKERS,
@@ -12,13 +12,13 @@ from foliobench.markets.files.vocabulary import (
     SYMBOLS,
     field_of,
     kind_of_field,
-    plain,
+    normalized,
 )
 
 _FIELDS = r"adj(?:usted)?[ _.]?close|adjusted|(?:px_)?(?:close|open|high|low|volume)|px_last"
 
 
-class Heading(NamedTuple):
+class ColumnHeading(NamedTuple):
     column: int
     asset: str  # empty in a long table
     title: str | None = None  # of its field, as the file has it; None for an asset's only column
@@ -28,10 +28,12 @@ class Heading(NamedTuple):
         return field_of(self.title) if self.title else None
 
 
-def read_headings(table: Table, columns: list[int], name: str, wanted: list[str]) -> list[Heading]:
+def read_headings(
+    table: DataTable, columns: list[int], name: str, wanted: list[str]
+) -> list[ColumnHeading]:
     """`name` is for a table of one asset. `wanted` are headings that the user says are values."""
     if not table.headers:
-        return [Heading(column, str(place)) for place, column in enumerate(columns, start=1)]
+        return [ColumnHeading(column, str(place)) for place, column in enumerate(columns, start=1)]
     rows = [_filled_rightwards(row, columns) for row in table.headers]
     if security := _security(table):
         rows, name = rows[-1:], security
@@ -41,7 +43,7 @@ def read_headings(table: Table, columns: list[int], name: str, wanted: list[str]
         is_said = bool(others) and sum(cell.casefold() in said for cell in row) > 1
         if is_said or _are_fields(row, is_alone=not others):
             names = max(others, key=lambda cells: len(set(cells)), default=[name] * len(row))
-            return list(map(Heading, columns, names, row))
+            return list(map(ColumnHeading, columns, names, row))
     unknown = said - {cell.casefold() for row in rows for cell in row}
     for words in (_FIELDS, *(re.escape(each) for each in unknown if not each.isdecimal())):
         for row in rows:
@@ -50,20 +52,24 @@ def read_headings(table: Table, columns: list[int], name: str, wanted: list[str]
     names = [table.headings[column] for column in columns]
     if all(map(LOG_RETURNS.search, names)):
         names = [LOG_RETURNS.sub("", each).strip(" _.-()") or each for each in names]
-        return [Heading(at, each, "log return") for at, each in zip(columns, names, strict=True)]
-    return list(map(Heading, columns, names))
+        return [
+            ColumnHeading(at, each, "log return") for at, each in zip(columns, names, strict=True)
+        ]
+    return list(map(ColumnHeading, columns, names))
 
 
-def _security(table: Table) -> str | None:
+def _security(table: DataTable) -> str | None:
     """As a terminal names it above its fields, in a line such as `Security, ACME US Equity`."""
-    named = (row for row in table.above[:-1] if len(row) == 2 and plain(str(row[0])) in SYMBOLS[:6])
+    named = (
+        row for row in table.above[:-1] if len(row) == 2 and normalized(str(row[0])) in SYMBOLS[:6]
+    )
     has_fields = any(map(field_of, table.headers[-1]))
     return next((text_of(row[1]) for row in named), None) if has_fields else None
 
 
 def _are_fields(row: list[str], is_alone: bool) -> bool:
     """Alone, a row of LOW, OPEN and RET may as well be tickers, and Shares an asset."""
-    words, fields = list(map(plain, row)), list(map(field_of, row))
+    words, fields = list(map(normalized, row)), list(map(field_of, row))
     wanted = {word for word, field in zip(words, fields, strict=True) if kind_of_field(field)}
     unknown = fields.count(None)
     if is_alone and wanted <= set(LIKE_TICKERS):
@@ -75,7 +81,7 @@ def _are_fields(row: list[str], is_alone: bool) -> bool:
     return bool(wanted) and (2 * unknown < len(words) or "pxlast" in wanted)
 
 
-def _joined(columns: list[int], row: list[str], words: str) -> list[Heading]:
+def _joined(columns: list[int], row: list[str], words: str) -> list[ColumnHeading]:
     """Headings such as AAPL.Close, if most are. High Yield and Close Brothers are names."""
     field, name = rf"(?P<field>{words})", r"(?P<name>.+?)"
     for first, second in ((field, name), (name, field)):
@@ -90,7 +96,7 @@ def _joined(columns: list[int], row: list[str], words: str) -> list[Heading]:
         is_usual = set(sound) - {"high", "low"} and 2 * len(sound) > len(row)
         if is_usual or (words != _FIELDS and uses):
             return [
-                Heading(at, m["name"], m["field"]) if m else Heading(at, cell, "")
+                ColumnHeading(at, m["name"], m["field"]) if m else ColumnHeading(at, cell, "")
                 for at, cell, m in zip(columns, row, matches, strict=True)
             ]
     return []

@@ -74,7 +74,7 @@ def read_numbers(
             # A holding outside the market must not vanish. A remark has no digit, or no name.
             is_holding = re.search("[0-9]", str(cell)) and sheet.cell(row, layout.name) != ""
             if row in layout.assets or (is_holding and len(sheet.rows[row]) > 1):
-                raise sheet.fault(row, column, f"expected a number, got {cell!r}") from None
+                raise sheet.error_at(row, column, f"expected a number, got {cell!r}") from None
     return numbers
 
 

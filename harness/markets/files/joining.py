@@ -55,7 +55,7 @@ def join(source: str, panels: Sequence[Panel]) -> Panel:
             [rows[date] for date in each.dates or ()], [columns[name] for name in each.names]
         )
         for row, column in np.argwhere(abs(values[at] - each.values) > 0)[:1]:
-            raise each.fault(
+            raise each.error_at(
                 row, column, f"a second, different value for {each.names[column]} on this date"
             )
         values[at] = np.fmax(values[at], each.values)
@@ -63,17 +63,17 @@ def join(source: str, panels: Sequence[Panel]) -> Panel:
             unadjusted[at] = np.fmax(unadjusted[at], each.unadjusted)
     names = list(columns)
 
-    def fault(row: int, column: int, message: str) -> InputError:
+    def error_at(row: int, column: int, message: str) -> InputError:
         for each in panels:
             if names[column] in each.names and each.dates and calendar[row] in each.dates:
-                return each.fault(
+                return each.error_at(
                     each.dates.index(calendar[row]), each.names.index(names[column]), message
                 )
         return InputError(f"{source}, {calendar[row]:%Y-%m-%d}: {message}")
 
     by_age = sorted(panels, key=lambda each: (each.dates or [])[-1:])
     tickers = {key: name for each in by_age for key, name in each.tickers.items()}
-    joined = Panel(source, names, values, calendar, fault, panels[0].kind, hint, tickers=tickers)
+    joined = Panel(source, names, values, calendar, error_at, panels[0].kind, hint, tickers=tickers)
     return replace(joined, unadjusted=unadjusted)
 
 
@@ -94,7 +94,7 @@ def aligned(panel: Panel, notes: list[str]) -> Panel:
     if 0 < len(filled) < len(panel.dates):
         notes.append(f"passed over {len(panel.dates) - len(filled)} date(s) with no values")
         panel = _regrouped(panel, [[row] for row in filled], [panel.dates[row] for row in filled])
-    period = own_period(panel)
+    period = usual_period(panel)
     if period is None or not np.isnan(panel.values).any():
         return panel
     for what, merge in (("day in other time zones", _by_day), (period, _by_period)):
@@ -105,7 +105,7 @@ def aligned(panel: Panel, notes: list[str]) -> Panel:
     return panel
 
 
-def own_period(panel: Panel) -> str | None:
+def usual_period(panel: Panel) -> str | None:
     """The usual one among the assets, each on the dates on which it has a value."""
     calendar, columns = panel.dates or [], panel.values.T[:: max(len(panel.names) // 15, 1)]
     owns = (
@@ -115,7 +115,7 @@ def own_period(panel: Panel) -> str | None:
     return max(periods, key=periods.count, default=None)
 
 
-def on_one_period(panel: Panel, notes: list[str], is_checked: bool) -> Panel:
+def match_periods(panel: Panel, notes: list[str], is_checked: bool) -> Panel:
     """Prices of any period can be matched by date, but a day's return is not a month's."""
     calendar, present = panel.dates or [], ~np.isnan(panel.values)
     if not calendar or present.all():
@@ -190,13 +190,13 @@ def _merged(panel: Panel, keys: Sequence[Hashable], days: int) -> Panel:
 
 
 def _regrouped(panel: Panel, groups: list[list[int]], calendar: list[datetime]) -> Panel:
-    def fault(row: int, column: int, message: str) -> InputError:
+    def error_at(row: int, column: int, message: str) -> InputError:
         own = min(groups[row], key=lambda each: bool(np.isnan(panel.values[each, column])))
-        return panel.fault(own, column, message)
+        return panel.error_at(own, column, message)
 
     values, unadjusted = (
         None if each is None else np.array([np.fmax.reduce(each[rows]) for rows in groups])
         for each in (panel.values, panel.unadjusted)
     )
     assert values is not None
-    return replace(panel, values=values, unadjusted=unadjusted, dates=calendar, fault=fault)
+    return replace(panel, values=values, unadjusted=unadjusted, dates=calendar, error_at=error_at)

@@ -9,26 +9,33 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files import dates, long_form, vocabulary
-from foliobench.markets.files.headings import Heading, read_headings, repeated_endings
+from foliobench.markets.files.headings import ColumnHeading, read_headings, repeated_endings
+from foliobench.markets.files.layout_checks import ask_for_value, layout_problem, refuse
 from foliobench.markets.files.numbers import is_missing
-from foliobench.markets.files.objections import ask_for_value, objection_to, refuse
 from foliobench.markets.files.panel import check_size, listed
-from foliobench.markets.files.roles import ALL, NONE, Named, as_flag, columns_for, parse_columns
-from foliobench.markets.files.table import Table, text_of
+from foliobench.markets.files.roles import (
+    ALL,
+    NONE,
+    NamedColumn,
+    as_flag,
+    columns_for,
+    parse_columns,
+)
+from foliobench.markets.files.table import DataTable, text_of
 from foliobench.markets.files.vocabulary import AS_TRADED, FIELDS, field_of, kind_of_field
 from foliobench.options import ReadOptions
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnLayout:
     """The columns that have each role, such as "date", "asset", "value" or "split factor".
 
     `unadjusted` are closes as traded, beside adjusted prices or returns. Only orders use them.
     """
 
-    table: Table
-    roles: dict[str, list[Heading]]
-    unadjusted: tuple[Heading, ...] = ()
+    table: DataTable
+    roles: dict[str, list[ColumnHeading]]
+    unadjusted: tuple[ColumnHeading, ...] = ()
 
     def column(self, role: str) -> int | None:
         return self.roles[role][0].column if role in self.roles else None
@@ -36,7 +43,7 @@ class Layout:
     def __str__(self) -> str:
         table = self.table
 
-        def titles(headings: list[Heading]) -> str:
+        def titles(headings: list[ColumnHeading]) -> str:
             found = (each.title or table.label(each.column) for each in headings)
             return listed(list(dict.fromkeys(found)), 5)
 
@@ -51,7 +58,7 @@ class Layout:
         return f"columns: {used}" + (f"; unused: {unused}" if unused else "")
 
 
-def decide_layout(table: Table, name: str, options: ReadOptions) -> Layout:
+def decide_layout(table: DataTable, name: str, options: ReadOptions) -> ColumnLayout:
     """`name` is for the asset of a table that has only one."""
     named = parse_columns(options.columns)
     skipped = [table.find(each) for each in columns_for("skip", named)]
@@ -68,27 +75,29 @@ def decide_layout(table: Table, name: str, options: ReadOptions) -> Layout:
         _check_text(table, text)
         numeric = sorted({*numeric} - {*_times(table, [at for at in numeric if at not in forced])})
     if not numeric:
-        raise table.fault(0, 0, "found no column of prices or returns")
+        raise table.error_at(0, 0, "found no column of prices or returns")
     if asset is None:
         headings = _wide_headings(table, numeric, name, wanted, options)
     else:
-        headings = [Heading(at, "", table.headings[at] or str(at + 1)) for at in numeric]
+        headings = [ColumnHeading(at, "", table.headings[at] or str(at + 1)) for at in numeric]
     values = _named_values(table, headings, wanted) or _best_values(
         table, headings, asset, options.kind
     )
-    roles = {role: [Heading(at, "")] for role, at in owners.items() if at is not None}
+    roles = {role: [ColumnHeading(at, "")] for role, at in owners.items() if at is not None}
     roles["value"] = _without_repeats(table, values, named)
     roles |= _adjustments(table, headings, roles["value"], columns_for("factor", named))
     used = {each.column for own in roles.values() for each in own}
     by_column = {each.column: each for each in headings}
     shown = sorted({*table.numeric, *table.text} - used)
-    if unused := [by_column.get(column, Heading(column, "")) for column in shown]:
+    if unused := [by_column.get(column, ColumnHeading(column, "")) for column in shown]:
         roles["unused"] = unused
     _note_lost_assets(table, headings, roles["value"], used | {*shown}, is_chosen=bool(wanted))
-    return Layout(table, roles, _unadjusted(headings, roles))
+    return ColumnLayout(table, roles, _unadjusted(headings, roles))
 
 
-def _unadjusted(headings: list[Heading], roles: dict[str, list[Heading]]) -> tuple[Heading, ...]:
+def _unadjusted(
+    headings: list[ColumnHeading], roles: dict[str, list[ColumnHeading]]
+) -> tuple[ColumnHeading, ...]:
     """A close that a factor is applied to is itself as traded."""
     has_factor = any(role.endswith("factor") for role in roles)
     owners = {each.asset for each in roles["value"] if has_factor or each.field not in AS_TRADED}
@@ -98,7 +107,7 @@ def _unadjusted(headings: list[Heading], roles: dict[str, list[Heading]]) -> tup
 
 
 def _asset_column(
-    table: Table, named: list[Named], numeric: list[int], text: list[int]
+    table: DataTable, named: list[NamedColumn], numeric: list[int], text: list[int]
 ) -> int | None:
     if given := columns_for("asset", named):
         column = None if given == [NONE] else table.find(given[0])
@@ -115,26 +124,26 @@ def _asset_column(
 
 
 def _wide_headings(
-    table: Table, numeric: list[int], name: str, wanted: list[str], options: ReadOptions
-) -> list[Heading]:
+    table: DataTable, numeric: list[int], name: str, wanted: list[str], options: ReadOptions
+) -> list[ColumnHeading]:
     """Where no heading names a field, the numbers must bear out that each column is an asset."""
     named = parse_columns(options.columns)
     check_size(table.source, len({table.headings[at] or at for at in numeric}))
-    if Named("value", ALL) in named and not wanted and table.headers:
-        headings = [Heading(column, table.headings[column]) for column in numeric]
+    if NamedColumn("value", ALL) in named and not wanted and table.headers:
+        headings = [ColumnHeading(column, table.headings[column]) for column in numeric]
     else:
         headings = read_headings(table, numeric, name, wanted)
     if headings[0].title is not None:
         return headings
-    as_fields = [Heading(at, name, table.headings[at] or str(at + 1)) for at in numeric]
+    as_fields = [ColumnHeading(at, name, table.headings[at] or str(at + 1)) for at in numeric]
     if len(wanted) == 1:
         chosen = table.headings[table.find(wanted[0])]
-        is_field = not chosen or field_of(chosen) or objection_to(table, headings, [])
+        is_field = not chosen or field_of(chosen) or layout_problem(table, headings, [])
         return as_fields if is_field else headings
     if not columns_for("value", named):
         dropped = {each.casefold() for own in options.drop for each in (own, *own.split(","))}
         kept = [each for each in headings if each.asset.casefold() not in dropped]
-        if objection := objection_to(table, kept, named):
+        if objection := layout_problem(table, kept, named):
             known = {each.field for each in as_fields} & {"close", "adjusted close", "last"}
             if (
                 known
@@ -151,7 +160,9 @@ def _wide_headings(
     return headings
 
 
-def _named_values(table: Table, headings: list[Heading], wanted: list[str]) -> list[Heading]:
+def _named_values(
+    table: DataTable, headings: list[ColumnHeading], wanted: list[str]
+) -> list[ColumnHeading]:
     """A field that is named once is named for every asset."""
     chosen = []
     for each in wanted:
@@ -162,7 +173,7 @@ def _named_values(table: Table, headings: list[Heading], wanted: list[str]) -> l
             column = table.find(each)
             own = next((h for h in headings if h.column == column), None)
             if own is None:
-                raise table.fault(0, column, "it cannot hold the values, as it has another role")
+                raise table.error_at(0, column, "it cannot hold the values, as it has another role")
             is_shared = own.title and sum(h.asset == own.asset for h in headings) < len(headings)
             chosen += [h for h in headings if h == own or (is_shared and h.title == own.title)]
         else:
@@ -171,13 +182,13 @@ def _named_values(table: Table, headings: list[Heading], wanted: list[str]) -> l
 
 
 def _best_values(
-    table: Table, headings: list[Heading], asset: int | None, given: str | None
-) -> list[Heading]:
+    table: DataTable, headings: list[ColumnHeading], asset: int | None, given: str | None
+) -> list[ColumnHeading]:
     """One column for each asset: its adjusted close if it has one. `given` is the user's kind."""
     if headings[0].title is None or (len(headings) == 1 and not headings[0].field):
         return headings
 
-    def preference(each: Heading) -> tuple[object, ...]:
+    def preference(each: ColumnHeading) -> tuple[object, ...]:
         kind = kind_of_field(each.field)
         is_other_kind = bool(given) and (kind == "prices") != (given == "prices")
         rank = list(FIELDS).index(each.field or "")
@@ -191,24 +202,26 @@ def _best_values(
             "no heading says which column holds the prices",
             ask_for_value(table, columns, asset),
         )
-    best: dict[str, Heading] = {}
+    best: dict[str, ColumnHeading] = {}
     for each in known:
         if kind_of_field(each.field) == kind_of_field(known[0].field):
             best.setdefault(each.asset, each)
     return [h for h in headings if h.asset in best and h.title == best[h.asset].title]
 
 
-def _without_repeats(table: Table, values: list[Heading], named: list[Named]) -> list[Heading]:
+def _without_repeats(
+    table: DataTable, values: list[ColumnHeading], named: list[NamedColumn]
+) -> list[ColumnHeading]:
     """A column that is there twice is read once."""
-    first: dict[str, Heading] = {}
+    first: dict[str, ColumnHeading] = {}
     for each in values:
         if not each.asset and each.title is None:
             row = next(
                 at for at, cell in enumerate(table.cells(each.column)) if not is_missing(cell)
             )
-            skip = as_flag([*named, Named("skip", str(each.column + 1))])
+            skip = as_flag([*named, NamedColumn("skip", str(each.column + 1))])
             message = "a number under no heading. Is a separator also used within numbers?"
-            raise table.fault(row, each.column, f"{message} If it is only a note, say {skip}")
+            raise table.error_at(row, each.column, f"{message} If it is only a note, say {skip}")
         original = first.get(re.sub(r"\.[1-9]$", "", each.asset))  # as pandas names a repeat
         if original and table.cells(original.column) == table.cells(each.column):
             continue
@@ -217,20 +230,20 @@ def _without_repeats(table: Table, values: list[Heading], named: list[Named]) ->
             message = (
                 f"a second column for {each.asset or each.title!r}, with other numbers. If these "
                 "are fields, name one with --columns value=NAME. Otherwise leave it out with "
-                + as_flag([*named, Named("skip", str(each.column + 1))])
+                + as_flag([*named, NamedColumn("skip", str(each.column + 1))])
             )
-            raise table.fault(-1, each.column, message)
+            raise table.error_at(-1, each.column, message)
     return list(first.values())
 
 
 def _adjustments(
-    table: Table, headings: list[Heading], values: list[Heading], given: list[str]
-) -> dict[str, list[Heading]]:
+    table: DataTable, headings: list[ColumnHeading], values: list[ColumnHeading], given: list[str]
+) -> dict[str, list[ColumnHeading]]:
     """The factors, or delisting returns, that belong to the chosen values."""
     if given:
         chosen = [] if given == [NONE] else _named_values(table, headings, given)
         return {"adjustment factor": chosen} if chosen else {}
-    found: dict[str, dict[str, Heading]] = defaultdict(dict)
+    found: dict[str, dict[str, ColumnHeading]] = defaultdict(dict)
     owners = {each.asset: each for each in values if each.title}
     for each in sorted(headings, key=lambda each: vocabulary.rank(each.title)):
         value = owners.get(each.asset)
@@ -239,9 +252,9 @@ def _adjustments(
     return {role: list(own.values()) for role, own in found.items()}
 
 
-def _times(table: Table, numeric: list[int]) -> list[int]:
+def _times(table: DataTable, numeric: list[int]) -> list[int]:
     """A column of numbers headed Year or Week is no asset. With no dates, it has to rise."""
-    times = [column for column in numeric if dates.names_time(table.headings[column])]
+    times = [column for column in numeric if dates.is_time_heading(table.headings[column])]
     if times and table.date_column is None:
         keys = table.numbers(times)[0].tolist()
         if not all(earlier < later for earlier, later in pairwise(keys)):
@@ -249,7 +262,7 @@ def _times(table: Table, numeric: list[int]) -> list[int]:
     return times
 
 
-def _check_text(table: Table, text: list[int]) -> None:
+def _check_text(table: DataTable, text: list[int]) -> None:
     """It is left unused, unless it holds dates that should not be lost."""
     for column in text:
         texts, rows = table.distinct(column)
@@ -261,19 +274,26 @@ def _check_text(table: Table, text: list[int]) -> None:
         elif 2 * sum(map(dates.looks_like_date, ends := texts[:3] + texts[-3:])) >= len(ends) > 4:
             firsts, first_rows = table.distinct(table.date_column)
             for row in np.flatnonzero(np.array(texts)[rows] != np.array(firsts)[first_rows])[:1]:
-                skip = as_flag([Named("skip", table.label(column))])
+                skip = as_flag([NamedColumn("skip", table.label(column))])
                 message = "another date than the row's first. Align the assets on one column of"
-                raise table.fault(row, column, f"{message} dates, or say {skip}")
+                raise table.error_at(row, column, f"{message} dates, or say {skip}")
 
 
-def _unreadable_date(table: Table, column: int) -> InputError:
-    cell, skip = text_of(table.cells(column)[0]), as_flag([Named("skip", table.label(column))])
+def _unreadable_date(table: DataTable, column: int) -> InputError:
+    cell, skip = (
+        text_of(table.cells(column)[0]),
+        as_flag([NamedColumn("skip", table.label(column))]),
+    )
     message = f"cannot read {cell!r} as a date. Write 2024-01-31, or keep the rows' order: {skip}"
-    return table.fault(0, column, message)
+    return table.error_at(0, column, message)
 
 
 def _note_lost_assets(
-    table: Table, headings: list[Heading], values: list[Heading], filled: set[int], is_chosen: bool
+    table: DataTable,
+    headings: list[ColumnHeading],
+    values: list[ColumnHeading],
+    filled: set[int],
+    is_chosen: bool,
 ) -> None:
     lacking = {each.asset for each in headings} - {each.asset for each in values}
     if lacking and not is_chosen:
@@ -284,5 +304,5 @@ def _note_lost_assets(
         table.notes.append(f"dropped {listed(empty)}: no values at all")
 
 
-def _is_empty(table: Table, column: int) -> bool:
+def _is_empty(table: DataTable, column: int) -> bool:
     return all(map(is_missing, table.cells(column)))

@@ -10,7 +10,7 @@ MAX_BYTES = 500_000_000
 
 
 @dataclass
-class Budget:
+class SizeBudget:
     """What the files of one market have used of the limits, all together."""
 
     source: str = ""

@@ -6,15 +6,15 @@ import numpy as np
 
 from foliobench.markets.files import vocabulary
 from foliobench.markets.files.numbers import whole_number
-from foliobench.markets.files.table import Table
-from foliobench.markets.files.vocabulary import field_of, kind_of_field, plain
+from foliobench.markets.files.table import DataTable
+from foliobench.markets.files.vocabulary import field_of, kind_of_field, normalized
 from foliobench.model import Integers
 
 # With fewer dates than this share of its rows, a table is long. A wide one may repeat a few.
 _DISTINCT_SHARE = 0.75
 
 
-def guess_asset_column(table: Table, numeric: list[int], text: list[int]) -> int | None:
+def guess_asset_column(table: DataTable, numeric: list[int], text: list[int]) -> int | None:
     """None for a wide table. A long one's dates repeat, or its headings say what it is."""
     headed = headed_column(table, text + numeric, vocabulary.PERMANENT_IDS + vocabulary.SYMBOLS)
     calendar, times = table.calendar
@@ -47,7 +47,7 @@ def guess_asset_column(table: Table, numeric: list[int], text: list[int]) -> int
     return max(others, key=rows_told_apart, default=headed if repeats else None)
 
 
-def assets_in(table: Table, column: int) -> tuple[list[str], Integers]:
+def assets_in(table: DataTable, column: int) -> tuple[list[str], Integers]:
     """Their names, and which of them each row is. A company's classes of shares are told apart."""
     keys, owners = table.distinct(column)
     if (share_class := share_class_beside(table, column)) is None:
@@ -60,22 +60,22 @@ def assets_in(table: Table, column: int) -> tuple[list[str], Integers]:
     return names, np.array([places[pair] for pair in rows])
 
 
-def share_class_beside(table: Table, column: int) -> int | None:
+def share_class_beside(table: DataTable, column: int) -> int | None:
     return _beside_permanent_id(table, column, vocabulary.SHARE_CLASSES)
 
 
-def ticker_beside(table: Table, column: int) -> int | None:
+def ticker_beside(table: DataTable, column: int) -> int | None:
     return _beside_permanent_id(table, column, vocabulary.TICKERS)
 
 
-def _beside_permanent_id(table: Table, column: int, words: tuple[str, ...]) -> int | None:
-    is_permanent = plain(table.headings[column]) in vocabulary.PERMANENT_IDS
+def _beside_permanent_id(table: DataTable, column: int, words: tuple[str, ...]) -> int | None:
+    is_permanent = normalized(table.headings[column]) in vocabulary.PERMANENT_IDS
     return headed_column(table, table.text + table.numeric, words) if is_permanent else None
 
 
-def headed_column(table: Table, columns: list[int], words: tuple[str, ...]) -> int | None:
+def headed_column(table: DataTable, columns: list[int], words: tuple[str, ...]) -> int | None:
     """The one that is headed by the earliest of the words."""
-    places = {plain(table.headings[column]): column for column in reversed(columns)}
+    places = {normalized(table.headings[column]): column for column in reversed(columns)}
     return next(
         (places[own] for word in words for own in (word, f"{word}s") if own in places), None
     )

@@ -10,10 +10,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.archives import damage_as, gathered, measured_packed, zip_chunks
-from foliobench.markets.files.limits import Budget
+from foliobench.markets.files.archives import (
+    gathered,
+    measured_packed,
+    reporting_damage,
+    zip_chunks,
+)
+from foliobench.markets.files.limits import SizeBudget
 from foliobench.markets.files.panel import check_size
-from foliobench.markets.files.table import Table, text_of
+from foliobench.markets.files.table import DataTable, text_of
 from foliobench.model import Floats, Market
 
 _MEAN = re.compile(
@@ -30,7 +35,7 @@ _KEYS = {
 }
 
 
-def read_moments(name: str, given: Table) -> Market | None:
+def read_moments(name: str, given: DataTable) -> Market | None:
     """None unless the table is a square matrix with the means beside or below it."""
     if given.date_column is not None:
         return None
@@ -59,7 +64,7 @@ def read_moments(name: str, given: Table) -> Market | None:
     return _market(name, means, deviations, table.labels, table)
 
 
-def read_pair(name: str, of_means: Table, of_matrix: Table) -> Market:
+def read_pair(name: str, of_means: DataTable, of_matrix: DataTable) -> Market:
     """Means in a column or a row, perhaps with standard deviations; and their matrix."""
     first, matrix = _Matrix.of(of_means), _Matrix.of(of_matrix)
     if any(map(_MEAN.fullmatch, first.labels)) or (
@@ -84,7 +89,7 @@ class _Matrix(NamedTuple):
     labels: list[str]  # of the rows, likewise
 
     @classmethod
-    def of(cls, table: Table) -> Self:
+    def of(cls, table: DataTable) -> Self:
         """A percent sign is a cell's own, as means may have it and correlations not."""
         check_size(table.source, len(table.numeric) - 2)
         values, signed = table.numbers(table.numeric)
@@ -105,7 +110,7 @@ class _Matrix(NamedTuple):
         )
 
 
-def _labels(table: Table) -> list[str]:
+def _labels(table: DataTable) -> list[str]:
     return list(map(text_of, table.cells(table.text[0]))) if table.text else []
 
 
@@ -169,19 +174,22 @@ def _is_covariance(values: Floats) -> bool:
 
 def read_npz(name: str, path: Path) -> Market:
     """It is never unpickled, and its size is checked before it is unpacked."""
-    with damage_as(f"{path} cannot be read as an .npz archive"), zipfile.ZipFile(path) as archive:
+    with (
+        reporting_damage(f"{path} cannot be read as an .npz archive"),
+        zipfile.ZipFile(path) as archive,
+    ):
         stored = {entry.removesuffix(".npy").lower(): entry for entry in archive.namelist()}
         keys = {what: [stored[k] for k in names if k in stored] for what, names in _KEYS.items()}
         if not keys["means"] or not keys["covariance"]:
             held = ", ".join(stored) or "nothing"
             raise InputError(f"{path} needs arrays named means and covariance; it has {held}")
-        budget = Budget(str(path))
+        budget = SizeBudget(str(path))
         arrays = {what: _array(archive, found[0], budget) for what, found in keys.items() if found}
     assets = arrays["assets"].astype(str).ravel().tolist() if "assets" in arrays else None
     return Market(name, arrays["means"].ravel(), arrays["covariance"], assets)
 
 
-def _array(archive: zipfile.ZipFile, entry: str, budget: Budget) -> Floats:
+def _array(archive: zipfile.ZipFile, entry: str, budget: SizeBudget) -> Floats:
     npy, head = np.lib.format, io.BytesIO(next(zip_chunks(archive, entry), b""))
     is_first = npy.read_magic(head) == (1, 0)
     shape, _, kind = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(head)

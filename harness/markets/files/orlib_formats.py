@@ -45,7 +45,7 @@ def read_port(name: str, sheet: Sheet, options: ReadOptions) -> Market:
     lines = _lines(sheet, options, _line_of_count(sheet))
     row, columns, (count,) = next(lines)
     if count < 1:
-        raise sheet.fault(row, columns[0], "expected a number of assets")
+        raise sheet.error_at(row, columns[0], "expected a number of assets")
     check_size(sheet.source, size := int(count))
     means, deviations = np.empty((2, size))
     for asset in range(size):
@@ -54,16 +54,18 @@ def read_port(name: str, sheet: Sheet, options: ReadOptions) -> Market:
         if row < 0:
             raise InputError(f"{sheet.source}: the file ends before {expected}. Was it cut short?")
         if len(numbers) != 2:
-            raise sheet.fault(row, columns[0], f"expected {expected}, got {len(numbers)} numbers")
+            raise sheet.error_at(
+                row, columns[0], f"expected {expected}, got {len(numbers)} numbers"
+            )
         means[asset], deviations[asset] = numbers
         if deviations[asset] < 0:
-            raise sheet.fault(row, columns[1], "a negative standard deviation")
+            raise sheet.error_at(row, columns[1], "a negative standard deviation")
     correlations = np.full((size, size), np.nan)
     for row, columns, numbers in lines:
         i, j, value = _pair(sheet, row, columns, numbers, size)
         if not math.isnan(correlations[i, j]) and correlations[i, j] != value:
             message = f"a second, different correlation for assets {i + 1} and {j + 1}"
-            raise sheet.fault(row, columns[2], message)
+            raise sheet.error_at(row, columns[2], message)
         correlations[i, j] = correlations[j, i] = value
     missing = np.isnan(correlations)
     if missing.any():
@@ -86,15 +88,15 @@ def read_indtrack(sheet: Sheet, options: ReadOptions) -> Panel:
     if len(entries) not in (2 + (size + 1) * dates, 2 + (size + 2) * dates):
         row, column, _ = entries[-1]
         expected = f"{(size + 1) * dates:,} prices for the index and {size} assets"
-        raise sheet.fault(row, column, f"expected {expected}, got {len(entries) - 2:,}")
+        raise sheet.error_at(row, column, f"expected {expected}, got {len(entries) - 2:,}")
     prices = np.reshape([value for _, _, value in entries[2:]], (-1, dates)).T
     panel = index_panel(sheet.source, prices, size, options, sheet.notes)
 
-    def fault(date: int, asset: int, message: str) -> InputError:
+    def error_at(date: int, asset: int, message: str) -> InputError:
         row, column, _ = entries[2 + (asset + (options.benchmark is None)) * dates + date]
-        return sheet.fault(row, column, message)
+        return sheet.error_at(row, column, message)
 
-    return replace(panel, fault=fault)
+    return replace(panel, error_at=error_at)
 
 
 def index_panel(
@@ -110,10 +112,10 @@ def index_panel(
         names, prices = names[1:], prices[:, 1:]
         notes.append("left out the index, which is not an asset")
 
-    def fault(date: int, asset: int, message: str) -> InputError:
+    def error_at(date: int, asset: int, message: str) -> InputError:
         return InputError(f"{source}, asset {names[asset]}, week {date + 1}: {message}")
 
-    return Panel(source, names, prices, None, fault, hint="prices", period="week")
+    return Panel(source, names, prices, None, error_at, hint="prices", period="week")
 
 
 def _words(cells: list[Cell]) -> list[Cell]:
@@ -139,7 +141,7 @@ def _line_of_count(sheet: Sheet) -> int:
         elif all(map(looks_like_number, cells)):
             break
     if found is None:
-        raise sheet.fault(0, 0, "a port file begins with its number of assets, alone on a line")
+        raise sheet.error_at(0, 0, "a port file begins with its number of assets, alone on a line")
     return found
 
 
@@ -148,14 +150,14 @@ def _pair(
 ) -> tuple[int, int, float]:
     if len(numbers) != 3:
         message = f"expected two assets and their correlation, got {len(numbers)} numbers"
-        raise sheet.fault(row, columns[0], message)
+        raise sheet.error_at(row, columns[0], message)
     first, second, value = numbers
     for column, asset in zip(columns, (first, second), strict=False):
         if asset != int(asset) or not 1 <= asset <= size:
-            raise sheet.fault(row, column, f"expected an asset from 1 to {size}, got {asset:g}")
+            raise sheet.error_at(row, column, f"expected an asset from 1 to {size}, got {asset:g}")
     if abs(value) > 1 + 1e-9 or (first == second and abs(value - 1) > 1e-6):
         expected = "1" if first == second else "a correlation from −1 to 1"
-        raise sheet.fault(row, columns[2], f"expected {expected}, got {value:g}")
+        raise sheet.error_at(row, columns[2], f"expected {expected}, got {value:g}")
     return int(first) - 1, int(second) - 1, value
 
 
@@ -176,6 +178,6 @@ def _lines(sheet: Sheet, options: ReadOptions, first: int = 0) -> Lines:
         for column in columns:
             value, percent = number_at(sheet, row, column, mark)
             if math.isnan(value) or value == -99.99:
-                raise sheet.fault(row, column, "expected a number, got a gap")
+                raise sheet.error_at(row, column, "expected a number, got a gap")
             numbers.append(value / 100 if percent else value)
         yield row, columns, numbers

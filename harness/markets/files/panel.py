@@ -20,7 +20,7 @@ class Panel:
     names: list[str]
     values: Floats
     dates: list[datetime] | None
-    fault: Callable[[int, int, str], InputError]  # at a row and column of `values`
+    error_at: Callable[[int, int, str], InputError]  # at a row and column of `values`
     kind: str | None = None
     hint: str | None = None
     period: str | None = None  # where the format says it, and no dates do

@@ -6,7 +6,7 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files.archives import file_chunks, gathered, measured_text
-from foliobench.markets.files.limits import Budget
+from foliobench.markets.files.limits import SizeBudget
 from foliobench.markets.files.panel import check_size
 from foliobench.markets.text import decode
 from foliobench.model import Floats, Market
@@ -24,7 +24,7 @@ def is_pard(path: Path) -> bool:
 
 def read_pard(name: str, path: Path) -> Market:
     """.txt: N, then a mean and a number to ignore for each. .bds: limits. .mat: N, then Q."""
-    budget = Budget(f"{path}, with its .rho, .bds and .mat,")
+    budget = SizeBudget(f"{path}, with its .rho, .bds and .mat,")
     first = _numbers(path, budget)
     if not len(first) or first[0] < 1 or first[0] % 1:
         raise InputError(f"{path} must begin with its number of assets")
@@ -40,7 +40,7 @@ def read_pard(name: str, path: Path) -> Market:
     return Market(name, means, matrix[1:].reshape(size, size), terms=terms)
 
 
-def _numbers(path: Path, budget: Budget) -> Floats:
+def _numbers(path: Path, budget: SizeBudget) -> Floats:
     """// and # begin comments."""
     if not path.is_file():
         raise InputError(f"{path} is missing: such an instance is a .txt, .rho, .bds and .mat")

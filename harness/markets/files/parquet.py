@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from foliobench.errors import InputError
-from foliobench.markets.files.limits import Budget
+from foliobench.markets.files.limits import SizeBudget
 
 PARQUET = b"PAR1"
 _PART = re.compile(r"part[-._]\d")  # as Spark, Dask and Arrow name the pieces of a table
@@ -21,7 +21,7 @@ def parquet_frame(source: str, raw: bytes) -> Any:
         return arrow.parquet.ParquetFile(io.BytesIO(raw)).read(use_pandas_metadata=True).to_pandas()
 
 
-def measure_parquet(source: str, raw: bytes, budget: Budget) -> None:
+def measure_parquet(source: str, raw: bytes, budget: SizeBudget) -> None:
     """A value that is stored once counts as often as it is used."""
     with _arrow(source) as arrow:
         about = arrow.parquet.read_metadata(io.BytesIO(raw))
@@ -60,7 +60,7 @@ def table_folder(inner: Path) -> Path | None:
     return inner.parent if _PART.match(inner.name) else None
 
 
-def merged(folder: Path, parts: list[tuple[Path, bytes]], budget: Budget) -> bytes:
+def merged(folder: Path, parts: list[tuple[Path, bytes]], budget: SizeBudget) -> bytes:
     """As one file. A part's folder such as ticker=ASH becomes a column of text."""
     with _arrow(str(folder)) as arrow:
         tables, file = [], io.BytesIO()

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from foliobench.errors import InputError
 from foliobench.markets.files import holdings
-from foliobench.markets.files.asset_layout import AssetLayout, key_of, text_of
-from foliobench.markets.files.asset_roles import Roles, advice
+from foliobench.markets.files.asset_layout import AssetLayout, key_of, name_text
+from foliobench.markets.files.asset_roles import AssetRoles, advice
 from foliobench.markets.files.numbers import decimal_mark
 from foliobench.markets.files.panel import listed
-from foliobench.markets.files.roles import NONE, Named
+from foliobench.markets.files.roles import NONE, NamedColumn
 from foliobench.model.market import Quote
 
 _SUM_ROUNDING = 1e-12  # holdings that are worth exactly the capital may add up to this much more
@@ -36,7 +36,7 @@ class Worth(NamedTuple):
 
 
 def by_name(
-    layout: AssetLayout, roles: Roles, role: str, account: Account, named: list[Named]
+    layout: AssetLayout, roles: AssetRoles, role: str, account: Account, named: list[NamedColumn]
 ) -> dict[str, float]:
     """The prices or the lot sizes that the table has."""
     if (column := roles.amounts.get(role)) is None:
@@ -44,13 +44,13 @@ def by_name(
     sheet, heading, found = layout.sheet, layout.heading(column), dict[str, float]()
     remedy = f"or leave the column out with {advice(named, role, NONE)}"
     for row, value in _amounts(layout, column, list(layout.assets), account).items():
-        name, cell = layout.assets[row], text_of(sheet.cell(row, column))
+        name, cell = layout.assets[row], name_text(sheet.cell(row, column))
         if value <= 0 or "%" in cell:
             message = f"{heading} must be a number above 0, got {cell}. Empty the cell"
-            raise sheet.fault(row, column, f"{message}, {remedy}")
+            raise sheet.error_at(row, column, f"{message}, {remedy}")
         if found.setdefault(name, value) != value:
             message = f"a second row for {name}, with another {heading}. Make them equal"
-            raise sheet.fault(row, column, f"{message}, {remedy}")
+            raise sheet.error_at(row, column, f"{message}, {remedy}")
     return found
 
 
@@ -67,7 +67,7 @@ def compare_prices(layout: AssetLayout, prices: Mapping[str, float], account: Ac
 
 
 def worth_of_shares(
-    layout: AssetLayout, roles: Roles, prices: Mapping[str, float], account: Account
+    layout: AssetLayout, roles: AssetRoles, prices: Mapping[str, float], account: Account
 ) -> Worth:
     """Shares times price. A row outside the market, such as cash, goes by its stated value."""
     sheet, column = layout.sheet, roles.amounts["shares"]
@@ -80,12 +80,14 @@ def worth_of_shares(
         worth[row] = values.get(row, shares.get(row) if holdings.is_cash(layout, row) else None)
     far = []
     for row, name in layout.assets.items():
-        if "%" in (cell := text_of(sheet.cell(row, column))):
-            raise sheet.fault(row, column, f"expected a number of shares, got {cell!r}")
+        if "%" in (cell := name_text(sheet.cell(row, column))):
+            raise sheet.error_at(row, column, f"expected a number of shares, got {cell!r}")
         if not shares.get(row):
             continue
         if name not in prices and name not in account.quotes:
-            raise sheet.fault(row, column, f"{name} is held, and has no price: add a column price")
+            raise sheet.error_at(
+                row, column, f"{name} is held, and has no price: add a column price"
+            )
         worth[row] = money = shares[row] * (prices.get(name) or account.quotes[name].price)
         if values.get(row) and _differ(money, values[row]):
             far.append(f"{name} ({money:,.2f} against {values[row]:,.2f})")
@@ -116,7 +118,7 @@ def current_weights(
     for row, name in layout.assets.items():
         if held.get(name, 0) < 0:
             message = f"{name} is held short, and holdings cannot be negative"
-            raise layout.sheet.fault(row, column, message)
+            raise layout.sheet.error_at(row, column, message)
     others = {row: each for row, each in worth.by_row.items() if row not in layout.assets}
     cash_rows = [row for row in others if holdings.is_cash(layout, row)]
     total, cash = math.fsum(held.values()), sum(others.pop(row) or 0.0 for row in cash_rows)

@@ -13,30 +13,30 @@ import numpy as np
 
 from foliobench.environment import user_path
 from foliobench.errors import InputError
-from foliobench.markets.files import blocks
+from foliobench.markets.files import subtables
 from foliobench.markets.files.archives import File, stem_of, unpacked
-from foliobench.markets.files.body import top_rows, turn_upright
 from foliobench.markets.files.cell_table import CellTable
+from foliobench.markets.files.data_region import top_rows, transpose_if_dates_run_across
 from foliobench.markets.files.estimation import estimate
 from foliobench.markets.files.frame_table import FrameTable
-from foliobench.markets.files.joining import join, mostly_differ, own_period
+from foliobench.markets.files.joining import join, mostly_differ, usual_period
 from foliobench.markets.files.layout import decide_layout
 from foliobench.markets.files.moments import read_moments, read_npz, read_pair
 from foliobench.markets.files.orlib_formats import format_of, read_indtrack, read_port
 from foliobench.markets.files.panel import Panel, listed
 from foliobench.markets.files.pard import is_pard, read_pard
 from foliobench.markets.files.parquet import PARQUET, parquet_frame
+from foliobench.markets.files.pivoting import read_panel
 from foliobench.markets.files.roles import (
     ALL,
     MARKET_ROLES,
     NONE,
-    Named,
+    NamedColumn,
     columns_for,
     parse_columns,
 )
-from foliobench.markets.files.sheet import NoNumbers, Sheet, parse_sheet, read_sheet
-from foliobench.markets.files.tabulating import read_panel
-from foliobench.markets.files.vocabulary import NAMELESS, NOT_DATA, is_no_value, plain
+from foliobench.markets.files.sheet import NoNumbersError, Sheet, parse_sheet, read_sheet
+from foliobench.markets.files.vocabulary import NAMELESS, NOT_DATA, is_other_field, normalized
 from foliobench.model import Market
 from foliobench.options import ReadOptions, keys_of
 
@@ -136,7 +136,7 @@ def refuse_estimating(options: ReadOptions, source: str) -> None:
             raise InputError(f"--{flag} needs prices or returns, and {source} holds a covariance")
 
 
-def _named(options: ReadOptions) -> list[Named]:
+def _named(options: ReadOptions) -> list[NamedColumn]:
     return parse_columns(options.columns)
 
 
@@ -146,14 +146,14 @@ def _for_the_market(given: ReadOptions) -> ReadOptions:
     return _without(options, [each for each in _named(options) if each.role not in MARKET_ROLES])
 
 
-def _without(options: ReadOptions, unwanted: list[Named]) -> ReadOptions:
+def _without(options: ReadOptions, unwanted: list[NamedColumn]) -> ReadOptions:
     kept = [each for each in _named(options) if each not in unwanted]
     return replace(options, columns=",".join(map(str, kept)) or None)
 
 
 def _lacking(
     content: Sheet | FrameTable, options: ReadOptions, roles: Sequence[str]
-) -> list[Named]:
+) -> list[NamedColumn]:
     """The entries of `--columns` whose heading it does not have."""
     rows = top_rows(content) if isinstance(content, Sheet) else content.headers
     known = {cell.casefold() for row in rows for cell in row} | {NONE, ALL}
@@ -179,13 +179,15 @@ def _typed(source: str, frame: Any, options: ReadOptions) -> Sheet | FrameTable:
 
 def _contents(name: str, content: Sheet | FrameTable, options: ReadOptions) -> Market | Panel:
     if isinstance(content, Sheet):
-        turn_upright(content)
+        transpose_if_dates_run_across(content)
         is_dated = any(each.role in ("date", "skip") for each in _named(options))
-        if not is_dated and len(parts := blocks.side_by_side(content)) > 1:
+        if not is_dated and len(parts := subtables.side_by_side(content)) > 1:
             content.notes.append(f"{len(parts)} columns of dates, joined")
-            names = (blocks.title_of(each) or f"{name} {at + 1}" for at, each in enumerate(parts))
+            names = (
+                subtables.title_of(each) or f"{name} {at + 1}" for at, each in enumerate(parts)
+            )
             return join(content.source, list(map(_panel, names, parts, repeat(options))))
-        if len(parts := blocks.stacked(content, options)) > 1:
+        if len(parts := subtables.stacked(content, options)) > 1:
             panels = list(_stacked_panels(name, content, parts, options))
             return panels[0] if len(panels) == 1 else join(content.source, panels)
     table = CellTable(content, options) if isinstance(content, Sheet) else content
@@ -206,11 +208,11 @@ def _stacked_panels(
         return (
             panel.kind,
             panel.hint,
-            own_period(panel),
+            usual_period(panel),
             bool(np.nanmin(panel.values) < 0) and not panel.hint,
         )
 
-    first = _panel(blocks.title_of(tables[0]) or name, tables[0], options)
+    first = _panel(subtables.title_of(tables[0]) or name, tables[0], options)
     seen = {name: set(first.dates or ()) for name in first.names}
     yield first
     for table in tables[1:]:
@@ -218,7 +220,7 @@ def _stacked_panels(
             row in tables[0].rows[:8] for row in table.rows[:8]
         )
         try:
-            panel = _panel(blocks.title_of(table) or name, table, options)
+            panel = _panel(subtables.title_of(table) or name, table, options)
         except InputError:
             if is_alike:
                 raise
@@ -246,8 +248,8 @@ def _joined_files(source: str, files: list[File], given: ReadOptions, notes: lis
     ]
     contents = []
     for path, raw in files:
-        with suppress(NoNumbers):
-            if plain(stem_of(path)) not in NOT_DATA:
+        with suppress(NoNumbersError):
+            if normalized(stem_of(path)) not in NOT_DATA:
                 content = _opened(path, raw, options)
                 lacking = _lacking(content, options, MARKET_ROLES)
                 unmet = [each for each in unmet if each in lacking]
@@ -257,12 +259,12 @@ def _joined_files(source: str, files: list[File], given: ReadOptions, notes: lis
         own = _without(options, [each for each in lacking if each not in unmet])
         try:
             found = _contents(stem_of(path), content, own)
-        except NoNumbers:
+        except NoNumbersError:
             continue
         if isinstance(found, Market):
             raise InputError(f"{path} holds a covariance, and cannot be joined with other files")
-        if not all(map(is_no_value, found.names)):
-            is_nameless = len(found.names) == 1 and plain(found.names[0]) in NAMELESS
+        if not all(map(is_other_field, found.names)):
+            is_nameless = len(found.names) == 1 and normalized(found.names[0]) in NAMELESS
             panels.append((path, replace(found, names=[stem_of(path)]) if is_nameless else found))
             notes += content.notes
             if lacking and {each.role for each in lacking} - {each.role for each in _named(own)}:

@@ -15,7 +15,7 @@ NONE, ALL = "none", "all"  # in place of a heading
 _ENTRY = re.compile(r"""\s*(?:(\w+)\s*=)?\s*(?:"([^"]*)"|'([^']*)'|([^,]*))\s*(?:,|$)""")
 
 
-class Named(NamedTuple):
+class NamedColumn(NamedTuple):
     role: str
     column: str  # its heading, or its number from 1
 
@@ -23,12 +23,12 @@ class Named(NamedTuple):
         return f'{self.role}="{self.column}"' if "," in self.column else "=".join(self)
 
 
-def parse_columns(text: str | None) -> list[Named]:
+def parse_columns(text: str | None) -> list[NamedColumn]:
     """Entries without a role are the date, the asset and the value, in that order."""
     entries = [match.groups("") for match in _ENTRY.finditer(text or "") if match[0].strip()]
     usual = [*MARKET_ROLES[:3], *[""] * len(entries)]
     named = [
-        Named(role.lower() or usual[place], "".join(column).strip())
+        NamedColumn(role.lower() or usual[place], "".join(column).strip())
         for place, (role, *column) in enumerate(entries)
     ]
     single = [role for role, _ in named if role not in ("value", "skip")]
@@ -42,11 +42,11 @@ def parse_columns(text: str | None) -> list[Named]:
     return named
 
 
-def columns_for(role: str, named: Iterable[Named]) -> list[str]:
+def columns_for(role: str, named: Iterable[NamedColumn]) -> list[str]:
     return [each.column for each in named if each.role == role]
 
 
-def as_flag(named: Iterable[Named]) -> str:
+def as_flag(named: Iterable[NamedColumn]) -> str:
     """As it would be typed in a shell."""
     text = ",".join(map(str, named))
     return "--columns " + (text if re.fullmatch(r"[-=,.\w]+", text) else shlex.quote(text))

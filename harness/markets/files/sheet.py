@@ -16,7 +16,7 @@ from typing import Any, cast
 from foliobench.errors import InputError
 from foliobench.markets.files.archives import ZIP, unpacked
 from foliobench.markets.files.dates import looks_like_date
-from foliobench.markets.files.limits import MAX_BYTES, MAX_CELLS, Budget
+from foliobench.markets.files.limits import MAX_BYTES, MAX_CELLS, SizeBudget
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
 from foliobench.markets.files.parquet import PARQUET, parquet_frame
 from foliobench.markets.text import decode
@@ -28,7 +28,7 @@ _LETTERS_A_CELL = 32  # more than an ordinary cell has
 _EXCEL_ROWS = 2**20
 
 
-class NoNumbers(InputError):
+class NoNumbersError(InputError):
     """A file has none. Among several, it is passed over."""
 
 
@@ -51,18 +51,20 @@ class Sheet:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
 
-    def fault(self, row: int, column: int, message: str) -> InputError:
+    def error_at(self, row: int, column: int, message: str) -> InputError:
         line, place = self.lines[row], self.first_column + column + 1
         if self.transposed:
             line, place = self.lines[column], row + 1
         return InputError(f"{self.source}, line {line}, column {place}: {message}")
+
+    fault = error_at
 
     def fill(self, numbered: Iterable[tuple[int, list[Cell]]]) -> None:
         cells = 0
         for line, row in numbered:
             cells += (width := len(row))
             if cells > MAX_CELLS:
-                Budget(self.source).spend(cells=cells)
+                SizeBudget(self.source).spend(cells=cells)
             while row and row[-1] == "":
                 row.pop()
             if row:
@@ -70,7 +72,7 @@ class Sheet:
                 self.lines.append(line)
                 self.widths.setdefault(line, width)
         if not self.rows:
-            raise NoNumbers(f"{self.source} is empty")
+            raise NoNumbersError(f"{self.source} is empty")
 
     def part(self, rows: Iterable[int], columns: slice = slice(0, None)) -> "Sheet":
         """It shares the notes."""
@@ -273,7 +275,7 @@ def _workbook_rows(sheet: Sheet, page: Any, size: int) -> Iterator[tuple[int, li
 
 def _measure_page(source: str, page: Any) -> None:
     """With the empty cells up to a far one, and each use of a shared text."""
-    budget = Budget(source)
+    budget = SizeBudget(source)
     for line, row in enumerate(page.iter_rows(values_only=True), start=1):
         texts = (value for value in filter(None, row) if isinstance(value, str))
         budget.spend(size=sum(map(len, texts)), cells=len(row))

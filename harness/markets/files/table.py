@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foliobench.errors import InputError
-from foliobench.markets.files.dates import names_dates
+from foliobench.markets.files.dates import may_head_dates
 from foliobench.markets.files.numbers import Cell
 from foliobench.markets.files.roles import find_column
 from foliobench.model import Floats, Integers
@@ -17,7 +17,7 @@ from foliobench.model import Floats, Integers
 Parsed = tuple[Floats, NDArray[np.bool_]]
 
 
-class Table(ABC):
+class DataTable(ABC):
     """`numeric` and `text` leave out the dates, row numbers and empty columns."""
 
     source: str
@@ -39,7 +39,7 @@ class Table(ABC):
         """With NaN for gaps and `codes`; and whether each had a percent sign."""
 
     @abstractmethod
-    def fault(self, row: int, column: int, message: str) -> InputError:
+    def error_at(self, row: int, column: int, message: str) -> InputError:
         """Row −1 is the headings."""
 
     @abstractmethod
@@ -66,7 +66,9 @@ class Table(ABC):
         """The header that tells most columns apart; of equals, the one that heads the dates too."""
 
         def merit(row: list[str]) -> tuple[int, bool]:
-            return len({row[column] for column in self.numeric} - {""}), any(map(names_dates, row))
+            return len({row[column] for column in self.numeric} - {""}), any(
+                map(may_head_dates, row)
+            )
 
         return max(reversed(self.headers), key=merit, default=[""] * self.width)
 

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 
-class Field(NamedTuple):
+class VendorField(NamedTuple):
     """`kind` is what its numbers are: "any-returns" leaves the unit open, and None is no value."""
 
     kind: str | None
@@ -13,31 +13,35 @@ class Field(NamedTuple):
 
 # In order of preference. CRSP's and Compustat's prices are as traded, so that returns come first.
 FIELDS = {
-    "adjusted close": Field(
+    "adjusted close": VendorField(
         "prices", "adjclose adjusted totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex"
     ),
-    "close": Field(
+    "close": VendorField(
         "prices",
         "close closelast pxlast lastprice closeprice closingprice priceclose trdprc1 zamkniecie "
         "schlusskurs",
     ),
-    "last": Field("prices", "last"),
-    "price": Field("prices", "price"),
-    "total return": Field("returns", "mthret dlyret"),
-    "total return in percent": Field(
+    "last": VendorField("prices", "last"),
+    "price": VendorField("prices", "price"),
+    "total return": VendorField("returns", "mthret dlyret"),
+    "total return in percent": VendorField(
         "percent-returns", "trt1m daytodaytotreturngrossdvds daytodaytotreturnnetdvds"
     ),
-    "return": Field("any-returns", "return returns ret totalreturn"),
-    "log return": Field("log-returns", "logret logreturn logreturns lnret lnreturn"),
-    "return without dividends": Field("returns", "retx mthretx dlyretx"),
-    "price as traded": Field("prices", "prc mthprc dlyprc dlyclose prccd prccm prccq prccf prccc"),
-    "split factor": Field(
+    "return": VendorField("any-returns", "return returns ret totalreturn"),
+    "log return": VendorField("log-returns", "logret logreturn logreturns lnret lnreturn"),
+    "return without dividends": VendorField("returns", "retx mthretx dlyretx"),
+    "price as traded": VendorField(
+        "prices", "prc mthprc dlyprc dlyclose prccd prccm prccq prccf prccc"
+    ),
+    "split factor": VendorField(
         None, "cfacpr mthcumfacpr dlycumfacpr ajexdi ajexm ajexq adjexf adjexc ajex"
     ),
-    "dividend factor": Field(None, "trfd trfm"),
-    "adjustment factor": Field(None, "adjfactor factor splitfactor splitcoefficient splitratio"),
-    "delisting return": Field(None, "dlret"),
-    "other": Field(
+    "dividend factor": VendorField(None, "trfd trfm"),
+    "adjustment factor": VendorField(
+        None, "adjfactor factor splitfactor splitcoefficient splitratio"
+    ),
+    "delisting return": VendorField(None, "dlret"),
+    "other": VendorField(
         None,
         "open high low volume vol change dividends stocksplits capitalgains adjopen adjhigh adjlow "
         "adjvolume turnover trades shares sharesoutstanding marketcap vwap bid ask openint time "
@@ -90,12 +94,12 @@ _APPLIES_TO = {
 }
 
 
-def plain(heading: str) -> str:
+def normalized(heading: str) -> str:
     return re.sub("[^a-z0-9]", "", heading.lower())
 
 
 def field_of(heading: str) -> str | None:
-    word = plain(heading)
+    word = normalized(heading)
     if word not in _BY_SPELLING and "adj" in word and "unadj" not in word:
         if "factor" in word:
             return "adjustment factor"
@@ -107,7 +111,7 @@ def field_of(heading: str) -> str | None:
 
 def rank(heading: str | None) -> int:
     """Among the spellings of one field, the earlier is preferred, and a listed one to a guess."""
-    return _RANKS.get(plain(heading or ""), len(_RANKS))
+    return _RANKS.get(normalized(heading or ""), len(_RANKS))
 
 
 def adjusts(heading: str | None, of_values: str | None) -> bool:
@@ -115,10 +119,10 @@ def adjusts(heading: str | None, of_values: str | None) -> bool:
     return field_of(of_values or "") in _APPLIES_TO.get(field_of(heading or "") or "", ())
 
 
-def is_no_value(heading: str) -> bool:
+def is_other_field(heading: str) -> bool:
     """Such as Volume. LOW and OPEN are tickers too."""
     field = field_of(heading)
-    is_name = (heading.isupper() and len(heading) < 5) or plain(heading) in LIKE_ASSETS
+    is_name = (heading.isupper() and len(heading) < 5) or normalized(heading) in LIKE_ASSETS
     return field is not None and kind_of_field(field) is None and not is_name
 
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from foliobench.errors import InputError
-from foliobench.markets.files.joining import own_period
-from foliobench.markets.files.kinds import settle_kind
+from foliobench.markets.files.joining import usual_period
+from foliobench.markets.files.kind_detection import detect_kind
 from foliobench.markets.files.panel import Panel
 
 FEWEST_RETURNS = 2  # of which a variance can be taken
@@ -53,7 +53,7 @@ def check_kind(panel: Panel, train: int, kind: str, given: str | None) -> None:
     """The later numbers may not overrule what the training dates alone show the numbers to be."""
     first = _rows(panel, 0, train)
     try:
-        own = settle_kind(first, own_period(first) or first.period, given, [])[0]
+        own = detect_kind(first, usual_period(first) or first.period, given, [])[0]
     except InputError:  # they leave doubt
         return
     if own != kind:
@@ -70,5 +70,5 @@ def _rows(panel: Panel, first: int, last: int) -> Panel:
         unadjusted=panel.unadjusted_at(slice(first, last)),
         dates=panel.dates and panel.dates[first:last],
         first_row=panel.first_row + first,
-        fault=lambda row, column, message: panel.fault(first + row, column, message),
+        error_at=lambda row, column, message: panel.error_at(first + row, column, message),
     )

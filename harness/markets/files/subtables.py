@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from foliobench.markets.files import dates
-from foliobench.markets.files.body import date_column, dated_rows, has_numbers
+from foliobench.markets.files.data_region import date_column, dated_rows, has_numbers
 from foliobench.markets.files.numbers import looks_like_number
 from foliobench.markets.files.sheet import Sheet
 from foliobench.options import ReadOptions
@@ -33,7 +33,7 @@ def side_by_side(sheet: Sheet) -> list[Sheet]:
 def _date_places(sheet: Sheet, row: int, width: int) -> list[int]:
     def is_date(column: int) -> bool:
         cell = sheet.cell(row, column)
-        is_headed = row > 0 and dates.names_time(str(sheet.cell(row - 1, column)))
+        is_headed = row > 0 and dates.is_time_heading(str(sheet.cell(row - 1, column)))
         return dates.looks_like_date(cell) or (
             is_headed and (dates.numeric_date(cell) is not None) and len(str(cell)) > 4
         )

@@ -6,23 +6,25 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files import dates, structure
-from foliobench.markets.files.headings import Heading
+from foliobench.markets.files import dates, patterns
+from foliobench.markets.files.headings import ColumnHeading
 from foliobench.markets.files.panel import listed
-from foliobench.markets.files.roles import ALL, Named, as_flag
-from foliobench.markets.files.table import Table
+from foliobench.markets.files.roles import ALL, NamedColumn, as_flag
+from foliobench.markets.files.table import DataTable
 from foliobench.model import Floats
 
 _MOST_SHOWN = 12  # headings in a refusal
 
 
-class Objection(NamedTuple):
+class LayoutProblem(NamedTuple):
     reason: str
     remedy: str
     is_one_asset: bool  # whether the columns seem to be the fields of a single asset
 
 
-def objection_to(table: Table, headings: list[Heading], named: list[Named]) -> Objection | None:
+def layout_problem(
+    table: DataTable, headings: list[ColumnHeading], named: list[NamedColumn]
+) -> LayoutProblem | None:
     """Why the columns cannot be an asset each. The remedy adds to what `--columns` has `named`."""
     columns = [each.column for each in headings]
     values = _in_time_order(table, columns) if len(columns) > 1 else np.zeros((0, 0))
@@ -33,44 +35,44 @@ def objection_to(table: Table, headings: list[Heading], named: list[Named]) -> O
         return [table.label(columns[place]) for place in places]
 
     def flag(role: str, titles: list[str]) -> str:
-        return as_flag([*named, *(Named(role, title) for title in titles)])
+        return as_flag([*named, *(NamedColumn(role, title) for title in titles)])
 
     otherwise = f". If every column really is an asset, say {flag('value', [ALL])}"
-    if bars := structure.find_bars(values):
-        close = columns[structure.likely_close(values, bars[0])]
+    if bars := patterns.find_bars(values):
+        close = columns[patterns.likely_close(values, bars[0])]
         (low, high), middle = labels([bars[0].low, bars[0].high]), table.label(close)
         ends = [columns[bars[0].low], columns[bars[0].high]]
         title = table.label(close) if len(bars) == 1 else _field_name(table, close, ends)
-        return Objection(
+        return LayoutProblem(
             f"column {middle} is always between {low} and {high}, like a close in its range",
             f"Name the closing price, which is probably {flag('value', [title])}" + otherwise,
             is_one_asset=len(bars) == 1,
         )
-    if counters := structure.find_counters(values):
+    if counters := patterns.find_counters(values):
         is_dated = table.date_column is None and dates.numeric_date(values[0, counters[0]])
         remedy = flag("date", labels(counters[:1])) if is_dated else flag("skip", labels(counters))
         reason = f"the numbers under {listed(labels(counters))} only count the rows or the dates"
-        return Objection(reason, f"Say {remedy}{otherwise}", is_one_asset=False)
-    volumes = structure.find_volumes(values)
+        return LayoutProblem(reason, f"Say {remedy}{otherwise}", is_one_asset=False)
+    volumes = patterns.find_volumes(values)
     prices = [place for place in range(len(columns)) if place not in volumes]
-    if structure.are_one_asset(values[:, prices]):
+    if patterns.are_one_asset(values[:, prices]):
         reason = f"{listed(labels(prices))} move together, like the prices of one asset"
         remedy = f"Name the price to use with --columns value=NAME{otherwise}"
-        return Objection(reason, remedy, is_one_asset=True)
-    if multiples := structure.find_multiples(values):
+        return LayoutProblem(reason, remedy, is_one_asset=True)
+    if multiples := patterns.find_multiples(values):
         first, second = labels([multiples[0] - 1, multiples[0]])
         reason = f"{second} is a multiple of {first}, like two fields of one asset"
         remedy = f"Name the field of prices once, as in --columns value=NAME{otherwise}"
-        return Objection(reason, remedy, is_one_asset=False)
+        return LayoutProblem(reason, remedy, is_one_asset=False)
     if volumes:
         reason = f"the numbers under {listed(labels(volumes))} jump about like volumes"
         is_alone = len(prices) == 1
         remedy = flag("value", labels(prices)) if is_alone else flag("skip", labels(volumes))
-        return Objection(reason, f"Say {remedy}{otherwise}", is_one_asset=is_alone)
+        return LayoutProblem(reason, f"Say {remedy}{otherwise}", is_one_asset=is_alone)
     return None
 
 
-def _field_name(table: Table, close: int, others: list[int]) -> str:
+def _field_name(table: DataTable, close: int, others: list[int]) -> str:
     """The heading of `close`, without the asset's name that the `others` have in theirs too."""
     for row in table.headers:
         cells = [row[column] for column in (close, *others)]
@@ -83,12 +85,12 @@ def _field_name(table: Table, close: int, others: list[int]) -> str:
     return table.label(close)
 
 
-def _in_time_order(table: Table, columns: list[int]) -> Floats:
+def _in_time_order(table: DataTable, columns: list[int]) -> Floats:
     times, values = table.calendar[1], table.numbers(columns)[0]
     return values if (np.diff(times) >= 0).all() else values[np.argsort(times, kind="stable")]
 
 
-def ask_for_value(table: Table, columns: list[int], asset: int | None) -> str:
+def ask_for_value(table: DataTable, columns: list[int], asset: int | None) -> str:
     """With the likely answer, where the first asset's rows show it."""
     with_asset = np.zeros(table.length) if asset is None else table.distinct(asset)[1]
     rows = np.flatnonzero(with_asset == with_asset[0])
@@ -96,13 +98,13 @@ def ask_for_value(table: Table, columns: list[int], asset: int | None) -> str:
         values = table.numbers(columns)[0][rows[np.argsort(table.calendar[1][rows])]]
     except InputError:
         values = np.zeros((0, len(columns)))
-    likely = [structure.likely_close(values, bar) for bar in structure.find_bars(values)]
-    likely = likely or sorted({*range(len(columns))} - {*structure.find_volumes(values)})
+    likely = [patterns.likely_close(values, bar) for bar in patterns.find_bars(values)]
+    likely = likely or sorted({*range(len(columns))} - {*patterns.find_volumes(values)})
     if len(likely) != 1 or len(columns) == 1:
         return "Name it with --columns value=NAME"
-    return f"Name it. It is probably {as_flag([Named('value', table.label(columns[likely[0]]))])}"
+    return f"Name it. It is probably {as_flag([NamedColumn('value', table.label(columns[likely[0]]))])}"
 
 
-def refuse(table: Table, reason: str, remedy: str) -> NoReturn:
+def refuse(table: DataTable, reason: str, remedy: str) -> NoReturn:
     columns = listed(list(map(table.label, range(table.width))), _MOST_SHOWN)
     raise InputError(f"{table.source}: {reason}. Its columns are {columns}. {remedy}")

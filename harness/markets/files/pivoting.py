@@ -8,19 +8,19 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files import long_form, vocabulary
-from foliobench.markets.files.adjusting import adjusted
-from foliobench.markets.files.headings import Heading
-from foliobench.markets.files.layout import Layout
+from foliobench.markets.files.adjustments import adjusted
+from foliobench.markets.files.headings import ColumnHeading
+from foliobench.markets.files.layout import ColumnLayout
 from foliobench.markets.files.numbers import MISSING_CODES, Cell, is_missing
 from foliobench.markets.files.panel import Panel, check_size
-from foliobench.markets.files.table import Table
+from foliobench.markets.files.table import DataTable
 from foliobench.model import Floats, Integers
 from foliobench.options import ReadOptions
 
 _LARGEST_FRACTION = 0.4  # a median return above this, under CRSP's headings, is in percent
 
 
-def read_panel(layout: Layout, options: ReadOptions) -> Panel:
+def read_panel(layout: ColumnLayout, options: ReadOptions) -> Panel:
     table, chosen, asset = layout.table, layout.roles["value"], layout.column("asset")
     table.notes.append(str(layout))
     calendar, slots = table.calendar
@@ -28,7 +28,9 @@ def read_panel(layout: Layout, options: ReadOptions) -> Panel:
     if asset is not None:
         names, owners = long_form.assets_in(table, asset)
         if "" in names:
-            raise table.fault(int((owners == names.index("")).argmax()), asset, "expected a symbol")
+            raise table.error_at(
+                int((owners == names.index("")).argmax()), asset, "expected a symbol"
+            )
     length, groups = len(calendar or slots), 1 if asset is None else len(names)
     check_size(table.source, len(names), length)
     codes = () if asset is None else vocabulary.LETTER_CODES
@@ -36,7 +38,7 @@ def read_panel(layout: Layout, options: ReadOptions) -> Panel:
     values, origin = _placed(table, cells, slots * groups + owners, length * groups)
     values = values.reshape(length, -1)
 
-    def beside(headings: Sequence[Heading]) -> Floats:
+    def beside(headings: Sequence[ColumnHeading]) -> Floats:
         """Other columns' numbers from the same rows. NaN for an asset that has none."""
         numbers = np.full(cells.shape, np.nan)
         places = {each.asset: place for place, each in enumerate(chosen)}
@@ -46,11 +48,11 @@ def read_panel(layout: Layout, options: ReadOptions) -> Panel:
                 numbers[:, places[each.asset]] = own[:, 0]
         return np.where(origin[:, None] < 0, np.nan, numbers[origin]).reshape(length, -1)
 
-    def fault(row: int, column: int, message: str) -> InputError:
+    def error_at(row: int, column: int, message: str) -> InputError:
         entry = origin[row * groups + column % groups]
         if entry < 0:
             return InputError(f"{table.source}, {(calendar or ())[row]:%Y-%m-%d}: {message}")
-        return table.fault(entry, chosen[column // groups].column, message)
+        return table.error_at(entry, chosen[column // groups].column, message)
 
     values = adjusted(values, layout, lambda role: beside(layout.roles[role]))
     unadjusted = None
@@ -60,21 +62,23 @@ def read_panel(layout: Layout, options: ReadOptions) -> Panel:
     percent |= options.kind is None and all("(%)" in name for name in names)
     kind = table.stated_kind or ("percent-returns" if percent else None)
     hint, tickers = _hint(layout, values, options), _tickers(layout, names, owners)
-    panel = Panel(table.source, names, values, calendar, fault, kind, hint, tickers=tickers)
+    panel = Panel(table.source, names, values, calendar, error_at, kind, hint, tickers=tickers)
     return replace(panel, unadjusted=unadjusted)
 
 
-def _numbers(table: Table, columns: list[int], codes: Container[Cell]) -> tuple[Floats, bool]:
+def _numbers(table: DataTable, columns: list[int], codes: Container[Cell]) -> tuple[Floats, bool]:
     """With NaN for what is missing, and whether they carry percent signs."""
     values, signed = table.numbers(columns, codes)
     values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
     if signed.any() and (bare := ~signed & (np.nan_to_num(values) != 0)).any():
         row, place = np.argwhere(bare if bare.sum() < signed.sum() else signed)[0]
-        raise table.fault(row, columns[place], "only some numbers have a percent sign")
+        raise table.error_at(row, columns[place], "only some numbers have a percent sign")
     return values, bool(signed.any())
 
 
-def _placed(table: Table, cells: Floats, slots: Integers, count: int) -> tuple[Floats, Integers]:
+def _placed(
+    table: DataTable, cells: Floats, slots: Integers, count: int
+) -> tuple[Floats, Integers]:
     """Each row in its slot, and which row each slot has. An empty repeat gives way."""
     origin = np.full(count, -1)
     filled = np.flatnonzero(~np.isnan(cells).all(axis=1))
@@ -84,7 +88,7 @@ def _placed(table: Table, cells: Floats, slots: Integers, count: int) -> tuple[F
     values[origin < 0] = np.nan
     for entry in filled[origin[slots[filled]] != filled].tolist():
         if (abs(values[slots[entry]] - cells[entry]) > 0).any():
-            raise table.fault(
+            raise table.error_at(
                 entry,
                 table.date_column or 0,
                 "a second, different row for this date. If it is another asset's, name their "
@@ -94,7 +98,7 @@ def _placed(table: Table, cells: Floats, slots: Integers, count: int) -> tuple[F
     return values, origin
 
 
-def _hint(layout: Layout, values: Floats, options: ReadOptions) -> str | None:
+def _hint(layout: ColumnLayout, values: Floats, options: ReadOptions) -> str | None:
     """What the headings and titles say that the numbers are."""
     table, asset = layout.table, layout.column("asset")
     hint = vocabulary.kind_of_field(layout.roles["value"][0].field)
@@ -114,7 +118,7 @@ def _hint(layout: Layout, values: Floats, options: ReadOptions) -> str | None:
     return "percent-returns" if is_percent and hint in (None, "any-returns") else hint
 
 
-def _tickers(layout: Layout, names: list[str], owners: Integers) -> dict[str, str]:
+def _tickers(layout: ColumnLayout, names: list[str], owners: Integers) -> dict[str, str]:
     """The last ticker of each permanent identifier."""
     if (column := layout.column("ticker")) is None:
         return {}

@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 
 from foliobench.markets.files import asset_layout, holdings, positions
-from foliobench.markets.files.asset_layout import AssetLayout, key_of, text_of
-from foliobench.markets.files.asset_roles import Roles, advice
+from foliobench.markets.files.asset_layout import AssetLayout, key_of, name_text
+from foliobench.markets.files.asset_roles import AssetRoles, advice
 from foliobench.markets.files.dates import looks_like_date
 from foliobench.markets.files.holdings import Holdings
 from foliobench.markets.files.numbers import looks_like_number
 from foliobench.markets.files.panel import listed
 from foliobench.markets.files.positions import Account, Worth
-from foliobench.markets.files.roles import NONE, Named, columns_for
+from foliobench.markets.files.roles import NONE, NamedColumn, columns_for
 from foliobench.model.lots import HeldAs
 
 # By asset and then by column. A text names a group.
@@ -24,8 +24,8 @@ _ROUNDED_HOLDINGS = 1.005  # up to this sum, weights are used as they are writte
 def add_holdings(
     table: AssetTable,
     layout: AssetLayout,
-    roles: Roles,
-    named: list[Named],
+    roles: AssetRoles,
+    named: list[NamedColumn],
     prices: Mapping[str, float],
     account: Account | None,
 ) -> tuple[HeldAs, set[int]]:
@@ -57,7 +57,11 @@ def add_holdings(
 
 
 def _add_weights(
-    table: AssetTable, layout: AssetLayout, roles: Roles, named: list[Named], found: Holdings
+    table: AssetTable,
+    layout: AssetLayout,
+    roles: AssetRoles,
+    named: list[NamedColumn],
+    found: Holdings,
 ) -> None:
     sheet, column = layout.sheet, roles.numbers["current"]
     heading, is_given = layout.heading(column), bool(columns_for("current", named))
@@ -67,7 +71,7 @@ def _add_weights(
         if name in held and row in shares:
             if key_of(heading) == "current" and not is_given:
                 message = f"a second row for {name}. To add them up, say"
-                raise sheet.fault(
+                raise sheet.error_at(
                     row, layout.name, f"{message} {advice(named, 'current', heading)}"
                 )
             layout.notes.append(f"added up the rows of {name}")
@@ -76,7 +80,9 @@ def _add_weights(
     total = sum(held.values())
     for row, name in layout.assets.items():
         if held.get(name, 0) < 0:
-            raise sheet.fault(row, column, f"{name} is held short, and holdings cannot be negative")
+            raise sheet.error_at(
+                row, column, f"{name} is held short, and holdings cannot be negative"
+            )
     if (most := max(total, sum(shares.values()))) > holdings.MOST_HELD:
         remedy = "Borrowed cash is not supported: remove the rows that are negative"
         if min(shares.values()) >= 0:
@@ -84,7 +90,7 @@ def _add_weights(
             if not (is_given or unit) and max(shares.values()) > 1:
                 remedy += f". If these are market values, say {advice(named, 'current', heading)}"
         message = f"the current holdings add up to {most:.6g}, which is above 1. {remedy}"
-        raise sheet.fault(max(shares, key=shares.__getitem__), column, message)
+        raise sheet.error_at(max(shares, key=shares.__getitem__), column, message)
     if total > _ROUNDED_HOLDINGS:
         layout.doubts.append(f"the holdings add up to {total:.2%}, and were scaled to 100%")
     for name, share in held.items():
@@ -99,7 +105,7 @@ def _add_weights(
 
 
 def _note_currencies(
-    layout: AssetLayout, roles: Roles, heading: str, rows: Collection[int]
+    layout: AssetLayout, roles: AssetRoles, heading: str, rows: Collection[int]
 ) -> None:
     for at in roles.groups:
         is_currency = re.search("(?i)currency|ccy|währung|devise|divisa", layout.heading(at))
@@ -123,21 +129,21 @@ def _note_lacking(layout: AssetLayout, column: int, found: Holdings) -> None:
         layout.doubts.append(f"no number under {heading}, so not held: {listed(lacking)}")
 
 
-def _check_positions(layout: AssetLayout, roles: Roles) -> None:
+def _check_positions(layout: AssetLayout, roles: AssetRoles) -> None:
     """Rows that are added up must be of one date, and none may be a short position."""
     sheet, rows = layout.sheet, layout.assets
     for at in (*roles.groups, *roles.unused):
-        cells = {row: text_of(sheet.cell(row, at)) for row in rows}
+        cells = {row: name_text(sheet.cell(row, at)) for row in rows}
         days = Counter(cell for cell in cells.values() if looks_like_date(cell))
         is_history = len({*rows.values()}) < len(rows) and 1 < len(days) <= len(rows) / 2
         if is_history and not re.search("(?i)acqu|purchas|open|bought|kauf", layout.heading(at)):
             message = "the holdings are of several dates: keep only the rows of the latest"
-            raise sheet.fault(max(rows), at, message)
+            raise sheet.error_at(max(rows), at, message)
         if {cell.casefold() for cell in cells.values()} == {"long", "short"}:
             row = next(row for row, cell in cells.items() if cell.casefold() == "short")
             if re.search("(?i)side|direction|position|long|l/s", layout.heading(at)):
                 message = f"{rows[row]} is held short, and holdings cannot be negative"
-                raise sheet.fault(row, at, message)
+                raise sheet.error_at(row, at, message)
 
 
 def _note_cash(layout: AssetLayout, shares: dict[int, float]) -> None:

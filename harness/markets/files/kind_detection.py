@@ -17,7 +17,7 @@ from foliobench.model.market import PERIODS_A_YEAR
 _FEW_ROWS = 10  # up to which a pattern may be chance, and gets a notice in place of a refusal
 
 
-def settle_kind(
+def detect_kind(
     panel: Panel, period: str | None, given: str | None, notes: list[str]
 ) -> tuple[str, Floats]:
     """The kind, and the values as prices or as simple returns."""
@@ -197,7 +197,7 @@ class _Numbers:
             if self._objection("log-returns", advising=False)
             else " Unless it is a slip, these are likely log returns."
         )
-        return self._panel.fault(
+        return self._panel.error_at(
             row,
             column,
             f"a return cannot be below −100 %, got {self._lowest:g}.{likely}{self._advice()}",
@@ -213,7 +213,7 @@ class _Numbers:
                 f" {name} has none from {self._panel.when(row)} on, as after a delisting: empty "
                 f"those cells, or --drop {name}"
             )
-        return self._panel.fault(
+        return self._panel.error_at(
             row, column, f"a price must be above 0, got {self.values[row, column]:g}.{remedy}"
         )
 

@@ -18,7 +18,7 @@ from foliobench.markets.files.numbers import (
     whole_number,
 )
 from foliobench.markets.files.roles import NONE, find_column, parse_columns
-from foliobench.markets.files.sheet import NoNumbers, Sheet
+from foliobench.markets.files.sheet import NoNumbersError, Sheet
 from foliobench.markets.files.table import text_of
 from foliobench.options import ReadOptions
 
@@ -29,7 +29,7 @@ _SUMMARY = re.compile(
 )
 
 
-def turn_upright(sheet: Sheet) -> None:
+def transpose_if_dates_run_across(sheet: Sheet) -> None:
     """So that dates run down, if they ran across."""
     for row, cells in enumerate(sheet.rows[:10]):
         if len(cells) > 3 and all(map(dates.looks_like_date, cells[1:][:_SAMPLE])):
@@ -41,7 +41,7 @@ def data_rows(sheet: Sheet, dated_by: int | None, header: str | None) -> list[in
     """Those before the first are titles and headers."""
     rows = _undated_rows(sheet, header) if dated_by is None else _table_rows(sheet, dated_by)
     if not rows:
-        raise NoNumbers(str(sheet.fault(0, 0, "found no rows of numbers")))
+        raise NoNumbersError(str(sheet.error_at(0, 0, "found no rows of numbers")))
     if not sheet.transposed and (ignored := len(sheet.rows) - 1 - rows[-1]):
         sheet.notes.append(
             f"ignored {ignored} more line(s) from line {sheet.lines[rows[-1] + 1]} on"
@@ -76,7 +76,7 @@ def date_column(sheet: Sheet, options: ReadOptions) -> int | None:
         else:
             column = find_column(wanted, top_rows(sheet), widest, sheet.source)
             if not mostly(column, dates.looks_like_date, dates.numeric_date):
-                raise sheet.fault(len(sheet.rows) // 2, column, "expected a date, as 2024-01-31")
+                raise sheet.error_at(len(sheet.rows) // 2, column, "expected a date, as 2024-01-31")
             return column
     free = [column for column in range(width) if column not in taken]
     tops = (enumerate(row[:_FIRST_COLUMNS]) for row in sheet.rows[:10])
@@ -138,14 +138,14 @@ def _table_rows(sheet: Sheet, column: int) -> list[int]:
     )
     for row in sorted(set(range(rows[0], rows[-1])) - set(rows)):
         if has_numbers(sheet, row, column):
-            raise sheet.fault(row, column, f"expected a date, got {str(cells[row])!r}")
+            raise sheet.error_at(row, column, f"expected a date, got {str(cells[row])!r}")
     for edge in (rows[0] - 1, rows[-1] + 1):
         mistyped = 0 <= edge < len(cells) and re.fullmatch(r"[-/. 0-9]{6,}", str(cells[edge]))
         if mistyped and has_numbers(sheet, edge, column):
-            raise sheet.fault(edge, column, f"expected a date, got {str(cells[edge])!r}")
+            raise sheet.error_at(edge, column, f"expected a date, got {str(cells[edge])!r}")
     top = rows[0] - 1
     if top >= 0 and has_fractions(sheet, top) and re.search(r"^$|[0-9]", str(cells[top])):
-        raise sheet.fault(top, column, f"expected a date, got {str(cells[top])!r}")
+        raise sheet.error_at(top, column, f"expected a date, got {str(cells[top])!r}")
     return rows
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from foliobench.markets.files.layout import Layout
+from foliobench.markets.files.layout import ColumnLayout
 from foliobench.markets.files.panel import carried_forward
 from foliobench.markets.files.vocabulary import NUMBER_CODES
 from foliobench.model import Floats
@@ -19,7 +19,7 @@ _HOW = {
 }
 
 
-def adjusted(values: Floats, layout: Layout, numbers_of: Callable[[str], Floats]) -> Floats:
+def adjusted(values: Floats, layout: ColumnLayout, numbers_of: Callable[[str], Floats]) -> Floats:
     """All arrays have a row for each date, oldest first, and a column for each asset."""
     if layout.roles["value"][0].field == "price as traded":
         # CRSP marks the middle of bid and ask with a minus, and no price with 0.
