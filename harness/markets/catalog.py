@@ -1,4 +1,4 @@
-"""From a name or a path to a market with its frontier."""
+"""Loading a market and its unconstrained frontier, by a built-in name or a path."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,6 +9,7 @@ from foliobench import environment
 from foliobench.errors import InputError
 from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.markets.files.limits import MAX_ASSETS
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.orlib_formats import index_panel
 from foliobench.markets.files.reading import (
     Observed,
@@ -53,10 +54,10 @@ def load_instances(
     options: ReadOptions | None = None,
     given: Mapping[str, Market] | None = None,
 ) -> list[Instance]:
-    """Groups are expanded, and a name given twice is loaded once. `given` are markets in hand."""
+    """Expand the groups, and load each name once. `given` are markets that are already loaded."""
     members = dict.fromkeys(member for name in names for member in GROUPS.get(name, (name,)))
     instances = [
-        _computed(_as_asked(given[member], options or ReadOptions()))
+        _with_frontier(_checked(given[member], options or ReadOptions()))
         if given and member in given
         else load_instance(member, data_dir, options)
         for member in members
@@ -67,7 +68,7 @@ def load_instances(
         if other != member:
             raise InputError(
                 f"{other} and {member} would both be named {instance.market.name!r} in the "
-                "results: rename one file"
+                "results. Rename one of the files"
             )
     return instances
 
@@ -80,7 +81,7 @@ def load_instance(
         market, frontier = ORLIB.load(name, data_folder(data_dir))
         market = market.with_periods_a_year(options.periods_a_year if options else None)
         return Instance(market, frontier, ORLIB.titles[name], is_orlib=True)
-    return _computed(load_market(name, data_dir, options))
+    return _with_frontier(load_market(name, data_dir, options))
 
 
 def frontier_of(market: Market, name: str | None, data_dir: Path | None = None) -> Frontier:
@@ -90,8 +91,8 @@ def frontier_of(market: Market, name: str | None, data_dir: Path | None = None) 
     return unconstrained_frontier(market)
 
 
-def _as_asked(market: Market, options: ReadOptions) -> Market:
-    """A market in hand cannot be read again, so it must have been read as the suite says."""
+def _checked(market: Market, options: ReadOptions) -> Market:
+    """A loaded market cannot be read again, so check that it was read with these options."""
     later = market.held_out
     for key, is_met in (
         ("start", options.start is None),
@@ -101,11 +102,11 @@ def _as_asked(market: Market, options: ReadOptions) -> Market:
         ("risk", options.risk in ("variance", market.risk)),
     ):
         if not is_met:
-            raise InputError(f"{key} is for reading {market.name}: give it to load_market alone")
+            raise InputError(f"{key} is for reading {market.name}, so give it only to load_market")
     return market
 
 
-def _computed(market: Market) -> Instance:
+def _with_frontier(market: Market) -> Instance:
     return Instance(market, unconstrained_frontier(market), market.name)
 
 
@@ -131,7 +132,7 @@ def _named_source(name: str, data_dir: Path | None, options: ReadOptions) -> Sou
         refuse_estimating(options, name)
         return synthetic_market(size).with_periods_a_year(options.periods_a_year)
     if name in GROUPS:
-        raise InputError(f"{name} is a group: choose one of {', '.join(GROUPS[name])}")
+        raise InputError(f"{name} is a group of markets. Choose one of {', '.join(GROUPS[name])}")
     path = environment.user_path(name)
     if not path.exists():
         choices = ", ".join([*GROUPS, *_REAL, *GROUPS["synthetic"]])
@@ -140,7 +141,7 @@ def _named_source(name: str, data_dir: Path | None, options: ReadOptions) -> Sou
 
 
 def load_files(names: Sequence[str], data_dir: Path | None, options: ReadOptions) -> Market:
-    """One market, which several files make up together."""
+    """Load one market from one or more files."""
     return market_of(load_source(names, data_dir, options))
 
 
@@ -164,13 +165,13 @@ def _with_index(
         train=given.train,
         test=given.test,
     )
-    notes: list[str] = []
+    notes = Notes()
     panel = index_panel(name, prices, declared, options, notes)
     return Observed(name, panel, options, notes, is_built_in=True)
 
 
 def data_folder(chosen: Path | None) -> Path | None:
-    """The environment's folder may be missing on one machine; a folder named outright may not."""
+    """A folder that the user names must exist. The one in FOLIOBENCH_DATA may be missing."""
     if chosen is not None and not chosen.is_dir():
         raise InputError(f"the data folder {chosen} does not exist, or is not a folder")
     return chosen or environment.data_dir()

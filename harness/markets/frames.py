@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.numbers import MISSING_CODES
-from foliobench.markets.files.panel import Panel, check_size
+from foliobench.markets.files.limits import check_size
+from foliobench.markets.files.notes import Notes
+from foliobench.markets.files.numbers import without_gap_codes
+from foliobench.markets.files.panel import Panel
 from foliobench.markets.files.reading import Observed, Source, from_frame
 from foliobench.options import ReadOptions
 
 
 def from_table(name: str, table: Any, options: ReadOptions) -> Source:
-    """A data frame, or an array with a row for each date."""
+    """Read a data frame, or an array with a row for each date."""
     if not hasattr(table, "columns"):
         if options.columns:
-            raise InputError(f"{name}: `columns` needs a data frame or a file, and not an array")
+            raise InputError(f"{name} is an array, but `columns` needs a data frame or a file")
         return _from_array(name, table, options)
     return from_frame(name, table, options)
 
@@ -32,8 +34,8 @@ def _from_array(name: str, table: Any, options: ReadOptions) -> Source:
     def error_at(row: int, column: int, message: str) -> InputError:
         return InputError(f"{name}[{row}, {column}]: {message}")
 
-    if np.isinf(values).any():
-        raise error_at(*np.argwhere(np.isinf(values))[0], "not a finite number")  # type: ignore[call-arg]
-    values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
+    for row, column in np.argwhere(np.isinf(values))[:1]:
+        raise error_at(row, column, "expected a finite number")
     names = [str(place + 1) for place in range(values.shape[1])]
-    return Observed(name, Panel(name, names, values, None, error_at), options, [])
+    panel = Panel(source=name, names=names, values=without_gap_codes(values), error_at=error_at)
+    return Observed(name, panel, options, Notes())

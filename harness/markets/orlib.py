@@ -1,4 +1,4 @@
-"""The OR-Library markets: from the data folder, else the cache, else one download."""
+"""Loading OR-Library's markets from the data folder or the cache, or else by a download."""
 
 import hashlib
 import logging
@@ -24,8 +24,8 @@ _ALL_FILES = (
     "indtrack1.txt … indtrack7.txt",
     "port1.txt … port5.txt and portef1.txt … portef5.txt",
 )
-CONNECT_SECONDS = 4.0
-DOWNLOAD_SECONDS = 60.0
+CONNECT_SECONDS = 4.0  # short, so that a machine with no network gets its error quickly
+DOWNLOAD_SECONDS = 60.0  # the largest file has a few megabytes
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Library:
     number_checksums: dict[str, str]
 
     def load(self, name: str, folder: Path | None) -> tuple[Market, Frontier]:
-        """Both files have passed their checksums, so that their shape needs no checking."""
+        """Return a market and its frontier. The checksums guarantee the files' shape."""
         numbers, frontier = (_numbers(self._obtain(file, folder)) for file in _files(name))
         size = int(numbers[0])
         means, deviations = numbers[1 : 1 + 2 * size].reshape(-1, 2).T
@@ -49,7 +49,7 @@ class Library:
         return market, Frontier(frozen(frontier[::2]), frozen(frontier[1::2]))
 
     def prices(self, name: str, folder: Path | None) -> tuple[Floats, int]:
-        """An index-tracking file's series as columns, and how many assets it says that it has."""
+        """Return an index-tracking file's prices in columns, and its stated number of assets."""
         numbers = _numbers(self._obtain(f"{name}.txt", folder))
         return numbers[2:].reshape(-1, int(numbers[1]) + 1).T, int(numbers[0])
 
@@ -62,7 +62,7 @@ class Library:
             return self._in_cache(file) or self._download(file, folder)
         if not self._has_its_numbers(file, copy):
             raise InputError(
-                f"{copy} does not hold the numbers of OR-Library's {file}: it was changed or cut "
+                f"{copy} does not hold the numbers of OR-Library's {file}. It was changed or cut "
                 "short. Replace it, or give its path to --instance to run it as your own market"
             )
         return copy
@@ -105,7 +105,7 @@ ORLIB = Library(**tomllib.loads((files("foliobench.data") / "orlib.toml").read_t
 
 
 def _numbers(path: Path) -> Floats:
-    """Empty if the file holds anything else."""
+    """Return the file's numbers, or none if it holds anything else."""
     words = read_text(path).split()
     try:
         return frozen([float(word) for word in words])
@@ -114,7 +114,7 @@ def _numbers(path: Path) -> Floats:
 
 
 def _files(name: str) -> list[str]:
-    """With its frontier's, where one is published."""
+    """Return the market's file, and that of its frontier if one is published."""
     return [f"{each}.txt" for each in dict.fromkeys([name, name.replace("port", "portef")])]
 
 
@@ -124,13 +124,13 @@ def _in_folder(file: str, folder: Path | None) -> Path | None:
 
 
 def _fetch(url: str, target: Path, checksum: str | None) -> str:
-    """Download and verify; returns why not, if it failed."""
+    """Download and verify a file. Return the reason to give if the file is then not usable."""
     import pooch
     import requests
 
     pooch.get_logger().setLevel(logging.ERROR)
     answered = threading.Event()
-    failure = "no answer in time"
+    failure = "there was no answer in time"
 
     def download() -> None:
         nonlocal failure
@@ -139,7 +139,7 @@ def _fetch(url: str, target: Path, checksum: str | None) -> str:
         )
         try:
             pooch.retrieve(url, checksum, target.name, target.parent, downloader=downloader)
-            failure = "the file that came has other numbers"  # if the caller has to ask
+            failure = "the downloaded file has other numbers than expected"
         except requests.HTTPError as error:
             failure = f"HTTP status {getattr(error.response, 'status_code', 'unknown')}"
         except requests.RequestException as error:
@@ -147,7 +147,7 @@ def _fetch(url: str, target: Path, checksum: str | None) -> str:
         except OSError as error:
             failure = f"cannot write to {target.parent} ({error.strerror})"
         except ValueError:
-            failure = "the file that came has the wrong checksum"
+            failure = "the downloaded file has the wrong checksum"
         finally:
             answered.set()
 

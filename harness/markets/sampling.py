@@ -11,16 +11,18 @@ import numpy as np
 from foliobench.model import Floats
 
 _BITS, _ROWS = 20, 2048  # 2,048 squares of 21 bits fit the 53 bits of a double
+_MIN_EXPONENT = -400  # of a column's unit, so that the product of two units does not underflow
 
 
 def sample_moments(returns: Floats, centre: bool = True) -> tuple[Floats, Floats]:
-    """The means and the covariance (ddof = 1) of the columns, the latter good to about 1e-13.
+    """Return the columns' means, and their covariance (ddof = 1) to about 13 digits.
 
-    Without `centre`, it is the mean square R'R / T in place of the covariance.
+    Without `centre`, the mean square R'R / T is returned in place of the covariance.
     """
     means = _column_sums(returns) / len(returns)
     centred = returns - means if centre else returns.copy()
-    units = np.ldexp(1.0, np.maximum(np.frexp(np.abs(centred).max(axis=0))[1], -400) - _BITS)
+    exponents = np.frexp(np.abs(centred).max(axis=0))[1]
+    units = np.ldexp(1.0, np.maximum(exponents, _MIN_EXPONENT) - _BITS)
     centred /= units
     total = _gram(centred[:_ROWS])
     for start in range(_ROWS, len(centred), _ROWS):
@@ -32,9 +34,10 @@ def sample_moments(returns: Floats, centre: bool = True) -> tuple[Floats, Floats
 
 
 def ledoit_wolf(returns: Floats, covariance: Floats, centre: bool = True) -> tuple[Floats, float]:
-    """Towards a multiple of the identity (Ledoit and Wolf, 2004); gives the intensity too.
+    """Shrink towards a multiple of the identity (Ledoit and Wolf, 2004). Return the intensity too.
 
-    `covariance` may have more columns than `returns`. They are shrunk alike, and decide nothing.
+    `covariance` may have more columns than `returns`. They are shrunk in the same way, but do not
+    affect the intensity.
     """
     count, size = returns.shape
     own = covariance[:size, :size]
@@ -69,6 +72,6 @@ def _gram(values: Floats) -> Floats:
 
 
 def _column_sums(values: Floats) -> Floats:
-    """From the first row to the last, whatever the array's layout."""
+    """Add from the first row to the last, whatever the array's layout in memory."""
     sums: Floats = np.add.accumulate(values)[-1].copy()
     return sums

@@ -14,9 +14,10 @@ import numpy as np
 
 from foliobench.model import Floats, Market
 
+# The numbers in this module define the markets. Changing any of them changes every digest.
 _MINOR_FACTORS = 24
 _SECTORS = 12
-_GRID = 4096
+_GRID = 4096  # a power of two, so that multiples of its inverse are exact
 _WEEKS = 290  # returns, as in OR-Library's index-tracking files
 
 
@@ -38,7 +39,7 @@ PROFILES = {
 
 
 def synthetic_market(size: int) -> Market:
-    """`synthetic-<size>`, with the statistics of the real market nearest in size."""
+    """Make `synthetic-<size>`, with the statistics of the real market nearest in size."""
     profile = PROFILES[min(PROFILES, key=lambda known: abs(known - size))]
     stream = random.Random(size)
     means = profile.mean_return + profile.return_spread * _scores(stream, size)
@@ -70,10 +71,10 @@ def _correlations(stream: random.Random, size: int, mean_correlation: float) -> 
 
 
 def synthetic_prices(size: int, is_long: bool = False) -> Floats:
-    """Weekly prices of an index and its `size` assets, on 291 dates if it `is_long`.
+    """Make weekly prices of an index and its `size` assets.
 
-    Otherwise it has two thirds as many dates as assets, and no more than those 291.
-    Returns have a market factor, sectors, and noise of their own. The index is weighted as if by
+    There are 290 returns if `is_long`, and otherwise two for every three assets, up to 290. Returns
+    have a market factor, sectors and noise of their own. The index is weighted as if by
     capitalisation. All are whole numbers of a small unit, so that every machine adds them alike.
     """
     stream = random.Random(f"prices {size}")

@@ -1,4 +1,4 @@
-"""Reading a user's file as text, whichever way it was saved."""
+"""Reading a user's file as text, in any usual encoding."""
 
 import codecs
 from pathlib import Path
@@ -22,14 +22,14 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(raw) > _MOST_BYTES:
-        raise InputError(f"{path} is larger than {_MOST_BYTES // 10**6:,} MB, the limit")
+        raise InputError(f"{path} is larger than {_MOST_BYTES // 10**6:,} MB, which is the limit")
     return decode(raw, path)[0]
 
 
 def decode(
     raw: bytes, path: Path, encoding: str | None = None, or_legacy: bool = False
 ) -> tuple[str, str | None]:
-    """The text with "\\n" line ends and no byte-order mark, and the code page if it was a guess."""
+    """Return the text, with Unix line ends, and the name of its encoding if that was a guess."""
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
     if marked is None and b"\0" in raw[:2]:
         marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
@@ -38,12 +38,13 @@ def decode(
         text = raw.decode(marked or "utf-8")
     except LookupError:
         raise InputError(
-            f"unknown encoding {encoding!r}: try cp1252, cp1250 or mac-roman"
+            f"the encoding {encoding!r} is not known. Try cp1252, cp1250 or mac-roman"
         ) from None
     except UnicodeError as error:
         if marked or not or_legacy:
             line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(f"{path}, line {line}: not {marked or 'UTF-8'} text") from None
+            message = f"{path}, line {line}: this is not {marked or 'UTF-8'} text"
+            raise InputError(message) from None
         text, guessed = raw.decode("cp1252", errors="replace"), "Windows-1252"
     text = text.rstrip("\x1a\0")
     if "\0" in text:

@@ -19,12 +19,12 @@ MARKET = foliobench.Market("m", np.arange(1, 7) / 1000, np.eye(6) / 100, NAMES)
 KNOWN = ("Weight (%)", "Weight", "% of fund", "Market Value", "Mkt Val (Market Value)", "Kurswert")
 
 
-def posed(assets, market=MARKET, **options):
+def constraints_with(assets, market=MARKET, **options):
     return constraints_for(market, settings_with(assets=assets, **options), 3)
 
 
 def held(assets, market=MARKET, **options):
-    mandate = posed(assets, market, **options).mandate
+    mandate = constraints_with(assets, market, **options).mandate
     current = mandate.current if mandate else ()
     return {name: share for name, share in zip(market.assets, current, strict=False) if share}
 
@@ -54,7 +54,7 @@ def write_holdings(stream, folder):
     stream.shuffle(owners)
     cuts = [0, *sorted(stream.sample(range(1, 10_000), len(owners) - 1)), 10_000]
     parts = list(zip(owners, np.diff(cuts).tolist(), strict=True))
-    due = {name: sum(part for owner, part in parts if owner == name) / 1e4 for name in names}
+    expected = {name: sum(part for owner, part in parts if owner == name) / 1e4 for name in names}
     heading = stream.choice([*KNOWN, "Osuus", "Arvo"])
     separator, is_workbook = stream.choice(",;\t"), stream.random() < 0.2
     form = stream.choice(["${:,.2f}", "{:,.0f}", "{:.2f}"])
@@ -91,21 +91,21 @@ def write_holdings(stream, folder):
     else:
         with path.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file, delimiter=separator).writerows(rows)
-    return path, due, heading, "ZQX" in others
+    return path, expected, heading, "ZQX" in others
 
 
 @pytest.mark.parametrize("seed", range(300))
 def test_known_holdings_are_read_from_any_layout(tmp_path, caplog, seed):
-    path, due, heading, has_outsider = write_holdings(random.Random(seed), tmp_path)
+    path, expected, heading, has_outsider = write_holdings(random.Random(seed), tmp_path)
     found = held(path)
     if heading == "Arvo":  # nothing tells these market values from other numbers
         assert not found and "Arvo" in warnings_in(caplog) and "--columns" in warnings_in(caplog)
         found = held(path, columns="current=Arvo")
-    assert found == pytest.approx(due)
+    assert found == pytest.approx(expected)
     assert ("ZQX (" in warnings_in(caplog)) == has_outsider
 
 
-def test_the_shared_cases_get_what_is_due(inputs_dir, caplog):
+def test_the_shared_cases_give_the_expected_holdings(inputs_dir, caplog):
     folder = inputs_dir / "roles"
     cases = json.loads((folder / "cases.json").read_text())
     cases = [case for case in cases if "--assets" in case["flags"]]
@@ -120,7 +120,7 @@ def test_the_shared_cases_get_what_is_due(inputs_dir, caplog):
 
 
 @pytest.mark.parametrize(
-    ("text", "due", "said"),
+    ("text", "expected", "said"),
     [
         (
             "Account,Symbol,Current Value,Percent Of Account,Type\nX1,SPAXX**,$100,20%,Cash,\n"
@@ -139,12 +139,12 @@ def test_the_shared_cases_get_what_is_due(inputs_dir, caplog):
             "Account,Symbol,Total Value\n1,DOCK,300\n1,COST,100\n\nAccount,Day,Kind,Symbol,Amount\n"
             "1,2024-01-31,Buy,DOCK,50\n",
             {"DOCK": 0.75, "COST": 0.25},
-            "from line 5 on is unused",
+            "from line 5 on is not used",
         ),
         (
             "HOLDINGS,TICKER,% OF FUNDS*\nDock Inc,DOCK,60%\nCost Inc,COST,<0.01%\n",
             {"DOCK": 0.6},
-            "current = % OF FUNDS*; groups: HOLDINGS",
+            "current = % OF FUNDS*.\nThe groups come from HOLDINGS.",
         ),
         (
             "Symbol,Holding,Cost,Value,Currency\nDOCK,500,250,300,USD\nCOST,20,80,100,EUR\n",
@@ -154,12 +154,12 @@ def test_the_shared_cases_get_what_is_due(inputs_dir, caplog):
         ("asset,weight\nDOCK,60.2\nCOST,40\nUSD,-0.2\n", {"DOCK": 0.602, "COST": 0.4}, "USD"),
         ("asset,weight\nDOCK,51\nCOST,51\n", {"DOCK": 0.5, "COST": 0.5}, "scaled to 100%"),
         ("Cash,500\n\nasset,value\nDOCK,300\n", {"DOCK": 1}, "cash on line 1"),
-        ("asset,shares,value\nDOCK,3,300\nCOST,5,n/a\n", {"DOCK": 1}, "so not held: COST"),
+        ("asset,shares,value\nDOCK,3,300\nCOST,5,n/a\n", {"DOCK": 1}, "are not held: COST"),
         ("asset,sector\nZQX,Tech\nDOCK,Tech\n", {}, "not in the market: ZQX"),
     ],
 )
-def test_what_was_done_is_said(saved, caplog, text, due, said):
-    assert held(saved(text)) == pytest.approx(due) and said in caplog.text
+def test_what_was_done_is_said(saved, caplog, text, expected, said):
+    assert held(saved(text)) == pytest.approx(expected) and said in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -199,16 +199,23 @@ def test_columns_override_every_guess(saved):
 
 def test_numbers_are_groups_only_where_a_rule_names_them(saved, caplog):
     path = saved("asset,gics,Upper Bound\nASPEN,45,26\nCOST,45,30\nDOCK,10,40\n")
-    assert posed(path, limits="45 <= 0.3").mandate.limits[0].assets == (0, 2)
-    assert "groups: gics; unused: Upper Bound" in caplog.text
-    assert posed(path, columns=advised(warnings_in(caplog))).max_weight == (0.26, 1, 0.3, 0.4, 1, 1)
+    assert constraints_with(path, limits="45 <= 0.3").mandate.limits[0].assets == (0, 2)
+    assert "not used: Upper Bound.\nThe groups come from gics." in caplog.text
+    assert constraints_with(path, columns=advised(warnings_in(caplog))).max_weight == (
+        0.26,
+        1,
+        0.3,
+        0.4,
+        1,
+        1,
+    )
 
 
 @pytest.mark.parametrize("twin", ["Tech.", "Techs", "Tehc", "Technology", "tech "])
 @pytest.mark.parametrize("rule", [{"limits": "Tech <= 0.1"}, {"exclude": "Tech"}])
 def test_a_near_twin_of_a_named_group_is_covered_or_said(saved, caplog, twin, rule):
     path = saved(f"asset,sector\nASPEN,Tech\nCOST,{twin}\nDOCK,Banks\n")
-    is_covered = posed(path, **rule).mandate.limits[0].assets == (0, 2)
+    is_covered = constraints_with(path, **rule).mandate.limits[0].assets == (0, 2)
     assert is_covered != (repr(twin) in warnings_in(caplog)) and "Banks" not in caplog.text
 
 

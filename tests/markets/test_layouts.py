@@ -87,7 +87,7 @@ def test_real_assets_are_never_taken_for_fields(rows):
         assert load_market(pd.DataFrame(prices)).size == size
 
 
-def test_the_files_of_each_kind_get_what_is_due(inputs_dir, caplog):
+def test_the_files_of_each_kind_give_the_expected_market(inputs_dir, caplog):
     cases = json.loads((inputs_dir / "roles/cases.json").read_text())
     for case in (case for case in cases if "--assets" not in case["flags"]):
         path, columns = inputs_dir / "roles" / case["file"], next(iter(case["flags"][1:]), None)
@@ -107,7 +107,8 @@ def test_the_files_of_each_kind_get_what_is_due(inputs_dir, caplog):
 
 def test_the_notice_gives_each_role_under_the_files_heading(read, caplog):
     read(long(Eröffnung=BARS[0], Close=PRICES))
-    assert "columns: date = date, asset = tic, value = Close; unused: Eröffnung" in caplog.text
+    assert "roles: date = date, asset = tic, value = Close.\n" in caplog.text
+    assert "These columns are not used: Eröffnung." in caplog.text
 
 
 def test_columns_overrides_every_guess(read):
@@ -267,7 +268,7 @@ def test_a_delisting_return_is_included(read, caplog):
     assert "delisting return = DLRET" in caplog.text
 
 
-def test_moments_in_percent_are_doubted_and_can_be_scaled(read, caplog):
+def test_moments_in_percent_get_a_warning_and_can_be_scaled(read, caplog):
     percent = wide(100 * returns_of(PRICES), DAYS[1:]).rename_axis(columns="asset")
     table = percent.cov().assign(mean=percent.mean())
     read(table)

@@ -1,4 +1,4 @@
-"""One set of prices, saved in many ways, gives one market; what is in doubt is refused."""
+"""One set of prices, saved in many ways, gives one market; an ambiguous file is refused."""
 
 import csv
 import io
@@ -194,7 +194,8 @@ def with_cell(row, column, value, values=PRICES):
 def test_a_gap_is_never_a_zero(read, mark, caplog):
     caplog.set_level(logging.INFO)
     assert_is(read(with_cell(5, 2, mark, RETURNS)), np.delete(RETURNS, 4, axis=0))
-    assert "dropped 1 date(s) for gaps in B & B" in caplog.text and "4 assets" in caplog.text
+    assert "1 date was dropped because of gaps in B & B" in caplog.text
+    assert "Read 4 assets" in caplog.text
 
 
 def test_the_other_ways_with_gaps(read):
@@ -203,7 +204,7 @@ def test_the_other_ways_with_gaps(read):
     assert_is(read(rows), kept[1:] / kept[:-1] - 1)
     assert_is(read(rows, gaps="fill"), carried[1:] / carried[:-1] - 1)
     assert_is(read(rows, gaps="drop-assets"), RETURNS[:, [0, 2, 3]], [NAMES[0], *NAMES[2:]])
-    with pytest.raises(InputError, match="line 6, column 3: no value for B & B"):
+    with pytest.raises(InputError, match="line 6, column 3: there is no value for B & B"):
         read(rows, gaps="refuse")
     assert_is(read([*table()[:5], *table()[12:]]), np.delete(RETURNS, range(3, 11), axis=0))
     for row in range(6, 12):
@@ -229,8 +230,8 @@ SHUFFLED = ["01/02/2024", "03/01/2024", "02/03/2024", "01/01/2024"]
         (with_cell(7, 3, "1%", RETURNS), "line 8, column 4: only some"),
         (with_cell(7, 0, "2024-13-45"), "line 8, column 1: expected a date"),
         (with_cell(40, 0, "2024-13-45"), "line 41, column 1: expected a date"),
-        (with_cell(7, 0, DATES[0]), "line 8, column 1: a second, different row"),
-        (with_cell(0, 2, "LOW"), "line 1, column 4: a second column for 'LOW'"),
+        (with_cell(7, 0, DATES[0]), "line 8, column 1: this is a second, different row"),
+        (with_cell(0, 2, "LOW"), "line 1, column 4: this is a second column for 'LOW'"),
         ([*table()[:9], [DATES[8], 1, 234.5, 2, 3, 4], *table()[10:]], "line 10, column 6"),
         (table(day=lambda d: f"the {d.toordinal()}th"), "cannot read .* as a date"),
         (table(day=lambda d: f"{d:%d%m%Y}"), "cannot read .* as a date"),
@@ -249,7 +250,7 @@ SHUFFLED = ["01/02/2024", "03/01/2024", "02/03/2024", "01/01/2024"]
         ),
     ],
 )
-def test_doubt_and_damage_are_named(read, rows, message):
+def test_an_ambiguous_or_damaged_file_is_refused_with_the_cause(read, rows, message):
     with pytest.raises(InputError, match=rf"m\.csv.*{message}"):
         read(rows)
 
@@ -338,6 +339,6 @@ def test_real_files(inputs_dir, caplog, file, options, size, returns, asset, mea
     caplog.set_level(logging.INFO)
     market = load_market(inputs_dir / f"{file}.csv", **options)
     place = market.assets.index(asset)
-    assert market.size == size and f"; {returns} returns" in caplog.text
+    assert market.size == size and f"There are {returns} returns" in caplog.text
     assert market.means[place] == pytest.approx(mean, rel=1e-8)
     assert variance is None or market.covariance[place, place] == pytest.approx(variance, rel=1e-8)

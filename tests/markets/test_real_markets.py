@@ -48,7 +48,7 @@ def test_indtrack7_is_read_whole_and_says_so(orlib_dir, caplog):
         load_market(str(orlib_dir / "indtrack7.txt")),
     )
     assert (built_in.size, built_in.digest) == (1319, as_file.digest)
-    assert caplog.text.count("declares 1,318 assets but holds 1,319") == 2
+    assert caplog.text.count("it has 1,318 assets, but it has 1,319") == 2
 
 
 def test_the_synthetic_counterparts_are_singular():

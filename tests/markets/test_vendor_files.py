@@ -129,7 +129,7 @@ def test_months_are_matched_and_empty_dates_passed_over(read, caplog):
     assert_is(market)
     assert market.period == "month" and "span" not in caplog.text
     read(wide().drop(MONTHS[7]))
-    assert "1 return(s) span two months" in caplog.text
+    assert "1 return span two months" in caplog.text
 
 
 def test_tables_side_by_side_and_one_below_another(read):
@@ -281,7 +281,7 @@ def test_no_way_with_gaps_is_advised_that_fails_too(read):
 def test_dirty_data_is_named_and_left_as_it_is(read, caplog, values, doubt):
     market = read(wide(values))
     assert list(market.doubts) == ["ASH"] and re.search(
-        f"check ASH: .*{doubt}.*--drop ASH", caplog.text
+        f"Check ASH in m: .*{doubt}.*--drop ASH", caplog.text
     )
     assert market.means == pytest.approx((values[1:] / values[:-1] - 1).mean(axis=0))
     assert_is(read(wide(values), drop="ASH"), RETURNS[:, 1:], NAMES[1:])
@@ -299,13 +299,13 @@ def test_an_index_is_known_by_its_name_or_its_moves_unless_it_is_tracked(read):
     assert list(read(frame, benchmark="X").doubts) == ["SP500"]
 
 
-def test_a_doubt_is_said_again_beside_an_answer_that_holds_the_asset(cli):
+def test_a_warning_is_repeated_beside_an_answer_that_holds_the_asset(cli):
     wide(with_value(PRICES, np.s_[8:, 0], PRICES[8, 0])).to_csv(cli.folder / "m.csv")
-    assert "This rests on ASH: unchanged since" in cli("solve", "m.csv").stdout
+    assert "This rests on ASH: its price is unchanged since" in cli("solve", "m.csv").stdout
     assert solve(cli.folder / "m.csv", exclude="ASH").doubts == {}
 
 
-def test_clean_markets_raise_no_doubt(orlib_dir):
+def test_clean_markets_get_no_warning(orlib_dir):
     assert not any(
         load_market(f"indtrack{each}", data_dir=orlib_dir).doubts for each in range(1, 5)
     )
@@ -439,7 +439,7 @@ def test_returns_in_other_units_or_periods_are_not_joined_in_silence(read_folder
     with pytest.raises(InputError, match="ASH, BOX may be in fractions, and ELM in percent"):
         read_folder(ash, box, 100 * elm)
     read_folder(ash, 100 * box, 100 * elm)
-    assert "check --kind: ASH may be in fractions" in caplog.text
+    assert "Check --kind, because ASH may be in fractions" in caplog.text
     read_folder(wide()[["ASH"]], wide()[["BOX"]], 1 + elm)
     assert "ELM may be 1 + return" in caplog.text
     with pytest.raises(InputError, match="ELM has a return each day, and ASH each month"):

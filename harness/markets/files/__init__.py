@@ -1,1 +1,1 @@
-"""Users' files: cells, then numbers and dates, then a table, then a market."""
+"""The file reader. It turns a user's file into cells, a table, a panel and then a market."""

@@ -1,26 +1,22 @@
-"""Vendors' factors for splits and dividends, and returns on delisting."""
+"""Adjusting prices for splits and dividends, and returns for delistings."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from foliobench.markets.files.layout import ColumnLayout
+from foliobench.markets.files.notes import Notes, were
 from foliobench.markets.files.panel import carried_forward
 from foliobench.markets.files.vocabulary import NUMBER_CODES
 from foliobench.model import Floats
 
-# A way of applying a factor must remove a jump of about five deviations to overrule the usual way.
+# Another way of applying a factor must remove a jump of five standard deviations to be preferred.
 _CLEARLY_SMOOTHER = 5.0**2
-_MEDIAN_SQUARE = 0.455  # of a standard normal variable
-_HOW = {
-    1: "prices multiplied by the factor",
-    -1: "prices divided by the factor",
-    0: "check: the factor was not applied, as it would add jumps to the prices",
-}
+_MEDIAN_SQUARE = 0.455  # the median of the square of a standard normal variable
 
 
 def adjusted(values: Floats, layout: ColumnLayout, numbers_of: Callable[[str], Floats]) -> Floats:
-    """All arrays have a row for each date, oldest first, and a column for each asset."""
+    """Apply the file's factors. `numbers_of(role)` gives an array shaped like `values`."""
     if layout.roles["value"][0].field == "price as traded":
         # CRSP marks the middle of bid and ask with a minus, and no price with 0.
         values = np.where(values == 0, np.nan, abs(values))
@@ -32,15 +28,14 @@ def adjusted(values: Floats, layout: ColumnLayout, numbers_of: Callable[[str], F
         # Compustat leaves it blank until a stock has paid a dividend.
         values = values * np.nan_to_num(_known(numbers_of("dividend factor")), nan=1.0)
     if "adjustment factor" in layout.roles:
-        multipliers, how = _multipliers(values, _known(numbers_of("adjustment factor")))
-        layout.table.notes.append(how)
-        values = values * multipliers
+        factors = _known(numbers_of("adjustment factor"))
+        values = values * _multipliers(values, factors, layout.table.notes)
     if "delisting return" in layout.roles:
         last = numbers_of("delisting return")
         is_given = ~np.isnan(last) & ~np.isin(last, NUMBER_CODES)
         before = np.where(np.isin(values, NUMBER_CODES), 0.0, np.nan_to_num(values))
         values = np.where(is_given, (1 + before) * (1 + last) - 1, values)
-        layout.table.notes.append(f"{is_given.sum()} delisting return(s) included")
+        layout.table.notes.add(f"{were(is_given.sum(), 'delisting return')} included.")
     return values
 
 
@@ -48,10 +43,11 @@ def _known(factors: Floats) -> Floats:
     return carried_forward(np.where(factors > 0, factors, np.nan))
 
 
-def _multipliers(prices: Floats, factors: Floats) -> tuple[Floats, str]:
-    """Vendors multiply or divide by theirs. The right way removes the prices' jumps at splits.
+def _multipliers(prices: Floats, factors: Floats, notes: Notes) -> Floats:
+    """Return the factors, their inverses or ones: whichever makes the prices smoothest.
 
-    Where there is no split to tell, it is the way in which dividends raise the later prices.
+    Some vendors multiply by their factor and some divide. The right way removes the jumps at
+    splits. If there is no split, it is the way in which dividends raise the later prices.
     """
     factors = np.nan_to_num(carried_forward(factors[::-1])[::-1], nan=1.0)
     is_one = factors == 1
@@ -59,10 +55,14 @@ def _multipliers(prices: Floats, factors: Floats) -> tuple[Floats, str]:
         factors[:] = np.cumprod(factors, axis=0)  # it is given only on the day of each event
     steps = np.diff(np.log(factors), axis=0)
     moves = np.diff(np.log(_known(prices)), axis=0)
-    if np.isnan(moves).all():
-        return factors, _HOW[1]
-    usual = 1 if np.sign(steps).sum() >= 0 else -1
-    roughness = {way: float(np.nansum((moves + way * steps) ** 2)) for way in (usual, -usual, 0)}
-    roughness[usual] -= _CLEARLY_SMOOTHER * float(np.nanmedian(moves**2)) / _MEDIAN_SQUARE
-    power = min(roughness, key=roughness.__getitem__)
-    return factors**power, _HOW[power]
+    power = 1
+    if not np.isnan(moves).all():
+        usual = 1 if np.sign(steps).sum() >= 0 else -1
+        jumps = {way: float(np.nansum((moves + way * steps) ** 2)) for way in (usual, -usual, 0)}
+        jumps[usual] -= _CLEARLY_SMOOTHER * float(np.nanmedian(moves**2)) / _MEDIAN_SQUARE
+        power = min(jumps, key=jumps.__getitem__)
+    if power:
+        notes.add(f"The prices were {'multiplied' if power > 0 else 'divided'} by the factor.")
+    else:
+        notes.warn("The factor was not applied, because it would add jumps to the prices.")
+    return factors**power

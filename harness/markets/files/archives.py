@@ -1,4 +1,4 @@
-"""The files in a folder or an archive, measured against the limits while they are unpacked."""
+"""Unpacking folders and archives. The size limits are checked as the bytes arrive."""
 
 import bz2
 import gzip
@@ -27,9 +27,9 @@ from foliobench.markets.files.parquet import PARQUET, measure_parquet, merged, t
 ZIP = b"PK\x03\x04"
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", *_PACKED)
-_NOT_OURS = (".", "__MACOSX", "~$", "_temporary")  # what systems, Excel and Spark leave behind
-_MOST_LAYERS = 4  # a workbook in a .gz in a .zip in a .zip; an archive can also hold itself
-_CHUNK = 2**18  # bytes at a time
+_LEFTOVERS = (".", "__MACOSX", "~$", "_temporary")  # what systems, Excel and Spark leave behind
+_MAX_LAYERS = 4  # a workbook in a .gz in a .zip in a .zip; an archive can also hold itself
+_CHUNK = 2**18  # bytes that are read between two checks of the limits
 _LZMA_CHUNK = 4096  # zipfile unpacks this many packed bytes at once, to 30 MB at most
 _IN_MEMORY = 64_000_000  # a larger file waits on disk until it is known to fit the limits
 # Formats, by their first bytes.
@@ -38,23 +38,24 @@ _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_UNREAD = {
-    rb"(?s).{257}ustar[\0 ][0 ][0\0]": "a tar archive: unpack it, and give the folder",
-    rb"7z\xbc\xaf": "a 7-Zip archive: unpack it, and give the folder",
-    rb"Rar!\x1a": "a RAR archive: unpack it, and give the folder",
-    rb"\x28\xb5\x2f\xfd": "packed with Zstandard: unpack it with unzstd",
-    rb"\xd0\xcf\x11\xe0": "an old or an encrypted Excel file: save it as .xlsx or CSV",
-    rb"(?s)PK.{28}mimetype": "an OpenDocument file: save it as .xlsx or CSV",
-    rb"ARROW1|FEA1": "a Feather file: save it as Parquet or CSV",
-    rb"\x89HDF": "an HDF5 file: save its table as Parquet or CSV",
-    rb"\x80[\x02-\x05]": "a pickle, which could run code when read: save it as Parquet or CSV",
+_UNPACK, _SAVE = "Unpack it, and give the folder", "Save it as .xlsx, Parquet or CSV"
+_UNSUPPORTED = {
+    rb"(?s).{257}ustar[\0 ][0 ][0\0]": ("a tar archive", _UNPACK),
+    rb"7z\xbc\xaf": ("a 7-Zip archive", _UNPACK),
+    rb"Rar!\x1a": ("a RAR archive", _UNPACK),
+    rb"\x28\xb5\x2f\xfd": ("packed with Zstandard", "Unpack it with unzstd"),
+    rb"\xd0\xcf\x11\xe0": ("an old or an encrypted Excel file", _SAVE),
+    rb"(?s)PK.{28}mimetype": ("an OpenDocument file", _SAVE),
+    rb"ARROW1|FEA1": ("a Feather file", _SAVE),
+    rb"\x89HDF": ("an HDF5 file", _SAVE),
+    rb"\x80[\x02-\x05]": ("a pickle", f"Reading a pickle could run code. {_SAVE}"),
 }
 
 File = tuple[Path, bytes]
 
 
 def unpacked(paths: Iterable[Path]) -> Iterator[File]:
-    """A file inside a .zip has the path that it would have in a folder of that name."""
+    """Yield each file's path and bytes. The files in a .zip get paths as if it were a folder."""
     budget = SizeBudget()
     for path in paths:
         budget.source = f"{path}, with the files before it," if budget.size else str(path)
@@ -73,6 +74,7 @@ def unpacked(paths: Iterable[Path]) -> Iterator[File]:
 
 
 def stem_of(path: Path) -> str:
+    """Return the name of a file or a folder, without suffixes such as .csv.gz."""
     if path.is_dir():
         path = path.resolve() / "_"
         return path.parent.name.encode(errors="replace").decode()
@@ -89,7 +91,7 @@ def file_chunks(path: Path) -> Iterator[bytes]:
 
 
 def zip_chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """All that the entry unpacks to, whatever size its header states."""
+    """Yield all the bytes of an entry, even if its header states a smaller size."""
     entry = copy(archive.getinfo(name))
     entry.file_size, method = sys.maxsize, entry.compress_type
     if method == zipfile.ZIP_BZIP2:  # zipfile would unpack gigabytes in one step
@@ -101,6 +103,7 @@ def zip_chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
 
 
 def gathered(chunks: Iterable[bytes]) -> bytes:
+    """Join the chunks. A large file is kept on disk until the last chunk has arrived."""
     with SpooledTemporaryFile(_IN_MEMORY) as file:
         for chunk in chunks:
             file.write(chunk)
@@ -109,7 +112,7 @@ def gathered(chunks: Iterable[bytes]) -> bytes:
 
 
 def measured_text(chunks: Iterable[bytes], budget: SizeBudget) -> Iterator[bytes]:
-    """Cells are counted by the separators outside quotation marks, before any cell is made."""
+    """Pass the chunks on, and count their cells by the separators outside quotation marks."""
     is_quoted = False
     for chunk in chunks:
         bare = chunk
@@ -132,7 +135,8 @@ def measured_packed(chunks: Iterable[bytes], budget: SizeBudget) -> Iterator[byt
 
 
 @contextmanager
-def reporting_damage(complaint: str) -> Iterator[None]:
+def reporting_damage(problem: str) -> Iterator[None]:
+    """Turn the errors of a damaged archive into an InputError that begins with `problem`."""
     try:
         yield
     except InputError:
@@ -141,7 +145,7 @@ def reporting_damage(complaint: str) -> Iterator[None]:
         *(OSError, EOFError, RuntimeError, ValueError),
         *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
     ) as error:
-        raise InputError(f"{complaint}: {str(error) or 'it is cut short'}") from None
+        raise InputError(f"{problem}: {str(error) or 'it is cut short'}") from None
 
 
 def _tables(path: Path, names: Iterable[str]) -> list[str]:
@@ -149,10 +153,10 @@ def _tables(path: Path, names: Iterable[str]) -> list[str]:
         name
         for name in sorted(names, key=Path)
         if name.lower().endswith(_TABLES)
-        and not any(part.startswith(_NOT_OURS) for part in Path(name).parts)
+        and not any(part.startswith(_LEFTOVERS) for part in Path(name).parts)
     ]
     if not tables:
-        raise InputError(f"{path} holds no file that ends in {', '.join(_TABLES)}")
+        raise InputError(f"{path} has no file whose name ends in one of {', '.join(_TABLES)}")
     return tables
 
 
@@ -162,15 +166,15 @@ def _opened(
     with reporting_damage(f"{path} cannot be unpacked, and may be damaged"):
         head = next(chunks, b"")
         chunks = chain([head], chunks)
-        for mark, what in _UNREAD.items():
+        for mark, (what, remedy) in _UNSUPPORTED.items():
             if re.match(mark, head):
-                raise InputError(f"{path} is {what}")
+                raise InputError(f"{path} is {what}, which foliobench does not read. {remedy}")
         opener = next((each for mark, each in _COMPRESSED.items() if re.match(mark, head)), None)
         if not (opener or head.startswith((ZIP, PARQUET))):
             yield path, gathered(measured_text(chunks, budget))
             return
-        if layers == _MOST_LAYERS:
-            raise InputError(f"{path} is packed more than {layers} times over: unpack it first")
+        if layers == _MAX_LAYERS:
+            raise InputError(f"{path} is packed more than {layers} times over. Unpack it first")
         raw = gathered(measured_packed(chunks, budget))
         if opener:
             read = partial(opener(io.BytesIO(raw)).read, _CHUNK)
@@ -188,7 +192,7 @@ def _from_zip(path: Path, raw: bytes, budget: SizeBudget, layers: int) -> Iterat
     is_workbook = "[Content_Types].xml" in names or path.suffix.lower() == ".xlsx"
     if not is_workbook and len(names) != 1:
         names = _tables(path, names)
-    # The stated sizes can refuse it at once, but only the real ones are spent.
+    # Refuse it at once if its stated sizes are too large. Only the real sizes are counted.
     copy(budget).spend(size=sum(archive.getinfo(name).file_size for name in names))
     for name in names:
         chunks = zip_chunks(archive, name)

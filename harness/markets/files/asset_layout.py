@@ -1,4 +1,4 @@
-"""Where a table of assets lies in its sheet: the names, the header above them, and the rows."""
+"""Finding the column of names, the header and the rows in a table of assets."""
 
 import re
 from collections import Counter
@@ -6,40 +6,51 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from foliobench.errors import InputError
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
-from foliobench.markets.files.roles import NamedColumn, columns_for, find_column
+from foliobench.markets.files.roles import NamedColumn, as_flag, columns_for, find_column
 from foliobench.markets.files.sheet import Sheet
 from foliobench.model.names import find_name
 
-NAME_HEADINGS = ("asset", "assets", "ticker", "symbol", "permno", "security", "stock", "name")
+TICKER_HEADINGS = ("asset", "assets", "ticker", "symbol")
+NAME_HEADINGS = (*TICKER_HEADINGS, "permno", "security", "stock", "name")  # the best comes first
 
 
 @dataclass
 class AssetLayout:
-    """`notes` tell the user what was done, and `doubts` what to check."""
+    """Where a table of assets is in its sheet, and the notes for the user about it."""
 
     sheet: Sheet
+    named: list[NamedColumn]  # the entries of --columns
     name: int  # the column of names
     assets: dict[int, str]  # by row, where it names one of the market's
     numeric: list[int]
     top: int = -1  # the header's row, if there is one
     rows: list[int] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+
+    def flag(self, role: str, column: str) -> str:
+        """Return the user's --columns, changed so that `column` has that role."""
+        others = (each for each in self.named if each.role != role)
+        return as_flag([*others, NamedColumn(role, column)])
+
+    def text(self, row: int, column: int) -> str:
+        return name_text(self.sheet.cell(row, column))
 
     def heading(self, column: int) -> str:
-        """Its number, where it has no heading of its own."""
+        """Return the column's heading if that is unique, and otherwise its number."""
         header = self.sheet.rows[self.top] if self.top >= 0 else []
         own = header[column] if column < len(header) else ""
         return name_text(own) if own != "" and header.index(own) == column else str(column + 1)
 
     def label(self, row: int) -> str:
+        """Return what to call the row in a message: its name, other text or its line."""
         cells = [self.sheet.cell(row, self.name), *self.sheet.rows[row]]
         label = next(filter(is_text, cells), f"line {self.sheet.lines[row]}")
         return name_text(label if is_missing(cells[0]) else cells[0])
 
     def is_header(self, row: int) -> bool:
-        """It has words where the assets have numbers."""
+        """Whether the row has words where the assets have numbers."""
         words = sum(is_text(self.sheet.cell(row, column)) for column in self.numeric)
         is_wide = len(self.sheet.rows[row]) > 1
         return row not in self.assets and is_wide and 2 * words >= len(self.numeric)
@@ -50,6 +61,7 @@ def key_of(heading: Cell) -> str:
 
 
 def name_text(cell: Cell) -> str:
+    """Return the cell as text. A whole number loses the ".0" that pandas may have added."""
     return re.sub(r"^([0-9]+)\.0$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}"
 
 
@@ -58,7 +70,7 @@ def is_text(cell: Cell) -> bool:
 
 
 def asset_finder(names: Sequence[str]) -> Callable[[Cell], str | None]:
-    """Case and punctuation count only where they have to, so that BRK.B finds BRK-B."""
+    """Return a function that finds a cell's asset. BRK.B finds BRK-B, if nothing else fits."""
 
     def forms(name: str) -> list[str]:
         bare = name if looks_like_number(name) else re.sub(r'[-./*" ]', "", name)
@@ -72,9 +84,9 @@ def asset_finder(names: Sequence[str]) -> Callable[[Cell], str | None]:
 
 
 def locate(sheet: Sheet, names: Sequence[str], named: list[NamedColumn]) -> AssetLayout:
-    """The names are in the column that has most of the market's, and the header is above them."""
+    """The names are in the column that has the most assets of the market. The header is above."""
     find, columns = asset_finder(names), range(max(map(len, sheet.rows)))
-    cells = [[name_text(sheet.cell(row, at)) for row in range(len(sheet.rows))] for at in columns]
+    cells = [list(map(name_text, sheet.column(at))) for at in columns]
     found = [{row: hit for row, cell in enumerate(own) if (hit := find(cell))} for own in cells]
 
     def fitness(column: int) -> tuple[int, int]:
@@ -97,19 +109,16 @@ def locate(sheet: Sheet, names: Sequence[str], named: list[NamedColumn]) -> Asse
             (at for at, cell in enumerate(texts) if key_of(cell) in NAME_HEADINGS), default=0
         )
         for cell in texts[start + 1 :]:
-            find_name(
-                cell,
-                names,
-                f"{sheet.source} names none of the market's assets, and the market has no",
-            )
+            problem = f"{sheet.source} names none of the market's assets. The market has no asset"
+            find_name(cell, names, problem)
         raise InputError(f"{sheet.source} needs a row of headings, and then a row for each asset")
     numeric = [
         at for at in columns if at != name and _is_numeric([cells[at][row] for row in assets])
     ]
-    layout = AssetLayout(sheet, name, assets, numeric)
+    layout = AssetLayout(sheet=sheet, named=named, name=name, assets=assets, numeric=numeric)
     _find_rows(layout)
     if (shared := columns_for("asset", named)) and not given and not headed("asset"):
-        layout.notes.append(f"no heading {shared[0]}, so asset={shared[0]} is not applied here")
+        layout.notes.add(f"It has no column {shared[0]}, so asset={shared[0]} is not used for it.")
     return layout
 
 
@@ -144,9 +153,9 @@ def _find_rows(layout: AssetLayout) -> None:
         has_numbers = any(looks_like_number(c) or str(c)[:1].isdigit() for c in sheet.rows[row])
         if layout.numeric and row > first and layout.is_header(row) and not has_numbers:
             if row < max(assets):
-                raise sheet.error_at(row, 0, "another table begins here: keep only one in the file")
+                raise sheet.error_at(row, 0, "another table begins here. Keep only one in the file")
             if any(looks_like_number(cell) for own in sheet.rows[row:] for cell in own):
-                layout.doubts.append(f"the table from line {sheet.lines[row]} on is unused")
+                layout.notes.warn(f"The table from line {sheet.lines[row]} on is not used.")
             break
         if header and row in assets and len(sheet.rows[row]) > len(header):
             raise sheet.error_at(row, len(header), "this column has no heading")

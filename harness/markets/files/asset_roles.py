@@ -1,4 +1,4 @@
-"""The one step that decides what each column of a table of assets is for."""
+"""Deciding the role of each column in a table of assets."""
 
 import re
 from collections.abc import Collection
@@ -9,7 +9,7 @@ from foliobench.errors import InputError
 from foliobench.markets.files.asset_layout import AssetLayout, key_of, name_text
 from foliobench.markets.files.holdings import MOST_HELD, VALUE, WEIGHT, read_holdings
 from foliobench.markets.files.numbers import Cell, is_missing
-from foliobench.markets.files.roles import CAPITAL_ROLES, NONE, NamedColumn, as_flag, find_column
+from foliobench.markets.files.roles import CAPITAL_ROLES, NONE, NamedColumn, find_column
 
 NUMBERS = ("min_weight", "max_weight", "current", "cost")
 _SYNONYMS = {
@@ -31,18 +31,19 @@ _AMOUNTS = {
     ),
     "lot_size": re.compile(r"lot_?sizes?|(board|round)_?lot(_size)?|trading_unit"),
 }
-_AMOUNT_HINTS = {  # only for advice, and never to take what was once paid for the price
+# The hints only lead to advice. That for the price avoids headings for what was once paid.
+_AMOUNT_HINTS = {
     "shares": "shares(?!_out)|quant|qty",
     "price": "^(?!.*(cost|av(era)?g|paid|purchas|buy|open|entry|ch(a?n)?g|target)).*price",
     "lot_size": "(^|_)lot",
 }
-_HINTS = {  # only for advice
+_HINTS = {
     "min_weight": "lower|floor|(^|_)(min|lb)",
     "max_weight": "upper|limit|bound|ceiling|^cap$|(^|_)(max|ub)",
     "cost": "fee|spread|commission",
 }
 _NOT_HELD = "|".join([*_HINTS.values(), "target|bench|index|model|new|propos|ziel|soll|cible"])
-_MISSPELT = 0.88  # max_wieght is this like max_weight, and currency is less like current
+_MISSPELT = 0.88  # similarity: max_wieght to max_weight is above it, currency to current below
 _CLEAR_SHARE, _AGREEING = 0.05, 1.25  # a weight this large is rounded by less than this factor
 
 
@@ -50,21 +51,17 @@ class AssetRoles(NamedTuple):
     numbers: dict[str, int]  # fractions of the portfolio, and rates
     amounts: dict[str, int]  # shares, prices and lot sizes, which need a capital
     groups: list[int]
-    averaged: list[int]
+    averaged: list[int]  # a rule limits the portfolio's weighted average of these
     unused: list[int]
 
 
-def decide_roles(
-    layout: AssetLayout,
-    named: list[NamedColumn],
-    in_rules: Collection[str],
-    has_capital: bool = False,
-) -> AssetRoles:
-    """A column of numbers names groups only if one of them is `in_rules`.
+def decide_roles(layout: AssetLayout, in_rules: Collection[str], has_capital: bool) -> AssetRoles:
+    """Follow `--columns`, and guess the rest from the headings.
 
-    If its heading is there, a rule limits its weighted average.
+    A column of numbers names groups only if one of its values is `in_rules`. If its heading is
+    there, the column is averaged.
     """
-    sheet = layout.sheet
+    sheet, named = layout.sheet, layout.named
     width = max(len(sheet.rows[row]) for row in (*layout.assets, layout.top) if row >= 0)
     headers = [list(map(name_text, sheet.rows[layout.top]))] if layout.top >= 0 else []
     given = {role: column for role, column in named if role in (*NUMBERS, *CAPITAL_ROLES)}
@@ -73,26 +70,23 @@ def decide_roles(
         if wanted != NONE:
             column = find_column(wanted, headers, width, sheet.source)
             if column in (layout.name, *numbers.values()):
-                raise sheet.error_at(
-                    max(layout.top, 0), column, f"{role}={wanted} has another role"
-                )
+                message = f"this column cannot be {role}={wanted}, because it has another role"
+                raise sheet.error_at(max(layout.top, 0), column, message)
             numbers[role] = column
     amounts = {role: numbers.pop(role) for role in CAPITAL_ROLES if role in numbers}
     if amounts and not has_capital:
         role = next(iter(amounts))
         raise InputError(f"--columns {role}={given[role]} needs --capital")
     if "shares" in amounts and "current" in numbers:
-        raise InputError("--columns names the holdings twice: keep either shares or current")
+        raise InputError("--columns names the holdings twice. Keep either shares or current")
     free = [at for at in range(width) if at not in (layout.name, *numbers.values())]
     if has_capital:
         unasked = [*given, *(["shares"] if "current" in numbers else [])]
         others = [at for at in free if at not in amounts.values()]
-        amounts |= _amounts(layout, others, unasked, named)
+        amounts |= _amounts(layout, others, unasked)
     priced = [at for at in amounts.values() if layout.heading(at).casefold() in in_rules]
     free = [at for at in free if at not in amounts.values()]
-    cells = {
-        at: {name_text(sheet.cell(row, at)).casefold() for row in layout.assets} for at in free
-    }
+    cells = {at: {layout.text(row, at).casefold() for row in layout.assets} for at in free}
     keys = {at: key_of(sheet.cell(layout.top, at)) if headers else "" for at in free}
     texts = [at for at in free if at not in layout.numeric and not all(map(is_missing, cells[at]))]
     is_statement = any(VALUE.fullmatch(keys[at]) for at in free if at in layout.numeric)
@@ -101,14 +95,14 @@ def decide_roles(
         role, heading = _SYNONYMS.get(key, ""), layout.heading(at)
         near = get_close_matches(key, NUMBERS, 1, _MISSPELT)
         if near and not role and near[0] not in given:
-            message = f"cannot tell what {heading!r} is: did you mean {near[0]}? If so, say"
-            raise sheet.error_at(layout.top, at, f"{message} {advice(named, near[0], heading)}")
+            flag = layout.flag(near[0], heading)
+            message = f"the heading {heading!r} is not known: did you mean {near[0]}? If so, use"
+            raise sheet.error_at(layout.top, at, f"{message} {flag}")
         is_paid = role == "cost" and is_statement and any(map(_is_large, cells[at]))
         fits = role and role not in given and not is_paid and (at not in texts or key == role)
         fits = fits and not (role == "current" and "shares" in amounts)
         if fits and numbers.setdefault(role, at) != at:
-            message = f"a second column for {role}: choose one, as in"
-            raise sheet.error_at(layout.top, at, f"{message} {advice(named, role, heading)}")
+            raise _second_column(layout, role, at)
     codes = [at for at in free if at in layout.numeric and not cells[at].isdisjoint(in_rules)]
     codes = [at for at in codes if not _amount_role(layout, at)]
     spare = [at for at in free if at in layout.numeric and at not in (*codes, *numbers.values())]
@@ -116,20 +110,22 @@ def decide_roles(
     spare = [at for at in spare if at not in averaged]
     if "current" not in given and "shares" not in amounts:
         candidates = {at: keys[at] for at in spare}
-        numbers |= _current(layout, numbers.get("current"), candidates, named, has_capital)
+        numbers |= _current(layout, numbers.get("current"), candidates, has_capital)
     rest = [at for at in free if at not in numbers.values() and cells[at] != {""}]
     groups = [at for at in rest if at in codes or not (at in layout.numeric or keys[at] in NUMBERS)]
     unused = [at for at in rest if at not in (*groups, *averaged)]
-    roles = AssetRoles(numbers, amounts, groups, averaged + priced, unused)
-    _note_unused(layout, roles, named, has_capital)
+    roles = AssetRoles(
+        numbers=numbers, amounts=amounts, groups=groups, averaged=averaged + priced, unused=unused
+    )
+    _note_unused(layout, roles, has_capital)
     return roles
 
 
 def _amount_role(layout: AssetLayout, column: int) -> str | None:
-    """By its heading. Under Position there may also be words, weights or money."""
+    """Return "shares", "price" or "lot_size" by the heading. Position counts only over counts."""
     heading = layout.heading(column)
     role = next((role for role in _AMOUNTS if _AMOUNTS[role].fullmatch(key_of(heading))), None)
-    cells = [name_text(layout.sheet.cell(row, column)) for row in layout.assets]
+    cells = [layout.text(row, column) for row in layout.assets]
     if "%" in heading or all(map(is_missing, cells)):
         return None
     if key_of(heading) == "position":
@@ -138,43 +134,38 @@ def _amount_role(layout: AssetLayout, column: int) -> str | None:
     return role if column in layout.numeric or re.search("[0-9]", "".join(cells)) else None
 
 
-def _amounts(
-    layout: AssetLayout, free: list[int], unasked: list[str], named: list[NamedColumn]
-) -> dict[str, int]:
+def _amounts(layout: AssetLayout, free: list[int], unasked: list[str]) -> dict[str, int]:
     found: dict[str, int] = {}
     for at in free:
         role = _amount_role(layout, at)
         if role and role not in unasked and found.setdefault(role, at) != at:
-            message = f"a second column for {role}: choose one, as in"
-            flag = advice(named, role, layout.heading(at))
-            raise layout.sheet.error_at(layout.top, at, f"{message} {flag}")
+            raise _second_column(layout, role, at)
     return found
 
 
-def advice(named: list[NamedColumn], role: str, column: str) -> str:
-    return as_flag([*(each for each in named if each.role != role), NamedColumn(role, column)])
+def _second_column(layout: AssetLayout, role: str, column: int) -> InputError:
+    flag = layout.flag(role, layout.heading(column))
+    message = f"this is a second column for {role}. Choose one, for example with {flag}"
+    return layout.sheet.error_at(layout.top, column, message)
 
 
 def _is_plain(cell: Cell) -> bool:
-    """Neither a word nor money, of which any column would add up to 100 % of itself."""
+    """Whether the cell is empty, a bare number or a percentage, and so could be a weight."""
     return is_missing(cell) or bool(re.fullmatch(r"[0-9]*[.,]?[0-9]+(e-[0-9]+)?\s*%?", str(cell)))
 
 
 def _is_large(cell: str) -> bool:
-    """Such a cost is what was paid for a position, and no rate."""
+    """Whether a cost is 1 or more. It is then the price paid for a position, and not a rate."""
     return "%" not in cell and bool(re.match(r"\D*[1-9]", cell.partition(".")[0]))
 
 
 def _current(
-    layout: AssetLayout,
-    usual: int | None,
-    spare: dict[int, str],
-    named: list[NamedColumn],
-    has_capital: bool,
+    layout: AssetLayout, usual: int | None, spare: dict[int, str], has_capital: bool
 ) -> dict[str, int]:
-    """Weights go before market values, unless they are by account or leave some of the cash out.
+    """Choose the column of holdings. `usual` is the one with a usual heading, if any.
 
-    A capital may differ from the total that the weights are of, so then the values go first.
+    Weights are preferred to market values, unless they are by account or leave out some cash. With
+    a capital the values are preferred, since the weights may be shares of another total.
     """
     weights = [at for at, key in spare.items() if WEIGHT.fullmatch(key)]
     values = [at for at, key in spare.items() if VALUE.fullmatch(key)]
@@ -184,7 +175,7 @@ def _current(
         shares = read_holdings(layout, at).shares
         valued = {row: s for row, s in read_holdings(layout, values[0]).shares.items() if s}
         is_whole = valued.keys() - layout.assets.keys() <= shares.keys()
-        # Under a heading such as Holding there may be counts of shares, which the values belie.
+        # A heading such as Holding may be over counts of shares, which do not match the values.
         ratios = [shares.get(row, 0) / each for row, each in valued.items() if each > _CLEAR_SHARE]
         agrees = max(ratios, default=0) <= _AGREEING * min(ratios, default=0)
         if sum(shares.values()) <= MOST_HELD and is_whole and agrees:
@@ -200,16 +191,15 @@ def _current(
     ]
     if whole and (len(whole) > 1 or not values):
         why = "its heading says value" if values else "it adds up to 100 %"
-        layout.doubts.append(
-            f"{layout.heading(whole[0])} was taken for the holdings, as {why}. If it is not, name "
-            f"another column, or say {advice(named, 'current', NONE)}"
+        layout.notes.warn(
+            f"{layout.heading(whole[0])} was read as the holdings, because {why}. If that is "
+            f"wrong, name another column, or use {layout.flag('current', NONE)}"
         )
     return {"current": whole[0]} if whole else {}
 
 
-def _note_unused(
-    layout: AssetLayout, roles: AssetRoles, named: list[NamedColumn], has_capital: bool
-) -> None:
+def _note_unused(layout: AssetLayout, roles: AssetRoles, has_capital: bool) -> None:
+    named, notes = layout.named, layout.notes
     taken = {*roles.numbers, *roles.amounts}
     has_holdings = bool(taken & {"current", "shares"}) or NamedColumn("current", NONE) in named
     hints = dict(_HINTS)
@@ -222,17 +212,16 @@ def _note_unused(
         if not has_capital and _amount_role(layout, at):
             need_capital.append(heading)
         elif role and role not in taken:
-            flag = advice(named, role, heading)
-            layout.doubts.append(
-                f"the numbers under {heading} are unused. To apply them, say {flag}"
-            )
+            flag = layout.flag(role, heading)
+            notes.warn(f"The numbers under {heading} are not used. To apply them, use {flag}")
         else:
             plain.append(heading)
     if need_capital:
-        said = f"the numbers under {' and '.join(need_capital)} are used only with --capital"
-        (layout.notes if has_holdings else layout.doubts).append(said)
+        tell = notes.add if has_holdings else notes.warn
+        tell(f"The numbers under {' and '.join(need_capital)} are used only with --capital.")
     if plain and not has_holdings:
-        layout.doubts.append(
-            f"to use the numbers under {' or '.join(plain)}, say --columns ROLE=HEADING with the "
-            "role current, cost, min_weight or max_weight, or name the column in a --limit"
+        notes.warn(
+            f"The numbers under {' and '.join(plain)} are not used. To use a column, name it in a "
+            "--limit, or give it the role current, cost, min_weight or max_weight with --columns "
+            "ROLE=HEADING."
         )

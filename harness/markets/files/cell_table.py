@@ -1,17 +1,18 @@
-"""A table from a sheet's cells: its rows of data, its headers, and its dates and numbers."""
+"""A table made from a sheet's cells, whose types have to be guessed."""
 
-import re
 from collections import Counter
 from collections.abc import Container, Iterable, Sequence
-from datetime import datetime
 from operator import itemgetter
 
 import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files import data_region, dates
+from foliobench.markets.files.notes import QUOTED_LETTERS
 from foliobench.markets.files.numbers import (
+    DECIMAL_MARKS,
     Cell,
+    ambiguous_mark_error,
     decimal_mark,
     is_counter,
     is_missing,
@@ -20,19 +21,20 @@ from foliobench.markets.files.numbers import (
     plain_numbers,
     whole_number,
 )
+from foliobench.markets.files.samples import LARGE_SAMPLE_SIZE, evenly_spaced
 from foliobench.markets.files.sheet import Sheet
 from foliobench.markets.files.table import DataTable, Parsed, text_of
-from foliobench.model import Integers
 from foliobench.options import ReadOptions
 
 _CELLS_A_BLOCK = 100_000  # parsed at once; one odd cell sends only its own block the slow way
-_MOST_HEADERS = 3
-_ROWS_FOR_WIDTH = 200  # are enough to tell the table's width from that of a row with a note
+_MAX_HEADERS = 3  # yfinance writes three: fields, tickers, and the heading of the dates
+# A column's type is guessed from a quick sample, or from a larger one if that has too few values.
+_QUICK_SAMPLE, _FEWEST_VALUES, _FULL_SAMPLE = 15, 3, 30
 
 
 class CellTable(DataTable):
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
-        self._sheet, self._options = sheet, options
+        self._sheet, self.options = sheet, options
         self._parsed: dict[tuple[int, ...], Parsed] = {}
         self.source, self.notes, self.stated_kind = sheet.source, sheet.notes, sheet.formatted_as
         self.date_column = data_region.date_column(sheet, options)
@@ -41,10 +43,10 @@ class CellTable(DataTable):
         self.width = max(len(sheet.rows[row]) for row in self._rows)
         self.numeric, self.text = [], []
         for column in range(self.width):
-            if column != self.date_column and not self._numbers_the_rows(column):
-                self._sort(column)
+            if column != self.date_column and not self._holds_row_numbers(column):
+                self._classify(column)
         if not self.numeric:
-            raise self.error_at(0, 0, "found no column of numbers")
+            raise self.error_at(0, 0, "the table has no column of numbers")
         self.headers = self._header_rows()
 
     def cells(self, column: int) -> list[Cell]:
@@ -60,7 +62,7 @@ class CellTable(DataTable):
             return known
         sheet, width, step = self._sheet, max(columns) + 1, max(_CELLS_A_BLOCK // len(columns), 1)
         cells: Iterable[Cell] = (sheet.cell(row, at) for row in self._rows for at in columns)
-        mark, are_adjacent = choose_mark(sheet, cells, self._options), _are_adjacent(columns)
+        mark, are_adjacent = choose_mark(sheet, cells, self.options), _are_adjacent(columns)
         pick = itemgetter(slice(columns[0], width)) if are_adjacent else itemgetter(*columns)
         values = np.empty((self.length, len(columns)))
         signed = np.zeros(values.shape, bool)
@@ -76,23 +78,18 @@ class CellTable(DataTable):
                 values[place], signed[place] = zip(*parsed, strict=True)
         return self._parsed.setdefault(tuple(columns), (values, signed))
 
-    def dates(self) -> tuple[list[datetime], Integers]:
-        column, order = self.date_column or 0, self._options.dates
-        texts, rows = self.distinct(column)
-        return read_dates(self, column, texts, rows, order), rows
-
-    def _sort(self, column: int) -> None:
-        """By most of a sample of its cells."""
-        some = (self._sheet.cell(row, column) for row in self._rows[:: max(self.length // 15, 1)])
+    def _classify(self, column: int) -> None:
+        """Add the column to `numeric` or to `text`, by the majority of a sample of its cells."""
+        some = (self._sheet.cell(row, column) for row in evenly_spaced(self._rows, _QUICK_SAMPLE))
         present = [cell for cell in some if not is_missing(cell)]
-        if len(present) < 3:
+        if len(present) < _FEWEST_VALUES:
             present = [cell for cell in self.cells(column) if not is_missing(cell)]
-        if sample := present[:: max(len(present) // 30, 1)]:
+        if sample := evenly_spaced(present, _FULL_SAMPLE):
             is_numeric = 2 * sum(map(looks_like_number, sample)) >= len(sample)
             (self.numeric if is_numeric else self.text).append(column)
 
-    def _numbers_the_rows(self, column: int) -> bool:
-        """In order; or in any order, as the unnamed index that pandas writes before the dates."""
+    def _holds_row_numbers(self, column: int) -> bool:
+        """Whether it counts the rows, or is the unnamed index that pandas writes first."""
         if column > 1:
             return False
         cells, top = self.cells(column), self._rows[0] - 1
@@ -101,9 +98,9 @@ class CellTable(DataTable):
         return is_counter(cells) or (is_index and None not in map(whole_number, cells))
 
     def _header_rows(self) -> list[list[str]]:
-        """The last rows above the numbers that say something over two of their columns."""
+        """Return the last rows above the data that have headings over its numeric columns."""
         numeric, rows = self.numeric, []
-        for row in range(max(self._rows[0] - _MOST_HEADERS - 1, 0), self._rows[0]):
+        for row in range(max(self._rows[0] - _MAX_HEADERS - 1, 0), self._rows[0]):
             cells = [text_of(cell) for cell in self._sheet.rows[row]]
             cells = ["", *cells] if self._lacks_first_heading(row) else cells
             cells += [""] * (self.width - len(cells))
@@ -113,65 +110,33 @@ class CellTable(DataTable):
                 is_merged or filled >= min(2, len(numeric))
             ):
                 rows.append(cells)
-        return rows[-_MOST_HEADERS:]
+        return rows[-_MAX_HEADERS:]
 
     def _lacks_first_heading(self, row: int) -> bool:
-        """R writes no cell above its row names. A note beside the table must not look like that."""
+        """Whether the header is one cell short, as R writes it above a column of row names."""
         sheet, cells = self._sheet, self._sheet.rows[row]
         if sheet.transposed:
             return False
-        widths = Counter(sheet.widths[sheet.lines[each]] for each in self._rows[:_ROWS_FOR_WIDTH])
+        widths = Counter(sheet.widths[sheet.lines[each]] for each in self._rows[:LARGE_SAMPLE_SIZE])
         last = widths.most_common(1)[0][0] - 1
         return (
             len(cells) == last >= min(2, len(self.numeric))
             and not (0 in self.numeric or dates.may_head_dates(str(cells[0])))
             and sheet.widths[sheet.lines[row]] == last
-            and (last in self.numeric or self._numbers_the_rows(0))
+            and (last in self.numeric or self._holds_row_numbers(0))
         )
-
-
-def read_dates(
-    table: DataTable, column: int, texts: list[str], rows: Integers, order: str | None
-) -> list[datetime]:
-    """The column's distinct `texts`, in the one way that fits them all."""
-    ways = {name: way for name, way in dates.readings(texts).items() if order in (None, name)}
-    if not ways:
-        day_first = order != "month-first"
-        read = (dates.parse_date(each, day_first) or dates.numeric_date(each) for each in texts)
-        bad = next(place for place, date in enumerate(read) if date is None)
-        message = f"{texts[bad]!r} does not fit the other dates"
-        raise table.error_at(int((rows == bad).argmax()), column, message)
-    (name, chosen), *others = ways.items()
-    if others and (other := others[0][1]) != chosen:
-        same_order = np.array_equal(np.argsort(np.array(chosen)), np.argsort(np.array(other)))
-        if not same_order and (dates.is_ordered(other) or not dates.is_ordered(chosen)):
-            raise InputError(
-                f"{table.source}: dates such as {texts[1]} can be read two ways. "
-                "Say which: --dates day-first or --dates month-first"
-            )
-        table.notes.append(f"dates read {name} (see --dates)")
-    if not dates.is_ordered(chosen):
-        if not all(re.search(r"[0-9]{4}", each) for each in texts):
-            raise InputError(
-                f"{table.source}: read as they look, dates such as {texts[0]} are out of order. "
-                "Write their years with four digits"
-            )
-        table.notes.append("sorted by date")
-    return chosen
 
 
 def choose_mark(sheet: Sheet, cells: Iterable[Cell], options: ReadOptions) -> str:
+    """Return the decimal mark of the cells, or ask for --decimal if they are ambiguous."""
     if options.decimal is not None:
-        return "." if options.decimal == "point" else ","
+        return DECIMAL_MARKS[options.decimal]
     if sheet.separator == "," and not sheet.has_quotes:
         return "."
-    mark, unsettled, has_bare = decimal_mark(cells)
+    mark, ambiguous, has_bare = decimal_mark(cells)
     doubtful = sheet.separator == ";" or (has_bare and sheet.separator != ",")
-    if unsettled is not None and ("," in unsettled or doubtful):
-        raise InputError(
-            f"{sheet.source}: numbers such as {unsettled} could have a decimal mark or a thousands "
-            "separator. Say which mark is the decimal one: --decimal point or --decimal comma"
-        )
+    if ambiguous is not None and ("," in ambiguous or doubtful):
+        raise ambiguous_mark_error(sheet.source, ambiguous)
     return mark or "."
 
 
@@ -182,12 +147,11 @@ def number_at(
     try:
         return parse_number("" if cell in codes else cell, mark)
     except ValueError:
-        hint = (
-            f" with {mark!r} as its decimal mark, like the rest" if looks_like_number(cell) else ""
-        )
-        raise sheet.error_at(
-            row, column, f"expected a number{hint}, got {str(cell)[:40]!r}"
-        ) from None
+        expected = "a number"
+        if looks_like_number(cell):
+            expected += f" with {mark!r} as its decimal mark, like the others"
+        message = f"expected {expected}, got {str(cell)[:QUOTED_LETTERS]!r}"
+        raise sheet.error_at(row, column, message) from None
 
 
 def _are_adjacent(columns: Sequence[int]) -> bool:

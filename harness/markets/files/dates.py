@@ -1,4 +1,4 @@
-"""Dates as people write them."""
+"""Parsing dates in the usual formats, and finding the period of a series from its dates."""
 
 import re
 from collections.abc import Sequence
@@ -15,26 +15,14 @@ DATE_HEADING = re.compile(
     r"|datum|fecha|data|dato|tag|monat|mois|jour)(?:[ _(].*)?"
 )
 _TIME_COLUMN = re.compile(r"(?i)(?:\w+[ _])?date(?: ?\(.*\))?")
-_TICKERS = ("DAY", "DATA", "DATO", "TAG", "TIME")
+_TICKERS = ("DAY", "DATA", "DATO", "TAG", "TIME")  # in capitals, these headings are assets
+_MONTH_NAMES = (
+    "jan jän ene gen, feb fév fev, mar mär mrz mrt, apr avr abr, may mai mag mei, jun juin giu, "
+    "jul juil lug, aug aoû aou ago, sep set, oct okt ott out, nov, dec dez déc dic"
+)
 _MONTHS = {
     name: number
-    for number, names in enumerate(
-        [
-            "jan jän ene gen",
-            "feb fév fev",
-            "mar mär mrz mrt",
-            "apr avr abr",
-            "may mai mag mei",
-            "jun juin giu",
-            "jul juil lug",
-            "aug aoû aou ago",
-            "sep set",
-            "oct okt ott out",
-            "nov",
-            "dec dez déc dic",
-        ],
-        start=1,
-    )
+    for number, names in enumerate(_MONTH_NAMES.split(","), start=1)
     for name in names.split()
 }
 _TIME = (
@@ -59,6 +47,16 @@ _FORMS = [
 ]
 _BARE = re.compile(r"-?[0-9]*\.?[0-9]*")
 _EXCEL_ZERO, _UNIX_ZERO = datetime(1899, 12, 30), datetime(1970, 1, 1)
+# A number is read as a date only within these ranges. They hardly overlap, so its size tells.
+_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+FIRST_YYYYMM, _LAST_YYYYMM = 1800_01, 2200_12
+_FIRST_YYYYMMDD, _LAST_YYYYMMDD = 1800_01_01, 2200_12_31
+_FIRST_SERIAL, _END_OF_SERIALS = 3000, 80_000  # Excel's days from 1908 to 2119
+_FIRST_FRACTIONAL_SERIAL = 10_000  # 1927: a smaller number with decimals is more likely a price
+_FIRST_UNIX_TIME, _LAST_UNIX_TIME = 10**8, 5 * 10**9  # 1973 to 2128; larger ones are milliseconds
+_CENTURY_PIVOT = 50  # a two-digit year from 50 up is in the 1900s
+FEWEST_DATES_ACROSS = 3  # a row with fewer dates may be a title that gives the first and last
+# The median number of days between two dates, with room for weekends and holidays.
 _PERIODS = {
     "day": (0.9, 4),
     "week": (5, 8),
@@ -66,17 +64,17 @@ _PERIODS = {
     "quarter": (88, 93),
     "year": (360, 370),
 }
-_WEEKEND_SHARE = 0.22  # of dates: seven days a week give 2/7, and six at most 1/5
+_WEEKEND_SHARE = 0.22  # trading every day puts 2/7 of the dates at weekends; six days, at most 1/5
 
 
 def is_time_heading(heading: str) -> bool:
-    """Stricter than DATE_HEADING, which an asset such as "10 Year Bond" matches too."""
+    """Whether it surely heads dates. DATE_HEADING also matches assets such as "10 Year Bond"."""
     one_word = heading.isalpha() and DATE_HEADING.fullmatch(heading) and heading not in _TICKERS
     return bool(one_word or _TIME_COLUMN.fullmatch(heading))
 
 
 def may_head_dates(heading: str) -> bool:
-    """Whether it may stand above the dates. yfinance puts the names of its header rows there."""
+    """Whether it can be above the dates. yfinance puts the names of its header rows there."""
     return bool(DATE_HEADING.fullmatch(heading)) or heading.lower() in ("ticker", "price")
 
 
@@ -85,7 +83,7 @@ def is_main_date(heading: str) -> bool:
 
 
 def looks_like_date(cell: Cell) -> bool:
-    """Written out, that is: a bare number is a date only in a column of them."""
+    """Whether the cell is a written date. A bare number such as 20240131 does not count."""
     return (
         isinstance(cell, str)
         and not _BARE.fullmatch(cell)
@@ -106,32 +104,38 @@ def parse_date(cell: Cell, day_first: bool) -> datetime | None:
 
 
 def numeric_date(cell: Cell) -> datetime | None:
-    """YYYYMMDD, YYYYMM, a year, an Excel serial, or Unix time."""
+    """Read a number as YYYYMMDD, YYYYMM, a year, an Excel serial or Unix time."""
     number = whole_number(cell)
     try:
         if number is None:
             serial = float(cell.replace(",", ".") if isinstance(cell, str) else cell)
-            return _EXCEL_ZERO + timedelta(serial) if 10_000 <= serial < 80_000 else None
-        if 1800_01_01 <= number <= 2200_12_31:
+            is_serial = _FIRST_FRACTIONAL_SERIAL <= serial < _END_OF_SERIALS
+            return _EXCEL_ZERO + timedelta(serial) if is_serial else None
+        if _FIRST_YYYYMMDD <= number <= _LAST_YYYYMMDD:
             return datetime(number // 10_000, number // 100 % 100, number % 100)
-        if 1800_01 <= number <= 2200_12:
+        if FIRST_YYYYMM <= number <= _LAST_YYYYMM:
             return datetime(number // 100, number % 100, 1)
-        if 1800 <= number <= 2200:
+        if _FIRST_YEAR <= number <= _LAST_YEAR:
             return datetime(number, 1, 1)
-        if 10**8 <= number < 5 * 10**12:
-            return _UNIX_ZERO + timedelta(seconds=number / (1000 if number > 5 * 10**9 else 1))
+        if _FIRST_UNIX_TIME <= number < 1000 * _LAST_UNIX_TIME:
+            seconds = number / 1000 if number > _LAST_UNIX_TIME else number
+            return _UNIX_ZERO + timedelta(seconds=seconds)
     except ValueError:
         return None
-    return _EXCEL_ZERO + timedelta(number) if 3000 <= number < 80_000 else None
+    return _EXCEL_ZERO + timedelta(number) if _FIRST_SERIAL <= number < _END_OF_SERIALS else None
 
 
 def compact_date(cell: Cell) -> datetime | None:
-    """YYYYMMDD or YYYYMM."""
-    return numeric_date(cell) if 1800_01 <= (whole_number(cell) or 0) < 10**8 else None
+    """Read a number as YYYYMMDD or YYYYMM."""
+    is_compact = FIRST_YYYYMM <= (whole_number(cell) or 0) < _FIRST_UNIX_TIME
+    return numeric_date(cell) if is_compact else None
 
 
 def readings(cells: Sequence[Cell]) -> dict[str, list[datetime]]:
-    """The ways to read all of `cells`, likeliest first: in order, and evenly spaced."""
+    """Read the cells day-first and month-first, and return the ways that fit them all.
+
+    The likelier way comes first. It is the one that leaves the dates in order and evenly spaced.
+    """
     found = {}
     for name, day_first in (("day-first", True), ("month-first", False)):
         dates = [parse_date(cell, day_first) or numeric_date(cell) for cell in cells]
@@ -152,7 +156,7 @@ def period_of(dates: Sequence[datetime]) -> str | None:
 
 
 def periods_a_year(dates: Sequence[datetime], period: str | None) -> int | None:
-    """365 for markets that trade at weekends too."""
+    """Return the number of periods in a year. It is 365 days if there is trading at weekends."""
     if period == "day" and len({date.weekday() for date in dates}) == 7:
         at_weekends = sum(date.weekday() >= 5 for date in dates) / len(dates)
         return 365 if at_weekends > _WEEKEND_SHARE else PERIODS_A_YEAR["day"]
@@ -172,7 +176,7 @@ def _from_parts(parts: dict[str, str | None], day_first: bool) -> datetime:
         numbers["month"] = _MONTHS.get(name[:4]) or _MONTHS[name[:3]]
     year, hour = numbers["year"], numbers.get("hour", 0)
     if year < 100:
-        year += 2000 if year < 50 else 1900
+        year += 2000 if year < _CENTURY_PIVOT else 1900
     if half := parts.get("half"):
         hour = hour % 12 + 12 * (half.lower() == "pm")
     month = numbers["month"] if "month" in numbers else 3 * numbers["quarter"]

@@ -1,4 +1,4 @@
-"""A table from a data frame, whose columns have their types already."""
+"""A table made from a data frame, whose columns already have types."""
 
 from collections.abc import Container, Sequence
 from datetime import datetime
@@ -8,21 +8,21 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files import dates
-from foliobench.markets.files.cell_table import read_dates
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
 from foliobench.markets.files.roles import NONE, columns_for, parse_columns
+from foliobench.markets.files.samples import SAMPLE_SIZE
 from foliobench.markets.files.sheet import Sheet, as_cell, sheet_of_frame
 from foliobench.markets.files.table import DataTable, Parsed, text_of
 from foliobench.model import Integers
 from foliobench.options import ReadOptions
 
-_SAMPLE = 60  # cells of a column of text, to see whether they are dates or numbers
-_LEAST_COMPACT_DATE = 1800_01  # as YYYYMM
+_FEWEST_INDEXED = 3  # an index of two rows runs downwards by chance as often as not
 
 
 class FrameTable(DataTable):
     def __init__(self, source: str, given: Any, options: ReadOptions) -> None:
-        self.source, self.notes, self._order = source, [], options.dates
+        self.source, self.notes, self.options = source, Notes(), options
         self._frame = frame = _flattened(given)
         self.length, self.width = frame.shape
         levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
@@ -34,7 +34,9 @@ class FrameTable(DataTable):
         if named := columns_for("date", parse_columns(options.columns)):
             self.date_column = None if named == [NONE] else self.find(named[0])
         else:
-            dated = sorted(filter(self._holds_dates, self.text + self.numeric), key=self._doubt)
+            dated = sorted(
+                filter(self._holds_dates, self.text + self.numeric), key=self._rank_as_dates
+            )
             # A year beside a month only orders the rows.
             times = [at for at in self.numeric if dates.is_time_heading(self.headers[0][at])]
             is_split = len(times) > 1 and set(dated) <= set(times)
@@ -42,20 +44,23 @@ class FrameTable(DataTable):
                 None if is_split and self._are_years(dated) else next(iter(dated), None)
             )
         index = given.index
-        if self.date_column is None and len(index) > 2 and index.is_monotonic_decreasing:
-            self.notes.append("check --order: the index runs downwards, and is not taken for dates")
+        is_undated = self.date_column is None and len(index) >= _FEWEST_INDEXED
+        if is_undated and index.is_monotonic_decreasing:
+            self.notes.warn(
+                "The index runs downwards, but it was not read as dates. If the first row is the "
+                "newest, use --order newest-first."
+            )
         self.numeric = [at for at in self.numeric if at != self.date_column]
         self.text = [at for at in self.text if at != self.date_column]
 
     @property
     def is_typed(self) -> bool:
-        """Not if its numbers are still text, or if it is several tables side by side."""
+        """False if its numbers are still text, or if it is several tables side by side."""
 
         def is_text_of_numbers(column: int) -> bool:
-            numbers = [cell for cell in self._sample(column) if looks_like_number(cell)]
-            return None in map(whole_number, numbers) and 2 * len(numbers) > len(
-                self._sample(column)
-            )
+            sample = self._sample(column)
+            numbers = [cell for cell in sample if looks_like_number(cell)]
+            return None in map(whole_number, numbers) and 2 * len(numbers) > len(sample)
 
         if not self.numeric or any(map(is_text_of_numbers, self.text)):
             return False
@@ -90,19 +95,18 @@ class FrameTable(DataTable):
     def dates(self) -> tuple[list[datetime], Integers]:
         column = self.date_column or 0
         if self._kinds[column] != "M":
-            texts, rows = self.distinct(column)
-            return read_dates(self, column, texts, rows, self._order), rows
+            return super().dates()
         rows, stamps = self._frame.iloc[:, column].factorize()
         if rows.min() < 0:
-            raise self.error_at(int(rows.argmin()), column, "expected a date")
+            raise self.error_at(int(rows.argmin()), column, "expected a date, got an empty cell")
         return [datetime(*each.timetuple()[:6]) for each in stamps.tolist()], rows
 
     def _sample(self, column: int) -> list[Cell]:
-        values = self._frame.iloc[:: max(self.length // _SAMPLE, 1), column].tolist()
+        values = self._frame.iloc[:: max(self.length // SAMPLE_SIZE, 1), column].tolist()
         return [cell for cell in map(as_cell, values) if not is_missing(cell)]
 
     def _holds_dates(self, column: int) -> bool:
-        """Numbers do only under a heading that says so, or as YYYYMMDD."""
+        """Numbers count as dates only under a date heading, or if they are like YYYYMMDD."""
         kind, is_headed = self._kinds[column], dates.is_time_heading(self.headers[0][column])
         if kind == "M" or (kind == "f" and not is_headed):
             return bool(kind == "M")
@@ -115,27 +119,28 @@ class FrameTable(DataTable):
     def _are_years(self, columns: list[int]) -> bool:
         return not any(dates.compact_date(self._sample(column)[0]) for column in columns)
 
-    def _doubt(self, column: int) -> tuple[bool, bool]:
+    def _rank_as_dates(self, column: int) -> tuple[bool, bool]:
         """Typed dates go before a column of years, and a column headed Date before others."""
         return self._kinds[column] in "fiu", not dates.is_main_date(self.headers[0][column])
 
 
 def _flattened(frame: Any) -> Any:
-    """With dates running down, and the index as columns unless it only numbers the rows."""
-    labels = frame.columns[:_SAMPLE]
-    if len(labels) > 2 and all(dates.looks_like_date(as_cell(each)) for each in labels):
+    """Make the dates run down, and turn the index into columns unless it is row numbers."""
+    labels = frame.columns[:SAMPLE_SIZE]
+    are_dates = all(dates.looks_like_date(as_cell(each)) for each in labels)
+    if are_dates and len(labels) >= dates.FEWEST_DATES_ACROSS:
         frame = frame.T.infer_objects()
     if hasattr(frame.index, "to_timestamp"):
         frame = frame.to_timestamp()
     index = frame.index
     if index.dtype.kind not in "fiu" or dates.is_time_heading(str(index.name or "")):
         return frame.reset_index(allow_duplicates=True)
-    if len(index) and index.min() >= _LEAST_COMPACT_DATE and _are_dates(index):
+    if len(index) and index.min() >= dates.FIRST_YYYYMM and _are_dates(index):
         return frame.rename_axis("date").reset_index(allow_duplicates=True)
     return frame if index.name is None else frame.reset_index(drop=index.is_unique)
 
 
 def _are_dates(index: Any) -> bool:
-    """As YYYYMMDD, YYYYMM or Unix time. A slice of a long frame's row numbers is none."""
+    """Whether an index is YYYYMMDD, YYYYMM or Unix time, and not a range of row numbers."""
     is_range = hasattr(index, "step") and abs(index.step) == 1
     return not is_range and all(dates.numeric_date(float(label)) for label in index.unique())

@@ -1,4 +1,4 @@
-"""What a wide table's headings say of each column: whose it is, and which field."""
+"""Reading the asset and the field of each column from the headings of a wide table."""
 
 import re
 from collections import Counter
@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from foliobench.markets.files.table import DataTable, text_of
 from foliobench.markets.files.vocabulary import (
+    ASSET_WORDS,
     LIKE_ASSETS,
     LIKE_TICKERS,
     LOG_RETURNS,
-    SYMBOLS,
     field_of,
     kind_of_field,
     normalized,
@@ -21,7 +21,7 @@ _FIELDS = r"adj(?:usted)?[ _.]?close|adjusted|(?:px_)?(?:close|open|high|low|vol
 class ColumnHeading(NamedTuple):
     column: int
     asset: str  # empty in a long table
-    title: str | None = None  # of its field, as the file has it; None for an asset's only column
+    title: str | None = None  # the field as the file spells it; None for an asset's only column
 
     @property
     def field(self) -> str | None:
@@ -31,7 +31,7 @@ class ColumnHeading(NamedTuple):
 def read_headings(
     table: DataTable, columns: list[int], name: str, wanted: list[str]
 ) -> list[ColumnHeading]:
-    """`name` is for a table of one asset. `wanted` are headings that the user says are values."""
+    """`name` names the asset if there is only one. `wanted` are the values of `value=`."""
     if not table.headers:
         return [ColumnHeading(column, str(place)) for place, column in enumerate(columns, start=1)]
     rows = [_filled_rightwards(row, columns) for row in table.headers]
@@ -59,16 +59,16 @@ def read_headings(
 
 
 def _security(table: DataTable) -> str | None:
-    """As a terminal names it above its fields, in a line such as `Security, ACME US Equity`."""
+    """Return the asset that a title such as `Security, ACME US Equity` names, or None."""
     named = (
-        row for row in table.above[:-1] if len(row) == 2 and normalized(str(row[0])) in SYMBOLS[:6]
+        row for row in table.above[:-1] if len(row) == 2 and normalized(str(row[0])) in ASSET_WORDS
     )
     has_fields = any(map(field_of, table.headers[-1]))
     return next((text_of(row[1]) for row in named), None) if has_fields else None
 
 
 def _are_fields(row: list[str], is_alone: bool) -> bool:
-    """Alone, a row of LOW, OPEN and RET may as well be tickers, and Shares an asset."""
+    """Whether a header row names fields. With no other header, LOW and OPEN may be tickers."""
     words, fields = list(map(normalized, row)), list(map(field_of, row))
     wanted = {word for word, field in zip(words, fields, strict=True) if kind_of_field(field)}
     unknown = fields.count(None)
@@ -82,7 +82,7 @@ def _are_fields(row: list[str], is_alone: bool) -> bool:
 
 
 def _joined(columns: list[int], row: list[str], words: str) -> list[ColumnHeading]:
-    """Headings such as AAPL.Close, if most are. High Yield and Close Brothers are names."""
+    """Split headings such as AAPL.Close, if most are like that. "High Yield" stays a name."""
     field, name = rf"(?P<field>{words})", r"(?P<name>.+?)"
     for first, second in ((field, name), (name, field)):
         pattern = re.compile(rf"(?i)[('\"]*{first}[ _.,:('\"-]+{second}[)'\"]*")
@@ -103,7 +103,7 @@ def _joined(columns: list[int], row: list[str], words: str) -> list[ColumnHeadin
 
 
 def repeated_endings(names: list[str]) -> list[str]:
-    """The words in which all assets' headings end, if each asset has each of two or more."""
+    """Return the last words of the headings, if every asset has each of two or more."""
     parts = [re.fullmatch(r"(.+?)[ _.:(-]+([^ _.:()-]+)\)?", name) for name in names]
     stems, endings = ({each[group]: None for each in parts if each} for group in (1, 2))
     is_grid = all(parts) and len(stems) * len(endings) == len(names)
@@ -111,7 +111,7 @@ def repeated_endings(names: list[str]) -> list[str]:
 
 
 def _filled_rightwards(row: list[str], columns: list[int]) -> list[str]:
-    """A merged cell has its text in its first column only."""
+    """Repeat each heading over the empty cells to its right, as a merged cell shows it."""
     filled, last = [], ""
     for cell in row[: max(columns) + 1]:
         filled.append(last := cell or last)

@@ -1,19 +1,18 @@
-"""A column of weights or market values, as each row's share of the portfolio."""
+"""Reading a column of weights or market values as each row's share of the portfolio."""
 
 import math
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_layout import AssetLayout, is_text, key_of
+from foliobench.markets.files.notes import listed
 from foliobench.markets.files.numbers import decimal_mark, is_missing, parse_number
 
 MOST_HELD = 1.03  # a dozen weights that were rounded to whole percents can add up to this
-MOST_NAMED = 20  # a longer list of names would hide the rest of the notice
 _NEARLY_ALL = 0.9  # weights that add up to this much are a whole portfolio, less its cash
-_TOTAL_ERROR = (
-    0.002  # a stated total and the sum of its rounded rows differ by less than this share
-)
+_TOTAL_ERROR = 0.002  # relative: a stated total and the sum of its rounded rows differ by less
 
 WEIGHT = re.compile(
     r"(portfolio_|current_)?(weight(ing)?|allocation|gewicht(ung)?|anteil|poids|pondération|peso"
@@ -38,8 +37,8 @@ _TICKER = re.compile(r"[-./A-Z0-9]+")
 class Holdings(NamedTuple):
     shares: dict[int, float]  # by row, without the rows of totals
     totals: list[int]
-    unit: str  # in words, where the column does not show it
-    is_doubtful: bool = False
+    unit: str = ""  # in words, if it had to be guessed
+    is_doubtful: bool = False  # whether that guess deserves a warning
     worth: float | None = None  # of all rows, if the numbers are market values
 
     @property
@@ -48,6 +47,7 @@ class Holdings(NamedTuple):
 
 
 def percent(value: float) -> float:
+    """Divide by 100, so that 7 % becomes exactly the number that 0.07 would be."""
     return float(f"{value / 100:.15g}")
 
 
@@ -58,20 +58,20 @@ def read_numbers(
     is_money: bool = False,
     mark: str | None = None,
 ) -> dict[int, float]:
-    """By row. A cell with a percent sign becomes a fraction, and one such as <0.01% is 0."""
+    """Return the numbers by row. A percentage becomes a fraction, and <0.01% becomes 0."""
     sheet, numbers = layout.sheet, {}
     cells = {row: cell for row in rows if not is_missing(cell := sheet.cell(row, column))}
-    mark, unsettled = (mark, None) if mark else decimal_mark(cells.values())[:2]
+    mark, ambiguous = (mark, None) if mark else decimal_mark(cells.values())[:2]
     if is_money and not mark:
         mark = decimal_mark(sheet.cell(row, at) for row in rows for at in layout.numeric)[0]
-    # 1,234 is over a thousand as money, which no weight is.
-    mark = mark or ("," if ("." if is_money else ",") in (unsettled or "") else ".")
+    # As money, 1,234 is over a thousand. As a weight, it has a decimal comma.
+    mark = mark or ("," if ("." if is_money else ",") in (ambiguous or "") else ".")
     for row, cell in cells.items():
         try:
             value, has_sign = parse_number(0.0 if str(cell).startswith("<0") else cell, mark)
             numbers[row] = percent(value) if has_sign else value
         except ValueError:
-            # A holding outside the market must not vanish. A remark has no digit, or no name.
+            # Only a remark is skipped, which has no digit or no name. A holding must not be lost.
             is_holding = re.search("[0-9]", str(cell)) and sheet.cell(row, layout.name) != ""
             if row in layout.assets or (is_holding and len(sheet.rows[row]) > 1):
                 raise sheet.error_at(row, column, f"expected a number, got {cell!r}") from None
@@ -79,14 +79,14 @@ def read_numbers(
 
 
 def read_holdings(layout: AssetLayout, column: int, is_given: bool = False) -> Holdings:
-    """The shares add up to more than 1 if the numbers fit no unit."""
+    """Guess the column's unit, and return its shares. If no unit fits, they add up to over 1."""
     sheet, heading = layout.sheet, layout.heading(column)
     cells = {row: str(sheet.cell(row, column)) for row in layout.rows}
     signed = {row for row, cell in cells.items() if "%" in cell}
     says_percent = bool(re.search("(?i)%|percent|pct", heading))
     has_currency = any(re.search("[$€£¥]", cell) for cell in cells.values())
     is_money = bool(has_currency or VALUE.fullmatch(key_of(heading))) and not says_percent
-    numbers, totals = _without_totals(layout, read_numbers(layout, column, layout.rows))
+    numbers, totals = without_totals(layout, read_numbers(layout, column, layout.rows))
     total = sum(value for row, value in numbers.items() if row not in signed)
     is_nearly_100 = _NEARLY_ALL <= total / 100 <= MOST_HELD
     is_small = total / 100 < _NEARLY_ALL
@@ -94,23 +94,27 @@ def read_holdings(layout: AssetLayout, column: int, is_given: bool = False) -> H
     if is_given and not (says_percent or is_nearly_100) and max(numbers.values(), default=0) > 1:
         is_money |= not (is_small and WEIGHT.fullmatch(key_of(heading)))
     if is_money and not signed:
-        numbers, totals = _without_totals(layout, read_numbers(layout, column, layout.rows, True))
+        numbers, totals = without_totals(layout, read_numbers(layout, column, layout.rows, True))
         if (total := sum(numbers.values())) <= 0:
-            raise InputError(f"{sheet.source}: the values under {heading} add up to {total:g}")
+            raise InputError(
+                f"{sheet.source}: the values under {heading} must add up to more than 0, but they "
+                f"add up to {total:g}"
+            )
         shares = {row: value / total for row, value in numbers.items()}
         is_doubtful = is_small or bool(re.search("(?i)weight|bps", heading))
-        return Holdings(shares, totals, f"shares of their total, {total:,.2f}", is_doubtful, total)
+        unit = f"market values, which add up to {total:,.2f}"
+        return Holdings(shares, totals, unit=unit, is_doubtful=is_doubtful, worth=total)
     # A workbook stores 30 % as 0.3, whatever its heading says.
     is_fraction = sheet.formatted_as == "returns" or _NEARLY_ALL <= total <= MOST_HELD
     if is_nearly_100 or (says_percent and not is_fraction) or (is_small and several):
         shares = {row: each if row in signed else percent(each) for row, each in numbers.items()}
         is_doubtful = 0 < total <= 1 if says_percent else is_small
         return Holdings(shares, totals, "percentages" if total else "", is_doubtful)
-    return Holdings(numbers, totals, "")
+    return Holdings(numbers, totals)
 
 
 def is_cash(layout: AssetLayout, row: int) -> bool:
-    """A word that the assets have too, such as an account's type or a currency, does not tell."""
+    """Whether a cell marks the row as cash. A word that an asset's row has too does not count."""
     sheet = layout.sheet
     return any(
         _CASH.search(str(cell))
@@ -120,14 +124,40 @@ def is_cash(layout: AssetLayout, row: int) -> bool:
     )
 
 
-def totals_in(layout: AssetLayout, numbers: dict[int, float]) -> list[int]:
-    return _without_totals(layout, numbers)[1]
+def sum_by_asset(layout: AssetLayout, column: int, by_row: Mapping[int, float]) -> dict[str, float]:
+    """Add up the rows of each asset of the market, and refuse a short position."""
+    held: dict[str, float] = {}
+    for row, name in layout.assets.items():
+        if row in by_row:
+            if name in held:
+                layout.notes.add(f"The rows of {name} were added up.")
+            held[name] = held.get(name, 0.0) + by_row[row]
+    for row, name in layout.assets.items():
+        if held.get(name, 0) < 0:
+            raise short_error(layout, row, column)
+    return held
 
 
-def _without_totals(
+def short_error(layout: AssetLayout, row: int, column: int) -> InputError:
+    message = f"{layout.assets[row]} is held short, but holdings cannot be negative"
+    return layout.sheet.error_at(row, column, message)
+
+
+def note_totals(layout: AssetLayout, totals: list[int]) -> None:
+    if totals:
+        layout.notes.add(f"Rows of totals were left out: {listed([*map(layout.label, totals)])}.")
+
+
+def warn_not_held(layout: AssetLayout, column: int, names: list[str]) -> None:
+    if names:
+        heading = layout.heading(column)
+        layout.notes.warn(f"Rows with no number under {heading} are not held: {listed(names)}.")
+
+
+def without_totals(
     layout: AssetLayout, numbers: dict[int, float]
 ) -> tuple[dict[int, float], list[int]]:
-    """A total is called so, or else has no ticker and is the sum of other rows."""
+    """Separate the rows of totals. They are called so, or have no ticker and sum other rows."""
     kept: dict[int, float] = {}
     totals, section, everything = [], list[float](), sum(numbers.values())
     for row, value in numbers.items():
@@ -144,9 +174,10 @@ def _without_totals(
                 value and adds_up and is_plausible and not has_name
             ):
                 totals.append(row)
-                doubt = f"{label} equals the sum of other rows, and was left out as their total"
-                if not has_word and label[:5] != "line " and doubt not in layout.doubts:
-                    layout.doubts.append(doubt)
+                if not has_word and not label.startswith("line "):
+                    layout.notes.warn(
+                        f"{label} equals the sum of other rows, so it was left out as their total."
+                    )
                 section = []
                 continue
         kept[row] = value

@@ -1,4 +1,4 @@
-"""The one step that decides what each column of a table is for. All that follows obeys it."""
+"""Deciding the role of each column in a table of prices or returns."""
 
 import re
 from collections import defaultdict
@@ -11,19 +11,23 @@ from foliobench.errors import InputError
 from foliobench.markets.files import dates, long_form, vocabulary
 from foliobench.markets.files.headings import ColumnHeading, read_headings, repeated_endings
 from foliobench.markets.files.layout_checks import ask_for_value, layout_problem, refuse
+from foliobench.markets.files.limits import check_size
+from foliobench.markets.files.notes import listed
 from foliobench.markets.files.numbers import is_missing
-from foliobench.markets.files.panel import check_size, listed
 from foliobench.markets.files.roles import (
     ALL,
     NONE,
     NamedColumn,
     as_flag,
     columns_for,
+    note_roles,
     parse_columns,
 )
 from foliobench.markets.files.table import DataTable, text_of
 from foliobench.markets.files.vocabulary import AS_TRADED, FIELDS, field_of, kind_of_field
 from foliobench.options import ReadOptions
+
+_CELLS_AT_EACH_END = 3  # of a column of text, which are tested for being dates
 
 
 @dataclass(frozen=True)
@@ -40,26 +44,29 @@ class ColumnLayout:
     def column(self, role: str) -> int | None:
         return self.roles[role][0].column if role in self.roles else None
 
-    def __str__(self) -> str:
-        table = self.table
+    def describe(self) -> None:
+        """Add the roles to the table's notes."""
+        table, values = self.table, self.roles["value"]
 
         def titles(headings: list[ColumnHeading]) -> str:
             found = (each.title or table.label(each.column) for each in headings)
-            return listed(list(dict.fromkeys(found)), 5)
+            return listed(list(dict.fromkeys(found)))
 
-        values = self.roles["value"]
-        is_plain = len(values) > 1 and values[0].title in (None, "log return")
+        is_wide = len(values) > 1 and values[0].title in (None, "log return")
         roles = {
-            role: "one column for each asset" if is_plain and role == "value" else titles(headings)
+            role: titles(headings)
             for role, headings in self.roles.items()
+            if not (is_wide and role == "value")
         }
-        unused = roles.pop("unused", None)
-        used = ", ".join(f"{role} = {title}" for role, title in roles.items())
-        return f"columns: {used}" + (f"; unused: {unused}" if unused else "")
+        if is_wide:
+            dated = f", and the dates are in column {roles.pop('date')}" if "date" in roles else ""
+            table.notes.add(f"Each asset has its own column{dated}.")
+        unused = roles.pop("unused", "")
+        note_roles(table.notes, roles, unused)
 
 
 def decide_layout(table: DataTable, name: str, options: ReadOptions) -> ColumnLayout:
-    """`name` is for the asset of a table that has only one."""
+    """Follow `--columns`, and guess the rest. `name` names the asset if there is only one."""
     named = parse_columns(options.columns)
     skipped = [table.find(each) for each in columns_for("skip", named)]
     wanted = [each for each in columns_for("value", named) if each != ALL or ALL in table.headings]
@@ -75,7 +82,7 @@ def decide_layout(table: DataTable, name: str, options: ReadOptions) -> ColumnLa
         _check_text(table, text)
         numeric = sorted({*numeric} - {*_times(table, [at for at in numeric if at not in forced])})
     if not numeric:
-        raise table.error_at(0, 0, "found no column of prices or returns")
+        raise table.error_at(0, 0, "the table has no column of prices or returns")
     if asset is None:
         headings = _wide_headings(table, numeric, name, wanted, options)
     else:
@@ -98,7 +105,7 @@ def decide_layout(table: DataTable, name: str, options: ReadOptions) -> ColumnLa
 def _unadjusted(
     headings: list[ColumnHeading], roles: dict[str, list[ColumnHeading]]
 ) -> tuple[ColumnHeading, ...]:
-    """A close that a factor is applied to is itself as traded."""
+    """Find each asset's close as traded, if its values are adjusted prices or returns."""
     has_factor = any(role.endswith("factor") for role in roles)
     owners = {each.asset for each in roles["value"] if has_factor or each.field not in AS_TRADED}
     closes = [each for each in headings if each.asset in owners and each.field in AS_TRADED]
@@ -117,8 +124,8 @@ def _asset_column(
         refuse(
             table,
             f"it has a row for each asset of the column {table.label(column)}, but no dates",
-            "Name them with --columns date=NAME. If each column is an asset, say --columns "
-            "asset=none",
+            "Name the column of dates with --columns date=NAME. If each column is an asset, use "
+            "--columns asset=none",
         )
     return column
 
@@ -126,7 +133,7 @@ def _asset_column(
 def _wide_headings(
     table: DataTable, numeric: list[int], name: str, wanted: list[str], options: ReadOptions
 ) -> list[ColumnHeading]:
-    """Where no heading names a field, the numbers must bear out that each column is an asset."""
+    """Read a wide table's headings. If they name no field, check that each column is an asset."""
     named = parse_columns(options.columns)
     check_size(table.source, len({table.headings[at] or at for at in numeric}))
     if NamedColumn("value", ALL) in named and not wanted and table.headers:
@@ -153,9 +160,9 @@ def _wide_headings(
                 return as_fields
             refuse(table, objection.reason, objection.remedy)
         if endings := repeated_endings([each.asset for each in kept]):
-            table.notes.append(
-                f"check: each of {listed(endings)} ends several headings. If these are fields, "
-                "name the one to use with --columns value=NAME"
+            table.notes.warn(
+                f"Several headings end in each of {listed(endings)}. If these are fields of the "
+                "same assets, choose one with --columns value=NAME."
             )
     return headings
 
@@ -163,7 +170,7 @@ def _wide_headings(
 def _named_values(
     table: DataTable, headings: list[ColumnHeading], wanted: list[str]
 ) -> list[ColumnHeading]:
-    """A field that is named once is named for every asset."""
+    """Return the columns that the user named. A field such as Close counts for every asset."""
     chosen = []
     for each in wanted:
         title = next(
@@ -173,7 +180,9 @@ def _named_values(
             column = table.find(each)
             own = next((h for h in headings if h.column == column), None)
             if own is None:
-                raise table.error_at(0, column, "it cannot hold the values, as it has another role")
+                raise table.error_at(
+                    0, column, "this column cannot hold the values, because it has another role"
+                )
             is_shared = own.title and sum(h.asset == own.asset for h in headings) < len(headings)
             chosen += [h for h in headings if h == own or (is_shared and h.title == own.title)]
         else:
@@ -184,7 +193,7 @@ def _named_values(
 def _best_values(
     table: DataTable, headings: list[ColumnHeading], asset: int | None, given: str | None
 ) -> list[ColumnHeading]:
-    """One column for each asset: its adjusted close if it has one. `given` is the user's kind."""
+    """Choose a column for each asset, such as its adjusted close. `given` is --kind."""
     if headings[0].title is None or (len(headings) == 1 and not headings[0].field):
         return headings
 
@@ -212,25 +221,28 @@ def _best_values(
 def _without_repeats(
     table: DataTable, values: list[ColumnHeading], named: list[NamedColumn]
 ) -> list[ColumnHeading]:
-    """A column that is there twice is read once."""
+    """Drop exact copies of a column, and refuse two different columns for one asset."""
+
+    def skip(heading: ColumnHeading) -> str:
+        return as_flag([*named, NamedColumn("skip", str(heading.column + 1))])
+
     first: dict[str, ColumnHeading] = {}
     for each in values:
         if not each.asset and each.title is None:
-            row = next(
-                at for at, cell in enumerate(table.cells(each.column)) if not is_missing(cell)
+            row = list(map(is_missing, table.cells(each.column))).index(False)
+            message = (
+                "this number has no heading above it. Check that the separator is not also used "
+                f"within numbers. If the column is only a note, leave it out with {skip(each)}"
             )
-            skip = as_flag([*named, NamedColumn("skip", str(each.column + 1))])
-            message = "a number under no heading. Is a separator also used within numbers?"
-            raise table.error_at(row, each.column, f"{message} If it is only a note, say {skip}")
+            raise table.error_at(row, each.column, message)
         original = first.get(re.sub(r"\.[1-9]$", "", each.asset))  # as pandas names a repeat
         if original and table.cells(original.column) == table.cells(each.column):
             continue
-        earlier = first.setdefault(each.asset, each)
-        if earlier != each:
+        if first.setdefault(each.asset, each) != each:
             message = (
-                f"a second column for {each.asset or each.title!r}, with other numbers. If these "
-                "are fields, name one with --columns value=NAME. Otherwise leave it out with "
-                + as_flag([*named, NamedColumn("skip", str(each.column + 1))])
+                f"this is a second column for {each.asset or each.title!r}, with other numbers. If "
+                "the columns are fields, choose one with --columns value=NAME. Otherwise leave "
+                f"this one out with {skip(each)}"
             )
             raise table.error_at(-1, each.column, message)
     return list(first.values())
@@ -239,7 +251,7 @@ def _without_repeats(
 def _adjustments(
     table: DataTable, headings: list[ColumnHeading], values: list[ColumnHeading], given: list[str]
 ) -> dict[str, list[ColumnHeading]]:
-    """The factors, or delisting returns, that belong to the chosen values."""
+    """Find the factors and the delisting returns that belong to the chosen values."""
     if given:
         chosen = [] if given == [NONE] else _named_values(table, headings, given)
         return {"adjustment factor": chosen} if chosen else {}
@@ -253,7 +265,7 @@ def _adjustments(
 
 
 def _times(table: DataTable, numeric: list[int]) -> list[int]:
-    """A column of numbers headed Year or Week is no asset. With no dates, it has to rise."""
+    """Find columns headed Year, Week or the like. In a table without dates, they must rise."""
     times = [column for column in numeric if dates.is_time_heading(table.headings[column])]
     if times and table.date_column is None:
         keys = table.numbers(times)[0].tolist()
@@ -263,7 +275,7 @@ def _times(table: DataTable, numeric: list[int]) -> list[int]:
 
 
 def _check_text(table: DataTable, text: list[int]) -> None:
-    """It is left unused, unless it holds dates that should not be lost."""
+    """Refuse a column of text that seems to hold dates, because ignoring it could misorder rows."""
     for column in text:
         texts, rows = table.distinct(column)
         if table.date_column is None:
@@ -271,12 +283,18 @@ def _check_text(table: DataTable, text: list[int]) -> None:
             is_headed = dates.DATE_HEADING.fullmatch(table.headings[column])
             if is_headed or (has_years and texts != sorted(texts)):
                 raise _unreadable_date(table, column)
-        elif 2 * sum(map(dates.looks_like_date, ends := texts[:3] + texts[-3:])) >= len(ends) > 4:
+            continue
+        ends = texts[:_CELLS_AT_EACH_END] + texts[-_CELLS_AT_EACH_END:]
+        are_dates = 2 * sum(map(dates.looks_like_date, ends)) >= len(ends)
+        if are_dates and len(texts) >= _CELLS_AT_EACH_END:
             firsts, first_rows = table.distinct(table.date_column)
             for row in np.flatnonzero(np.array(texts)[rows] != np.array(firsts)[first_rows])[:1]:
                 skip = as_flag([NamedColumn("skip", table.label(column))])
-                message = "another date than the row's first. Align the assets on one column of"
-                raise table.error_at(row, column, f"{message} dates, or say {skip}")
+                message = (
+                    "this date differs from the first date in its row. Align the assets on one "
+                    f"column of dates, or leave this column out with {skip}"
+                )
+                raise table.error_at(row, column, message)
 
 
 def _unreadable_date(table: DataTable, column: int) -> InputError:
@@ -284,7 +302,10 @@ def _unreadable_date(table: DataTable, column: int) -> InputError:
         text_of(table.cells(column)[0]),
         as_flag([NamedColumn("skip", table.label(column))]),
     )
-    message = f"cannot read {cell!r} as a date. Write 2024-01-31, or keep the rows' order: {skip}"
+    message = (
+        f"cannot read {cell!r} as a date. Write dates like 2024-01-31, or read the rows in their "
+        f"present order with {skip}"
+    )
     return table.error_at(0, column, message)
 
 
@@ -295,13 +316,13 @@ def _note_lost_assets(
     filled: set[int],
     is_chosen: bool,
 ) -> None:
-    lacking = {each.asset for each in headings} - {each.asset for each in values}
-    if lacking and not is_chosen:
-        table.notes.append(f"dropped {listed(sorted(lacking))}: no closing prices")
+    lost = {each.asset for each in headings} - {each.asset for each in values}
+    if lost and not is_chosen:
+        table.notes.warn(f"Names with no closing price were dropped: {listed(sorted(lost))}.")
     unfilled = [at for at, heading in enumerate(table.headings) if heading and at not in filled]
     empty = [table.headings[at] for at in unfilled if at >= table.width or _is_empty(table, at)]
     if empty and values[0].asset:
-        table.notes.append(f"dropped {listed(empty)}: no values at all")
+        table.notes.warn(f"Columns with no values were dropped: {listed(empty)}.")
 
 
 def _is_empty(table: DataTable, column: int) -> bool:

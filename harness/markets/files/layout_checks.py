@@ -1,4 +1,4 @@
-"""Refusing a layout that the numbers speak against, with the flag that mends it."""
+"""Refusing a wide table whose columns do not look like assets, with the flag that fixes it."""
 
 import re
 from typing import NamedTuple, NoReturn
@@ -8,12 +8,12 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files import dates, patterns
 from foliobench.markets.files.headings import ColumnHeading
-from foliobench.markets.files.panel import listed
+from foliobench.markets.files.notes import listed
 from foliobench.markets.files.roles import ALL, NamedColumn, as_flag
 from foliobench.markets.files.table import DataTable
 from foliobench.model import Floats
 
-_MOST_SHOWN = 12  # headings in a refusal
+_HEADINGS_SHOWN = 12  # in an error: enough for all the fields of a vendor's file
 
 
 class LayoutProblem(NamedTuple):
@@ -25,7 +25,10 @@ class LayoutProblem(NamedTuple):
 def layout_problem(
     table: DataTable, headings: list[ColumnHeading], named: list[NamedColumn]
 ) -> LayoutProblem | None:
-    """Why the columns cannot be an asset each. The remedy adds to what `--columns` has `named`."""
+    """Explain why the columns are not one asset each, or return None if they may be.
+
+    The flag in the remedy keeps the entries of `--columns` that the user has already `named`.
+    """
     columns = [each.column for each in headings]
     values = _in_time_order(table, columns) if len(columns) > 1 else np.zeros((0, 0))
     if not values.size:
@@ -37,22 +40,23 @@ def layout_problem(
     def flag(role: str, titles: list[str]) -> str:
         return as_flag([*named, *(NamedColumn(role, title) for title in titles)])
 
-    otherwise = f". If every column really is an asset, say {flag('value', [ALL])}"
+    otherwise = f". If every column really is an asset, use {flag('value', [ALL])}"
     if bars := patterns.find_bars(values):
         close = columns[patterns.likely_close(values, bars[0])]
         (low, high), middle = labels([bars[0].low, bars[0].high]), table.label(close)
         ends = [columns[bars[0].low], columns[bars[0].high]]
         title = table.label(close) if len(bars) == 1 else _field_name(table, close, ends)
         return LayoutProblem(
-            f"column {middle} is always between {low} and {high}, like a close in its range",
-            f"Name the closing price, which is probably {flag('value', [title])}" + otherwise,
+            f"column {middle} is always between {low} and {high}, like one asset's close between "
+            "its low and its high",
+            f"Name the closing price, probably with {flag('value', [title])}{otherwise}",
             is_one_asset=len(bars) == 1,
         )
     if counters := patterns.find_counters(values):
         is_dated = table.date_column is None and dates.numeric_date(values[0, counters[0]])
         remedy = flag("date", labels(counters[:1])) if is_dated else flag("skip", labels(counters))
         reason = f"the numbers under {listed(labels(counters))} only count the rows or the dates"
-        return LayoutProblem(reason, f"Say {remedy}{otherwise}", is_one_asset=False)
+        return LayoutProblem(reason, f"Use {remedy}{otherwise}", is_one_asset=False)
     volumes = patterns.find_volumes(values)
     prices = [place for place in range(len(columns)) if place not in volumes]
     if patterns.are_one_asset(values[:, prices]):
@@ -65,15 +69,15 @@ def layout_problem(
         remedy = f"Name the field of prices once, as in --columns value=NAME{otherwise}"
         return LayoutProblem(reason, remedy, is_one_asset=False)
     if volumes:
-        reason = f"the numbers under {listed(labels(volumes))} jump about like volumes"
+        reason = f"the numbers under {listed(labels(volumes))} vary like trading volumes"
         is_alone = len(prices) == 1
         remedy = flag("value", labels(prices)) if is_alone else flag("skip", labels(volumes))
-        return LayoutProblem(reason, f"Say {remedy}{otherwise}", is_one_asset=is_alone)
+        return LayoutProblem(reason, f"Use {remedy}{otherwise}", is_one_asset=is_alone)
     return None
 
 
 def _field_name(table: DataTable, close: int, others: list[int]) -> str:
-    """The heading of `close`, without the asset's name that the `others` have in theirs too."""
+    """Return the heading of `close`, without the asset's name that the `others` share."""
     for row in table.headers:
         cells = [row[column] for column in (close, *others)]
         if cells[0] and len(set(cells)) == len(cells):
@@ -91,7 +95,7 @@ def _in_time_order(table: DataTable, columns: list[int]) -> Floats:
 
 
 def ask_for_value(table: DataTable, columns: list[int], asset: int | None) -> str:
-    """With the likely answer, where the first asset's rows show it."""
+    """Ask for the column of prices. Suggest one if the first asset's rows point to it."""
     with_asset = np.zeros(table.length) if asset is None else table.distinct(asset)[1]
     rows = np.flatnonzero(with_asset == with_asset[0])
     try:
@@ -102,9 +106,10 @@ def ask_for_value(table: DataTable, columns: list[int], asset: int | None) -> st
     likely = likely or sorted({*range(len(columns))} - {*patterns.find_volumes(values)})
     if len(likely) != 1 or len(columns) == 1:
         return "Name it with --columns value=NAME"
-    return f"Name it. It is probably {as_flag([NamedColumn('value', table.label(columns[likely[0]]))])}"
+    flag = as_flag([NamedColumn("value", table.label(columns[likely[0]]))])
+    return f"Name it, probably with {flag}"
 
 
 def refuse(table: DataTable, reason: str, remedy: str) -> NoReturn:
-    columns = listed(list(map(table.label, range(table.width))), _MOST_SHOWN)
+    columns = listed(list(map(table.label, range(table.width))), _HEADINGS_SHOWN)
     raise InputError(f"{table.source}: {reason}. Its columns are {columns}. {remedy}")

@@ -1,4 +1,4 @@
-"""How large the input may be."""
+"""The limits on the size of the input. They keep a market within an ordinary machine's memory."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,12 @@ MAX_ASSETS = 10_000
 MAX_CELLS = 40_000_000
 MAX_BYTES = 500_000_000
 
+_ADVICE = "Use fewer assets or fewer dates"
+
 
 @dataclass
 class SizeBudget:
-    """What the files of one market have used of the limits, all together."""
+    """The bytes and cells that all the files of one market have used so far."""
 
     source: str = ""
     size: int = 0
@@ -23,8 +25,18 @@ class SizeBudget:
         self.cells += cells
         self.packed += packed
         if max(self.size, self.packed) > MAX_BYTES:
-            raise InputError(
-                f"{self.source} unpacks to more than {MAX_BYTES // 10**6:,} MB, the limit"
-            )
-        if self.cells > MAX_CELLS:
-            raise InputError(f"{self.source} has more than {MAX_CELLS:,} cells, the limit")
+            excess = f"unpacks to more than {MAX_BYTES // 10**6:,} MB"
+        elif self.cells > MAX_CELLS:
+            excess = f"has more than {MAX_CELLS:,} cells"
+        else:
+            return
+        raise InputError(f"{self.source} {excess}, which is the limit. {_ADVICE}")
+
+
+def check_size(source: str, assets: int, rows: int = 1) -> None:
+    if assets > MAX_ASSETS:
+        raise InputError(f"{source} has {assets:,} assets, and the limit is {MAX_ASSETS:,}")
+    if assets * rows > MAX_CELLS:
+        raise InputError(
+            f"{source} has {assets * rows:,} values, and the limit is {MAX_CELLS:,}. {_ADVICE}"
+        )

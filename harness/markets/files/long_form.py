@@ -1,4 +1,4 @@
-"""Whether a table has a row for each asset and date, and which columns say whose each row is."""
+"""Recognising a long table, which has a row for each asset and date, and its asset column."""
 
 from collections import Counter
 
@@ -12,18 +12,19 @@ from foliobench.model import Integers
 
 # With fewer dates than this share of its rows, a table is long. A wide one may repeat a few.
 _DISTINCT_SHARE = 0.75
+_ROWS_AN_ASSET = 4  # without dates, a column names assets only if each has more rows than this
 
 
 def guess_asset_column(table: DataTable, numeric: list[int], text: list[int]) -> int | None:
-    """None for a wide table. A long one's dates repeat, or its headings say what it is."""
+    """Return None for a wide table. A long table has repeated dates, or headings that show it."""
     headed = headed_column(table, text + numeric, vocabulary.PERMANENT_IDS + vocabulary.SYMBOLS)
     calendar, times = table.calendar
     if calendar is None:
         looks_long = headed in text or (len(text) > 0 and len(numeric) == 1)
         column = headed if headed in text else next(iter(text), 0)
-        return (
-            column if looks_long and 1 < len(table.distinct(column)[0]) < len(times) / 4 else None
-        )
+        if looks_long and 1 < len(table.distinct(column)[0]) < len(times) / _ROWS_AN_ASSET:
+            return column
+        return None
 
     def rows_told_apart(column: int) -> int:
         keys, owners = assets_in(table, column)
@@ -48,7 +49,7 @@ def guess_asset_column(table: DataTable, numeric: list[int], text: list[int]) ->
 
 
 def assets_in(table: DataTable, column: int) -> tuple[list[str], Integers]:
-    """Their names, and which of them each row is. A company's classes of shares are told apart."""
+    """Return the assets' names and each row's asset. Each class of shares is an asset."""
     keys, owners = table.distinct(column)
     if (share_class := share_class_beside(table, column)) is None:
         return keys, owners
@@ -74,7 +75,7 @@ def _beside_permanent_id(table: DataTable, column: int, words: tuple[str, ...]) 
 
 
 def headed_column(table: DataTable, columns: list[int], words: tuple[str, ...]) -> int | None:
-    """The one that is headed by the earliest of the words."""
+    """Return the column whose heading comes first in `words`, or None."""
     places = {normalized(table.headings[column]): column for column in reversed(columns)}
     return next(
         (places[own] for word in words for own in (word, f"{word}s") if own in places), None

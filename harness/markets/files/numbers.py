@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parsing numbers, with any decimal mark, thousands separator, currency or percent sign."""
 
 import io
 import math
@@ -8,46 +8,26 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from foliobench.errors import InputError
 from foliobench.model import Floats
 
 Cell = str | float
 
 _MISSING = frozenset(
     [
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#n/a n/a",
-        "#na",
-        "<na>",
-        "nan",
-        "nat",
-        "null",
-        "none",
-        "nil",
-        "nd",
-        "-",
-        "--",
-        "–",
-        "—",
-        ".",
-        "..",
-        "?",
-        "\\n",
-        "#value!",
-        "#div/0!",
-        "#num!",
-        "#ref!",
-        "#nv",
-        "#n/d",
-        "#n/b",
+        *("", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "nil", "nd", "\\n"),
+        *("-", "--", "–", "—", ".", "..", "?"),
+        *("#n/a", "#n/a n/a", "#na", "#value!", "#div/0!", "#num!", "#ref!", "#nv", "#n/d", "#n/b"),
     ]
 )
 _GAPS = {form: "nan" for each in _MISSING for form in (each, each.upper())}
-_WORTH_PANDAS = 300_000  # characters
-MISSING_CODES = (-99.99, -999.0, -9999.0)
+_WORTH_PANDAS = 300_000  # characters: numpy parses less text before pandas has started up
+_EXACT_DIGITS = 15  # a double holds any decimal number of this many digits
+_ENOUGH_VOTES = 1000  # cells that show their decimal mark: reading more would only take time
+_FEWEST_COUNTED = 3  # two rows can hold 0 and 1, or 1 and 2, by chance
+FRENCH_GAP = -99.99  # marks a gap in Kenneth French's data library
+_GAP_CODES = (FRENCH_GAP, -999.0, -9999.0)
+DECIMAL_MARKS = {"point": ".", "comma": ","}  # by the value of --decimal
 _GROUPING = "'’ \u00a0\u202f\u2009"
 _CURRENCY = r"(?:(?:US|R|C|A|HK)?\$|[€£¥₹]|USD|EUR|GBP|CHF|JPY)"
 _NUMBER = re.compile(
@@ -64,7 +44,7 @@ _WELL_FORMED = {
     )
     for mark, other in (".,", ",.")
 }
-_EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
 def is_missing(cell: Cell) -> bool:
@@ -78,17 +58,25 @@ def looks_like_number(cell: Cell) -> bool:
     return bool(match and any(form.fullmatch(match["digits"]) for form in _WELL_FORMED.values()))
 
 
+def without_gap_codes(values: Floats) -> Floats:
+    """Replace codes such as -999 with NaN."""
+    return np.where(np.isin(values, _GAP_CODES), np.nan, values)
+
+
 def whole_number(cell: Cell) -> int | None:
-    """Of plain digits only."""
+    """Return the cell as an integer if it has only digits, and otherwise None."""
     if isinstance(cell, str):
         digits = cell.removesuffix(".0")  # as pandas writes a column of whole numbers with a gap
-        return int(digits) if digits.isascii() and digits.isdigit() and len(digits) < 16 else None
+        is_whole = digits.isascii() and digits.isdigit() and len(digits) <= _EXACT_DIGITS
+        return int(digits) if is_whole else None
     return int(cell) if cell.is_integer() else None
 
 
 def is_counter(cells: Sequence[Cell]) -> bool:
-    """Row numbers: from 0 or 1 up, or down to them."""
-    if len(cells) < 3 or {whole_number(cells[0]), whole_number(cells[-1])}.isdisjoint((0, 1)):
+    """Whether the cells are row numbers, which count up from 0 or 1, or down to it."""
+    if len(cells) < _FEWEST_COUNTED:
+        return False
+    if {whole_number(cells[0]), whole_number(cells[-1])}.isdisjoint((0, 1)):
         return False
     numbers = [whole_number(cell) for cell in cells]
     counts = [list(range(start, start + len(cells))) for start in (0, 1)]
@@ -96,27 +84,35 @@ def is_counter(cells: Sequence[Cell]) -> bool:
 
 
 def decimal_mark(cells: Iterable[Cell]) -> tuple[str | None, str | None, bool]:
-    """The mark that most cells settle on; failing that, a cell that reads either way, as 1,234.
+    """Return the decimal mark that most cells show, an ambiguous cell, and a flag.
 
-    The last value says whether some cell has no mark at all.
+    The ambiguous cell is one such as 1,234. It is given only if no cell shows the mark. The flag
+    says whether some number has no mark at all.
     """
     votes: Counter[str] = Counter()
-    unsettled, has_bare = None, False
+    ambiguous, has_bare = None, False
     for cell in cells:
         if isinstance(cell, str) and (match := _NUMBER.fullmatch(cell)):
             marks = [mark for mark, form in _WELL_FORMED.items() if form.fullmatch(match["digits"])]
             if len(marks) == 1:
                 votes[marks[0]] += 1
-            elif _EITHER_WAY.fullmatch(match["digits"]):
-                unsettled = cell
+            elif _AMBIGUOUS.fullmatch(match["digits"]):
+                ambiguous = cell
             has_bare |= match["digits"].isdigit()
-            if votes.total() >= 1000:
+            if votes.total() >= _ENOUGH_VOTES:
                 break
-    return (votes.most_common(1)[0][0], None, has_bare) if votes else (None, unsettled, has_bare)
+    return (votes.most_common(1)[0][0], None, has_bare) if votes else (None, ambiguous, has_bare)
+
+
+def ambiguous_mark_error(source: str, example: str) -> InputError:
+    return InputError(
+        f"{source}: the mark in {example} could be a decimal mark or a thousands separator. Say "
+        "which mark is the decimal one with --decimal point or --decimal comma"
+    )
 
 
 def plain_numbers(cells: list[Cell], mark: str) -> Floats | None:
-    """All at once. None unless each is a bare number or a usual gap."""
+    """Parse all the cells at once. Return None unless each is a bare number or a gap."""
     try:
         text = "\t".join(cells)  # type: ignore[arg-type]
     except TypeError:
@@ -144,15 +140,15 @@ def _loaded(line: str) -> Floats | None:
 
 
 def _is_short_decimals(line: str) -> bool:
-    """pandas is twice as fast as numpy, but rounds rightly only up to 15 digits."""
+    """Whether pandas may parse it. It is twice as fast as numpy, but inexact on long numbers."""
     raw = line.encode()
     ends = np.flatnonzero(np.frombuffer(raw, np.uint8) == ord("\t"))
     longest = np.diff(ends, prepend=-1, append=len(raw)).max() - 1
-    return bool(longest <= 15) and not raw.translate(None, b"0123456789.-\t")
+    return bool(longest <= _EXACT_DIGITS) and not raw.translate(None, b"0123456789.-\t")
 
 
 def parse_number(cell: Cell, mark: str) -> tuple[float, bool]:
-    """The value (NaN if missing), and whether it had a percent sign. Raises ValueError."""
+    """Return the value (NaN for a gap) and whether it had a percent sign, or raise ValueError."""
     if not isinstance(cell, str) or (mark == "." and _PLAIN.fullmatch(cell)):
         value, percent = float(cell), False
     elif is_missing(cell):

@@ -1,4 +1,4 @@
-"""OR-Library's `port` and `indtrack` formats."""
+"""Reading OR-Library's `port` and `indtrack` formats."""
 
 import math
 import re
@@ -10,9 +10,16 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.markets.files.cell_table import choose_mark, number_at
-from foliobench.markets.files.limits import MAX_ASSETS
-from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number, whole_number
-from foliobench.markets.files.panel import Panel, check_size
+from foliobench.markets.files.limits import MAX_ASSETS, check_size
+from foliobench.markets.files.notes import Notes, counted
+from foliobench.markets.files.numbers import (
+    FRENCH_GAP,
+    Cell,
+    is_missing,
+    looks_like_number,
+    whole_number,
+)
+from foliobench.markets.files.panel import Panel
 from foliobench.markets.files.sheet import Sheet
 from foliobench.model import Floats, Market
 from foliobench.options import ReadOptions
@@ -20,11 +27,18 @@ from foliobench.options import ReadOptions
 Lines = Iterator[tuple[int, list[int], list[float]]]  # a row, its filled columns, their numbers
 
 
+_LAST_LINES, _FEWEST_PAIRS = 8, 3  # a port file ends in correlations, and perhaps a footer
+_FIRST_LINES = 4  # of numbers: they hold the counts, and at least one line after those
+_RANGE_TOLERANCE = 1e-9  # a computed correlation may exceed 1 by a rounding error
+_DIAGONAL_TOLERANCE = 1e-6  # OR-Library prints six decimals
+
+
 def format_of(sheet: Sheet) -> str | None:
-    """From how the numbers begin, N and then pairs or N and T; or from how they end."""
-    if sum(_is_pair(cells) for cells in sheet.rows[-8:]) >= 3:
+    """Return "port", "indtrack" or None, from the file's first and last numbers."""
+    if sum(_is_pair(cells) for cells in sheet.rows[-_LAST_LINES:]) >= _FEWEST_PAIRS:
         return "port"
-    rows = [[c for c in sheet.rows[row] if c != ""] for row in islice(_numeric_rows(sheet), 4)]
+    first = islice(_numeric_rows(sheet), _FIRST_LINES)
+    rows = [[cell for cell in sheet.rows[row] if cell != ""] for row in first]
     counts = [[whole_number(cell) for cell in row] for row in rows]
     if not rows or None in counts[0] or len(rows[0]) > 2:
         return None
@@ -40,7 +54,7 @@ def format_of(sheet: Sheet) -> str | None:
 
 
 def read_port(name: str, sheet: Sheet, options: ReadOptions) -> Market:
-    """N; then N lines `mean stdev`; then `i j correlation` for every pair i ≤ j, from 1."""
+    """Read N, then N lines `mean stdev`, then `i j correlation` for each pair i ≤ j, from 1."""
     sheet.rows = [_words(cells) or ["#"] for cells in sheet.rows]
     lines = _lines(sheet, options, _line_of_count(sheet))
     row, columns, (count,) = next(lines)
@@ -59,27 +73,27 @@ def read_port(name: str, sheet: Sheet, options: ReadOptions) -> Market:
             )
         means[asset], deviations[asset] = numbers
         if deviations[asset] < 0:
-            raise sheet.error_at(row, columns[1], "a negative standard deviation")
+            raise sheet.error_at(row, columns[1], "this is a negative standard deviation")
     correlations = np.full((size, size), np.nan)
     for row, columns, numbers in lines:
         i, j, value = _pair(sheet, row, columns, numbers, size)
         if not math.isnan(correlations[i, j]) and correlations[i, j] != value:
-            message = f"a second, different correlation for assets {i + 1} and {j + 1}"
+            message = f"this is a second, different correlation for assets {i + 1} and {j + 1}"
             raise sheet.error_at(row, columns[2], message)
         correlations[i, j] = correlations[j, i] = value
     missing = np.isnan(correlations)
     if missing.any():
         i, j = divmod(int(missing.argmax()), size)
         raise InputError(
-            f"{sheet.source}: no correlation for assets {i + 1} and {j + 1} "
-            f"({np.triu(missing).sum()} missing in all); its numbers end at line "
+            f"{sheet.source} has no correlation for assets {i + 1} and {j + 1}. It is missing "
+            f"{counted(np.triu(missing).sum(), 'pair')} in all, and its numbers end on line "
             f"{sheet.lines[row]}. Was it cut short?"
         )
     return Market(name, means, correlations * np.outer(deviations, deviations))
 
 
 def read_indtrack(sheet: Sheet, options: ReadOptions) -> Panel:
-    """N and T; then T + 1 weekly prices of the index, and of each asset in turn."""
+    """Read N and T, then T + 1 weekly prices of the index and of each asset in turn."""
     entries = [
         (row, *each) for row, *line in _lines(sheet, options) for each in zip(*line, strict=True)
     ]
@@ -100,26 +114,29 @@ def read_indtrack(sheet: Sheet, options: ReadOptions) -> Panel:
 
 
 def index_panel(
-    source: str, prices: Floats, declared: int, options: ReadOptions, notes: list[str]
+    source: str, prices: Floats, declared: int, options: ReadOptions, notes: Notes
 ) -> Panel:
-    """Weekly prices, the index's first. That is kept only to be a benchmark."""
+    """Make a panel of weekly prices. The first column is the index, kept only as a benchmark."""
     names = ["index", *map(str, range(1, prices.shape[1]))]
     if len(names) - 1 != declared:
-        notes.append(
-            f"check: it declares {declared:,} assets but holds {len(names) - 1:,}; all were read"
+        notes.warn(
+            f"The file says that it has {declared:,} assets, but it has {len(names) - 1:,}. All of "
+            "them were read."
         )
     if options.benchmark is None:
         names, prices = names[1:], prices[:, 1:]
-        notes.append("left out the index, which is not an asset")
+        notes.add("The index was left out, because it is not an asset.")
 
     def error_at(date: int, asset: int, message: str) -> InputError:
         return InputError(f"{source}, asset {names[asset]}, week {date + 1}: {message}")
 
-    return Panel(source, names, prices, None, error_at, hint="prices", period="week")
+    return Panel(
+        source=source, names=names, values=prices, error_at=error_at, hint="prices", period="week"
+    )
 
 
 def _words(cells: list[Cell]) -> list[Cell]:
-    """Blanks separate too, whatever else does, and # starts a comment."""
+    """Split the cells at blanks too, and drop a comment that starts with #."""
     words = (w for cell in cells for w in (cell.split() if isinstance(cell, str) else [cell]))
     return list(takewhile(lambda word: word != "#", words))
 
@@ -132,7 +149,7 @@ def _is_pair(cells: list[Cell]) -> bool:
 
 
 def _line_of_count(sheet: Sheet) -> int:
-    """The last lone number before the first line of two: a title may hold numbers too."""
+    """Find N: the last lone number before the data, since a title may hold numbers too."""
     found = None
     for row in _numeric_rows(sheet):
         cells = sheet.rows[row]
@@ -155,14 +172,15 @@ def _pair(
     for column, asset in zip(columns, (first, second), strict=False):
         if asset != int(asset) or not 1 <= asset <= size:
             raise sheet.error_at(row, column, f"expected an asset from 1 to {size}, got {asset:g}")
-    if abs(value) > 1 + 1e-9 or (first == second and abs(value - 1) > 1e-6):
+    is_bad_diagonal = first == second and abs(value - 1) > _DIAGONAL_TOLERANCE
+    if abs(value) > 1 + _RANGE_TOLERANCE or is_bad_diagonal:
         expected = "1" if first == second else "a correlation from −1 to 1"
         raise sheet.error_at(row, columns[2], f"expected {expected}, got {value:g}")
     return int(first) - 1, int(second) - 1, value
 
 
 def _numeric_rows(sheet: Sheet) -> Iterator[int]:
-    """Those that begin with a number: the rest are titles, footers and comments."""
+    """Yield the rows that begin with a number. The rest are titles, footers and comments."""
     for row, cells in enumerate(sheet.rows):
         first = next(cell for cell in cells if cell != "")
         if looks_like_number(first) or (is_missing(first) and len(cells) > 1):
@@ -177,7 +195,7 @@ def _lines(sheet: Sheet, options: ReadOptions, first: int = 0) -> Lines:
         numbers = []
         for column in columns:
             value, percent = number_at(sheet, row, column, mark)
-            if math.isnan(value) or value == -99.99:
+            if math.isnan(value) or value == FRENCH_GAP:
                 raise sheet.error_at(row, column, "expected a number, got a gap")
             numbers.append(value / 100 if percent else value)
         yield row, columns, numbers

@@ -1,54 +1,60 @@
-"""One column of values for each asset, oldest first."""
+"""A panel: a column of values for each asset and a row for each date, oldest first."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.limits import MAX_ASSETS, MAX_CELLS
+from foliobench.markets.files.notes import listed as listed
 from foliobench.model import Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Panel:
-    """NaN marks a gap. `kind` is set by percent signs, and `hint` by headings, which may err."""
+    """Prices or returns, with NaN for a gap."""
 
     source: str
     names: list[str]
     values: Floats
-    dates: list[datetime] | None
-    error_at: Callable[[int, int, str], InputError]  # at a row and column of `values`
-    kind: str | None = None
-    hint: str | None = None
-    period: str | None = None  # where the format says it, and no dates do
-    tickers: dict[str, str] = field(default_factory=dict)  # of names that are identifiers
-    first_row: int = 0  # if it is a later part of what was read
-    unadjusted: Floats | None = None  # prices as traded, cell for cell, where `values` are not
-
-    def unadjusted_at(self, cells: Any) -> Floats | None:
-        return None if self.unadjusted is None else self.unadjusted[cells]
+    error_at: Callable[[int, int, str], InputError]  # points from a value to its cell in the file
+    dates: list[datetime] | None = None
+    kind: str | None = None  # as --kind names it, once percent signs or the numbers have shown it
+    hint: str | None = None  # the kind that the headings suggest, which may be wrong
+    period: str | None = None  # for a format that has a known period and no dates
+    tickers: dict[str, str] = field(default_factory=dict)  # for names that are identifiers
+    first_row: int = 0  # where it starts, if it is a later part of what was read
+    unadjusted: Floats | None = None  # prices as traded, if `values` are adjusted or are returns
 
     def when(self, row: int) -> str:
+        """Return the row's date, or its number if there are no dates."""
         if self.dates:
             return f"{self.dates[row]:%Y-%m-%d}"
         return f"{self.period or 'row'} {self.first_row + row + 1}"
 
+    def take_rows(self, rows: slice) -> "Panel":
+        origin = range(len(self.values))[rows]
+        return replace(
+            self,
+            values=self.values[rows],
+            unadjusted=None if self.unadjusted is None else self.unadjusted[rows],
+            dates=self.dates and self.dates[rows],
+            first_row=self.first_row + (rows.start or 0),
+            error_at=lambda row, column, message: self.error_at(origin[row], column, message),
+        )
 
-def check_size(source: str, assets: int, rows: int = 1) -> None:
-    if assets > MAX_ASSETS:
-        raise InputError(f"{source} has {assets:,} assets; the limit is {MAX_ASSETS:,}")
-    if assets * rows > MAX_CELLS:
-        raise InputError(f"{source} has {assets * rows:,} values; the limit is {MAX_CELLS:,}")
+    def take_columns(self, columns: Sequence[int]) -> "Panel":
+        return replace(
+            self,
+            names=[self.names[column] for column in columns],
+            values=self.values[:, columns],
+            unadjusted=None if self.unadjusted is None else self.unadjusted[:, columns],
+            error_at=lambda row, column, message: self.error_at(row, columns[column], message),
+        )
 
 
 def carried_forward(values: Floats) -> Floats:
-    """Each gap takes the last value above it, if there is one."""
+    """Fill each gap with the last value above it, if there is one."""
     latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))[:, None]))
     return np.take_along_axis(values, latest, axis=0)
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,4 +1,4 @@
-"""Parquet files, and folders of them that hold one table."""
+"""Reading Parquet files, and folders of them that hold one table."""
 
 import io
 import re
@@ -13,7 +13,7 @@ from foliobench.markets.files.limits import SizeBudget
 
 PARQUET = b"PAR1"
 _PART = re.compile(r"part[-._]\d")  # as Spark, Dask and Arrow name the pieces of a table
-_BATCH_BYTES = 64_000_000  # of text that has to be unpacked to be measured
+_BATCH_BYTES = 64_000_000  # the most text that is unpacked at once, only to be measured
 
 
 def parquet_frame(source: str, raw: bytes) -> Any:
@@ -22,7 +22,7 @@ def parquet_frame(source: str, raw: bytes) -> Any:
 
 
 def measure_parquet(source: str, raw: bytes, budget: SizeBudget) -> None:
-    """A value that is stored once counts as often as it is used."""
+    """Count the file against the limits. A shared value counts each time that it is used."""
     with _arrow(source) as arrow:
         about = arrow.parquet.read_metadata(io.BytesIO(raw))
         groups, texts = list(map(about.row_group, range(about.num_row_groups))), []
@@ -53,7 +53,7 @@ def measure_parquet(source: str, raw: bytes, budget: SizeBudget) -> None:
 
 
 def table_folder(inner: Path) -> Path | None:
-    """The folder of the table that this file is a part of, if it is one."""
+    """Return the folder of the partitioned table that this file belongs to, or None."""
     for at, folder in enumerate(inner.parent.parts):
         if "=" in folder:
             return Path(*inner.parts[:at])
@@ -61,7 +61,7 @@ def table_folder(inner: Path) -> Path | None:
 
 
 def merged(folder: Path, parts: list[tuple[Path, bytes]], budget: SizeBudget) -> bytes:
-    """As one file. A part's folder such as ticker=ASH becomes a column of text."""
+    """Join the parts into one file. A folder name such as ticker=ASH becomes a column."""
     with _arrow(str(folder)) as arrow:
         tables, file = [], io.BytesIO()
         for path, raw in parts:
@@ -93,7 +93,8 @@ def _arrow(source: str) -> Iterator[Any]:
         import pyarrow.compute
         import pyarrow.parquet
     except ImportError:
-        raise InputError(f"{source} is a Parquet file: install foliobench[parquet]") from None
+        message = f"{source} is a Parquet file. To read it, install foliobench[parquet]"
+        raise InputError(message) from None
     try:
         yield pyarrow
     except (pyarrow.ArrowException, OSError) as error:

@@ -1,4 +1,9 @@
-"""Signs in the numbers themselves, in any language, that columns are not one asset each."""
+"""Patterns in the numbers which show that the columns are not one asset each.
+
+They need no headings, so they work in any language. The thresholds were chosen by experience. A
+looser one refuses more real assets, and a stricter one lets more fields pass as assets. A "move" is
+the median absolute change in a column's logarithm from one row to the next.
+"""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -7,17 +12,27 @@ import numpy as np
 
 from foliobench.model import Floats
 
-_FEWEST_ROWS = 8  # in fewer, any of these patterns may be chance
-_MOST_ROWS = 400  # are enough to be sure
-_NEIGHBOURS = 8  # a stock's open, high, low and close stand within this many columns
-_FEW_COLUMNS = 4
-_CALMEST_MOVE = 3e-4  # funds of cash are calmer than this, and keep their order for that reason
-_WIDEST_BAR, _MOVES_A_BAR = 0.05, 6.0  # from low to high: this share, or this many usual moves
-_NARROW_BAR = 3.5  # usual moves: assets hardly ever stay this close without crossing
-_FAULTY_SHARE = 0.02  # of rows, in which a vendor's close may lie outside its own bar
-_SHARE_OF_COLUMNS = 0.1  # that must be in bars: among many assets, a few can be so by chance
+_FEWEST_ROWS = 8  # in fewer rows, any of these patterns may be chance
+_MANY_ROWS = 3 * _FEWEST_ROWS  # the weaker patterns need more rows than this
+_MOST_ROWS = 400  # more rows would take longer and show nothing new
+_NEIGHBOURS = 8  # a stock's open, high, low and close are within this many columns
+_FEW_COLUMNS = 4  # more columns that all move together are more likely funds on one index
+_CALMEST_MOVE = 3e-4  # cash funds are calmer than this, and so they never cross each other
+_WIDEST_BAR, _MOVES_A_BAR = 0.05, 6.0  # a high is within this share or this many moves of its low
+_NARROW_BAR = 3.5  # moves: assets hardly ever stay this close without crossing
+_TRACKER_GAP = 0.1  # moves: the gap between funds that track one index varies less than this
+_FAULTY_SHARE = 0.02  # a vendor's close may be outside its own bar in this share of the rows
+_SHARE_OF_COLUMNS = 0.1  # fewer columns than this share may form bars by chance
 # The variance of a series' steps over that of its levels: 2 for independent draws, 0 for a walk.
 _STEADY_RATIO, _WANDERING_RATIO = 0.8, 1.2
+_WALK_RATIO_TIMES_ROWS = 30  # for a random walk of n rows, that ratio is seldom above 30 / n
+_TWO_STEP_RATIO = 1.6  # two steps of a walk have twice the variance of one, and of noise the same
+_FIXED_RATIO_MOVES = 20  # a fixed ratio changes this many times less than its prices move
+_FIXED_SHARE = 0.8  # in this share of the rows: dividends and new shares change it in the rest
+_FIELDS_AN_ASSET = 3  # at least one column in this many must be a multiple of its neighbour
+_DECIMAL_YEARS = (1900, 2100)  # numbers such as 2020.25 in this range may be dates
+_EVEN_STEP = 0.1  # a counter's steps are within this share of their median, as months' lengths are
+_CYCLIC_SHARE = 0.75  # of a weekday's steps are 0 or 1, since one in five starts the next week
 _ROUNDING = 1e-3  # a smaller change in the ratio of two prices is no change
 # Volumes change by a fifth or more on a usual day, and prices several times less.
 _ERRATIC_STEP, _ERRATIC_RATIO, _LEAST_VOLUME = 0.15, 5.0, 100.0
@@ -32,7 +47,7 @@ class Bar(NamedTuple):
 
 
 def find_bars(values: Floats) -> list[Bar]:
-    """Columns with low ≤ close ≤ high on every row, which never drift apart as assets do."""
+    """Find columns with low ≤ close ≤ high on every row, which never drift apart as assets do."""
     logs, moves = _logs(values)
     levels, bars = np.nansum(logs, axis=0) / np.maximum((~np.isnan(logs)).sum(axis=0), 1), []
     widths = np.maximum(_MOVES_A_BAR * moves, _WIDEST_BAR)
@@ -55,7 +70,7 @@ def find_bars(values: Floats) -> list[Bar]:
 
 
 def likely_close(values: Floats, bar: Bar) -> int:
-    """An open lies nearer to the previous close than to its own. Else it usually comes first."""
+    """Guess a bar's close. The open is nearer to the previous close, and usually comes first."""
 
     def is_open(column: int) -> bool:
         own = values[1:, column]
@@ -80,14 +95,15 @@ def are_one_asset(values: Floats) -> bool:
         if len(gap) < _FEWEST_ROWS or not gap.any():
             return False  # a copy is an asset that was listed twice
         is_near = abs(np.median(gap)) < min(_MOVES_A_BAR * moves[0], _WIDEST_BAR)
-        is_adjusted = np.quantile(abs(np.diff(gap)), 0.8) < min(_ROUNDING, moves[0] / 20)
-        return bool(is_adjusted or (is_near and len(gap) > 3 * _FEWEST_ROWS and _is_steady(gap)))
+        limit = min(_ROUNDING, moves[0] / _FIXED_RATIO_MOVES)
+        is_adjusted = np.quantile(abs(np.diff(gap)), _FIXED_SHARE) < limit
+        return bool(is_adjusted or (is_near and len(gap) > _MANY_ROWS and _is_steady(gap)))
 
     return all(map(follows, range(1, len(moves)))) and _wanders(logs[:, 0])
 
 
 def find_volumes(values: Floats) -> list[int]:
-    """Large numbers that jump about from row to row, beside prices that do not."""
+    """Find columns of large numbers that jump from row to row, beside prices that do not."""
     logs, moves = _logs(values)
     if np.isnan(moves).all():
         return []
@@ -101,30 +117,33 @@ def find_volumes(values: Floats) -> list[int]:
 
 
 def find_multiples(values: Floats) -> list[int]:
-    """Columns that are a multiple of the one before, such as a market value beside its price."""
+    """Find columns that are a multiple of the one before, as a market value is of its price."""
     logs, moves = _logs(values)
     gaps = np.diff(logs, axis=1)
-    limits = np.minimum(_ROUNDING, moves[1:] / 20)
-    is_multiple = (abs(np.diff(gaps, axis=0)) < limits).mean(axis=0) > 0.8 if len(gaps) > 1 else []
+    limits = np.minimum(_ROUNDING, moves[1:] / _FIXED_RATIO_MOVES)
+    is_fixed = abs(np.diff(gaps, axis=0)) < limits
+    is_multiple = is_fixed.mean(axis=0) > _FIXED_SHARE if len(gaps) > 1 else []
     found = [int(at) + 1 for at in np.flatnonzero(is_multiple) if np.nansum(abs(gaps[:, at]))]
-    return found if 3 * len(found) >= len(moves) else []
+    return found if _FIELDS_AN_ASSET * len(found) >= len(moves) else []
 
 
 def find_counters(values: Floats) -> list[int]:
-    """Whole numbers, or years with decimals, that only count up or down while others move."""
+    """Find columns of whole numbers or decimal years that only count, while others move."""
     if len(values) < _FEWEST_ROWS:
         return []
     head = values[:_MOST_ROWS]
-    is_count = (head == np.floor(head)).all(axis=0) | ((head > 1900) & (head < 2100)).all(axis=0)
+    is_year = ((head > _DECIMAL_YEARS[0]) & (head < _DECIMAL_YEARS[1])).all(axis=0)
+    is_count = (head == np.floor(head)).all(axis=0) | is_year
     if not is_count.any():
         return []
     steps = np.diff(head, axis=0)
     is_monotone = (steps > 0).all(axis=0) | (steps < 0).all(axis=0)
     # A price in whole cents can rise for a while, but not by the same step most of the time.
-    is_even = (abs(steps - np.median(steps, axis=0)) <= 0.1 * abs(steps)).mean(axis=0) >= 0.5
-    is_counter = is_monotone & is_count & (is_even | (len(head) > 3 * _FEWEST_ROWS))
+    is_usual_step = abs(steps - np.median(steps, axis=0)) <= _EVEN_STEP * abs(steps)
+    is_even = 2 * is_usual_step.sum(axis=0) >= len(steps)
+    is_counter = is_monotone & is_count & (is_even | (len(head) > _MANY_ROWS))
     # The number of a week or a weekday stands still or adds one, until it starts again.
-    is_cyclic = ((steps == 0) | (steps == 1)).mean(axis=0) >= 0.75
+    is_cyclic = ((steps == 0) | (steps == 1)).mean(axis=0) >= _CYCLIC_SHARE
     is_cyclic &= (
         ((steps == 1).sum(axis=0) > 1) & (steps != -1).all(axis=0) & (steps < 2).all(axis=0)
     )
@@ -133,7 +152,7 @@ def find_counters(values: Floats) -> list[int]:
 
 
 def _logs(values: Floats) -> tuple[Floats, Floats]:
-    """Of the columns that are never negative; and the usual size of their moves, or else NaN."""
+    """Return the logarithms and each column's move. Both are NaN if a column is ever negative."""
     head = np.asfortranarray(values[:_MOST_ROWS])  # every check reads it column by column
     logs = np.log(np.where((head > 0) & ~(head < 0).any(axis=0), head, np.nan))
     steps = np.sort(abs(np.diff(logs, axis=0)), axis=0)
@@ -145,7 +164,7 @@ def _logs(values: Floats) -> tuple[Floats, Floats]:
 
 
 def _from_lowest(logs: Floats, columns: list[int]) -> list[int]:
-    """The columns in the order of their means, over the rows in which none is missing."""
+    """Sort the columns by their means, over the rows in which none has a gap."""
     own = logs[:, columns]
     totals = own[~np.isnan(own).any(axis=1)].sum(axis=0)
     return [columns[at] for at in np.argsort(totals, kind="stable")]
@@ -157,7 +176,7 @@ def _gap(logs: Floats, first: int, second: int) -> Floats:
 
 
 def _is_bar(logs: Floats, usual_move: float, is_small_table: bool) -> bool:
-    """Of three columns, from the lowest up."""
+    """Whether three columns, sorted from the lowest, are one asset's low, close and high."""
     if np.isnan(logs).any():
         logs = logs[~np.isnan(logs).any(axis=1)]
     gaps, most_faulty = (logs[:, 1:] - logs[:, :-1]).T, _FAULTY_SHARE * len(logs)
@@ -165,7 +184,7 @@ def _is_bar(logs: Floats, usual_move: float, is_small_table: bool) -> bool:
         return False
     if not gaps.any(axis=1).all():
         return False  # a copy is an asset that was listed twice
-    if gaps.std(axis=1).max() < usual_move / 10 and not is_small_table:
+    if gaps.std(axis=1).max() < _TRACKER_GAP * usual_move and not is_small_table:
         return False  # funds that track one index
     # Series that were all started from 1 or 100 are close together at first, whatever they are.
     digits = logs[0] / np.log(10)
@@ -175,18 +194,19 @@ def _is_bar(logs: Floats, usual_move: float, is_small_table: bool) -> bool:
 
 
 def _wanders(logs: Floats) -> bool:
-    """As a price does. The steps of 1 + return vary twice as much as its level."""
+    """Whether the series is like a random walk, as prices are and gross returns are not."""
     own = logs[~np.isnan(logs)]
     return bool(np.diff(own).var() < _WANDERING_RATIO * own.var())
 
 
 def _jumps_back(logs: Floats) -> bool:
-    """As a volume does. Over two rows, even the wildest price moves further than over one."""
+    """Whether the series returns to its level after a jump, as volumes do and prices do not."""
     one, two = np.diff(logs).var(), (logs[2:] - logs[:-2]).var()
-    return bool(two < 1.6 * one and one > min(_STEADY_RATIO, 30 / len(logs)) * logs.var())
+    least = min(_STEADY_RATIO, _WALK_RATIO_TIMES_ROWS / len(logs))
+    return bool(two < _TWO_STEP_RATIO * one and one > least * logs.var())
 
 
 def _is_steady(gap: Floats) -> bool:
-    """Two assets' ratio wanders, so that its steps vary far less than it does. A bar's does not."""
+    """Whether the gap between two columns keeps its level. Between two assets, it wanders."""
     least = _STEADY_RATIO + _FEWEST_ROWS / len(gap)  # a short walk may not have gone far yet
     return bool(gap.std() < _ROUNDING or np.diff(gap).var() > least * gap.var())

@@ -7,7 +7,7 @@ from foliobench.model.market import Quote
 
 
 def last_quotes(panel: Panel) -> dict[str, Quote]:
-    """By name, from a panel whose kind is settled. An asset with returns alone has none."""
+    """Return each asset's last price, as traded if the file has that. Returns give no price."""
     quotes: dict[str, Quote] = {}
     prices = panel.values if panel.kind == "prices" else None
     for values, is_unadjusted in ((prices, False), (panel.unadjusted, True)):

@@ -1,4 +1,4 @@
-"""A market from any files that foliobench reads. What was read is always logged."""
+"""The reader's entry point: from files or a data frame to a market, with a notice of it."""
 
 import logging
 from collections import defaultdict
@@ -22,8 +22,17 @@ from foliobench.markets.files.frame_table import FrameTable
 from foliobench.markets.files.joining import join, mostly_differ, usual_period
 from foliobench.markets.files.layout import decide_layout
 from foliobench.markets.files.moments import read_moments, read_npz, read_pair
+from foliobench.markets.files.notes import (
+    FEW_NAMES,
+    MANY_NAMES,
+    Notes,
+    counted,
+    listed,
+    log_notice,
+    were,
+)
 from foliobench.markets.files.orlib_formats import format_of, read_indtrack, read_port
-from foliobench.markets.files.panel import Panel, listed
+from foliobench.markets.files.panel import Panel
 from foliobench.markets.files.pard import is_pard, read_pard
 from foliobench.markets.files.parquet import PARQUET, parquet_frame
 from foliobench.markets.files.pivoting import read_panel
@@ -41,8 +50,9 @@ from foliobench.model import Market
 from foliobench.options import ReadOptions, keys_of
 
 _log = logging.getLogger(__name__)
-_MOST_DOUBTS = 8
-_HIGHEST_VOLATILITY = 0.7  # of a typical asset, even over a year; in percent it is seldom lower
+_MAX_WARNINGS = 8  # about single assets; more would bury the answer
+_MAX_VOLATILITY = 0.7  # a typical asset's is lower even over a year; in percent it is seldom lower
+_HEADER_ROWS = 8  # a table's titles and headers are within this many rows of its top
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,7 @@ class Observed:
     name: str
     panel: Panel
     options: ReadOptions
-    notes: list[str]
+    notes: Notes
     is_built_in: bool = False
 
 
@@ -60,27 +70,27 @@ Source = Market | Observed  # a market, where the source gives its means and cov
 
 
 def read_source(paths: Sequence[Path], given: ReadOptions) -> Source:
-    """Several files, or a folder's or an archive's, are joined on their dates."""
+    """Read the files. Several files, or those of a folder, are joined on their dates."""
     path, others, options = paths[0], len(paths) - 1, _for_the_market(given)
     name, source = stem_of(path), str(path)
     if others:
         name, source = f"{name}+{others}", f"{source} and {others} more"
     if options.covariance is not None:
         if others:
-            raise InputError("--covariance goes with one file, which holds the means")
+            raise InputError("--covariance needs exactly one other file, which holds the means")
         plain_options = replace(options, columns=None)
         pair = (read_sheet(each, options) for each in (path, user_path(options.covariance)))
         means, matrix = (CellTable(each, plain_options) for each in pair)
-        return _given_moments(read_pair(name, means, matrix), source, options, [])
+        return _given_moments(read_pair(name, means, matrix), source, options, Notes())
     if path.suffix.lower() == ".npz" and not others:
-        return _given_moments(read_npz(name, path), source, options, [])
+        return _given_moments(read_npz(name, path), source, options, Notes())
     if is_pard(path) and not others:
-        notes = ["with its own target and weight limits"]
+        notes = Notes(["The files give their own target return and weight limits."])
         return _given_moments(read_pard(name, path), source, options, notes, is_published=True)
-    files, notes = list(unpacked(paths)), []
+    files, notes = list(unpacked(paths)), Notes()
     if len(files) > 1:
         return Observed(name, _joined_files(source, files, given, notes), options, notes)
-    content = _opened(*files.pop(), options)
+    content = _parse_file(*files.pop(), options)
     published = format_of(content) if isinstance(content, Sheet) else None
     if published and isinstance(content, Sheet) and not columns_for("value", _named(options)):
         if published == "indtrack":
@@ -91,40 +101,39 @@ def read_source(paths: Sequence[Path], given: ReadOptions) -> Source:
 
 
 def from_frame(name: str, frame: Any, options: ReadOptions) -> Source:
-    return _from_content(name, _typed(name, frame, _for_the_market(options)), options)
+    return _from_content(name, _parse_frame(name, frame, _for_the_market(options)), options)
 
 
 def _from_content(name: str, content: Sheet | FrameTable, given: ReadOptions) -> Source:
     options = _for_the_market(given)
     # With --assets, `asset=` may be meant for that table.
-    if getattr(given, "assets", None) and (lacking := _lacking(content, options, ["asset"])):
-        content.notes.append(f"it has no column {lacking[0].column}")
-        options = _without(options, lacking)
-    found = _contents(name, content, options)
+    if getattr(given, "assets", None) and (absent := _absent_columns(content, options, ["asset"])):
+        content.notes.add(f"It has no column {absent[0].column}, so that is used for --assets.")
+        options = _without(options, absent)
+    found = _read_content(name, content, options)
     if isinstance(found, Market):
         return _given_moments(found, content.source, options, content.notes)
     return Observed(name, found, options, content.notes)
 
 
 def market_of(source: Source) -> Market:
-    """A built-in market is used as it was published, so its user is asked to mend nothing."""
+    """Estimate the market and log the notice. A built-in market's notice suggests no remedies."""
     if isinstance(source, Market):
         return source
-    name, notes, advise = source.name, list(source.notes), not source.is_built_in
-    market, summary = estimate(name, source.panel, source.options, notes, advise)
+    name, notes, advise = source.name, source.notes.copy(), not source.is_built_in
+    market = estimate(name, source.panel, source.options, notes, advise)
     if advise:
-        _say(market, source.panel.source, summary, notes)
+        _log_reading(market, source.panel.source, notes)
         return market
-    said = [summary, *(note.removesuffix(" (see --shrink)") for note in notes)]
     if market.doubts:
-        said.append(f"the odd prices of {listed(list(market.doubts), 4)} are kept as published")
-    _log.warning(
-        "Read %s: %d assets; %s.", name, market.size, "; ".join(said), extra={"routine": True}
-    )
+        odd = listed(list(market.doubts), FEW_NAMES)
+        notes.add(f"The odd prices of {odd} are kept as published.")
+    log_notice(f"Read {counted(market.size, 'asset')} from {name}.", Notes(remarks=[*notes]))
     return market
 
 
 def refuse_estimating(options: ReadOptions, source: str) -> None:
+    """Refuse the options that need prices or returns, for a source that has only moments."""
     for flag, given in (
         ("shrink", options.shrink != "none"),
         ("benchmark", options.benchmark),
@@ -133,7 +142,7 @@ def refuse_estimating(options: ReadOptions, source: str) -> None:
         *((key, getattr(options, key)) for key in ("start", "end", "train", "test")),
     ):
         if given:
-            raise InputError(f"--{flag} needs prices or returns, and {source} holds a covariance")
+            raise InputError(f"--{flag} needs prices or returns, but {source} holds a covariance")
 
 
 def _named(options: ReadOptions) -> list[NamedColumn]:
@@ -141,7 +150,7 @@ def _named(options: ReadOptions) -> list[NamedColumn]:
 
 
 def _for_the_market(given: ReadOptions) -> ReadOptions:
-    """Without what `--columns` says of the table of assets."""
+    """Return the reading options, without the entries of `--columns` that are for --assets."""
     options = ReadOptions(**{key: getattr(given, key) for key in keys_of(ReadOptions)})
     return _without(options, [each for each in _named(options) if each.role not in MARKET_ROLES])
 
@@ -151,10 +160,10 @@ def _without(options: ReadOptions, unwanted: list[NamedColumn]) -> ReadOptions:
     return replace(options, columns=",".join(map(str, kept)) or None)
 
 
-def _lacking(
+def _absent_columns(
     content: Sheet | FrameTable, options: ReadOptions, roles: Sequence[str]
 ) -> list[NamedColumn]:
-    """The entries of `--columns` whose heading it does not have."""
+    """Return the entries of `--columns` with those roles whose headings the file does not have."""
     rows = top_rows(content) if isinstance(content, Sheet) else content.headers
     known = {cell.casefold() for row in rows for cell in row} | {NONE, ALL}
     return [
@@ -166,23 +175,23 @@ def _lacking(
     ]
 
 
-def _opened(path: Path, raw: bytes, options: ReadOptions) -> Sheet | FrameTable:
+def _parse_file(path: Path, raw: bytes, options: ReadOptions) -> Sheet | FrameTable:
     if raw.startswith(PARQUET):
-        return _typed(str(path), parquet_frame(str(path), raw), options)
+        return _parse_frame(str(path), parquet_frame(str(path), raw), options)
     return parse_sheet(path, raw, options)
 
 
-def _typed(source: str, frame: Any, options: ReadOptions) -> Sheet | FrameTable:
+def _parse_frame(source: str, frame: Any, options: ReadOptions) -> Sheet | FrameTable:
     table = FrameTable(source, frame, options)
     return table if table.is_typed else table.as_sheet()
 
 
-def _contents(name: str, content: Sheet | FrameTable, options: ReadOptions) -> Market | Panel:
+def _read_content(name: str, content: Sheet | FrameTable, options: ReadOptions) -> Market | Panel:
     if isinstance(content, Sheet):
         transpose_if_dates_run_across(content)
         is_dated = any(each.role in ("date", "skip") for each in _named(options))
         if not is_dated and len(parts := subtables.side_by_side(content)) > 1:
-            content.notes.append(f"{len(parts)} columns of dates, joined")
+            content.notes.add(f"{len(parts)} tables side by side were joined on their dates.")
             names = (
                 subtables.title_of(each) or f"{name} {at + 1}" for at, each in enumerate(parts)
             )
@@ -202,22 +211,18 @@ def _panel(name: str, sheet: Sheet, options: ReadOptions) -> Panel:
 def _stacked_panels(
     name: str, sheet: Sheet, tables: list[Sheet], options: ReadOptions
 ) -> Iterator[Panel]:
-    """Up to a table that tells of the same assets again, or of something else."""
+    """Yield the tables until one repeats an asset's dates or holds another kind of number."""
 
     def nature(panel: Panel) -> tuple[object, ...]:
-        return (
-            panel.kind,
-            panel.hint,
-            usual_period(panel),
-            bool(np.nanmin(panel.values) < 0) and not panel.hint,
-        )
+        is_signed = bool(np.nanmin(panel.values) < 0) and not panel.hint
+        return panel.kind, panel.hint, usual_period(panel), is_signed
 
     first = _panel(subtables.title_of(tables[0]) or name, tables[0], options)
     seen = {name: set(first.dates or ()) for name in first.names}
     yield first
     for table in tables[1:]:
         is_alike = table.rows[0] != table.rows[-1] and any(
-            row in tables[0].rows[:8] for row in table.rows[:8]
+            row in tables[0].rows[:_HEADER_ROWS] for row in table.rows[:_HEADER_ROWS]
         )
         try:
             panel = _panel(subtables.title_of(table) or name, table, options)
@@ -228,20 +233,16 @@ def _stacked_panels(
         if nature(panel) != nature(first) or any(
             not seen.get(each, set()).isdisjoint(panel.dates or ()) for each in panel.names
         ):
-            start = min(line for line in table.lines if line > tables[0].lines[-1])
-            sheet.notes.append(
-                f"ignored {sum(line >= start for line in sheet.lines)} more line(s) from line "
-                f"{start} on"
-            )
+            sheet.note_ignored(min(line for line in table.lines if line > tables[0].lines[-1]))
             return
         seen |= {each: seen.get(each, set()) | set(panel.dates or ()) for each in panel.names}
         yield panel
 
 
-def _joined_files(source: str, files: list[File], given: ReadOptions, notes: list[str]) -> Panel:
-    """A file that lacks a heading of `--columns` is read as it would be without that entry."""
+def _joined_files(source: str, files: list[File], given: ReadOptions, notes: Notes) -> Panel:
+    """Read and join the files. Each uses the entries of `--columns` whose headings it has."""
     options, panels = _for_the_market(given), []
-    unmet = [
+    in_no_file = [
         each
         for each in _named(options)
         if each.role != "asset" or not getattr(given, "assets", None)
@@ -250,15 +251,15 @@ def _joined_files(source: str, files: list[File], given: ReadOptions, notes: lis
     for path, raw in files:
         with suppress(NoNumbersError):
             if normalized(stem_of(path)) not in NOT_DATA:
-                content = _opened(path, raw, options)
-                lacking = _lacking(content, options, MARKET_ROLES)
-                unmet = [each for each in unmet if each in lacking]
-                contents.append((path, content, lacking))
-    for path, content, lacking in contents:
-        # Where no file has the heading, the first one says which it does have.
-        own = _without(options, [each for each in lacking if each not in unmet])
+                content = _parse_file(path, raw, options)
+                absent = _absent_columns(content, options, MARKET_ROLES)
+                in_no_file = [each for each in in_no_file if each in absent]
+                contents.append((path, content, absent))
+    for path, content, absent in contents:
+        # A heading that no file has is kept, so that the first file's error lists its headings.
+        own = _without(options, [each for each in absent if each not in in_no_file])
         try:
-            found = _contents(stem_of(path), content, own)
+            found = _read_content(stem_of(path), content, own)
         except NoNumbersError:
             continue
         if isinstance(found, Market):
@@ -266,25 +267,26 @@ def _joined_files(source: str, files: list[File], given: ReadOptions, notes: lis
         if not all(map(is_other_field, found.names)):
             is_nameless = len(found.names) == 1 and normalized(found.names[0]) in NAMELESS
             panels.append((path, replace(found, names=[stem_of(path)]) if is_nameless else found))
-            notes += content.notes
-            if lacking and {each.role for each in lacking} - {each.role for each in _named(own)}:
-                notes.append(f"check: some files have no column {lacking[0].column}")
+            notes.extend(content.notes)
+            if absent and {each.role for each in absent} - {each.role for each in _named(own)}:
+                notes.warn(f"Some of the files have no column {absent[0].column}.")
     if not panels:
         raise InputError(f"{source} has no file with rows of numbers")
-    notes.insert(0, f"{len(panels)} files, joined on their dates")
+    notes.remarks.insert(0, f"{were(len(panels), 'file')} joined by date.")
     several = [(path, each) for path, each in panels if len(each.names) > 1]
     if several and 2 * len(several) < len(panels):
-        notes.append(
-            f"check: most files hold one asset, but {several[0][0].name} has "
-            f"{listed(several[0][1].names, 4)}. If those are fields, say --columns value=NAME"
+        path, panel = several[0]
+        notes.warn(
+            f"Most files hold one asset, but {path.name} has {listed(panel.names, FEW_NAMES)}. If "
+            "those are fields of one asset, choose one with --columns value=NAME."
         )
     if empty := [path.name for path, _ in files if path not in dict(panels)]:
-        notes.append(f"ignored {listed(empty)}: no prices or returns")
+        notes.warn(f"Files with no prices or returns were ignored: {listed(empty)}.")
     return join(source, _named_by_file(panels))
 
 
 def _named_by_file(panels: list[tuple[Path, Panel]]) -> list[Panel]:
-    """Files that have the same headings and dates, but other numbers, hold an asset each."""
+    """Name the assets after their files, if files share headings and dates but not numbers."""
     groups = defaultdict(list)
     for path, panel in panels:
         groups[tuple(panel.names)].append((path, panel))
@@ -303,40 +305,35 @@ def _named_by_file(panels: list[tuple[Path, Panel]]) -> list[Panel]:
 
 
 def _given_moments(
-    market: Market, source: str, options: ReadOptions, notes: list[str], is_published: bool = False
+    market: Market, source: str, options: ReadOptions, notes: Notes, is_published: bool = False
 ) -> Market:
+    """Finish a market whose file gives its means and covariance, and log the notice."""
+    notes.remarks.insert(0, "The data is their means and covariance.")
     refuse_estimating(options, source)
     volatility = float(np.median(market.covariance.diagonal())) ** 0.5
     if options.kind == "percent-returns" and not is_published:
-        market = Market(market.name, market.means / 100, market.covariance / 1e4, market.assets)
-        notes.append("taken to be in percent")
-    elif not (options.kind or is_published) and volatility > _HIGHEST_VOLATILITY:
-        notes.append(
-            f"check --kind: a typical asset's volatility is {volatility:.0%} a period. If the "
-            "numbers are in percent, say --kind percent-returns"
+        market = Market(market.name, market.means / 100, market.covariance / 100**2, market.assets)
+        notes.add("The numbers were read as percentages.")
+    elif not (options.kind or is_published) and volatility > _MAX_VOLATILITY:
+        notes.warn(
+            f"A typical asset's volatility is {volatility:.0%} a period, which is very high. If "
+            "the numbers are in percent, use --kind percent-returns."
         )
     if options.columns:
-        notes.append("ignored --columns, which is for prices and returns")
-    _say(market, source, "means and covariance", notes)
+        notes.warn("--columns was ignored, because it is only for prices and returns.")
+    _log_reading(market, source, notes)
     return market.with_periods_a_year(options.periods_a_year)
 
 
-def _say(market: Market, source: str, summary: str, notes: list[str]) -> None:
-    """As a warning, which Python shows even where logging was never set up."""
-    routine = not any(note.startswith(("dropped", "ignored", "check")) for note in notes)
-    said = "; ".join(dict.fromkeys([summary, *notes]))
-    _log.warning(
-        "Read %s: %s (%s); %s.",
-        source,
-        f"{market.size} asset" + "s" * (market.size > 1),
-        listed(market.assets, 4),
-        said,
-        extra={"routine": routine},
-    )
-    doubted = list(market.doubts)
-    for asset in doubted[:_MOST_DOUBTS]:
-        _log.warning("%s: check %s: %s.", market.name, asset, market.doubts[asset])
-    if rest := doubted[_MOST_DOUBTS:]:
+def _log_reading(market: Market, source: str, notes: Notes) -> None:
+    names = listed(market.assets, FEW_NAMES)
+    log_notice(f"Read {counted(market.size, 'asset')} from {source}: {names}.", notes)
+    odd = list(market.doubts)
+    for asset in odd[:_MAX_WARNINGS]:
+        _log.warning("Check %s in %s: %s.", asset, market.name, market.doubts[asset])
+    if rest := odd[_MAX_WARNINGS:]:
         _log.warning(
-            "%s: check also %s. An answer that holds one says why.", market.name, listed(rest, 20)
+            "Also check %s in %s. If a portfolio holds one of them, a note will say why.",
+            listed(rest, MANY_NAMES),
+            market.name,
         )

@@ -1,11 +1,12 @@
-"""What `--columns` says: the role of each column that it names."""
+"""The roles of columns: parsing `--columns`, and writing it for the advice in a message."""
 
 import re
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from foliobench.errors import InputError
+from foliobench.markets.files.notes import Notes
 from foliobench.model.names import find_name
 
 MARKET_ROLES = ("date", "asset", "value", "factor", "skip")
@@ -24,7 +25,7 @@ class NamedColumn(NamedTuple):
 
 
 def parse_columns(text: str | None) -> list[NamedColumn]:
-    """Entries without a role are the date, the asset and the value, in that order."""
+    """Parse `--columns`. Entries with no role are the date, the asset and the value, in order."""
     entries = [match.groups("") for match in _ENTRY.finditer(text or "") if match[0].strip()]
     usual = [*MARKET_ROLES[:3], *[""] * len(entries)]
     named = [
@@ -37,7 +38,8 @@ def parse_columns(text: str | None) -> list[NamedColumn]:
     ):
         raise InputError(
             f"--columns takes entries such as date=NAME,value=NAME, got {text!r}. The roles are "
-            f"{', '.join(MARKET_ROLES)}; and for --assets, {', '.join(ASSET_TABLE_ROLES)}"
+            f"{', '.join(MARKET_ROLES)}. The table of --assets also has the roles "
+            f"{', '.join(ASSET_TABLE_ROLES)}"
         )
     return named
 
@@ -46,14 +48,23 @@ def columns_for(role: str, named: Iterable[NamedColumn]) -> list[str]:
     return [each.column for each in named if each.role == role]
 
 
+def note_roles(notes: Notes, used: Mapping[str, str], unused: str) -> None:
+    """Tell the user which heading has each role, in the words of `--columns`."""
+    if used:
+        pairs = ", ".join(f"{role} = {heading}" for role, heading in used.items())
+        notes.add(f"The columns have these roles: {pairs}.")
+    if unused:
+        notes.add(f"These columns are not used: {unused}.")
+
+
 def as_flag(named: Iterable[NamedColumn]) -> str:
-    """As it would be typed in a shell."""
+    """Write the flag as the user would type it in a shell."""
     text = ",".join(map(str, named))
     return "--columns " + (text if re.fullmatch(r"[-=,.\w]+", text) else shlex.quote(text))
 
 
 def find_column(wanted: str, headers: Sequence[Sequence[str]], width: int, source: str) -> int:
-    """By a heading in any of the rows, or else by number."""
+    """Find a column by its heading in any of the header rows, or else by its number."""
     places = {cell: at for row in headers for at, cell in reversed(list(enumerate(row))) if cell}
     if wanted.isdecimal() and wanted not in places:
         if not 1 <= int(wanted) <= width:

@@ -1,4 +1,4 @@
-"""A text file or a workbook as rows of cells."""
+"""Splitting a text file or a workbook into rows of cells."""
 
 import csv
 import io
@@ -17,29 +17,35 @@ from foliobench.errors import InputError
 from foliobench.markets.files.archives import ZIP, unpacked
 from foliobench.markets.files.dates import looks_like_date
 from foliobench.markets.files.limits import MAX_BYTES, MAX_CELLS, SizeBudget
+from foliobench.markets.files.notes import Notes, were
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
 from foliobench.markets.files.parquet import PARQUET, parquet_frame
+from foliobench.markets.files.samples import LARGE_SAMPLE_SIZE, SAMPLE_SIZE, evenly_spaced
 from foliobench.markets.text import decode
 from foliobench.options import ReadOptions
 
 _BLANKS = " \t\u00a0\u202f\u2009\u200b\ufeff"
-_SAMPLE_LINES, _SAMPLE_LETTERS = 200, 2_000_000  # enough to tell the separator
+# The separator is guessed from the start of the file, and from the start of each line.
+_SAMPLE_LETTERS, _SAMPLE_LINES, _LETTERS_A_LINE = 2_000_000, 800, 600
+_HEADER_LINES = 20  # the header of a table of assets comes after a few lines of titles at most
+_FEWEST_NUMERIC_ROWS = 3  # a sheet with fewer rows of numbers holds notes, and is no table
+_FORMATTED_ROWS = 40  # looking up number formats is slow, so only the first rows are checked
 _LETTERS_A_CELL = 32  # more than an ordinary cell has
-_EXCEL_ROWS = 2**20
+_EXCEL_ROWS = 2**20  # the most that Excel allows
 
 
 class NoNumbersError(InputError):
-    """A file has none. Among several, it is passed over."""
+    """The file has no numbers. If it is one of several files, it is skipped."""
 
 
 @dataclass
 class Sheet:
-    """Empty rows are left out, and `lines` says where the rest were. `notes` are for the user."""
+    """The rows that are not empty. `lines` gives the line of the file on which each one was."""
 
     source: str
     rows: list[list[Cell]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     separator: str = ""
     formatted_as: str | None = None  # the kind, where a workbook's formats show percentages
     transposed: bool = False
@@ -50,6 +56,13 @@ class Sheet:
     def cell(self, row: int, column: int) -> Cell:
         cells = self.rows[row]
         return cells[column] if column < len(cells) else ""
+
+    def column(self, column: int) -> list[Cell]:
+        return [cells[column] if column < len(cells) else "" for cells in self.rows]
+
+    def note_ignored(self, first_line: int) -> None:
+        count = sum(line >= first_line for line in self.lines)
+        self.notes.warn(f"{were(count, 'line')} ignored, from line {first_line} on.")
 
     def error_at(self, row: int, column: int, message: str) -> InputError:
         line, place = self.lines[row], self.first_column + column + 1
@@ -75,7 +88,7 @@ class Sheet:
             raise NoNumbersError(f"{self.source} is empty")
 
     def part(self, rows: Iterable[int], columns: slice = slice(0, None)) -> "Sheet":
-        """It shares the notes."""
+        """Return those rows and columns as a sheet that shares this one's notes."""
         part = replace(self, rows=[], lines=[], first_column=columns.start)
         part.fill((self.lines[row], self.rows[row][columns]) for row in rows)
         return replace(part, lines=self.lines) if self.transposed else part
@@ -91,14 +104,14 @@ IsHeading = Callable[[list[Cell]], bool]
 def read_sheet(path: Path, options: ReadOptions, is_heading: IsHeading | None = None) -> Sheet:
     first, *others = unpacked([path])
     if others:
-        raise InputError(f"{path} holds {len(others) + 1} files, where one is expected")
+        raise InputError(f"{path} holds {len(others) + 1} files, but only one is expected here")
     return parse_sheet(*first, options, is_heading)
 
 
 def parse_sheet(
     path: Path, raw: bytes, options: ReadOptions, is_heading: IsHeading | None = None
 ) -> Sheet:
-    """A table of words is told by `is_heading`, and any other by its numbers."""
+    """Split a file into cells. `is_heading` finds the separator of a table with few numbers."""
     sheet = Sheet(str(path))
     if raw.startswith(PARQUET):
         return sheet_of_frame(sheet.source, parquet_frame(sheet.source, raw))
@@ -107,7 +120,7 @@ def parse_sheet(
     else:
         text, guessed = decode(raw, path, options.encoding, or_legacy=True)
         if guessed:
-            sheet.notes.append(f"not UTF-8, so names were read as {guessed} (see --encoding)")
+            sheet.notes.add(f"The file is not UTF-8, so it was read as {guessed} (see --encoding).")
         sheet.separator = (is_heading and _headed_separator(text, is_heading)) or _separator(text)
         sheet.has_quotes = '"' in text
         try:
@@ -118,7 +131,7 @@ def parse_sheet(
 
 
 def sheet_of_frame(source: str, frame: Any) -> Sheet:
-    """As the file that it would be saved as. An index of numbers is left out."""
+    """Convert a data frame to the cells of its CSV file. A numeric index is left out."""
     flat = frame.reset_index(allow_duplicates=True, drop=frame.index.dtype.kind in "fiu")
     headers = [flat.columns.get_level_values(level) for level in range(flat.columns.nlevels)]
     sheet, rows = Sheet(source), [*headers, *flat.to_numpy(object).tolist()]
@@ -127,7 +140,7 @@ def sheet_of_frame(source: str, frame: Any) -> Sheet:
 
 
 def as_cell(value: Any) -> Cell:
-    """From a workbook or a data frame."""
+    """Convert a value from a workbook or a data frame."""
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):
@@ -144,7 +157,7 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
             joined = own.replace(separator, "") if separator == "\t" else own
             yield line, _stripped(own.split(separator), joined)
         return
-    # Only a quotation mark that is still open takes in the empty line that is added here.
+    # An empty line is added. If the last row includes it, a quotation mark was never closed.
     ended = (own + "\n" for own in chain(lines, [""]))
     reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
     line, width = 1, 0
@@ -165,7 +178,7 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[Cell]]]:
 
 
 def _are_rows(lines: list[str], separator: str, cells: int, cells_above: int) -> bool:
-    """Whether lines that quotation marks made into one row of `cells` are data, and not prose."""
+    """Whether several lines within quotation marks are rows of data, and not one long text."""
     is_unpaired = sum(line.count('"') for line in lines) % 2  # then `cells` means nothing
     width, rows = max(0 if is_unpaired else cells, cells_above), 0
     for line in lines:
@@ -184,30 +197,29 @@ def _stripped(cells: list[str], joined: str) -> list[Cell]:
 
 
 def _headed_separator(text: str, is_heading: IsHeading) -> str | None:
-    lines = text[:_SAMPLE_LETTERS].split("\n", 20)[:20]
+    lines = text[:_SAMPLE_LETTERS].split("\n", _HEADER_LINES)[:_HEADER_LINES]
     found = (each for line in lines for each in "\t;|," if is_heading([*line.split(each)]))
     return next(found, None)
 
 
 def _separator(text: str) -> str:
-    """The one under which most of the file falls into numbers and dates.
+    """Guess the separator: the one that splits most of the file into numbers and dates.
 
-    Tab, semicolon and bar are never part of a number, so that they win wherever they are usual.
+    A tab, a semicolon or a bar is never part of a number, so it wins if most lines have it.
     """
-    lines = text[:_SAMPLE_LETTERS].split("\n")[: 4 * _SAMPLE_LINES]
+    lines = text[:_SAMPLE_LETTERS].split("\n")[:_SAMPLE_LINES]
     # A long quoted footer must not outvote the rows. The sample's last line may be cut short.
     if any(line.count('"') % 2 for line in lines[:-1]):
         sample = re.sub(r'"[^"]*"', lambda cell: cell[0].partition("\n")[0], "\n".join(lines))
         lines = sample.split("\n")
-    lines = [line for line in lines if line.strip()]
-    lines = lines[:: max(len(lines) // _SAMPLE_LINES, 1)]
+    chosen = evenly_spaced([line for line in lines if line.strip()], LARGE_SAMPLE_SIZE)
     for separator in ";|\t":
-        if 2 * sum(separator in line.strip() for line in lines) > len(lines):
+        if 2 * sum(separator in line.strip() for line in chosen) > len(chosen):
             return separator
 
     def readable_share(separator: str) -> float:
         try:
-            rows = [row for line in lines for _, row in _split(line[:600], separator)]
+            rows = [row for line in chosen for _, row in _split(line[:_LETTERS_A_LINE], separator)]
         except csv.Error:
             return 0.0
         cells = [cell for row in rows for cell in row if not is_missing(cell)]
@@ -237,32 +249,37 @@ def _chosen_page(sheet: Sheet, book: Any, wanted: str | None) -> Any:
         tables = [name for name, page in pages.items() if _holds_numbers(page)]
         if len(tables) > 1:
             raise InputError(
-                f"{sheet.source} has numbers on {', '.join(tables)}: choose one with --sheet"
+                f"{sheet.source} has numbers on several sheets ({', '.join(tables)}). Choose one "
+                "with --sheet"
             )
         wanted = (tables or list(pages))[0]
     if wanted not in pages:
-        raise InputError(f"{sheet.source} has no sheet {wanted!r}, only {', '.join(pages)}")
+        raise InputError(
+            f"{sheet.source} has no sheet {wanted!r}. Its sheets are {', '.join(pages)}"
+        )
     if len(pages) > 1:
-        sheet.notes.append(f"the sheet {wanted}")
+        sheet.notes.add(f"The data comes from the sheet {wanted}.")
     pages[wanted].reset_dimensions()  # some programs state them wrongly
     return pages[wanted]
 
 
 def _holds_numbers(page: Any) -> bool:
     page.reset_dimensions()
-    rows = page.iter_rows(max_row=60, values_only=True)
-    return sum(any(looks_like_number(as_cell(value)) for value in row) for row in rows) >= 3
+    rows = page.iter_rows(max_row=SAMPLE_SIZE, values_only=True)
+    count = sum(any(looks_like_number(as_cell(value)) for value in row) for row in rows)
+    return count >= _FEWEST_NUMERIC_ROWS
 
 
 def _workbook_rows(sheet: Sheet, page: Any, size: int) -> Iterator[tuple[int, list[Cell]]]:
-    # More cells or text than a file of this size can spell out are gaps or repeats: measure first.
+    # Empty cells and shared texts let a small file hold a huge table. Measure it once that shows.
     room: float = min(size, MAX_BYTES // _LETTERS_A_CELL)
     for line, row in enumerate(page.iter_rows(), start=1):
         room -= len(row) or 1
         if room < 0:
             _measure_page(sheet.source, page)
             room = math.inf
-        formats = [cell.number_format or "" for cell in row] if len(sheet.rows) < 40 else []
+        is_early = len(sheet.rows) < _FORMATTED_ROWS
+        formats = [cell.number_format or "" for cell in row] if is_early else []
         if signed := [each for each in formats if "%" in each]:
             # A quoted or escaped sign is only shown; a bare one also multiplies by 100.
             scales = "%" in re.sub(r'"[^"]*"|\\.', "", signed[0])
@@ -274,10 +291,10 @@ def _workbook_rows(sheet: Sheet, page: Any, size: int) -> Iterator[tuple[int, li
 
 
 def _measure_page(source: str, page: Any) -> None:
-    """With the empty cells up to a far one, and each use of a shared text."""
+    """Check a sheet against the limits, counting empty cells and each use of a shared text."""
     budget = SizeBudget(source)
     for line, row in enumerate(page.iter_rows(values_only=True), start=1):
         texts = (value for value in filter(None, row) if isinstance(value, str))
         budget.spend(size=sum(map(len, texts)), cells=len(row))
         if line > _EXCEL_ROWS:
-            raise InputError(f"{source} has more than {_EXCEL_ROWS:,} rows, the limit of Excel")
+            raise InputError(f"{source} has more than {_EXCEL_ROWS:,} rows, which is Excel's limit")

@@ -1,4 +1,4 @@
-"""A sheet may hold several tables: side by side with their own dates, or one below another."""
+"""Splitting a sheet that holds several tables, side by side or one below another."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -10,21 +10,24 @@ from foliobench.markets.files.numbers import looks_like_number
 from foliobench.markets.files.sheet import Sheet
 from foliobench.options import ReadOptions
 
-_AHEAD = 400
+_TOP_ROWS, _FIRST_COLUMNS = 30, 100  # a second column of dates is looked for only in this corner
+_DISTINCT_DATES = 0.9  # if a smaller share of the dates is distinct, it is one long table
+_DATES_AHEAD = 400  # over a year of days, which are searched for a date of the table above
+_YEAR_DIGITS = 4  # a bare year beside the dates does not begin a table
+_DAY_DIGITS = 2  # a date that is this much shorter than the last has lost its day or its month
 
 
 def side_by_side(sheet: Sheet) -> list[Sheet]:
-    """Each column of dates that has numbers next to it begins one, unless all agree."""
-    top = next(
-        (row for row in range(min(len(sheet.rows), 30)) if len(_date_places(sheet, row, 100)) > 1),
-        None,
-    )
+    """Split at each column of dates that has numbers beside it, unless all the dates agree."""
+    tops = range(min(len(sheet.rows), _TOP_ROWS))
+    top = next((row for row in tops if len(_date_places(sheet, row, _FIRST_COLUMNS)) > 1), None)
     if top is None:
         return [sheet]
     starts = _date_places(sheet, top, len(sheet.rows[top]))
-    columns = [[sheet.cell(row, start) for row in range(top, len(sheet.rows))] for start in starts]
+    columns = [sheet.column(start)[top:] for start in starts]
     stamps = [cell for cell in columns[0] if cell != ""]
-    if len(set(stamps)) < 0.9 * len(stamps) or all(each == columns[0] for each in columns):
+    is_long = len(set(stamps)) < _DISTINCT_DATES * len(stamps)
+    if is_long or all(each == columns[0] for each in columns):
         return [sheet]
     rows = range(len(sheet.rows))
     return [sheet.part(rows, slice(start, end)) for start, end in pairwise([*starts, None])]
@@ -35,7 +38,7 @@ def _date_places(sheet: Sheet, row: int, width: int) -> list[int]:
         cell = sheet.cell(row, column)
         is_headed = row > 0 and dates.is_time_heading(str(sheet.cell(row - 1, column)))
         return dates.looks_like_date(cell) or (
-            is_headed and (dates.numeric_date(cell) is not None) and len(str(cell)) > 4
+            is_headed and dates.numeric_date(cell) is not None and len(str(cell)) > _YEAR_DIGITS
         )
 
     places = [column for column in range(min(len(sheet.rows[row]), width) - 1) if is_date(column)]
@@ -47,7 +50,7 @@ def _date_places(sheet: Sheet, row: int, width: int) -> list[int]:
 
 
 def stacked(sheet: Sheet, options: ReadOptions) -> list[Sheet]:
-    """One that has a title and no header takes the first one's header."""
+    """Split tables that are one below another. A table with no header uses the first one's."""
     column = date_column(sheet, options)
     dated = [] if column is None else dated_rows(sheet, column)
     cuts = [] if column is None else list(_cuts(sheet, column, dated))
@@ -62,7 +65,7 @@ def stacked(sheet: Sheet, options: ReadOptions) -> list[Sheet]:
 
 
 def _cuts(sheet: Sheet, column: int, dated: list[int]) -> Iterator[int]:
-    """A table ends where, after some text, time starts over or the headings change."""
+    """Yield the rows on which a table begins: after text, the dates restart or headings change."""
     cells, header = [sheet.cell(row, column) for row in dated], max(dated[0] - 1, 0)
     first = 0
     for at, (before, row) in enumerate(pairwise(dated), start=1):
@@ -70,8 +73,9 @@ def _cuts(sheet: Sheet, column: int, dated: list[int]) -> Iterator[int]:
             continue
         if row == before + 2 and has_numbers(sheet, before + 1, column):
             continue  # a mistyped date
-        is_coarser = len(str(cells[at])) <= len(str(cells[at - 1])) - 2
-        starts_over = is_coarser or not set(cells[first:at]).isdisjoint(cells[at : at + _AHEAD])
+        is_coarser = len(str(cells[at])) <= len(str(cells[at - 1])) - _DAY_DIGITS
+        ahead = cells[at : at + _DATES_AHEAD]
+        starts_over = is_coarser or not set(cells[first:at]).isdisjoint(ahead)
         is_header = sheet.cell(row - 1, column) == sheet.cell(header, column)
         is_renamed = is_header and sheet.rows[row - 1] != sheet.rows[header]
         if is_renamed or (starts_over and sheet.rows[before + 1] != sheet.rows[header]):
@@ -80,7 +84,7 @@ def _cuts(sheet: Sheet, column: int, dated: list[int]) -> Iterator[int]:
 
 
 def title_of(sheet: Sheet) -> str | None:
-    """The last line of one cell above a table's numbers."""
+    """Return the last line above the numbers that has only one cell."""
     titles = []
     for row, cells in enumerate(sheet.rows):
         if has_numbers(sheet, row) and len(cells) > 1:

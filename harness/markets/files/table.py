@@ -1,5 +1,6 @@
-"""Columns of data under their headings, whether they come from cells or from a data frame."""
+"""The common interface of tables that come from a sheet's cells or from a data frame."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Container, Sequence
 from datetime import datetime
@@ -9,19 +10,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foliobench.errors import InputError
-from foliobench.markets.files.dates import may_head_dates
+from foliobench.markets.files.dates import (
+    is_ordered,
+    may_head_dates,
+    numeric_date,
+    parse_date,
+    readings,
+)
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.numbers import Cell
 from foliobench.markets.files.roles import find_column
 from foliobench.model import Floats, Integers
+from foliobench.options import ReadOptions
 
 Parsed = tuple[Floats, NDArray[np.bool_]]
 
 
 class DataTable(ABC):
-    """`numeric` and `text` leave out the dates, row numbers and empty columns."""
+    """Columns of data under their headings.
+
+    `numeric` and `text` list the columns of each type, except for dates, row numbers and empty
+    columns.
+    """
 
     source: str
-    notes: list[str]  # for the user
+    options: ReadOptions
+    notes: Notes
     length: int
     width: int
     date_column: int | None
@@ -29,25 +43,50 @@ class DataTable(ABC):
     text: list[int]
     headers: list[list[str]]  # each has a cell for every column
     above: Sequence[Sequence[Cell]] = ()  # every line above the data, titles included
-    stated_kind: str | None = None  # by a workbook's formats
+    stated_kind: str | None = None  # the kind that a workbook's number formats show
 
     @abstractmethod
     def cells(self, column: int) -> list[Cell]: ...
 
     @abstractmethod
     def numbers(self, columns: Sequence[int], codes: Container[Cell] = ()) -> Parsed:
-        """With NaN for gaps and `codes`; and whether each had a percent sign."""
+        """Return the numbers, with NaN for gaps and `codes`, and which had a percent sign."""
 
     @abstractmethod
     def error_at(self, row: int, column: int, message: str) -> InputError:
-        """Row −1 is the headings."""
+        """Return an error that names the cell. Row −1 is the header."""
 
-    @abstractmethod
     def dates(self) -> tuple[list[datetime], Integers]:
-        """The dates of `date_column`, and which of them each row has."""
+        """Return the distinct dates, read in the one way that fits them all, and each row's."""
+        column, order = self.date_column or 0, self.options.dates
+        texts, rows = self.distinct(column)
+        ways = {name: way for name, way in readings(texts).items() if order in (None, name)}
+        if not ways:
+            day_first = order != "month-first"
+            read = (parse_date(each, day_first) or numeric_date(each) for each in texts)
+            bad = next(place for place, date in enumerate(read) if date is None)
+            message = f"the date {texts[bad]!r} is not written like the other dates"
+            raise self.error_at(int((rows == bad).argmax()), column, message)
+        (name, chosen), *others = ways.items()
+        if others and (other := others[0][1]) != chosen:
+            same_order = np.array_equal(np.argsort(np.array(chosen)), np.argsort(np.array(other)))
+            if not same_order and (is_ordered(other) or not is_ordered(chosen)):
+                raise InputError(
+                    f"{self.source}: dates such as {texts[1]} can be read in two ways. Choose one "
+                    "with --dates day-first or --dates month-first"
+                )
+            self.notes.add(f"The dates were read as {name} (see --dates).")
+        if not is_ordered(chosen):
+            if not all(re.search(r"[0-9]{4}", each) for each in texts):
+                raise InputError(
+                    f"{self.source}: the dates are out of order, so dates such as {texts[0]} may "
+                    "have been misread. Write their years with four digits"
+                )
+            self.notes.add("The rows were sorted by date.")
+        return chosen, rows
 
     def distinct(self, column: int) -> tuple[list[str], Integers]:
-        """The column's texts in the order of their first rows, and which of them each row has."""
+        """Return the column's distinct texts in order of appearance, and each row's index."""
         cells = self.cells(column)
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
         return list(map(text_of, places)), np.fromiter(map(places.get, cells), np.int64, len(cells))
@@ -63,7 +102,7 @@ class DataTable(ABC):
 
     @cached_property
     def headings(self) -> list[str]:
-        """The header that tells most columns apart; of equals, the one that heads the dates too."""
+        """The header row that tells most columns apart. A row that heads the dates wins a tie."""
 
         def merit(row: list[str]) -> tuple[int, bool]:
             return len({row[column] for column in self.numeric} - {""}), any(
@@ -73,7 +112,7 @@ class DataTable(ABC):
         return max(reversed(self.headers), key=merit, default=[""] * self.width)
 
     def label(self, column: int) -> str:
-        """What `--columns` can call it."""
+        """Return the column's heading if that is unique, and otherwise its number."""
         heading = self.headings[column]
         return heading if heading and self.headings.count(heading) == 1 else str(column + 1)
 

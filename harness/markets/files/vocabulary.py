@@ -1,17 +1,15 @@
-"""What vendors call things. A heading is looked up by its letters and digits, in lower case."""
+"""The headings that data vendors use. They are matched by letters and digits, in lower case."""
 
 import re
 from typing import NamedTuple
 
 
 class VendorField(NamedTuple):
-    """`kind` is what its numbers are: "any-returns" leaves the unit open, and None is no value."""
-
-    kind: str | None
+    kind: str | None  # as --kind, or "any-returns" for an unknown unit; None for other data
     spellings: str
 
 
-# In order of preference. CRSP's and Compustat's prices are as traded, so that returns come first.
+# In order of preference. CRSP's and Compustat's prices are not adjusted, so they come last.
 FIELDS = {
     "adjusted close": VendorField(
         "prices", "adjclose adjusted totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex"
@@ -53,14 +51,15 @@ AS_TRADED = ("close", "last", "price", "price as traded")
 # These could as well be tickers, unless something else shows that they are fields.
 LIKE_TICKERS = ("adjusted", "last", "ret", "return", "returns", "prc", "retx")
 LIKE_ASSETS = ("shares", "trades", "turnover", "bid", "ask")
-NAMELESS = ("value", "nav", "level")  # over the one asset of a file, which the file then names
+NAMELESS = ("value", "nav", "level")  # an asset under such a heading is named after its file
 
 DATES = ("date", "datadate", "caldt", "mthcaldt", "dlycaldt")
 CRSP_IDS = ("permno", "lpermno")
 PERMANENT_IDS = (*CRSP_IDS, "gvkey")
 SHARE_CLASSES = ("iid",)
 TICKERS = ("ticker", "symbol", "tic")
-SYMBOLS = (*TICKERS, "asset", "stock", "security", "code", "isin", "ric", "cusip", "name", "id")
+ASSET_WORDS = (*TICKERS, "asset", "stock", "security")
+SYMBOLS = (*ASSET_WORDS, "code", "isin", "ric", "cusip", "name", "id")
 
 # CRSP's reasons for a missing return.
 LETTER_CODES = frozenset(dot + letter for dot in ("", ".") for letter in "ABCDEPST")
@@ -99,6 +98,7 @@ def normalized(heading: str) -> str:
 
 
 def field_of(heading: str) -> str | None:
+    """Return the key of FIELDS that the heading stands for, or None."""
     word = normalized(heading)
     if word not in _BY_SPELLING and "adj" in word and "unadj" not in word:
         if "factor" in word:
@@ -110,17 +110,17 @@ def field_of(heading: str) -> str | None:
 
 
 def rank(heading: str | None) -> int:
-    """Among the spellings of one field, the earlier is preferred, and a listed one to a guess."""
+    """Rank the spellings of one field, best first. A spelling that is not listed comes last."""
     return _RANKS.get(normalized(heading or ""), len(_RANKS))
 
 
 def adjusts(heading: str | None, of_values: str | None) -> bool:
-    """Whether the one column is to be applied to the other."""
+    """Whether the column under `heading` is a factor for the column under `of_values`."""
     return field_of(of_values or "") in _APPLIES_TO.get(field_of(heading or "") or "", ())
 
 
 def is_other_field(heading: str) -> bool:
-    """Such as Volume. LOW and OPEN are tickers too."""
+    """Whether it heads data such as Volume. LOW and OPEN do not count, as they are tickers."""
     field = field_of(heading)
     is_name = (heading.isupper() and len(heading) < 5) or normalized(heading) in LIKE_ASSETS
     return field is not None and kind_of_field(field) is None and not is_name

@@ -1,37 +1,35 @@
-"""Which of a panel's dates are read, and which of those are held out."""
-
-from dataclasses import replace
+"""Choosing the dates to read, and splitting them into training and held-out dates."""
 
 from foliobench.errors import InputError
-from foliobench.markets.files.joining import usual_period
+from foliobench.markets.files.gaps import FEWEST_RETURNS
 from foliobench.markets.files.kind_detection import detect_kind
+from foliobench.markets.files.notes import Notes, counted
 from foliobench.markets.files.panel import Panel
-
-FEWEST_RETURNS = 2  # of which a variance can be taken
 
 
 def between(panel: Panel, start: str | None, end: str | None) -> Panel:
-    """Both ends count. An end such as 2020 or 2020-06 takes in all of that year or month."""
+    """Keep the dates from `start` to `end`, both included. Either may be a year or a month."""
     if start is None and end is None:
         return panel
     if not panel.dates:
         raise InputError(
-            f"--{'start' if start else 'end'} needs dates, and {panel.source} has none. --train "
-            "and --test count returns instead"
+            f"--{'start' if start else 'end'} needs dates, and {panel.source} has none. To "
+            "choose returns by their number, use --train and --test"
         )
     days = [f"{date:%Y-%m-%d}" for date in panel.dates]
     first = sum(day < start for day in days) if start else 0
     last = sum(day[: len(end)] <= end for day in days) if end else len(days)
     if last - first < FEWEST_RETURNS:
         raise InputError(
-            f"{panel.source} has {max(last - first, 0)} date(s) from {start or 'its start'} to "
-            f"{end or 'its end'}. Its dates run from {days[0]} to {days[-1]}"
+            f"{panel.source} has {counted(max(last - first, 0), 'date')} from "
+            f"{start or 'its start'} to {end or 'its end'}, which is too few. Its dates run from "
+            f"{days[0]} to {days[-1]}"
         )
-    return _rows(panel, first, last)
+    return panel.take_rows(slice(first, last))
 
 
 def split(panel: Panel, train: int | None, test: int | None) -> tuple[Panel, Panel | None]:
-    """The training dates and the held-out ones. With prices, the two share one date."""
+    """Return the training dates and the held-out dates. With prices, the two share one date."""
     if train is None:
         if test is not None:
             raise InputError("--test needs --train, the number of returns to estimate from")
@@ -46,29 +44,17 @@ def split(panel: Panel, train: int | None, test: int | None) -> tuple[Panel, Pan
             f"hold out {f'{test} (--test)' if test else f'{FEWEST_RETURNS} or more'}"
         )
     last = train + test if test else count
-    return _rows(panel, 0, train + shared), _rows(panel, train, last + shared)
+    return panel.take_rows(slice(train + shared)), panel.take_rows(slice(train, last + shared))
 
 
 def check_kind(panel: Panel, train: int, kind: str, given: str | None) -> None:
-    """The later numbers may not overrule what the training dates alone show the numbers to be."""
-    first = _rows(panel, 0, train)
+    """Refuse the panel if the held-out dates change the kind that the training dates show."""
     try:
-        own = detect_kind(first, usual_period(first) or first.period, given, [])[0]
-    except InputError:  # they leave doubt
+        own = detect_kind(panel.take_rows(slice(train)), given, Notes())[0]
+    except InputError:  # the training dates alone do not show a kind
         return
     if own != kind:
         raise InputError(
-            f"{panel.source}: the training dates look like {own}, but all dates together like "
-            f"{kind}. Give them in one unit, or say which with --kind"
+            f"{panel.source}: the training dates look like {own}, but all dates together look like "
+            f"{kind}. Give them all in one unit, or say what they are with --kind"
         )
-
-
-def _rows(panel: Panel, first: int, last: int) -> Panel:
-    return replace(
-        panel,
-        values=panel.values[first:last],
-        unadjusted=panel.unadjusted_at(slice(first, last)),
-        dates=panel.dates and panel.dates[first:last],
-        first_row=panel.first_row + first,
-        error_at=lambda row, column, message: panel.error_at(first + row, column, message),
-    )
