@@ -342,3 +342,8 @@ def test_real_files(inputs_dir, caplog, file, options, size, returns, asset, mea
     assert market.size == size and f"There are {returns} returns" in caplog.text
     assert market.means[place] == pytest.approx(mean, rel=1e-8)
     assert variance is None or market.covariance[place, place] == pytest.approx(variance, rel=1e-8)
+
+
+def test_a_bad_cell_is_located_when_the_dates_run_across(read):
+    with pytest.raises(InputError, match="line 3, column 31: expected a number, got 'x'"):
+        read(list(zip(*with_cell(30, 2, "x"), strict=True)))

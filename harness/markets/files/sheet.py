@@ -65,9 +65,10 @@ class Sheet:
         self.notes.warn(f"{were(count, 'line')} ignored, from line {first_line} on.")
 
     def error_at(self, row: int, column: int, message: str) -> InputError:
-        line, place = self.lines[row], self.first_column + column + 1
         if self.transposed:
             line, place = self.lines[column], row + 1
+        else:
+            line, place = self.lines[row], self.first_column + column + 1
         return InputError(f"{self.source}, line {line}, column {place}: {message}")
 
     fault = error_at
