@@ -347,3 +347,8 @@ def test_real_files(inputs_dir, caplog, file, options, size, returns, asset, mea
 def test_a_bad_cell_is_located_when_the_dates_run_across(read):
     with pytest.raises(InputError, match="line 3, column 31: expected a number, got 'x'"):
         read(list(zip(*with_cell(30, 2, "x"), strict=True)))
+
+
+def test_the_advice_to_drop_a_delisted_asset_can_be_typed_in_a_shell(read):
+    with pytest.raises(InputError, match=r"--drop 'B & B'$"):
+        read(with_cell(40, 2, "0"))

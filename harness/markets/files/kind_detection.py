@@ -8,6 +8,7 @@ stricter one asks for --kind more often. Each is for one period, unless its name
 """
 
 import math
+import shlex
 from functools import cached_property
 
 import numpy as np
@@ -236,7 +237,7 @@ class _KindChecks:
         elif not (self.values[row:, column] > 0).any():
             remedy = (
                 f" {name} has no price from {self._panel.when(row)} on, as after a delisting. "
-                f"Empty those cells, or leave it out with --drop {name}"
+                f"Empty those cells, or leave it out with --drop {shlex.quote(name)}"
             )
         message = f"a price must be above 0, got {self.values[row, column]:g}.{remedy}"
         return self._panel.error_at(row, column, message)
