@@ -305,3 +305,15 @@ def test_a_frames_types_are_not_guessed_again():
         load_market(wide(BARS[:4, :, 0].T, names=list("ohlc")))
     with pytest.raises(InputError, match="row 3, column BOX: expected a finite number"):
         load_market(wide().assign(BOX=np.where(np.arange(60) == 2, np.inf, 1.0)))
+
+
+def test_a_daily_price_is_carried_to_a_month_end_only_over_a_weekend(read):
+    days, ends = (
+        pd.bdate_range("2021-01-01", periods=400),
+        pd.date_range("2021", "2022-07", freq="ME"),
+    )
+    prices = wide(bars(1, 400)[CLOSE], days)
+    monthly = prices.asof(ends)
+    prices.loc["2021-06-24":"2021-06-30", "BOX"] = np.nan
+    frame = pd.concat([monthly[["ASH"]], prices[NAMES[1:]]], axis=1, sort=True)
+    assert_is(read(frame.rename_axis("Date")), monthly.drop("2021-06-30").to_numpy())

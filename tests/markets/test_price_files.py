@@ -352,3 +352,35 @@ def test_a_bad_cell_is_located_when_the_dates_run_across(read):
 def test_the_advice_to_drop_a_delisted_asset_can_be_typed_in_a_shell(read):
     with pytest.raises(InputError, match=r"--drop 'B & B'$"):
         read(with_cell(40, 2, "0"))
+
+
+@pytest.mark.parametrize(
+    ("order", "form"), [("day-first", "{:%d/%m/%Y}"), ("month-first", "{:%m/%d/%Y}")]
+)
+def test_the_flag_for_dates_says_whether_the_day_or_the_month_is_first(read, order, form):
+    days = [date(2024, 1, 1), date(2024, 1, 3), date(2024, 2, 1), date(2024, 3, 2)]
+    rows = [[form.format(day), *row] for day, row in zip(days, PRICES[:4].tolist(), strict=True)]
+    market = read([["Date", *NAMES], rows[2], rows[1], rows[3], rows[0]], dates=order)
+    assert_is(market, RETURNS[:3])
+    assert market.quotes["LOW"].date == "2024-03-02"
+
+
+def test_two_digit_years_run_on_from_1999_to_2000(read, caplog):
+    assert_is(read(table(day=lambda d: f"{d - timedelta(weeks=1260):%d.%m.%y}")))
+    assert "The dates run from 1999-10-11 to 2000-07-10." in caplog.text
+
+
+def test_the_notice_has_a_sentence_a_line_and_ends_with_its_warnings(read, caplog, tmp_path):
+    read(with_cell(40, 2, ""), benchmark="LOW")
+    (record,) = caplog.records
+    assert not record.routine
+    assert record.getMessage().splitlines() == [
+        f"Read 3 assets from {tmp_path / 'm.csv'}: Nestlé, B & B, 7203.",
+        "There are 38 returns from prices, one a week (52 a year).",
+        "The dates run from 2023-12-04 to 2024-08-26.",
+        "Each asset has its own column, and the dates are in column Date.",
+        "Returns are net of those of LOW, so risk is tracking error.",
+        "1 date was dropped because of gaps in B & B (see --gaps).",
+    ]
+    read(table())
+    assert caplog.records[-1].routine

@@ -20,6 +20,7 @@ import pytest
 from foliobench import load_market
 from foliobench.errors import InputError
 from foliobench.markets.files.sheet import parse_sheet
+from foliobench.markets.text import read_text
 from foliobench.options import ReadOptions
 
 pa = pytest.importorskip("pyarrow")
@@ -233,6 +234,32 @@ def assert_is_the_market(path):
     market = load_market(path)
     assert list(market.assets) == list(PRICES)
     np.testing.assert_allclose(market.means, PRICES.pct_change().mean())
+
+
+def test_a_table_is_refused_if_its_gaps_make_it_too_large(tmp_path, monkeypatch):
+    """The files have few cells, but each asset has its own dates."""
+    monkeypatch.setattr("foliobench.markets.files.limits.MAX_CELLS", 179)
+    apart = {name: PRICES[name][20 * at : 20 * at + 20] for at, name in enumerate(PRICES)}
+    files = {f"{name}.csv": own.to_csv().encode() for name, own in apart.items()}
+    long = pd.concat(apart, names=["ticker"]).rename("close").reset_index()
+    for source in (written(tmp_path, files), long, PRICES.to_numpy()):
+        with pytest.raises(InputError, match="has 180 values, and the limit is 179"):
+            load_market(source)
+
+
+def test_cells_are_counted_again_when_a_sheet_is_split(monkeypatch):
+    """The count while unpacking is only an estimate, since the separator is not yet known."""
+    for module in ("limits", "sheet"):
+        monkeypatch.setattr(f"foliobench.markets.files.{module}.MAX_CELLS", 61 * 4 - 1)
+    with pytest.raises(InputError, match="more than 243 cells"):
+        rows_of(CSV.decode())
+
+
+def test_a_suite_or_a_published_file_has_a_size_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("foliobench.markets.text._MOST_BYTES", MB)
+    assert len(read_text(written(tmp_path / "a.toml", letters(1)))) == MB
+    with pytest.raises(InputError, match="larger than 1 MB"):
+        read_text(written(tmp_path / "a.toml", letters(1) + b"x"))
 
 
 def test_separators_inside_cells_are_not_counted(tmp_path, monkeypatch):

@@ -456,3 +456,11 @@ def test_percentages_by_a_title_and_of_logarithms(read):
     assert_is(read(wide(100 * np.log1p(RETURNS)).add_suffix(" logret")))
     with pytest.raises(InputError, match="--kind prices"):
         read(wide(PRICES / PRICES[0] / 9))
+
+
+def test_files_that_overlap_must_agree(read_folder):
+    early, late = wide()[:25], wide()[20:].copy()
+    assert_is(read_folder(early, late))
+    late.iloc[2, 1] += 0.01
+    with pytest.raises(InputError, match=r"BOX\.csv, line 4, column 3: .* different value for BOX"):
+        read_folder(early, late)
