@@ -59,7 +59,7 @@ def _scores(stream: random.Random, size: int) -> Floats:
 
 
 def _correlations(stream: random.Random, size: int, mean_correlation: float) -> Floats:
-    """One market factor sets the mean; fading minor factors explain a third of what is left."""
+    """Use a market factor for the mean correlation, and minor ones for a third of the rest."""
     common = math.sqrt(mean_correlation) + 0.1 * _scores(stream, size)
     common = np.clip(common, 0.05, 0.93)
     minor = np.array([_scores(stream, size) / math.sqrt(k + 2) for k in range(_MINOR_FACTORS)])
@@ -81,7 +81,7 @@ def synthetic_prices(size: int, is_long: bool = False) -> Floats:
     weeks = _WEEKS if is_long else min(max(2 * size // 3, 3), _WEEKS)
 
     def noise(*shape: int) -> Floats:
-        """Near the standard normal, in 64ths."""
+        """Draw nearly standard normal numbers, in whole 64ths."""
         draws = [stream.random() for _ in range(3 * math.prod(shape))]
         first, second, third = np.reshape(draws, (3, *shape))
         sums: Floats = np.rint(128 * (first + second + third - 1.5))

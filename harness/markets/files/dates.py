@@ -1,6 +1,7 @@
 """Parsing dates in the usual formats, and finding the period of a series from its dates."""
 
 import re
+from calendar import SATURDAY
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -158,7 +159,7 @@ def period_of(dates: Sequence[datetime]) -> str | None:
 def periods_a_year(dates: Sequence[datetime], period: str | None) -> int | None:
     """Return the number of periods in a year. It is 365 days if there is trading at weekends."""
     if period == "day" and len({date.weekday() for date in dates}) == 7:
-        at_weekends = sum(date.weekday() >= 5 for date in dates) / len(dates)
+        at_weekends = sum(date.weekday() >= SATURDAY for date in dates) / len(dates)
         return 365 if at_weekends > _WEEKEND_SHARE else PERIODS_A_YEAR["day"]
     return PERIODS_A_YEAR.get(period or "")
 

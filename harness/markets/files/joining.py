@@ -1,6 +1,7 @@
 """Putting all assets on one calendar, across files, time zones and exchanges' month ends."""
 
 import shlex
+from calendar import MONDAY, SUNDAY
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -152,7 +153,8 @@ def match_periods(panel: Panel, notes: Notes, is_checked: bool) -> Panel:
         return panel
     own = [calendar[row] for row in owns[ends[1]]]
     at_starts = sum(
-        date.weekday() in (0, 6) if coarse == "week" else date.day < _START_OF_MONTH for date in own
+        date.weekday() in (MONDAY, SUNDAY) if coarse == "week" else date.day < _START_OF_MONTH
+        for date in own
     )
     if is_checked and coarse in ("week", "month") and (fine == "week" or 2 * at_starts > len(own)):
         raise InputError(

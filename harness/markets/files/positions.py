@@ -28,7 +28,7 @@ class Account(NamedTuple):
 
 
 class Worth(NamedTuple):
-    """Money by row, without the rows of totals. None is a position of unknown value."""
+    """The value of each row in money, or None if it is unknown, and the rows of totals."""
 
     by_row: Mapping[int, float | None]
     totals: list[int]

@@ -308,7 +308,7 @@ def _given_moments(
     market: Market, source: str, options: ReadOptions, notes: Notes, is_published: bool = False
 ) -> Market:
     """Finish a market whose file gives its means and covariance, and log the notice."""
-    notes.remarks.insert(0, "The data is their means and covariance.")
+    notes.remarks.insert(0, "The file gives their means and covariance.")
     refuse_estimating(options, source)
     volatility = float(np.median(market.covariance.diagonal())) ** 0.5
     if options.kind == "percent-returns" and not is_published:

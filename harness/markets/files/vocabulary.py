@@ -84,6 +84,7 @@ RATES = re.compile(
 
 _BY_SPELLING = {word: name for name, field in FIELDS.items() for word in field.spellings.split()}
 _RANKS = {word: place for place, word in enumerate(_BY_SPELLING)}
+_LONGEST_TICKER = 4  # letters: LOW and OPEN may be tickers, but VOLUME is not
 _OTHER_PRICES = "open|high|low|bid|ask|prev|avg|average"
 _APPLIES_TO = {
     "split factor": ("price as traded",),
@@ -122,7 +123,8 @@ def adjusts(heading: str | None, of_values: str | None) -> bool:
 def is_other_field(heading: str) -> bool:
     """Whether it heads data such as Volume. LOW and OPEN do not count, as they are tickers."""
     field = field_of(heading)
-    is_name = (heading.isupper() and len(heading) < 5) or normalized(heading) in LIKE_ASSETS
+    is_ticker = heading.isupper() and len(heading) <= _LONGEST_TICKER
+    is_name = is_ticker or normalized(heading) in LIKE_ASSETS
     return field is not None and kind_of_field(field) is None and not is_name
 
 
