@@ -1,4 +1,4 @@
-"""One set of prices, saved in many ways, gives one market; what is in doubt is refused."""
+"""One set of prices, saved in many ways, gives one market; an ambiguous file is refused."""
 
 import csv
 import io
@@ -194,7 +194,8 @@ def with_cell(row, column, value, values=PRICES):
 def test_a_gap_is_never_a_zero(read, mark, caplog):
     caplog.set_level(logging.INFO)
     assert_is(read(with_cell(5, 2, mark, RETURNS)), np.delete(RETURNS, 4, axis=0))
-    assert "dropped 1 date(s) for gaps in B & B" in caplog.text and "4 assets" in caplog.text
+    assert "1 date was dropped because of gaps in B & B" in caplog.text
+    assert "Read 4 assets" in caplog.text
 
 
 def test_the_other_ways_with_gaps(read):
@@ -203,7 +204,7 @@ def test_the_other_ways_with_gaps(read):
     assert_is(read(rows), kept[1:] / kept[:-1] - 1)
     assert_is(read(rows, gaps="fill"), carried[1:] / carried[:-1] - 1)
     assert_is(read(rows, gaps="drop-assets"), RETURNS[:, [0, 2, 3]], [NAMES[0], *NAMES[2:]])
-    with pytest.raises(InputError, match="line 6, column 3: no value for B & B"):
+    with pytest.raises(InputError, match="line 6, column 3: there is no value for B & B"):
         read(rows, gaps="refuse")
     assert_is(read([*table()[:5], *table()[12:]]), np.delete(RETURNS, range(3, 11), axis=0))
     for row in range(6, 12):
@@ -229,8 +230,8 @@ SHUFFLED = ["01/02/2024", "03/01/2024", "02/03/2024", "01/01/2024"]
         (with_cell(7, 3, "1%", RETURNS), "line 8, column 4: only some"),
         (with_cell(7, 0, "2024-13-45"), "line 8, column 1: expected a date"),
         (with_cell(40, 0, "2024-13-45"), "line 41, column 1: expected a date"),
-        (with_cell(7, 0, DATES[0]), "line 8, column 1: a second, different row"),
-        (with_cell(0, 2, "LOW"), "line 1, column 4: a second column for 'LOW'"),
+        (with_cell(7, 0, DATES[0]), "line 8, column 1: this is a second, different row"),
+        (with_cell(0, 2, "LOW"), "line 1, column 4: this is a second column for 'LOW'"),
         ([*table()[:9], [DATES[8], 1, 234.5, 2, 3, 4], *table()[10:]], "line 10, column 6"),
         (table(day=lambda d: f"the {d.toordinal()}th"), "cannot read .* as a date"),
         (table(day=lambda d: f"{d:%d%m%Y}"), "cannot read .* as a date"),
@@ -249,7 +250,7 @@ SHUFFLED = ["01/02/2024", "03/01/2024", "02/03/2024", "01/01/2024"]
         ),
     ],
 )
-def test_doubt_and_damage_are_named(read, rows, message):
+def test_an_ambiguous_or_damaged_file_is_refused_with_the_cause(read, rows, message):
     with pytest.raises(InputError, match=rf"m\.csv.*{message}"):
         read(rows)
 
@@ -338,6 +339,48 @@ def test_real_files(inputs_dir, caplog, file, options, size, returns, asset, mea
     caplog.set_level(logging.INFO)
     market = load_market(inputs_dir / f"{file}.csv", **options)
     place = market.assets.index(asset)
-    assert market.size == size and f"; {returns} returns" in caplog.text
+    assert market.size == size and f"There are {returns} returns" in caplog.text
     assert market.means[place] == pytest.approx(mean, rel=1e-8)
     assert variance is None or market.covariance[place, place] == pytest.approx(variance, rel=1e-8)
+
+
+def test_a_bad_cell_is_located_when_the_dates_run_across(read):
+    with pytest.raises(InputError, match="line 3, column 31: expected a number, got 'x'"):
+        read(list(zip(*with_cell(30, 2, "x"), strict=True)))
+
+
+def test_the_advice_to_drop_a_delisted_asset_can_be_typed_in_a_shell(read):
+    with pytest.raises(InputError, match=r"--drop 'B & B'$"):
+        read(with_cell(40, 2, "0"))
+
+
+@pytest.mark.parametrize(
+    ("order", "form"), [("day-first", "{:%d/%m/%Y}"), ("month-first", "{:%m/%d/%Y}")]
+)
+def test_the_flag_for_dates_says_whether_the_day_or_the_month_is_first(read, order, form):
+    days = [date(2024, 1, 1), date(2024, 1, 3), date(2024, 2, 1), date(2024, 3, 2)]
+    rows = [[form.format(day), *row] for day, row in zip(days, PRICES[:4].tolist(), strict=True)]
+    market = read([["Date", *NAMES], rows[2], rows[1], rows[3], rows[0]], dates=order)
+    assert_is(market, RETURNS[:3])
+    assert market.quotes["LOW"].date == "2024-03-02"
+
+
+def test_two_digit_years_run_on_from_1999_to_2000(read, caplog):
+    assert_is(read(table(day=lambda d: f"{d - timedelta(weeks=1260):%d.%m.%y}")))
+    assert "The dates run from 1999-10-11 to 2000-07-10." in caplog.text
+
+
+def test_the_notice_has_a_sentence_a_line_and_ends_with_its_warnings(read, caplog, tmp_path):
+    read(with_cell(40, 2, ""), benchmark="LOW")
+    (record,) = caplog.records
+    assert not record.routine
+    assert record.getMessage().splitlines() == [
+        f"Read 3 assets from {tmp_path / 'm.csv'}: Nestlé, B & B, 7203.",
+        "There are 38 returns from prices, one a week (52 a year).",
+        "The dates run from 2023-12-04 to 2024-08-26.",
+        "Each asset has its own column, and the dates are in column Date.",
+        "Returns are net of those of LOW, so risk is tracking error.",
+        "1 date was dropped because of gaps in B & B (see --gaps).",
+    ]
+    read(table())
+    assert caplog.records[-1].routine

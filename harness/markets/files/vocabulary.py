@@ -1,43 +1,45 @@
-"""What vendors call things. A heading is looked up by its letters and digits, in lower case."""
+"""The headings that data vendors use. They are matched by letters and digits, in lower case."""
 
 import re
 from typing import NamedTuple
 
 
-class Field(NamedTuple):
-    """`kind` is what its numbers are: "any-returns" leaves the unit open, and None is no value."""
-
-    kind: str | None
+class VendorField(NamedTuple):
+    kind: str | None  # as --kind, or "any-returns" for an unknown unit; None for other data
     spellings: str
 
 
-# In order of preference. CRSP's and Compustat's prices are as traded, so that returns come first.
+# In order of preference. CRSP's and Compustat's prices are not adjusted, so they come last.
 FIELDS = {
-    "adjusted close": Field(
+    "adjusted close": VendorField(
         "prices", "adjclose adjusted totreturnindexgrossdvds totreturnindexnetdvds totalreturnindex"
     ),
-    "close": Field(
+    "close": VendorField(
         "prices",
         "close closelast pxlast lastprice closeprice closingprice priceclose trdprc1 zamkniecie "
         "schlusskurs",
     ),
-    "last": Field("prices", "last"),
-    "price": Field("prices", "price"),
-    "total return": Field("returns", "mthret dlyret"),
-    "total return in percent": Field(
+    "last": VendorField("prices", "last"),
+    "price": VendorField("prices", "price"),
+    "total return": VendorField("returns", "mthret dlyret"),
+    "total return in percent": VendorField(
         "percent-returns", "trt1m daytodaytotreturngrossdvds daytodaytotreturnnetdvds"
     ),
-    "return": Field("any-returns", "return returns ret totalreturn"),
-    "log return": Field("log-returns", "logret logreturn logreturns lnret lnreturn"),
-    "return without dividends": Field("returns", "retx mthretx dlyretx"),
-    "price as traded": Field("prices", "prc mthprc dlyprc dlyclose prccd prccm prccq prccf prccc"),
-    "split factor": Field(
+    "return": VendorField("any-returns", "return returns ret totalreturn"),
+    "log return": VendorField("log-returns", "logret logreturn logreturns lnret lnreturn"),
+    "return without dividends": VendorField("returns", "retx mthretx dlyretx"),
+    "price as traded": VendorField(
+        "prices", "prc mthprc dlyprc dlyclose prccd prccm prccq prccf prccc"
+    ),
+    "split factor": VendorField(
         None, "cfacpr mthcumfacpr dlycumfacpr ajexdi ajexm ajexq adjexf adjexc ajex"
     ),
-    "dividend factor": Field(None, "trfd trfm"),
-    "adjustment factor": Field(None, "adjfactor factor splitfactor splitcoefficient splitratio"),
-    "delisting return": Field(None, "dlret"),
-    "other": Field(
+    "dividend factor": VendorField(None, "trfd trfm"),
+    "adjustment factor": VendorField(
+        None, "adjfactor factor splitfactor splitcoefficient splitratio"
+    ),
+    "delisting return": VendorField(None, "dlret"),
+    "other": VendorField(
         None,
         "open high low volume vol change dividends stocksplits capitalgains adjopen adjhigh adjlow "
         "adjvolume turnover trades shares sharesoutstanding marketcap vwap bid ask openint time "
@@ -49,14 +51,15 @@ AS_TRADED = ("close", "last", "price", "price as traded")
 # These could as well be tickers, unless something else shows that they are fields.
 LIKE_TICKERS = ("adjusted", "last", "ret", "return", "returns", "prc", "retx")
 LIKE_ASSETS = ("shares", "trades", "turnover", "bid", "ask")
-NAMELESS = ("value", "nav", "level")  # over the one asset of a file, which the file then names
+NAMELESS = ("value", "nav", "level")  # an asset under such a heading is named after its file
 
 DATES = ("date", "datadate", "caldt", "mthcaldt", "dlycaldt")
 CRSP_IDS = ("permno", "lpermno")
 PERMANENT_IDS = (*CRSP_IDS, "gvkey")
 SHARE_CLASSES = ("iid",)
 TICKERS = ("ticker", "symbol", "tic")
-SYMBOLS = (*TICKERS, "asset", "stock", "security", "code", "isin", "ric", "cusip", "name", "id")
+ASSET_WORDS = (*TICKERS, "asset", "stock", "security")
+SYMBOLS = (*ASSET_WORDS, "code", "isin", "ric", "cusip", "name", "id")
 
 # CRSP's reasons for a missing return.
 LETTER_CODES = frozenset(dot + letter for dot in ("", ".") for letter in "ABCDEPST")
@@ -81,6 +84,7 @@ RATES = re.compile(
 
 _BY_SPELLING = {word: name for name, field in FIELDS.items() for word in field.spellings.split()}
 _RANKS = {word: place for place, word in enumerate(_BY_SPELLING)}
+_LONGEST_TICKER = 4  # letters: LOW and OPEN may be tickers, but VOLUME is not
 _OTHER_PRICES = "open|high|low|bid|ask|prev|avg|average"
 _APPLIES_TO = {
     "split factor": ("price as traded",),
@@ -90,12 +94,13 @@ _APPLIES_TO = {
 }
 
 
-def plain(heading: str) -> str:
+def normalized(heading: str) -> str:
     return re.sub("[^a-z0-9]", "", heading.lower())
 
 
 def field_of(heading: str) -> str | None:
-    word = plain(heading)
+    """Return the key of FIELDS that the heading stands for, or None."""
+    word = normalized(heading)
     if word not in _BY_SPELLING and "adj" in word and "unadj" not in word:
         if "factor" in word:
             return "adjustment factor"
@@ -106,19 +111,20 @@ def field_of(heading: str) -> str | None:
 
 
 def rank(heading: str | None) -> int:
-    """Among the spellings of one field, the earlier is preferred, and a listed one to a guess."""
-    return _RANKS.get(plain(heading or ""), len(_RANKS))
+    """Rank the spellings of one field, best first. A spelling that is not listed comes last."""
+    return _RANKS.get(normalized(heading or ""), len(_RANKS))
 
 
 def adjusts(heading: str | None, of_values: str | None) -> bool:
-    """Whether the one column is to be applied to the other."""
+    """Whether the column under `heading` is a factor for the column under `of_values`."""
     return field_of(of_values or "") in _APPLIES_TO.get(field_of(heading or "") or "", ())
 
 
-def is_no_value(heading: str) -> bool:
-    """Such as Volume. LOW and OPEN are tickers too."""
+def is_other_field(heading: str) -> bool:
+    """Whether it heads data such as Volume. LOW and OPEN do not count, as they are tickers."""
     field = field_of(heading)
-    is_name = (heading.isupper() and len(heading) < 5) or plain(heading) in LIKE_ASSETS
+    is_ticker = heading.isupper() and len(heading) <= _LONGEST_TICKER
+    is_name = is_ticker or normalized(heading) in LIKE_ASSETS
     return field is not None and kind_of_field(field) is None and not is_name
 
 
