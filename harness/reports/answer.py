@@ -8,50 +8,37 @@ from foliobench.judging.solved import Solved
 from foliobench.model import Portfolio, Problem
 from foliobench.model.portfolio import NO_CASH
 from foliobench.reports.assurance import assurance
-from foliobench.reports.orders import orders_of, orders_table
-from foliobench.reports.table import Column, Section, Table
+from foliobench.reports.cautions import data_and_cash_warnings, slack_warnings
+from foliobench.reports.orders import orders_of, orders_table, trades_to
+from foliobench.reports.table import Column, Section, Table, yes_or_no
 from foliobench.reports.unreachable import out_of_reach
 from foliobench.reports.wording import (
-    cash_caution,
-    doubts_of,
+    cost_spread_note,
     figure_columns,
     figures_of,
-    if_annual,
+    names_of,
     net_return_over,
+    period_name,
     risk_name,
-    spread_of,
-    words_for,
 )
 
-_SLACK = 1e-6
+_SMALLEST_SHOWN_TRADE = 5e-6  # a smaller one would be printed as +0.000 %
 
 
 def answer_tables(solved: Solved, alternatives: int = 0) -> dict[str, Table]:
-    """The portfolio; and its limits, alternatives and orders, if it has any."""
+    """The portfolio's table, and those of its limits, alternatives and orders if it has any."""
     problem, portfolio = solved.task.problem, solved.outcome.portfolio
     title = f"{problem.market.name}: {_question(solved)}; {problem.constraints}"
     if portfolio is None:
         unshown = (Column("asset"), Column("weight"))
-        return {"portfolio": Table(title, unshown, [], out_of_reach(solved), cautions(solved))}
-    notes = [*_figures(solved, portfolio), assurance(solved)]
-    tables = {"portfolio": Table(title, *_holdings(problem, portfolio), notes, cautions(solved))}
-    if uses := solved.limit_uses:
-        columns = (
-            Column("rule", "rule"),
-            Column("use", "use", _use_text),
-            Column("bound"),
-            Column("binds", "binds", lambda binds: "yes" if binds else "no"),
-        )
-        rows = [
-            (
-                each.rule,
-                (int if each.on_count else _Average if each.unit else float)(each.use),
-                each.bound,
-                each.binds,
-            )
-            for each in uses
-        ]
-        tables["limits"] = Table("Limits", columns, [Section(None, rows)])
+        table = Table(title, unshown, [], notes=out_of_reach(solved), warnings=cautions(solved))
+        return {"portfolio": table}
+    columns, sections = _holdings(problem, portfolio)
+    # The command line repeats the last note under the orders.
+    notes = [*_column_notes(columns), *_figures(solved, portfolio), assurance(solved)]
+    tables = {"portfolio": Table(title, columns, sections, notes=notes, warnings=cautions(solved))}
+    if solved.limit_uses:
+        tables["limits"] = _limits(solved)
     if alternatives:
         tables["alternatives"] = _alternatives(solved, portfolio, alternatives)
     if orders := orders_of(problem, portfolio):
@@ -60,40 +47,42 @@ def answer_tables(solved: Solved, alternatives: int = 0) -> dict[str, Table]:
 
 
 def cautions(solved: Solved) -> list[str]:
-    """What the reader of any format has to know."""
-    problem, portfolio = solved.task.problem, solved.outcome.portfolio
-    if portfolio is None:
-        return cash_caution(solved)
-    (gain, risk), period = words_for(problem), problem.market.per_period
-    lines = [*doubts_of(solved), *cash_caution(solved)]
-    target, cap = problem.target_return, problem.variance_cap
-    # Whole lots miss a level that binds by up to what swapping one of them would change.
-    market, swapped = problem.market, 2 * solved.held_lots.max()
-    risk_step = swapped * math.sqrt(market.covariance.diagonal().max())
-    if cap is not None and (math.sqrt(portfolio.variance) + risk_step) ** 2 < cap * (1 - _SLACK):
-        lines.append(
-            f"The cap does not bind: the {risk} is {100 * math.sqrt(portfolio.variance):.4g} % "
-            f"{period}, "
-            f"and the cap is {100 * math.sqrt(cap):.4g} % {period}.{if_annual(solved)}"
-        )
-    if (
-        target is not None
-        and not solved.question.frontier
-        and portfolio.net_return > target + (_SLACK + swapped) * market.return_scale
-    ):
-        lines.append(
-            f"The target does not bind: the {gain} is {100 * portfolio.net_return:.4g} % {period}, "
-            f"and the target is {100 * target:.4g} % {period}."
-        )
-    return lines
+    """The warnings about an answer, which go with it in every format."""
+    return [*data_and_cash_warnings(solved), *slack_warnings(solved)]
 
 
 class _Average(float):
-    """Of a column of numbers, and so not shown as a percentage."""
+    """The weighted average of a column of numbers, which is not shown as a percentage."""
 
 
 def _use_text(use: float) -> str:
     return f"{use:.6g}" if isinstance(use, int | _Average) else f"{100 * use:z.3f} %"
+
+
+def _limits(solved: Solved) -> Table:
+    columns = (
+        Column("rule", "limit"),
+        Column("use", "portfolio", _use_text),
+        Column("bound"),
+        Column("binds", "binds", yes_or_no),
+    )
+    rows = []
+    for each in solved.limit_uses:
+        kind = int if each.on_count else _Average if each.unit else float
+        rows.append((each.rule, kind(each.use), each.bound, each.binds))
+    within = ", or within one lot of it" if solved.task.problem.constraints.lots else ""
+    note = f"A limit binds if the portfolio's value is at the limit{within}."
+    return Table("Limits", columns, [Section(None, rows)], [note])
+
+
+def _column_notes(columns: list[Column]) -> list[str]:
+    shown = {each.key for each in columns if each.heading}
+    notes = {
+        "trade": "trade % is the new weight minus the current one: + buys and - sells.",
+        "cost": "cost % is the cost of that trade, as a share of the whole portfolio.",
+        "lots": "lots is the number of whole lots held.",
+    }
+    return [note for key, note in notes.items() if key in shown]
 
 
 def _holdings(problem: Problem, portfolio: Portfolio) -> tuple[list[Column], list[Section]]:
@@ -106,11 +95,15 @@ def _holdings(problem: Problem, portfolio: Portfolio) -> tuple[list[Column], lis
         current, rates = np.array(mandate.current), mandate.cost_rates(len(names))
         columns += [
             Column("current", "current %", columns[1].show),
-            Column("trade", "trade %", lambda w: f"{100 * w:+.3f}" if abs(w) > 5e-6 else "0"),
+            Column(
+                "trade",
+                "trade %",
+                lambda w: f"{100 * w:+.3f}" if abs(w) > _SMALLEST_SHOWN_TRADE else "0",
+            ),
             Column("cost", "cost %" if rates.any() else None, lambda w: f"{100 * w:.4f}"),
         ]
-        trades = (weights - current) * (abs(weights - current) > 1e-12)
-        values += [each.tolist() for each in (current, trades + 0.0, rates * abs(trades))]
+        trades = trades_to(weights, current)
+        values += [each.tolist() for each in (current, trades, rates * abs(trades))]
         shown |= current > 0
         cash += [1 - current.sum(), portfolio.cash - (1 - current.sum()), None]
     if lots := problem.constraints.lots:
@@ -129,11 +122,9 @@ def _holdings(problem: Problem, portfolio: Portfolio) -> tuple[list[Column], lis
 
 def _question(solved: Solved) -> str:
     problem, market = solved.task.problem, solved.task.problem.market
-    (gain, risk), periods = (
-        words_for(problem),
-        (solved.question.annual and market.periods_a_year) or 1,
-    )
-    period = "a year" if periods > 1 else market.per_period
+    gain, risk = names_of(problem)
+    periods = (solved.question.annual and market.periods_a_year) or 1
+    period = period_name(market, periods)
     if solved.question.max_sharpe:
         return "highest Sharpe ratio"
     if problem.variance_cap is not None:
@@ -142,51 +133,57 @@ def _question(solved: Solved) -> str:
             f"% {period}"
         )
     if problem.risk_weight is not None:
-        return f"the best trade at λ = {problem.risk_weight:g}"
-    least = f"least {risk} to {market.benchmark}" if market.benchmark else "least risk"
+        return f"best trade-off between risk and return at λ = {problem.risk_weight:g}"
+    aim = f"lowest {risk} against {market.benchmark}" if market.benchmark else "lowest risk"
     if problem.target_return is None:
-        return least
+        return aim
     return (
-        f"{least} at {'an' if gain[0] == 'e' else 'a'} {gain} of "
+        f"{aim} at {'an' if gain[0] == 'e' else 'a'} {gain} of "
         f"{100 * periods * problem.target_return:.4g} % {period} or more"
     )
 
 
 def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
-    market, words = solved.task.problem.market, words_for(solved.task.problem)
-    _, gain, risk = (100 * each for each in figures_of(portfolio))
-    lines = [
-        f"{words[0].capitalize()} {gain:.4f} % and {words[1]} {risk:.4f} % {market.per_period} "
-        f"({risk_name(market)} {portfolio.variance:.6g})."
-    ]
+    """Sentences on the return, the risk, the Sharpe ratio and the costs."""
+    market, (gain, risk) = solved.task.problem.market, names_of(solved.task.problem)
+    gross, period = gain.removeprefix("net "), market.per_period
+
+    def return_and_risk(name: str, value: float, variance: float) -> str:
+        return (
+            f"{name} is {100 * value:.4f} % and the {risk} is {100 * math.sqrt(variance):.4f} % "
+            f"{period} ({risk_name(market)} {variance:.6g})."
+        )
+
+    lines = [f"The {return_and_risk(gain, portfolio.net_return, portfolio.variance)}"]
     count, rate = market.periods_a_year or 1, solved.question.risk_free
-    yearly_gain, yearly_risk = 100 * net_return_over(count, portfolio), math.sqrt(count) * risk
+    yearly_gain = 100 * net_return_over(count, portfolio)
+    yearly_risk = 100 * math.sqrt(count * portfolio.variance)
     if count > 1:
-        how = f"Times {count} and √{count}"
-        if portfolio.cost and portfolio.horizon <= count:
-            how += ", with the cost paid once"
-        lines.append(f"{how}, that is {yearly_gain:.2f} % and {yearly_risk:.2f} % a year.")
+        is_paid_once = portfolio.cost and portfolio.horizon <= count
+        lines += [
+            f"For a year, the {gain} is {yearly_gain:.2f} % and the {risk} is {yearly_risk:.2f} %.",
+            f"To annualise, the {gross} is multiplied by {count} and the {risk} by √{count}."
+            + (" The cost of trading is then subtracted once." if is_paid_once else ""),
+        ]
     if solved.sharpe is not None and (solved.question.max_sharpe or rate):
         yearly_ratio = (yearly_gain - 100 * count * rate) / yearly_risk
         lines.append(
-            f"Sharpe ratio {solved.sharpe:.4f}"
+            f"The Sharpe ratio is {solved.sharpe:.4f}"
             + (f" ({yearly_ratio:.3f} for a year)" if market.periods_a_year else "")
-            + f", over a risk-free rate of {100 * rate:.4g} % {market.per_period}."
+            + f", with a risk-free rate of {100 * rate:.4g} % {period}."
         )
     if portfolio.turnover is not None:
-        lines.append(f"Turnover {100 * portfolio.turnover:.2f} %, purchases and sales together.")
+        lines.append(f"The turnover is {100 * portfolio.turnover:.2f} %, purchases plus sales.")
     if portfolio.cost:
         lines.append(
-            f"Trading costs {100 * portfolio.cost:.4f} % once. {spread_of(portfolio.horizon)} "
-            f"Before it, the {words[0].removeprefix('net ')} is "
-            f"{100 * portfolio.mean_return:.4f} % {market.per_period}."
+            f"The cost of trading is {100 * portfolio.cost:.4f} %, paid once. "
+            f"{cost_spread_note(portfolio.horizon)} Before costs, the {gross} is "
+            f"{100 * portfolio.mean_return:.4f} % {period}."
         )
     if (tested := solved.tested) and market.held_out:
         lines.append(
-            f"On the {market.held_out.sample_size} held-out returns, the same weights have "
-            f"{words[0].removeprefix('net ')} {100 * tested.mean_return:.4f} % and {words[1]} "
-            f"{100 * math.sqrt(tested.variance):.4f} % {market.per_period} "
-            f"({risk_name(market)} {tested.variance:.6g})."
+            f"With the same weights on the {market.held_out.sample_size} held-out returns, the "
+            + return_and_risk(gross, tested.mean_return, tested.variance)
         )
     return lines
 
@@ -201,9 +198,9 @@ def _alternatives(solved: Solved, best: Portfolio, wanted: int) -> Table:
             if asset not in best.assets
         ]
         rows.append((*figures_of(other), ", ".join(changes)))
-    columns = (*figure_columns(solved.task.problem), Column("change", "selection"))
+    columns = (*figure_columns(solved.task.problem), Column("change", "change from the best"))
     note = (
-        f"The {len(rows)} best that a bounded search found; it may have missed one. "
-        "--format json has their weights."
+        f"The {len(rows)} best other selections that the search found are listed. It was limited, "
+        "so it may have missed some. Add --format json to get their weights."
     )
     return Table("Near-best selections", columns, [Section(None, rows)] if rows else [], [note])

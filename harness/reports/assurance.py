@@ -1,4 +1,4 @@
-"""How good an answer is known to be: while it is sought, and in the end."""
+"""How close to optimal an answer is known to be, during the search and after it."""
 
 import math
 from dataclasses import replace
@@ -6,41 +6,46 @@ from dataclasses import replace
 from foliobench.judging.solved import Solved
 from foliobench.model import Form
 from foliobench.model.outcome import Status
+from foliobench.reports.prose import sentences
 from foliobench.reports.table import Column, Table
-from foliobench.reports.wording import periods_shown, risk_name, words_for
+from foliobench.reports.wording import names_of, period_name, periods_shown, risk_name
 
 # Far below the error with which any variance or mean return is estimated.
 _NEGLIGIBLE_GAP = 1e-3
 
 
 def assurance(solved: Solved) -> str:
+    """Says whether the portfolio is proved optimal, and if not, how much better one could be."""
     solver, seconds, gap = solved.task.configuration, solved.outcome.seconds, solved.gap
     if solved.outcome.status is Status.OPTIMAL:
         word = "Proved" if solver.built_in else "Claimed"
         return f"{word} optimal by {solver.label} in {seconds:.3f} s."
     if solved.interrupted:
-        opening = f"Not proved: interrupted after {seconds:.1f} s."
+        opening = f"Not proved optimal: the search was interrupted after {seconds:.1f} s."
     elif gap is None:
-        return f"Found by {solver.label} in {seconds:.3f} s. Not proved: it gives no bound."
+        return (
+            f"Not proved optimal: {solver.label} found this portfolio in {seconds:.3f} s, but it "
+            "gives no bound on the optimum."
+        )
     else:
-        opening = f"Not proved in {seconds:.1f} s."
+        opening = f"Not proved optimal in {seconds:.1f} s."
     if gap is None:
-        return f"{opening} This is the best that {solver.label} had found, and it had no bound."
+        return f"{opening} This is the best that {solver.label} had found. It had no bound yet."
     bound = (
-        f"By {solver.label}'s bound, the best possible {_objective(solved)} is at most "
-        f"{100 * gap:.3g} % better."
+        f"The bound from {solver.label} shows that the best possible {_objective(solved)} is at "
+        f"most {100 * gap:.3g} % better."
     )
-    return " ".join(filter(None, (opening, bound, _advice(solved, gap))))
+    return sentences(opening, bound, _advice(solved, gap))
 
 
 def standing(solved: Solved) -> str:
-    """The best value and the gap, in a few words."""
+    """The best value so far and its gap, for the progress line."""
     problem, portfolio, gap = solved.task.problem, solved.outcome.portfolio, solved.gap
     if portfolio is None:
         return "no portfolio yet"
     periods = periods_shown(problem, solved.question.annual)
-    period = "a year" if periods > 1 else problem.market.per_period
-    gain, risk = words_for(problem)
+    period = period_name(problem.market, periods)
+    gain, risk = names_of(problem)
     if solved.question.max_sharpe:
         value = f"Sharpe ratio {math.sqrt(periods) * (solved.sharpe or 0.0):.4f}"
         value += " for a year" if periods > 1 else ""
@@ -57,7 +62,7 @@ def standing(solved: Solved) -> str:
 
 
 def marked_unproved(table: Table) -> Table:
-    """For CSV, whose notes go to stderr and so are not in the file."""
+    """Adds the key `proved`, as false, because a CSV file does not have the notes."""
     sections = [replace(each, rows=[(*row, False) for row in each.rows]) for each in table.sections]
     return replace(table, columns=[*table.columns, Column("proved")], sections=sections)
 
@@ -68,7 +73,7 @@ def _objective(solved: Solved) -> str:
     if solved.question.max_sharpe:
         return "Sharpe ratio"
     if problem.form is Form.MAX_RETURN:
-        return words_for(problem)[0]
+        return names_of(problem)[0]
     return risk_name(problem.market) if problem.form is Form.MIN_RISK else "objective"
 
 
@@ -78,12 +83,12 @@ def _advice(solved: Solved, gap: float) -> str:
     if solved.interrupted:
         return ""
     if not solved.stalled:
-        return "A longer --time-limit may close that."
+        return "A longer --time-limit may close this gap."
     advice = "The bound rises too slowly for more time to bring a proof."
     history = solved.outcome.history
     if history and history[-1][0] <= solved.outcome.seconds / 2:
         advice += (
-            f" Nothing better turned up after {history[-1][0]:.1f} s, so the portfolio may be much "
+            f" Nothing better was found after {history[-1][0]:.1f} s, so the portfolio may be much "
             "closer to the best than the bound can show."
         )
     return f"{advice} A proof is easier with fewer assets to choose from."

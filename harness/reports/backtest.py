@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import fields
 
+from foliobench.reports.prose import counted
 from foliobench.reports.table import Column, Section, Table
 from foliobench.scoring.backtests import (
     BENCHMARK,
@@ -15,9 +16,14 @@ from foliobench.scoring.backtests import (
 )
 
 _LABELS = {NO_LIMIT: "no limit on K", EQUAL_WEIGHTS: "equal weights", BENCHMARK: "benchmark"}
+_RULE_NOTES = {
+    NO_LIMIT: "“no limit on K” is the same problem with any number of assets.",
+    EQUAL_WEIGHTS: "“equal weights” goes back to equal weights in all assets at each rebalance.",
+}
 
 
 def labelled(result: Backtest) -> dict[str, Backtest]:
+    """The backtest and those that it is compared with, by their headings."""
     return {"portfolio": result} | {_LABELS[key]: each for key, each in result.comparisons.items()}
 
 
@@ -49,29 +55,36 @@ def summary_table(result: Backtest, title: str, risk_free: float) -> Table:
         values = (getattr(each.summary, key) for each in rules.values())
         rows.append((heading, *(None if value is None else show(value) for value in values)))
     columns = [Column("measure", ""), *(Column(label, label, str) for label in rules)]
-    span = f", to {result.dates[-1]}" if result.dates else ""
+    span = f", up to {result.dates[-1]}" if result.dates else ""
+    period = "a year" if result.periods_a_year else "one period"
     proved = sum(each.status == "optimal" for each in result.rebalances)
     notes = [
-        f"{len(result.returns)} held-out returns{span}. Rebalances: {len(result.rebalances)}, of "
-        f"which {proved} proved optimal.",
-        f"Mean return and risks are for {'a year' if result.periods_a_year else 'one period'}, net "
-        f"of costs. The Sharpe ratio is over a risk-free rate of {100 * year * risk_free:.4g} %. "
-        "Turnover and costs are sums over all rebalances, the first included.",
-        f"Predicted risk is the {risk} on the training dates. Realised risk is that on the "
-        "held-out dates that followed.",
+        f"The backtest covers {counted(len(result.returns), 'held-out return')}{span}.",
+        f"The portfolio was proved optimal at {proved} of "
+        f"{counted(len(result.rebalances), 'rebalance')}.",
+        *(note for key, note in _RULE_NOTES.items() if key in result.comparisons),
+        f"The mean return and the risks are for {period}, net of costs.",
+        f"The Sharpe ratio uses a risk-free rate of {100 * year * risk_free:.4g} %.",
+        "The largest drawdown is the deepest fall in value from an earlier peak.",
+        "Turnover and costs are summed over all rebalances, including the first.",
+        f"Predicted risk is the {risk} on the training dates.",
+        f"Realised risk is the {risk} on the held-out dates that followed.",
     ]
-    return Table(title, columns, [Section(None, rows)], notes, result.warnings)
+    return Table(title, columns, [Section(None, rows)], notes=notes, warnings=result.warnings)
 
 
 def summary_records(result: Backtest) -> Table:
-    """The same for CSV, where a row is a rule."""
+    """The summary for CSV, with a row for each rule."""
     keys = [each.name for each in fields(result.summary)]
     rows = [
         (rule, *(getattr(each.summary, key) for key in keys))
         for rule, each in {"portfolio": result, **result.comparisons}.items()
     ]
     return Table(
-        "", [Column(key) for key in ("rule", *keys)], [Section(None, rows)], [], result.warnings
+        "",
+        [Column(key) for key in ("rule", *keys)],
+        [Section(None, rows)],
+        warnings=result.warnings,
     )
 
 
@@ -83,7 +96,7 @@ def returns_table(result: Backtest) -> Table:
     ]
     dates = result.dates or range(1, len(result.returns) + 1)
     rows = list(zip(dates, *series.values(), strict=True))
-    return Table("Held-out returns", columns, [Section(None, rows)], [], result.warnings)
+    return Table("Held-out returns", columns, [Section(None, rows)], warnings=result.warnings)
 
 
 def rebalances_table(result: Backtest) -> Table:
@@ -104,4 +117,4 @@ def rebalances_table(result: Backtest) -> Table:
         for step, each in enumerate(result.rebalances, start=1)
     ]
     columns.append(Column("assets", "assets, largest first"))
-    return Table("Rebalances", columns, [Section(None, rows)], [], result.warnings)
+    return Table("Rebalances", columns, [Section(None, rows)], warnings=result.warnings)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 from foliobench.errors import InputError
@@ -14,6 +13,7 @@ from foliobench.reports.table import (
     Marked,
     fixed,
     in_percent,
+    percent,
     scientific,
     share,
     significant,
@@ -24,17 +24,21 @@ from foliobench.scoring.trials import ScoredRun
 
 PARTIAL = "*"
 SIGNS = {
-    "=": "tied, as times are not compared",
-    "≈": "no significant difference from the rank above",
-    "?": "too few {point}s to test against the rank above",
-    "!": "the test favours it over the rank above, despite its worse mean",
-    PARTIAL: "leaves out trials, so is not comparable",
+    "=": "= means a tie with the row above: the gaps are equal, and times are not compared.",
+    "≈": "≈ means that there is no significant difference from the row above.",
+    "?": "? means that there are too few {point}s to test against the row above.",
+    "!": "! means that the test favours this solver over the row above, despite its mean.",
+    PARTIAL: "* marks a mean that leaves out some trials, so it cannot be compared.",
 }
 
 
 @dataclass(frozen=True)
-class Field:
-    """`name` is what `--show` calls it. A field without one is only in CSV and JSON."""
+class LeaderboardField:
+    """A column, how to get its value for a solver, and how to explain it.
+
+    `name` is what `--show` calls it, and a field without one is only in CSV and JSON. `meaning`
+    completes a sentence that starts with the heading, and should fit one line of a terminal.
+    """
 
     column: Column
     value: Callable[[Standing], Any]
@@ -45,7 +49,7 @@ class Field:
     is_by_seconds: bool = False  # a trial that is cut at a count of evaluations lacks it
 
     def cells(self, table: Sequence[Standing | None]) -> list[Marked | None]:
-        """One for each solver. The best is marked, and so is any that prints the same."""
+        """A cell for each solver. The best is marked, and so is any that prints the same."""
         values = [each and self.value(each) for each in table]
         whole = [each is not None and self.is_whole(each) for each in table]
         rivals = [
@@ -70,199 +74,210 @@ def _is_covered(solver: Standing) -> bool:
     return solver.solved == solver.feasible
 
 
-def _against_frontier(
-    column: Column, value: Callable[[Standing], Any], name: str, meaning: str
-) -> Field:
-    """A portfolio that is not optimal can do better by these, so that none is called the best."""
-    return Field(column, value, name, meaning, is_whole=_is_covered, is_by_seconds=True)
+# These are known only for a trial's last portfolio or front, and leave out trials that have none.
+_of_final_result = partial(LeaderboardField, is_whole=_is_covered, is_by_seconds=True)
 
-
+# MED, the deviations, VRE and MRE have no `best`, since a portfolio that is not optimal can win.
 # In the order of the CSV, where a new key goes last.
 _FIELDS = (
-    Field(Column("label"), lambda s: s.configuration.label),
-    Field(Column("solver"), lambda s: s.configuration.solver),
-    Field(Column("params"), lambda s: s.configuration.params),
-    Field(
+    LeaderboardField(Column("label"), lambda s: s.configuration.label),
+    LeaderboardField(Column("solver"), lambda s: s.configuration.solver),
+    LeaderboardField(Column("params"), lambda s: s.configuration.params),
+    LeaderboardField(
         Column("ape_percent", "APE %", fixed(3)),
         lambda s: s.ape,
         "ape",
-        "mean error from the unconstrained frontier",
+        "is the average percentage error from the unconstrained frontier.",
         best=min,
         is_whole=lambda s: s.ape_trials == s.feasible,
         is_by_seconds=True,
     ),
-    Field(
+    LeaderboardField(
         Column("ape_spread", "± sd", fixed(3)),
         lambda s: s.ape_spread,
         "sd",
-        "standard deviation of the APE over seeds",
+        "is the standard deviation of the APE over the seeds.",
         is_by_seconds=True,
     ),
-    _against_frontier(
+    _of_final_result(
         Column("med", "MED", scientific),
         lambda s: s.med,
         "med",
-        "mean distance to the unconstrained frontier",
+        "is the mean Euclidean distance to the unconstrained frontier.",
     ),
-    _against_frontier(
+    _of_final_result(
         Column("mean_deviation_percent", "dev %", fixed(3)),
         lambda s: s.mean_deviation,
         "dev",
-        "Chang et al.'s mean deviation",
+        "is the mean deviation from the unconstrained frontier (Chang et al.).",
     ),
-    _against_frontier(
+    _of_final_result(
         Column("median_deviation_percent", "median", fixed(3)),
         lambda s: s.median_deviation,
         "median",
-        "Chang et al.'s median deviation",
+        "is the median deviation from the unconstrained frontier, in %.",
     ),
-    Field(
+    LeaderboardField(
         Column("ae_seconds", "AE s", fixed(3)),
         lambda s: s.ae,
         "ae",
-        "total time for each portfolio found",
+        "is the total time in seconds, divided by the number of portfolios found.",
         is_by_seconds=True,
     ),
-    Field(
+    LeaderboardField(
         Column("coverage_percent", "cover %", share),
         lambda s: in_percent(s.coverage),
         "cover",
-        "trials with a portfolio",
+        "is the share of trials that found a valid portfolio.",
         best=max,
     ),
-    Field(
+    LeaderboardField(
         Column("gap_percent", "gap %", fixed(3)),
         lambda s: in_percent(s.gap),
         "gap",
-        "mean excess over the {reference}",
+        "is how far {falls_short} the {reference}, on average.",
         best=min,
         is_whole=_is_covered,
     ),
-    Field(
+    LeaderboardField(
         Column("hit_percent", "hit %", share),
         lambda s: in_percent(s.hit_rate),
         "hit",
-        "trials with no gap",
+        "is the share of trials that reached a gap of 0.",
         best=max,
     ),
-    Field(Column("points_proved"), lambda s: s.proved),
-    Field(
+    LeaderboardField(Column("points_proved"), lambda s: s.proved),
+    LeaderboardField(
         Column("proofs", "proved", str),
         lambda s: s.proved if s.proves else None,
         "proved",
-        "points that it settled",
+        "counts the points where the solver proved its answer (– for heuristics).",
         best=max,
         is_by_seconds=True,
     ),
-    Field(Column("seconds_to_hit"), lambda s: s.time_to_best, is_by_seconds=True),
-    Field(
+    LeaderboardField(Column("seconds_to_hit"), lambda s: s.time_to_best, is_by_seconds=True),
+    LeaderboardField(
         Column("ert_seconds", "ERT s", significant),
         lambda s: s.expected_time,
         "ert",
-        "expected time to a hit (no gap)",
+        "is the expected running time in seconds to reach a gap of 0 (– if never).",
         best=min,
     ),
-    Field(
+    LeaderboardField(
         Column("loss_percent", "loss %", fixed(3)),
         lambda s: in_percent(s.loss),
         "loss",
-        "mean gap to the {reference}, 100 % or more for no portfolio",
+        "is the mean gap, where a trial with no portfolio counts as 100 % or more.",
         best=min,
     ),
-    Field(Column("points"), lambda s: s.points),
-    Field(Column("trials"), lambda s: s.trials),
-    Field(Column("feasible_trials"), lambda s: s.feasible),
-    Field(Column("solved_trials"), lambda s: s.solved),
-    Field(Column("invalid"), lambda s: s.statuses[Status.INVALID]),
-    Field(Column("errors"), lambda s: s.statuses[Status.ERROR]),
-    Field(Column("unsupported"), lambda s: s.statuses[Status.UNSUPPORTED]),
-    Field(Column("killed"), lambda s: s.killed),
-    Field(Column("contradicted"), lambda s: s.contradicted),
-    _against_frontier(
+    LeaderboardField(Column("points"), lambda s: s.points),
+    LeaderboardField(Column("trials"), lambda s: s.trials),
+    LeaderboardField(Column("feasible_trials"), lambda s: s.feasible),
+    LeaderboardField(Column("solved_trials"), lambda s: s.solved),
+    LeaderboardField(Column("invalid"), lambda s: s.statuses[Status.INVALID]),
+    LeaderboardField(Column("errors"), lambda s: s.statuses[Status.ERROR]),
+    LeaderboardField(Column("unsupported"), lambda s: s.statuses[Status.UNSUPPORTED]),
+    LeaderboardField(Column("killed"), lambda s: s.killed),
+    LeaderboardField(Column("contradicted"), lambda s: s.contradicted),
+    _of_final_result(
         Column("variance_error_percent", "VRE %", fixed(3)),
         lambda s: s.variance_error,
         "vre",
-        "Cura's variance of return error",
+        "is the mean error in variance from the unconstrained frontier (Cura).",
     ),
-    _against_frontier(
+    _of_final_result(
         Column("return_error_percent", "MRE %", fixed(3)),
         lambda s: s.return_error,
         "mre",
-        "Cura's mean return error",
+        "is the mean error in return from the unconstrained frontier (Cura).",
     ),
-    Field(Column("imported"), lambda s: s.configuration.imported),
+    LeaderboardField(Column("imported"), lambda s: s.configuration.imported),
 )
 
-_RISK, _RETURN = partial(scientific, places=2), lambda value: fixed(3)(100 * value)
-_HELD_OUT_FIELDS = tuple(
-    Field(column, attrgetter(column.key), name, f"mean on the {dates} dates", best, _is_covered)
-    for column, name, dates, best in (
-        (Column("risk", "risk", _RISK), "risk", "training", min),
-        (Column("test_risk", "test risk", _RISK), "test-risk", "held-out", min),
-        (Column("mean_return", "return %", _RETURN), "return", "training", None),
-        (Column("test_return", "test return %", _RETURN), "test-return", "held-out", None),
-    )
+_HELD_OUT_FIELDS = (
+    LeaderboardField(
+        Column("risk", "risk", partial(scientific, places=2)),
+        lambda s: s.risk,
+        "risk",
+        "is the mean risk on the training dates, which the solvers saw.",
+        best=min,
+        is_whole=_is_covered,
+    ),
+    LeaderboardField(
+        Column("test_risk", "test risk", partial(scientific, places=2)),
+        lambda s: s.test_risk,
+        "test-risk",
+        "is the mean risk of the same weights on the held-out dates.",
+        best=min,
+        is_whole=_is_covered,
+    ),
+    LeaderboardField(
+        Column("mean_return", "return %", percent(3)),
+        lambda s: s.mean_return,
+        "return",
+        "is the mean return on the training dates, which the solvers saw.",
+        is_whole=_is_covered,
+    ),
+    LeaderboardField(
+        Column("test_return", "test return %", percent(3)),
+        lambda s: s.test_return,
+        "test-return",
+        "is the mean return of the same weights on the held-out dates.",
+        is_whole=_is_covered,
+    ),
 )
 
 # Whole frontiers have these too, and some of the others mean something else for them.
 _FRONT_FIELDS = (
-    Field(
+    LeaderboardField(
         Column("hypervolume", "HV", fixed(4)),
         lambda s: s.hypervolume,
         "hv",
-        "mean hypervolume",
+        "is the mean hypervolume: the area of risk and return that a front dominates.",
         best=max,
         is_whole=_is_covered,
     ),
-    *(
-        Field(column, value, name, meaning, best, _is_covered, is_by_seconds=True)
-        for column, value, name, meaning, best in (
-            (
-                Column("gap_best_50_percent", f"best {EQUAL_COUNT} %", fixed(3)),
-                lambda s: in_percent(s.equal_count_gap),
-                "best50",
-                f"the gap if it and the reference keep their best {EQUAL_COUNT}",
-                min,
-            ),
-            (
-                Column("igd_plus", "IGD+", scientific),
-                lambda s: s.igd_plus,
-                "igd",
-                "mean distance from the reference",
-                min,
-            ),
-            (
-                Column("epsilon", "ε", scientific),
-                lambda s: s.epsilon,
-                "epsilon",
-                "greatest distance from it",
-                min,
-            ),
-            (
-                Column("front_size", "size", fixed(0)),
-                lambda s: s.front_size,
-                "size",
-                "portfolios in a front",
-                None,
-            ),
-        )
+    _of_final_result(
+        Column("gap_best_50_percent", f"best {EQUAL_COUNT} %", fixed(3)),
+        lambda s: in_percent(s.equal_count_gap),
+        "best50",
+        f"is the gap if both frontiers keep only their best {EQUAL_COUNT} portfolios.",
+        best=min,
+    ),
+    _of_final_result(
+        Column("igd_plus", "IGD+", scientific),
+        lambda s: s.igd_plus,
+        "igd",
+        "is the mean distance from the {reference} to the solver's front.",
+        best=min,
+    ),
+    _of_final_result(
+        Column("epsilon", "ε", scientific),
+        lambda s: s.epsilon,
+        "epsilon",
+        "is the greatest distance from the {reference} to the solver's front.",
+        best=min,
+    ),
+    _of_final_result(
+        Column("front_size", "size", fixed(0)),
+        lambda s: s.front_size,
+        "size",
+        "is the mean number of portfolios in a front.",
     ),
 )
 _FRONT_MEANINGS = {
-    "gap": "share of the {reference}'s hypervolume (HV) that all of a front lacks",
-    "loss": "share of the {reference}'s hypervolume (HV) that all of a front lacks, "
-    "100 % or more for no front",
-    "hit": "trials whose curve or front is the reference",
-    "ert": "expected effort to find the reference itself",
-    "proved": "frontiers that it proved",
-    "ae": "total time for each front found",
+    "gap": "is the share of the {reference}'s hypervolume that a solver misses.",
+    "loss": "is the mean gap in hypervolume, where no front counts as 100 % or more.",
+    "hit": "is the share of trials that found the {reference} itself.",
+    "ert": "is the expected effort to find the {reference} (– if never).",
+    "proved": "counts the frontiers that the solver proved (– for heuristics).",
+    "ae": "is the total time in seconds, divided by the number of fronts found.",
 }
 _OF_POINTS_ONLY = ("ape", "sd", "med", "dev", "median", "vre", "mre")
-AFTER_FRONT_MEASURES = ("size", "proved", "ert", "hit", "ae")
 
 
-def fields_of(run: ScoredRun) -> list[Field]:
-    """Those that the run has, in the order of the CSV."""
+def fields_of(run: ScoredRun) -> list[LeaderboardField]:
+    """The fields that the run has, in the order of the CSV."""
     fields = list(_FIELDS)
     if run.is_tested:
         is_aim = run.stored.run.form is Form.MIN_RISK  # otherwise less risk need not be better
@@ -270,7 +285,11 @@ def fields_of(run: ScoredRun) -> list[Field]:
     if run.budget:
         counted = Column("ert_evaluations", "ERT evaluations", significant)
         fields = [
-            replace(each, column=counted, meaning="expected count to a hit (no gap)")
+            replace(
+                each,
+                column=counted,
+                meaning="is the expected number needed to reach a gap of 0 (– if never).",
+            )
             if each.name == "ert"
             else each
             for each in fields
@@ -284,14 +303,14 @@ def fields_of(run: ScoredRun) -> list[Field]:
     return [each for each in fields if not (run.budget and each.is_by_seconds)]
 
 
-def named(run: ScoredRun, names: Iterable[str]) -> list[Field]:
-    """In the order given, without those that the run lacks."""
+def named(run: ScoredRun, names: Iterable[str]) -> list[LeaderboardField]:
+    """The fields of those names, in that order. Any that the run does not have is skipped."""
     known = {each.name: each for each in fields_of(run)}
     return [known[name] for name in names if name in known]
 
 
-def chosen(run: ScoredRun, text: str) -> list[Field]:
-    """From the value of `--show`."""
+def chosen(run: ScoredRun, text: str) -> list[LeaderboardField]:
+    """The fields that a value of `--show` names."""
     valid = sorted(each.name for each in fields_of(run) if each.name)
     names = dict.fromkeys(name.strip().lower() for name in text.split(","))
     for name in names:
@@ -304,8 +323,11 @@ def chosen(run: ScoredRun, text: str) -> list[Field]:
     return named(run, names)
 
 
-def deciding(run: ScoredRun, table: Iterable[Standing]) -> list[Field]:
-    """What ranks go by, then what explains them. Without misses, the loss is the gap."""
+def deciding(run: ScoredRun, table: Iterable[Standing]) -> list[LeaderboardField]:
+    """The field that decides the ranks, and then those that explain them.
+
+    The first is the loss, or the gap if the two are equal because every trial has a portfolio.
+    """
     if run.is_of_frontiers:
         first = ("gap",) if all(map(_is_covered, table)) else ("loss", "cover")
         return named(run, (*first, "best50", "hv", "igd", "epsilon"))
@@ -317,24 +339,31 @@ def deciding(run: ScoredRun, table: Iterable[Standing]) -> list[Field]:
     return named(run, ("loss", *tested, "ert", "gap", "cover", "hit", "proved"))
 
 
-def legend(run: ScoredRun, fields: Iterable[Field], signs: Iterable[str]) -> str:
-    """What the columns and the signs in a table mean."""
+def legend(run: ScoredRun, fields: Iterable[LeaderboardField], signs: Iterable[str]) -> list[str]:
+    """A sentence for each column and each sign of a table."""
+    return [*explain_fields(run, fields).values(), *explain_signs(run, signs)]
+
+
+def explain_fields(run: ScoredRun, fields: Iterable[LeaderboardField]) -> dict[str, str]:
+    """A sentence for each field, by its name."""
     is_proved = all(each.proved for each in run.references.values() if each.feasible)
-    reference = "proved optimum" if is_proved else "best portfolio known"
+    reference = "proved optimum" if is_proved else "best known value"
     if run.is_of_frontiers:
         reference = "proved frontier" if is_proved else "best known frontier"
-    meanings = {each.name: each for each in fields}
-    entries = [
-        f"{(each.column.heading or '').removesuffix(' %').removesuffix(' s')}: "
-        + each.meaning.format(reference=reference)
-        for each in meanings.values()
-    ]
-    if any(each.imported for each in run.stored.configurations):
-        entries.append("imported: run elsewhere, so not timed")
+    falls_short = "a solver falls short of"
+    if run.stored.run.form is Form.MIN_RISK:
+        is_variance = all(each.risk != "mean-square" for each in run.stored.markets)
+        falls_short = f"a solver's {'variance' if is_variance else 'risk'} is above"
+    return {
+        each.name: f"{each.column.heading} "
+        + each.meaning.format(reference=reference, falls_short=falls_short)
+        for each in fields
+    }
+
+
+def explain_signs(run: ScoredRun, signs: Iterable[str]) -> list[str]:
     used = set(signs)
-    entries += [
-        f"{sign}: {meaning.format(point=run.point_noun)}"
-        for sign, meaning in SIGNS.items()
-        if sign in used
-    ]
-    return "; ".join(entries) + "."
+    notes = [text.format(point=run.point_noun) for sign, text in SIGNS.items() if sign in used]
+    if any(each.imported for each in run.stored.configurations):
+        notes.append("An imported solver ran elsewhere, so it has no times (–).")
+    return notes

@@ -10,13 +10,13 @@ from foliobench.store.records import TrialRecord
 # the drift of an idle machine's pace.
 _SHARE_OF_LIMIT = 0.05
 # A search that ends by itself only takes longer. This share makes it 1.25 times as long, which is
-# where the tests begin to call one solver sooner than another.
+# where the tests begin to call one solver faster than another.
 _SHARE_OF_TIME = 0.2
 _LEAST_SECONDS = 0.05  # the harness itself takes this much from a few very short trials
 _REMEDY = "Run it again with --clock cpu, or on an idle machine."
 
 
-class _Loss(NamedTuple):
+class _LostTime(NamedTuple):
     share: float
     solver: str
 
@@ -34,25 +34,25 @@ def contention_warnings(run: ScoredRun) -> list[str]:
     cut_short = _worst_loss([t for t in trials if t.was_stopped(limits[t.configuration])])
     if cut_short.share >= _SHARE_OF_LIMIT:
         return [
-            f"Other work on the machine took up to {cut_short.share:.0%} of the time limit (from "
-            f"{cut_short.solver}), so gaps, times and ranks may be wrong. {_REMEDY}"
+            f"Other work on the machine took up to {cut_short.share:.0%} of the time limit away "
+            f"from {cut_short.solver}, so gaps, times and ranks may be wrong. {_REMEDY}"
         ]
     slowed = _worst_loss(trials)
     if slowed.share >= _SHARE_OF_TIME:
         return [
-            f"Other work on the machine took up to {slowed.share:.0%} of a solver's time (from "
-            f"{slowed.solver}), so times, and ranks that go by time, may be wrong. {_REMEDY}"
+            f"Other work on the machine took up to {slowed.share:.0%} of a solver's time "
+            f"({slowed.solver}), so times, and ranks that depend on time, may be wrong. {_REMEDY}"
         ]
     return []
 
 
-def _worst_loss(trials: list[TrialRecord]) -> _Loss:
-    """Of any solver on any market, since a burst of load can spoil one market's table alone."""
+def _worst_loss(trials: list[TrialRecord]) -> _LostTime:
+    """The most that a solver lost on one market, since a burst of load may spoil only one."""
     groups = defaultdict(list)
     for trial in trials:
         groups[trial.configuration.label, trial.market].append(trial)
-    losses = [_Loss(0.0, "")]
+    losses = [_LostTime(0.0, "")]
     for (label, _), own in groups.items():
         if (lost := sum(each.queued_seconds or 0.0 for each in own)) >= _LEAST_SECONDS:
-            losses.append(_Loss(lost / sum(each.seconds for each in own), label))
+            losses.append(_LostTime(lost / sum(each.seconds for each in own), label))
     return max(losses)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from foliobench.regressions.history import history
-from foliobench.reports import held_out, remarks, statistics
+from foliobench.reports import held_out, remarks, run_notes, statistics
 from foliobench.reports.exact_times import Variant, exact_times, exact_trials, variants_of
 from foliobench.reports.figures import paper, timing
 from foliobench.reports.figures.frontiers import along_the_frontier, excess_of_fronts
@@ -15,6 +15,7 @@ from foliobench.reports.figures.style import Omitted, Plot, figure_style
 from foliobench.reports.figures.trend import trend
 from foliobench.reports.labels import for_readers, renamed, short_names
 from foliobench.reports.leaderboard import leaderboard
+from foliobench.reports.prose import counted, sentences
 from foliobench.reports.published import NotComparable, published_summary
 from foliobench.reports.rerun import Rerun, rerun_of
 from foliobench.reports.summary import summary_for_print
@@ -28,10 +29,11 @@ from foliobench.store.database import Database
 from foliobench.store.reader import read_details
 from foliobench.store.records import RunRecord
 
+_DIGEST_LENGTH = 16  # enough characters to tell markets apart
 _CLOCKS = {
     "wall": "The limit and all times are wall time, so other work on the machine can change them.",
-    "cpu": "The limit and all times are processor time, that of a solver's child processes "
-    "included. Time spent waiting does not count.",
+    "cpu": "The limit and all times are processor time, including that of a solver's child "
+    "processes. Time spent waiting does not count.",
 }
 
 
@@ -50,7 +52,7 @@ class Document:
     omitted: Sequence[Omitted] = ()
 
     def __add__(self, other: "Document") -> "Document":
-        """The first keeps the top of the page."""
+        """Appends the other's parts and limits. The title and the verdict stay this one's."""
         return replace(self, parts=self.parts + other.parts, limits=self.limits + other.limits)
 
     @property
@@ -65,9 +67,10 @@ def run_report(
     measured: ScoredRun | None = None,
     focus: str | None = None,
 ) -> Document:
-    """Of `others`, only the tables are added. `measured` is the run by evaluations, if wanted.
+    """The report of a run, followed by the leaderboards of the `others`.
 
-    `focus` is the solver to set against the rest: by default a plug-in, or else the winner.
+    `measured` is the same run cut at a count of evaluations, if it is to be judged that way.
+    `focus` is the solver to compare with the rest: by default a plug-in, or else the winner.
     """
     record, measured = run.stored.run, measured or run
     variants, names = variants_of(database, run), short_names(run.stored)
@@ -87,7 +90,7 @@ def run_report(
     )
     return Document(
         title=f"foliobench: {record.title}",
-        summary=f"Problems and limits: {remarks.setting(measured)}.",
+        summary=f"The problems and limits were: {remarks.setting(measured)}.",
         verdict=verdict(measured, names),
         warnings=results.warnings,
         results=results if measured.trials else None,
@@ -109,7 +112,7 @@ def _figures(
     names: dict[str, str],
 ) -> list[Plot | Omitted | None]:
     past = [] if run.stored.parts else history(database, run.stored.run)
-    looks = Looks(
+    styles = Looks(
         {each.label: each.solver for each in run.stored.configurations},
         {each.label: each.solver for each in (entry.standing.configuration for entry in past)},
         names=names,
@@ -121,28 +124,31 @@ def _figures(
         if row.name == "distinct_selections"
     }
     return [
-        paper.statuses(variants, looks),
+        paper.statuses(variants, styles),
         *(
-            [excess_of_fronts(run, looks)]
+            [excess_of_fronts(run, styles)]
             if run.is_of_frontiers
-            else [*along_the_frontier(run, looks), paper.diversity(run, distinct, looks)]
+            else [*along_the_frontier(run, styles), paper.diversity(run, distinct, styles)]
         ),
-        *_time_figures(database, measured, looks),
+        *_time_figures(database, measured, styles),
         critical_difference(renamed(statistics.ranks_table(measured), names)),
-        trend(past, looks),
+        trend(past, styles),
     ]
 
 
-def _time_figures(database: Database, run: ScoredRun, looks: Looks) -> list[Plot | Omitted | None]:
+def _time_figures(database: Database, run: ScoredRun, styles: Looks) -> list[Plot | Omitted | None]:
     if not (timed := run.timed).trials:
-        return [Omitted("Gap against time", remarks.why_untimed(run))]
-    histories, note = histories_of(database, run), remarks.untimed_omission(run)
+        return [Omitted("Gap against time", run_notes.why_untimed(run))]
+    histories, note = histories_of(database, run), run_notes.untimed_omission(run)
     figures = (
-        timing.anytime(timed, histories, looks),
-        timing.targets(timed, histories, looks),
-        timing.profiles(timed, looks),
+        timing.anytime(timed, histories, styles),
+        timing.targets(timed, histories, styles),
+        timing.profiles(timed, styles),
     )
-    return [replace(f, caption=f.caption + note) if isinstance(f, Plot) else f for f in figures]
+    return [
+        replace(f, caption=sentences(f.caption, note)) if isinstance(f, Plot) else f
+        for f in figures
+    ]
 
 
 def _tables(
@@ -205,7 +211,8 @@ def _near_best(database: Database, run: ScoredRun) -> Table:
             sections.append(Section(heading, rows))
     columns = (Column("gap", "gap %", fixed(3)), Column("selection", "selection"))
     note = (
-        "The best few distinct selections that one trial met. The export has them for every trial."
+        "These are the best few distinct selections that one trial found. The export has "
+        "them for every trial."
     )
     return Table("Near-best portfolios", columns, sections, [note])
 
@@ -214,7 +221,7 @@ def _provenance(runs: list[RunRecord]) -> Table:
     sections = []
     for run in runs:
         commit = run.git_commit and run.git_commit + (", with changes" if run.git_dirty else "")
-        machine = f"{run.cpu}, {remarks.counted(run.jobs, 'job')}, {run.platform}"
+        machine = f"{run.cpu}, {counted(run.jobs, 'job')}, {run.platform}"
         rows = [
             ("suite", f"{run.suite['name']}: {remarks.protocol(run)}"),
             ("started", f"{run.started_at:%Y-%m-%d %H:%M} UTC, {run.state}"),
@@ -232,7 +239,7 @@ def _solvers(run: ScoredRun, names: dict[str, str]) -> Table:
         for each in run.stored.configurations
     ]
     markets = {  # once each, whatever the number of K
-        each.name: (each.name, each.digest[:16], remarks.counted(len(each.assets), "asset"))
+        each.name: (each.name, each.digest[:_DIGEST_LENGTH], counted(len(each.assets), "asset"))
         for each in run.stored.markets
     }
     columns = (Column("name", "name"), Column("digest", "digest"), Column("details", "details"))
@@ -251,20 +258,20 @@ def _limits(run: ScoredRun) -> list[str]:
             f"Each trial{whose} had {record.time_limit:g} s on one thread, and was killed if it "
             f"ran {record.grace:g} s over. Nothing that came after the limit counts. Other limits "
             "can give other ranks.",
-            f"{_CLOCKS[record.clock]} Each time was measured once, and compilation is not in it.",
+            f"{_CLOCKS[record.clock]} Each time was measured once, without compilation.",
         ]
     verified = (
-        "Every portfolio was verified from its weights, to a tolerance of 1e-8. Proofs are the "
-        "solvers' own, checked only against the portfolios in the store."
+        "Every portfolio was verified from its weights, to a tolerance of 1e-8. Proofs come from "
+        "the solvers, and were checked only against the portfolios in the database."
     )
     limits += [
         *(run.stored.unverified_warnings or [verified]),
-        remarks.reference_note(run),
-        "The test figures are of one stretch of later dates, with fixed weights and no costs. "
+        run_notes.reference_note(run),
+        "The held-out results cover one stretch of later dates, with fixed weights and no costs. "
         "Other dates can give other results."
         if run.is_tested
-        else "The measures are of optimisation on the given means and covariance, and say nothing "
-        "of how a portfolio would have performed.",
+        else "The measures show how well each solver optimises for the given means and covariance. "
+        "They say nothing about how a portfolio would have performed.",
     ]
     if any(market.name.startswith("synthetic-") for market in run.stored.markets):
         limits.append("The synthetic markets are generated. They are not real data.")

@@ -7,9 +7,9 @@ from typing import Any
 
 from foliobench.errors import InputError
 from foliobench.model import Form
-from foliobench.reports import remarks
-from foliobench.reports.lot_notes import lots_text
+from foliobench.reports import remarks, run_notes
 from foliobench.reports.published import quoted_exact_seconds
+from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Section, Table, fixed
 from foliobench.scoring.standings import mean
 from foliobench.scoring.trials import ScoredRun, ScoredTrial, score_trials
@@ -19,6 +19,8 @@ from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState
 
 FORM_NAMES = {Form.MIN_RISK: "QP", Form.MAX_RETURN: "SOCP", Form.WEIGHTED: "weighted"}
+FORMS_NOTE = "QP minimises risk for a target return, and SOCP maximises return under a cap on risk."
+_VARIANTS = 4  # two forms, each with and without a limit on the count
 _COLUMNS = (
     Column("instance"),
     Column("rank", "#", str),
@@ -34,6 +36,8 @@ _COLUMNS = (
 
 @dataclass(frozen=True, order=True)
 class Variant:
+    """A form, with or without a limit on the number of assets. The paper compares four."""
+
     form_name: str
     limits_count: bool
 
@@ -50,7 +54,7 @@ class Variant:
 
 
 def exact_trials(run: ScoredRun) -> list[ScoredTrial]:
-    """Those of the deterministic solvers, but for any that gives portfolios and never a bound."""
+    """The trials of deterministic solvers, except any that gives portfolios but never a bound."""
     bounding = {each.trial.configuration for each in run.trials if each.trial.bound is not None}
     heuristic = {each.trial.configuration for each in run.trials if each.gap is not None} - bounding
     heuristic |= {each for each in run.stored.configurations if each.imported}
@@ -79,18 +83,19 @@ def variants_of(database: Database, run: ScoredRun) -> dict[Variant, ScoredRun]:
 
 
 def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, ScoredRun]) -> bool:
-    keys = ("points", "time_limit", "min_weight", "max_weight", "span")
+    keys = ("points", "time_limit", "min_weight", "max_weight")
     counted = [each.stored.run for variant, each in found.items() if variant.limits_count]
     same_count = not Variant.of(other).limits_count or all(
         remarks.constraints_of(each) == remarks.constraints_of(other) for each in counted
     )
     return (
         remarks.mandate_text(run) == remarks.mandate_text(other)
-        and lots_text(run) == lots_text(other)
+        and remarks.lots_text(run) == remarks.lots_text(other)
         and same_count
         and bool(run.suite.get("no_target")) == bool(other.suite.get("no_target"))
         and (run.cpu, run.clock) == (other.cpu, other.clock)
-        and all(run.suite.get(k, [0, 1]) == other.suite.get(k, [0, 1]) for k in keys)
+        and remarks.span_of(run) == remarks.span_of(other)
+        and all(run.suite[key] == other.suite[key] for key in keys)
     )
 
 
@@ -98,7 +103,7 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
     if not variants:
         raise InputError("Table I needs an exact solver in the run, such as --solver scip-miqp")
     if not (main := next(iter(variants.values()))).timed.trials:
-        raise InputError(f"Table I compares times, but {remarks.why_untimed(main)}")
+        raise InputError(f"Table I compares times, but {run_notes.why_untimed(main)}")
     first = main.stored.run
     limit, points = first.time_limit, remarks.points_text(first)
     cells: dict[tuple[str, str], dict[tuple[str, str, str], list[Any]]] = defaultdict(dict)
@@ -120,35 +125,34 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
         Section(title, [(name, *row) for row in _ranked(rows)])
         for (name, title), rows in cells.items()
     ]
-    sources = "; ".join(
-        f"{variant}: {remarks.constraints_text(run.stored.run)}"
-        for variant, run in variants.items()
-    )
     notes = [
-        "QP is minimum risk and SOCP maximum return; C1 is the limits on weights and C2 the limit "
-        f"on the count. A point that is not proved is charged the limit. Ranks go by points "
-        f"proved and then by time. {sources}."
+        FORMS_NOTE,
+        "C1 has only the limits on weights, and C1+C2 also limits the number of assets. Each has "
+        "the mean seconds per point, and the number of points proved.",
+        "A point that is not proved counts as the whole time limit. Solvers are ranked by points "
+        "proved, and then by time.",
+        *(f"{v} has {remarks.constraints_text(run.stored.run)}." for v, run in variants.items()),
     ]
-    hints = [
-        f"From "
-        f"{'; '.join(f'{variant}: {run.stored.run.title}' for variant, run in variants.items())}."
-    ]
-    if len(variants) < 4:
+    hints = [f"{variant} is from {run.stored.run.title}." for variant, run in variants.items()]
+    if len(variants) < _VARIANTS:
         hints.append(
-            "To fill the rest, repeat the run with --form max-return, with --cardinality none, and "
-            "with both, or run `make paper`."
+            "To fill in the rest, run `make paper`. Or repeat this run with --form max-return, "
+            "with --cardinality none, and with both."
         )
     if any(row[2] == "quoted" for section in sections for row in section.rows):
-        notes.append("Quoted times are from Jin, Qu and Atkin: a Core i7 960, 200 s a point.")
+        notes.append(
+            "Quoted times are from Jin, Qu and Atkin, who used a Core i7 960 and allowed 200 s per "
+            "point."
+        )
     warnings = [
         f"{variant}: {warning}"
         for variant, run in variants.items()
-        for warning in remarks.warnings(run)
+        for warning in run_warnings(run)
     ]
-    title = f"Exact solvers: mean seconds a point over {points}, at a limit of {limit:g} s"
+    title = f"Exact solvers: mean seconds per point over {points}, at a limit of {limit:g} s"
     if first.clock == "cpu":
         title += " of processor time"
-    return Table(title, _COLUMNS, sections, notes, warnings, hints=hints)
+    return Table(title, _COLUMNS, sections, notes=notes, warnings=warnings, hints=hints)
 
 
 def _ranked(rows: dict[tuple[str, str, str], list[Any]]) -> Iterator[tuple[object, ...]]:

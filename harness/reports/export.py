@@ -1,13 +1,15 @@
-"""Trials as plain records. docs/cli.md lists the keys; a released key is never removed."""
+"""Trials as plain records. docs/reference/cli.md lists the keys, and none is ever removed."""
 
 import json
 import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from foliobench.model import Form, Portfolio, Problem
 from foliobench.model.portfolio import sharpe_ratio
-from foliobench.reports.orders import cash_left, orders_of
+from foliobench.reports.orders import cash_left, orders_of, trades_to
 
 if TYPE_CHECKING:
     from foliobench.judging.solved import Solved
@@ -83,7 +85,7 @@ def export_run(database: "Database", run: "ScoredRun") -> list[Record]:
 
 
 def export_answer(solved: "Solved") -> Record:
-    """A trial that belongs to no run."""
+    """The answer of `solve`, with the keys of a trial and some more."""
     task, outcome, nearest = solved.task, solved.outcome, solved.nearest
     problem, form = task.problem, task.problem.form
     found, orders = _described(solved, outcome.portfolio), orders_of(problem, outcome.portfolio)
@@ -156,16 +158,16 @@ def _tracking(benchmark: str | None, variance: float | None, gain: float | None)
 def _ending(
     form: Form, status: str, killed: bool, seconds: float | None, bound: float | None
 ) -> Record:
-    bound = None if bound is None else _as_posed(form, bound)
+    bound = None if bound is None else _with_natural_sign(form, bound)
     return {"status": status, "killed": killed, "seconds": seconds, "bound": bound}
 
 
 def _history(form: Form, history: Sequence[Sequence[float]]) -> list[list[float]]:
-    return [[seconds, _as_posed(form, objective)] for seconds, objective in history]
+    return [[seconds, _with_natural_sign(form, objective)] for seconds, objective in history]
 
 
-def _as_posed(form: Form, objective: float) -> float:
-    """Return and hypervolume are kept as the minimum of their negative, and shown as they are."""
+def _with_natural_sign(form: Form, objective: float) -> float:
+    """Return and hypervolume are stored negated, so that every objective is minimised."""
     return -objective if form in (Form.MAX_RETURN, Form.FRONTIER) else objective
 
 
@@ -176,7 +178,7 @@ def _portfolio(
     risk_free: float = 0.0,
     horizon: float = 1.0,
 ) -> Record:
-    """`figures` are a portfolio's, or those stored of one, which lack the `horizon`."""
+    """`figures` is a `Portfolio`, or a stored row, for which `horizon` has to be given."""
     if figures is None or figures.variance is None:
         return {
             **dict.fromkeys(("variance", "return", "net_return", "cost", "turnover", "sharpe")),
@@ -195,7 +197,7 @@ def _portfolio(
 
 
 def _brief(portfolio: Record) -> Record:
-    """An alternative says more only where it trades."""
+    """An alternative has the keys on costs and turnover only if there are current holdings."""
     trades = portfolio["turnover"] is not None
     return (
         portfolio if trades else {key: portfolio[key] for key in ("variance", "return", "weights")}
@@ -246,5 +248,5 @@ def _trades(problem: Problem, portfolio: Portfolio | None) -> dict[str, float]:
     mandate, names = problem.constraints.mandate, problem.market.assets
     if portfolio is None or mandate is None or not mandate.current:
         return {}
-    trades = (portfolio.dense(len(names)) - mandate.current).tolist()
-    return {name: trade for name, trade in zip(names, trades, strict=True) if abs(trade) > 1e-12}
+    trades = trades_to(portfolio.dense(len(names)), np.array(mandate.current)).tolist()
+    return {name: trade for name, trade in zip(names, trades, strict=True) if trade}

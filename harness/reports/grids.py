@@ -1,18 +1,18 @@
-"""Solvers against markets, with either of them down the side."""
+"""Tables of one measure, with solvers as rows and markets as columns or the other way round."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from foliobench.reports.columns import Field
+from foliobench.reports.columns import LeaderboardField
 from foliobench.reports.table import Column, Marked, Section, Table
 from foliobench.scoring.standings import Standing, standings, standings_by_market
 from foliobench.scoring.trials import ScoredRun
 
 
 class Place(NamedTuple):
-    """A market, and its K if the run has several."""
+    """The heading of a row or a column: a market, and its K if the run has several."""
 
     market: str
     cardinality: str = ""
@@ -55,7 +55,7 @@ def over_all_counts(run: ScoredRun, order: Sequence[Standing]) -> Places | None:
     return {place: [own.get(s.configuration) for s in order] for place, own in tables.items()}
 
 
-def grid_of(field: Field, places: Places) -> Grid:
+def grid_of(field: LeaderboardField, places: Places) -> Grid:
     cells = {place: as_text(field.column, field.cells(table)) for place, table in places.items()}
     return Grid(field.column.heading or "", cells)
 
@@ -65,7 +65,7 @@ def as_text(column: Column, cells: Sequence[Marked | None]) -> list[Marked | Non
 
 
 def split_by_market(grid: Grid) -> list[Grid]:
-    """With several K, a market's long name can head a section and leave the rows more room."""
+    """With several K, makes a grid of each market, so that its long name is not in every row."""
     if not any(place.cardinality for place in grid.cells):
         return [grid]
     parts: dict[str, dict[Place, Sequence[Marked | None]]] = defaultdict(dict)

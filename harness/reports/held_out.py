@@ -11,13 +11,13 @@ import numpy as np
 from foliobench.model import Form
 from foliobench.reports import columns, latex, terminal
 from foliobench.reports.grids import Places, as_text, places_of
-from foliobench.reports.labels import listed
+from foliobench.reports.prose import counted, listed
 from foliobench.reports.table import Column, Marked, Section, Table, fixed, signs_in
 from foliobench.scoring.standings import standings
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 
 _SAME_GAP = 1e-6  # two portfolios whose gaps are closer than this are equally good
-_MOST = 0.75  # the share of the problems from which a tendency is put into words
+_USUALLY = 0.75  # the share of the problems from which a tendency is put into words
 _FEWEST_PROBLEMS = 5  # below which any share could well be chance
 _BETTER = {
     Form.MIN_RISK: "less risk",
@@ -28,13 +28,17 @@ Pairs = Sequence[Sequence[Marked | None]]  # for each solver, its risk in and ou
 
 
 def findings(run: ScoredRun) -> list[str]:
-    """Whether a smaller gap went with a better result. It makes no test: problems share dates."""
+    """Says whether a smaller gap went with a better result on the held-out dates.
+
+    It makes no significance test, because the problems share their dates.
+    """
     if not run.is_tested:
         if not any(each.held_out for each in run.stored.markets):
             return []
         if run.is_of_frontiers:
-            return ["Whole frontiers have no figure on the held-out dates."]
-        return ["Trials that are cut have no figure on the held-out dates."] if run.budget else []
+            return ["Whole frontiers are not scored on the held-out dates."]
+        note = "Trials that are cut at a count of evaluations are not scored on the held-out dates."
+        return [note] if run.budget else []
     by_problem = defaultdict(list)
     for each in run.trials:
         if each.gap is not None and each.trial.test_risk is not None:
@@ -45,10 +49,10 @@ def findings(run: ScoredRun) -> list[str]:
         return [f"No gaps differ, so this run cannot say if a smaller one gives {better} later."]
     counts = f"on {signs[1]:,} of the {total:,} problems where gaps differed"
     if total < _FEWEST_PROBLEMS:
-        counts = f"on {signs[1]} of {total} problem(s), which is too few to tell"
+        counts = f"on {signs[1]} of {counted(total, 'problem')}, which is too few to show a trend"
         return [f"A smaller gap went with {better} on the held-out dates {counts}."]
-    how = "usually went" if signs[1] >= _MOST * total else "did not reliably go"
-    how = "seldom went" if signs[1] <= (1 - _MOST) * total else how
+    how = "usually went" if signs[1] >= _USUALLY * total else "did not reliably go"
+    how = "seldom went" if signs[1] <= (1 - _USUALLY) * total else how
     return [f"A smaller gap {how} with {better} on the held-out dates: it did {counts}."]
 
 
@@ -65,12 +69,12 @@ def _agreement(trials: list[ScoredTrial]) -> int | None:
 
 def warnings(run: ScoredRun) -> list[str]:
     names = list(run.stored.unlike_held_out)
-    text = "The runs did not hold out the same data of {}, so no test figure is shown there."
+    text = "The runs did not hold out the same data of {}, so no held-out results are shown there."
     return [text.format(listed(names))] if names else []
 
 
 def risk_notes(run: ScoredRun) -> list[str]:
-    """What risk and return are, where they are not the usual ones, and on which dates."""
+    """Explains any unusual definition of risk and return, and which dates were held out."""
     meanings = {
         (True, None): "risk is tracking error (as a variance)",
         (True, "mean-square"): "risk is the mean squared difference from the benchmark",
@@ -86,7 +90,7 @@ def risk_notes(run: ScoredRun) -> list[str]:
     windows = {(each.suite.get("train"), each.suite.get("test")) for each in run.stored.run.runs}
     if len(windows) == 1 and (window := windows.pop())[0]:
         later = f"next {window[1]:,}" if window[1] else "rest"
-        notes.append(f"Solvers had the first {window[0]:,} returns, and the {later} were held out.")
+        notes.append(f"Solvers saw the first {window[0]:,} returns, and the {later} were held out.")
     return notes
 
 
@@ -105,22 +109,23 @@ def tables_by_count(run: ScoredRun, names: Mapping[str, str], setting: str) -> I
     if not (terminal.fits(table) and latex.fits(table)):
         turned = {heading: list(zip(*rows, strict=True)) for heading, rows in by_count.items()}
         table = _in_and_out("solver", solvers, [f"K = {count}" for count in counts], turned)
-    note = (
-        "in: mean risk on the training dates; out: that of the same weights on the held-out dates"
-    )
+    notes = [
+        "The columns “in” give the mean risk in sample, on the training dates.",
+        "The columns “out” give the mean risk of the same weights on the held-out dates.",
+    ]
     if columns.PARTIAL in signs_in(row[1:] for row in table.rows):
-        note += f"; {columns.PARTIAL}: {columns.SIGNS[columns.PARTIAL]}"
+        notes.append(columns.SIGNS[columns.PARTIAL])
     yield replace(
         table,
         title=f"Risk by K in {run.stored.run.title}: {setting}",
         caption=f"Risk in and out of sample: {setting}.",
-        notes=[f"{note}.", *risk_notes(run), *findings(run)],
+        notes=[*notes, *risk_notes(run), *findings(run)],
         warnings=warnings(run),
     )
 
 
 def _scaled_risks(run: ScoredRun, places: Places) -> dict[str, dict[str, Pairs]]:
-    """By market and K. Each market's heading names the power of ten that its numbers count."""
+    """The risks by market and K, in units of a power of ten that the market's heading names."""
     fields = columns.named(run, ("risk", "test-risk"))
     markets: dict[str, dict[str, Pairs]] = {}
     for market in dict.fromkeys(place.market for place in places):

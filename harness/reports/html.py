@@ -2,9 +2,7 @@
 
 import base64
 from collections.abc import Iterable
-from dataclasses import replace
 from importlib.resources import files
-from itertools import groupby
 from pathlib import Path
 
 import jinja2
@@ -12,7 +10,6 @@ import jinja2
 from foliobench.errors import InputError
 from foliobench.reports.document import Document
 from foliobench.reports.figures.style import Plot
-from foliobench.reports.table import Column, Table
 
 _MOST_ROWS = 40  # about a screen; a longer table stays folded until it is clicked
 
@@ -26,23 +23,8 @@ def to_html(document: Document) -> str:
     environment.filters["base64"] = lambda text: base64.b64encode(
         text.encode(errors="replace")
     ).decode()
-    environment.filters["filled"] = _without_empty_columns
-    environment.filters["spans"] = _spans
     template = (files("foliobench.reports") / "report.html.j2").read_text("utf-8")
     return environment.from_string(template).render(document=document, most_rows=_MOST_ROWS)
-
-
-def _without_empty_columns(table: Table) -> Table:
-    columns = [
-        each if any(row[at] not in (None, "") for row in table.rows) else Column(each.key)
-        for at, each in enumerate(table.columns)
-    ]
-    return replace(table, columns=columns)
-
-
-def _spans(columns: Iterable[Column]) -> list[tuple[str, int]]:
-    """Each shared heading, and how many neighbouring columns it covers."""
-    return [(group, len(list(own))) for group, own in groupby(each.group for each in columns)]
 
 
 def save_figures(plots: Iterable[Plot], folder: Path, formats: Iterable[str]) -> None:

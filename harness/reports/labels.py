@@ -4,8 +4,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from foliobench.reports.prose import listed
 from foliobench.reports.table import Column, Marked, Section, Table
 from foliobench.store.records import ConfigurationRecord, StoredRun
 
@@ -27,7 +29,7 @@ def shown_name(solver: ConfigurationRecord, name: str | None = None) -> str:
 
 
 def with_imported_key(table: Table, run: StoredRun) -> Table:
-    """For CSV and JSON: whether a row names an imported solver."""
+    """Adds the CSV and JSON key that says whether a row names an imported solver."""
     if any(column.key == "imported" for column in table.columns):
         return table
     labels = {each.label for each in run.configurations if each.imported}
@@ -41,13 +43,8 @@ def with_imported_key(table: Table, run: StoredRun) -> Table:
     return replace(table, columns=[*table.columns, Column("imported")], sections=sections)
 
 
-def listed(words: list[str], last: str = "and") -> str:
-    """As in "a, b and c"."""
-    return f" {last} ".join(filter(None, (", ".join(words[:-1]), words[-1])))
-
-
 def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
-    """By label. One of more than `longest` characters loses its parameters.
+    """A name for each label. A label of more than `longest` characters loses its parameters.
 
     A name that is still too long for a table is cut. Where that could confuse two solvers, they
     are numbered.
@@ -70,14 +67,14 @@ def short_names(run: StoredRun, longest: int = 0) -> dict[str, str]:
 
 
 def for_readers(table: Table, run: StoredRun, for_print: bool, with_settings: bool) -> Table:
-    """With labels as they are typed or, for print, without their parameters."""
+    """Shows labels as they are typed or, for print, without their parameters."""
     names = {each.label: shown_name(each) for each in run.configurations}
     if for_print:
         names = short_names(run)
     table = renamed(table, names)
     settings = _settings_notes(run, names) if with_settings else []
     cut = [
-        f"{name} is {as_typed(label)}."
+        f"{name} is short for {as_typed(label)}."
         for label, name in names.items()
         if "…" in name and name != label
     ]
@@ -97,19 +94,13 @@ def _settings_notes(run: StoredRun, names: Mapping[str, str]) -> list[str]:
         if keys:
             settings = listed([_in_words(key, each.params[key]) for key in keys])
             sharing[settings].append(names[each.label])
-    clauses = [f"{listed(solvers)} ran with {settings}" for settings, solvers in sharing.items()]
-    return [f"Settings: {'; '.join(clauses)}."] if clauses else []
+    clauses = [f"{listed(solvers)} ran with {settings}." for settings, solvers in sharing.items()]
+    return [" ".join(clauses)] if clauses else []
 
 
 def renamed(table: Table, names: Mapping[str, str]) -> Table:
-    """With each label replaced by its name, in cells, headings and sentences."""
-    if not names:
-        return table
-    labels = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
-
-    def text(given: str) -> str:
-        # Sentences get no mark, since a short label such as `ga` is also part of other words.
-        return labels.sub(lambda found: names[found[0]].removesuffix(IMPORTED_MARK), given)
+    """Replaces each label by its name, in cells, titles and notes."""
+    text = partial(with_names, names=names)
 
     def cell(value: Any) -> Any:
         if isinstance(value, Marked):
@@ -127,6 +118,15 @@ def renamed(table: Table, names: Mapping[str, str]) -> Table:
         notes=list(map(text, table.notes)),
         warnings=list(map(text, table.warnings)),
     )
+
+
+def with_names(text: str, names: Mapping[str, str]) -> str:
+    """Replaces each label in a sentence by its name."""
+    if not names:
+        return text
+    labels = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    # The mark is left off, since a short label such as `ga` is also part of other words.
+    return re.sub(labels, lambda found: names[found[0]].removesuffix(IMPORTED_MARK), text)
 
 
 def cut_short(name: str) -> str:

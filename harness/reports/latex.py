@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import accumulate, groupby
 
 from foliobench.reports.table import Column, Section, Table, printable
 
@@ -13,7 +12,8 @@ from foliobench.reports.table import Column, Section, Table, printable
 _LINE, _COLUMN = 345.0, 225.0
 _FONTS = {"small": 4.7, "footnotesize": 4.3, "scriptsize": 4.0}  # with the width of a digit
 _PADDING = 3.0  # on each side of a cell
-_LINES_A_PAGE = 36
+_LINES_A_PAGE = 36  # rows in one float, which leaves room for its caption and notes
+_LEAST_FOLDED = 30.0  # points; text that is folded narrower than this cannot be read
 # Widths in Computer Modern, in digits and rounded up. Any other character counts as one digit.
 _WIDTHS = {
     **dict.fromkeys("ijlf.,:-! ", 0.7),
@@ -46,6 +46,8 @@ _LATEX = {
     "λ": r"$\lambda$",
     "ε": r"$\varepsilon$",
     "€": r"\texteuro{}",
+    "“": "``",
+    "”": "''",
     "…": r"\dots{}",
     "†": r"\dag{}",
 }
@@ -53,16 +55,11 @@ _LATEX = {
 
 def to_latex(table: Table) -> str:
     """One float, or several for a long table. A wide one spans both columns."""
-    rows = table.rows
-    columns = [
-        replace(each, heading=None) if rows and all(row[at] in (None, "") for row in rows) else each
-        for at, each in enumerate(table.columns)
-    ]
     label = "-".join(re.findall(r"[a-z0-9]+", table.title.partition(":")[0].lower()))
-    table = replace(table, columns=columns).narrowed(fits)
-    remarks = [*(_ADVICE.sub("", each) for each in table.warnings), *table.notes]
-    if any(any(table.bests(row)) for row in rows):
-        remarks.insert(len(table.warnings), "The best results are in bold.")
+    table = table.without_empty_columns().narrowed(fits)
+    notes = [*(_ADVICE.sub("", each) for each in table.warnings), *table.notes]
+    if any(any(table.bests(row)) for row in table.rows):
+        notes.insert(len(table.warnings), "The best results are in bold.")
     font, widths, folded = _layout(table)
     kinds = "".join(
         f"p{{{width:.0f}pt}}" if fold else "r" if column.show else "l"
@@ -87,16 +84,16 @@ def to_latex(table: Table) -> str:
             *_body(table, sections, folded),
         ]
         lines += [r"\bottomrule", r"\end{tabular}"]
-        if number == len(pages) - 1 and remarks:
+        if number == len(pages) - 1 and notes:
             lines.append(
-                r"\par\smallskip\raggedright\scriptsize " + " ".join(map(latex_text, remarks))
+                r"\par\smallskip\raggedright\scriptsize " + " ".join(map(latex_text, notes))
             )
         lines.append(rf"\end{{{kind}}}")
     return "\n".join([*lines, ""])
 
 
 def fits(table: Table) -> bool:
-    """On the page's line, in the smallest font if need be, with no text folded."""
+    """Whether the table fits the page's width in some font, with no text folded."""
     _, widths, folded = _layout(table)
     return not any(folded) and sum(widths) + 2 * _PADDING * (len(widths) - 1) <= _LINE
 
@@ -113,9 +110,10 @@ def _layout(table: Table) -> tuple[str, list[float], list[bool]]:
     )
     widths, folded = [_FONTS[font] * each for each in digits], [False] * len(digits)
     texts = [at for at, column in enumerate(table.shown) if column.show is None]
-    while (
-        texts and sum(widths) > room and widths[widest := max(texts, key=widths.__getitem__)] > 30
-    ):
+    while texts and sum(widths) > room:
+        widest = max(texts, key=widths.__getitem__)
+        if widths[widest] <= _LEAST_FOLDED:
+            break
         widths[widest], folded[widest] = widths[widest] - 1, True
     return font, widths, folded
 
@@ -145,12 +143,12 @@ def _pages(table: Table, fold_at: float) -> Iterator[list[Section]]:
                 yield page
                 page, used = [], 0
             page.append(part)
-            used += height * len(part.rows) + 2 * bool(part.heading)
+            used += height * len(part.rows) + (2 if part.heading else 0)
     yield page
 
 
 def _body(table: Table, sections: list[Section], folded: list[bool]) -> Iterator[str]:
-    yield from _headings(table.shown)
+    yield from _headings(table)
     for section in sections:
         yield r"\midrule"
         if section.heading:
@@ -167,21 +165,19 @@ def _body(table: Table, sections: list[Section], folded: list[bool]) -> Iterator
             )
 
 
-def _headings(columns: list[Column]) -> Iterator[str]:
+def _headings(table: Table) -> Iterator[str]:
     """A heading that several columns share goes above them, once."""
-    spans = [(group, len(list(own))) for group, own in groupby(each.group for each in columns)]
-    if any(group for group, _ in spans) and all(width > 1 for group, width in spans if group):
-        cells = (rf"\multicolumn{{{width}}}{{c}}{{{latex_text(group)}}}" for group, width in spans)
+    columns, shared = table.shown, [positions for group, positions in table.groups if group]
+    if shared and all(len(positions) > 1 for positions in shared):
+        cells = (rf"\multicolumn{{{len(at)}}}{{c}}{{{latex_text(g)}}}" for g, at in table.groups)
         yield " & ".join(cells) + r" \\"
-        for (group, width), last in zip(spans, accumulate(w for _, w in spans), strict=True):
-            if group:
-                yield rf"\cmidrule(l){{{last - width + 1}-{last}}}"
+        yield from (rf"\cmidrule(l){{{at[0] + 1}-{at[-1] + 1}}}" for at in shared)
         columns = [replace(each, group="") for each in columns]
     yield " & ".join(map(_heading, columns)) + r" \\"
 
 
 def _heading(column: Column) -> str:
-    """A word on each line, on common baselines."""
+    """Stacks the heading's words, one on each line."""
     words = [latex_text(word) for word in column.full_heading.split()]
     if len(words) < 2:
         return "".join(words)

@@ -4,21 +4,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from foliobench.model import Form
-from foliobench.reports import columns, held_out, remarks
-from foliobench.reports.columns import Field
-from foliobench.reports.lot_notes import cash_notes
+from foliobench.reports import columns, held_out, remarks, run_notes
+from foliobench.reports.columns import LeaderboardField
+from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Section, Table, signs_in
 from foliobench.reports.verdict import rank_marks
 from foliobench.scoring.standings import Standing, standings, standings_by_market
 from foliobench.scoring.trials import ScoredRun
 
-# A narrow table keeps the first of these: the measures that the form's own literature quotes.
-_AFTER_CHANG = ("dev", "med", "vre", "mre", "median", "ae", "ape", "sd")
-_AFTER_THE_PAPER = ("ape", "ae", "med", "sd", "dev", "median")
+# Further columns for each form. A narrow table keeps the first, which that form's papers quote.
+_WEIGHTED_MEASURES = ("dev", "med", "vre", "mre", "median", "ae", "ape", "sd")
+_TARGET_MEASURES = ("ape", "ae", "med", "sd", "dev", "median")
+_FRONT_MEASURES = ("size", "proved", "ert", "hit", "ae")
 
 
 def leaderboard(
-    run: ScoredRun, by_count: bool = False, wanted: Sequence[Field] | None = None
+    run: ScoredRun, by_count: bool = False, wanted: Sequence[LeaderboardField] | None = None
 ) -> Table:
     """A section for each market; or, `by_count`, for each K over all markets.
 
@@ -37,9 +38,11 @@ def leaderboard(
         ]
         sections.append(Section(heading, rows))
     record = run.stored.run
-    further = columns.named(run, _AFTER_CHANG if record.form is Form.WEIGHTED else _AFTER_THE_PAPER)
+    further = columns.named(
+        run, _WEIGHTED_MEASURES if record.form is Form.WEIGHTED else _TARGET_MEASURES
+    )
     if run.is_of_frontiers:
-        further = columns.named(run, columns.AFTER_FRONT_MEASURES)
+        further = columns.named(run, _FRONT_MEASURES)
     elif record.suite.get("no_target"):  # which has no place on the unconstrained frontier
         further = columns.named(run, ["ae"])
     shown = wanted or [
@@ -48,7 +51,7 @@ def leaderboard(
         if any(field.value(each) is not None for each in solvers)
     ]
 
-    def placed(field: Field) -> Column:
+    def placed(field: LeaderboardField) -> Column:
         if field.column.key == "label":
             return replace(field.column, heading="solver")
         if field not in shown:
@@ -57,15 +60,15 @@ def leaderboard(
         return replace(field.column, place=1 + shown.index(field), optional=is_optional)
 
     signs = signs_in(field.cells(table) for field in shown for *_, table in groups)
-    notes = [remarks.reference_note(run), *remarks.record_notes(run), *held_out.risk_notes(run)]
-    notes += [*held_out.findings(run), *cash_notes(run)]
+    notes = [run_notes.reference_note(run), *run_notes.record_notes(run), *held_out.risk_notes(run)]
+    notes += [*held_out.findings(run), *run_notes.cash_notes(run)]
     if any(field.name == "ape" for field in shown):
-        notes += remarks.undefined_ape_notes(run)
-    notes += [columns.legend(run, shown, [*marks, *signs]), remarks.ranking(run)]
+        notes += run_notes.undefined_ape_notes(run)
+    notes += [*columns.legend(run, shown, [*marks, *signs]), run_notes.ranking(run)]
     suffix = " by K" if by_count else ""
     return Table(
-        f"Leaderboard of {record.title}{suffix}: {remarks.setting(run)}",
-        [
+        title=f"Leaderboard of {record.title}{suffix}: {remarks.setting(run)}",
+        columns=[
             Column("instance"),
             Column("cardinality"),
             Column("rank", "#", str),
@@ -73,9 +76,9 @@ def leaderboard(
             Column("mark", "" if any(marks) else None, str),
             *map(placed, fields),
         ],
-        sections,
-        notes,
-        remarks.warnings(run),
+        sections=sections,
+        notes=notes,
+        warnings=run_warnings(run),
         caption=f"Results{suffix}: {remarks.setting(run)}.",
     )
 

@@ -7,12 +7,12 @@ from foliobench.markets.catalog import GROUPS, data_folder
 from foliobench.markets.orlib import ORLIB
 from foliobench.markets.synthetic import PROFILES
 from foliobench.plugins.registry import find_solver, registered, show_value
-from foliobench.reports.table import Column, Section, Table
+from foliobench.reports.table import COMMIT, STARTED, Column, Section, Table
 from foliobench.store.database import Database
 from foliobench.store.owners import state_of
 from foliobench.store.reader import count_trials, list_runs
 
-_MEMBERS = (31, 85, 89, 98, 225, 457, 1319)
+_INDEX_SIZES = (31, 85, 89, 98, 225, 457, 1319)  # known here, so that no file has to be read
 
 
 def runs_table(database: Database) -> Table:
@@ -20,31 +20,20 @@ def runs_table(database: Database) -> Table:
         Column("id", "id", str),
         Column("label", "label"),
         Column("suite", "suite"),
-        Column("started_at", "started (UTC)", lambda when: when[:16].replace("T", " ")),
+        STARTED,
         Column("state", "state"),
         Column("trials", "trials", str),
         Column("planned_trials", "of", str),
         Column("verdict", "verdict"),
-        Column("commit", "commit", lambda commit: commit[:7]),
+        COMMIT,
         Column("dirty"),
         *map(Column, ("cpu", "host", "packages", "settings", "study", "pinned")),
     )
     rows = [
         (
-            *(
-                run.id,
-                run.label,
-                run.suite["name"],
-                run.started_at.isoformat() + "Z",
-                state_of(run),
-            ),
-            *(
-                count_trials(database, run.id),
-                run.planned_trials,
-                run.verdict,
-                run.git_commit,
-                run.git_dirty,
-            ),
+            *(run.id, run.label, run.suite["name"], run.started_at.isoformat() + "Z"),
+            *(state_of(run), count_trials(database, run.id), run.planned_trials),
+            *(run.verdict, run.git_commit, run.git_dirty),
             *(run.cpu, run.host, run.packages, run.suite, run.study, run.pinned),
         )
         for run in reversed(list_runs(database))
@@ -74,7 +63,9 @@ def solvers_table() -> Table:
             for key, field in kind.Params.model_fields.items()
         ]
         sections.append(Section(None, rows))
-    usage = "Set parameters as in --solver pbil-qp:lr=0.1,restart=true"
+    usage = (
+        "To set parameters, write them after the name, as in --solver pbil-qp:lr=0.1,restart=true"
+    )
     return Table("Solvers", columns, sections, warnings=warnings, hints=[usage])
 
 
@@ -95,13 +86,14 @@ def instances_table(data_dir: Path | None) -> Table:
     indices = []
     for group, what in (("indtrack", "{}'s members"), ("track", "tracking the {}")):
         for name, (file, title), size in zip(
-            GROUPS[group], ORLIB.indices.items(), _MEMBERS, strict=True
+            GROUPS[group], ORLIB.indices.items(), _INDEX_SIZES, strict=True
         ):
             files = "present" if ORLIB.is_local(file, folder) else "to download"
             indices.append((name, group, size, what.format(title), files))
     note = (
-        "--instance also takes a group, the path of a file, or for any size N: synthetic-N, "
-        "synthetic-sample-N (fewer dates than assets) and synthetic-track-N."
+        "--instance also takes the name of a group, or the path of a file. For a synthetic market "
+        "of N assets, give synthetic-N, synthetic-sample-N (which has fewer dates than assets) or "
+        "synthetic-track-N (which tracks an index)."
     )
     sections = [Section(None, rows) for rows in (real, synthetic, indices)]
     return Table("Instances", columns, sections, hints=[note])

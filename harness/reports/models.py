@@ -5,26 +5,35 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from foliobench.model import Problem
+from foliobench.model import Form, Problem
 from foliobench.model.formulation import Formulation, formulate
+from foliobench.reports.wording import risk_name
+
+_LONGEST_NAME = 200  # in a comment, since some readers limit the length of a line
 
 
 def model_file(problem: Problem, suffix: str) -> tuple[str, str]:
     """The text for .lp or .mps, and how to read its solution."""
     model = formulate(problem)
     meaning = "minus the return" if model.cap is not None else "the objective"
-    key = f"wN is asset N's weight in percent. Times {model.unit:.0e}, the optimum is {meaning}."
+    if problem.form is Form.MIN_RISK:
+        meaning = f"the {risk_name(problem.market)}"
+    key = (
+        "The variable wN is the weight of asset N, in percent. Multiply this model's objective by "
+        f"{model.unit:.0e} to get {meaning}."
+    )
     names = [
-        f"w{i} is {ascii(name)[:200]}" for i, name in enumerate(problem.market.assets, start=1)
+        f"w{i} is {ascii(name)[:_LONGEST_NAME]}"
+        for i, name in enumerate(problem.market.assets, start=1)
     ]
     if model.integers:
-        names.insert(0, "nN is asset N's number of lots.")
+        names.insert(0, "The variable nN is the number of lots of asset N.")
     mark, lines = ("\\", _lp(model)) if suffix == ".lp" else ("*", _mps(model))
     return "\n".join([*(f"{mark} {each}" for each in (key, *names)), *lines, ""]), key
 
 
 def _entries(model: Formulation) -> Iterator[tuple[str, str, float]]:
-    """Of Q's upper triangle."""
+    """The variables and the value of each entry in the quadratic form's upper triangle."""
     names = model.variables
     for i, j in zip(*np.nonzero(np.triu(model.quadratic)), strict=True):
         yield names[i], names[j], float(model.quadratic[i, j])
@@ -62,7 +71,8 @@ def _mps(model: Formulation) -> Iterator[str]:
     senses = {"<=": "L", ">=": "G", "=": "E"}
     yield from ("NAME portfolio", "ROWS", " N  objective")
     yield from (f" {senses[row.sense]}  {row.name}" for row in model.rows)
-    yield from [" L  cap"] * capped
+    if capped:
+        yield " L  cap"
     columns = defaultdict(list)
     for name, terms in (
         ("objective", model.linear),
@@ -87,6 +97,7 @@ def _mps(model: Formulation) -> Iterator[str]:
     if model.quadratic.any():
         yield "QCMATRIX   cap" if capped else "QUADOBJ"
     for first, second, value in _entries(model):
-        pairs = dict.fromkeys([(first, second), (second, first)][: 1 + capped])
-        yield from (f"    {a:9} {b:9} {value * (2 - capped):.17g}" for a, b in pairs)
+        yield f"    {first:9} {second:9} {value if capped else 2 * value:.17g}"
+        if capped and first != second:
+            yield f"    {second:9} {first:9} {value:.17g}"
     yield "ENDATA"

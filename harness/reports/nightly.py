@@ -7,13 +7,34 @@ from foliobench.regressions.comparison import Comparison, Finding
 from foliobench.regressions.history import Entry
 from foliobench.reports import remarks
 from foliobench.reports.labels import shown_name
-from foliobench.reports.table import Column, Section, Table, fixed, in_percent, printable, share
+from foliobench.reports.prose import capitalised
+from foliobench.reports.table import (
+    COMMIT,
+    STARTED,
+    Column,
+    Section,
+    Table,
+    fixed,
+    in_percent,
+    printable,
+    share,
+)
 from foliobench.store.schema import Verdict
 
 _HEADLINES = {
     Verdict.PASSED: "No regression",
     Verdict.REGRESSED: "Regression",
-    Verdict.INCONCLUSIVE: "Cannot pass",
+    Verdict.INCONCLUSIVE: "Inconclusive",
+}
+# What a regression check measures, by the name that CSV and JSON have for it.
+_MEASURES = {
+    "failures": "failures counts the trials that crashed, hung, declined or gave a false answer.",
+    "coverage": "coverage counts the trials that found a valid portfolio.",
+    "gap": "gap is the mean gap of the trials that should repeat exactly.",
+    "gap at the limit": "gap at the limit is the mean gap of trials that the time limit stopped.",
+    "gap elsewhere": "gap elsewhere is the mean gap of trials that ended before the time limit.",
+    "proved": "proved counts the trials that ended with a proof.",
+    "time": "time is the typical time of a trial, adjusted for the speed of the machine.",
 }
 
 
@@ -22,7 +43,7 @@ def comparison_table(comparison: Comparison) -> Table:
         Column("kind"),
         Column("solver", "solver"),
         Column("instance", "market"),
-        Column("measure", "what"),
+        Column("measure", "measure"),
         Column("base", "base", _number),
         Column("new", "new", _number),
         Column("size", "change", str),
@@ -37,13 +58,18 @@ def comparison_table(comparison: Comparison) -> Table:
             if f.regression == regression
         ]
         sections += [Section(f"{kind.capitalize()}s", rows)] if rows else []
-    causes = [f"What changed: {'; '.join(comparison.causes)}."] if comparison.causes else []
+    base, new = comparison.base.title, comparison.new.title
+    found = {each.what for cell in comparison.cells for each in cell.findings}
+    notes = [f"The column “base” is {base}, and “new” is {new}."] if found else []
+    notes += [note for measure, note in _MEASURES.items() if measure in found]
+    if comparison.causes:
+        notes.append(f"These things changed between the runs: {'; '.join(comparison.causes)}.")
     return Table(
-        f"{_HEADLINES[comparison.verdict]}: {comparison.new.title} against {comparison.base.title}",
-        columns,
-        sections,
-        [*causes, *comparison.remarks],
-        [f"{obstacle[0].upper()}{obstacle[1:]}." for obstacle in comparison.obstacles],
+        title=f"{_HEADLINES[comparison.verdict]}: {new} against {base}",
+        columns=columns,
+        sections=sections,
+        notes=[*notes, *comparison.remarks],
+        warnings=[f"{capitalised(obstacle)}." for obstacle in comparison.obstacles],
         section_heading="",
     )
 
@@ -71,8 +97,8 @@ def history_table(entries: list[Entry]) -> Table:
     columns = (
         Column("label"),
         Column("run", "run", str),
-        Column("started_at", "started (UTC)", lambda when: when[:16].replace("T", " ")),
-        Column("commit", "commit", lambda commit: commit[:7]),
+        STARTED,
+        COMMIT,
         Column("verdict", "verdict"),
         Column("gap_percent", "gap %", fixed(3)),
         Column("coverage_percent", "cover %", share),
@@ -101,11 +127,17 @@ def history_table(entries: list[Entry]) -> Table:
         )
     newest = entries[-1].run
     return Table(
-        f"History of {newest.suite['name']}: {remarks.protocol(newest)}",
-        columns,
-        [Section(label, rows) for label, rows in sorted(by_solver.items())],
-        ["Time is the mean for a trial, calibrated to the machine as it was in the newest run."],
-        list(dict.fromkeys(warning for entry in entries for warning in entry.warnings)),
+        title=f"History of {newest.suite['name']}: {remarks.protocol(newest)}",
+        columns=columns,
+        sections=[Section(label, rows) for label, rows in sorted(by_solver.items())],
+        notes=[
+            "verdict is the result of comparing the run with its baseline.",
+            "gap % is how far the solver falls short of the best known value, on average.",
+            "cover % is the share of trials with a portfolio, and hit % the share with no gap.",
+            "proved counts the points where the solver proved its answer.",
+            "time s is the mean time of a trial, scaled to the machine's speed in the newest run.",
+        ],
+        warnings=list(dict.fromkeys(warning for entry in entries for warning in entry.warnings)),
         section_heading="solver",
     )
 

@@ -1,14 +1,17 @@
-"""From a portfolio in whole shares to the orders that reach it. Sums are in the capital's money."""
+"""The orders that reach a portfolio in whole shares. Amounts are in the capital's currency."""
 
 import math
 from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
+import numpy as np
+
 from foliobench.markets.files.panel import listed
-from foliobench.model import Lots, Mandate, Portfolio, Problem
+from foliobench.model import Floats, Lots, Mandate, Portfolio, Problem
 from foliobench.reports.table import Column, Section, Table
 
+_NO_TRADE = 1e-12  # a smaller change of weight is rounding
 _FRESH_DAYS = 7  # a weekend and a holiday or two pass without a new price
 _DIGITS = 12  # of a number of shares that is worked back from its weight; the rest is rounding
 _PART_OF_A_LOT = 1e-6  # less than any broker deals in
@@ -27,6 +30,10 @@ class Order(NamedTuple):
     shares_after: float
     value: float
     cost: float
+
+
+def trades_to(weights: Floats, current: Floats) -> Floats:
+    return np.where(abs(weights - current) > _NO_TRADE, weights - current, 0.0)
 
 
 def orders_of(problem: Problem, portfolio: Portfolio | None) -> list[Order]:
@@ -60,7 +67,7 @@ def orders_of(problem: Problem, portfolio: Portfolio | None) -> list[Order]:
 
 
 def cash_left(problem: Problem, orders: list[Order]) -> float | None:
-    """Once the orders are filled and their costs are paid."""
+    """The cash that remains once the orders are filled and their costs are paid."""
     lots = problem.constraints.lots
     if not (orders and lots and lots.capital):
         return None
@@ -87,23 +94,27 @@ def orders_table(problem: Problem, orders: list[Order]) -> Table:
     before = lots.capital - sum(each.shares_held * each.price for each in orders)
     sales, purchases = (sum(max(sign * each.value, 0) for each in orders) for sign in (-1, 1))
     notes = [
-        f"Cash before {_money(before)}, plus sales {_money(sales)}, less purchases "
-        f"{_money(purchases)}" + (f" and costs {_money(costs)}." if costs else "."),
-        f"Cash left: {_money(left)}, or {100 * left / lots.capital:z.3f} % of the capital.",
+        "The columns “held” and “after” count the shares before and after the order.",
+        f"The cash starts at {_money(before)}. Sales add {_money(sales)}, and purchases take "
+        f"{_money(purchases)}." + (f" Costs take {_money(costs)}." if costs else ""),
+        f"Cash left: {_money(left)}, which is {100 * left / lots.capital:z.3f} % of the capital.",
     ]
+    if has_lots:
+        notes.insert(0, "The column “lot” is the number of shares in one lot.")
     title, newest = "Orders", max(filter(None, dates), default=None)
     if newest and None in dates:
         own = listed([each.asset for each in orders if not each.price_date])
         notes.append(f"The prices of {own} are from --assets. The others are as of {newest}.")
     elif newest:
         title += f", at prices as of {newest}"
-    return Table(title, columns, [Section(None, orders)], notes, order_cautions(problem, orders))
+    warnings = order_cautions(problem, orders)
+    return Table(title, columns, [Section(None, orders)], notes=notes, warnings=warnings)
 
 
 def order_cautions(problem: Problem, orders: list[Order]) -> list[str]:
     if not (orders and (lots := problem.constraints.lots)):
         return []
-    lines = list(_on_prices(problem, lots, {each.asset for each in orders}))
+    lines = list(_price_warnings(problem, lots, {each.asset for each in orders}))
     odd = [
         each.asset
         for each in orders
@@ -111,44 +122,44 @@ def order_cautions(problem: Problem, orders: list[Order]) -> list[str]:
     ]
     if odd and lots.held_as == "shares":
         lines.append(
-            f"The orders for {listed(odd)} are not whole lots, because the holdings are not. "
-            "Afterwards every position is."
+            f"The orders for {listed(odd)} are not whole lots, because the current holdings are "
+            "not. After the orders, every position is in whole lots."
         )
     elif lots.held_as != "shares" and any(each.shares_held for each in orders):
         lines.append(
             f"The shares held are estimated from the {lots.held_as} in --assets. Trade to the "
-            "number under `after`, or add a column shares to get exact orders."
+            "number under `after`, or add a column named shares to that file to get exact orders."
         )
     return lines
 
 
-def _on_prices(problem: Problem, lots: Lots, names: set[str]) -> Iterator[str]:
-    """About those that come from the market's file."""
+def _price_warnings(problem: Problem, lots: Lots, names: set[str]) -> Iterator[str]:
+    """Warns about prices that come from the market's file, and so may not be today's."""
     pairs = zip(problem.market.assets, lots.quotes, strict=False)
     quotes = {name: quote for name, quote in pairs if quote and name in names}
     if unsure := [name for name, quote in quotes.items() if not quote.is_unadjusted]:
         whose = "The prices" if len(unsure) == len(names) else f"The prices of {listed(unsure)}"
         yield (
             f"{whose} are the last in the market's file. An adjusted price may not be today's "
-            "quote: give the quotes in a column price of --assets."
+            "quote, so put today's quotes in a column named price in the --assets file."
         )
     dates = {name: quote.date for name, quote in quotes.items() if quote.date}
     newest = max((each.date or "" for each in problem.market.quotes.values()), default="")
     if dates and (age := (date.today() - date.fromisoformat(newest)).days) > _FRESH_DAYS:
-        yield f"The file's prices are stale: the newest in use is of {newest}, {age:,} days ago."
+        yield f"The file's prices are stale: the newest is from {newest}, {age:,} days ago."
     if behind := [f"{name} ({day})" for name, day in dates.items() if day < newest]:
-        yield f"These prices are stale beside the others, of {newest}: {listed(behind)}."
+        yield f"These prices are stale, since the others are from {newest}: {listed(behind)}."
 
 
 def _shares(count: float, beside: float = 0.0) -> float:
-    """An integer where it is whole, so that CSV and JSON show it as one."""
+    """Rounds off noise, and gives an integer for a whole number so that CSV and JSON show one."""
     whole_digits = len(str(int(max(abs(count), beside))))
     count = round(float(count), max(_DIGITS - whole_digits, 0))
     return int(count) if count.is_integer() else count
 
 
 def _tidy(product: float) -> float:
-    """So that CSV and JSON show 90 × 76.02 as 6841.8, and not as 6841.799999999999."""
+    """Rounds so that CSV and JSON show 90 × 76.02 as 6841.8, and not as 6841.799999999999."""
     return float(f"{product:.15g}")
 
 

@@ -19,7 +19,7 @@ def listed_keys(plan: Plan) -> tuple[str, ...]:
 
 
 def problem_records(plan: Plan) -> list[dict[str, Any]]:
-    """With more columns than `listed_keys`, which only the folder's list has."""
+    """A record for each problem. Keys beyond `listed_keys` are written only to the folder."""
     return [
         {
             "instance": problem.market.name,

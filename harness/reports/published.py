@@ -9,9 +9,10 @@ from typing import Any
 from foliobench.errors import InputError
 from foliobench.model import Constraints, Form
 from foliobench.reports import columns, latex, remarks
-from foliobench.reports.columns import Field
+from foliobench.reports.columns import LeaderboardField
 from foliobench.reports.grids import Grid, Place, as_text, markets_down, solvers_down
 from foliobench.reports.labels import as_typed, short_names
+from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Marked, Section, Table, fixed, signs_in
 from foliobench.scoring.standings import Standing, standings, standings_by_market
 from foliobench.scoring.trials import ScoredRun
@@ -19,6 +20,8 @@ from foliobench.store.records import MarketRecord, RunRecord
 from foliobench.store.schema import RunState
 
 _QUOTED = "†"
+# What all the published figures assume, and the size of the grid in the paper's Table I.
+_CARDINALITY, _MIN_WEIGHT, _TABLE_I_POINTS = 10, 0.01, 50
 
 
 class NotComparable(InputError):
@@ -26,17 +29,17 @@ class NotComparable(InputError):
 
 
 @dataclass(frozen=True)
-class Work:
+class QuotedWork:
     name: str
     to_percent: float
     figures: list[float]
 
     def percent_on(self, market_name: str) -> float:
-        return self.to_percent * self.figures[_place_of(market_name)]
+        return self.to_percent * self.figures[_market_index(market_name)]
 
 
 @dataclass(frozen=True)
-class Protocol:
+class PublishedProtocol:
     suite: str
     at_most: bool
     form: str
@@ -44,18 +47,18 @@ class Protocol:
     measures: list[str]  # by their names in `--show`; the works are quoted in the first
     places: int  # decimal, of that measure
     caveat: str
-    works: list[Work]
+    works: list[QuotedWork]
 
     @property
     def constraints(self) -> Constraints:
-        return Constraints(10, self.at_most, 0.01, 1.0)
+        return Constraints(_CARDINALITY, self.at_most, _MIN_WEIGHT, 1.0)
 
     def matches(self, run: RunRecord) -> bool:
-        posed = (run.form, remarks.constraints_of(run), run.suite["points"])
+        given = (run.form, remarks.constraints_of(run), run.suite["points"])
         own = (Form(self.form), (self.constraints,), self.points)
-        return posed == own and remarks.is_plain_grid(run)
+        return given == own and remarks.is_plain_grid(run)
 
-    def fields(self, run: ScoredRun) -> list[Field]:
+    def fields(self, run: ScoredRun) -> list[LeaderboardField]:
         first, *others = columns.named(run, self.measures)
         return [replace(first, column=replace(first.column, show=fixed(self.places))), *others]
 
@@ -65,27 +68,30 @@ def _published() -> dict[str, Any]:
     return tomllib.loads((files("foliobench.data") / "published.toml").read_text("utf-8"))
 
 
-def _place_of(market_name: str) -> int:
+def _market_index(market_name: str) -> int:
     return int(market_name.removeprefix("port")) - 1
 
 
 def quoted_exact_seconds(run: RunRecord, market: MarketRecord, counted: bool) -> float | None:
-    """From the paper's Table I, if the run poses the paper's problems."""
-    posed = (remarks.constraints_of(run), run.suite["points"])
+    """CPLEX's time in the paper's Table I, if the run has the paper's problems."""
+    constraints = Constraints(_CARDINALITY if counted else None, False, _MIN_WEIGHT)
     by_count = _published()["exact_seconds"].get(run.form)
     if (
         market.is_orlib
         and by_count
         and remarks.is_plain_grid(run)
-        and posed == ((Constraints(10 if counted else None, False, 0.01),), 50)
+        and (remarks.constraints_of(run), run.suite["points"]) == ((constraints,), _TABLE_I_POINTS)
     ):
-        return float(by_count["counted" if counted else "any_count"][_place_of(market.name)])
+        return float(by_count["counted" if counted else "any_count"][_market_index(market.name)])
     return None
 
 
-def protocols() -> list[Protocol]:
+def protocols() -> list[PublishedProtocol]:
     entries = _published()["protocols"]
-    return [Protocol(**{**each, "works": [Work(**w) for w in each["works"]]}) for each in entries]
+    return [
+        PublishedProtocol(**{**each, "works": [QuotedWork(**w) for w in each["works"]]})
+        for each in entries
+    ]
 
 
 def beside_published(run: ScoredRun) -> Table:
@@ -145,11 +151,11 @@ def published_summary(run: ScoredRun, for_print: bool = False) -> Table:
     if not (for_print and len(grids) == 1 and latex.fits(layout)):
         layout = solvers_down(names, grids)
     signs = signs_in(row for grid in grids for row in grid.cells.values())
-    legend = f"{columns.legend(run, fields, signs).removesuffix('.')}; {_QUOTED}: quoted."
+    legend = [*columns.legend(run, fields, signs), f"{_QUOTED} marks a result quoted from a paper."]
     return _described(layout, run, protocol, legend)
 
 
-def _comparable(run: ScoredRun) -> tuple[Protocol, dict[MarketRecord, list[Standing]]]:
+def _comparable(run: ScoredRun) -> tuple[PublishedProtocol, dict[MarketRecord, list[Standing]]]:
     """The run's protocol, and its standings on each OR-Library market that it finished."""
     record = run.stored.run
     protocol = next((each for each in protocols() if each.matches(record)), None)
@@ -160,7 +166,7 @@ def _comparable(run: ScoredRun) -> tuple[Protocol, dict[MarketRecord, list[Stand
             for each in protocols()
         )
         raise NotComparable(
-            f"no published figures share the markets and protocol of {record.title} "
+            f"no published figures were measured on the markets and settings of {record.title} "
             f"({remarks.protocol(record)}). On the OR-Library markets, run {choices}"
         )
     is_complete = record.state == RunState.COMPLETE
@@ -173,19 +179,21 @@ def _comparable(run: ScoredRun) -> tuple[Protocol, dict[MarketRecord, list[Stand
     }
     if not tables:
         raise NotComparable(
-            f"{record.title} covers no whole frontier: run `foliobench bench --suite "
-            f"{protocol.suite}` to its end"
+            f"{record.title} has not finished all the points of any market. Run `foliobench bench "
+            f"--suite {protocol.suite}` to its end"
         )
     return protocol, tables
 
 
-def _described(table: Table, run: ScoredRun, protocol: Protocol, legend: str) -> Table:
+def _described(
+    table: Table, run: ScoredRun, protocol: PublishedProtocol, legend: list[str]
+) -> Table:
     record = run.stored.run
     rerun = "The quoted works were not rerun and had other time limits, so none counts as the best."
     return replace(
         table,
         title=f"Beside published results, {record.title}: {remarks.protocol(record)}",
-        notes=[legend, protocol.caveat, rerun],
-        warnings=remarks.warnings(run),
+        notes=[*legend, protocol.caveat, rerun],
+        warnings=run_warnings(run),
         caption=f"Measured beside published results: {remarks.protocol(record)}.",
     )

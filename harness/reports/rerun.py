@@ -14,7 +14,7 @@ from foliobench.plans.suite import Suite
 from foliobench.plugins.registry import is_path
 from foliobench.store.records import RunRecord, StoredRun
 
-# A fallback would pose other problems, and flags may have made the description false.
+# A fallback would give other problems, and flags may have made the description false.
 _LEFT_OUT = ("fallback", "description")
 _PICKLED = re.compile(r".+\.pickle:(\w+)", re.DOTALL)
 
@@ -33,7 +33,7 @@ class Rerun:
 
 
 def rerun_of(stored: StoredRun) -> Rerun:
-    """It never names the database, whose address may hold a password."""
+    """The command never names the database, whose address may hold a password."""
     run = stored.run
     file_name = f"run-{run.id}.toml"
     return Rerun(
@@ -101,8 +101,8 @@ def _solvers(stored: StoredRun) -> list[dict[str, Any]]:
     return tables
 
 
-def _markets_in_hand(run: RunRecord) -> list[str]:
-    """A file's market is named without its folder and suffix; an object stands under its name."""
+def _markets_from_python(run: RunRecord) -> list[str]:
+    """Markets that the suite lists by their own name, where a file would be listed by its path."""
     if run.request or run.study:
         return []
     names = run.suite["instances"]
@@ -111,8 +111,10 @@ def _markets_in_hand(run: RunRecord) -> list[str]:
 
 def _needs(run: RunRecord) -> list[str]:
     """The user's files that the suite names."""
-    suite, in_hand = run.suite, _markets_in_hand(run)
-    paths = [name for name in suite["instances"] if not is_built_in(name) and name not in in_hand]
+    suite, from_python = run.suite, _markets_from_python(run)
+    paths = [
+        name for name in suite["instances"] if not is_built_in(name) and name not in from_python
+    ]
     tables = suite.get("assets"), suite.get("covariance")
     paths += [each for each in tables if isinstance(each, str) and each != MADE_UP]
     solvers = (entry["name"] for entry in suite["solvers"])
@@ -128,7 +130,7 @@ def _obstacles(run: RunRecord) -> list[str]:
     found = [
         f"The market {name} was given from Python. If it was an object, such as a DataFrame, it "
         "cannot be rerun from this text: save its data in a file, and name that under instances."
-        for name in _markets_in_hand(run)
+        for name in _markets_from_python(run)
     ]
     found += [
         f"The solver {match[1]} was a Python object, as in a notebook, and cannot be rerun from "
@@ -138,7 +140,7 @@ def _obstacles(run: RunRecord) -> list[str]:
     ]
     if run.study:
         found.append(
-            f"This run belongs to the tuning study {run.study}. The suite poses its problems, but "
+            f"This run belongs to the tuning study {run.study}. The suite has its problems, but "
             "only `foliobench tune` repeats the search."
         )
     return found

@@ -7,9 +7,12 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.model.names import find_name
-from foliobench.reports import front_notes, remarks
+from foliobench.reports import remarks, run_notes
 from foliobench.reports.labels import as_typed, shown_name
+from foliobench.reports.prose import counted, sentences
+from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import (
+    LEAST_P,
     Column,
     Section,
     Table,
@@ -25,12 +28,7 @@ from foliobench.scoring.standings import Standing, mean, standings, standings_by
 from foliobench.scoring.trials import ScoredRun
 
 Rows = Iterable[Sequence[object]]
-_NEIGHBOURS = " Neighbouring points resemble each other, so read p as optimistic."
-_TESTS = (
-    "Seeds are averaged first. p is from Wilcoxon's paired test on the gaps or, where those do not "
-    "tell, on the times at the points that tie, with Holm's correction within each market."
-    f"{_NEIGHBOURS}"
-)
+_LIMIT_DIVISORS = (1000, 100, 10, 1)  # targets are counted at the limit divided by each of these
 
 
 def pairs_table(run: ScoredRun) -> Table:
@@ -60,15 +58,19 @@ def pairs_table(run: ScoredRun) -> Table:
         Column("a_is_better"),
         Column("better", "better", str),
     )
-    note = "B−A is the mean difference in loss, with its 95 % bootstrap interval. " + _TESTS
-    note += remarks.untimed_note(run)
-    return _for_each_market(run, "Is A better than B", columns, rows, note)
+    notes = [
+        "B−A % is B's mean gap minus A's, so a positive value favours A. A trial with no portfolio "
+        "counts as a gap of 100 % or more.",
+        "The columns “from” and “to” give the 95 % bootstrap interval of that difference.",
+        *_test_notes(run, "better"),
+    ]
+    return _for_each_market(run, "Is A better than B", columns, rows, notes)
 
 
 def versus_table(run: ScoredRun, wanted: str) -> Table:
     labels = [each.label for each in run.stored.configurations]
-    complaint = f"{run.stored.run.title} has no solver"
-    label = labels[find_name(as_typed(wanted), list(map(as_typed, labels)), complaint)]
+    error = f"{run.stored.run.title} has no solver"
+    label = labels[find_name(as_typed(wanted), list(map(as_typed, labels)), error)]
 
     def rows(table: list[Standing]) -> Rows:
         own = [each for each in table if each.configuration.label == label]
@@ -96,13 +98,14 @@ def versus_table(run: ScoredRun, wanted: str) -> Table:
         Column("p_holm", "p", probability),
         Column("verdict", "verdict", str),
     )
-    note = (
-        "A point is won by the smaller gap, or at equal gaps by being clearly sooner. The effect "
-        "is "
-        "Vargha and Delaney's A: the share of points won, with ties as halves. " + _TESTS
-    ) + remarks.untimed_note(run)
+    notes = [
+        "A solver wins a point with the smaller gap or, if the gaps are equal, by being clearly "
+        "faster. The gap wins and gap losses count only the points where the gaps differ.",
+        "The effect is the share of points won, with a tie as half a win (Vargha and Delaney's A).",
+        *_test_notes(run, "verdict"),
+    ]
     name = shown_name(run.stored.configurations[labels.index(label)], label)
-    return _for_each_market(run, f"{name} against each other solver", columns, rows, note)
+    return _for_each_market(run, f"{name} against each other solver", columns, rows, notes)
 
 
 def seeds_table(run: ScoredRun) -> Table:
@@ -116,8 +119,11 @@ def seeds_table(run: ScoredRun) -> Table:
         Column(f"{key}_percent", f"{key} %", fixed(3)) for key in ("best", "median", "worst")
     )
     columns = (Column("label", "solver"), Column("seeds", "seeds", str), *summary)
-    note = "Each seed's mean gap over the points, with no portfolio at 100 % or more."
-    return _for_each_market(run, "Best, median and worst seed", columns, rows, note)
+    notes = [
+        "Each value is one seed's mean gap over the points. A trial with no portfolio counts as a "
+        "gap of 100 % or more."
+    ]
+    return _for_each_market(run, "Best, median and worst seed", columns, rows, notes)
 
 
 def ranks_table(run: ScoredRun) -> Table:
@@ -129,29 +135,30 @@ def ranks_table(run: ScoredRun) -> Table:
         Column("p_value"),
     )
     if (found := mean_ranks(table, run.unit)) is None:
-        return _table(run, "Mean ranks", columns, [], "Ranks need two solvers with a portfolio.")
+        return _table(run, "Mean ranks", columns, [], ["Ranks need two solvers with a portfolio."])
     points, ranks = found
     rows = [
         (each.configuration.label, rank, ranks.critical_difference, ranks.p_value)
         for each, rank in zip(table, ranks.means.tolist(), strict=True)
     ]
     then = "and then by time" if all(each.is_timed for each in table) else "alone"
-    note = f"Over {remarks.counted(points, run.point_noun)}, each ranked by gap {then}. "
-    if ranks.p_value is not None:
-        note += (
-            f"Friedman's test gives p "
-            f"{'= ' * (ranks.p_value >= 0.001)}{probability(ranks.p_value)}. "
-        )
-    note += f"Ranks {ranks.critical_difference:.2f} or more apart differ (Nemenyi, 5 %)."
-    return _table(
-        run, "Mean ranks", columns, [Section(None, sorted(rows, key=lambda row: row[1]))], note
-    )
+    notes = [
+        f"The solvers are ranked by gap {then} at each of {counted(points, run.point_noun)}, and "
+        "the ranks are averaged.",
+        f"Mean ranks that are {ranks.critical_difference:.2f} or more apart differ significantly "
+        "(Nemenyi's test, at the 5 % level).",
+    ]
+    if (p := ranks.p_value) is not None:
+        value = f"= {probability(p)}" if p >= LEAST_P else f"< {LEAST_P}"
+        notes.append(f"Friedman's test of whether any solvers differ gives p {value}.")
+    section = Section(None, sorted(rows, key=lambda row: row[1]))
+    return _table(run, "Mean ranks", columns, [section], notes)
 
 
 def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Table:
     if not run.timed.trials:
-        raise InputError(f"--targets goes by time, but {remarks.why_untimed(run)}")
-    times = run.limit / np.array([1000, 100, 10, 1])
+        raise InputError(f"--targets compares times, but {run_notes.why_untimed(run)}")
+    times = run.limit / np.array(_LIMIT_DIVISORS)
     times = times[times >= 1].round() if run.budget else times
     shares = curves.share_of_targets(run.timed.trials, histories, times)
     rows = [
@@ -159,24 +166,40 @@ def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Ta
         for each in sorted(shares, key=lambda each: tuple(-shares[each][::-1]))
     ]
     headed = (
-        Column(f"percent_at_{time:g}", f"{time:,.6g}" + " s" * (not run.budget), share)
+        Column(f"percent_at_{time:g}", f"{time:,.6g}" + ("" if run.budget else " s"), share)
         for time in times
     )
-    note = f"The percentage of (trial, target) pairs reached by each time ({run.unit}). "
-    note += targets_note(run)
-    note += remarks.untimed_omission(run)
-    return _table(
-        run,
-        "Gap targets reached",
-        (Column("label", "solver"), *headed),
-        [Section(None, rows)],
-        note,
-    )
+    by_then = "that many evaluations" if run.budget else "that time"
+    notes = [
+        f"Each value is the percentage of targets that the solver's trials reached in {by_then}.",
+        sentences(targets_note(run), run_notes.untimed_omission(run)),
+    ]
+    columns = (Column("label", "solver"), *headed)
+    return _table(run, "Gap targets reached", columns, [Section(None, rows)], notes)
 
 
 def targets_note(run: ScoredRun) -> str:
-    note = "The ten targets are gaps from 100 % down to 0.01 %, two to each power of ten, and "
-    return " ".join([note + ("0." if run.is_of_frontiers else "a hit."), *front_notes.limit(run)])
+    return sentences(
+        "Each trial has ten targets: nine gaps from 100 % down to 0.01 %, two to each power of "
+        f"ten, and {'a gap of 0' if run.is_of_frontiers else 'a hit (a gap of 0)'}.",
+        *run_notes.front_limit_notes(run),
+    )
+
+
+def _test_notes(run: ScoredRun, heading: str) -> list[str]:
+    """Explains the column of p-values, and the one under `heading` that `_verdict` fills."""
+    optimistic = "Neighbouring points resemble each other, so p may be too small."
+    return [
+        sentences(
+            "p is from Wilcoxon's signed-rank test on the gaps, averaged over the seeds. If that "
+            "finds no difference, the times are tested at the points where the gaps are equal. "
+            "Holm's correction is applied within each market.",
+            "" if run.is_of_frontiers else optimistic,
+            run_notes.untimed_ties(run),
+        ),
+        f"The column “{heading}” gives the result, and whether gap or time decided it. “unclear” "
+        "means no significant difference, and “too few” means too few points for a test.",
+    ]
 
 
 def _verdict(duel: Duel, first: str, second: str) -> str:
@@ -190,28 +213,27 @@ def _for_each_market(
     title: str,
     columns: Sequence[Column],
     rows: Callable[[list[Standing]], Rows],
-    note: str,
+    notes: list[str],
 ) -> Table:
     sections = [
         Section(market.title if market else "All markets", found)
         for market, table in standings_by_market(run).items()
         if (found := [(market.name if market else "all", *row) for row in rows(table)])
     ]
-    return _table(run, title, (Column("instance"), *columns), sections, note)
+    return _table(run, title, (Column("instance"), *columns), sections, notes)
 
 
 def _table(
-    run: ScoredRun, title: str, columns: Sequence[Column], sections: list[Section], note: str
+    run: ScoredRun, title: str, columns: Sequence[Column], sections: list[Section], notes: list[str]
 ) -> Table:
     if run.is_of_frontiers:
-        note = note.replace(_NEIGHBOURS, "") + " A point here is one market's whole frontier."
+        notes = [*notes, "A point here is one market's whole frontier."]
     cut = f", at {run.budget:,} evaluations" if run.budget else ""
-    caption = f"{title}: {remarks.setting(run)}."
     return Table(
-        f"{title}, in {run.stored.run.title}{cut}",
-        columns,
-        sections,
-        [note],
-        remarks.warnings(run),
-        caption=caption,
+        title=f"{title}, in {run.stored.run.title}{cut}",
+        columns=columns,
+        sections=sections,
+        notes=notes,
+        warnings=run_warnings(run),
+        caption=f"{title}: {remarks.setting(run)}.",
     )

@@ -1,11 +1,11 @@
 """The leaderboard in short: on one screen, or as one table for a paper."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from foliobench.model import Form
-from foliobench.reports import columns, front_notes, held_out, latex, remarks, terminal
-from foliobench.reports.columns import Field
+from foliobench.reports import columns, held_out, latex, remarks, run_notes, terminal
+from foliobench.reports.columns import LeaderboardField
 from foliobench.reports.grids import (
     ALL_MARKETS,
     Grid,
@@ -23,27 +23,28 @@ from foliobench.reports.labels import (
     IMPORTED_MARK,
     LONGEST_NAME,
     as_typed,
-    listed,
-    renamed,
     short_names,
+    with_names,
 )
 from foliobench.reports.leaderboard import leaderboard
+from foliobench.reports.prose import capitalised, counted, listed, sentences
+from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Marked, Section, Table, signs_in
 from foliobench.reports.verdict import rank_marks, verdict
 from foliobench.scoring.standings import Standing, standings
 from foliobench.scoring.trials import ScoredRun
 
-_IN_SHORT_KEY = (
-    "ert",
-    "cover",
-    "ape",
-    "best50",
-    "test-risk",
-)  # after the first column; `--full` explains the others
-_MOST_PLACES = 12  # with more pairs of a market and K than this, a summary has each market once
+_MOST_LINES = 30  # one screen, without any warnings
+_MOST_MARKET_CELLS = 12  # with more pairs of a market and K than this, each market is shown once
+# If the screen is full, these columns go unexplained, the first one first. `--full` has them all.
+_LEAST_NEEDED = ("size", "proved", "hit", "risk", "epsilon", "igd", "hv", "cover", "ert")
+# These decide ranks or show a fault, so they keep their column even if all solvers are equal.
+_ALWAYS_SHOWN = ("loss", "gap", "ert", "cover", "risk", "test-risk")
+_POINT_TERMS = "A point is one problem to solve, and a trial is one solver's attempt at it."
+_FRONT_TERMS = "A front is the set of efficient portfolios that a solver found in one trial."
 
 
-def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
+def summary(run: ScoredRun, wanted: Sequence[LeaderboardField] | None = None) -> Table:
     """The verdict, a row for each solver over all markets, and one measure market by market."""
     table = standings(run.trials)
     places, marks = places_of(run, table), rank_marks(table, run.unit)
@@ -53,43 +54,75 @@ def summary(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
     fields, constant = (wanted, []) if wanted else _without_constants(_usual(run, table), table)
     across = [wanted[0] if wanted else _across_markets(run, table)] if len(places) > 1 else []
     grids = _grids(run, [field for field in across if any(field.cells(table))], places, table)
+    only_market = f" on {next(iter(places)).market}" if len(places) == 1 else ""
+    whole = replace(
+        _over_all_markets(in_order, table, marks, fields, is_chosen=bool(wanted)),
+        title=f"{capitalised(run.stored.run.title)}{only_market}: {remarks.brief_setting(run)}",
+        verdict=verdict(run, names),
+        subtables=[part for grid in grids for part in _fitted(in_order, bare, grid)],
+        notes=_findings(run, names, constant, table),
+        hints=["For more columns and notes, run `foliobench leaderboard --full`."],
+    )
+    explained = columns.explain_fields(run, [*fields, *across, *constant])
+    signs = columns.explain_signs(run, [*marks, *_signs(fields, table, grids)])
+    lower = [_lower_table_note(across[0], grids[0], places)] if grids else []
+    terms = _FRONT_TERMS if run.is_of_frontiers else _POINT_TERMS
+    spare = [*(explained[each.name] for each in constant if each not in across), terms, *lower]
+    spare += [explained[name] for name in _LEAST_NEEDED if name in explained]
+    whole = _with_legend(whole, [*explained.values(), *signs, *lower, terms], spare)
+    return replace(whole, warnings=[with_names(each, names) for each in run_warnings(run)])
+
+
+def _lower_table_note(field: LeaderboardField, grid: Grid, places: Places) -> str:
+    note = f"The lower table shows {field.column.heading} for each market"
+    if any(place.cardinality for place in grid.cells):
+        return f"{note} and K, the number of assets held."
+    if any(place.cardinality for place in places):
+        return f"{note}, over all numbers of assets (K)."
+    return f"{note}."
+
+
+def _findings(
+    run: ScoredRun,
+    names: Mapping[str, str],
+    constant: Sequence[LeaderboardField],
+    table: Sequence[Standing],
+) -> list[str]:
+    """The notes that are about this run, and not about how to read a table."""
     notes = [
-        f"{name} is {as_typed(label)}."
+        f"{name} is short for {as_typed(label)}."
         for label, name in names.items()
         if name.removesuffix(IMPORTED_MARK) != as_typed(label)
     ]
     if constant:
-        values = [
-            f"{each.column.heading} = {each.column.text(each.value(table[0]))}" for each in constant
-        ]
+        values = (f"{c.column.heading} = {c.column.text(c.value(table[0]))}" for c in constant)
         notes.append(f"Every solver has {listed(values)}.")
-    if records := remarks.new_records(run):
-        notes.append(
-            f"This run beat the best known at {remarks.counted(len(records), run.point_noun)}."
-        )
-    notes += [*front_notes.limit(run), *held_out.findings(run)]
-    signs = [*marks, *_signs(fields, table, grids)]
-    explained = [*fields, *across]
-    if not wanted:
-        explained = [fields[0], *(each for each in explained if each.name in _IN_SHORT_KEY)]
-    legend = columns.legend(run, explained, signs)
-    title = run.stored.run.title
-    only_market = f"{next(iter(places)).market}, " if len(places) == 1 else ""
-    whole = replace(
-        _over_all_markets(in_order, table, marks, fields, is_chosen=bool(wanted)),
-        warnings=remarks.warnings(run),
-    )
-    return replace(
-        renamed(whole, names),
-        title=f"{title[0].upper()}{title[1:]}: {only_market}{remarks.brief_setting(run)}",
-        verdict=verdict(run, names),
-        subtables=[part for grid in grids for part in _fitted(in_order, bare, grid)],
-        notes=[*notes, f"{legend} See leaderboard --full."],
-    )
+    if records := run_notes.new_records(run):
+        points = counted(len(records), run.point_noun)
+        notes.append(f"This run beat the best known result at {points}.")
+    return [*notes, *run_notes.front_limit_notes(run), *held_out.findings(run)]
 
 
-def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> Table:
-    """Markets against solvers, as the paper's Table III; turned round if only that fits a page."""
+def _with_legend(table: Table, legend: Sequence[str], spare: Sequence[str]) -> Table:
+    """Gives each sentence of the legend a line if that fits the screen, or else joins them.
+
+    If that is still too long, the `spare` sentences go one by one. A table that is too long
+    even without them gets the whole legend.
+    """
+    line_by_line = replace(table, notes=[*table.notes, *legend])
+    paragraphs = (
+        sentences(*(each for each in legend if each not in spare[:count]), *table.hints)
+        for count in range(len(spare) + 1)
+    )
+    layouts = [
+        line_by_line,
+        *(replace(table, notes=[*table.notes, p], hints=()) for p in paragraphs),
+    ]
+    return next((t for t in layouts if terminal.line_count(t) <= _MOST_LINES), line_by_line)
+
+
+def summary_for_print(run: ScoredRun, wanted: Sequence[LeaderboardField] | None = None) -> Table:
+    """Markets against solvers, as in the paper's Table III, or transposed if only that fits."""
     table, names = standings(run.trials), short_names(run.stored)
     places, marks = places_of(run, table), rank_marks(table, run.unit)
     in_order = [names[each.configuration.label] for each in table]
@@ -109,13 +142,13 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> 
         if not latex.fits(layout) and run.is_tested and not wanted:  # to keep both risks
             layout = _over_all_markets(in_order, table, marks, fields, is_chosen=False)
         if not latex.fits(layout):
-            layout, fields = _turned(in_order, table, marks, across, places), across
+            layout, fields = _transposed(in_order, table, marks, across, places), across
         if not latex.fits(layout):
             return leaderboard(run, wanted=wanted)
     notes = [
-        columns.legend(run, fields, [*marks, *signs]),
-        remarks.ranking(run),
-        remarks.reference_note(run, by_market=False),
+        *columns.legend(run, fields, [*marks, *signs]),
+        run_notes.ranking(run),
+        run_notes.reference_note(run, by_market=False),
         *held_out.risk_notes(run),
         *held_out.findings(run),
     ]
@@ -124,21 +157,21 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[Field] | None = None) -> 
         title=f"Leaderboard of {run.stored.run.title}",
         caption=f"{subject}: {remarks.setting(run)}.",
         notes=notes,
-        warnings=remarks.warnings(run),
+        warnings=run_warnings(run),
     )
 
 
 def _grids(
-    run: ScoredRun, fields: Sequence[Field], places: Places, table: Sequence[Standing]
+    run: ScoredRun, fields: Sequence[LeaderboardField], places: Places, table: Sequence[Standing]
 ) -> list[Grid]:
-    if len(places) <= _MOST_PLACES or not (markets := over_all_counts(run, table)):
+    if len(places) <= _MOST_MARKET_CELLS or not (markets := over_all_counts(run, table)):
         return [grid_of(field, places) for field in fields]
     grids = (grid_of(field, markets) for field in fields)
     return [replace(each, heading=f"{each.heading}, all K") for each in grids]
 
 
 def _has_ape(run: ScoredRun, table: Sequence[Standing]) -> bool:
-    """As in the paper: along a whole frontier, with no mandate, and defined at every point."""
+    """Whether the APE is the paper's: over the whole grid, with no mandate and no point missing."""
     record = run.stored.run
     return (
         not run.budget
@@ -148,7 +181,7 @@ def _has_ape(run: ScoredRun, table: Sequence[Standing]) -> bool:
     )
 
 
-def _usual(run: ScoredRun, table: Sequence[Standing]) -> list[Field]:
+def _usual(run: ScoredRun, table: Sequence[Standing]) -> list[LeaderboardField]:
     """The deciding columns, then those that the form's own literature quotes."""
     further = ["ape"] if _has_ape(run, table) else []
     if run.stored.run.form is Form.WEIGHTED and remarks.is_plain_grid(run.stored.run):
@@ -157,7 +190,7 @@ def _usual(run: ScoredRun, table: Sequence[Standing]) -> list[Field]:
         further = ["size", "proved"]
     first, *others = [*columns.deciding(run, table), *columns.named(run, further)]
 
-    def adds(field: Field) -> bool:
+    def adds(field: LeaderboardField) -> bool:
         """A column is left out if it is empty, or if it only repeats the loss."""
         repeats = field.name == "gap" and all(each.gap in (None, each.loss) for each in table)
         return not repeats and any(field.value(each) is not None for each in table)
@@ -166,13 +199,13 @@ def _usual(run: ScoredRun, table: Sequence[Standing]) -> list[Field]:
 
 
 def _without_constants(
-    fields: list[Field], table: Sequence[Standing]
-) -> tuple[list[Field], list[Field]]:
-    """Those to show, and those that are alike for all solvers. What decides or warns stays."""
+    fields: list[LeaderboardField], table: Sequence[Standing]
+) -> tuple[list[LeaderboardField], list[LeaderboardField]]:
+    """Splits the fields into those to show, and those that are equal for all solvers."""
     constant = [
         field
         for field in fields
-        if field.name not in ("loss", "gap", "ert", "cover", "risk", "test-risk")
+        if field.name not in _ALWAYS_SHOWN
         and len(table) > 1
         and len({field.column.text(cell) for cell in field.cells(table)}) == 1
         and all(map(field.is_whole, table))
@@ -180,12 +213,14 @@ def _without_constants(
     return [each for each in fields if each not in constant], constant
 
 
-def _across_markets(run: ScoredRun, table: Sequence[Standing]) -> Field:
+def _across_markets(run: ScoredRun, table: Sequence[Standing]) -> LeaderboardField:
     has_ape = _has_ape(run, table) and any(each.solved for each in table)
     return columns.named(run, ["ape"])[0] if has_ape else columns.deciding(run, table)[0]
 
 
-def _signs(fields: Sequence[Field], table: Sequence[Standing], grids: Sequence[Grid]) -> set[str]:
+def _signs(
+    fields: Sequence[LeaderboardField], table: Sequence[Standing], grids: Sequence[Grid]
+) -> set[str]:
     in_grids = (cells for grid in grids for cells in grid.cells.values())
     return signs_in([*(field.cells(table) for field in fields), *in_grids])
 
@@ -194,7 +229,7 @@ def _over_all_markets(
     names: Sequence[str],
     table: Sequence[Standing],
     marks: Sequence[str],
-    fields: Sequence[Field],
+    fields: Sequence[LeaderboardField],
     is_chosen: bool,
 ) -> Table:
     headed = [
@@ -209,9 +244,9 @@ def _over_all_markets(
 
 
 def _fitted(names: Sequence[str], bare: Sequence[str], grid: Grid) -> list[Table]:
-    """Whichever way round fits a narrow terminal; or else a few markets at a time.
+    """Lays the grid out whichever way fits a narrow terminal, or else a few markets at a time.
 
-    The `bare` names, without parameters, may stand in if they tell the solvers apart.
+    The `bare` names, without parameters, may be used if they tell the solvers apart.
     """
     are_clear = all(name.startswith(start) for name, start in zip(names, bare, strict=True))
     for each in (names, bare) if are_clear else (names,):
@@ -232,7 +267,9 @@ def _ranks(table: Sequence[Standing], marks: Sequence[str]) -> list[Marked | Non
     return [Marked(f"{mark}{each.rank}") if each.rank else None for each, mark in pairs]
 
 
-def _totals(table: Sequence[Standing], marks: Sequence[str], fields: Sequence[Field]) -> Grid:
+def _totals(
+    table: Sequence[Standing], marks: Sequence[str], fields: Sequence[LeaderboardField]
+) -> Grid:
     """A row for each measure, over all markets."""
     rows = {
         Place(each.column.heading or ""): as_text(each.column, each.cells(table)) for each in fields
@@ -240,11 +277,11 @@ def _totals(table: Sequence[Standing], marks: Sequence[str], fields: Sequence[Fi
     return Grid(ALL_MARKETS.market, {**rows, Place("rank"): _ranks(table, marks)})
 
 
-def _turned(
+def _transposed(
     names: Sequence[str],
     table: Sequence[Standing],
     marks: Sequence[str],
-    fields: Sequence[Field],
+    fields: Sequence[LeaderboardField],
     places: Places,
 ) -> Table:
     grids = [grid_of(field, {**places, ALL_MARKETS: table}) for field in fields]

@@ -3,9 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 MISSING = "–"
+LEAST_P = 0.001  # the tests are approximate, so smaller p-values are not printed
+_LONGEST_PLAIN = 1e5  # from here up, a power of ten is shorter than the digits
+_SMALLEST_PLAIN = 1e-4  # and likewise from here down
+_ROUNDING_NOISE = 1e-12  # a value up to this is printed as zero
 
 
 @dataclass(frozen=True)
@@ -19,9 +24,10 @@ class Marked:
 
 @dataclass(frozen=True)
 class Column:
-    """`key` names it in CSV and JSON. With no heading, it appears only there.
+    """`key` is its name in CSV and JSON. A column with no `heading` appears only there.
 
-    A column with no `show` holds text. `optional` ones are left out, last first, if room is short.
+    `show` formats a number, and a column without it holds text. If room is short, `optional`
+    columns are left out, starting from the last.
     """
 
     key: str
@@ -45,7 +51,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Section:
-    """Rows hold one value for each column. CSV and JSON leave out those that are no data."""
+    """Rows with one value for each column. CSV and JSON have them only if `is_data`."""
 
     heading: str | None
     rows: Sequence[Sequence[Any]]
@@ -59,7 +65,7 @@ class Table:
     sections: Sequence[Section]
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
-    section_heading: str = "market"  # where sections become a column
+    section_heading: str = "market"  # of the column in which Markdown names the sections
     hints: Sequence[str] = ()  # what to type next, which has no place in print
     caption: str | None = None  # for print, where a run's number means nothing
     verdict: str | None = None  # on a terminal and in Markdown, it comes before the rows
@@ -85,8 +91,23 @@ class Table:
         """For each of the row's cells, whether it is set in bold."""
         return [isinstance(row[at], Marked) and row[at].is_best for at in self._order]
 
+    @property
+    def groups(self) -> list[tuple[str, list[int]]]:
+        """Each heading that neighbouring columns share, with their positions in `shown`."""
+        shown = self.shown
+        runs = groupby(range(len(shown)), key=lambda at: shown[at].group)
+        return [(printable(group), list(positions)) for group, positions in runs]
+
+    def without_empty_columns(self) -> "Table":
+        rows = self.rows
+        columns = [
+            replace(c, heading=None) if rows and all(row[at] in (None, "") for row in rows) else c
+            for at, c in enumerate(self.columns)
+        ]
+        return replace(self, columns=columns)
+
     def narrowed(self, fits: Callable[["Table"], bool]) -> "Table":
-        """Without as many of its optional columns as it takes to fit."""
+        """Drops optional columns until the table fits."""
         optional = [each for each in self.shown if each.optional]
         if not optional or fits(self):
             return self
@@ -97,6 +118,11 @@ class Table:
         keys = [column.key for column in self.columns]
         rows = (row for section in self.sections if section.is_data for row in section.rows)
         return [dict(zip(keys, map(_plain, row), strict=True)) for row in rows]
+
+
+# For lists of runs.
+STARTED = Column("started_at", "started (UTC)", lambda when: when[:16].replace("T", " "))
+COMMIT = Column("commit", "commit", lambda commit: commit[:7])
 
 
 def _plain(value: Any) -> Any:
@@ -113,12 +139,12 @@ def printable(text: str) -> str:
 
 
 def fixed(places: int) -> Callable[[float], str]:
-    """Large values lose places to keep their width, and only zero is shown as zero."""
+    """A format of constant width: large values lose places, and tiny ones read as "<.001"."""
 
     def show(value: float) -> str:
-        if abs(value) >= 1e5:
+        if abs(value) >= _LONGEST_PLAIN:
             return f"{value:.0e}"
-        if 1e-12 < value < 0.5 * 10**-places:
+        if _ROUNDING_NOISE < value < 0.5 * 10**-places:
             return f"<{10**-places:.{places}f}".replace("<0", "<")
         whole_digits = len(str(int(abs(value))))
         return f"{value:z.{max(places + 1 - whole_digits, 0)}f}"
@@ -126,8 +152,13 @@ def fixed(places: int) -> Callable[[float], str]:
     return show
 
 
+def percent(places: int, factor: float = 1) -> Callable[[float], str]:
+    """A format that shows a fraction, times `factor`, in percent."""
+    return lambda value: fixed(places)(100 * factor * value)
+
+
 def share(percent: float) -> str:
-    """A percentage that rounds to 100 or to 0 only if it is."""
+    """Formats a percentage, and never rounds it to 100 or to 0."""
     if percent in (0, 100):
         return f"{percent:.0f}"
     return f"{min(max(percent, 0.1), 99.9):.1f}"
@@ -138,14 +169,18 @@ def scientific(value: float, places: int = 1) -> str:
 
 
 def significant(value: float) -> str:
-    """For times that run over many powers of ten."""
-    if value >= 1e5 or 0 < value < 1e-4:
+    """At least two significant digits, for times that range over many powers of ten."""
+    if value >= _LONGEST_PLAIN or 0 < value < _SMALLEST_PLAIN:
         return scientific(value)
     return f"{value:,.0f}" if value >= 99.5 else f"{value:#.2g}".rstrip(".")
 
 
 def probability(value: float) -> str:
-    return f"{value:.3f}" if value >= 0.001 else "<.001"
+    return f"{value:.3f}" if value >= LEAST_P else "<.001"
+
+
+def yes_or_no(value: bool) -> str:
+    return "yes" if value else "no"
 
 
 def in_percent(fraction: float | None) -> float | None:

@@ -1,14 +1,15 @@
 """Tables for a terminal. Everything is passed to rich as `Text`, so that nothing is markup."""
 
 import re
+import textwrap
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 
 from rich.cells import cell_len
-from rich.console import Group, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from foliobench.reports.prose import listed
 from foliobench.reports.table import Table, printable
 
 NARROWEST = 80
@@ -20,9 +21,9 @@ _BEST = "bold green"
 def to_rich(table: Table, width: int) -> RenderableType:
     """Numbers are never cut or folded: optional columns go, and then text columns fold."""
     narrow = table.narrowed(lambda each: fits(each, width))
-    parts: list[RenderableType] = [Text(printable(table.title), "" if table.verdict else "bold")]
+    parts: list[RenderableType] = [_paragraph(table.title, width, "" if table.verdict else "bold")]
     if table.verdict:
-        parts.append(Text(printable(table.verdict), "bold"))
+        parts.append(_paragraph(table.verdict, width, "bold"))
     for each in (narrow, *table.subtables):
         if each.sections:
             is_compact = table.verdict is not None and each.sections[0].heading is None
@@ -30,15 +31,27 @@ def to_rich(table: Table, width: int) -> RenderableType:
     notes = [*table.notes, *table.hints]
     kept = {each.key for each in narrow.shown}
     if dropped := [each.full_heading for each in table.shown if each.key not in kept]:
-        notes.append(f"A wider terminal also shows {', '.join(dropped)}.")
-    parts += [Text(f"! {printable(warning)}", style="yellow") for warning in table.warnings]
-    parts += [Text(printable(note), style="dim") for note in notes]
+        notes.append(f"A wider terminal also shows {listed(dropped)}.")
+    parts += [_paragraph(f"! {warning}", width, "yellow") for warning in table.warnings]
+    parts += [_paragraph(note, width, "dim") for note in notes]
     return Group(*parts)
 
 
 def fits(table: Table, width: int = NARROWEST) -> bool:
-    """With every heading and cell on one line."""
+    """Whether the table fits that width with every heading and cell on one line."""
     return sum(_natural_widths(table)) + len(table.shown) - 1 <= width
+
+
+def line_count(table: Table) -> int:
+    """The table's height on the narrowest terminal."""
+    return len(Console(width=NARROWEST).render_lines(to_rich(table, NARROWEST)))
+
+
+def _paragraph(text: str, width: int, style: str) -> Text:
+    """Wraps the text, and never separates a percent sign from the word before it."""
+    glued = printable(text).replace(" %", "\N{NO-BREAK SPACE}%")
+    lines = textwrap.fill(glued, width, break_on_hyphens=False)
+    return Text(lines.replace("\N{NO-BREAK SPACE}", " "), style)
 
 
 def _rows(table: Table, width: int, is_compact: bool) -> Iterator[RenderableType]:
@@ -66,17 +79,10 @@ def _rows(table: Table, width: int, is_compact: bool) -> Iterator[RenderableType
         yield Text(rule, style="dim")
 
 
-def _spans(table: Table) -> Iterator[tuple[str, list[int]]]:
-    """Each heading that columns share, with their positions."""
-    shown = table.shown
-    for group, positions in groupby(range(len(shown)), key=lambda at: shown[at].group):
-        yield printable(group), list(positions)
-
-
 def _groups(table: Table, widths: list[int], gap: int) -> Text:
     """A rule, with each shared heading set into it above its columns."""
     parts = []
-    for group, positions in _spans(table):
+    for group, positions in table.groups:
         spare = sum(widths[at] + gap for at in positions) - gap - cell_len(group)
         left, right = "─" * (spare // 2), "─" * (spare - spare // 2)
         if group:
@@ -96,8 +102,8 @@ def _natural_widths(table: Table) -> list[int]:
 
 
 def _under_groups(table: Table, widths: list[int]) -> list[int]:
-    """Widened, so that each shared heading fits above its columns."""
-    for group, positions in _spans(table):
+    """Widens columns until each shared heading fits above its columns."""
+    for group, positions in table.groups:
         while sum(widths[at] + 1 for at in positions) - 1 < cell_len(group):
             widths[min(positions, key=widths.__getitem__)] += 1
     return widths
@@ -132,7 +138,7 @@ def _grid(
 
 
 def _wrapped(cell: str, width: int) -> str:
-    """Lines end between words, or else between a label's parameters. Nothing is put in."""
+    """Breaks lines between words, or else between a label's parameters, and adds no hyphens."""
     if cell_len(cell) <= width:
         return cell
     lines = [""]

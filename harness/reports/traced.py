@@ -1,4 +1,4 @@
-"""A whole frontier, for a person or a program to read."""
+"""The answer of `frontier`, as tables and as JSON."""
 
 import math
 from collections.abc import Sequence
@@ -9,17 +9,17 @@ import numpy as np
 
 from foliobench.judging.traced import Piece, Traced, weights_by_name
 from foliobench.model.curve import Segment
-from foliobench.reports.table import Column, Section, Table
-from foliobench.reports.wording import horizon_note, percent, words_for
+from foliobench.reports.table import Column, Section, Table, percent, yes_or_no
+from foliobench.reports.wording import horizon_note, names_of, period_name
 
-_LISTED_RANGES = 4
+_LISTED_RANGES = 4  # more unproved ranges than this are only counted
 _SAMPLES = 200  # of an unproved range, to find where the two curves are furthest apart
 
 
 def pieces_table(traced: Traced, periods: int = 1, annual: bool = False) -> Table:
-    """With figures for that many `periods`. In CSV they are fractions, for one period."""
+    """A row for each piece, with figures for so many `periods`. CSV has fractions for one."""
     problem = traced.problem
-    gain, risk = words_for(problem)
+    gain, risk = names_of(problem)
     as_return, as_risk = percent(4, periods), percent(3, math.sqrt(periods))
     is_open = not traced.bracket.proved
     columns = (
@@ -28,7 +28,7 @@ def pieces_table(traced: Traced, periods: int = 1, annual: bool = False) -> Tabl
         Column("last_return", "to", as_return, group=f"{gain} %"),
         Column("first_volatility", "from", as_risk, group=f"{risk} %"),
         Column("last_volatility", "to", as_risk, group=f"{risk} %"),
-        Column("proved", "proved" if is_open else None, lambda yes: "yes" if yes else "no"),
+        Column("proved", "proved" if is_open else None, yes_or_no),
         Column("after", "after" if any(map(_after, traced.pieces)) else None),
         Column("change", "assets"),
         Column("assets"),
@@ -49,19 +49,25 @@ def pieces_table(traced: Traced, periods: int = 1, annual: bool = False) -> Tabl
             zip((None, *traced.pieces), traced.pieces, strict=False), start=1
         )
     ]
+    # With CSV and JSON, the command line prints only the last note.
+    notes = [
+        *_legend(traced, periods),
+        *horizon_note(problem, annual),
+        _proof_note(traced, periods),
+    ]
     return Table(
-        f"{problem.market.name}: the whole frontier; {problem.constraints}",
-        columns,
-        [Section(None, rows)],
-        [*_legend(traced, periods), *horizon_note(problem, annual), _assurance(traced, periods)],
-        traced.cautions,
+        title=f"{problem.market.name}: the whole frontier; {problem.constraints}",
+        columns=columns,
+        sections=[Section(None, rows)],
+        notes=notes,
+        warnings=traced.cautions,
     )
 
 
 def portfolios_table(traced: Traced, returns: Sequence[float], periods: int = 1) -> Table:
     """The best portfolio at each of those returns, which are for one period."""
     problem, is_open = traced.problem, not traced.bracket.proved
-    gain, risk = words_for(problem)
+    gain, risk = names_of(problem)
     as_return, as_risk = percent(4, periods), percent(4, math.sqrt(periods))
     columns = (
         Column("target_return", "target %", as_return),
@@ -76,14 +82,15 @@ def portfolios_table(traced: Traced, returns: Sequence[float], periods: int = 1)
         portfolio, bound = traced.portfolio_at(target), traced.bound_at(target)
         least = math.sqrt(bound) if bound < math.inf else None
         if portfolio is None:
-            verdict = "no portfolio has it" if least is None else "none was found"
-            rows.append((target, None, None, least, verdict, {}))
+            reason = "no portfolio has it" if least is None else "none was found"
+            rows.append((target, None, None, least, reason, {}))
             continue
         weights = weights_by_name(problem.market.assets, portfolio)
         largest = sorted(weights, key=lambda name: -weights[name])
         text = ", ".join(f"{name}: {100 * weights[name]:.2f}" for name in largest)
         rows.append((target, portfolio.net_return, portfolio.variance**0.5, least, text, weights))
-    return Table("The best portfolios at those returns", columns, [Section(None, rows)])
+    notes = [f"bound % is a proved lower bound on the {risk} at that target."] if is_open else []
+    return Table("The best portfolio at each target return", columns, [Section(None, rows)], notes)
 
 
 def export_traced(traced: Traced, returns: Sequence[float] = ()) -> dict[str, Any]:
@@ -137,22 +144,35 @@ def _change(before: Piece | None, piece: Piece) -> str:
 
 
 def _legend(traced: Traced, periods: int) -> list[str]:
-    gain, risk = words_for(traced.problem)
-    period = "a year" if periods > 1 else traced.problem.market.per_period
-    lines = [f"The {gain} and the {risk} are in % {period}. Each piece holds one set of assets."]
+    gain, risk = names_of(traced.problem)
+    lines = [
+        f"The {gain} and the {risk} are in % {period_name(traced.problem.market, periods)}.",
+        "A piece is a stretch of the frontier that holds one set of assets. The last column says "
+        "how that set differs from the piece before.",
+    ]
     if any(piece.after_jump for piece in traced.pieces):
         lines.append(
-            "jump: the piece before can earn no more, and any more return costs a leap in risk."
+            "A piece comes after a jump if the piece before cannot earn more, so that any higher "
+            "return needs a sudden rise in risk."
         )
     if any(piece.after_flat for piece in traced.pieces):
-        lines.append("flat: the returns just below this piece are best met by its first portfolio.")
-    return lines
+        lines.append(
+            "A piece comes after a flat stretch if its first portfolio is also the best one for "
+            "lower targets, down to the piece before."
+        )
+    return [
+        *lines,
+        "The hypervolume is the area that the frontier dominates. Larger is better.",
+    ]
 
 
-def _assurance(traced: Traced, periods: int) -> str:
+def _proof_note(traced: Traced, periods: int) -> str:
     volumes = traced.hypervolume, traced.hypervolume_bound
     if traced.bracket.proved:
-        return f"Proved at every return in {traced.seconds:.2f} s. Hypervolume {volumes[0]:.6f}."
+        return (
+            f"Proved optimal at every return in {traced.seconds:.2f} s. "
+            f"The hypervolume is {volumes[0]:.6f}."
+        )
     ranges, show = traced.bracket.open_ranges, percent(4, periods)
     listed = [
         f"up to {show(end)} %" if start == -math.inf else f"from {show(start)} to {show(end)} %"
@@ -168,14 +188,14 @@ def _assurance(traced: Traced, periods: int) -> str:
         if at <= top and (variance := traced.variance_at(at)) > 0
     ]
     text = (
-        f"Not proved in {traced.seconds:.1f} s. The bound is under the curve at returns "
+        f"Not proved optimal in {traced.seconds:.1f} s. A better portfolio may exist at returns "
         f"{', '.join(listed)}."
     )
     if ratios:
         less = 100 * (1 - math.sqrt(min(ratios)))
         text += (
-            f" There, the {words_for(traced.problem)[1]} could be up to about {less:.2g} % lower."
+            f" There, the {names_of(traced.problem)[1]} could be up to about {less:.2g} % lower."
         )
     if ranges[-1][1] > top:
-        text += f" A return above {show(top)} % is not ruled out."
+        text += f" A return above {show(top)} % may also be possible."
     return f"{text} The hypervolume is between {volumes[0]:.6f} and {volumes[1]:.6f}."

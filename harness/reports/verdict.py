@@ -3,20 +3,19 @@
 from collections.abc import Callable, Mapping
 from statistics import median
 
-from foliobench.reports.labels import listed, shown_name
-from foliobench.reports.remarks import counted
-from foliobench.reports.table import fixed, significant
+from foliobench.reports.labels import shown_name
+from foliobench.reports.prose import counted, listed
+from foliobench.reports.table import LEAST_P, fixed, significant
 from foliobench.scoring.duels import Duel, duels, ranked
 from foliobench.scoring.standings import Standing, standings
 from foliobench.scoring.trials import ScoredRun
 
 _Namer = Callable[[Standing], str]
 _MOST_NAMED = 2  # more solvers than this are counted, so that a sentence stays short
-_LEAST_P = 0.001  # the tests are approximate, so that smaller values are not told apart
 
 
 def verdict(run: ScoredRun, names: Mapping[str, str] | None = None) -> str:
-    """Over all markets, by the leaderboard's ranks and tests. `names` stand in for labels."""
+    """Says who wins over all markets, by the ranks and the tests. `names` replace the labels."""
 
     def name(solver: Standing) -> str:
         return names[solver.configuration.label] if names else shown_name(solver.configuration)
@@ -26,8 +25,8 @@ def verdict(run: ScoredRun, names: Mapping[str, str] | None = None) -> str:
     if not any(each.feasible for each in table):
         return "No point is known to be feasible, so no solver is ranked."
     if not contenders:
-        text = "{}o solver found a verified portfolio, so none is ranked."
-        return text.format(f"Within {counted(run.budget, 'evaluation')}, n" if run.budget else "N")
+        within = f" within {counted(run.budget, 'evaluation')}" if run.budget else ""
+        return f"No solver found a verified portfolio{within}, so none is ranked."
     best = contenders[0]
     if len(contenders) == 1:
         text = _alone(best, name(best), run.point_noun, has_rivals=len(table) > 1)
@@ -68,9 +67,8 @@ def _alone(best: Standing, name: str, noun: str, has_rivals: bool) -> str:
 def _tie(names: list[str], best: Standing) -> str:
     if len(names) > _MOST_NAMED + 1:
         names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} others"]
-    measure = "mean loss (gap and misses)" if best.solved < best.feasible else "mean gap"
     return (
-        f"{listed(names)} tie for first place, with a {measure} of {_percent(best.loss)}. "
+        f"{listed(names)} tie for first place, with a {_measure(best)} of {_percent(best.loss)}. "
         "Their times cannot be compared."
     )
 
@@ -82,16 +80,16 @@ def _contest(own: list[Duel], name: _Namer, run: ScoredRun) -> str:
     points = counted(len(closest.in_loss), run.point_noun)
     if lost := [each for each in own if each.leader is each.second]:
         return (
-            f"{first} ranks first, with {margin}. It is no clear winner: point by point, the test "
-            f"favours {_some(lost, name, 'and')} ({_p(lost)})."
+            f"{first} ranks first, with {margin}. There is no clear winner, because point by point "
+            f"the test favours {_some(lost, name, 'and')} ({_p(lost)})."
         )
     is_tie = closest.first.loss == closest.second.loss
-    first_by = "ranks first by time" if is_tie else "ranks first"
+    first_by = "ranks first on speed" if is_tie else "ranks first"
     undecided = [each for each in own if each.leader is None]
     if not undecided:
         rivals = "every other solver" if len(own) > 1 else name(closest.second)
         if any(each.by == "time" for each in own[1:]):
-            rivals += ", in gap or else in speed,"
+            rivals += ", on gap or on speed,"
         if closest.by == "gap":
             return f"{first} wins, with {margin}. It beats {rivals} over {points} ({_p(own)})."
         ratio = significant(_speed_ratio(closest))
@@ -105,13 +103,13 @@ def _contest(own: list[Duel], name: _Namer, run: ScoredRun) -> str:
         caveat = f"{points} {are} too few to name a winner"
         return f"{first} {first_by}, with {margin}. {_lead(own, name, run.point_noun)} {caveat}."
     return (
-        f"{first} {first_by}, with {margin}. It is no clear winner: over {points}, it is not "
-        f"significantly better than {_some(undecided, name, 'or')}."
+        f"{first} {first_by}, with {margin}. There is no clear winner: over {points}, it is "
+        f"not significantly better than {_some(undecided, name, 'or')}."
     )
 
 
 def _lead(own: list[Duel], name: _Namer, noun: str) -> str:
-    """Where no test can pass, it can still be said who has the greater loss at every point."""
+    """Opens the sentence on too few points, naming any rivals that are behind at all of them."""
     count = len(own[0].in_loss)
     behind = [each for each in own if (each.in_loss > 0).sum() == len(each.in_loss) == count]
     if count < 2 or not behind:
@@ -120,10 +118,14 @@ def _lead(own: list[Duel], name: _Namer, noun: str) -> str:
     return f"It is ahead of {rivals} on every {noun}, but"
 
 
+def _measure(*solvers: Standing) -> str:
+    """The leaderboard's name for what ranks them. It is the loss if a trial had no portfolio."""
+    return "mean loss" if any(each.solved < each.feasible for each in solvers) else "mean gap"
+
+
 def _margin(duel: Duel, name: _Namer) -> str:
     first, second = duel.first, duel.second
-    misses = any(each.solved < each.feasible for each in (first, second))
-    measure = "mean loss (gap and misses)" if misses else "mean gap"
+    measure = _measure(first, second)
     if _percent(first.loss) == _percent(second.loss):
         same = "the same" if first.loss == second.loss else "about the same"
         return f"{same} {measure} as {name(second)}, {_percent(first.loss)}"
@@ -154,12 +156,12 @@ def _some(found: list[Duel], name: _Namer, conjunction: str) -> str:
 def _p(found: list[Duel]) -> str:
     """The largest of the duels' corrected p-values."""
     largest = max(each.adjusted or 0.0 for each in found)
-    if largest < _LEAST_P:
-        return f"p < {_LEAST_P}"
+    if largest < LEAST_P:
+        return f"p < {LEAST_P}"
     return f"p {'≤' if len(found) > 1 else '='} {largest:.3f}"
 
 
 def _percent(fraction: float | None) -> str:
-    """With the table's digits."""
+    """In percent, with as many digits as the table shows."""
     text = fixed(3)(100 * fraction) if fraction else "0"
     return f"{text.replace('<.', 'under 0.')} %"

@@ -67,15 +67,15 @@ def test_a_measure_that_is_undefined_gets_no_figure(reports, database):
 
 
 def test_figure_three_needs_a_population_that_converges(reports):
-    run, looks = reports["weighted"][0], Looks(["cga-qp:generations=3", "pbil"])
+    run, styles = reports["weighted"][0], Looks(["cga-qp:generations=3", "pbil"])
     cga, pbil = (each.trial.id for each in paper.middle_trials(run))
-    assert isinstance(paper.diversity(run, {cga: [2, 1], pbil: [100, 97]}, looks), Omitted)
-    (axes,) = paper.diversity(run, {cga: [2, 1], pbil: [100, 9]}, looks).figure.axes
+    assert isinstance(paper.diversity(run, {cga: [2, 1], pbil: [100, 97]}, styles), Omitted)
+    (axes,) = paper.diversity(run, {cga: [2, 1], pbil: [100, 9]}, styles).figure.axes
     assert [list(line.get_ydata()) for line in axes.lines] == [[100, 9]]
     restarting = replace(run.trials[-1].trial.configuration, params={"restart": True})
     trials = [s._replace(trial=s.trial._replace(configuration=restarting)) for s in run.trials]
     assert (
-        "restarts" in paper.diversity(replace(run, trials=trials), {pbil: [100, 9]}, looks).reason
+        "restarts" in paper.diversity(replace(run, trials=trials), {pbil: [100, 9]}, styles).reason
     )
 
 

@@ -44,6 +44,11 @@ def test_text_stays_text_in_markdown_latex_and_csv():
     assert rows[1:4] == [["S&P_100 <b>", "-1.5"], ["[red]x", "-1.5"], ["'=1+1", "-1.5"]]
 
 
+def test_a_percent_sign_stays_on_the_line_of_its_number():
+    shown = on_terminal(Table("x" * 76 + " 1.5 % more", [], []))
+    assert shown.splitlines() == ["x" * 76, "1.5 % more"]
+
+
 def test_rounding_never_shows_perfection():
     assert [share(value) for value in (100, 99.99, 0.01, 0)] == ["100", "99.9", "0.1", "0"]
     assert [fixed(3)(value) for value in (0, -1e-9, 1e-5, 123.456)] == [

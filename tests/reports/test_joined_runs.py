@@ -22,6 +22,7 @@ from foliobench.reports.export import export_run
 from foliobench.reports.html import to_html
 from foliobench.reports.labels import short_names
 from foliobench.reports.leaderboard import leaderboard
+from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.summary import summary, summary_for_print
 from foliobench.reports.verdict import verdict
 from foliobench.scoring.evaluations import by_evaluations
@@ -81,8 +82,8 @@ def test_runs_are_joined_by_problem_and_say_what_is_left_out(database):
     table = summary(run)
     assert table.title.startswith("Runs 1 and 2") and "2 points, 2 or 3 seeds, 30 s" in table.title
     assert table.warnings == [
-        "Left out, since not every run has them: 6 of the 8 points of run 1, on synthetic-12 and "
-        "synthetic-14."
+        "Only points that all the runs have are shown. That leaves out 6 of the 8 points of run 1, "
+        "on synthetic-12 and synthetic-14."
     ]
 
 
@@ -129,7 +130,7 @@ def test_times_under_other_conditions_are_not_compared(database, settings, what)
     runs = measured(database, "pbil-qp", 9.0), measured(database, "cga-qp", **settings)
     run = joined(database, *runs)
     assert rows(run, "rank", "ert_seconds", "ae_seconds") == [(1, None, None)] * 2
-    assert f"different {what}, so" in remarks.warnings(run)[0] and "tie for first" in verdict(run)
+    assert f"different {what}, so" in run_warnings(run)[0] and "tie for first" in verdict(run)
     assert statistics.pairs_table(run).records()[0]["better"] == "unclear"
     with pytest.raises(InputError, match=what):
         statistics.targets_table(run, {})
@@ -146,7 +147,7 @@ def test_an_imported_solver_ties_whatever_its_time(database, seconds):
         ("cga-qp", 2, "", False, 4.5),
     ]
     assert verdict(run).startswith("pbil-qp and ga (imported) tie for first place")
-    assert not remarks.warnings(run) and "30 s a trial unless imported" in remarks.setting(run)
+    assert not run_warnings(run) and "30 s per trial unless imported" in remarks.setting(run)
     assert [each["ties"] for each in statistics.versus_table(run, "ga").records()] == [12, 12]
     assert {each["mean_rank"] for each in statistics.ranks_table(run).records()} == {2}
     assert "ga" not in [each["label"] for each in statistics.targets_table(run, {}).records()]

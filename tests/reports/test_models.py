@@ -31,7 +31,7 @@ def by_cplex(path):
 def optimum_of_file(problem, path, reader):
     text, key = model_file(problem, path.suffix)
     path.write_text(text)
-    return float(re.search(r"Times (\S+),", key)[1]) * reader(path)
+    return float(re.search(r"objective by (\S+) to get", key)[1]) * reader(path)
 
 
 @pytest.mark.parametrize("reader", [by_scip, by_cplex])

@@ -13,7 +13,10 @@ from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import built_in_suites, load_suite
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.summary import summary
+from foliobench.reports.terminal import line_count
 from foliobench.reports.verdict import verdict
+from foliobench.scoring.trials import score_trials
+from foliobench.store.reader import read_run
 from foliobench.store.schema import RunState
 from foliobench.store.writer import Heading, RunWriter
 
@@ -64,6 +67,44 @@ def test_a_built_in_suite_fits_one_screen_and_one_float(cli, database, orlib_dir
 def test_so_do_the_markets_that_stand_in(cli, database, name):
     suite = load_suite(name)
     check_shape(cli, database, suite.overridden(instances=suite.fallback))
+
+
+def hard_run(database, outcome):
+    """`outcome(place, task, least)` gets the solver's place in the suite and a winning variance."""
+    markets = ["synthetic-41", "synthetic-42", "synthetic-43"]
+    plan = make_plan(load_suite("hard").overridden(seeds=1, instances=markets))
+    writer = RunWriter.begin(database, plan, PROVENANCE, Heading(1, None))
+    for task in plan.tasks:
+        place = plan.configurations.index(task.configuration)
+        writer.add(task, outcome(place, task, task.problem.market.variance_scale))
+    writer.end(RunState.COMPLETE)
+    return summary(score_trials(read_run(database, writer.run_id)))
+
+
+def test_a_run_like_the_readmes_explains_each_column_on_a_line_of_its_own(database):
+    def outcome(place, task, least):
+        excess = min(place, 5) * (task.point - 1) / 100  # the last two tie
+        bound = least if task.configuration.deterministic else None
+        return holding(task, least * (1 + excess), bound=bound)
+
+    table = hard_run(database, outcome)
+    assert headings(table)[3:] == ["gap %", "ERT s", "hit %", "proved"]
+    openings = [*headings(table)[3:], "≈ means", "The lower table", "A point is"]
+    assert all(note.startswith(start) for note, start in zip(table.notes, openings, strict=True))
+    assert max(map(len, table.notes)) <= 80 and line_count(table) <= 30
+
+
+def test_a_full_screen_still_explains_what_ranks_the_solvers_and_every_sign(database):
+    def outcome(place, task, least):
+        if (place, task.point) == (1, 2):
+            return MISS
+        bound = least if task.configuration.deterministic else None
+        return holding(task, least * (1 + place % 6 * (task.point - 1) / 100), bound=bound)
+
+    table = hard_run(database, outcome)
+    assert headings(table)[3:] == ["loss %", "ERT s", "gap %", "cover %", "hit %", "proved"]
+    phrases = ("loss % is", "ERT s is", "gap % is", "≈ means", "* marks", "leaderboard --full")
+    assert all(phrase in table.notes[-1] for phrase in phrases) and line_count(table) <= 30
 
 
 def worse_by(factor, seconds=1.0, at=range(1000)):
@@ -187,7 +228,7 @@ def test_labels_read_as_typed_and_are_stored_as_they_were(cli, database):
     store_suite(database, load_suite("smoke").overridden(solvers=solvers, instances=TWO_MARKETS))
     shown = cli("leaderboard").stdout
     assert "null" not in shown + cli("leaderboard", "--full").stdout
-    assert "sa-qp:restarts=none" in shown and f"pbil-qp is {long}" in shown
+    assert "sa-qp:restarts=none" in shown and f"pbil-qp is short for {long}" in shown
     assert shown.count("[red]a|b_&") >= 2
     assert "sa-qp:restarts=null" in [row["label"] for row in cli.json("leaderboard")]
     assert cli.json("leaderboard", "--versus", "sa-qp:restarts=none")
@@ -221,6 +262,9 @@ def test_a_long_label_is_cut_and_spelled_out_and_no_name_passes_for_the_defaults
     solvers.append("ga-rar:restarts=none,prune=true,weight=3")
     store_suite(database, load_suite("smoke").overridden(solvers=solvers, instances=TWO_MARKETS))
     shown = " ".join(cli("leaderboard").stdout.split())
-    assert f"A solver with a name that… is {long}." in shown and "ga-rar #1 is ga-rar:" in shown
+    assert (
+        f"A solver with a name that… is short for {long}." in shown
+        and "ga-rar #1 is short for ga-rar:" in shown
+    )
     assert len(cli("leaderboard").stdout.splitlines()) < 24
     assert long in cli("leaderboard", "--format", "latex").stdout

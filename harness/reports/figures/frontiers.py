@@ -21,8 +21,7 @@ from foliobench.reports.figures.style import (
     market_panels,
     without_panel,
 )
-from foliobench.reports.lot_notes import allows_cash
-from foliobench.reports.remarks import reference_note
+from foliobench.reports.run_notes import allows_cash, reference_note
 from foliobench.reports.table import in_percent
 from foliobench.scoring.measures import NEARLY_REPLICATED, NEARLY_RISKLESS, variance_at
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
@@ -34,37 +33,38 @@ _UNCONSTRAINED: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "zorder"
 _LEAST_WIDTH_SHARE = 0.25  # of a panel, which the portfolios keep when the frontier is added
 _MOST_MARKERS = 10  # on a line; more merge into a band that hides the other solvers
 _MOST_DOTS = 80  # of a front, for the same reason
+_FRONTIER_SAMPLES = 200  # enough for the curve to look smooth
 _PERCENT, _PERCENT_SQUARED = 100, 1e4
-_MEDIAN = "At each point, the seed with the median result among those that found a portfolio."
+_MEDIAN = "Each point shows the median result of the seeds that found a portfolio."
 
 
-def along_the_frontier(run: ScoredRun, looks: Looks) -> list[Plot | Omitted]:
+def along_the_frontier(run: ScoredRun, styles: Looks) -> list[Plot | Omitted]:
     title = "Figure 2: frontiers"
     if not (medians := _median_trials(run)):
         return [Omitted(title, "no market has portfolios at two or more points")]
     what = "Return short of" if run.stored.run.form is Form.MAX_RETURN else "Variance above"
     return [
-        _frontiers(run, medians, looks, title),
+        _frontiers(run, medians, styles, title),
         _by_point(
             run,
             medians,
-            looks,
+            styles,
             lambda each: in_percent(each.gap),
             name="gaps",
             title="Gap at each point",
             measure="gap",
-            caption="The gap to the optimum, or to the best portfolio known.",
+            caption="The gap is to the proved optimum, or else to the best portfolio known.",
             unless=f"every such gap is below {LEAST_GAP} %",
         ),
         _by_point(
             run,
             medians,
-            looks,
+            styles,
             lambda each: each.measures.error,
             name="excess",
             title=f"{what} the unconstrained frontier",
             measure="shortfall" if run.stored.run.form is Form.MAX_RETURN else "excess variance",
-            caption="The percentages whose mean is the APE.",
+            caption="The mean of these percentages is the APE.",
             unless="that frontier is fully invested, and these portfolios may hold cash"
             if allows_cash(run)
             else "this percentage is zero, or undefined because the frontier has almost no risk",
@@ -72,14 +72,14 @@ def along_the_frontier(run: ScoredRun, looks: Looks) -> list[Plot | Omitted]:
     ]
 
 
-def excess_of_fronts(run: ScoredRun, looks: Looks) -> Plot | Omitted:
+def excess_of_fronts(run: ScoredRun, styles: Looks) -> Plot | Omitted:
     title, seeds = "Variance above the reference frontier", defaultdict(list)
     for each in run.trials:
         if each.trial.front:
             seeds[each.trial.market, each.trial.configuration.label].append(each)
     lines: dict[MarketRecord, dict[str, tuple[Floats, Floats]]] = defaultdict(dict)
     for (market, label), own in seeds.items():
-        if line := _excess(sorted(own, key=lambda each: each.loss)[len(own) // 2]):
+        if line := _excess(_median(own)):
             lines[market][label] = line
     if not lines:
         return Omitted(title, "no front has a portfolio where the reference has some risk")
@@ -87,16 +87,16 @@ def excess_of_fronts(run: ScoredRun, looks: Looks) -> Plot | Omitted:
     for market, axes in axes_of.items():
         for label, (returns, excess) in lines[market].items():
             shown = np.unique(np.linspace(0, len(excess) - 1, _MOST_DOTS).round().astype(int))
-            style = {**looks.dots(label), "markersize": 3, "markeredgewidth": 0.7}
+            style = {**styles.dots(label), "markersize": 3, "markeredgewidth": 0.7}
             axes.plot(_PERCENT * returns[shown], excess[shown], **style)
         axes.set_xlabel(f"{_return_name(market)} (%)")
         gap_axis(axes, "excess variance")
     labels = sorted({label for own in lines.values() for label in own})
-    line_legend(figure, {looks.name(label): looks.dots(label) for label in labels})
+    line_legend(figure, {styles.name(label): styles.dots(label) for label in labels})
     caption = (
-        "How far each portfolio of a front lies above the reference, at its own return, for the "
-        f"seed with the median gap. At most {_MOST_DOTS} of a front are drawn, with both its ends. "
-        f"Returns are net of any costs. {reference_note(run)}"
+        "Each dot shows how far a portfolio's variance is above the reference's at the same "
+        f"return, for the seed with the median gap. At most {_MOST_DOTS} portfolios of a front are "
+        f"drawn, including both its ends. Returns are net of any costs. {reference_note(run)}"
     )
     caption += without_panel(run.stored.markets, list(lines), "there is no front to compare")
     return Plot("excess", title, caption, figure)
@@ -118,8 +118,12 @@ def _excess(scored: ScoredTrial) -> tuple[Floats, Floats] | None:
     return (front.returns[has_risk], excess) if has_risk.any() else None
 
 
+def _median(seeds: list[ScoredTrial]) -> ScoredTrial:
+    return sorted(seeds, key=lambda each: each.loss)[len(seeds) // 2]
+
+
 def _median_trials(run: ScoredRun) -> dict[MarketRecord, BySolver]:
-    """Of the markets that have portfolios at more than one point."""
+    """The median seed's trial at each point, for markets with portfolios at several points."""
     seeds = defaultdict(list)
     for scored in run.trials:
         if scored.gap is not None:
@@ -127,8 +131,7 @@ def _median_trials(run: ScoredRun) -> dict[MarketRecord, BySolver]:
             seeds[trial.market, trial.configuration.label, trial.point].append(scored)
     medians: dict[MarketRecord, BySolver] = defaultdict(dict)
     for (market, label, _), trials in seeds.items():
-        median = sorted(trials, key=lambda each: each.loss)[len(trials) // 2]
-        medians[market].setdefault(label, []).append(median)
+        medians[market].setdefault(label, []).append(_median(trials))
     return {
         market: by_solver
         for market, by_solver in medians.items()
@@ -137,7 +140,7 @@ def _median_trials(run: ScoredRun) -> dict[MarketRecord, BySolver]:
 
 
 def _frontiers(
-    run: ScoredRun, medians: dict[MarketRecord, BySolver], looks: Looks, title: str
+    run: ScoredRun, medians: dict[MarketRecord, BySolver], styles: Looks, title: str
 ) -> Plot:
     figure, axes_of = market_panels(list(medians))
     has_costs = any(each.trial.cost for each in run.trials)
@@ -147,16 +150,18 @@ def _frontiers(
             numbers = [(s.trial.variance, s.trial.mean_return, s.trial.cost or 0) for s in trials]
             variances, returns, costs = np.array(numbers, dtype=np.float64).T
             returns -= costs / trials[0].trial.problem.horizon
-            axes.plot(_PERCENT_SQUARED * variances, _PERCENT * returns, **looks.dots(label))
+            axes.plot(_PERCENT_SQUARED * variances, _PERCENT * returns, **styles.dots(label))
         axes.set_xlabel(f"{_risk_name(market)} (%²)")
         axes.set_ylabel(f"{'net ' if has_costs else ''}{_return_name(market)} (%)")
         with_frontier.append(_add_unconstrained(axes, market.frontier))
     labels = sorted({label for by_solver in medians.values() for label in by_solver})
-    entries = {looks.name(label): looks.dots(label) for label in labels}
+    entries = {styles.name(label): styles.dots(label) for label in labels}
     if any(with_frontier):
         entries["unconstrained"] = _UNCONSTRAINED
     line_legend(figure, entries)
-    caption = f"Each solver's portfolios, with risk and return for one period. {_MEDIAN}"
+    caption = (
+        f"Each dot is a solver's portfolio, with its risk and return for one period. {_MEDIAN}"
+    )
     if allows_cash(run):
         caption += " The unconstrained frontier is fully invested, and cash can beat it."
     if not all(with_frontier):
@@ -166,9 +171,9 @@ def _frontiers(
 
 
 def _add_unconstrained(axes: Axes, frontier: Frontier) -> bool:
-    """Draws its part beside the portfolios, unless that would squeeze them into a corner."""
+    """Draws the nearby part of the frontier, unless that would squeeze the portfolios."""
     low, high = np.clip(axes.dataLim.intervaly / _PERCENT, *frontier.returns[[-1, 0]])
-    returns = np.linspace(low, high, 200)
+    returns = np.linspace(low, high, _FRONTIER_SAMPLES)
     variances = _PERCENT_SQUARED * variance_at(frontier, returns)
     if low == high or axes.dataLim.width < _LEAST_WIDTH_SHARE * (axes.dataLim.x1 - variances[0]):
         return False
@@ -179,7 +184,7 @@ def _add_unconstrained(axes: Axes, frontier: Frontier) -> bool:
 def _by_point(
     run: ScoredRun,
     medians: dict[MarketRecord, BySolver],
-    looks: Looks,
+    styles: Looks,
     percent_of: Callable[[ScoredTrial], float | None],
     *,
     name: str,
@@ -207,17 +212,17 @@ def _by_point(
         for turn, (label, trials) in enumerate(medians[market].items()):
             found = {each.trial.point: percent_of(each) for each in trials}
             percents = np.array([found.get(point) for point in levels], dtype=np.float64)
-            style = looks.line(label, markers=True)
+            style = styles.line(label, markers=True)
             axes.plot(places, percents, **style, markevery=_marked(percents, turn))
         axes.set_xlabel(level_name)
         gap_axis(axes, measure)
-    looks.legend(figure, (label for market in markets for label in medians[market]))
+    styles.legend(figure, (label for market in markets for label in medians[market]))
     caption += f" {_MEDIAN} A line breaks where there is no value."
     return Plot(name, title, caption + without_panel(list(medians), markets, unless), figure)
 
 
 def _marked(values: Floats, turn: int) -> list[bool]:
-    """Solvers take turns, so that those that tie all show. A value with no line gets a marker."""
+    """Which values get a marker. Solvers take turns so that ties show, and lone values get one."""
     missing = np.isnan([np.nan, *values, np.nan])
     step = math.ceil(len(values) / _MOST_MARKERS)
     return [

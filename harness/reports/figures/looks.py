@@ -22,7 +22,7 @@ _BUILT_IN = {
     "sa-qp": ("#332288", "<"),
     "tabu-qp": ("#999933", ">"),
 }
-# No built-in solver has these, so that adding one to a run never changes a plug-in's look.
+# No built-in solver has these, so that adding one to a run never changes a plug-in's style.
 _SPARE = (
     ("#000000", "*"),
     ("#9B4DE0", "p"),
@@ -32,15 +32,15 @@ _SPARE = (
     ("#17BECF", "h"),
     ("#6B7785", "1"),
 )
-_LOOKS = (*_BUILT_IN.values(), *_SPARE)
+_STYLES = (*_BUILT_IN.values(), *_SPARE)
 _DASHES = ("-", (0, (5, 2)), "-.", (0, (2, 1)))  # dots alone are too faint in print
 
 
 class Looks:
-    """A look follows from the solver's name, whatever its label and its parameters.
+    """A solver's style follows from its name, whatever its label and its parameters.
 
-    Where two would get the same one, as two settings of one solver would, the second takes a free
-    look. The one whose label is the solver's bare name goes first.
+    Where two would get the same style, as two settings of one solver would, the second takes a
+    free one. The solver whose label is its bare name chooses first.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class Looks:
     ) -> None:
         """A group maps labels to solvers, or lists labels. Earlier groups choose first.
 
-        `names` stand in for labels in a legend.
+        `names` replace the labels in a legend.
         """
         self._names = names or {}
         self._places: dict[str, int] = {}
@@ -69,16 +69,16 @@ class Looks:
                 self._places[label] = self._free_place(label)
 
     def _free_place(self, label: str) -> int:
-        """A spare look; else that of an absent built-in solver; else a colour again."""
-        first, end = _spare_place(label), len(_LOOKS)
+        """Takes a spare style, or else an absent built-in solver's, or else reuses a colour."""
+        first, end = _spare_place(label), len(_STYLES)
         choices = itertools.chain(range(first, end), reversed(range(first)), itertools.count(end))
         return next(place for place in choices if place not in self._places.values())
 
     def line(self, label: str, markers: bool = False) -> dict[str, Any]:
-        repeats, place = divmod(self._places[label], len(_LOOKS))
-        _, marker = _LOOKS[(place + repeats) % len(_LOOKS)]
+        repeats, place = divmod(self._places[label], len(_STYLES))
+        _, marker = _STYLES[(place + repeats) % len(_STYLES)]
         return {
-            "color": _LOOKS[place][0],
+            "color": _STYLES[place][0],
             "linestyle": _DASHES[(place + repeats) % len(_DASHES)],
             "marker": marker if markers else "",
             "markersize": 4.5,
@@ -101,5 +101,5 @@ def _usual_place(solver: str) -> int:
 
 
 def _spare_place(name: str) -> int:
-    """By a checksum, since `hash` differs from one process to the next."""
+    """Chooses by a checksum, since `hash` differs from one process to the next."""
     return len(_BUILT_IN) + zlib.crc32(name.encode(errors="replace")) % len(_SPARE)

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from foliobench.model.outcome import Status
 from foliobench.reports import remarks
-from foliobench.reports.exact_times import Variant, exact_trials
+from foliobench.reports.exact_times import FORMS_NOTE, Variant, exact_trials
 from foliobench.reports.figures.looks import Looks
 from foliobench.reports.figures.style import (
     Omitted,
@@ -32,18 +32,18 @@ _PAIR = 2  # CGA draws only two selections a generation, so that their count sho
 _CONVERGED_SHARE = 0.8  # of its peak; a count that stays above it is a nearly flat line
 
 
-def statuses(variants: dict[Variant, ScoredRun], looks: Looks) -> Plot | Omitted | None:
+def statuses(variants: dict[Variant, ScoredRun], styles: Looks) -> Plot | Omitted | None:
     title = "Figure 1: statuses of the exact solvers"
     counts: dict[tuple[str, Variant], dict[str, Counter[str]]] = defaultdict(dict)
     for variant, run in variants.items():
         for scored in exact_trials(run):
-            by_market = counts[looks.name(scored.trial.configuration.label), variant]
+            by_market = counts[styles.name(scored.trial.configuration.label), variant]
             by_market.setdefault(scored.trial.market.title, Counter())[_ending(scored)] += 1
     if not counts:
         return None
     met = {ending for each in counts.values() for count in each.values() for ending in count}
     if len(met) == 1:
-        return Omitted(title, f"all of their trials ended alike ({met.pop()})")
+        return Omitted(title, f"all of their trials ended the same way ({met.pop()})")
     endings = {ending: style for ending, style in _ENDINGS.items() if ending in met}
     tallest = max(map(len, counts.values()))
     figure, all_axes = panels(len(counts), max(len(variants), 2), 0.9 + 0.28 * tallest)
@@ -61,11 +61,11 @@ def statuses(variants: dict[Variant, ScoredRun], looks: Looks) -> Plot | Omitted
             axes.tick_params(labelleft=axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
         axes.grid(visible=False)
     legend(figure, {name: Patch(edgecolor="#404040", **style) for name, style in endings.items()})  # type: ignore[arg-type]
-    caption = "How the exact solvers' trials ended on each market."
+    caption = "The bars show how the exact solvers' trials ended on each market."
     if len(variants) > 1:
-        caption += " QP is minimum risk and SOCP maximum return."
+        caption += f" {FORMS_NOTE}"
         rules = {v.rules_name: remarks.constraints_text(r.stored.run) for v, r in variants.items()}
-        caption += "".join(f" {name} is {text}." for name, text in rules.items())
+        caption += "".join(f" {name} has {text}." for name, text in rules.items())
     return Plot("figure-1-statuses", title, caption, figure)
 
 
@@ -76,13 +76,13 @@ def _ending(scored: ScoredTrial) -> str:
 
 
 def middle_trials(run: ScoredRun) -> list[ScoredTrial]:
-    """Seed 0 at the middle point, which is row 1000 of an even grid."""
+    """The trials with seed 0 at the middle point, which is row 1000 of an even grid."""
     middle = (run.stored.run.suite["points"] + 1) // 2
     return [each for each in run.trials if (each.trial.point, each.trial.seed) == (middle, 0)]
 
 
 def diversity(
-    run: ScoredRun, counts: Mapping[int, Sequence[float]], looks: Looks
+    run: ScoredRun, counts: Mapping[int, Sequence[float]], styles: Looks
 ) -> Plot | Omitted | None:
     title = "Figure 3: distinct selections"
     trials = [
@@ -100,16 +100,17 @@ def diversity(
     figure, axes_of = market_panels(markets)
     trials = [trial for trial in trials if trial.market in axes_of]
     for trial in trials:
-        series, style = counts[trial.id], looks.line(trial.configuration.label, markers=True)
+        series, style = counts[trial.id], styles.line(trial.configuration.label, markers=True)
         axes_of[trial.market].plot(range(1, len(series) + 1), series, **style, markevery=0.3)
     for axes in axes_of.values():
         axes.set(xlabel="generation", ylabel="distinct selections")
         axes.set_ylim(bottom=0)
         axes.locator_params(axis="x", integer=True)
-    looks.legend(figure, (trial.configuration.label for trial in trials))
+    styles.legend(figure, (trial.configuration.label for trial in trials))
     caption = (
-        f"Distinct selections in each generation (up to the 500th), at point {trials[0].point} "
-        "with seed 0, for the solvers that draw a population and do not restart."
+        "The lines count the distinct selections in each generation (up to the 500th), at point "
+        f"{trials[0].point} with seed 0. They cover the solvers that draw a population and do not "
+        "restart."
     )
     caption += without_panel(run.stored.markets, markets, "the count never fell by a fifth")
     return Plot("figure-3-diversity", title, caption, figure)

@@ -1,18 +1,16 @@
 """Demšar's critical-difference diagram."""
 
 from foliobench.reports.figures.style import Omitted, Plot, panels
+from foliobench.reports.prose import sentences
 from foliobench.reports.table import Table, printable
 
 
 def critical_difference(ranks: Table) -> Plot | Omitted | None:
-    """From the table of mean ranks, best first."""
+    """Draws the table of mean ranks, whose rows are sorted from best to worst."""
     if not (rows := ranks.records()):
         return None
-    means, count, critical = (
-        [row["mean_rank"] for row in rows],
-        len(rows),
-        rows[0]["critical_difference"],
-    )
+    means = [row["mean_rank"] for row in rows]
+    count, critical = len(rows), rows[0]["critical_difference"]
     title = "Critical differences"
     if critical > count - 1:
         return Omitted(title, "there are too few points for any two mean ranks to differ")
@@ -37,5 +35,5 @@ def critical_difference(ranks: Table) -> Plot | Omitted | None:
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.spines["top"].set_visible(True)
     axes.grid(visible=False)
-    caption = f"A bar joins solvers that cannot be told apart. {ranks.notes[0]}"
+    caption = sentences("A bar joins solvers that do not differ significantly.", *ranks.notes)
     return Plot("critical-difference", title, caption, figure)

@@ -31,7 +31,7 @@ _SAMPLE_CHARACTERS = 8  # the room that a legend's sample of a line takes
 
 @dataclass(frozen=True)
 class Plot:
-    """`name` is its file's."""
+    """A figure with its title and caption. It is saved in a file called `name`."""
 
     name: str
     title: str
@@ -48,10 +48,15 @@ class Plot:
 
 @dataclass(frozen=True)
 class Omitted:
-    """In place of a figure that would say nothing about this run."""
+    """A figure that is not drawn, because it would say nothing about this run."""
 
     title: str
     reason: str
+
+
+def legend_label(name: str) -> str:
+    """The leading blank keeps matplotlib from hiding a name that starts with an underscore."""
+    return f" {printable(name)}"
 
 
 def line_legend(figure: Figure, styles: Mapping[str, Mapping[str, Any]]) -> None:
@@ -62,8 +67,7 @@ def legend(figure: Figure, entries: dict[str, Any]) -> None:
     room = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
     fitting = max(1, room // (max(map(len, entries)) + _SAMPLE_CHARACTERS))
     columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))  # rows of even length
-    # The leading blank keeps matplotlib from hiding a name that starts with an underscore.
-    names = [f" {printable(name)}" for name in entries]
+    names = list(map(legend_label, entries))
     figure.legend(entries.values(), names, loc="outside upper center", ncols=columns, frameon=False)
 
 
@@ -79,7 +83,7 @@ def figure_style() -> AbstractContextManager[None]:
         "axes.grid": True,
         "axes.axisbelow": True,
         "axes.formatter.useoffset": False,
-        "figure.constrained_layout.h_pad": 0.08,  # parts a title from the axis label above it
+        "figure.constrained_layout.h_pad": 0.08,  # separates a title from the axis label above it
         "grid.color": "#e6e6e6",
         "lines.linewidth": 1.3,
         "pdf.fonttype": 42,
@@ -98,7 +102,7 @@ def panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Figure, l
 
 
 def market_panels(markets: Sequence[MarketRecord]) -> tuple[Figure, dict[MarketRecord, Axes]]:
-    """A titled panel for each. With several K, a row is a market and a column a K if they fit."""
+    """A panel for each market. With several K, each market has a row of panels if that fits."""
     names = [market.name for market in markets]
     columns, *uneven = {names.count(name) for name in names}
     if uneven or not 1 < columns <= _MOST_COLUMNS:
@@ -117,7 +121,7 @@ def without_panel(markets: Sequence[MarketRecord], shown: Sequence[MarketRecord]
 
 
 def log_axis(axes: Axes, which: str, linear_below: float | None = None) -> None:
-    """With plain numbers for ticks. `linear_below` leaves room for zero."""
+    """Makes the axis logarithmic, with plain numbers as ticks. `linear_below` lets it show 0."""
     set_scale = axes.set_xscale if which == "x" else axes.set_yscale
     if linear_below is None:
         set_scale("log")

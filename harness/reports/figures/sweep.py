@@ -1,4 +1,4 @@
-"""An analyst's frontier."""
+"""The portfolios at a series of targets, with the single assets for comparison."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from matplotlib.transforms import Bbox
 from foliobench.judging.solved import Solved
 from foliobench.model import Floats, Frontier, Portfolio
 from foliobench.model.outcome import Status
-from foliobench.reports.figures.plane import CURRENT, UNCONSTRAINED, Plane
+from foliobench.reports.figures.risk_return import CURRENT, UNCONSTRAINED, RiskReturnScale
 from foliobench.reports.figures.style import Plot, figure_style, line_legend, panels
 from foliobench.reports.labels import cut_short
 from foliobench.reports.table import printable
@@ -25,7 +25,7 @@ _UNPROVED = {**_PROVED, "markerfacecolor": "white"}
 
 def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
     problem, market = answers[0].task.problem, answers[0].task.problem.market
-    plane = Plane(problem, periods_shown(problem, answers[0].question.annual))
+    scale = RiskReturnScale(problem, periods_shown(problem, answers[0].question.annual))
     found = [(p, each.outcome.status) for each in answers if (p := each.outcome.portfolio)]
     alone = [problem.portfolio(np.array([asset]), np.ones(1)) for asset in range(market.size)]
     peaks = np.max([portfolio.dense(market.size) for portfolio, _ in found], axis=0)
@@ -34,36 +34,36 @@ def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
         "assets chosen": ([each for each in alone if peaks[each.assets[0]]], _HELD),
         "proved optimal": ([p for p, status in found if status is Status.OPTIMAL], _PROVED),
         "not proved": ([p for p, status in found if status is not Status.OPTIMAL], _UNPROVED),
-        "current portfolio": ([plane.current] if plane.current else [], CURRENT),
+        "current portfolio": ([scale.current] if scale.current else [], CURRENT),
     }
     styles = {name: style for name, (portfolios, style) in layers.items() if portfolios}
     with figure_style():
         figure, (axes,) = panels(1, height=5)
         if not problem.has_costs:  # the unconstrained frontier pays none
-            curve = plane.risks(unconstrained.variances), plane.gains(unconstrained.returns)
+            curve = scale.risks(unconstrained.variances), scale.gains(unconstrained.returns)
             axes.plot(*curve, **UNCONSTRAINED)
             styles["no constraints"] = UNCONSTRAINED
         for portfolios, style in layers.values():
-            axes.plot(*_places(plane, portfolios).T, **style)
-        gain, risk = plane.labels
+            axes.plot(*_places(scale, portfolios).T, **style)
+        gain, risk = scale.labels
         axes.set(xlabel=risk, ylabel=gain)
         axes.set_title(printable(f"{market.name}: {problem.constraints}"), wrap=True)
         axes.margins(x=0.1)  # room for the names
         line_legend(figure, styles)
         order = np.argsort(-peaks, kind="stable")
         named = order if market.size <= _MOST_NAMES else order[peaks[order] > 0][:_MOST_NAMES]
-        places = _places(plane, [alone[asset] for asset in named])
-        _name(axes, [market.assets[asset] for asset in named], places)
+        places = _places(scale, [alone[asset] for asset in named])
+        _label_points(axes, [market.assets[asset] for asset in named], places)
     return Plot("frontier", "Frontier", "", figure)
 
 
-def _places(plane: Plane, portfolios: Sequence[Portfolio]) -> Floats:
-    risks = plane.risks([each.variance for each in portfolios])
-    return np.column_stack([risks, plane.gains([each.net_return for each in portfolios])])
+def _places(scale: RiskReturnScale, portfolios: Sequence[Portfolio]) -> Floats:
+    risks = scale.risks([each.variance for each in portfolios])
+    return np.column_stack([risks, scale.gains([each.net_return for each in portfolios])])
 
 
-def _name(axes: Axes, names: list[str], places: Floats) -> None:
-    """To the right of its point or to the left; or not at all, if both would cover another name."""
+def _label_points(axes: Axes, names: list[str], places: Floats) -> None:
+    """Puts each name to the right or the left of its point, unless both would cover another."""
     axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     taken: list[Bbox] = []
     for name, place in zip(names, places, strict=True):

@@ -26,7 +26,7 @@ _LEAD_IN = 0.7  # a curve starts at this share of the time to the first portfoli
 _STEPS = 300  # enough for a curve to look smooth in print
 
 
-def anytime(run: ScoredRun, histories: Mapping[int, curves.History], looks: Looks) -> Plot | None:
+def anytime(run: ScoredRun, histories: Mapping[int, curves.History], styles: Looks) -> Plot | None:
     feasible = [each for each in run.trials if each.reference.feasible]
     markets = list(dict.fromkeys(s.trial.market for s in feasible if histories.get(s.trial.id)))
     if not markets:
@@ -36,42 +36,41 @@ def anytime(run: ScoredRun, histories: Mapping[int, curves.History], looks: Look
         own = [each for each in feasible if each.trial.market is market]
         times = _times(run, own, histories)
         for configuration, losses in curves.anytime_losses(own, histories, times).items():
-            axes.plot(times, 100 * losses, **looks.line(configuration.label, True), markevery=0.15)
+            axes.plot(times, 100 * losses, **styles.line(configuration.label, True), markevery=0.15)
         _time_axis(axes, run)
         gap_axis(axes, "mean gap")
-    looks.legend(figure, (each.trial.configuration.label for each in feasible))
+    styles.legend(figure, (each.trial.configuration.label for each in feasible))
     caption = (
-        "The mean gap over feasible points and seeds if each trial had been stopped there. "
-        "A trial with no portfolio yet is charged 100 % or more."
+        "Each line shows what the mean gap over all feasible points and seeds would be if the "
+        "trials had been stopped early. A trial with no portfolio yet counts as 100 % or more."
     ) + without_panel(run.stored.markets, markets, "no portfolio was found")
     return Plot("anytime", f"Gap against {_effort(run)}", caption, figure)
 
 
-def targets(run: ScoredRun, histories: Mapping[int, curves.History], looks: Looks) -> Plot | None:
+def targets(run: ScoredRun, histories: Mapping[int, curves.History], styles: Looks) -> Plot | None:
     if not any(histories.get(each.trial.id) for each in run.trials):
         return None
     times = _times(run, run.trials, histories)
     shares = curves.share_of_targets(run.trials, histories, times)
     figure, (axes,) = panels(1, height=3.4)
     for configuration, each in shares.items():
-        axes.plot(times, 100 * each, **looks.line(configuration.label, True), markevery=0.1)
+        axes.plot(times, 100 * each, **styles.line(configuration.label, True), markevery=0.1)
     _time_axis(axes, run)
-    axes.set_ylabel("(trial, target) pairs reached (%)")
-    looks.legend(figure, (each.label for each in shares))
-    return Plot(
-        "targets",
-        "Gap targets reached",
-        f"Over all feasible points and seeds. {targets_note(run)}",
-        figure,
+    axes.set_ylabel("targets reached (%)")
+    styles.legend(figure, (each.label for each in shares))
+    caption = (
+        "Each line shows the share of targets that a solver has reached, over all feasible points "
+        f"and seeds. {targets_note(run)}"
     )
+    return Plot("targets", "Gap targets reached", caption, figure)
 
 
-def profiles(run: ScoredRun, looks: Looks) -> Plot | Omitted | None:
+def profiles(run: ScoredRun, styles: Looks) -> Plot | Omitted | None:
     if len(run.stored.configurations) < 2:
         return None
     feasible = [each for each in run.trials if each.reference.feasible]
-    provers = {each.trial.configuration for each in run.trials if each.trial.bound is not None}
-    exact = [each for each in run.trials if each.trial.configuration in provers]
+    with_bounds = {each.trial.configuration for each in run.trials if each.trial.bound is not None}
+    exact = [each for each in run.trials if each.trial.configuration in with_bounds]
     candidates = {
         "to reach the reference": curves.performance_ratios(feasible, expected_time),
         "to prove": curves.performance_ratios(exact, curves.time_to_prove),
@@ -93,17 +92,17 @@ def profiles(run: ScoredRun, looks: Looks) -> Plot | Omitted | None:
                 factors,
                 shares,
                 where="post",
-                **looks.line(configuration.label, True),
+                **styles.line(configuration.label, True),
                 markevery=0.15,
             )
         log_axis(axes, "x")
         axes.set(title=title, xlim=(1, end), ylabel="share of points (%)")
         axes.set_xlabel(f"{_effort(run)}, as a multiple of the best solver's")
-    looks.legend(figure, (each.label for ratios in shown.values() for each in ratios))
+    styles.legend(figure, (each.label for ratios in shown.values() for each in ratios))
     caption = (
-        "Dolan–Moré profiles: the share of points at which a solver was within a factor of the "
-        "fastest, by expected running time over its seeds. A failure never counts, so that a curve "
-        "ends at the share of points that the solver did at all."
+        "These are Dolan–Moré profiles. Each line shows the share of points at which a solver's "
+        "expected running time was within a given factor of the fastest solver's. It ends at the "
+        "share of points at which the solver succeeded at all."
     )
     return Plot("profiles", "Performance profiles", caption, figure)
 
@@ -111,7 +110,7 @@ def profiles(run: ScoredRun, looks: Looks) -> Plot | Omitted | None:
 def _times(
     run: ScoredRun, trials: Sequence[ScoredTrial], histories: Mapping[int, curves.History]
 ) -> Floats:
-    """From just before the first portfolio to the limit, or until the last trial had ended."""
+    """The times to plot, from just before the first portfolio until the last trial ended."""
     steps = [at for each in trials for at, _ in histories.get(each.trial.id, ())]
     end = min(run.limit, max(*steps, *(each.trial.seconds for each in trials)))
     return np.geomspace(_LEAD_IN * min(steps), end, _STEPS)

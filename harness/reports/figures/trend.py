@@ -12,10 +12,10 @@ from foliobench.reports.figures.looks import Looks
 from foliobench.reports.figures.style import LEAST_GAP, Plot, gap_axis, log_axis, panels
 from foliobench.store.schema import Verdict
 
-_GAP, _PROOFS, _TIME = "mean gap, misses charged", "points proved", "calibrated time a trial (s)"
+_GAP, _PROOFS, _TIME = "mean loss", "points proved", "calibrated time per trial (s)"
 
 
-def trend(entries: list[Entry], looks: Looks) -> Plot | None:
+def trend(entries: list[Entry], styles: Looks) -> Plot | None:
     runs = list({entry.run.id: entry.run for entry in entries}.values())
     if len(runs) < 2:
         return None
@@ -37,7 +37,7 @@ def trend(entries: list[Entry], looks: Looks) -> Plot | None:
     for axes, (name, value_of) in zip(all_axes, measures.items(), strict=True):
         for label, own in lines.items():
             values = np.array([value_of(entry) for entry in own], dtype=np.float64)
-            axes.plot([places[e.run.id] for e in own], values, **looks.line(label, markers=True))
+            axes.plot([places[e.run.id] for e in own], values, **styles.line(label, markers=True))
         axes.set(xlabel="run", ylabel=name)
         if name == _GAP:
             gap_axis(axes, name)
@@ -50,8 +50,11 @@ def trend(entries: list[Entry], looks: Looks) -> Plot | None:
         for run in runs:
             if run.verdict in (Verdict.REGRESSED, Verdict.INCONCLUSIVE):
                 axes.axvspan(places[run.id] - 0.3, places[run.id] + 0.3, color="#dddddd", zorder=0)
-    looks.legend(figure, lines)
-    caption = "The comparable runs up to this one, over all markets. Runs that failed are shaded."
+    styles.legend(figure, lines)
+    caption = (
+        "The lines follow the comparable runs up to this one, over all markets. Runs that did not "
+        "pass are shaded. The loss is the gap, where no portfolio counts as 100 % or more."
+    )
     return Plot("trend", "Trend across runs", caption, figure)
 
 

@@ -1,4 +1,4 @@
-"""The plane of risk and return in which an analyst's frontiers are drawn, in percent."""
+"""The axes of risk and return on which the frontiers of `solve` and `frontier` are drawn."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foliobench.model import Floats, Portfolio, Problem
-from foliobench.reports.wording import words_for
+from foliobench.reports.wording import names_of, period_name
 
 CURRENT: dict[str, Any] = {"color": "black", "marker": "*", "markersize": 11, "linestyle": "none"}
 UNCONSTRAINED: dict[str, Any] = {"color": "#777777", "linewidth": 0.8}
 
 
 @dataclass(frozen=True)
-class Plane:
-    """Its figures are for so many `periods` of the data. Every return is net of trading costs."""
+class RiskReturnScale:
+    """Converts net returns and variances to percentages over so many `periods` of the data."""
 
     problem: Problem
     periods: int = 1
@@ -28,14 +28,14 @@ class Plane:
 
     @property
     def labels(self) -> tuple[str, str]:
-        """Of the axes of return and of risk."""
-        period = "a year" if self.periods > 1 else self.problem.market.per_period
-        gain, risk = words_for(self.problem)
+        """The labels of the return axis and of the risk axis."""
+        period = period_name(self.problem.market, self.periods)
+        gain, risk = names_of(self.problem)
         return f"{gain} (% {period})", f"{risk} (% {period})"
 
     @property
     def current(self) -> Portfolio | None:
-        """None without holdings, or if they leave cash whose tracking error is not known."""
+        """The holdings. None if there are none, or if their cash has no known tracking error."""
         market, mandate = self.problem.market, self.problem.constraints.mandate
         if mandate is None or not any(mandate.current):
             return None
