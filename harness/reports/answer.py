@@ -78,7 +78,7 @@ def _limits(solved: Solved) -> Table:
 def _column_notes(columns: list[Column]) -> list[str]:
     shown = {each.key for each in columns if each.heading}
     notes = {
-        "trade": "trade % is the new weight minus the current one: + buys and - sells.",
+        "trade": "trade % is the new weight minus the current one, so a sale is negative.",
         "cost": "cost % is the cost of that trade, as a share of the whole portfolio.",
         "lots": "lots is the number of whole lots held.",
     }
@@ -159,11 +159,15 @@ def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
     yearly_gain = 100 * net_return_over(count, portfolio)
     yearly_risk = 100 * math.sqrt(count * portfolio.variance)
     if count > 1:
-        is_paid_once = portfolio.cost and portfolio.horizon <= count
+        how = f"the {gain} is multiplied by {count} and the {risk} by √{count}."
+        if portfolio.cost and portfolio.horizon <= count:
+            how = (
+                f"the {gross} before costs is multiplied by {count}, and the cost of trading is "
+                f"subtracted once. The {risk} is multiplied by √{count}."
+            )
         lines += [
             f"For a year, the {gain} is {yearly_gain:.2f} % and the {risk} is {yearly_risk:.2f} %.",
-            f"To annualise, the {gross} is multiplied by {count} and the {risk} by √{count}."
-            + (" The cost of trading is then subtracted once." if is_paid_once else ""),
+            f"To annualise, {how}",
         ]
     if solved.sharpe is not None and (solved.question.max_sharpe or rate):
         yearly_ratio = (yearly_gain - 100 * count * rate) / yearly_risk

@@ -61,6 +61,8 @@ def comparison_table(comparison: Comparison) -> Table:
     base, new = comparison.base.title, comparison.new.title
     found = {each.what for cell in comparison.cells for each in cell.findings}
     notes = [f"The column “base” is {base}, and “new” is {new}."] if found else []
+    if any(each.unit == "ms" for cell in comparison.cells for each in cell.findings):
+        notes.append("A change in time is a factor, and any other change is a difference.")
     notes += [note for measure, note in _MEASURES.items() if measure in found]
     if comparison.causes:
         notes.append(f"These things changed between the runs: {'; '.join(comparison.causes)}.")
@@ -133,7 +135,8 @@ def history_table(entries: list[Entry]) -> Table:
         notes=[
             "verdict is the result of comparing the run with its baseline.",
             "gap % is how far the solver falls short of the best known value, on average.",
-            "cover % is the share of trials with a portfolio, and hit % the share with no gap.",
+            "cover % is the share of trials that found a valid portfolio.",
+            "hit % is the share of trials that reached a gap of 0.",
             "proved counts the points where the solver proved its answer.",
             "time s is the mean time of a trial, scaled to the machine's speed in the newest run.",
         ],

@@ -95,6 +95,7 @@ def orders_table(problem: Problem, orders: list[Order]) -> Table:
     sales, purchases = (sum(max(sign * each.value, 0) for each in orders) for sign in (-1, 1))
     notes = [
         "The columns “held” and “after” count the shares before and after the order.",
+        "The value of an order is its price times the number of shares traded.",
         f"The cash starts at {_money(before)}. Sales add {_money(sales)}, and purchases take "
         f"{_money(purchases)}." + (f" Costs take {_money(costs)}." if costs else ""),
         f"Cash left: {_money(left)}, which is {100 * left / lots.capital:z.3f} % of the capital.",

@@ -24,6 +24,8 @@ def frontier_table(answers: list[Solved]) -> Table:
         "The Sharpe ratio is for the same period, with a risk-free rate of "
         f"{100 * periods * question.risk_free:.4g} %.",
     ]
+    if _has_holdings(problem):
+        notes.append("The turnover is purchases plus sales, as a fraction of the portfolio.")
     if problem.market.held_out:
         notes.append("The test columns are for the held-out dates, before any costs.")
     return Table(
@@ -35,13 +37,16 @@ def frontier_table(answers: list[Solved]) -> Table:
     )
 
 
+def _has_holdings(problem: Problem) -> bool:
+    return bool(problem.constraints.mandate and problem.constraints.mandate.current)
+
+
 def _columns(problem: Problem, periods: int) -> list[Column]:
-    trades = problem.constraints.mandate and problem.constraints.mandate.current
     columns = [
         Column("point", "point", str),
         *figure_columns(problem, periods),
         Column("sharpe", "Sharpe", lambda ratio: f"{math.sqrt(periods) * ratio:z.3f}"),
-        Column("turnover", "turnover" if trades else None, fixed(2)),
+        Column("turnover", "turnover" if _has_holdings(problem) else None, fixed(2)),
         Column("status", "status", place=1),
         Column("assets", "assets, largest first", place=1),
         Column("weights"),
