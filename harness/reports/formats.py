@@ -13,9 +13,9 @@ from foliobench.reports.table import Table, printable
 def to_markdown(table: Table) -> str:
     blocks = [f"**{markdown_text(table.title)}**", markdown_text(table.verdict or "")]
     blocks += [_markdown_rows(each) for each in (table, *table.subtables) if each.sections]
-    remarks = [f"- **Warning:** {markdown_text(warning)}" for warning in table.warnings]
-    remarks += [f"- {markdown_text(note)}" for note in (*table.notes, *table.hints)]
-    return "\n\n".join(filter(None, [*blocks, "\n".join(remarks)])) + "\n"
+    notes = [f"- **Warning:** {markdown_text(warning)}" for warning in table.warnings]
+    notes += [f"- {markdown_text(note)}" for note in (*table.notes, *table.hints)]
+    return "\n\n".join(filter(None, [*blocks, "\n".join(notes)])) + "\n"
 
 
 def _markdown_rows(table: Table) -> str:

@@ -11,52 +11,56 @@ from foliobench.scoring.standings import Standing, standings, standings_by_marke
 from foliobench.scoring.trials import ScoredRun
 
 
-class Place(NamedTuple):
+class GridLabel(NamedTuple):
     """The heading of a row or a column: a market, and its K if the run has several."""
 
     market: str
     cardinality: str = ""
 
 
-ALL_MARKETS = Place("All markets")
-Places = Mapping[Place, Sequence[Standing | None]]
+ALL_MARKETS = GridLabel("All markets")
+MarketStandings = Mapping[GridLabel, Sequence[Standing | None]]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One measure. Each place has a cell for each solver, which is already text."""
+    """One measure. Each label has a cell for each solver, which is already text."""
 
     heading: str
-    cells: Mapping[Place, Sequence[Marked | None]]
+    cells: Mapping[GridLabel, Sequence[Marked | None]]
 
 
-def places_of(run: ScoredRun, order: Sequence[Standing]) -> dict[Place, list[Standing | None]]:
+def aligned(table: Sequence[Standing], order: Sequence[Standing]) -> list[Standing | None]:
+    """The table's solvers in the given order, with None for any that it does not have."""
+    own = {each.configuration: each for each in table}
+    return [own.get(each.configuration) for each in order]
+
+
+def market_standings(run: ScoredRun, order: Sequence[Standing]) -> MarketStandings:
     """Each market's standings, with the solvers in one order throughout."""
     counts = {each.trial.market: each.trial.problem.cardinality for each in run.trials}
-    places = {}
+    by_market = {}
     for market, table in standings_by_market(run).items():
         if market is not None:
             title = market.title.removesuffix(f", K = {counts[market]}")
-            place = Place(title, "" if title == market.title else str(counts[market]))
-            own = {each.configuration: each for each in table}
-            places[place] = [own.get(each.configuration) for each in order]
-    return places
+            label = GridLabel(title, "" if title == market.title else str(counts[market]))
+            by_market[label] = aligned(table, order)
+    return by_market
 
 
-def over_all_counts(run: ScoredRun, order: Sequence[Standing]) -> Places | None:
+def over_all_counts(run: ScoredRun, order: Sequence[Standing]) -> MarketStandings | None:
     """Each market's standings over all K together. None if that merges nothing, or everything."""
     groups = defaultdict(list)
     for each in run.trials:
         market, count = each.trial.market, each.trial.problem.cardinality
-        groups[Place(market.title.removesuffix(f", K = {count}"))].append(each)
+        groups[GridLabel(market.title.removesuffix(f", K = {count}"))].append(each)
     if len(groups) in (1, len(run.stored.markets)):
         return None
-    tables = {place: {s.configuration: s for s in standings(own)} for place, own in groups.items()}
-    return {place: [own.get(s.configuration) for s in order] for place, own in tables.items()}
+    return {label: aligned(standings(own), order) for label, own in groups.items()}
 
 
-def grid_of(field: LeaderboardField, places: Places) -> Grid:
-    cells = {place: as_text(field.column, field.cells(table)) for place, table in places.items()}
+def grid_of(field: LeaderboardField, by_market: MarketStandings) -> Grid:
+    cells = {label: as_text(field.column, field.cells(table)) for label, table in by_market.items()}
     return Grid(field.column.heading or "", cells)
 
 
@@ -66,11 +70,11 @@ def as_text(column: Column, cells: Sequence[Marked | None]) -> list[Marked | Non
 
 def split_by_market(grid: Grid) -> list[Grid]:
     """With several K, makes a grid of each market, so that its long name is not in every row."""
-    if not any(place.cardinality for place in grid.cells):
+    if not any(label.cardinality for label in grid.cells):
         return [grid]
-    parts: dict[str, dict[Place, Sequence[Marked | None]]] = defaultdict(dict)
-    for place, cells in grid.cells.items():
-        parts[place.market][Place(f"K = {place.cardinality}")] = cells
+    parts: dict[str, dict[GridLabel, Sequence[Marked | None]]] = defaultdict(dict)
+    for label, cells in grid.cells.items():
+        parts[label.market][GridLabel(f"K = {label.cardinality}")] = cells
     return [Grid(f"{market}: {grid.heading}", cells) for market, cells in parts.items()]
 
 
@@ -79,11 +83,11 @@ def markets_down(names: Sequence[str], grids: Sequence[Grid]) -> Table:
     sections = []
     for grid in grids:
         rows, above = [], None
-        for place, cells in grid.cells.items():
-            rows.append(["" if place.market == above else place.market, place.cardinality, *cells])
-            above = place.market
+        for label, cells in grid.cells.items():
+            rows.append(["" if label.market == above else label.market, label.cardinality, *cells])
+            above = label.market
         sections.append(Section(grid.heading if len(grids) > 1 else None, rows))
-    has_counts = any(place.cardinality for grid in grids for place in grid.cells)
+    has_counts = any(label.cardinality for grid in grids for label in grid.cells)
     columns = [
         Column("market", "" if len(grids) > 1 else grids[0].heading),
         Column("cardinality", "K" if has_counts else None, str),
@@ -93,13 +97,13 @@ def markets_down(names: Sequence[str], grids: Sequence[Grid]) -> Table:
 
 
 def solvers_down(
-    names: Sequence[str], grids: Sequence[Grid], places: Sequence[Place] | None = None
+    names: Sequence[str], grids: Sequence[Grid], labels: Sequence[GridLabel] | None = None
 ) -> Table:
-    """A column for each of `places`, by default all. Each grid is a section."""
-    places = places or list(grids[0].cells)
+    """A column for each of `labels`, by default all. Each grid is a section."""
+    labels = labels or list(grids[0].cells)
     sections = []
     for grid in grids:
-        rows = zip(names, *(grid.cells[place] for place in places), strict=True)
+        rows = zip(names, *(grid.cells[label] for label in labels), strict=True)
         filled = [row for row in rows if any(row[1:])]
         sections.append(Section(grid.heading if len(grids) > 1 else None, filled))
     columns = [
@@ -108,7 +112,7 @@ def solvers_down(
             Column(f"{market} {count}", f"K={count}", str, group=market)
             if count
             else Column(market, market, str)
-            for market, count in places
+            for market, count in labels
         ),
     ]
     return Table("", columns, sections, section_heading="measure")

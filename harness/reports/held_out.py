@@ -10,7 +10,7 @@ import numpy as np
 
 from foliobench.model import Form
 from foliobench.reports import columns, latex, terminal
-from foliobench.reports.grids import Places, as_text, places_of
+from foliobench.reports.grids import MarketStandings, as_text, market_standings
 from foliobench.reports.prose import counted, listed
 from foliobench.reports.table import Column, Marked, Section, Table, fixed, signs_in
 from foliobench.scoring.standings import standings
@@ -97,12 +97,12 @@ def risk_notes(run: ScoredRun) -> list[str]:
 def tables_by_count(run: ScoredRun, names: Mapping[str, str], setting: str) -> Iterator[Table]:
     """Risk in and out of sample for each market, K and solver, if the run has several K."""
     order = standings(run.trials)
-    places = places_of(run, order)
-    if not (run.is_tested and any(place.cardinality for place in places)):
+    by_market = market_standings(run, order)
+    if not (run.is_tested and any(label.cardinality for label in by_market)):
         return
     solvers = [names[each.configuration.label] for each in order]
-    counts = sorted({place.cardinality for place in places}, key=int)
-    markets = _scaled_risks(run, places)
+    counts = sorted({label.cardinality for label in by_market}, key=int)
+    markets = _scaled_risks(run, by_market)
     blank = [(None, None)] * len(solvers)
     by_count = {title: [own.get(k, blank) for k in counts] for title, own in markets.items()}
     table = _in_and_out("K", counts, solvers, by_count)
@@ -124,12 +124,12 @@ def tables_by_count(run: ScoredRun, names: Mapping[str, str], setting: str) -> I
     )
 
 
-def _scaled_risks(run: ScoredRun, places: Places) -> dict[str, dict[str, Pairs]]:
+def _scaled_risks(run: ScoredRun, by_market: MarketStandings) -> dict[str, dict[str, Pairs]]:
     """The risks by market and K, in units of a power of ten that the market's heading names."""
     fields = columns.named(run, ("risk", "test-risk"))
     markets: dict[str, dict[str, Pairs]] = {}
-    for market in dict.fromkeys(place.market for place in places):
-        own = {p.cardinality: table for p, table in places.items() if p.market == market}
+    for market in dict.fromkeys(label.market for label in by_market):
+        own = {p.cardinality: table for p, table in by_market.items() if p.market == market}
         risks = [each.risk for table in own.values() for each in table if each and each.risk]
         if not risks:
             continue

@@ -46,8 +46,8 @@ _LATEX = {
     "λ": r"$\lambda$",
     "ε": r"$\varepsilon$",
     "€": r"\texteuro{}",
-    "“": "``",
-    "”": "''",
+    "“": r"\textquotedblleft{}",
+    "”": r"\textquotedblright{}",
     "…": r"\dots{}",
     "†": r"\dag{}",
 }

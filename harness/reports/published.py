@@ -10,7 +10,7 @@ from foliobench.errors import InputError
 from foliobench.model import Constraints, Form
 from foliobench.reports import columns, latex, remarks
 from foliobench.reports.columns import LeaderboardField
-from foliobench.reports.grids import Grid, Place, as_text, markets_down, solvers_down
+from foliobench.reports.grids import Grid, GridLabel, aligned, as_text, markets_down, solvers_down
 from foliobench.reports.labels import as_typed, short_names
 from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Marked, Section, Table, fixed, signs_in
@@ -132,20 +132,20 @@ def beside_published(run: ScoredRun) -> Table:
 def published_summary(run: ScoredRun, for_print: bool = False) -> Table:
     """Solvers and quoted works against markets. In print, markets go down the side if that fits."""
     protocol, tables = _comparable(run)
-    order = [each.configuration for each in standings(run.trials)]
-    names = [short_names(run.stored)[s.label] if for_print else as_typed(s.label) for s in order]
+    order, short = standings(run.trials), short_names(run.stored)
+    labels = [each.configuration.label for each in order]
+    names = [short[label] if for_print else as_typed(label) for label in labels]
     names += [work.name + _QUOTED for work in protocol.works]
     fields, grids = protocol.fields(run), []
     for field in fields:
         cells = {}
         for market, table in tables.items():
-            own = {each.configuration: each for each in table}
             quoted = [
                 Marked(work.percent_on(market.name)) if field is fields[0] else None
                 for work in protocol.works
             ]
-            measured = field.cells([own.get(each) for each in order])
-            cells[Place(market.title)] = as_text(field.column, [*measured, *quoted])
+            measured = field.cells(aligned(table, order))
+            cells[GridLabel(market.title)] = as_text(field.column, [*measured, *quoted])
         grids.append(Grid(field.column.heading or "", cells))
     layout = markets_down(names, grids)
     if not (for_print and len(grids) == 1 and latex.fits(layout)):

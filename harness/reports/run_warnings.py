@@ -116,9 +116,9 @@ def _faulty_trials(run: ScoredRun) -> Iterator[str]:
         reason = (reason or "").partition("\n")[0]
         if len(reason) > _LONGEST_REASON:
             reason = reason[:_LONGEST_REASON] + "…"
-        point = "" if run.is_of_frontiers else f", point {first.point}"
+        point = "" if run.is_of_frontiers else f" at point {first.point}"
         yield (
-            f"In {counted(len(cases), 'trial')}, {label} {fault}. The first case was on "
+            f"In {counted(len(cases), 'trial')}, {label} {fault}, first on "
             f"{first.market.name}{point}" + (f" ({reason})." if reason else ".")
         )
 
@@ -127,7 +127,7 @@ def _faults_of(scored: ScoredTrial) -> Iterator[tuple[str, str | None]]:
     """What the solver did wrong, in words that follow its name, and the details."""
     trial = scored.trial
     if scored.contradiction:
-        yield "made a claim that a verified portfolio contradicts", scored.contradiction
+        yield "made a false claim", scored.contradiction
     if failure := _FAILURES.get(Status(trial.status)):
         yield failure, trial.message
     if trial.status == Status.NO_SOLUTION and trial.message and not trial.killed:

@@ -9,13 +9,13 @@ from foliobench.reports.columns import LeaderboardField
 from foliobench.reports.grids import (
     ALL_MARKETS,
     Grid,
-    Place,
-    Places,
+    GridLabel,
+    MarketStandings,
     as_text,
     grid_of,
+    market_standings,
     markets_down,
     over_all_counts,
-    places_of,
     solvers_down,
     split_by_market,
 )
@@ -34,10 +34,13 @@ from foliobench.reports.verdict import rank_marks, verdict
 from foliobench.scoring.standings import Standing, standings
 from foliobench.scoring.trials import ScoredRun
 
-_MOST_LINES = 30  # one screen, without any warnings
+_MOST_LINES = 30  # one screen
 _MOST_MARKET_CELLS = 12  # with more pairs of a market and K than this, each market is shown once
 # If the screen is full, these columns go unexplained, the first one first. `--full` has them all.
-_LEAST_NEEDED = ("size", "proved", "hit", "risk", "epsilon", "igd", "hv", "cover", "ert")
+_LEAST_NEEDED = (
+    *("mre", "vre", "med", "dev", "size", "proved", "hit"),
+    *("risk", "epsilon", "igd", "hv", "cover", "ert"),
+)
 # These decide ranks or show a fault, so they keep their column even if all solvers are equal.
 _ALWAYS_SHOWN = ("loss", "gap", "ert", "cover", "risk", "test-risk")
 _POINT_TERMS = "A point is one problem to solve, and a trial is one solver's attempt at it."
@@ -47,37 +50,39 @@ _FRONT_TERMS = "A front is the set of efficient portfolios that a solver found i
 def summary(run: ScoredRun, wanted: Sequence[LeaderboardField] | None = None) -> Table:
     """The verdict, a row for each solver over all markets, and one measure market by market."""
     table = standings(run.trials)
-    places, marks = places_of(run, table), rank_marks(table, run.unit)
+    by_market, marks = market_standings(run, table), rank_marks(table, run.unit)
     names = short_names(run.stored, LONGEST_NAME)
     in_order = [names[each.configuration.label] for each in table]
     bare = [short_names(run.stored)[each.configuration.label] for each in table]
     fields, constant = (wanted, []) if wanted else _without_constants(_usual(run, table), table)
-    across = [wanted[0] if wanted else _across_markets(run, table)] if len(places) > 1 else []
-    grids = _grids(run, [field for field in across if any(field.cells(table))], places, table)
-    only_market = f" on {next(iter(places)).market}" if len(places) == 1 else ""
+    across = [wanted[0] if wanted else _across_markets(run, table)] if len(by_market) > 1 else []
+    grids = _grids(run, [field for field in across if any(field.cells(table))], by_market, table)
+    subject = capitalised(run.stored.run.title)
+    if len(by_market) == 1:
+        subject += f" on {next(iter(by_market)).market}"
     whole = replace(
         _over_all_markets(in_order, table, marks, fields, is_chosen=bool(wanted)),
-        title=f"{capitalised(run.stored.run.title)}{only_market}: {remarks.brief_setting(run)}",
+        title=f"{subject}: {remarks.brief_setting(run)}",
         verdict=verdict(run, names),
         subtables=[part for grid in grids for part in _fitted(in_order, bare, grid)],
         notes=_findings(run, names, constant, table),
+        warnings=[with_names(each, names) for each in run_warnings(run)],
         hints=["For more columns and notes, run `foliobench leaderboard --full`."],
     )
     explained = columns.explain_fields(run, [*fields, *across, *constant])
     signs = columns.explain_signs(run, [*marks, *_signs(fields, table, grids)])
-    lower = [_lower_table_note(across[0], grids[0], places)] if grids else []
+    lower = [_lower_table_note(across[0], grids[0], by_market)] if grids else []
     terms = _FRONT_TERMS if run.is_of_frontiers else _POINT_TERMS
     spare = [*(explained[each.name] for each in constant if each not in across), terms, *lower]
     spare += [explained[name] for name in _LEAST_NEEDED if name in explained]
-    whole = _with_legend(whole, [*explained.values(), *signs, *lower, terms], spare)
-    return replace(whole, warnings=[with_names(each, names) for each in run_warnings(run)])
+    return _with_legend(whole, [*explained.values(), *signs, *lower, terms], spare)
 
 
-def _lower_table_note(field: LeaderboardField, grid: Grid, places: Places) -> str:
+def _lower_table_note(field: LeaderboardField, grid: Grid, by_market: MarketStandings) -> str:
     note = f"The lower table shows {field.column.heading} for each market"
-    if any(place.cardinality for place in grid.cells):
+    if any(label.cardinality for label in grid.cells):
         return f"{note} and K, the number of assets held."
-    if any(place.cardinality for place in places):
+    if any(label.cardinality for label in by_market):
         return f"{note}, over all numbers of assets (K)."
     return f"{note}."
 
@@ -124,15 +129,15 @@ def _with_legend(table: Table, legend: Sequence[str], spare: Sequence[str]) -> T
 def summary_for_print(run: ScoredRun, wanted: Sequence[LeaderboardField] | None = None) -> Table:
     """Markets against solvers, as in the paper's Table III, or transposed if only that fits."""
     table, names = standings(run.trials), short_names(run.stored)
-    places, marks = places_of(run, table), rank_marks(table, run.unit)
+    by_market, marks = market_standings(run, table), rank_marks(table, run.unit)
     in_order = [names[each.configuration.label] for each in table]
     fields = wanted or _usual(run, table)
-    if len(places) == 1:
+    if len(by_market) == 1:
         layout = _over_all_markets(in_order, table, marks, fields, is_chosen=True)
-        subject, signs = f"Results on {next(iter(places)).market}", _signs(fields, table, [])
+        subject, signs = f"Results on {next(iter(by_market)).market}", _signs(fields, table, [])
     else:
         across = wanted or [_across_markets(run, table)]
-        grids = _grids(run, across, places, table)
+        grids = _grids(run, across, by_market, table)
         totals = _totals(table, marks, fields)
         layout = markets_down(in_order, [*grids, totals])
         subject, signs = "Results", _signs(fields, table, grids)
@@ -142,7 +147,7 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[LeaderboardField] | None 
         if not latex.fits(layout) and run.is_tested and not wanted:  # to keep both risks
             layout = _over_all_markets(in_order, table, marks, fields, is_chosen=False)
         if not latex.fits(layout):
-            layout, fields = _transposed(in_order, table, marks, across, places), across
+            layout, fields = _transposed(in_order, table, marks, across, by_market), across
         if not latex.fits(layout):
             return leaderboard(run, wanted=wanted)
     notes = [
@@ -162,10 +167,13 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[LeaderboardField] | None 
 
 
 def _grids(
-    run: ScoredRun, fields: Sequence[LeaderboardField], places: Places, table: Sequence[Standing]
+    run: ScoredRun,
+    fields: Sequence[LeaderboardField],
+    by_market: MarketStandings,
+    table: Sequence[Standing],
 ) -> list[Grid]:
-    if len(places) <= _MOST_MARKET_CELLS or not (markets := over_all_counts(run, table)):
-        return [grid_of(field, places) for field in fields]
+    if len(by_market) <= _MOST_MARKET_CELLS or not (markets := over_all_counts(run, table)):
+        return [grid_of(field, by_market) for field in fields]
     grids = (grid_of(field, markets) for field in fields)
     return [replace(each, heading=f"{each.heading}, all K") for each in grids]
 
@@ -253,12 +261,12 @@ def _fitted(names: Sequence[str], bare: Sequence[str], grid: Grid) -> list[Table
         for layout in (solvers_down(each, [grid]), markets_down(each, [grid])):
             if terminal.fits(layout):
                 return [layout]
-    parts: list[list[Place]] = []
-    for place in grid.cells:
-        if parts and terminal.fits(solvers_down(names, [grid], [*parts[-1], place])):
-            parts[-1].append(place)
+    parts: list[list[GridLabel]] = []
+    for label in grid.cells:
+        if parts and terminal.fits(solvers_down(names, [grid], [*parts[-1], label])):
+            parts[-1].append(label)
         else:
-            parts.append([place])
+            parts.append([label])
     return [solvers_down(names, [grid], part) for part in parts]
 
 
@@ -272,9 +280,10 @@ def _totals(
 ) -> Grid:
     """A row for each measure, over all markets."""
     rows = {
-        Place(each.column.heading or ""): as_text(each.column, each.cells(table)) for each in fields
+        GridLabel(each.column.heading or ""): as_text(each.column, each.cells(table))
+        for each in fields
     }
-    return Grid(ALL_MARKETS.market, {**rows, Place("rank"): _ranks(table, marks)})
+    return Grid(ALL_MARKETS.market, {**rows, GridLabel("rank"): _ranks(table, marks)})
 
 
 def _transposed(
@@ -282,8 +291,8 @@ def _transposed(
     table: Sequence[Standing],
     marks: Sequence[str],
     fields: Sequence[LeaderboardField],
-    places: Places,
+    by_market: MarketStandings,
 ) -> Table:
-    grids = [grid_of(field, {**places, ALL_MARKETS: table}) for field in fields]
-    ranks = {Place("rank"): _ranks(table, marks)}
+    grids = [grid_of(field, {**by_market, ALL_MARKETS: table}) for field in fields]
+    ranks = {GridLabel("rank"): _ranks(table, marks)}
     return solvers_down(names, [Grid(each.heading, {**each.cells, **ranks}) for each in grids])

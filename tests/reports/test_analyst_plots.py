@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support.driving import task_for
 
 from foliobench.judging.solved import Solved
@@ -8,6 +9,7 @@ from foliobench.model import Constraints, Mandate, Market, Problem
 from foliobench.model.outcome import Outcome, Status
 from foliobench.plans.question import Question
 from foliobench.reports.figures.sweep import frontier_plot
+from foliobench.reports.figures.weights import stack_weights
 
 MARKET = Market("two", [0.01, 0.02], np.diag([0.03, 0.12]), ["OAK", "$ELM$"], period="month")
 
@@ -24,3 +26,12 @@ def test_a_sweep_is_drawn_by_the_year_and_net_of_costs_with_names_and_the_holdin
     assert np.vstack(drawn) == pytest.approx(np.array(expected))
     assert axes.get_ylabel() == "net return (% a year)"
     assert {text.get_text() for text in axes.texts} == {"OAK", "$ELM$"}
+
+
+def test_assets_beyond_the_palette_share_one_layer_and_the_stack_reaches_100_percent():
+    axes = Figure().subplots()
+    stack_weights(axes, [0, 1], {f"_{number}": np.full(2, 0.05) for number in range(20)})
+    names = [text.get_text().strip() for text in axes.get_legend().get_texts()]
+    assert names == ["2 more", *(f"_{number}" for number in reversed(range(18)))]
+    heights = axes.collections[-1].get_paths()[0].vertices[:, 1]
+    assert (heights.min(), heights.max()) == pytest.approx((90, 100))

@@ -262,9 +262,8 @@ def test_a_long_label_is_cut_and_spelled_out_and_no_name_passes_for_the_defaults
     solvers.append("ga-rar:restarts=none,prune=true,weight=3")
     store_suite(database, load_suite("smoke").overridden(solvers=solvers, instances=TWO_MARKETS))
     shown = " ".join(cli("leaderboard").stdout.split())
-    assert (
-        f"A solver with a name that… is short for {long}." in shown
-        and "ga-rar #1 is short for ga-rar:" in shown
-    )
-    assert len(cli("leaderboard").stdout.splitlines()) < 24
+    assert f"A solver with a name that… is short for {long}." in shown
+    assert "ga-rar #1 is short for ga-rar:" in shown
+    above_the_legend, _ = cli("leaderboard").stdout.split("\nloss % is the mean gap")
+    assert len(above_the_legend.splitlines()) < 21
     assert long in cli("leaderboard", "--format", "latex").stdout

@@ -91,8 +91,7 @@ def excess_of_fronts(run: ScoredRun, styles: Looks) -> Plot | Omitted:
             axes.plot(_PERCENT * returns[shown], excess[shown], **style)
         axes.set_xlabel(f"{_return_name(market)} (%)")
         gap_axis(axes, "excess variance")
-    labels = sorted({label for own in lines.values() for label in own})
-    line_legend(figure, {styles.name(label): styles.dots(label) for label in labels})
+    styles.legend(figure, (label for own in lines.values() for label in own), as_dots=True)
     caption = (
         "Each dot shows how far a portfolio's variance is above the reference's at the same "
         f"return, for the seed with the median gap. At most {_MOST_DOTS} portfolios of a front are "
@@ -154,8 +153,7 @@ def _frontiers(
         axes.set_xlabel(f"{_risk_name(market)} (%²)")
         axes.set_ylabel(f"{'net ' if has_costs else ''}{_return_name(market)} (%)")
         with_frontier.append(_add_unconstrained(axes, market.frontier))
-    labels = sorted({label for by_solver in medians.values() for label in by_solver})
-    entries = {styles.name(label): styles.dots(label) for label in labels}
+    entries = styles.entries((label for own in medians.values() for label in own), as_dots=True)
     if any(with_frontier):
         entries["unconstrained"] = _UNCONSTRAINED
     line_legend(figure, entries)

@@ -91,9 +91,15 @@ class Looks:
     def name(self, label: str) -> str:
         return self._names.get(label, label)
 
-    def legend(self, figure: Figure, labels: Iterable[str]) -> None:
-        styles = {self.name(each): self.line(each, markers=True) for each in sorted(set(labels))}
-        line_legend(figure, styles)
+    def entries(self, labels: Iterable[str], as_dots: bool = False) -> dict[str, dict[str, Any]]:
+        """The name and the style of each solver, for a legend."""
+        return {
+            self.name(each): self.dots(each) if as_dots else self.line(each, markers=True)
+            for each in sorted(set(labels))
+        }
+
+    def legend(self, figure: Figure, labels: Iterable[str], as_dots: bool = False) -> None:
+        line_legend(figure, self.entries(labels, as_dots))
 
 
 def _usual_place(solver: str) -> int:
