@@ -24,10 +24,10 @@ from foliobench.scoring.trials import ScoredRun
 
 PARTIAL = "*"
 SIGNS = {
-    "=": "= means a tie with the row above: the gaps are equal, and times are not compared.",
-    "≈": "≈ means that there is no significant difference from the row above.",
-    "?": "? means that there are too few {point}s to test against the row above.",
-    "!": "! means that the test favours this solver over the row above, despite its mean.",
+    "=": "= means a tie in gap with the {row} above, as times are not compared.",
+    "≈": "≈ means that there is no significant difference from the {row} above.",
+    "?": "? means that there are too few {point}s to test against the {row} above.",
+    "!": "! means that the test favours it over the {row} above, despite its worse mean.",
     PARTIAL: "* marks a mean that leaves out some trials, so it cannot be compared.",
 }
 
@@ -339,9 +339,11 @@ def deciding(run: ScoredRun, table: Iterable[Standing]) -> list[LeaderboardField
     return named(run, ("loss", *tested, "ert", "gap", "cover", "hit", "proved"))
 
 
-def legend(run: ScoredRun, fields: Iterable[LeaderboardField], signs: Iterable[str]) -> list[str]:
-    """A sentence for each column and each sign of a table."""
-    return [*explain_fields(run, fields).values(), *explain_signs(run, signs)]
+def legend(
+    run: ScoredRun, fields: Iterable[LeaderboardField], signs: Iterable[str], row: str = "row"
+) -> list[str]:
+    """A sentence for each column and each sign. `row` is the word for one solver's results."""
+    return [*explain_fields(run, fields).values(), *explain_signs(run, signs, row)]
 
 
 def explain_fields(run: ScoredRun, fields: Iterable[LeaderboardField]) -> dict[str, str]:
@@ -361,9 +363,9 @@ def explain_fields(run: ScoredRun, fields: Iterable[LeaderboardField]) -> dict[s
     }
 
 
-def explain_signs(run: ScoredRun, signs: Iterable[str]) -> list[str]:
+def explain_signs(run: ScoredRun, signs: Iterable[str], row: str = "row") -> list[str]:
     used = set(signs)
-    notes = [text.format(point=run.point_noun) for sign, text in SIGNS.items() if sign in used]
+    notes = [SIGNS[sign].format(point=run.point_noun, row=row) for sign in SIGNS if sign in used]
     if any(each.imported for each in run.stored.configurations):
         notes.append("An imported solver ran elsewhere, so it has no times (–).")
     return notes

@@ -85,9 +85,9 @@ def to_latex(table: Table) -> str:
         ]
         lines += [r"\bottomrule", r"\end{tabular}"]
         if number == len(pages) - 1 and notes:
-            lines.append(
-                r"\par\smallskip\raggedright\scriptsize " + " ".join(map(latex_text, notes))
-            )
+            # A wide space sets the notes apart, as many start with a heading in lower case.
+            text = r"\quad ".join(map(latex_text, notes)).replace(r" \%", r"~\%")
+            lines.append(rf"\par\smallskip\raggedright\scriptsize {text}")
         lines.append(rf"\end{{{kind}}}")
     return "\n".join([*lines, ""])
 

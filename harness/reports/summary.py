@@ -151,7 +151,7 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[LeaderboardField] | None 
         if not latex.fits(layout):
             return leaderboard(run, wanted=wanted)
     notes = [
-        *columns.legend(run, fields, [*marks, *signs]),
+        *columns.legend(run, fields, [*marks, *signs], row="solver ranked"),
         run_notes.ranking(run),
         run_notes.reference_note(run, by_market=False),
         *held_out.risk_notes(run),
