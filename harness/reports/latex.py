@@ -12,7 +12,10 @@ from foliobench.reports.table import Column, Section, Table, printable
 _LINE, _COLUMN = 345.0, 225.0
 _FONTS = {"small": 4.7, "footnotesize": 4.3, "scriptsize": 4.0}  # with the width of a digit
 _PADDING = 3.0  # on each side of a cell
-_LINES_A_PAGE = 36  # rows in one float, which leaves room for its caption and notes
+# Rows in one float. The most leaves room for a caption and so many characters of notes, and further
+# notes take the place of rows. The fewest keeps the summary of a built-in suite in one float.
+_MOST_ROWS, _FEWEST_ROWS = 36, 26
+_ROOM_FOR_NOTES, _NOTE_CHARACTERS_A_ROW = 600, 80
 _LEAST_FOLDED = 30.0  # points; text that is folded narrower than this cannot be read
 # Widths in Computer Modern, in digits and rounded up. Any other character counts as one digit.
 _WIDTHS = {
@@ -67,7 +70,9 @@ def to_latex(table: Table) -> str:
     )
     kind = "table*" if sum(widths) + 2 * _PADDING * len(widths) > _COLUMN else "table"
     folds = [width / _FONTS[font] for width, fold in zip(widths, folded, strict=True) if fold]
-    pages, lines = list(_pages(table, min(folds, default=math.inf))), []
+    displaced = max(sum(map(len, notes)) - _ROOM_FOR_NOTES, 0) // _NOTE_CHARACTERS_A_ROW
+    most_rows = max(_MOST_ROWS - displaced, _FEWEST_ROWS)
+    pages, lines = list(_pages(table, min(folds, default=math.inf), most_rows)), []
     for number, sections in enumerate(pages):
         caption = latex_text(table.caption or table.title) + (" (continued)" if number else "")
         lines.append(rf"\begin{{{kind}}}[tp]")
@@ -127,7 +132,7 @@ def _digits(text: str) -> float:
     return sum(_CAPITAL if each.isupper() else _WIDTHS.get(each, 1.0) for each in longer)
 
 
-def _pages(table: Table, fold_at: float) -> Iterator[list[Section]]:
+def _pages(table: Table, fold_at: float, most_rows: int) -> Iterator[list[Section]]:
     """A section is split only if it is longer than a page."""
     page: list[Section] = []
     used = 0
@@ -136,10 +141,10 @@ def _pages(table: Table, fold_at: float) -> Iterator[list[Section]]:
             (int(len(cell) / fold_at) + 1 for row in section.rows for cell in table.cells(row)),
             default=1,
         )
-        step = max(_LINES_A_PAGE // height, 1)
+        step = max(most_rows // height, 1)
         for start in range(0, len(section.rows), step):
             part = Section(section.heading, section.rows[start : start + step])
-            if page and used + height * len(part.rows) > _LINES_A_PAGE:
+            if page and used + height * len(part.rows) > most_rows:
                 yield page
                 page, used = [], 0
             page.append(part)

@@ -11,8 +11,10 @@ import foliobench
 from foliobench.model.outcome import Outcome, Status
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import built_in_suites, load_suite
+from foliobench.reports.latex import to_latex
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.summary import summary
+from foliobench.reports.table import Column, Section, Table
 from foliobench.reports.terminal import line_count
 from foliobench.reports.verdict import verdict
 from foliobench.scoring.trials import score_trials
@@ -67,6 +69,12 @@ def test_a_built_in_suite_fits_one_screen_and_one_float(cli, database, orlib_dir
 def test_so_do_the_markets_that_stand_in(cli, database, name):
     suite = load_suite(name)
     check_shape(cli, database, suite.overridden(instances=suite.fallback))
+
+
+def test_long_notes_leave_fewer_rows_in_a_float(tmp_path):
+    rows = [Section(None, [("a solver with a name that needs both columns of the page",)] * 36)]
+    table = Table("Results", [Column("label", "solver")], rows, ["A note of some length."] * 60)
+    assert compiles(tmp_path, to_latex(table), "onecolumn")
 
 
 def hard_run(database, outcome):
