@@ -70,8 +70,7 @@ def to_latex(table: Table) -> str:
     )
     kind = "table*" if sum(widths) + 2 * _PADDING * len(widths) > _COLUMN else "table"
     folds = [width / _FONTS[font] for width, fold in zip(widths, folded, strict=True) if fold]
-    displaced = max(sum(map(len, notes)) - _ROOM_FOR_NOTES, 0) // _NOTE_CHARACTERS_A_ROW
-    most_rows = max(_MOST_ROWS - displaced, _FEWEST_ROWS)
+    most_rows = _most_rows(notes, _COLUMN if kind == "table" else _LINE)
     pages, lines = list(_pages(table, min(folds, default=math.inf), most_rows)), []
     for number, sections in enumerate(pages):
         caption = latex_text(table.caption or table.title) + (" (continued)" if number else "")
@@ -130,6 +129,12 @@ def _digits(text: str) -> float:
     plain = re.sub(r"\\[a-z]+|[{}$\\]", "", latex_text(text))
     longer = plain if len(plain) > len(text) else text
     return sum(_CAPITAL if each.isupper() else _WIDTHS.get(each, 1.0) for each in longer)
+
+
+def _most_rows(notes: list[str], width: float) -> int:
+    length = sum(map(len, notes)) * _LINE / width
+    displaced = int(max(length - _ROOM_FOR_NOTES, 0) / _NOTE_CHARACTERS_A_ROW)
+    return max(_MOST_ROWS - displaced, _FEWEST_ROWS)
 
 
 def _pages(table: Table, fold_at: float, most_rows: int) -> Iterator[list[Section]]:
