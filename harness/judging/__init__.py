@@ -1,1 +1,1 @@
-"""From what a solver said to a verified outcome."""
+"""Verifies what a solver reported, and turns it into the outcome of a trial."""

@@ -1,4 +1,4 @@
-"""What a solver says during a trial, as its worker passes it on."""
+"""The events that a worker sends to the harness during a trial."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from foliobench.solvers.compiled.parts import Part
 
 @dataclass(frozen=True)
 class Weights:
-    """A solver's weights without their zeros, or the reason why they are not weights at all."""
+    """The non-zero weights that a solver reported. If they were malformed, `fault` says how."""
 
     raw_assets: bytes = b""  # bytes, which pickle many times faster than arrays
     raw_values: bytes = b""
@@ -35,7 +35,7 @@ class Weights:
 
 @dataclass(frozen=True)
 class Event:
-    """Anything from a worker, stamped by the harness's code there with the trial's clock."""
+    """The worker sets `seconds` from the trial's clock, so a solver cannot choose it."""
 
     seconds: float
 
@@ -44,7 +44,7 @@ class Event:
 class Started(Event):
     at: float  # on the monotonic clock, which the processes of one machine share
     pid: int
-    processor_seconds: float  # that the worker and its descendants had used by then
+    processor_seconds: float  # used so far by the worker and its child processes
 
 
 @dataclass(frozen=True)
@@ -55,19 +55,19 @@ class Incumbent(Event):
 
 @dataclass(frozen=True)
 class Population(Incumbent):
-    """Several portfolios, end to end in `weights`."""
+    """Several portfolios at once. `weights` holds them one after another."""
 
     raw_counts: bytes = b""
 
     @property
     def counts(self) -> Integers:
-        """How many weights each has."""
+        """The number of weights in each portfolio."""
         return np.frombuffer(self.raw_counts, np.int64)
 
 
 @dataclass(frozen=True)
 class CurveReport(Event):
-    """A whole frontier, in place of any earlier curve. Its figures are the solver's own."""
+    """A whole frontier, which replaces any earlier curve. It has not been verified yet."""
 
     segments: tuple[Segment, ...] = ()
     strips: tuple[Strip, ...] = ()
@@ -97,6 +97,6 @@ class Ended(Event):
     declined: str | None = None
     failure: str | None = None
     killed: bool = False
-    remark: str | None = None  # why it was killed, where that is not plain
+    remark: str | None = None  # why it was killed, if the reason is not simply the time limit
     reusable: bool = True  # false if the solver left a thread or a process behind
-    missing: tuple[Part, ...] = ()  # from the cache, of the kernels that were to be loaded
+    missing: tuple[Part, ...] = ()  # kernels that it needed and that were not in the cache

@@ -1,4 +1,4 @@
-"""From what a solver said during a trial to the outcome that is stored."""
+"""Turns the events of one trial into the verified outcome that is stored."""
 
 from dataclasses import replace
 
@@ -20,13 +20,14 @@ from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.model import Portfolio, Problem
 from foliobench.model.outcome import Outcome, Status, agreement
 
-_MOST_INCUMBENTS = 1000
-_MOST_SERIES = 20
-_LONGEST_MESSAGE = 4000
+# These limit how much of the database one trial can fill.
+_MAX_INCUMBENTS = 1000  # when there are more, every second one is dropped from the history
+_MAX_SERIES = 20
+_MAX_MESSAGE_LENGTH = 4000
 
 
 class Judge:
-    """Hears a trial's events. Nothing stamped after the limit counts."""
+    """Collects the events of one trial, and ignores those that came after the time limit."""
 
     def __init__(self, problem: Problem, time_limit: float, budget: int | None) -> None:
         self._problem, self._limit, self._budget = problem, time_limit, budget
@@ -35,7 +36,7 @@ class Judge:
         self._series: dict[str, tuple[float, ...]] = {}
         self._bound: float | None = None
         self._halfway_bound: float | None = None
-        self._late_portfolio = self._has_reported = False
+        self._has_late_report = self._has_reported = False
         self._front = None
         if problem.axes:
             from foliobench.judging.fronts import FrontJudge  # SciPy is slow to import
@@ -44,17 +45,17 @@ class Judge:
 
     def hear(self, event: Event) -> None:
         if event.seconds > self._limit:
-            self._late_portfolio |= isinstance(event, Incumbent | CurveReport)
+            self._has_late_report |= isinstance(event, Incumbent | CurveReport)
         elif self._front and isinstance(event, Incumbent | CurveReport):
             self._has_reported |= isinstance(event, Incumbent) or bool(event.segments)
-            self._front.hear(event)
+            self._front.record(event)
         elif isinstance(event, Population):
             self.hear(Incumbent(event.seconds, self._best_with(event), event.evaluations))
         elif isinstance(event, Incumbent):
             self._has_reported = True
             if self._incumbents and self._incumbents[-1].weights == event.weights:
                 return
-            if len(self._incumbents) >= _MOST_INCUMBENTS:
+            if len(self._incumbents) >= _MAX_INCUMBENTS:
                 del self._incumbents[1::2]
             self._incumbents.append(event)
         elif isinstance(event, Bound):
@@ -63,7 +64,7 @@ class Judge:
                 self._halfway_bound = self._bound
         elif isinstance(event, Alternatives):
             self._alternatives = event.portfolios
-        elif isinstance(event, Series) and len(self._series) < _MOST_SERIES:
+        elif isinstance(event, Series) and len(self._series) < _MAX_SERIES:
             self._series[_storable(event.name)] = event.values
 
     def verdict(self, ended: Ended) -> Outcome:
@@ -72,7 +73,7 @@ class Judge:
         return replace(outcome, message=message, halfway_bound=self._halfway_bound)
 
     def so_far(self, seconds: float) -> Outcome:
-        """The latest portfolio, if it is valid, and the bound. Another thread may be hearing."""
+        """The latest portfolio, if it is valid, and the bound. Any thread may call this."""
         portfolio = self._if_valid(self._incumbents[-1].weights) if self._incumbents else None
         status = Status.FEASIBLE if portfolio else Status.NO_SOLUTION
         return Outcome(status, seconds, portfolio=portfolio, bound=self._bound)
@@ -86,12 +87,13 @@ class Judge:
             return replace(blank, status=Status.UNSUPPORTED, message=ended.declined)
         claim = ended.claim if in_time else None
         remark = ended.failure or ended.remark
-        if remark is None and (self._late_portfolio or claim != ended.claim):
-            remark = "what came after the time limit was ignored"
+        if remark is None and (self._has_late_report or claim != ended.claim):
+            remark = "what the solver reported after the time limit was ignored"
         if remark is None and not (in_time or ended.killed or self._has_reported):
-            remark = "it returned after the time limit, with nothing"
+            remark = "the solver returned after the time limit, and had found no portfolio"
         if self._budget is not None and (ended.usage.evaluations or 0) > self._budget:
-            claim, remark = None, "what came after the budget of evaluations was ignored"
+            claim = None
+            remark = "what the solver reported after its budget of evaluations was ignored"
         blank = replace(blank, message=remark, series=tuple(self._series.items()))
         try:
             return self._with_portfolio(blank, claim)
@@ -101,13 +103,18 @@ class Judge:
     def _with_portfolio(self, blank: Outcome, claim: Claim | None) -> Outcome:
         if not self._has_reported:
             if claim is Claim.OPTIMAL:
-                raise InvalidPortfolio("it claims the optimum but reported no portfolio")
+                raise InvalidPortfolio(
+                    "the solver claims the optimum, but it reported no portfolio"
+                )
             if claim is Claim.INFEASIBLE:
                 return replace(blank, status=Status.INFEASIBLE)
-            blank = self._front.completed(blank) if self._front else blank  # it may have strips
+            if self._front:  # a curve without segments can still have proved bounds
+                blank = self._front.completed(blank)
             return replace(blank, bound=self._bound)
         if claim is Claim.INFEASIBLE:
-            raise InvalidPortfolio("it claims that there is no portfolio but reported one")
+            raise InvalidPortfolio(
+                "the solver claims that no portfolio exists, but it reported one"
+            )
         found = self._front.completed(blank) if self._front else self._with_incumbent(blank)
         objective = found.attained(self._problem)
         if objective is None:
@@ -118,7 +125,7 @@ class Judge:
             if objective - bound <= agreement(objective, self._problem.objective_scale):
                 status = Status.OPTIMAL
             else:
-                gap = "it claims the optimum, but its own bound leaves a gap"
+                gap = "the solver claims the optimum, but its own bound does not prove it"
                 message = f"{gap}; {message}" if message and self._front else gap
         return replace(found, status=status, message=message, bound=bound)
 
@@ -136,10 +143,10 @@ class Judge:
         )
 
     def _best_with(self, population: Population) -> Weights:
-        """For one point, many portfolios stand for the best valid one so far."""
-        from foliobench.judging.fronts import best_of
+        """For a single point, the best valid portfolio of the population and the incumbent."""
+        from foliobench.judging.fronts import best_portfolio
 
-        best = best_of(self._problem, [*self._incumbents[-1:], population])
+        best = best_portfolio(self._problem, [*self._incumbents[-1:], population])
         if isinstance(best, InvalidPortfolio):
             return Weights(fault=str(best))
         return Weights(np.array(best.assets, np.int64).tobytes(), np.array(best.weights).tobytes())
@@ -165,4 +172,4 @@ class Judge:
 
 def _storable(text: str) -> str:
     """Databases refuse NUL and lone surrogates, and a solver's output may hold either."""
-    return text[:_LONGEST_MESSAGE].replace("\0", "").encode(errors="replace").decode()
+    return text[:_MAX_MESSAGE_LENGTH].replace("\0", "").encode(errors="replace").decode()

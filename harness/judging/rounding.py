@@ -1,4 +1,4 @@
-"""Undoing the rounding of weights that were printed with few digits."""
+"""Repairs weights that break a constraint only because they were printed with few digits."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,14 +11,14 @@ from foliobench.judging.verification import InvalidPortfolio, is_held, verify
 from foliobench.model import Floats, Integers, Portfolio, Problem
 from foliobench.model.lots import lot_limits
 
-# Weights such as 0.3 and 0.6 were chosen and not rounded: none is off by more than half a percent.
-_COARSEST = 0.005
-# The variance cap is met by tangent planes. So close to the cap, a few of them are enough.
-_MOST_TANGENTS = 20
-# A share of the cap that is only the noise of arithmetic, far below the verifier's tolerance.
-_CAP_NOISE = 1e-12
-# Lots that are finer than the rounding make an integer program, which might never end.
-_SECONDS = 10.0
+# The most that a weight may be moved. Weights as short as 0.3 and 0.6 were chosen, not rounded.
+_MAX_ROUNDING = 0.005
+# The variance cap is enforced by cutting planes. The start is close to the cap, so few are needed.
+_MAX_CUTS = 20
+# Rounding error, as a share of the cap. It is far below the verifier's tolerance.
+_CAP_ROUNDING = 1e-12
+# Lots that are finer than the rounding give an integer program, which could otherwise run for long.
+_MAX_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class Precision:
         )
 
     def half_unit(self, value: float) -> float:
-        """How far rounding can have moved it, whether the file fixes its digits or its decimals."""
+        """Half a unit in the last printed place, which is the most that rounding moves a value."""
         last_place = max(_as_written(value).adjusted() + 1 - self.digits, -self.decimals)
-        return min(0.5 * 10.0 ** min(last_place, 0), _COARSEST)
+        return min(0.5 * 10.0 ** min(last_place, 0), _MAX_ROUNDING)
 
 
 def _as_written(value: float) -> Decimal:
@@ -50,7 +50,10 @@ def _as_written(value: float) -> Decimal:
 def verify_rounded(
     problem: Problem, given: dict[int, float], precision: Precision
 ) -> tuple[Portfolio, float]:
-    """As `verify`, with the most that any weight had to move, within its rounding, to pass."""
+    """Like `verify`, but each weight may move within its rounding error to become feasible.
+
+    Returns the portfolio and the largest move.
+    """
     assets = np.array(sorted(given), np.int64)
     weights = np.array([given[asset] for asset in assets.tolist()])
     held = is_held(assets, weights, problem.lot_weights)
@@ -59,21 +62,25 @@ def verify_rounded(
         return verify(problem, assets, weights), 0.0
     except InvalidPortfolio:
         box = np.array([precision.half_unit(weight) for weight in weights])
-        # Failing the whole problem, mend the budget alone, so that the real breach is reported.
+        # If no repair exists, repair only the budget, so that `verify` names the real violation.
         plain = Problem(problem.market, replace(problem.constraints, mandate=None))
-        found = (_nearest(each, assets, weights, box) for each in (problem, plain) if held.any())
+        found = (
+            _nearest_feasible(each, assets, weights, box) for each in (problem, plain) if held.any()
+        )
         nearest = next((each for each in found if each is not None), None)
         if nearest is None:
             raise
     return verify(problem, assets, nearest), float(abs(nearest - weights).max())
 
 
-def _nearest(problem: Problem, assets: Integers, weights: Floats, box: Floats) -> Floats | None:
-    """The feasible weights within `box` of these, which in lots start from the nearest lot."""
+def _nearest_feasible(
+    problem: Problem, assets: Integers, weights: Floats, box: Floats
+) -> Floats | None:
+    """The nearest feasible weights within ± `box`. With lots, it starts from the nearest lots."""
     lower, upper = problem.min_weights[assets], problem.max_weights[assets]
     if problem.lot_weights is None:
         moves = np.maximum((lower - weights) / box, -1), np.minimum((upper - weights) / box, 1)
-        return _least_moved(problem, assets, weights, box, *moves)
+        return _project(problem, assets, weights, box, *moves)
     lots = problem.lot_weights[assets]
     fewest, most = lot_limits(
         lots, np.maximum(lower, weights - box), np.minimum(upper, weights + box)
@@ -81,10 +88,10 @@ def _nearest(problem: Problem, assets: Integers, weights: Floats, box: Floats) -
     if (fewest == most).all():
         return fewest * lots
     nearest = np.rint(weights / lots)
-    return _least_moved(problem, assets, nearest * lots, lots, fewest - nearest, most - nearest)
+    return _project(problem, assets, nearest * lots, lots, fewest - nearest, most - nearest)
 
 
-def _least_moved(
+def _project(
     problem: Problem,
     assets: Integers,
     weights: Floats,
@@ -92,7 +99,7 @@ def _least_moved(
     lowest: Floats,
     highest: Floats,
 ) -> Floats | None:
-    """The feasible weights whose moves, of `lowest` to `highest` units each, add up to least.
+    """The L1 projection on the feasible set. Each weight moves by `lowest` to `highest` units.
 
     A linear program in three blocks of variables: each weight's move, the size of that move, and
     the change in the size of its trade. A unit is the rounding or a lot, so that the program's own
@@ -138,9 +145,9 @@ def _least_moved(
     covariance, cap = market.covariance[np.ix_(assets, assets)], problem.variance_cap
     reach = np.maximum(np.maximum(-lowest, highest), 1)
     bounds = [*zip(np.r_[lowest, -reach, -reach], np.r_[highest, reach, reach], strict=True)]
-    is_whole = np.r_[ones, zeros, zeros] * (problem.lot_weights is not None)
-    sizes, options = np.r_[zeros, unit / unit.max(), zeros], {"time_limit": _SECONDS}
-    for _ in range(_MOST_TANGENTS):
+    is_whole = np.r_[zeros if problem.lot_weights is None else ones, zeros, zeros]
+    sizes, options = np.r_[zeros, unit / unit.max(), zeros], {"time_limit": _MAX_SECONDS}
+    for _ in range(_MAX_CUTS):
         found = linprog(sizes, rows, room, bounds=bounds, integrality=is_whole, options=options)
         if found.x is None:
             return None
@@ -149,7 +156,7 @@ def _least_moved(
         if cash:
             shared, kept = cash.covariances[assets], 1 - moved.sum()
             slope += 2 * (kept * shared - shared @ moved - kept * cash.variance)
-        if cap is None or variance <= cap * (1 + _CAP_NOISE):
+        if cap is None or variance <= cap * (1 + _CAP_ROUNDING):
             return moved
         limit(slope, zeros, float(cap - variance + slope @ (moved - weights)))
     return None

@@ -1,4 +1,4 @@
-"""The answer to one question that was put outside any run."""
+"""The result of `solve`: one problem that was solved outside any benchmark run."""
 
 import re
 from collections.abc import Callable
@@ -15,13 +15,19 @@ from foliobench.plans.task import Task
 
 # A depth-first proof can close a gap this narrow all at once, however little its bound has moved.
 _CLOSABLE_GAP = 0.05
-# A bound gains about as much with each doubling of the time. Nobody waits for more than these.
+# A bound gains about the same with each doubling of the time. Few users would wait for more.
 _DOUBLINGS = 5
-_SECONDS_TO_JUDGE = 1.0  # a shorter search has hardly left its root
-_BINDING = 1e-7  # ten times what the verifier allows a limit to be missed by
+# A shorter search has hardly left its root node, so it is too early to call it stalled.
+_MIN_STALL_SECONDS = 1.0
+# A limit with less slack than this is binding. It is ten times the verifier's tolerance.
+_BINDING_TOLERANCE = 1e-7
+# The least denominator of a gap, as a share of the objective's scale: an objective can be zero.
+_MIN_DENOMINATOR = 1e-9
 
 
 class LimitUse(NamedTuple):
+    """The value that a portfolio has for one limit of a mandate, beside the limit's bound."""
+
     rule: str
     use: float
     bound: float
@@ -31,13 +37,13 @@ class LimitUse(NamedTuple):
 
     @property
     def binds(self) -> bool:
-        """Whole lots seldom meet a bound exactly, so there it binds within one lot."""
-        slack, rounding = abs(self.use - self.bound), _BINDING * (self.unit or 1)
+        """Whether the limit is binding. With lots, a slack of less than one lot counts as none."""
+        slack, rounding = abs(self.use - self.bound), _BINDING_TOLERANCE * (self.unit or 1)
         return slack <= rounding or slack < self.step - rounding
 
 
 class Remedies(NamedTuple):
-    """Values of those options, each of which alone was found to allow a portfolio."""
+    """Values of `--max-cash` and `--capital`. Each alone makes an infeasible problem feasible."""
 
     max_cash: float | None = None
     capital: float | None = None
@@ -57,7 +63,7 @@ class Remedies(NamedTuple):
 
 @dataclass(frozen=True)
 class Solved:
-    """Where the level is out of reach, `nearest` has the highest return, or the least variance."""
+    """If the target or the cap is out of reach, `nearest` is the portfolio that comes closest."""
 
     task: Task
     outcome: Outcome
@@ -84,21 +90,16 @@ class Solved:
 
     @property
     def doubts(self) -> dict[str, str]:
-        """About the data of the assets that it holds, and of the benchmark."""
+        """Warnings about the data of the held assets and of the benchmark, by name."""
         market, portfolio = self.task.problem.market, self.outcome.portfolio
-        used = (
-            [*(market.assets[asset] for asset in portfolio.assets), market.benchmark]
-            if portfolio
-            else []
-        )
+        if portfolio is None:
+            return {}
+        used = [*(market.assets[asset] for asset in portfolio.assets), market.benchmark]
         later = market.held_out.doubts if market.held_out else {}
         found = {name: f"on the held-out dates, {doubt}" for name, doubt in later.items()}
         for name, doubt in market.doubts.items():
-            found[name] = (
-                f"{doubt}. Also, {found[name]}"
-                if not doubt.startswith(later.get(name, ""))
-                else doubt
-            )
+            is_repeated = doubt.startswith(later.get(name, ""))
+            found[name] = doubt if is_repeated else f"{doubt}. Also, {found[name]}"
         return {name: doubt for name, doubt in found.items() if name in used}
 
     @property
@@ -111,7 +112,7 @@ class Solved:
 
     @property
     def limit_uses(self) -> list[LimitUse]:
-        """Leaves out what is held or excluded, which the weights show."""
+        """One for each limit, except the `hold` and `exclude` rules, which the weights show."""
         portfolio, mandate = self.outcome.portfolio, self.task.problem.mandate
         if portfolio is None or mandate is None:
             return []
@@ -122,43 +123,49 @@ class Solved:
 
         uses = [
             LimitUse(
-                each.name,
-                each.use(weights) * (each.unit or 1),
-                float(f"{each.bound * each.unit:.15g}") if each.unit else each.bound,
-                each.on_count,
-                each.unit,
-                0.0 if each.on_count else step(each),
+                rule=each.name,
+                use=each.use(weights) * (each.unit or 1),
+                bound=float(f"{each.bound * each.unit:.15g}") if each.unit else each.bound,
+                on_count=each.on_count,
+                unit=each.unit,
+                step=0.0 if each.on_count else step(each),
             )
             for each in mandate.limits
             if not re.fullmatch("(hold|exclude) [^<>=≤≥]*", each.name)
         ]
         if mandate.max_turnover is not None:
-            rule, turnover = mandate.turnover_rule, portfolio.turnover or 0.0
             uses.append(
-                LimitUse(rule, turnover, mandate.max_turnover, False, step=float(lots.max()))
+                LimitUse(
+                    rule=mandate.turnover_rule,
+                    use=portfolio.turnover or 0.0,
+                    bound=mandate.max_turnover,
+                    on_count=False,
+                    step=float(lots.max()),
+                )
             )
         return uses
 
     @property
     def gap(self) -> float | None:
-        """How far the bound lies from the portfolio, as a share of its objective."""
+        """The optimality gap: the distance to the bound, as a share of the objective."""
         portfolio, bound, problem = self.outcome.portfolio, self.outcome.bound, self.task.problem
         if self.sharpe_bound is not None and self.sharpe:
             return max(self.sharpe_bound / self.sharpe - 1, 0.0)
         if portfolio is None or bound is None:
             return None
         objective = problem.objective(portfolio)
-        return max(objective - bound, 0.0) / max(abs(objective), 1e-9 * problem.objective_scale)
+        size = max(abs(objective), _MIN_DENOMINATOR * problem.objective_scale)
+        return max(objective - bound, 0.0) / size
 
 
-# Gets the verified best so far, whether or not it has changed.
+# Called again and again with the best verified result so far, even if that has not changed.
 Progress = Callable[[Solved], None]
 
 
 def has_stalled(solved: Solved) -> bool:
-    """The gap is wide, and the bound rose too slowly in the second half of the time to close it."""
+    """Whether a wide gap shrank so slowly in the second half that more time will not close it."""
     outcome, gap = solved.outcome, solved.gap
-    if gap is None or gap <= _CLOSABLE_GAP or outcome.seconds < _SECONDS_TO_JUDGE:
+    if gap is None or gap <= _CLOSABLE_GAP or outcome.seconds < _MIN_STALL_SECONDS:
         return False
     halfway = replace(solved, outcome=replace(outcome, bound=outcome.halfway_bound)).gap
     return halfway is not None and _DOUBLINGS * (halfway - gap) < gap

@@ -1,4 +1,4 @@
-"""A whole frontier that was asked for outside any run."""
+"""The result of `frontier`: a whole frontier that was computed outside any benchmark run."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -21,8 +21,9 @@ _ENTERING_WEIGHT = 1e-6
 class Piece:
     """A stretch of the frontier on which the same assets are held. Returns are net of costs.
 
-    `after_jump`: the variance leaps up from the piece before. `after_flat`: the returns between
-    that piece and this one are best met by this one's first portfolio, which has more.
+    `after_jump` is true if the variance jumps up between the previous piece and this one.
+    `after_flat` is true if there is a gap in return between them. For a target in that gap, the
+    best portfolio is the first of this piece, whose return is higher than the target.
     """
 
     assets: tuple[str, ...]
@@ -36,7 +37,7 @@ class Piece:
 
 @dataclass(frozen=True)
 class Traced:
-    """Every portfolio on the bracket's curve is verified."""
+    """`bracket` has the best curve that was found, fully verified, and a lower bound on it."""
 
     problem: Problem
     bracket: Bracket
@@ -73,7 +74,10 @@ class Traced:
         return self.problem.portfolio(np.array(segment.assets)[held], weights[held])
 
     def is_proved_between(self, start: float, end: float) -> bool:
-        """A piece may start where an open range ends, but a single portfolio there is in it."""
+        """Whether no unproved range of returns overlaps this one.
+
+        A piece that starts where such a range ends is proved, but a single portfolio there is not.
+        """
         ranges = self.bracket.open_ranges
         return not any(low <= end and (start < high or end <= high) for low, high in ranges)
 
@@ -82,9 +86,7 @@ class Traced:
         pieces: list[Piece] = []
         for piece in self._segments_as_pieces():
             before = pieces[-1] if pieces else None
-            if before is None or piece.after_jump or piece.after_flat:
-                pieces.append(piece)
-            elif piece.assets == before.assets or any(map(self._is_a_point, (before, piece))):
+            if before and self._continues(before, piece):
                 pieces[-1] = replace(
                     before,
                     assets=piece.assets if self._is_a_point(before) else before.assets,
@@ -97,7 +99,7 @@ class Traced:
 
     @property
     def cautions(self) -> list[str]:
-        """About the data of the assets that it holds anywhere, and of the benchmark."""
+        """Warnings about the data of the benchmark, and of the assets held on any piece."""
         market = self.problem.market
         used = {market.benchmark, *(name for piece in self.pieces for name in piece.assets)}
         return [
@@ -108,7 +110,7 @@ class Traced:
         before: Segment | None = None
         for each in self.bracket.curve.segments:
             held = np.array(each.assets)[np.maximum(each.first, each.last) > _ENTERING_WEIGHT]
-            leap = each.low - before.high if before else 0.0
+            jump = each.low - before.high if before else 0.0
             skipped = each.start - before.end if before else 0.0
             yield Piece(
                 assets=tuple(self.problem.market.assets[asset] for asset in held),
@@ -116,10 +118,15 @@ class Traced:
                 last_return=each.end,
                 first_variance=each.low,
                 last_variance=each.high,
-                after_jump=leap > BREAK * self.axes.variance_length,
+                after_jump=jump > BREAK * self.axes.variance_length,
                 after_flat=skipped > BREAK * self.axes.return_length,
             )
             before = each
+
+    def _continues(self, before: Piece, piece: Piece) -> bool:
+        if piece.after_jump or piece.after_flat:
+            return False
+        return piece.assets == before.assets or self._is_a_point(before) or self._is_a_point(piece)
 
     def _is_a_point(self, piece: Piece) -> bool:
         return (

@@ -15,7 +15,7 @@ from foliobench.judging import fronts
 from foliobench.judging.events import Bound, CurveReport, Ended, Population
 from foliobench.judging.fronts import verified_curve
 from foliobench.judging.judge import Judge
-from foliobench.judging.populations import are_valid, figures, matrix_of, verified
+from foliobench.judging.populations import are_valid, matrix_of, variances_and_returns, verified
 from foliobench.model import Portfolio
 from foliobench.model.bracket import Strip
 from foliobench.model.curve import Segment
@@ -54,7 +54,9 @@ def test_many_portfolios_are_judged_as_each_is_alone(limits):
         valid = are_valid(problem, matrix)
         assert valid.tolist() == [isinstance(each, Portfolio) for each in alone]
         expected = [(alone[row].variance, alone[row].net_return) for row in np.flatnonzero(valid)]
-        assert np.allclose(np.ravel(figures(problem, matrix[valid]), "F"), np.ravel(expected))
+        assert np.allclose(
+            np.ravel(variances_and_returns(problem, matrix[valid]), "F"), np.ravel(expected)
+        )
         verdicts += valid.tolist()
     assert 0 < sum(verdicts) < len(verdicts)
 
@@ -66,7 +68,7 @@ def test_many_portfolios_pay_for_their_trades_as_each_does_alone():
         random = np.random.default_rng(seed)
         rows = [(np.array(each), random.dirichlet([1, 1])) for each in combinations(range(6), 2)]
         alone = [problem.portfolio(*each) for each in rows]
-        _, returns = figures(problem, matrix_of(rows, 6))
+        _, returns = variances_and_returns(problem, matrix_of(rows, 6))
         assert returns == pytest.approx([each.net_return for each in alone], abs=1e-12)
         costs += [each.cost for each in alone]
     assert max(costs) > 1e-6
@@ -100,7 +102,7 @@ def test_a_front_is_the_valid_portfolios_that_are_not_dominated(solve, singly):
     best = sorted(a for a in pairs if not any(b[0] < a[0] and b[1] > a[1] for b in pairs))
     assert np.allclose([(each.variance, each.net_return) for each in outcome.front], best)
     assert outcome.status == "feasible" and outcome.curve is None
-    assert outcome.message.startswith("40 of its 400 portfolios failed verification (the first")
+    assert outcome.message.startswith("40 of its 400 portfolios failed verification, the first")
     values = [value for _, value in outcome.history]
     assert values == sorted(set(values), reverse=True) and values[-1] == outcome.objective(problem)
     assert outcome.history_evaluations[0] == 20
@@ -109,7 +111,7 @@ def test_a_front_is_the_valid_portfolios_that_are_not_dominated(solve, singly):
 def test_judging_early_to_save_memory_changes_nothing(solve, monkeypatch):
     problem, solver = whole(cardinality=3), f"{SOLVERS}:Sampler:spoiled=2"
     waited = solve(problem, solver)
-    monkeypatch.setattr(fronts, "_MOST_WAITING", 2000)
+    monkeypatch.setattr(fronts, "_MAX_PENDING_BYTES", 2000)
     early = solve(problem, solver)
     assert (early.front, early.message) == (waited.front, waited.message)
 

@@ -8,7 +8,7 @@ import pytest
 
 import foliobench
 from foliobench.judging.fronts import verified_curve
-from foliobench.judging.populations import are_valid, figures, matrix_of
+from foliobench.judging.populations import are_valid, matrix_of, variances_and_returns
 from foliobench.judging.rounding import Precision, verify_rounded
 from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.model import Constraints, Lots, Mandate, Problem
@@ -46,7 +46,9 @@ def test_many_portfolios_are_judged_as_each_is_alone(market, capital):
     for reason in ("not a whole number", "add up to", "does not cover"):
         assert any(reason in str(each) for each in alone)
     expected = [(alone[row].variance, alone[row].net_return) for row in np.flatnonzero(valid)]
-    assert np.transpose(figures(problem, matrix[valid])) == pytest.approx(np.array(expected))
+    assert np.transpose(variances_and_returns(problem, matrix[valid])) == pytest.approx(
+        np.array(expected)
+    )
 
 
 def test_no_curve_is_accepted_although_its_ends_and_middle_are_whole_lots(market):

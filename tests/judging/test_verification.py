@@ -27,7 +27,7 @@ def test_variance_and_return_are_recomputed():
         ([0, 0, 0, 0], {}, "add up to 0"),
         ([0.3, 0, 0, 0.7], {}, "asset d .* above its maximum of 0.6"),
         ([0.5, 0.5 - 1e-7, 1e-7, 0], {}, "asset c .* below its minimum"),
-        ([0.8, 0.5, -0.3, 0], {}, "asset c weighs -0.3"),
+        ([0.8, 0.5, -0.3, 0], {}, "asset c has the weight -0.3"),
         ([0.5, np.inf, 0, 0], {}, "finite"),
         ([0.5, 0.5, 0, 0], {"target_return": 0.015 + 1e-9}, "below the target"),
         ([0.5, 0.5, 0, 0], {"variance_cap": 0.125 - 1e-8}, "above the cap"),
