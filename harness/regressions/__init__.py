@@ -1,1 +1,1 @@
-"""Comparing one run with another, on a noisy machine."""
+"""Finds regressions by comparing a run with its baseline, allowing for noise in timing."""

@@ -1,4 +1,4 @@
-"""Which run a new one is held against."""
+"""Chooses the baseline that a new run is compared with, and pins or accepts baselines."""
 
 from sqlalchemy import update
 
@@ -10,11 +10,11 @@ from foliobench.store.reader import NOT_TUNING, latest_run, list_runs
 from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState, Verdict, runs
 
-_GOOD = (Verdict.PASSED, Verdict.ACCEPTED)
+_BASELINE_VERDICTS = (Verdict.PASSED, Verdict.ACCEPTED)
 
 
 def baseline_for(database: Database, run: RunRecord) -> RunRecord | None:
-    """The run pinned for its suite and clock; else the last comparable one that passed."""
+    """The run pinned for the same suite and clock, or else the last comparable run that passed."""
     for pinned in pinned_runs(database):
         is_alike = (pinned.suite["name"], pinned.clock) == (run.suite["name"], run.clock)
         if is_alike and pinned.id != run.id:
@@ -24,25 +24,29 @@ def baseline_for(database: Database, run: RunRecord) -> RunRecord | None:
         NOT_TUNING,
         runs.c.signature == run.signature,
         runs.c.state == RunState.COMPLETE,
-        runs.c.verdict.in_(_GOOD),
+        runs.c.verdict.in_(_BASELINE_VERDICTS),
         runs.c.started_at <= run.started_at,
         runs.c.id != run.id,
     )
 
 
 def why_no_baseline(database: Database, run: RunRecord) -> str:
-    """Changed data is named, since it ends a line of baselines without any flag having changed."""
-    for earlier in list_runs(database, NOT_TUNING, runs.c.verdict.in_(_GOOD), runs.c.id != run.id):
+    """Names changed data in particular, since that can happen without any change of flags."""
+    could_serve = runs.c.verdict.in_(_BASELINE_VERDICTS)
+    for earlier in list_runs(database, NOT_TUNING, could_serve, runs.c.id != run.id):
         before, now = earlier.digests["market"], run.digests["market"]
         if earlier.suite["name"] == run.suite["name"] and before.keys() == now.keys():
             if changed := [name for name in now if before[name] != now[name]]:
-                return f"the numbers of {', '.join(changed)} differ from those in {earlier.title}"
+                return f"the data of {', '.join(changed)} have changed since {earlier.title}"
             if earlier.digests.get("held_out", {}) != run.digests.get("held_out", {}):
-                return f"its held-out data differ from those in {earlier.title}"
+                return f"the held-out data differ from those of {earlier.title}"
             if earlier.clock != run.clock:
-                return f"{earlier.title} has --clock {earlier.clock}, and no run like this passed"
+                return (
+                    f"{earlier.title} used --clock {earlier.clock}, and no comparable run with "
+                    f"--clock {run.clock} has passed"
+                )
             break
-    return "no comparable run has passed before"
+    return "no earlier run with the same problems and settings has passed"
 
 
 def pinned_runs(database: Database) -> list[RunRecord]:
@@ -56,8 +60,8 @@ def record_verdict(
 
 
 def pin(database: Database, run: ScoredRun) -> None:
-    """In place of any other run of the same suite on the same clock."""
-    _check_fit(run)
+    """Pins the run, and unpins any other run of the same suite and clock."""
+    _check_can_be_baseline(run)
     record = run.stored.run
     unpin(database, record.suite["name"], record.clock)
     _set(database, [record], pinned=True)
@@ -76,20 +80,17 @@ def unpin(
 
 
 def accept(database: Database, run: ScoredRun) -> None:
-    """Let a run that failed be the next baseline."""
-    _check_fit(run)
+    """Lets a run that failed become the next baseline."""
+    _check_can_be_baseline(run)
     _set(database, [run.stored.run], verdict=Verdict.ACCEPTED)
 
 
-def _check_fit(run: ScoredRun) -> None:
+def _check_can_be_baseline(run: ScoredRun) -> None:
     record = run.stored.run
-    reasons = (
-        [f"{record.title} is part of a study"]
-        if record.study
-        else run_obstacles(run) or broken_solvers(run)
-    )
-    if reasons:
-        raise InputError(f"{reasons[0]}, so that it cannot be a baseline")
+    if record.study:
+        raise InputError(f"{record.title} is part of a study, so it cannot be a baseline")
+    if reasons := run_obstacles(run) or broken_solvers(run):
+        raise InputError(f"{reasons[0]}, so it cannot be a baseline")
 
 
 def _set(database: Database, records: list[RunRecord], **values: object) -> None:

@@ -1,4 +1,4 @@
-"""The trend across comparable runs."""
+"""The scores of each solver over a series of comparable runs."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -16,21 +16,20 @@ DEFAULT_RUNS = 20
 
 @dataclass(frozen=True)
 class Entry:
-    """One solver in one run, over all its markets."""
+    """The score of one solver in one run, over all markets."""
 
     run: RunRecord
     standing: Standing
-    seconds: float | None  # the mean a trial, calibrated to the newest run; None if imported
+    seconds: float | None  # the mean per trial, calibrated to the newest run; None if imported
     warnings: list[str]
 
 
 def history(database: Database, last: RunRecord, count: int = DEFAULT_RUNS) -> list[Entry]:
-    """Oldest first: the complete runs comparable with `last`, up to and including it."""
+    """Covers the latest complete runs that are comparable with `last`, from the oldest up to it."""
     comparable = runs.c.signature == last.signature, runs.c.started_at <= last.started_at
+    newest_first = list_runs(database, NOT_TUNING, runs.c.state == RunState.COMPLETE, *comparable)
     entries, pace = [], None
-    for run in list_runs(database, NOT_TUNING, runs.c.state == RunState.COMPLETE, *comparable)[
-        :count
-    ]:
+    for run in newest_first[:count]:
         scored = score_trials(read_run(database, run.id))
         pace = pace or median_pace(scored)
         seconds = defaultdict(list)

@@ -1,1 +1,1 @@
-"""From stored trials to measures and ranks."""
+"""Computes measures, ranks and significance tests from stored trials."""

@@ -1,4 +1,4 @@
-"""What a backtest came to. Its JSON is these values as they stand."""
+"""The result of a backtest. The names of these fields are also the keys of its JSON."""
 
 import math
 from collections.abc import Sequence
@@ -9,15 +9,16 @@ import numpy as np
 from foliobench.model import Floats
 
 EQUAL_WEIGHTS, NO_LIMIT, BENCHMARK = "equal_weights", "no_limit", "benchmark"
-_RISKLESS = 1e-12  # a volatility below this is rounding, and gives no Sharpe ratio
+_MIN_VOLATILITY = 1e-12  # a volatility below this is rounding error, and gives no Sharpe ratio
 
 
 @dataclass(frozen=True)
 class Rebalance:
-    """`weights` are held from `date`, for `periods` returns. `turnover` and `cost` are shares of
-    the value before trading. `variance` is the risk that the training window predicts.
+    """One step of a backtest: `weights` are held from `date` on, for `periods` periods.
 
-    Where no portfolio was found, nothing is traded, `variance` is None, and `message` says why.
+    `turnover` and `cost` are shares of the value before trading. `variance` is the risk that the
+    training window predicts. If no portfolio was found, nothing is traded, `variance` is None,
+    and `message` says why.
     """
 
     date: str | None
@@ -34,9 +35,10 @@ class Rebalance:
 
 @dataclass(frozen=True)
 class Summary:
-    """Fractions, net of costs. The last four are for the whole backtest, the others for a period.
+    """Performance after costs, as fractions and not percentages.
 
-    The predicted and the realised risk are roots of variances, over the steps with a portfolio.
+    The last four fields cover the whole backtest, and the others are per period. The predicted and
+    the realised risk are standard deviations, over the steps that found a portfolio.
     """
 
     mean_return: float
@@ -55,7 +57,7 @@ class Summary:
 class Backtest:
     """`returns` has the net return of each held-out period, and `dates` the day on which it ends.
 
-    `comparisons` has the same for equal weights, for no limit on the count, and for a benchmark.
+    `comparisons` has backtests of equal weights, of no cardinality limit, and of the benchmark.
     """
 
     returns: tuple[float, ...] = field(repr=False)
@@ -69,7 +71,7 @@ class Backtest:
 
 
 def values_of(returns: Sequence[float] | Floats) -> Floats:
-    """From 1, before the first purchase."""
+    """The value of the portfolio over time, starting from 1 before the first purchase."""
     return np.cumprod(1 + np.append(0.0, returns))
 
 
@@ -80,8 +82,8 @@ def summarise(
     risk_free: float,
     risk: str,
 ) -> Summary:
-    """`risk` is "variance" or "mean-square", and says how the risk that came is measured."""
-    values, volatility = values_of(returns), _root(returns, "variance")
+    """`risk` is "variance" or "mean-square", and says how the realised risk is measured."""
+    values, volatility = values_of(returns), _standard_deviation(returns, "variance")
     excess = returns if benchmark is None else returns - benchmark
     predicted = np.array([each.variance for each in rebalances for _ in range(each.periods)], float)
     known = np.flatnonzero(~np.isnan(predicted))
@@ -89,10 +91,12 @@ def summarise(
     return Summary(
         mean_return=mean,
         volatility=volatility,
-        sharpe=(mean - risk_free) / volatility if volatility and volatility > _RISKLESS else None,
-        tracking_error=None if benchmark is None else _root(excess, risk),
+        sharpe=(mean - risk_free) / volatility
+        if volatility and volatility > _MIN_VOLATILITY
+        else None,
+        tracking_error=None if benchmark is None else _standard_deviation(excess, risk),
         predicted_risk=math.sqrt(predicted[known].mean()) if len(known) else None,
-        realised_risk=_root(excess[known], risk),
+        realised_risk=_standard_deviation(excess[known], risk),
         total_return=float(values[-1] - 1),
         max_drawdown=float((1 - values / np.maximum.accumulate(values)).max()),
         turnover=math.fsum(each.turnover for each in rebalances),
@@ -100,7 +104,8 @@ def summarise(
     )
 
 
-def _root(returns: Floats, risk: str) -> float | None:
+def _standard_deviation(returns: Floats, risk: str) -> float | None:
+    """The sample standard deviation. For "mean-square" it is taken around 0, not the mean."""
     if risk == "mean-square":
         return math.sqrt(np.mean(returns**2)) if len(returns) else None
     return float(returns.std(ddof=1)) if len(returns) > 1 else None

@@ -1,4 +1,4 @@
-"""Solvers compared point by point: by gap, and where the gaps tie, by the time to reach them."""
+"""Compares solvers in pairs, point by point: by loss, and where the losses tie, by time."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,28 @@ from typing import NamedTuple
 import numpy as np
 
 from foliobench.model import Floats
-from foliobench.scoring.significance import LEVEL, MeanRanks, friedman, holm, signed_rank_test
-from foliobench.scoring.standings import Result, Standing
+from foliobench.scoring.significance import (
+    LEVEL,
+    MeanRanks,
+    friedman,
+    holm,
+    signed_rank_test,
+    smallest_p_value,
+)
+from foliobench.scoring.standings import Point, PointScore, Standing
 
-# Two copies of one solver differ steadily by a little: one always runs first, on a cold cache.
-# So a time is sooner only if, with the first number added to both, it wins by the second's factor.
-_MARGINS = {"s": (1e-3, 1.25), "evaluations": (1.0, 1.0)}
+_LOSS_DECIMALS = 9  # a smaller difference in loss is rounding error, and counts as a tie
+
+
+class _Margin(NamedTuple):
+    """A solver is faster only if it wins by `factor`, after `offset` is added to both times."""
+
+    offset: float
+    factor: float
+
+
+# Even two copies of one solver differ steadily in seconds: one always runs first, on a cold cache.
+_MARGINS = {"s": _Margin(1e-3, 1.25), "evaluations": _Margin(1.0, 1.0)}
 
 
 class _Test(NamedTuple):
@@ -22,32 +38,31 @@ class _Test(NamedTuple):
     points: int
 
 
-def _least_p(points: int) -> float:
-    """Of a two-sided signed-rank test, when all the differences have one sign."""
-    return 2.0 ** (1 - points)
-
-
 @dataclass(frozen=True, eq=False)
 class Duel:
-    """At each shared point, positive where the first solver did better."""
+    """Two solvers compared. Each array has a value for each shared point.
+
+    A value is positive where the first solver did better.
+    """
 
     first: Standing
     second: Standing
     in_loss: Floats
-    in_time: Floats  # 1, −1 or, within the margin, 0
+    in_time: Floats  # 1 or −1, or 0 if the times are within the margin
     p_value: float
-    adjusted: float | None  # None if too few points differ for either test
-    leader: Standing | None  # if the test finds one
-    by: str  # gap or time
-    is_testable: bool  # they share enough points for some result to pass
+    adjusted: float | None  # by Holm's correction; None if too few points differ for a test
+    leader: Standing | None  # None unless the difference is significant
+    by: str  # the test that the p-values come from: "gap" or "time"
+    is_testable: bool  # they share enough points for some result to be significant
 
     @property
     def signs(self) -> Floats:
-        return np.where(self.in_loss != 0, np.sign(self.in_loss), self.in_time)
+        """1 where the first solver wins, −1 where it loses, and 0 for a tie."""
+        return _signs(self.in_loss, self.in_time)
 
     @property
     def effect(self) -> float | None:
-        """Vargha and Delaney's A, paired: the first's share of the points, with ties as halves."""
+        """Vargha and Delaney's A, paired: the share of points won, with a tie as half a win."""
         return float(self.signs.mean() + 1) / 2 if len(self.signs) else None
 
 
@@ -56,91 +71,101 @@ def ranked(table: list[Standing]) -> list[Standing]:
 
 
 def duels(table: list[Standing], unit: str) -> list[Duel]:
-    """Each pair, the higher rank first."""
+    """Compares every pair of ranked solvers. The one with the better rank is `first`."""
     return tested(list(combinations(ranked(table), 2)), unit)
 
 
 def tested(pairs: list[tuple[Standing, Standing]], unit: str) -> list[Duel]:
-    """Holm's correction is over every test that the pairs have enough differences for."""
-    lead = math.log(_MARGINS[unit][1])
-    measured = [_differences(*pair, unit) for pair in pairs]
+    """Runs two signed-rank tests on each pair, one on the losses and one on the times.
+
+    Holm's correction covers every test that has enough points to be significant.
+    """
+    measured = [
+        _differences(first, second, _shared(first, second), unit) for first, second in pairs
+    ]
     tests = {}
     for place, (losses, logs) in enumerate(measured):
-        by_gap, tied = signed_rank_test(losses), logs[(losses == 0) & ~np.isnan(logs)]
-        tests[place, "gap"] = _Test(by_gap.p_value, by_gap.direction, int(np.count_nonzero(losses)))
-        side = int(np.sign(np.median(tied))) if len(tied) else 0
-        by_time = signed_rank_test(side * tied - lead * abs(side))
-        # Being sooner makes up for no loss in quality.
-        wins = by_time.direction > 0 and side * losses.sum() >= 0
-        tests[place, "time"] = _Test(by_time.p_value if wins else 1.0, side, len(tied))
-    counted = [key for key, test in tests.items() if _least_p(test.points) < LEVEL]
-    adjusted = dict(zip(counted, holm([tests[key].p_value for key in counted]), strict=True))
+        tests[place, "gap"] = _loss_test(losses)
+        tests[place, "time"] = _time_test(losses, logs, unit)
+    counted = [key for key, test in tests.items() if smallest_p_value(test.points) < LEVEL]
+    corrected = dict(zip(counted, holm([tests[key].p_value for key in counted]), strict=True))
     found = []
     for place, ((first, second), (losses, logs)) in enumerate(zip(pairs, measured, strict=True)):
-        gap, time = (adjusted.get((place, by), math.inf) for by in ("gap", "time"))
+        gap, time = (corrected.get((place, by), math.inf) for by in ("gap", "time"))
         by, p_value = ("gap", gap) if gap < LEVEL or gap <= time else ("time", time)
         test = tests[place, by]
-        leader = None if p_value >= LEVEL else first if test.direction > 0 else second
-        # The best case: one solver wins at every shared point, however these happened to split.
-        least = _least_p(len(losses)) * max(len(counted), len(pairs))
-        corrected = None if p_value == math.inf else p_value
-        is_testable = least < LEVEL or leader is not None
+        better = first if test.direction > 0 else second
+        # The corrected p-value if one solver had won at every shared point.
+        best_case = smallest_p_value(len(losses)) * max(len(counted), len(pairs))
         found.append(
             Duel(
-                first,
-                second,
-                losses,
-                _sooner(logs, unit),
-                test.p_value,
-                corrected,
-                leader,
-                by,
-                is_testable,
+                first=first,
+                second=second,
+                in_loss=losses,
+                in_time=_time_signs(logs, unit),
+                p_value=test.p_value,
+                adjusted=None if p_value == math.inf else p_value,
+                leader=better if p_value < LEVEL else None,
+                by=by,
+                is_testable=best_case < LEVEL or p_value < LEVEL,
             )
         )
     return found
 
 
 def mean_ranks(table: list[Standing], unit: str) -> tuple[int, MeanRanks] | None:
-    """How many points they all have, and the ranks there: by duels lost, less duels won.
+    """The number of points that all solvers share, and Friedman's test on those points.
 
-    If one is not timed, time counts for none: it would move the others past that one.
+    At each point, a solver scores its losses to the others minus its wins. Time breaks ties only
+    if all solvers are timed, since it would otherwise move the others past an untimed one.
     """
-    points = (
-        [point for point in table[0].results if all(point in each.results for each in table)]
-        if table
-        else []
-    )
-    if len(table) < 2 or not points:
+    if len(table) < 2 or not (points := _shared(*table)):
         return None
     by_time = all(each.is_timed for each in table)
     scores = np.zeros((len(points), len(table)))
     for (a, first), (b, second) in combinations(enumerate(table), 2):
-        losses, logs = np.transpose(
-            [_compare(first.results[p], second.results[p], unit) for p in points]
-        )
-        signs = np.where(losses != 0, np.sign(losses), _sooner(logs, unit) if by_time else 0.0)
+        losses, logs = _differences(first, second, points, unit)
+        signs = _signs(losses, _time_signs(logs, unit) if by_time else 0.0)
         scores[:, a] -= signs
         scores[:, b] += signs
     return len(points), friedman(scores)
 
 
-def _sooner(logs: Floats, unit: str) -> Floats:
-    return np.where(np.abs(logs) > math.log(_MARGINS[unit][1]), np.sign(logs), 0.0)
+def _loss_test(losses: Floats) -> _Test:
+    test = signed_rank_test(losses)
+    return _Test(test.p_value, test.direction, int(np.count_nonzero(losses)))
 
 
-def _differences(first: Standing, second: Standing, unit: str) -> Floats:
-    shared = [
-        (own, second.results[point])
-        for point, own in first.results.items()
-        if point in second.results
-    ]
-    return np.reshape([_compare(*pair, unit) for pair in shared], (-1, 2)).T
+def _time_test(losses: Floats, logs: Floats, unit: str) -> _Test:
+    """Tests whether one solver is faster by more than the margin, where the losses tie."""
+    tied = logs[(losses == 0) & ~np.isnan(logs)]
+    side = int(np.sign(np.median(tied))) if len(tied) else 0
+    test = signed_rank_test(side * tied - math.log(_MARGINS[unit].factor) * abs(side))
+    # The solver with the greater total loss cannot win on time.
+    wins = test.direction > 0 and side * losses.sum() >= 0
+    return _Test(test.p_value if wins else 1.0, side, len(tied))
 
 
-def _compare(first: Result, second: Result, unit: str) -> tuple[float, float]:
-    """By how much the second is worse in loss, and the logarithm of how much later it is."""
-    slack, later = _MARGINS[unit][0], math.nan  # to give up sooner is nothing
-    if first.time is not None and second.time is not None:
-        later = math.log((second.time + slack) / (first.time + slack))
-    return round(second.loss - first.loss, 9), later
+def _signs(losses: Floats, time_signs: Floats | float) -> Floats:
+    return np.where(losses != 0, np.sign(losses), time_signs)
+
+
+def _time_signs(logs: Floats, unit: str) -> Floats:
+    return np.where(np.abs(logs) > math.log(_MARGINS[unit].factor), np.sign(logs), 0.0)
+
+
+def _shared(first: Standing, *others: Standing) -> list[Point]:
+    return [point for point in first.results if all(point in each.results for each in others)]
+
+
+def _differences(first: Standing, second: Standing, points: list[Point], unit: str) -> Floats:
+    """Two rows: the second solver's loss minus the first's, and the log of their times' ratio."""
+    columns = [_difference(first.results[each], second.results[each], unit) for each in points]
+    return np.reshape(columns, (-1, 2)).T
+
+
+def _difference(first: PointScore, second: PointScore, unit: str) -> tuple[float, float]:
+    offset, log_ratio = _MARGINS[unit].offset, math.nan
+    if first.time is not None and second.time is not None:  # giving up sooner is not a win
+        log_ratio = math.log((second.time + offset) / (first.time + offset))
+    return round(second.loss - first.loss, _LOSS_DECIMALS), log_ratio

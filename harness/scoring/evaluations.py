@@ -1,4 +1,4 @@
-"""A run as it stood after equally many evaluations, whatever its solvers' languages."""
+"""Scores a run at an equal number of evaluations, which does not depend on speed or language."""
 
 from dataclasses import replace
 
@@ -14,7 +14,10 @@ Histories = dict[int, list[tuple[float, float]]]
 
 
 def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None) -> ScoredRun:
-    """The budget is at most, and by default, the most that the clock let every trial have."""
+    """Cuts every trial at `budget` evaluations, and scores it there.
+
+    The largest budget allowed, and the default, is the number that every trial had time for.
+    """
     stored, histories = run.stored, _counted_histories(database, run)
     for each in stored.trials:
         # Of an imported trial, only the final portfolio is known.
@@ -29,7 +32,8 @@ def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None
     trials = [each for each in stored.trials if each.configuration in counting]
     if not trials:
         raise InputError(
-            f"no solver in {stored.run.title} has a count of evaluations with its portfolios"
+            f"no solver in {stored.run.title} reported a count of evaluations with its portfolios, "
+            "so they can only be compared by time"
         )
     counts = {
         each.id: each.evaluations or max(histories.get(each.id) or [(0, 0)])[0] for each in trials
@@ -40,14 +44,15 @@ def by_evaluations(database: Database, run: ScoredRun, budget: int | None = None
         if each.was_stopped(stored.run_of(each.configuration).time_limit) and counts[each.id]
     }
     caps = {stored.run_of(each).suite["evaluations"] for each in counting if not each.imported}
-    fair = int(min([*stopped, *(caps - {None} or [max(*counts.values(), budget or 1)])]))
-    if budget is not None and budget > fair:
+    max_budget = int(min([*stopped, *(caps - {None} or [max(*counts.values(), budget or 1)])]))
+    if budget is not None and budget > max_budget:
         raise InputError(
-            f"some trials of {stored.run.title} were stopped after {fair:,} evaluations: give a "
-            f"--budget within that, or run again with --evaluations {budget} and time to spare"
+            f"some trials of {stored.run.title} were stopped after {max_budget:,} evaluations. "
+            f"Give a --budget of at most {max_budget}, or run the benchmark again with "
+            f"--evaluations {budget} and a time limit that is long enough"
         )
-    slowest = None if budget else stopped.get(fair)
-    budget = budget or fair
+    slowest = None if budget else stopped.get(max_budget)
+    budget = budget or max_budget
     late = {each.configuration for each in trials if counts[each.id] > budget}
     counting -= {each for each in late if each.imported}
     if not (trials := [each for each in trials if each.configuration in counting]):
@@ -82,7 +87,7 @@ def _counted_histories(database: Database, run: ScoredRun) -> Histories:
 def _cut(
     trial: TrialRecord, history: list[tuple[float, float]], count: float, budget: int
 ) -> TrialRecord:
-    """Only the objective is stored with an incumbent, so that no frontier measure follows."""
+    """The trial as it was at the budget. The history stores only objectives, so there is no APE."""
     steps = [step for step in history if step[0] <= budget]
     trial = trial._replace(
         seconds=min(count, budget),

@@ -1,4 +1,7 @@
-"""How near a front is to the reference frontier. docs/measures.md has the formulas."""
+"""Quality indicators of a front against the reference frontier: IGD+, ε and a hypervolume gap.
+
+docs/reference/measures.md has the formulas.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +11,7 @@ from foliobench.store.fronts import FrontRecord
 
 # Hypervolume rewards the sheer number of portfolios, so fronts are also scored on this many.
 EQUAL_COUNT = 50
-# Of a reference curve. Five times a front's limit, so that the sample adds little to a distance.
+# Points sampled from a reference curve. At five times a front's limit, sampling adds little error.
 _CURVE_POINTS = 5000
 
 

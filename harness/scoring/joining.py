@@ -1,4 +1,4 @@
-"""Several runs as one, on the problems that they all share, so that they are scored together."""
+"""Joins several runs into one, on the problems that they share, so that they can be ranked."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,21 +29,21 @@ def _joined(parts: list[StoredRun]) -> StoredRun:
     shared = set.intersection(*({each.problem.id for each in part.trials} for part in parts))
     if not shared:
         title = title_of([part.run for part in parts])
-        raise InputError(f"{title} have no problem in common: {_why_apart(parts)}")
-    # The run that loses least describes the shared problems best, so it names and numbers them.
+        raise InputError(f"{title} have no problem in common: {_why_nothing_is_shared(parts)}")
+    # The names of markets and the numbers of points come from the run that loses fewest points.
     base = min(parts, key=lambda part: (_lost_points(part, shared), part.run.imported))
-    places = _first_places(base)
+    base_trials = _first_trials(base)
     labels = [each.label for part in parts for each in part.configurations]
     # A problem's key says nothing of the held-out dates. Gaps can be joined whatever those are.
-    firsts = [_first_places(part) for part in parts]
+    firsts = [_first_trials(part) for part in parts]
     unlike = {
-        places[problem].market.name: None
+        base_trials[problem].market.name: None
         for problem in sorted(shared)
         if len({_held_out(each[problem].market) for each in firsts}) > 1
     }
     trials = []
     origins: dict[ConfigurationRecord, RunRecord] = {}
-    for part, own_places in zip(parts, firsts, strict=True):
+    for part, own_trials in zip(parts, firsts, strict=True):
         solvers = {
             each: replace(each, label=f"{each.label} (run {part.run.id})")
             if labels.count(each.label) > 1
@@ -53,35 +53,42 @@ def _joined(parts: list[StoredRun]) -> StoredRun:
         origins |= dict.fromkeys(solvers.values(), part.run)
         for trial in part.trials:
             problem = trial.problem.id
-            if problem in shared and own_places[problem].place == trial.place:
-                at = places[problem]
+            if problem in shared and own_trials[problem].place == trial.place:
+                at = base_trials[problem]
                 moved = trial._replace(market=at.market, point=at.point, problem=at.problem)
                 if at.market.name in unlike:
                     moved = moved._replace(test_risk=None, test_return=None)
                 trials.append(moved._replace(configuration=solvers[trial.configuration]))
     order = {market: place for place, market in enumerate(base.markets)}
     trials.sort(key=lambda t: (order[t.market], t.point, t.configuration.label, t.seed))
-    record = _record(base, parts, trials)
-    return StoredRun(record, trials, base.evidence, tuple(parts), origins, tuple(unlike))
+    record = _joined_record(base, parts, trials)
+    return StoredRun(
+        run=record,
+        trials=trials,
+        evidence=base.evidence,
+        parts=tuple(parts),
+        origins=origins,
+        unlike_held_out=tuple(unlike),
+    )
 
 
 def _held_out(market: MarketRecord) -> tuple[str | None, bytes | None]:
     return market.held_out, market.held_out_cash
 
 
-def _first_places(run: StoredRun) -> dict[int, TrialRecord]:
-    """By problem. One that a run poses twice counts once, so that it weighs the same for all."""
+def _first_trials(run: StoredRun) -> dict[int, TrialRecord]:
+    """The first trial of each problem, by its id. A problem that a run has twice counts once."""
     return {trial.problem.id: trial for trial in reversed(run.trials)}
 
 
 def _lost_points(run: StoredRun, shared: set[int]) -> int:
-    """On the markets that stay."""
+    """How many of the run's points are not shared, on the markets that have a shared point."""
     markets = {trial.market for trial in run.trials if trial.problem.id in shared}
     return len({trial.place for trial in run.trials if trial.market in markets}) - len(shared)
 
 
-def _record(base: StoredRun, parts: list[StoredRun], trials: list[TrialRecord]) -> RunRecord:
-    """The problems are those of `base`, and the limits those of the first run measured here."""
+def _joined_record(base: StoredRun, parts: list[StoredRun], trials: list[TrialRecord]) -> RunRecord:
+    """It has the problems of `base`, and the limits of the first run that was not imported."""
     sources = tuple(part.run for part in parts)
     timed = next((each for each in sources if not each.imported), base.run)
     limits = {"time_limit": timed.time_limit, "clock": timed.clock}
@@ -106,7 +113,7 @@ def _record(base: StoredRun, parts: list[StoredRun], trials: list[TrialRecord]) 
     )
 
 
-def _why_apart(parts: list[StoredRun]) -> str:
+def _why_nothing_is_shared(parts: list[StoredRun]) -> str:
     def each_has(texts: list[str]) -> str:
         return "; ".join(f"{p.run.title} has {text}" for p, text in zip(parts, texts, strict=True))
 
@@ -119,8 +126,8 @@ def _why_apart(parts: list[StoredRun]) -> str:
     for part in parts:
         if part.unverified_warnings:
             return (
-                f"{part.run.title} is unverified, and is scored only against itself until "
-                "`foliobench merge SOURCE --instance FILE` has checked it"
+                f"{part.run.title} is unverified, so it cannot be compared with other runs. "
+                "Verify it with `foliobench merge SOURCE --instance FILE`"
             )
     if len({part.run.form for part in parts}) > 1:
         return f"their forms differ ({each_has([part.run.form.value for part in parts])})"

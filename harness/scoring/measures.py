@@ -1,13 +1,19 @@
-"""How far portfolios lie from the unconstrained frontier. docs/measures.md has the formulas."""
+"""Distances from the unconstrained frontier: APE, MED, Cura's errors and Chang's deviation.
+
+docs/reference/measures.md has the formulas.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from foliobench.model import Floats, Form, Frontier
 
-# As a share of the median asset's variance: below it, a percentage of the frontier's says nothing.
-# An index's members replicate it but for a remainder, which is noise and is larger.
-NEARLY_RISKLESS, NEARLY_REPLICATED = 1e-4, 1e-2
+# A percentage of a variance near zero means nothing, so points are left out where the frontier's
+# variance is below this share of the median asset's.
+NEARLY_RISKLESS = 1e-4
+# The same for index tracking. An index's members replicate it up to noise, which is larger.
+NEARLY_REPLICATED = 1e-2
+_BLOCK_SIZE = 8  # the distances of this many portfolios to all rows stay in the processor's cache
 
 
 def variance_at(frontier: Frontier, returns: Floats) -> Floats:
@@ -21,7 +27,7 @@ def return_at(frontier: Frontier, variances: Floats) -> Floats:
 def percentage_errors(
     frontier: Frontier, form: Form, levels: Floats, variances: Floats, returns: Floats
 ) -> Floats:
-    """The terms of APE. NaN where the frontier's own value is zero."""
+    """Each portfolio's percentage error, whose mean is the APE. NaN where the frontier has 0."""
     if form is Form.MAX_RETURN:
         ideal = return_at(frontier, levels)
         return _percent(ideal - returns, ideal)
@@ -47,11 +53,11 @@ def nearest_row_errors(
     """
     distinct, copies = np.unique(variances + 1j * returns, return_inverse=True)
     rows = np.empty(len(distinct), dtype=np.intp)
-    for start in range(0, len(distinct), 8):  # a block at a time stays in the processor's cache
-        part = distinct[start : start + 8, None]
+    for start in range(0, len(distinct), _BLOCK_SIZE):
+        part = distinct[start : start + _BLOCK_SIZE, None]
         squares = (part.real - frontier.variances) ** 2
         squares += (part.imag - frontier.returns) ** 2
-        rows[start : start + 8] = squares.argmin(axis=1)
+        rows[start : start + _BLOCK_SIZE] = squares.argmin(axis=1)
     in_variance = np.abs(variances - frontier.variances[rows[copies]])
     in_return = np.abs(returns - frontier.returns[rows[copies]])
     distances = np.sqrt(in_variance**2 + in_return**2)

@@ -40,17 +40,26 @@ def shipped_evidence(problem: ProblemRecord) -> list[Evidence]:
     objective, variance, bound = (
         float(row[key]) if row[key] else None for key in ("objective", "variance", "bound")
     )
-    infeasible = row["status"] == "infeasible"
     front = None
     if problem.form is Form.FRONTIER and objective is not None:
         curve = shipped_frontiers()[problem.fingerprint]
         front = FrontRecord(objective, np.zeros(0), np.zeros(0), curve)
-    facts = objective, variance, bound, infeasible, front
-    return [Evidence(problem.id, "shipped", True, None, *facts)]
+    shipped = Evidence(
+        problem_id=problem.id,
+        witness="shipped",
+        built_in=True,
+        trial_id=None,
+        objective=objective,
+        variance=variance,
+        bound=bound,
+        infeasible=row["status"] == "infeasible",
+        front=front,
+    )
+    return [shipped]
 
 
 def lead_over_shipped(trial: TrialRecord) -> float | None:
-    """By what share the trial beats the shipped portfolio, if it does."""
+    """How much the trial improves on the shipped portfolio, as a fraction. None if it does not."""
     row = shipped_optima().get(trial.problem.fingerprint)
     if row is None or not row["objective"] or trial.attained is None:
         return None

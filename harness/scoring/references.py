@@ -1,4 +1,4 @@
-"""What is known about each problem: its best verified portfolio, and whether that is proved."""
+"""The reference of each problem: its best verified portfolio, and whether that is proved."""
 
 import math
 from collections import defaultdict
@@ -10,6 +10,9 @@ from foliobench.scoring.optima import shipped_evidence
 from foliobench.store.evidence import Evidence
 from foliobench.store.fronts import FrontRecord
 from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
+
+# The least denominator of a gap, as a share of the objective's scale: a variance can be zero.
+_MIN_DENOMINATOR = 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Reference:
     front: FrontRecord | None = None  # the best known, if the problem is a whole frontier
 
     def gap(self, objective: float) -> float:
-        """How much worse than the best, as a fraction; 0 where the two agree."""
+        """How much worse the objective is than the reference, as a fraction. A hit has 0."""
         assert self.objective is not None
         scale = self.problem.objective_scale
         excess = objective - self.objective
@@ -34,9 +37,10 @@ class Reference:
             return 0.0
         # A whole frontier has no one variance: its gap is a share of the hypervolume.
         size = -self.objective if self.variance is None else self.problem.magnitude(self.variance)
-        return excess / max(size, 1e-6 * scale)
+        return excess / max(size, _MIN_DENOMINATOR * scale)
 
     def refutes(self, bound: float | None, infeasible: bool) -> bool:
+        """Whether a known portfolio disproves this lower bound, or this claim of infeasibility."""
         if infeasible or bound is None or self.objective is None:
             return infeasible and self.feasible is True
         return bound - self.objective > agreement(self.objective, self.problem.objective_scale)
@@ -46,26 +50,30 @@ class Reference:
         if not self.refutes(trial.bound, trial.status == Status.INFEASIBLE):
             return None
         if trial.status == Status.INFEASIBLE:
-            source = "the greedy fill gives a" if self.objective is None else "there is a verified"
-            return f"claims infeasible, but {source} portfolio"
+            source = "a greedy choice gives a" if self.objective is None else "there is a verified"
+            return f"the solver claims that the problem is infeasible, but {source} portfolio"
         if self.problem.form is Form.FRONTIER:
             most, known = -(trial.bound or 0.0), -(self.objective or 0.0)
-            return f"claims a hypervolume of at most {most:.8g}, but {known:.8g} is verified"
-        claim = "optimal at" if trial.status == Status.OPTIMAL else "a bound of"
+            return (
+                f"the solver claims a hypervolume of at most {most:.8g}, but {known:.8g} has been "
+                "verified"
+            )
+        claim = "an optimum" if trial.status == Status.OPTIMAL else "a lower bound"
         return (
-            f"claims {claim} {trial.bound:.8g}, but a verified portfolio has {self.objective:.8g}"
+            f"the solver claims {claim} of {trial.bound:.8g}, but a verified portfolio has "
+            f"{self.objective:.8g}"
         )
 
 
 @dataclass(frozen=True)
-class Knowledge:
-    """A plug-in that is contradicted on one of a run's problems is `discredited` on them all."""
+class RunReferences:
+    """`discredited` names the plug-ins with a false claim. None of their claims is believed."""
 
     references: dict[ProblemRecord, Reference]
     discredited: set[str]
 
 
-def knowledge_of(stored: StoredRun) -> Knowledge:
+def knowledge_of(stored: StoredRun) -> RunReferences:
     by_problem = defaultdict(list)
     for found in stored.evidence:
         by_problem[found.problem_id].append(found)
@@ -83,7 +91,7 @@ def knowledge_of(stored: StoredRun) -> Knowledge:
     for problem in problems:
         believed = [each for each in by_problem[problem.id] if each.witness not in discredited]
         references[problem] = _with_proof(best[problem], believed)
-    return Knowledge(references, discredited)
+    return RunReferences(references, discredited)
 
 
 def _best_portfolio(problem: ProblemRecord, evidence: list[Evidence]) -> Reference:
@@ -93,27 +101,30 @@ def _best_portfolio(problem: ProblemRecord, evidence: list[Evidence]) -> Referen
     best = min(found, key=lambda each: (each.objective, each.variance or 0.0))
     # A target out of reach by less than the verifier's tolerance is still out of reach.
     feasible = problem.reachable is not False
-    return Reference(problem, feasible, best.objective, best.variance, front=best.front)
+    return Reference(
+        problem, feasible, objective=best.objective, variance=best.variance, front=best.front
+    )
 
 
 def _with_proof(best: Reference, evidence: list[Evidence]) -> Reference:
+    """Adds the best bound that is not refuted. Only a built-in solver's bound is a proof."""
     if best.feasible is False:
         return replace(best, proved=True)
-    standing = [each for each in evidence if not best.refutes(each.bound, each.infeasible)]
-    bound = max((each.bound for each in standing if each.bound is not None), default=None)
+    credible = [each for each in evidence if not best.refutes(each.bound, each.infeasible)]
+    bound = max((each.bound for each in credible if each.bound is not None), default=None)
     enough = math.inf
     if best.objective is not None:
         enough = best.objective - agreement(best.objective, best.problem.objective_scale)
-    provers = [
+    proofs = [
         each
-        for each in standing
+        for each in credible
         if each.infeasible or (each.bound is not None and each.bound >= enough)
     ]
-    proved = any(each.built_in for each in provers)
+    proved = any(each.built_in for each in proofs)
     return replace(
         best,
         feasible=False if proved and best.feasible is None else best.feasible,
         bound=bound,
         proved=proved,
-        claimed_by=provers[0].witness if provers and not proved else None,
+        claimed_by=proofs[0].witness if proofs and not proved else None,
     )

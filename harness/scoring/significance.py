@@ -1,4 +1,4 @@
-"""Is A really better than B? The unit is the point: the seeds of one point are averaged first."""
+"""Significance tests. Callers give one value for each point, with its seeds averaged."""
 
 import math
 from collections.abc import Sequence
@@ -8,20 +8,28 @@ import numpy as np
 
 from foliobench.model import Floats
 
-LEVEL = 0.05
-_RESAMPLES = 2000
+LEVEL = 0.05  # the usual significance level
+_RESAMPLES = 2000  # a usual number for a 95 % bootstrap interval
+_RESAMPLES_PER_BATCH = 100  # limits the memory that resampling takes
+# SciPy's limit for the exact distribution. Above it, SciPy uses the normal approximation.
+_MAX_EXACT_SIZE = 50
 
 
 @dataclass(frozen=True)
 class SignedRanks:
-    """`direction` is the sign of the differences, as their ranks weigh them."""
+    """`direction` is the sign of the sum of the signed ranks: 1, −1 or 0."""
 
     p_value: float
     direction: int
 
 
+def smallest_p_value(count: int) -> float:
+    """The p-value of the signed-rank test when all `count` differences have the same sign."""
+    return 2.0 ** (1 - count)
+
+
 def signed_rank_test(differences: Floats) -> SignedRanks:
-    """Wilcoxon's two-sided test. Zeros are dropped, and ties share their ranks."""
+    """Wilcoxon's signed-rank test, two-sided. Zeros are dropped, and ties share their ranks."""
     differences = differences[differences != 0]
     if not len(differences):
         return SignedRanks(1.0, 0)
@@ -29,10 +37,9 @@ def signed_rank_test(differences: Floats) -> SignedRanks:
 
     ranks = stats.rankdata(np.abs(differences))
     direction = int(np.sign(ranks @ np.sign(differences)))
-    if len(differences) <= 50 and abs(np.sign(differences).sum()) == len(differences):
-        return SignedRanks(
-            min(2.0 ** (1 - len(differences)), 1.0), direction
-        )  # exact with ties too
+    count = len(differences)
+    if count <= _MAX_EXACT_SIZE and abs(np.sign(differences).sum()) == count:
+        return SignedRanks(smallest_p_value(count), direction)  # exact, even with ties
     return SignedRanks(float(stats.wilcoxon(differences).pvalue), direction)
 
 
@@ -52,24 +59,24 @@ class MeanRanks:
 
 
 def friedman(scores: Floats) -> MeanRanks:
-    """A row for each point and a column for each solver; less is better. The test needs three."""
+    """Friedman's test. `scores` has a row for each point and a column for each solver.
+
+    A lower score is better. With fewer than three solvers, there is no p-value.
+    """
     from scipy import stats
 
     points, solvers = scores.shape
     p_value = None
     if solvers > 2:
-        p_value = (
-            float(stats.friedmanchisquare(*scores.T).pvalue)
-            if np.ptp(scores, axis=1).any()
-            else 1.0
-        )
+        all_tied = not np.ptp(scores, axis=1).any()
+        p_value = 1.0 if all_tied else float(stats.friedmanchisquare(*scores.T).pvalue)
     quantile = stats.studentized_range.ppf(1 - LEVEL, solvers, math.inf)
     difference = float(quantile * math.sqrt(solvers * (solvers + 1) / (12 * points)))
     return MeanRanks(stats.rankdata(scores, axis=1).mean(axis=0), p_value, difference)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Adjusted for testing them all at once, in the order given."""
+    """Holm's step-down correction for multiple tests. The order of the p-values is kept."""
     adjusted, floor = [1.0] * len(p_values), 0.0
     for place, index in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
         floor = adjusted[index] = min(max(floor, (len(p_values) - place) * p_values[index]), 1.0)
@@ -77,7 +84,7 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def bootstrap_interval(values: Floats) -> tuple[float, float] | tuple[None, None]:
-    """A 95 % percentile interval for the mean, the same at every call."""
+    """A 95 % percentile bootstrap interval for the mean. It is seeded, so it always repeats."""
     count = len(values)
     if count < 2:
         return None, None
@@ -86,8 +93,8 @@ def bootstrap_interval(values: Floats) -> tuple[float, float] | tuple[None, None
     random = np.random.default_rng(0)
     means = np.concatenate(
         [
-            values[random.integers(count, size=(100, count))].mean(axis=1)
-            for _ in range(_RESAMPLES // 100)
+            values[random.integers(count, size=(_RESAMPLES_PER_BATCH, count))].mean(axis=1)
+            for _ in range(_RESAMPLES // _RESAMPLES_PER_BATCH)
         ]
     )
     low, high = np.quantile(means, [LEVEL / 2, 1 - LEVEL / 2])

@@ -14,29 +14,34 @@ from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.records import ConfigurationRecord, MarketRecord
 
 Point = tuple[MarketRecord, int]
+_LOSS_DECIMALS = 10  # mean losses that agree to this many decimals differ only by rounding error
 
 
-class Result(NamedTuple):
-    """A solver at one point, over its seeds."""
+class PointScore(NamedTuple):
+    """The score of one solver at one point, averaged over its seeds."""
 
     loss: float
-    time: float | None  # expected, to a hit; without any, the mean to what it found, if anything
+    time: float | None  # the ERT; without a hit, the mean time to its best portfolio, if any
 
 
 @dataclass(frozen=True)
 class Standing:
-    """Means are over the trials with a portfolio; shares, over the trials on feasible points."""
+    """One row of a leaderboard. docs/reference/measures.md defines the measures.
+
+    Means are over the trials that found a portfolio. The loss, the coverage and the hit rate are
+    over all trials on feasible points.
+    """
 
     configuration: ConfigurationRecord
     trials: int
-    feasible: int
-    solved: int
+    feasible: int  # trials on feasible points
+    solved: int  # trials on feasible points that found a portfolio
     hits: int
     points: int
-    proved: int
+    proved: int  # points that every seed proved
     ape: float | None
     ape_spread: float | None
-    ape_trials: int  # those that the APE is a mean of
+    ape_trials: int  # trials at which the APE is defined
     med: float | None
     variance_error: float | None
     return_error: float | None
@@ -45,21 +50,23 @@ class Standing:
     ae: float | None
     gap: float | None
     loss: float | None
-    results: dict[Point, Result]
-    seed_losses: list[float]  # each a mean over points
+    results: dict[Point, PointScore]
+    seed_losses: list[float]  # for each seed, the mean over the points
     expected_time: float | None
-    proves: bool  # it gives bounds or claims optima, and is no heuristic
+    proves: bool  # it is an exact solver: it gives bounds or claims optima
     time_to_best: float | None
     statuses: Counter[str]
     killed: int
     contradicted: int
-    is_timed: bool  # otherwise it has no times, and an equal loss is a tie
-    hypervolume: float | None  # these five are of whole frontiers
+    is_timed: bool  # if false, its times cannot be compared, and an equal loss is a tie
+    # Only for whole frontiers:
+    hypervolume: float | None
     igd_plus: float | None
     epsilon: float | None
     equal_count_gap: float | None
     front_size: float | None
-    risk: float | None  # these four are of the trials with held-out dates
+    # Only for trials with held-out dates:
+    risk: float | None
     test_risk: float | None
     mean_return: float | None
     test_return: float | None
@@ -85,14 +92,15 @@ def standings_by_market(run: ScoredRun) -> dict[MarketRecord | None, list[Standi
 
 
 def standings(trials: list[ScoredTrial]) -> list[Standing]:
-    """Best first: by loss, then by the time to reach it. With no portfolio there is no rank.
+    """Ranks the solvers by their loss, and equal losses by time. The best comes first.
 
-    A solver that is not timed shares the best rank among those with its loss.
+    A solver that found no portfolio has no rank. One whose times cannot be compared shares the
+    best rank among the solvers with the same loss.
     """
     groups = defaultdict(list)
     for scored in trials:
         groups[scored.trial.configuration].append(scored)
-    table = [_standing(configuration, own) for configuration, own in groups.items()]
+    table = [_solver_score(configuration, own) for configuration, own in groups.items()]
     table.sort(key=lambda each: (_loss_of(each), not each.is_timed, _time_of(each)))
     solved, ranked = [each for each in table if each.solved], []
     for place, each in enumerate(solved):
@@ -103,32 +111,32 @@ def standings(trials: list[ScoredTrial]) -> list[Standing]:
 
 
 def mean(values: Iterable[float | None]) -> float | None:
-    """Of the values that are not None."""
+    """The mean of the values that are not None, or None if there are none."""
     present = [value for value in values if value is not None]
     return math.fsum(present) / len(present) if present else None
 
 
 def expected_time(trials: list[ScoredTrial]) -> float | None:
-    """COCO's expected running time: all the time spent before hits and on misses, for each hit."""
+    """Expected running time (ERT): the time before hits and of all other trials, per hit."""
     hits = sum(each.is_hit for each in trials)
     spent = ((each.trial.found_at or 0.0) if each.is_hit else each.trial.seconds for each in trials)
     return math.fsum(spent) / hits if hits else None
 
 
-def _result(trials: list[ScoredTrial]) -> Result:
+def _point_score(trials: list[ScoredTrial]) -> PointScore:
     time = expected_time(trials) or mean(each.trial.found_at for each in trials)
-    return Result(fmean(each.loss for each in trials), time if trials[0].is_timed else None)
+    return PointScore(fmean(each.loss for each in trials), time if trials[0].is_timed else None)
 
 
 def _loss_of(standing: Standing) -> float:
-    return math.inf if standing.loss is None else round(standing.loss, 10)
+    return math.inf if standing.loss is None else round(standing.loss, _LOSS_DECIMALS)
 
 
 def _time_of(standing: Standing) -> float:
     return standing.expected_time or mean(each.time for each in standing.results.values()) or 0.0
 
 
-def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> Standing:
+def _solver_score(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> Standing:
     feasible = [scored for scored in trials if scored.reference.feasible]
     solved = [scored for scored in feasible if scored.gap is not None]
     hits = [scored for scored in solved if scored.is_hit]
@@ -136,20 +144,21 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
     for scored in solved:
         by_seed[scored.trial.seed].append(scored.measures.error)
     seed_apes = [ape for errors in by_seed.values() if (ape := mean(errors)) is not None]
-    points = {(scored.trial.market, scored.trial.point) for scored in trials}
-    unproved = {(scored.trial.market, scored.trial.point) for scored in trials if not scored.proved}
+    points = {scored.trial.place for scored in trials}
+    unproved = {scored.trial.place for scored in trials if not scored.proved}
     deviations = [each for scored in solved if (each := scored.measures.deviation) is not None]
     by_point, losses = defaultdict(list), defaultdict(list)
     for scored in feasible:
-        by_point[scored.trial.market, scored.trial.point].append(scored)
+        by_point[scored.trial.place].append(scored)
         losses[scored.trial.seed].append(scored.loss)
     proves = any(
         each.trial.bound is not None or each.trial.status == Status.OPTIMAL for each in trials
     )
     is_timed = trials[0].is_timed
     tested = [scored.trial for scored in solved if scored.trial.test_risk is not None]
+    seconds = sum(scored.trial.seconds for scored in trials)
     return Standing(
-        configuration,
+        configuration=configuration,
         trials=len(trials),
         feasible=len(feasible),
         solved=len(solved),
@@ -165,12 +174,10 @@ def _standing(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> 
         return_error=mean(scored.measures.return_error for scored in solved),
         mean_deviation=mean(deviations),
         median_deviation=float(np.median(deviations)) if deviations else None,
-        ae=sum(scored.trial.seconds for scored in trials) / len(solved)
-        if solved and is_timed
-        else None,
+        ae=seconds / len(solved) if solved and is_timed else None,
         gap=mean(scored.gap for scored in solved),
         loss=mean(scored.loss for scored in feasible),
-        results={point: _result(each) for point, each in by_point.items()},
+        results={point: _point_score(each) for point, each in by_point.items()},
         seed_losses=[fmean(each) for each in losses.values()],
         expected_time=expected_time(feasible) if is_timed else None,
         time_to_best=mean(scored.trial.found_at for scored in hits) if is_timed else None,

@@ -1,4 +1,4 @@
-"""Each trial measured against the frontier and against the best that is known."""
+"""Scores each trial against its reference and against the unconstrained frontier."""
 
 import math
 from collections import defaultdict
@@ -13,6 +13,11 @@ from foliobench.scoring import measures
 from foliobench.scoring.indicators import Indicators, ReferenceSet
 from foliobench.scoring.references import Reference, knowledge_of
 from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
+
+# A trial without a portfolio loses 100 %, or twice the worst gap at its point if that is more.
+# So a solver never gains by skipping a hard point.
+_MIN_MISS_LOSS = 1.0
+_MISS_FACTOR = 2.0
 
 
 class Measures(NamedTuple):
@@ -34,13 +39,14 @@ class ScoredTrial(NamedTuple):
     trial: TrialRecord
     reference: Reference
     gap: float | None
-    charge: float  # for a miss at this point
+    miss_loss: float  # the loss of a trial that finds no portfolio at this point
     measures: Measures
     contradiction: str | None
-    proved: bool  # claimed, by a solver that nothing contradicts
+    proved: bool  # it claims a proof, and nothing contradicts its solver
     is_timed: bool  # its time can be compared with that of the others that are timed
     indicators: Indicators = _NO_INDICATORS
-    # If its curve is the reference: the least gap among such trials, whose fronts differ by noise.
+    # Trials whose curve equals the reference have fronts that differ only in how the curve was
+    # sampled. They all count as hits, and share the smallest of their gaps. Otherwise None.
     shared_gap: float | None = None
 
     @property
@@ -49,7 +55,7 @@ class ScoredTrial(NamedTuple):
 
     @property
     def loss(self) -> float:
-        return self.charge if self.gap is None else self.shared_gap or self.gap
+        return self.miss_loss if self.gap is None else self.shared_gap or self.gap
 
     @property
     def hypervolume(self) -> float | None:
@@ -59,6 +65,7 @@ class ScoredTrial(NamedTuple):
 
     @property
     def answered(self) -> bool:
+        """Whether it found a portfolio, or rightly claimed that there is none."""
         return self.gap is not None or (self.proved and self.reference.proved)
 
 
@@ -70,7 +77,7 @@ class ScoredRun:
     references: dict[ProblemRecord, Reference]
     trials: list[ScoredTrial]
     budget: int | None = None
-    left_out: tuple[str, ...] = ()  # solvers that count none
+    left_out: tuple[str, ...] = ()  # solvers that could not be cut at the budget
     held_back_by: str | None = None  # the solver whose slowest trial set the budget
 
     @property
@@ -97,24 +104,25 @@ class ScoredRun:
 
     @property
     def timed(self) -> "ScoredRun":
-        """With only the trials whose times can be compared."""
+        """The same run with only the trials whose times can be compared."""
         return replace(self, trials=[each for each in self.trials if each.is_timed])
 
 
 def score_trials(stored: StoredRun, in_evaluations: bool = False) -> ScoredRun:
-    """Counts of evaluations are comparable whatever the runs' limits, clocks and CPUs."""
+    """`in_evaluations` says that times are counts of evaluations, which are always comparable."""
     are_comparable = in_evaluations or not stored.differences
-    knowledge = knowledge_of(stored)
-    known = knowledge.references
-    believed = {each for each in stored.configurations if each.witness not in knowledge.discredited}
+    established = knowledge_of(stored)
+    known = established.references
+    believed = {
+        each for each in stored.configurations if each.witness not in established.discredited
+    }
     gaps = [
         None if trial.objective is None else known[trial.problem].gap(trial.objective)
         for trial in stored.trials
     ]
-    # A miss costs 100 %, or twice the worst portfolio at that point: skipping never pays.
-    charges: dict[ProblemRecord, float] = dict.fromkeys(known, 1.0)
+    miss_losses = dict.fromkeys(known, _MIN_MISS_LOSS)
     for trial, gap in zip(stored.trials, gaps, strict=True):
-        charges[trial.problem] = max(charges[trial.problem], 2 * (gap or 0.0))
+        miss_losses[trial.problem] = max(miss_losses[trial.problem], _MISS_FACTOR * (gap or 0.0))
     against_frontier = _frontier_measures(stored)
     scored = []
     for trial, gap in zip(stored.trials, gaps, strict=True):
@@ -123,13 +131,13 @@ def score_trials(stored: StoredRun, in_evaluations: bool = False) -> ScoredRun:
         claimed = trial.status in (Status.OPTIMAL, Status.INFEASIBLE)
         scored.append(
             ScoredTrial(
-                trial,
-                reference,
-                gap,
-                charges[trial.problem],
-                against_frontier.get(trial.id, _UNMEASURED),
-                contradiction,
-                claimed and contradiction is None and trial.configuration in believed,
+                trial=trial,
+                reference=reference,
+                gap=gap,
+                miss_loss=miss_losses[trial.problem],
+                measures=against_frontier.get(trial.id, _UNMEASURED),
+                contradiction=contradiction,
+                proved=claimed and contradiction is None and trial.configuration in believed,
                 is_timed=are_comparable and not trial.configuration.imported,
             )
         )
@@ -159,7 +167,7 @@ def _with_indicators(scored: list[ScoredTrial]) -> list[ScoredTrial]:
 def _frontier_measures(stored: StoredRun) -> dict[int, Measures]:
     by_market = defaultdict(list)
     for trial in stored.trials:
-        # The unconstrained frontier is fully invested, so that it is no bound on one with cash.
+        # The unconstrained frontier is fully invested, so a portfolio with cash can beat it.
         if trial.variance is not None and not trial.problem.max_cash:
             by_market[trial.market].append(trial)
     measured = {}

@@ -119,7 +119,8 @@ def test_what_cannot_pass(compared):
         return Outcome(Status.ERROR, 0.1, message="boom")
 
     assert "measured nothing" in compared(usual, crash).obstacles[0]
-    assert "lost the solver" in compared(usual, usual, ("a", "b"), ("a",)).obstacles[0]
+    (lost,) = compared(usual, usual, ("a", "b"), ("a",)).obstacles
+    assert lost.endswith("has no results to compare for the solver Honest:how=b")
     assert "in common" in compared(usual, usual, cardinality=4).obstacles[0]
     assert "in common" in compared(crash, usual).obstacles[0]
 
@@ -166,7 +167,8 @@ def test_a_lost_market_cannot_pass(database):
         store_run(database, ["a"], lambda _, task: usual(task), instances=names)
         for names in (["synthetic-12", "synthetic-13"], ["synthetic-12"])
     )
-    assert compare(database, both, one).obstacles == ["run 2 lost the market synthetic-13"]
+    (lost,) = compare(database, both, one).obstacles
+    assert lost == "run 2 has no results to compare for the market synthetic-13"
     assert compare(database, one, both).verdict == "passed"
 
 

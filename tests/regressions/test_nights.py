@@ -41,7 +41,7 @@ def test_a_regression_fails_until_it_is_fixed_or_accepted(cli):
     assert "pinned" in cli("delete", 1, expect=2).stderr
     cli("baseline", "clear")
     suite.write_text(SUITE.format(f"{steady}, {flaky}"))
-    assert "lost the solver pbil-qp" in night(3)
+    assert "no results to compare for the solver pbil-qp" in night(3)
 
     verdicts = [row["verdict"] for row in cli.json("history") if row["label"] == "cga-qp"]
     assert verdicts[2:] == ["regressed", "accepted", "passed", "regressed", "inconclusive"]

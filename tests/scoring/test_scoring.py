@@ -115,7 +115,7 @@ def test_lies_are_flagged_and_never_ranked(database):
     assert table["budget"].rank is None and table["infeasible"].rank is None
     assert not any(reference.proved for reference in run.references.values())
     warnings = "\n".join(leaderboard(run).warnings)
-    assert "claims optimal at" in warnings and "claims infeasible" in warnings
+    assert "claims an optimum of" in warnings and "the problem is infeasible, but" in warnings
     assert "failed verification" in warnings
 
 
