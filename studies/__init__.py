@@ -1,1 +1,1 @@
-"""Tuning with Optuna."""
+"""Tunes a solver's parameters with Optuna, and tests the winner on held-out points."""

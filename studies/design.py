@@ -19,9 +19,11 @@ from foliobench.plans.plan import Plan, make_plan
 from foliobench.plans.suite import load_suite
 from foliobench.plugins.registry import Configuration, configure, explain, find_solver
 
-DEFAULT_EVALUATIONS = 5000
-DEFAULT_SECONDS = 0.1
-_BACKSTOP_SECONDS = 60.0  # under a budget of evaluations
+# The default budget of one trial. It is small, because a study runs thousands of trials.
+_DEFAULT_EVALUATIONS = 5000
+_DEFAULT_SECONDS = 0.1  # for a solver that does not count evaluations
+# With a budget of evaluations, the time limit only stops a solver that hangs.
+_SAFETY_SECONDS = 60.0
 Points = tuple[tuple[int, Problem], ...]
 
 
@@ -41,7 +43,7 @@ class Settings(BaseModel):
     pareto: bool = False
 
     def updated(self, changes: dict[str, Any], **given: Any) -> Self:
-        """With whatever is given now; the rest stays as it was."""
+        """A copy with the values that are given now. A value of None keeps the earlier one."""
         stated = {key: value for key, value in changes.items() if value is not None}
         values = {key: value for key, value in given.items() if value is not None}
         try:
@@ -53,7 +55,10 @@ class Settings(BaseModel):
 
 @dataclass(frozen=True)
 class Design:
-    """`plan` holds every point, and the solver with `fixed`. `defaults` has none of the user's."""
+    """`plan` has all points, and the solver with the `fixed` parameters.
+
+    `defaults` is the solver without any of the user's parameters. The winner is tested against it.
+    """
 
     solver: str
     settings: Settings
@@ -68,7 +73,7 @@ class Design:
         return configure(self.solver, {**self.fixed, **values})
 
     def first_values(self) -> dict[str, Any]:
-        """The defaults, or the nearest that the space allows."""
+        """The default parameters, or the nearest values inside the search space."""
         defaults, values = json.loads(self.candidate({}).params), {}
         for name, span in self.space.items():
             if isinstance(span, Choice):
@@ -79,7 +84,7 @@ class Design:
         return values
 
     def definition(self) -> dict[str, Any]:
-        """All that must stay the same for one study's values to be comparable, as JSON has it."""
+        """Everything that must not change when a study is resumed, in the form that is stored."""
         suite = self.plan.suite
         budget: dict[str, Any] = {"evaluations": suite.evaluations, "time_limit": suite.time_limit}
         if suite.clock != "wall":  # studies from before there was a choice do not name it
@@ -105,7 +110,7 @@ class Design:
 def make_design(solver: str, settings: Settings, data_dir: Path | None = None) -> Design:
     name, _, kind = find_solver(solver)
     space = _space(name, kind, settings)
-    # Against time, stopping early is a merit, so that the budget is only a cap.
+    # When time is an objective, a solver may stop early and need not use its whole budget.
     whole_budget = {} if settings.pareto else kind.while_tuning
     fixed = {key: value for key, value in whole_budget.items() if key not in space}
     fixed |= settings.fixed
@@ -113,14 +118,17 @@ def make_design(solver: str, settings: Settings, data_dir: Path | None = None) -
     suite = load_suite(settings.suite).overridden(**settings.changes, solvers=[entry])
     suite = suite.model_copy(update=_budget(name, kind, settings.changes, suite.evaluations))
     plan = make_plan(suite, data_dir)
+    defaults = configure(solver, whole_budget)
+    search_points, held_out_points = _split(plan, settings)
     design = Design(
-        solver,
-        settings,
-        plan,
-        configure(solver, whole_budget),
-        space,
-        fixed,
-        *_split(plan, settings),
+        solver=solver,
+        settings=settings,
+        plan=plan,
+        defaults=defaults,
+        space=space,
+        fixed=fixed,
+        search_points=search_points,
+        held_out_points=held_out_points,
     )
     _check_space(design)
     return design
@@ -131,11 +139,11 @@ def _budget(
 ) -> dict[str, Any]:
     evaluations, seconds = changes.get("evaluations"), changes.get("time_limit")
     if evaluations is not None and not kind.counts_evaluations:
-        raise InputError(f"{name} does not count its evaluations: give --time-limit instead")
+        raise InputError(f"{name} does not count its evaluations. Give --time-limit instead")
     if evaluations is None and seconds is None and kind.counts_evaluations:
-        evaluations = of_suite or DEFAULT_EVALUATIONS
+        evaluations = of_suite or _DEFAULT_EVALUATIONS
     if seconds is None:
-        seconds = DEFAULT_SECONDS if evaluations is None else _BACKSTOP_SECONDS
+        seconds = _DEFAULT_SECONDS if evaluations is None else _SAFETY_SECONDS
     return {"evaluations": evaluations, "time_limit": seconds}
 
 
@@ -149,15 +157,20 @@ def _space(name: str, kind: type[Solver], settings: Settings) -> dict[str, Range
     for text in settings.vary:
         key, _, values = map(str.strip, text.partition("="))
         if key not in kind.Params.model_fields:
-            valid = ", ".join(kind.Params.model_fields) or "none"
-            raise InputError(f"{name} has no parameter {key!r}. Its parameters: {valid}")
+            valid = ", ".join(kind.Params.model_fields)
+            hint = f"Its parameters are {valid}" if valid else "It has no parameters at all"
+            raise InputError(f"{name} has no parameter {key!r}. {hint}")
         if key in settings.fixed:
-            raise InputError(f"{key} cannot be both fixed and varied")
+            raise InputError(
+                f"{key} cannot be both fixed and varied. Remove its value or its --vary"
+            )
         if not values and key not in kind.search_space:
-            raise InputError(f"{name} declares no range for {key}: give one, as in {key}=1..10")
+            raise InputError(
+                f"{name} has no default range for {key}. Give one, as in --vary {key}=1..10"
+            )
         space[key] = _parse_span(kind, key, values) if values else declared[key]
     if not space:
-        raise InputError(f"{name} has nothing to tune: give a range, as in --vary NAME=1..10")
+        raise InputError(f"{name} has nothing to tune. Give a range, as in --vary NAME=1..10")
     return space
 
 
@@ -165,7 +178,10 @@ def _declared(name: str, kind: type[Solver], key: str) -> Range | Choice:
     """The parameter's own type decides whether a range is of whole numbers."""
     span, field = kind.search_space[key], kind.Params.model_fields.get(key)
     if field is None or not isinstance(span, Range | Choice):
-        raise InputError(f"{name}: search_space must map parameters to a Range or Choice: {key!r}")
+        raise InputError(
+            f"the search_space of {name} must map each parameter's name to a Range or a Choice, "
+            f"but its entry {key!r} does not"
+        )
     if isinstance(span, Choice):
         return span
     types = (field.annotation, *get_args(field.annotation))
@@ -174,7 +190,7 @@ def _declared(name: str, kind: type[Solver], key: str) -> Range | Choice:
 
 
 def _parse_span(kind: type[Solver], key: str, text: str) -> Range | Choice:
-    """`low..high`, with `:log` or `:linear` after it if wanted; or `a,b,c`."""
+    """Reads a range (`low..high`, optionally with `:log` or `:linear`) or a list (`a,b,c`)."""
     match = re.fullmatch(r"(.+?)\.\.(.+?)(?::(log|linear))?", text)
     adapter: TypeAdapter[Any] = TypeAdapter(kind.Params.model_fields[key].annotation or Any)
     try:
@@ -184,13 +200,17 @@ def _parse_span(kind: type[Solver], key: str, text: str) -> Range | Choice:
         ]
     except ValidationError as error:
         raise InputError(
-            f"--vary {key}={text}: {explain(error)}; write LOW..HIGH or A,B,C"
+            f"cannot read --vary {key}={text}: {explain(error)}. Write a range as LOW..HIGH, or a "
+            "list of values as A,B,C"
         ) from None
     if not match:
         return Choice(tuple(dict.fromkeys(values)))
     low, high = values
     if not all(type(end) in (int, float) and math.isfinite(end) for end in values):
-        raise InputError(f"--vary {key}={text}: a range needs numbers; list options as A,B,C")
+        raise InputError(
+            f"cannot read --vary {key}={text}: both ends of a range must be finite numbers. Write "
+            "other values as a list, as in A,B,C"
+        )
     declared = kind.search_space.get(key)
     inherits_log = isinstance(declared, Range) and declared.log and low > 0
     return Range(low, high, match[3] == "log" if match[3] else inherits_log)
@@ -199,23 +219,36 @@ def _parse_span(kind: type[Solver], key: str, text: str) -> Range | Choice:
 def _check_space(design: Design) -> None:
     first = design.first_values()
     for name, span in design.space.items():
-        if isinstance(span, Range) and not (
-            span.low < span.high and (span.low > 0 or not span.log)
-        ):
-            raise InputError(f"{name}: a range must rise, and a logarithmic one start above 0")
+        if isinstance(span, Range) and not span.low < span.high:
+            raise InputError(
+                f"the range of {name} must rise from its first number to its second, but it is "
+                f"{_described(span)}"
+            )
+        if isinstance(span, Range) and span.log and span.low <= 0:
+            raise InputError(
+                f"the range of {name} is logarithmic, so it must start above 0, but it starts at "
+                f"{span.low}. Start higher, or write :linear after the range"
+            )
         for value in span.options if isinstance(span, Choice) else (span.low, span.high):
             try:
                 design.candidate({**first, name: value})
             except InputError as error:
-                if f"{name} = " in str(error):  # a clash with another parameter costs one trial
+                # A value that only conflicts with another parameter is allowed. It costs one trial.
+                if f"{name} = " in str(error):
                     raise
 
 
 def _split(plan: Plan, settings: Settings) -> tuple[Points, Points]:
-    """Hold out whole markets, or one of each two neighbours. The rest are shuffled for pruning."""
+    """Holds out whole markets, or else a random one of every two neighbouring points.
+
+    The search points are shuffled, so that the pruner sees a fair sample of them first.
+    """
     names = [each.market.name for each in plan.instances]
     if unknown := set(settings.hold_out) - set(names):
-        raise InputError(f"cannot hold out {unknown.pop()}: the markets are {', '.join(names)}")
+        raise InputError(
+            f"cannot hold out {unknown.pop()}, because the study has no such market. Its markets "
+            f"are {', '.join(names)}"
+        )
     stream = random.Random(settings.seed)
     points = [each for each in plan.points if is_reachable(each[1]) is not False]
     search: list[tuple[int, Problem]] = []
@@ -228,7 +261,10 @@ def _split(plan: Plan, settings: Settings) -> tuple[Points, Points]:
             is_held_out = not is_held_out if place % 2 else stream.random() < 0.5
         (held_out if is_held_out else search).append(point)
     if not search or not held_out:
-        raise InputError("a study needs feasible points both to search on and to hold out")
+        raise InputError(
+            "a study needs feasible points both to search on and to hold out, but this one has "
+            f"{len(search)} and {len(held_out)}. Add points or markets, or change --hold-out"
+        )
     return tuple(sorted(search, key=lambda _: stream.random())), tuple(held_out)
 
 

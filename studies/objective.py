@@ -1,17 +1,17 @@
-"""What a study minimises."""
+"""The loss that a study minimises: the gap, limited so that one bad point cannot dominate."""
 
 from foliobench.model import Problem
 from foliobench.model.outcome import Outcome
 from foliobench.scoring.references import Reference
 
-MISS = 2.0
+MISS_LOSS = 2.0  # for a trial without a portfolio. Every portfolio has a smaller loss.
 
 
 def loss_of(gap: float | None) -> float:
-    """The gap; above 100 % it bends towards 200 %, which is the cost of no portfolio at all."""
+    """Equal to the gap up to 100 %. Above that it grows ever more slowly, towards 200 %."""
     if gap is None:
-        return MISS
-    return gap if gap <= 1 else MISS - 1 / gap
+        return MISS_LOSS
+    return gap if gap <= 1 else MISS_LOSS - 1 / gap
 
 
 def outcome_loss(problem: Problem, outcome: Outcome, reference: Reference) -> float:

@@ -1,4 +1,4 @@
-"""A study's part of the HTML report."""
+"""The HTML report of a study: its tables and plots."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,13 +16,13 @@ from foliobench.reports.figures.style import (
 )
 from foliobench.reports.table import Column, Section, Table, printable
 from foliobench.studies.storage import gap_of
-from foliobench.studies.summary import Summary, study_tables
+from foliobench.studies.summary import StudySummary, study_tables
 
 _PRUNED = {"color": "#888888", "marker": "x", "linestyle": "none", "markersize": 4}
 _FIRST = {"color": "black", "marker": "*", "linestyle": "none", "markersize": 9}
 
 
-def study_report(summary: Summary) -> Document:
+def study_report(summary: StudySummary) -> Document:
     with figure_style():
         plots = [_history(summary), _slices(summary), *([_front(summary)] if summary.front else [])]
     rows = [(what, str(value)) for what, value in summary.record.definition.items()]
@@ -30,15 +30,17 @@ def study_report(summary: Summary) -> Document:
         "Design of the study", (Column("what", ""), Column("value", "")), [Section(None, rows)]
     )
     limits = [
-        "The winner was chosen for this budget and these constraints, and may lose under others.",
-        "The gap of a pruned trial is an estimate from the points that it saw.",
+        "The winner was chosen for this budget and these constraints. With another budget or other "
+        "constraints, different parameters may be better.",
+        "A pruned trial was stopped early because it was worse than the best so far. Its gap is "
+        "estimated from the points that it ran.",
     ]
     parts: list[Table | Plot] = [*study_tables(summary), *plots, design]
     return Document(f"foliobench: study {summary.record.name}", summary.protocol, parts, limits)
 
 
-def _scatter(axes: Axes, summary: Summary, places: dict[int, float]) -> None:
-    """Each trial's gap at its place, by its number."""
+def _scatter(axes: Axes, summary: StudySummary, places: dict[int, float]) -> None:
+    """Plots the gap of each trial. `places` maps a trial's number to its x coordinate."""
     first, *rest = (trial for trial in summary.trials if gap_of(trial) is not None)
     complete = [trial for trial in rest if trial.state is TrialState.COMPLETE]
     pruned = [trial for trial in rest if trial.state is not TrialState.COMPLETE]
@@ -55,12 +57,12 @@ def _percents(trials: list[FrozenTrial]) -> list[float]:
     return [100 * (gap_of(trial) or 0) for trial in trials]
 
 
-def _complete_style(summary: Summary) -> dict[str, object]:
+def _complete_style(summary: StudySummary) -> dict[str, object]:
     solver = summary.record.solver
     return Looks([solver]).dots(solver)
 
 
-def _finished(summary: Summary, name: str, title: str, caption: str, axes: Axes) -> Plot:
+def _with_legend(summary: StudySummary, name: str, title: str, caption: str, axes: Axes) -> Plot:
     figure = axes.get_figure(root=True)
     assert figure is not None
     entries = {"defaults": _FIRST, "complete": _complete_style(summary)}
@@ -70,7 +72,7 @@ def _finished(summary: Summary, name: str, title: str, caption: str, axes: Axes)
     return Plot(f"study-{name}", title, caption, figure)
 
 
-def _history(summary: Summary) -> Plot:
+def _history(summary: StudySummary) -> Plot:
     _, (axes,) = panels(1, height=3)
     complete = sorted(summary.ranked, key=lambda trial: trial.number)
     numbers = [trial.number for trial in complete] + [summary.trials[-1].number]
@@ -78,11 +80,11 @@ def _history(summary: Summary) -> Plot:
     axes.step(numbers, best, where="post", color="black", linewidth=0.8)
     _scatter(axes, summary, {trial.number: trial.number for trial in summary.trials})
     axes.set_xlabel("trial (number)")
-    caption = "Each trial's gap on the search points. The line is the best so far."
-    return _finished(summary, "history", "History of the search", caption, axes)
+    caption = "Each mark is one trial's mean gap on the search points. The line is the best so far."
+    return _with_legend(summary, "history", "History of the search", caption, axes)
 
 
-def _slices(summary: Summary) -> Plot:
+def _slices(summary: StudySummary) -> Plot:
     _, all_axes = panels(len(summary.parameters))
     for axes, name in zip(all_axes, summary.parameters, strict=True):
         distribution = summary.trials[0].distributions[name]
@@ -93,16 +95,16 @@ def _slices(summary: Summary) -> Plot:
         if choices := getattr(distribution, "choices", ()):
             axes.set_xticks(range(len(choices)), [printable(str(each)) for each in choices])
         axes.set_xlabel(printable(name))
-    caption = "The gap against each parameter, whatever the others were."
-    return _finished(summary, "slices", "Slices", caption, all_axes[0])
+    caption = "Each panel shows the mean gap against one parameter. The other parameters vary too."
+    return _with_legend(summary, "slices", "Gap against each parameter", caption, all_axes[0])
 
 
-def _front(summary: Summary) -> Plot:
+def _front(summary: StudySummary) -> Plot:
     _, (axes,) = panels(1, height=3)
     milliseconds = {trial.number: 1e3 * trial.values[1] for trial in summary.ranked}
     front = [milliseconds[trial.number] for trial in summary.front]
     axes.step(front, _percents(summary.front), where="pre", color="black", linewidth=0.8)
     _scatter(axes, summary, milliseconds)
     axes.set_xlabel("mean time (ms)")
-    caption = "The line joins the trials that no other beats on both gap and time."
-    return _finished(summary, "front", "Gap against time", caption, axes)
+    caption = "The line is the Pareto front: no other trial has both a smaller gap and less time."
+    return _with_legend(summary, "front", "Gap against time", caption, axes)

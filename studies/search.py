@@ -1,4 +1,4 @@
-"""The search: Optuna proposes, and each candidate runs as ordinary trials on the search points."""
+"""The search. Optuna proposes parameters, which run as ordinary trials on the search points."""
 
 import hashlib
 import json
@@ -28,12 +28,13 @@ from foliobench.studies.objective import outcome_loss
 from foliobench.studies.storage import finished_trials, gap_of, ranked_trials
 from foliobench.workers.pool import Pool
 
-_POINTS_A_LOOK = 16  # between the pruner's looks
-_PRUNING_LEVEL = 0.05
+# The pruner decides after each batch. Smaller ones prune sooner, but leave workers idle more often.
+_POINTS_PER_BATCH = 16
+_PRUNING_LEVEL = 0.05  # the usual significance level, for the pruner's signed-rank test
 
 
 def open_study(storage: optuna.storages.BaseStorage, name: str, design: Design) -> optuna.Study:
-    """Whatever a kill left running is marked failed."""
+    """Creates or loads the study. A trial that a killed process left running is marked failed."""
     objectives = design.definition()["objectives"]
     with warnings.catch_warnings(action="ignore"):  # Optuna calls its pruner experimental
         pruner = optuna.pruners.WilcoxonPruner(p_threshold=_PRUNING_LEVEL)
@@ -50,8 +51,8 @@ def open_study(storage: optuna.storages.BaseStorage, name: str, design: Design) 
 
 
 @dataclass(frozen=True)
-class Search:
-    """`references` has each of `points` by its key, and stays as it is for the whole study."""
+class ParameterSearch:
+    """`references` maps each problem's key to its reference, which is fixed for the study."""
 
     design: Design
     study: optuna.Study
@@ -62,7 +63,7 @@ class Search:
     stop: threading.Event
 
     def run(self, trials: int) -> Iterator[None]:
-        """Until the study has `trials` finished; yields after each."""
+        """Runs until the study has that many finished trials, and yields after each one."""
         while (count := len(finished_trials(self.study))) < trials:
             trial = self._ask(count)
             try:
@@ -73,7 +74,7 @@ class Search:
             yield
 
     def _ask(self, count: int) -> optuna.Trial:
-        """Seeded anew for each trial, so that a resumed study goes on as an unbroken one would."""
+        """The sampler is seeded for each trial, so that resuming does not change the search."""
         digest = hashlib.sha256(f"{self.design.settings.seed} {count}".encode()).digest()
         self.study.sampler = optuna.samplers.TPESampler(seed=int.from_bytes(digest[:4]))
         if count == 0 and not self.study.get_trials(states=(TrialState.WAITING,)):
@@ -90,13 +91,13 @@ class Search:
         trial.set_user_attr("run", self.writer.run_id)
         trial.set_user_attr("params", json.loads(candidate.params))
         plan, pareto = self.design.plan, self.design.settings.pareto
-        if plan.suite.evaluations and not pareto and self._copy_twin(trial):
+        if plan.suite.evaluations and not pareto and self._reuse_earlier_result(trial):
             return
         suite = plan.suite.overridden(seeds=self.design.settings.seeds)
         losses: list[float] = []
         seconds: list[float] = []
-        for start in range(0, len(self.points), _POINTS_A_LOOK):
-            batch = self.points[start : start + _POINTS_A_LOOK]
+        for start in range(0, len(self.points), _POINTS_PER_BATCH):
+            batch = self.points[start : start + _POINTS_PER_BATCH]
             tasks = replace(plan, suite=suite, configurations=(candidate,), points=batch).tasks
             by_point = defaultdict(list)
             for task, outcome in stored_outcomes(
@@ -112,17 +113,17 @@ class Search:
                 return
         self.study.tell(trial, [fmean(losses), fmean(seconds)] if pareto else fmean(losses))
 
-    def _copy_twin(self, trial: optuna.Trial) -> bool:
-        """Under a budget of evaluations, values that were tried before would only repeat."""
-        twin = next((t for t in finished_trials(self.study) if t.params == trial.params), None)
-        if twin is not None:
-            trial.set_user_attr("same_as", twin.number)
-            trial.set_user_attr("estimate", gap_of(twin))
-            for step, loss in twin.intermediate_values.items():
+    def _reuse_earlier_result(self, trial: optuna.Trial) -> bool:
+        """With a budget of evaluations, parameters that were tried before give the same result."""
+        earlier = next((t for t in finished_trials(self.study) if t.params == trial.params), None)
+        if earlier is not None:
+            trial.set_user_attr("same_as", earlier.number)
+            trial.set_user_attr("estimate", gap_of(earlier))
+            for step, loss in earlier.intermediate_values.items():
                 trial.report(loss, step)
-            value = twin.value if twin.state is TrialState.COMPLETE else None
-            self.study.tell(trial, value, twin.state)
-        return twin is not None
+            value = earlier.value if earlier.state is TrialState.COMPLETE else None
+            self.study.tell(trial, value, earlier.state)
+        return earlier is not None
 
     def _prune(self, trial: optuna.Trial, losses: list[float], reported: int) -> bool:
         for step in range(reported, len(losses)):

@@ -15,7 +15,7 @@ from foliobench.store.database import LOCK_SECONDS, Database
 
 @contextmanager
 def optuna_storage(database: Database) -> Iterator[RDBStorage]:
-    """Only this process asks and tells, so that no two of a study's writers meet in SQLite."""
+    """Only this process calls Optuna, never a worker, so SQLite has a single writer."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     options = {"connect_args": {"timeout": LOCK_SECONDS}} if database.is_sqlite else {}
     with database.explained("use"):
@@ -36,18 +36,18 @@ def optuna_storage(database: Database) -> Iterator[RDBStorage]:
 
 
 def finished_trials(study: optuna.Study) -> list[FrozenTrial]:
-    """Those that count towards a study's size. One that a kill cut short does not."""
+    """The complete and the pruned trials. An interrupted one does not count towards `--trials`."""
     return study.get_trials(deepcopy=False, states=(TrialState.COMPLETE, TrialState.PRUNED))
 
 
 def ranked_trials(study: optuna.Study) -> list[FrozenTrial]:
-    """The complete ones, lowest gap first; of equals, the faster and then the earlier."""
+    """The complete trials, lowest gap first. A tie goes to the faster, and then the earlier."""
     complete = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
     return sorted(complete, key=lambda trial: (trial.values, trial.number))
 
 
 def gap_of(trial: FrozenTrial) -> float | None:
-    """For a pruned trial, an estimate from the points that it saw."""
+    """The trial's mean gap. For a pruned trial, it is estimated from the points that it ran."""
     if trial.state is TrialState.COMPLETE:
         return float(trial.values[0])
     return trial.user_attrs.get("estimate")

@@ -1,4 +1,4 @@
-"""A study as tables: its best trials, what mattered, and the held-out verdict."""
+"""The tables of a study: its best trials, the parameters' importance, and the held-out test."""
 
 import json
 import warnings
@@ -19,21 +19,23 @@ from foliobench.reports.table import (
     printable,
     probability,
 )
+from foliobench.scoring.significance import LEVEL, smallest_p_value
 from foliobench.store.database import Database
 from foliobench.store.studies import StudyRecord, find_study
+from foliobench.studies.held_out import HeldOutTest
 from foliobench.studies.storage import finished_trials, gap_of, optuna_storage, ranked_trials
-from foliobench.studies.verdict import Verdict
 
 _BEST_SHOWN = 5
+_MIN_TRIALS_FOR_IMPORTANCE = 5  # an estimate from fewer would be mostly noise
 _FINDINGS = {
     "helped": "Tuning helped.",
-    "hurt": "Tuning did not help: the winner is worse than the defaults on unseen points.",
-    "unclear": "Tuning did not help, as far as these points can tell. Keep the defaults.",
+    "hurt": "Tuning did not help. The winner is worse than the defaults, so keep the defaults.",
+    "unclear": "Tuning did not help significantly on these points, so keep the defaults.",
 }
 
 
 @dataclass(frozen=True)
-class Summary:
+class StudySummary:
     record: StudyRecord
     trials: list[FrozenTrial]
     ranked: list[FrozenTrial]
@@ -47,15 +49,16 @@ class Summary:
     def protocol(self) -> str:
         definition = self.record.definition
         search, held_out = (each.split()[0] for each in definition["points"])
-        fixed = remarks.parameters(self.record.settings["fixed"])
+        solver = self.record.solver
+        if parameters := remarks.parameters(self.record.settings["fixed"]):
+            solver += f" with {parameters}"
         return (
-            f"{self.record.solver}{fixed and f' with {fixed}'}, "
-            f"{remarks.budget(definition['budget'])} a trial; {search} points to search on, "
-            f"{held_out} held out"
+            f"{solver}, {remarks.budget(definition['budget'])} per point and seed, "
+            f"{search} search points and {held_out} held-out points"
         )
 
 
-def summarise(database: Database, name: str) -> Summary:
+def summarise(database: Database, name: str) -> StudySummary:
     record = find_study(database, name)
     if record.winner is None:
         raise RunError(f"the study {name} has no finished trial")
@@ -64,16 +67,16 @@ def summarise(database: Database, name: str) -> Summary:
         front = (
             sorted(study.best_trials, key=lambda t: t.values) if len(study.directions) > 1 else []
         )
-        return Summary(record, finished_trials(study), ranked_trials(study), front)
+        return StudySummary(record, finished_trials(study), ranked_trials(study), front)
 
 
-def study_tables(summary: Summary) -> list[Table]:
-    tables = (_best_trials(summary), _importances(summary), _verdict(summary))
+def study_tables(summary: StudySummary) -> list[Table]:
+    tables = (_best_trials(summary), _importances(summary), _held_out_test(summary))
     return [table for table in tables if table is not None]
 
 
-def suite_entry(summary: Summary, solver: str) -> str:
-    """TOML for a suite file. It has no null, for which "none" stands."""
+def suite_entry(summary: StudySummary, solver: str) -> str:
+    """The winner as lines of a suite file. TOML has no null, so None is written as "none"."""
     record = summary.record
     params = ", ".join(f"{key} = {_toml(value)}" for key, value in (record.winner or {}).items())
     limits = record.definition["budget"]
@@ -92,7 +95,7 @@ def _toml(value: Any) -> str:
     return json.dumps("none" if value is None else value, ensure_ascii=False)
 
 
-def _best_trials(summary: Summary) -> Table:
+def _best_trials(summary: StudySummary) -> Table:
     distinct = [trial for trial in summary.ranked if "same_as" not in trial.user_attrs]
     shown = summary.front or distinct[:_BEST_SHOWN]
     first = summary.trials[0]
@@ -115,9 +118,10 @@ def _best_trials(summary: Summary) -> Table:
     ]
     pruned = len(summary.trials) - len(summary.ranked)
     note = (
-        f"{remarks.counted(len(summary.trials), 'trial')}, {pruned} pruned. Trial {first.number} "
-        "has the defaults of what is varied, or the nearest in range. These gaps are on the "
-        "search points, and flatter the winner."
+        f"Each trial tests one set of parameters. The study has {len(summary.trials):,}, of which "
+        f"it pruned (stopped early) {pruned:,}. Trial {first.number} uses the defaults, or the "
+        "nearest values in the ranges. The winner was chosen on the same points as these gaps, so "
+        "its gap here is optimistic."
     )
     what = "Pareto front" if summary.front else "Best trials"
     title = f"{what} of {summary.record.name}: {summary.protocol}"
@@ -128,10 +132,10 @@ def _short(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else printable(str(value))
 
 
-def _importances(summary: Summary) -> Table | None:
-    """Pruned trials are the bad ones, and so must count too."""
+def _importances(summary: StudySummary) -> Table | None:
+    """Includes the pruned trials, since leaving out the bad ones would hide what matters."""
     gaps = [(trial, gap) for trial in summary.trials if (gap := gap_of(trial)) is not None]
-    if len(gaps) < 5 or len({gap for _, gap in gaps}) < 2:
+    if len(gaps) < _MIN_TRIALS_FOR_IMPORTANCE or len({gap for _, gap in gaps}) < 2:
         return None
     with warnings.catch_warnings(action="ignore"):
         estimated = optuna.create_study()
@@ -147,14 +151,14 @@ def _importances(summary: Summary) -> Table | None:
         Column("importance_percent", "importance %", fixed(2)),
     )
     rows = [(name, space[name], 100 * float(share)) for name, share in shares.items()]
-    return Table("Importance for the gap", columns, [Section(None, rows)])
+    return Table("How much each parameter affects the gap", columns, [Section(None, rows)])
 
 
-def _verdict(summary: Summary) -> Table | None:
+def _held_out_test(summary: StudySummary) -> Table | None:
     if summary.record.verdict is None:
         return None
-    verdict = Verdict(**summary.record.verdict)
-    if verdict.trial != summary.ranked[0].number:
+    test = HeldOutTest(**summary.record.verdict)
+    if test.trial != summary.ranked[0].number:
         return None
     columns = (
         Column("points", "points", str),
@@ -166,29 +170,36 @@ def _verdict(summary: Summary) -> Table | None:
         Column("p_value", "p", probability),
         Column("finding"),
     )
-    numbers = (verdict.defaults, verdict.winner, verdict.winner - verdict.defaults)
-    percents = map(in_percent, (*numbers, verdict.low, verdict.high))
-    row = (verdict.points, *percents, verdict.p_value, verdict.finding)
-    finding = _FINDINGS[verdict.finding]
-    if verdict.finding == "helped":
-        finding += (
-            f" The mean gap fell to {verdict.winner / verdict.defaults:.0%} of the defaults'."
-        )
-    notes = [
-        finding,
-        "Against the solver's own defaults, with fresh seeds and the same budget; stored as run "
-        f"{verdict.run}. The interval is a 95 % bootstrap over points, and p is from Wilcoxon's "
-        "paired test. A miss costs 200 %.",
-    ]
-    cautions = []
-    if verdict.points < 6:
-        cautions.append("Fewer than six held-out points can never show that tuning helped.")
-    if verdict.looks > 1:
-        cautions.append(f"{verdict.looks} winners have now met these points, so that p is too low.")
-    if verdict.unproved:
-        cautions.append(
-            f"At {remarks.counted(verdict.unproved, 'point')} the gap is only to the best known."
-        )
-    return Table(
-        "Mean gap on the held-out points", columns, [Section(None, [row])], notes, cautions
+    numbers = (test.defaults, test.winner, test.winner - test.defaults, test.low, test.high)
+    row = (test.points, *map(in_percent, numbers), test.p_value, test.finding)
+    finding = _FINDINGS[test.finding]
+    if test.finding == "helped":
+        finding += f" The winner's mean gap is {test.winner / test.defaults:.0%} of the defaults'."
+    method = (
+        "The winner and the solver's defaults ran with the same budget and new seeds, and are "
+        f'stored as run {test.run}. "Change" is the winner\'s gap minus the defaults\'. "From" and '
+        '"to" give its 95 % bootstrap interval, and p is from Wilcoxon\'s signed-rank test. '
+        "Finding no portfolio counts as a gap of 200 %."
     )
+    title = "Mean gap on the held-out points"
+    return Table(title, columns, [Section(None, [row])], [finding, method], _cautions(test))
+
+
+def _cautions(test: HeldOutTest) -> list[str]:
+    cautions = []
+    if smallest_p_value(test.points) >= LEVEL:
+        cautions.append(
+            "The test needs at least six held-out points to show that tuning helped. Start a new "
+            "study with more --points."
+        )
+    if test.looks > 1:
+        cautions.append(
+            f"This study has now tested {test.looks} different winners on the same held-out "
+            "points, so p makes the result look more certain than it is."
+        )
+    if test.unproved:
+        cautions.append(
+            f"The optimum is not proved at {remarks.counted(test.unproved, 'point')}, so the gap "
+            "there is measured from the best known portfolio."
+        )
+    return cautions
