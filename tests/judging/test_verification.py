@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from foliobench.judging.verification import InvalidPortfolio, verify
-from foliobench.model import Constraints, Market, Problem
+from foliobench.model import Constraints, Mandate, Market, Problem
 
 MARKET = Market("m", [0.01, 0.02, 0.03, 0.04], np.diag([0.1, 0.2, 0.3, 0.4]) + 0.05, "abcd")
 EXACTLY = Constraints(2, False, 0.1, (0.8, 0.8, 0.8, 0.6))
@@ -45,6 +45,14 @@ def test_fewer_than_k_needs_at_most_or_a_zero_minimum():
         check([1, 0, 0, 0], Constraints(2, False, (0, 0.1, 0.1, 0.1)))
     for allowing in (Constraints(2, True, 0.1), Constraints(2, False, (0.1, 0, 0.1, 0.1))):
         assert check([1, 0, 0, 0], allowing).assets == (0,)
+
+
+def test_the_target_is_for_the_return_after_costs():
+    # Moving half from a to b trades 100 % at a cost of 0.2 %, which leaves 1.3 % of the 1.5 %.
+    costly = Constraints(2, mandate=Mandate(current=(1, 0, 0, 0), costs=(0.002,) * 4))
+    assert check([0.5, 0.5, 0, 0], costly, target_return=0.013).cost == pytest.approx(0.002)
+    with pytest.raises(InvalidPortfolio, match=r"return after costs is 0\.013, which is below"):
+        check([0.5, 0.5, 0, 0], costly, target_return=0.0131)
 
 
 def test_rounding_is_tolerated():

@@ -107,6 +107,22 @@ def test_trials_at_the_limit_are_judged_together_and_at_equal_work(compared):
     assert one_point.verdict == starved.verdict == "passed"
 
 
+@pytest.mark.parametrize(("excess", "what"), [(0.8e-4, []), (1.2e-4, ["gap at the limit"])])
+def test_a_significant_gap_must_also_grow_by_a_hundredth_of_a_point(compared, excess, what):
+    comparison = compared(lambda t: at_limit(t, 1e-2), lambda t: at_limit(t, 1e-2 * (1 + excess)))
+    assert found(comparison) == what
+    assert ("where the time limit stopped a trial" in comparison.remarks[-1]) == bool(what)
+
+
+@pytest.mark.parametrize(("points", "what"), [(4, []), (5, ["time"])])
+def test_five_slower_trials_are_just_enough(database, points, what):
+    base, new = (
+        store_run(database, ["a"], lambda _, t, s=s: holding(t, 1e-2, s), points=points, seeds=1)
+        for s in (1.0, 2.0)
+    )
+    assert found(compare(database, base, new)) == what
+
+
 @pytest.mark.parametrize(("seconds", "verdict"), [(0.5, "regressed"), (9.0, "passed")])
 def test_a_lost_proof_counts_unless_it_was_close(compared, seconds, verdict):
     proved = only_at(3, lambda task: holding(task, 1e-2, seconds, Status.OPTIMAL, 1e-2))

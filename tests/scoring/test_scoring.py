@@ -1,6 +1,7 @@
 """Scores of made-up outcomes, stored and read back like any other."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from foliobench.model.outcome import Outcome, Status
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.scoring import measures
 from foliobench.scoring.standings import standings
+from foliobench.scoring.trials import score_trials
 
 MISS = Outcome(Status.NO_SOLUTION, 1.0)
 
@@ -29,6 +31,28 @@ def test_measures_by_hand():
     assert errors == pytest.approx([25, 0])
     shortfall = measures.percentage_errors(frontier, Form.MAX_RETURN, variances, variances, returns)
     assert shortfall == pytest.approx([100 * 0.2 / 2.2, 0])
+
+
+def test_the_ape_is_measured_at_the_target_except_in_the_weighted_form():
+    frontier = Frontier(np.array([3.0, 2.0, 1.0]), np.array([9.0, 4.0, 1.0]))
+    level, variance, gain = np.array([[1.0], [5.0], [2.0]])
+    for form, expected in ((Form.MIN_RISK, 400), (Form.WEIGHTED, 25)):
+        assert measures.percentage_errors(frontier, form, level, variance, gain) == [expected]
+
+
+def test_a_hit_agrees_with_the_reference_to_one_part_in_a_million(database):
+    excess = {"best": 0.0, "near": 5e-7, "off": 2e-6}
+    run = store_run(database, excess, lambda name, task: holding(task, 1e-2 * (1 + excess[name])))
+    assert [by_label(run)[name].hit_rate for name in excess] == [1, 1, 0]
+
+
+def test_a_false_bound_is_not_used_even_if_a_built_in_solver_gave_it(database):
+    stored = store_run(database, ["a"], lambda _, task: holding(task, 1e-2), points=1).stored
+    (found,) = stored.evidence
+    for bound, used in ((1e-2, 1e-2), (1.1e-2, None)):
+        claim = replace(found, witness="exact", built_in=True, objective=None, bound=bound)
+        (reference,) = score_trials(replace(stored, evidence=[found, claim])).references.values()
+        assert (reference.bound, reference.proved) == (used, used is not None)
 
 
 def test_curas_measures_by_hand():

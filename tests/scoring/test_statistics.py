@@ -20,6 +20,7 @@ from foliobench.reports.statistics import (
     versus_table,
 )
 from foliobench.scoring import curves
+from foliobench.scoring.duels import duels
 from foliobench.scoring.evaluations import by_evaluations, histories_of
 from foliobench.scoring.measures import deviations
 from foliobench.scoring.significance import (
@@ -73,6 +74,17 @@ def test_points_count_as_evidence_and_seeds_do_not(database, points, seeds, told
     (pair,) = pairs_table(run).records()
     assert pair["a_is_better"] == told_apart and pair["points"] >= points - 1
     assert pair["low_percent"] < pair["difference_percent"] < pair["high_percent"]
+
+
+def test_the_p_values_of_a_table_are_corrected_for_its_number_of_pairs(database):
+    def outcome(name, task):
+        return holding(task, 1e-2 * (1 + 0.01 * "abc".index(name)))
+
+    # Six wins out of six have p = 1/32. That is significant for one pair, but not for three.
+    for names, p_value in (("ab", 1 / 32), ("abc", 3 / 32)):
+        table = standings(store_run(database, names, outcome, points=6, seeds=1).trials)
+        for each in duels(table, "s"):
+            assert (each.adjusted, each.leader is each.first) == (p_value, p_value < 0.05)
 
 
 def test_changs_deviation_by_hand():
