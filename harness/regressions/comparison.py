@@ -114,7 +114,7 @@ def run_obstacles(run: ScoredRun) -> list[str]:
 
 
 def broken_solvers(run: ScoredRun) -> list[str]:
-    """Objects if a solver failed at every feasible point, or if most solvers found nothing."""
+    """A run cannot pass if a solver failed at every feasible point, or most found nothing."""
     by_solver = defaultdict(list)
     for each in run.trials:
         if each.reference.feasible is not False:
