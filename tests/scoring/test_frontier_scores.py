@@ -96,7 +96,8 @@ def test_the_commands_work_on_whole_frontiers(cli):
     worse = cli("bench", *flags, f"{SOLVERS}:Sampler:generations=2", expect=1).stdout
     assert "gap" in worse.rpartition("--full")[2]
     (cut,) = cli.json("leaderboard", "--run", 1, "--budget", 40)
-    assert cut["gap_percent"] == pytest.approx(cli.json("leaderboard")[1]["gap_percent"])
+    short = foliobench.leaderboard(db=cli.folder / "foliobench.db")
+    assert cut["gap_percent"] == pytest.approx(short["gap_percent"][1])
     assert "In run 1, 3 fronts recomputed and 0 false" in cli("verify").stdout
     cli("report")
     page = (cli.folder / "report.html").read_text()

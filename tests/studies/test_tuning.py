@@ -9,8 +9,15 @@ from support.driving import Cli, rogue, wait_until
 
 from foliobench.adapter import Choice, Range
 from foliobench.errors import InputError
+from foliobench.plans.plan import make_plan
+from foliobench.plans.suite import load_suite
+from foliobench.regressions.baselines import pin
+from foliobench.reports.export import export_run
+from foliobench.running.benchmark import run_plan
+from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import find_run, list_runs, read_run
+from foliobench.store.writer import Heading
 from foliobench.studies.design import Settings, make_design
 from foliobench.studies.objective import loss_of
 from foliobench.studies.summary import study_tables, summarise
@@ -22,10 +29,16 @@ REAL = {"instances": ["synthetic-31"], "points": 6, "evaluations": 600}
 REAL_FLAGS = ["--instance", "synthetic-31", "--points", 6, "--evaluations", 600]
 
 
-def tune(database, name, solver, trials, jobs=1, **settings):
-    with LocalPool(jobs) as pool:
-        design = make_design(solver, Settings(trials=trials, **settings))
-        Tuning(database, pool, name, design).run(lambda *_: None)
+@pytest.fixture(scope="module")
+def pool():
+    """One worker for all the studies, since starting one takes longer than a small study."""
+    with LocalPool(1) as shared:
+        yield shared
+
+
+def tune(database, pool, name, solver, trials, **settings):
+    design = make_design(solver, Settings(trials=trials, **settings))
+    Tuning(database, pool, name, design).run(lambda *_: None)
     return summarise(database, name)
 
 
@@ -34,11 +47,11 @@ def course(summary):
 
 
 @pytest.fixture(scope="module")
-def toy(tmp_path_factory):
+def toy(tmp_path_factory, pool):
     cli = Cli(tmp_path_factory.mktemp("toy"))
     with Database(cli.folder / "foliobench.db", create=True) as database:
         settings = {"changes": {**TOY, "points": 40}, "vary": ("shape",), "seeds": 1}
-        yield cli, database, tune(database, "toy", rogue("Toy"), 40, **settings)
+        yield cli, database, tune(database, pool, "toy", rogue("Toy"), 40, **settings)
 
 
 def test_it_finds_the_known_best_and_says_that_it_helped(toy):
@@ -68,7 +81,8 @@ def test_held_out_points_and_seeds_are_never_seen_by_the_search(toy):
 def test_tuning_is_never_the_latest_run_or_a_baseline(toy):
     with pytest.raises(InputError, match="no benchmark yet"):
         find_run(toy[1])
-    assert "part of a study" in toy[0]("baseline", "set", "toy held-out", expect=2).stderr
+    with pytest.raises(InputError, match="part of a study"):
+        pin(toy[1], score_trials(read_run(toy[1], "toy held-out")))
 
 
 def test_optuna_itself_opens_the_study_and_the_report_plots_it(toy):
@@ -82,25 +96,27 @@ def test_optuna_itself_opens_the_study_and_the_report_plots_it(toy):
     ]
 
 
-def test_it_says_so_when_tuning_did_not_help(database):
-    summary = tune(database, "idle", rogue("Toy"), 3, changes=TOY, vary=("x=0.9..1",))
+def test_it_says_so_when_tuning_did_not_help(database, pool):
+    summary = tune(database, pool, "idle", rogue("Toy"), 3, changes=TOY, vary=("x=0.9..1",))
     assert study_tables(summary)[-1].notes[0].startswith("Tuning did not help")
 
 
-def test_a_seeded_study_repeats_exactly_whatever_the_jobs(database):
-    first = tune(database, "a", "pbil-qp", 13, changes=REAL)
-    again = tune(database, "b", "pbil-qp", 13, jobs=2, changes=REAL)
+def test_a_seeded_study_repeats_exactly_whatever_the_jobs(database, pool):
+    first = tune(database, pool, "a", "pbil-qp", 13, changes=REAL)
+    with LocalPool(2) as two_workers:
+        again = tune(database, two_workers, "b", "pbil-qp", 13, changes=REAL)
     assert course(first) == course(again)
     assert first.trials[0].params == {"lr": 0.25, "pm": 0.2, "ms": 0.05}
     assert replace_run(first.record.verdict) == replace_run(again.record.verdict)
-    assert course(tune(database, "c", "pbil-qp", 2, changes=REAL, seed=1)) != course(first)[:2]
+    other_seed = tune(database, pool, "c", "pbil-qp", 2, changes=REAL, seed=1)
+    assert course(other_seed) != course(first)[:2]
 
 
 def replace_run(verdict):
     return {**verdict, "run": None}
 
 
-def test_a_study_resumes_after_sigkill_as_if_unbroken(cli, database):
+def test_a_study_resumes_after_sigkill_as_if_unbroken(cli, database, pool):
     def stored():
         search = [run for run in list_runs(database) if run.label == "s search"]
         return len(read_run(database, search[0].id).trials) if search else 0
@@ -111,28 +127,35 @@ def test_a_study_resumes_after_sigkill_as_if_unbroken(cli, database):
     process.communicate()
     study = optuna.load_study(study_name="s", storage=f"sqlite:///{database.name}")
     size = len(study.trials) + 4
-    assert "held-out" in cli("tune", "cga-qp", "--study", "s", "--trials", size).stdout
+    shown = cli("tune", "cga-qp", "--study", "s", "--trials", size, "--jobs", 1).stdout
+    assert "held-out" in shown
     assert all(trial.state.is_finished() for trial in study.trials)
     cli("tune", "cga-qp", "--study", "s")  # it remembers its size
     resumed = summarise(database, "s")
-    assert course(resumed) == course(tune(database, "unbroken", "cga-qp", size, changes=REAL))
+    unbroken = tune(database, pool, "unbroken", "cga-qp", size, changes=REAL)
+    assert course(resumed) == course(unbroken)
 
-    for flags, what in ((["--evaluations", 700], "budget"), (["--vary", "n=2..9"], "search space")):
-        assert f"another {what}" in cli("tune", "cga-qp", "--study", "s", *flags, expect=2).stderr
+    refused = cli("tune", "cga-qp", "--study", "s", "--vary", "n=2..9", expect=2)
+    assert "another search space" in refused.stderr
+    with pytest.raises(InputError, match="another budget"):
+        tune(database, pool, "s", "cga-qp", size, changes={**REAL, "evaluations": 700})
 
-    cli("bench", *REAL_FLAGS, "--seeds", 1, "--solver", "cga-qp@s")
-    trial = cli.json("export")[0]
+    cli("bench", *REAL_FLAGS, "--seeds", 1, "--jobs", 1, "--solver", "cga-qp@s")
+    trial = export_run(database, score_trials(read_run(database)))[0]
     assert (trial["label"], trial["params"]) == ("cga-qp@s", resumed.record.winner)
     entry = cli("tune", "cga-qp", "--study", "s", "--entry").stdout
     assert tomllib.loads(entry)["evaluations"] == 600
     (cli.folder / "tuned.toml").write_text(entry)
-    cli("bench", "--suite", "tuned.toml", *REAL_FLAGS[:4], "--seeds", 1)
-    assert cli.json("export")[0]["weights"] == trial["weights"]
+    suite = load_suite(str(cli.folder / "tuned.toml"))
+    plan = make_plan(suite.overridden(instances=REAL["instances"], points=6, seeds=1))
+    again = read_run(database, run_plan(plan, database, pool, Heading(1)))
+    assert export_run(database, score_trials(again))[0]["weights"] == trial["weights"]
     assert "tuned cga-qp" in cli("bench", "--solver", "pbil-qp@s", expect=2).stderr
 
 
-def test_two_objectives_give_a_front(database):
-    summary = tune(database, "front", "pbil-qp", 8, changes=REAL, pareto=True, vary=("samples",))
+def test_two_objectives_give_a_front(database, pool):
+    settings = {"changes": REAL, "pareto": True, "vary": ("samples",)}
+    summary = tune(database, pool, "front", "pbil-qp", 8, **settings)
     gaps, times = zip(*(trial.values for trial in summary.front), strict=True)
     assert list(gaps) == sorted(gaps) and list(times) == sorted(times, reverse=True)
     assert summary.record.winner["restart"] is False
@@ -160,6 +183,7 @@ def test_the_design_follows_the_flags():
     [
         ("pbil-qp", {"vary": ("speed",)}, "no parameter 'speed'"),
         ("pbil-qp", {"vary": ("lr=0.5..0.1",)}, "must rise"),
+        ("pbil-qp", {"vary": ("lr=0..0.1:log",)}, "must start above 0"),
         ("pbil-qp", {"vary": ("lr=0.5..3",)}, "less than or equal to 1"),
         ("pbil-qp", {"vary": ("lr=a..b",)}, "LOW..HIGH"),
         ("pbil-qp", {"hold_out": ("port9",)}, "cannot hold out port9"),
