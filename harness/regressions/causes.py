@@ -14,7 +14,7 @@ def likely_causes(
 ) -> list[str]:
     causes = []
     for old, now in partners.items():
-        causes += [f"{now.solver}: {change}" for change in _changes(old.params, now.params)]
+        causes += [f"{now.solver}'s {change}" for change in _changes(old.params, now.params)]
     edited = [now for old, now in partners.items() if old.source_digest != now.source_digest]
     causes += [f"the code of {each.label} changed" for each in edited if not each.built_in]
     if any(each.built_in for each in edited):
@@ -35,4 +35,5 @@ def _environment(run: RunRecord) -> dict[str, object]:
 def _changes(before: Mapping[str, object], after: Mapping[str, object]) -> Iterator[str]:
     for key in {**before, **after}:
         if before.get(key) != after.get(key):
-            yield f"{key} {before.get(key)} → {after.get(key)}"
+            old, new = ("none" if each.get(key) is None else each[key] for each in (before, after))
+            yield f"{key} went from {old} to {new}"

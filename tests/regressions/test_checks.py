@@ -143,7 +143,10 @@ def test_what_cannot_pass(compared):
 
 def test_changed_parameters_are_paired_and_named(compared):
     comparison = compared(usual, lambda task: holding(task, 2e-2), ("a",), ("<b>",), time_limit=20)
-    assert comparison.causes == ["Honest: how a → <b>", "time_limit 10.0 → 20.0"]
+    assert comparison.causes == [
+        "Honest's how went from a to <b>",
+        "time_limit went from 10.0 to 20.0",
+    ]
     suite = ElementTree.fromstring(to_junit(comparison))
     assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("2", "1", "0")
     assert suite[1].get("classname") == "Honest:how=<b>"

@@ -23,12 +23,13 @@ def test_a_regression_fails_until_it_is_fixed_or_accepted(cli):
     suite.write_text(SUITE.format(f'{steady}, "pbil-qp"'))
 
     def night(expect):
-        return cli("bench", "--suite", suite, "--jobs", 1, expect=expect).stdout
+        shown = cli("bench", "--suite", suite, "--jobs", 1, expect=expect).stdout
+        return " ".join(shown.split())
 
     assert "No baseline" in night(0)
     assert "No regression: run 2 against run 1" in night(0)
     suite.write_text(SUITE.format(f'{steady}, "pbil-qp:samples=1,elite=1,generations=1"'))
-    assert "samples 100 → 1" in night(1)
+    assert "pbil-qp's samples went from 100 to 1;" in night(1)
     assert "Regression: run 4 against run 2" in night(1)
     assert "<failure" in cli("compare", "--format", "junit", expect=1).stdout
     assert "| pbil-qp" in cli("compare", 1, 4, "--format", "markdown", expect=1).stdout
