@@ -107,6 +107,22 @@ def test_trials_at_the_limit_are_judged_together_and_at_equal_work(compared):
     assert one_point.verdict == starved.verdict == "passed"
 
 
+@pytest.mark.parametrize(("excess", "what"), [(0.8e-4, []), (1.2e-4, ["gap at the limit"])])
+def test_a_significant_gap_must_also_grow_by_a_hundredth_of_a_point(compared, excess, what):
+    comparison = compared(lambda t: at_limit(t, 1e-2), lambda t: at_limit(t, 1e-2 * (1 + excess)))
+    assert found(comparison) == what
+    assert ("where the time limit stopped a trial" in comparison.remarks[-1]) == bool(what)
+
+
+@pytest.mark.parametrize(("points", "what"), [(4, []), (5, ["time"])])
+def test_five_slower_trials_are_just_enough(database, points, what):
+    base, new = (
+        store_run(database, ["a"], lambda _, t, s=s: holding(t, 1e-2, s), points=points, seeds=1)
+        for s in (1.0, 2.0)
+    )
+    assert found(compare(database, base, new)) == what
+
+
 @pytest.mark.parametrize(("seconds", "verdict"), [(0.5, "regressed"), (9.0, "passed")])
 def test_a_lost_proof_counts_unless_it_was_close(compared, seconds, verdict):
     proved = only_at(3, lambda task: holding(task, 1e-2, seconds, Status.OPTIMAL, 1e-2))
@@ -119,14 +135,18 @@ def test_what_cannot_pass(compared):
         return Outcome(Status.ERROR, 0.1, message="boom")
 
     assert "measured nothing" in compared(usual, crash).obstacles[0]
-    assert "lost the solver" in compared(usual, usual, ("a", "b"), ("a",)).obstacles[0]
+    (lost,) = compared(usual, usual, ("a", "b"), ("a",)).obstacles
+    assert lost.endswith("has no results to compare for the solver Honest:how=b")
     assert "in common" in compared(usual, usual, cardinality=4).obstacles[0]
     assert "in common" in compared(crash, usual).obstacles[0]
 
 
 def test_changed_parameters_are_paired_and_named(compared):
     comparison = compared(usual, lambda task: holding(task, 2e-2), ("a",), ("<b>",), time_limit=20)
-    assert comparison.causes == ["Honest: how a → <b>", "time_limit 10.0 → 20.0"]
+    assert comparison.causes == [
+        "Honest's how went from a to <b>",
+        "time_limit went from 10.0 to 20.0",
+    ]
     suite = ElementTree.fromstring(to_junit(comparison))
     assert (suite.get("tests"), suite.get("failures"), suite.get("errors")) == ("2", "1", "0")
     assert suite[1].get("classname") == "Honest:how=<b>"
@@ -166,7 +186,8 @@ def test_a_lost_market_cannot_pass(database):
         store_run(database, ["a"], lambda _, task: usual(task), instances=names)
         for names in (["synthetic-12", "synthetic-13"], ["synthetic-12"])
     )
-    assert compare(database, both, one).obstacles == ["run 2 lost the market synthetic-13"]
+    (lost,) = compare(database, both, one).obstacles
+    assert lost == "run 2 has no results to compare for the market synthetic-13"
     assert compare(database, one, both).verdict == "passed"
 
 
