@@ -3,6 +3,7 @@
 import logging
 import sys
 import traceback
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -21,41 +22,49 @@ from foliobench.cli import (
     tune,
     upkeep,
 )
+from foliobench.cli.help import HelpCommand, HelpGroup
 from foliobench.errors import FoliobenchError, InputError
 
 _TYPER_INTERRUPTED = 130  # its exit status after Ctrl-C
 
+_COMMANDS: dict[str, list[Callable[..., None] | typer.Typer]] = {
+    "Compare solvers": [
+        bench.bench,
+        results.leaderboard,
+        report.report,
+        listings.solvers,
+        listings.instances,
+        check.check,
+        tune.tune,
+        exchange.problems,
+        exchange.import_,
+        report.paper,
+    ],
+    "Build a portfolio": [solve.solve, frontier.frontier, backtest.backtest],
+    "Run every night (with bench)": [nightly.compare, nightly.history, nightly.baseline],
+    "Look after results": [
+        listings.runs,
+        results.export,
+        upkeep.verify,
+        upkeep.merge,
+        upkeep.delete,
+    ],
+}
+
 app = typer.Typer(
-    help="Benchmark cardinality-constrained portfolio solvers under identical time limits.",
+    cls=HelpGroup,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    bench.bench,
-    results.leaderboard,
-    results.export,
-    report.report,
-    report.paper,
-    exchange.problems,
-    solve.solve,
-    frontier.frontier,
-    backtest.backtest,
-    tune.tune,
-    check.check,
-    nightly.compare,
-    nightly.history,
-    listings.runs,
-    listings.solvers,
-    listings.instances,
-    upkeep.delete,
-    upkeep.verify,
-    upkeep.merge,
-):
-    app.command()(command)
-app.command("import")(exchange.import_)
-app.add_typer(nightly.baseline, name="baseline")
+for heading, commands in _COMMANDS.items():
+    for command in commands:
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, rich_help_panel=heading)
+        else:
+            name = command.__name__.rstrip("_")
+            app.command(name, cls=HelpCommand, rich_help_panel=heading)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -72,7 +81,18 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    pass
+    """Compare solvers for portfolios that hold a limited number of assets, and build such
+    portfolios from your own prices.
+
+    `foliobench COMMAND --help` explains a command and its flags. The exit status is 0 for success,
+    1 for a regression, 2 for bad input, and 3 if the work could not be completed.
+
+    Examples:
+        # Compare five solvers on a small built-in market.
+        foliobench bench --suite smoke
+        # Find the least risky portfolio of five assets.
+        foliobench solve examples/prices.csv --cardinality 5
+    """
 
 
 class _Notices(logging.Handler):

@@ -6,12 +6,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from foliobench.cli import options, solve
-from foliobench.cli.solve import AnswerFormat
+from foliobench.cli.options import AnswerFormat, flag
 from foliobench.errors import RunError
-from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions
+from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions, Topic
 
 if TYPE_CHECKING:
     from foliobench.reports.table import Table
@@ -26,32 +24,63 @@ class BacktestTable(StrEnum):
 
 @options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
 def backtest(
-    market: solve.MarketFiles,
-    train: Annotated[int, Option(metavar="N", help="Estimate from the last N returns.")],
-    test: Annotated[int, Option(metavar="M", help="Rebalance after every M returns.")],
-    target_return: solve.TargetReturn = None,
-    volatility_cap: solve.VolatilityCap = None,
-    variance_cap: solve.VarianceCap = None,
-    risk_weight: solve.RiskWeight = None,
-    max_sharpe: solve.MaxSharpe = False,
-    risk_free: solve.RiskFree = None,
-    annual: solve.Annual = False,
-    solver: Annotated[str, Option(metavar="NAME[:key=value,...]")] = "perspective-bnb",
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each problem.")] = 10.0,
-    seed: Annotated[int, Option(min=0)] = 0,
-    plot: Annotated[
-        Path, Option(metavar="FILE", help="Where to draw it: a .png, .svg or .pdf file.")
-    ] = Path("backtest.png"),
-    format: Annotated[AnswerFormat, Option("--format")] = AnswerFormat.TABLE,
+    market: options.MarketFiles,
+    train: Annotated[
+        int,
+        flag(
+            Topic.PROBLEMS,
+            "At each step, estimate risk and return from the last N returns. This flag is "
+            "required.",
+            "N",
+        ),
+    ],
+    test: Annotated[
+        int,
+        flag(
+            Topic.PROBLEMS,
+            "Hold each portfolio for M periods, and then rebalance. This flag is required.",
+            "M",
+        ),
+    ],
+    target_return: options.TargetReturn = None,
+    volatility_cap: options.VolatilityCap = None,
+    variance_cap: options.VarianceCap = None,
+    risk_weight: options.RiskWeight = None,
+    max_sharpe: options.MaxSharpe = False,
+    risk_free: options.RiskFree = None,
+    annual: options.Annual = False,
+    solver: options.Solver = options.DEFAULT_SOLVER,
+    time_limit: options.TimeLimit = options.DEFAULT_SECONDS,
+    seed: options.Seed = 0,
+    plot: Annotated[Path, options.plot_flag("backtest.png")] = Path("backtest.png"),
+    format: Annotated[AnswerFormat, options.format_flag()] = AnswerFormat.TABLE,
     table: Annotated[
-        BacktestTable | None, Option(help="Which one.  [default: summary; in CSV, returns]")
+        BacktestTable | None,
+        flag(
+            Topic.OUTPUT,
+            "Print the summary, the return of each period, or a row for each rebalance. The "
+            "default is summary, or returns in CSV.",
+        ),
     ] = None,
     *,
     changes: options.Changes,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Solve on past dates, hold over the next, and roll forward."""
+    r"""Test how a portfolio rule would have done on past prices.
+
+    Each step finds the best portfolio on a window of returns, as `solve` does, and holds it over
+    the dates that follow. Then the window moves forward. The result is shown beside equal weights,
+    and beside the same rule with no limit on the number of assets. Nothing is stored.
+
+    This command does not support --capital. It chooses the assets with a full window at each step,
+    so --gaps matters only if it is fill or refuse.
+
+    Examples:
+        # Estimate from 52 weeks, rebalance every 26, and pay 0.1% on trades.
+        foliobench backtest examples/prices.csv --train 52 --test 26 \
+            --cardinality 5 --cost 0.1%
+    """
     from foliobench.cli.output import notice
     from foliobench.cli.progress import BacktestProgress
     from foliobench.markets.catalog import load_source

@@ -4,11 +4,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from foliobench.cli import options
+from foliobench.cli.options import flag
 from foliobench.errors import InputError, RunError
-from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions
+from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions, Topic
 
 if TYPE_CHECKING:
     from foliobench.plans.plan import Plan
@@ -23,18 +22,42 @@ if TYPE_CHECKING:
 def bench(
     suite: options.Suite = None,
     solver: Annotated[
-        list[str] | None, Option(metavar="NAME[:key=value,...]", help="A solver; may be repeated.")
+        list[str] | None,
+        flag(
+            Topic.SOLVERS,
+            "Run this solver, with these parameters. NAME is a name from `foliobench solvers`, "
+            "your own file.py:Name, or ./executable. You can repeat this flag. By default the "
+            "suite's solvers run.",
+            options.SOLVER_METAVAR,
+        ),
     ] = None,
     seeds: options.Seeds = None,
     jobs: options.Jobs = None,
-    label: Annotated[str | None, Option(metavar="TEXT", help="A name for the run.")] = None,
+    label: options.Label = None,
     resume: Annotated[
-        bool, Option("--resume", help="Complete the latest interrupted run (with that --label).")
+        bool,
+        flag(
+            Topic.RUNS,
+            "Finish the latest interrupted run, or the latest one with the given --label. No other "
+            "flag is needed.",
+            spelling="--resume",
+        ),
     ] = False,
-    compare: Annotated[bool, Option(help="End by comparing the run with its baseline.")] = True,
+    compare: Annotated[
+        bool,
+        flag(
+            Topic.RUNS,
+            "Compare the run with its baseline at the end (the default), or skip that step.",
+        ),
+    ] = True,
     require_baseline: Annotated[
         bool,
-        Option("--require-baseline", help="Exit 3 if there is no baseline, as for a lost history."),
+        flag(
+            Topic.RUNS,
+            "Exit with status 3 if there is no baseline, so that a nightly job notices a lost "
+            "database.",
+            spelling="--require-baseline",
+        ),
     ] = False,
     scheduler: options.Scheduler = None,
     *,
@@ -42,7 +65,21 @@ def bench(
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Run a suite, store every trial, and print the leaderboard. Flags override the suite."""
+    r"""Run solvers on the same problems and print a leaderboard.
+
+    A suite lists the markets, solvers and limits. A trial is one solver on one problem with one
+    seed. Every trial is verified and stored in the database, and together they make up a run.
+
+    The run is then compared with its baseline, which is normally the last run of the same suite
+    that passed. The exit status is 1 if a solver got worse.
+
+    Examples:
+        # Check the installation in a few seconds.
+        foliobench bench --suite smoke
+        # Compare your own solver with a built-in one.
+        foliobench bench --instance synthetic-31 --points 5 --solver pbil-ls \
+            --solver examples/annealing.py:Annealing
+    """
     from foliobench.cli.nightly import hold_against_baseline
     from foliobench.cli.output import show
     from foliobench.cli.results import scored_run

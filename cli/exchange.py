@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from foliobench.cli import options
+from foliobench.cli.options import flag
 from foliobench.errors import InputError, RunError
-from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions
+from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions, Topic
 
 if TYPE_CHECKING:
     from foliobench.running.resuming import Request
@@ -17,14 +18,28 @@ if TYPE_CHECKING:
 def problems(
     suite: options.Suite = None,
     out: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Also write each market's numbers here.")
+        Path | None,
+        flag(
+            Topic.OUTPUT,
+            "Also write the problems, and each market's means, covariance and limits, as CSV files "
+            "in this folder.",
+            "FOLDER",
+        ),
     ] = None,
     seeds: Annotated[int | None, Option(hidden=True)] = None,  # so that bench's flags can be reused
     *,
     changes: options.Changes,
     data_dir: options.DataDir = None,
 ) -> None:
-    """List a suite's problems as CSV, to solve them with another program."""
+    """List a suite's problems as CSV, to solve in another program.
+
+    Use this if your solver runs elsewhere, such as in MATLAB. Then give its weights to `foliobench
+    import`, with the same flags. The flags for time are accepted so that you can reuse those of
+    `bench`, and they do not change the problems.
+
+    Examples:
+        foliobench problems --instance synthetic-31 --points 5 --out problems
+    """
     from foliobench.cli.output import notice, write
     from foliobench.reports.formats import to_csv
     from foliobench.reports.problems import listed_keys, problem_files, problem_records
@@ -44,18 +59,52 @@ def problems(
 
 @options.with_flags(GridOptions, ConstraintOptions, MandateOptions, ReadOptions)
 def import_(
-    file: Annotated[str, Argument(metavar="FILE", help="Weights, as a long table or a matrix.")],
-    name: Annotated[str, Option(metavar="SOLVER", help="What tables call the solver.")],
+    file: Annotated[
+        str,
+        Argument(
+            metavar="FILE",
+            help="Give a table with the columns instance, point, asset and weight, or a matrix "
+            "with a row for each portfolio and a column for each asset.",
+        ),
+    ],
+    name: Annotated[
+        str,
+        flag(
+            Topic.SOLVERS,
+            "Show your solver under this name in tables. This flag is required.",
+            "SOLVER",
+        ),
+    ],
     suite: options.Suite = None,
-    label: Annotated[str | None, Option(metavar="TEXT", help="A name for the run.")] = None,
-    seeds: options.Seeds = None,
+    label: options.Label = None,
+    seeds: Annotated[
+        int | None,
+        flag(
+            Topic.TIME,
+            "If the file has several seeds, expect at least this many at each point. By default "
+            "only the seeds in the file are expected.",
+            "COUNT",
+        ),
+    ] = None,
     jobs: options.Jobs = None,
     *,
     changes: options.Changes,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Verify and score portfolios that were computed elsewhere, and store them as a run."""
+    r"""Score portfolios that another program computed.
+
+    The weights are verified like those of any trial, and stored as a run. Give the same flags as
+    you gave to `foliobench problems`. To see the result beside other solvers, give both runs to
+    `foliobench leaderboard`.
+
+    If the file has no column point, each portfolio is compared with the optimum at its own return.
+    --time-limit then limits the search for each optimum, and its default is 60 seconds.
+
+    Examples:
+        foliobench import weights.csv --name my-solver \
+            --instance synthetic-31 --points 5
+    """
     from foliobench.cli.output import show
     from foliobench.regressions.comparison import run_obstacles
     from foliobench.reports.summary import summary

@@ -4,12 +4,17 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from foliobench.cli import options
-from foliobench.cli.solve import AnswerFormat, MarketFiles, plot_file
+from foliobench.cli.options import AnswerFormat, flag
+from foliobench.cli.solve import plot_file
 from foliobench.errors import RunError
-from foliobench.options import FRONTIER_SECONDS, ConstraintOptions, MandateOptions, ReadOptions
+from foliobench.options import (
+    FRONTIER_SECONDS,
+    ConstraintOptions,
+    MandateOptions,
+    ReadOptions,
+    Topic,
+)
 
 if TYPE_CHECKING:
     from foliobench.judging.traced import Traced
@@ -17,33 +22,58 @@ if TYPE_CHECKING:
 
 @options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
 def frontier(
-    market: MarketFiles,
+    market: options.MarketFiles,
     at: Annotated[
         list[float] | None,
-        Option(
-            metavar="R",
+        flag(
+            Topic.PROBLEMS,
+            "Also show the best portfolio with a mean return of at least R per period, written as "
+            "0.005 or 0.5%. You can repeat this flag.",
+            "R",
             parser=options.share,
-            help="Also show the best portfolio at this return: 0.005 or 0.5%. May be repeated.",
         ),
     ] = None,
     annual: Annotated[
-        bool, Option("--annual", help="The table, the plot and --at are for a year.")
+        bool,
+        flag(
+            Topic.PROBLEMS,
+            "Use yearly figures in the table, the plot and --at, and spread the cost of trading "
+            "over a year.",
+            spelling="--annual",
+        ),
     ] = False,
-    plot: Annotated[
-        Path, Option(metavar="FILE", help="Where to draw it: a .png, .svg or .pdf file.")
-    ] = Path("frontier.png"),
+    plot: Annotated[Path, options.plot_flag("frontier.png")] = Path("frontier.png"),
     time_limit: Annotated[
-        float, Option(metavar="SECONDS", help="For the whole frontier.")
+        float,
+        flag(
+            Topic.TIME,
+            "Stop after this many seconds in all, and show the best frontier so far. The default "
+            f"is {FRONTIER_SECONDS:g}.",
+            "SECONDS",
+        ),
     ] = FRONTIER_SECONDS,
     jobs: Annotated[
-        int | None, Option(metavar="J", min=1, help="Cores to use.  [default: all]")
+        int | None, flag(Topic.TIME, "Use J cores. By default all are used.", "J", min=1)
     ] = None,
-    format: Annotated[AnswerFormat, Option("--format")] = AnswerFormat.TABLE,
+    format: Annotated[AnswerFormat, options.format_flag()] = AnswerFormat.TABLE,
     *,
     changes: options.Changes,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Prove the whole frontier: by default of 10 assets, each at 1 % or more."""
+    r"""Find and draw the whole efficient frontier.
+
+    This finds the least risky portfolio at every return, and proves that it is optimal. The table
+    has a row for each piece of the frontier, which is a range of returns where the same assets are
+    held. Nothing is stored.
+
+    This command does not support --lot, --capital or --max-cash. For those, use `foliobench solve
+    --frontier`.
+
+    Examples:
+        # Draw the frontier of five assets, and show the portfolio at 35% a year.
+        foliobench frontier examples/prices.csv --cardinality 5 --min-weight 10% \
+            --annual --at 35%
+    """
     from foliobench.cli.output import notice
     from foliobench.cli.progress import FrontierProgress
     from foliobench.markets.catalog import frontier_of, load_files

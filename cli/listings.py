@@ -5,7 +5,13 @@ from foliobench.cli.options import TableFormat
 
 
 def runs(format: options.Format = TableFormat.TABLE, db: options.Db = None) -> None:
-    """List the stored runs."""
+    """List the runs in the database.
+
+    Other commands take a run's id or its label from this list.
+
+    Examples:
+        foliobench runs
+    """
     from foliobench.cli.output import show
     from foliobench.reports.listings import runs_table
     from foliobench.store.database import Database
@@ -15,7 +21,13 @@ def runs(format: options.Format = TableFormat.TABLE, db: options.Db = None) -> N
 
 
 def solvers(format: options.Format = TableFormat.TABLE) -> None:
-    """List the installed solvers and their parameters."""
+    """List the installed solvers and their parameters.
+
+    To set a parameter, write it after the solver's name, as in `--solver pbil-qp:lr=0.1`.
+
+    Examples:
+        foliobench solvers
+    """
     from foliobench.cli.output import show
     from foliobench.reports.listings import solvers_table
 
@@ -23,7 +35,14 @@ def solvers(format: options.Format = TableFormat.TABLE) -> None:
 
 
 def instances(format: options.Format = TableFormat.TABLE, data_dir: options.DataDir = None) -> None:
-    """List the built-in markets."""
+    """List the built-in markets.
+
+    A market is a set of assets with their mean returns and covariance. Give its name to `solve`,
+    or to `bench` as --instance.
+
+    Examples:
+        foliobench instances
+    """
     from foliobench.cli.output import show
     from foliobench.reports.listings import instances_table
 

@@ -4,19 +4,23 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Argument
 
 from foliobench.cli import options
-from foliobench.cli.options import TableFormat
+from foliobench.cli.help import HelpCommand, HelpGroup
+from foliobench.cli.options import TableFormat, flag
 from foliobench.errors import InputError, RunError
+from foliobench.options import Topic
 
 if TYPE_CHECKING:
     from foliobench.regressions.comparison import Comparison
     from foliobench.scoring.trials import ScoredRun
     from foliobench.store.database import Database
 
-baseline = typer.Typer(help="Choose the run that `bench` compares with.", no_args_is_help=True)
-RunName = Annotated[str, Argument(metavar="RUN", help="An id or a label.")]
+baseline = typer.Typer(name="baseline", cls=HelpGroup, no_args_is_help=True)
+RunName = Annotated[
+    str, Argument(metavar="RUN", help="Give the run's id or label, from `foliobench runs`.")
+]
 
 
 class ComparisonFormat(StrEnum):
@@ -27,12 +31,36 @@ class ComparisonFormat(StrEnum):
 
 
 def compare(
-    base: Annotated[str | None, Argument(help="[default: the latest run's baseline]")] = None,
-    new: Annotated[str | None, Argument(help="[default: the latest run]")] = None,
-    format: Annotated[ComparisonFormat, Option("--format")] = ComparisonFormat.TABLE,
+    base: Annotated[
+        str | None,
+        Argument(
+            metavar="BASE",
+            help="Give the id or label of the earlier run. The default is the baseline of the "
+            "latest run.",
+        ),
+    ] = None,
+    new: Annotated[
+        str | None,
+        Argument(
+            metavar="NEW",
+            help="Give the id or label of the later run. The default is the latest run.",
+        ),
+    ] = None,
+    format: Annotated[ComparisonFormat, options.format_flag()] = ComparisonFormat.TABLE,
     db: options.Db = None,
 ) -> None:
-    """Compare two runs. Exits 1 for a regression, and 3 if they cannot be compared."""
+    """Compare two runs and report any regression.
+
+    A regression means that a solver fails more often, finds worse portfolios, proves fewer optima
+    or is clearly slower. The exit status is 1 for a regression, and 3 if the runs cannot be
+    compared.
+
+    Examples:
+        # Compare the latest run with its baseline.
+        foliobench compare
+        # Compare run 2 with run 1, as a test report for a CI server.
+        foliobench compare 1 2 --format junit
+    """
     from foliobench.regressions import comparison
     from foliobench.regressions.baselines import baseline_for
     from foliobench.scoring.trials import score_trials
@@ -99,11 +127,20 @@ def _conclude(found: "Comparison", format: ComparisonFormat, advice: str = "") -
 
 def history(
     run: options.OneRun = None,
-    last: Annotated[int, Option(metavar="COUNT", min=1, help="How many runs.")] = 20,
+    last: Annotated[
+        int, flag(Topic.RUNS, "Show at most this many runs. The default is 20.", "COUNT", min=1)
+    ] = 20,
     format: options.Format = TableFormat.TABLE,
     db: options.Db = None,
 ) -> None:
-    """Show each solver's trend over the runs comparable with one."""
+    """Show how each solver's results have changed from run to run.
+
+    The table has the runs with the same suite, problems, seeds and limits as the chosen run. Use it
+    to see a drift that is too slow to count as a regression on any one night.
+
+    Examples:
+        foliobench history --last 7
+    """
     from foliobench.cli.output import show
     from foliobench.regressions.history import history
     from foliobench.reports.nightly import history_table
@@ -118,9 +155,29 @@ def history(
     show(history_table(entries), format)
 
 
-@baseline.command("set")
+@baseline.callback()
+def _baseline() -> None:
+    """Choose the run that new runs are compared with.
+
+    `foliobench bench` compares each run with its baseline. By default that is the last run that
+    passed with the same suite, problems, seeds and limits.
+
+    Examples:
+        # Compare all later runs of its suite with run 1.
+        foliobench baseline set 1
+    """
+
+
+@baseline.command("set", cls=HelpCommand)
 def set_baseline(run: RunName, db: options.Db = None) -> None:
-    """Pin a run: every later run of its suite is compared with it."""
+    """Pin a run as the baseline of its suite.
+
+    Every later run of that suite is compared with it, until you pin another or use `baseline
+    clear`. This catches a slow drift that a moving baseline would miss.
+
+    Examples:
+        foliobench baseline set 1
+    """
     from foliobench.cli.output import notice
     from foliobench.cli.results import scored_run
     from foliobench.regressions.baselines import pin
@@ -131,9 +188,16 @@ def set_baseline(run: RunName, db: options.Db = None) -> None:
     notice(f"Pinned {scored.stored.run.title} for the suite {scored.stored.run.suite['name']}.")
 
 
-@baseline.command()
+@baseline.command(cls=HelpCommand)
 def accept(run: RunName, db: options.Db = None) -> None:
-    """Accept a run that failed, so that it can be the next baseline."""
+    """Accept a failed run, so that it can be the next baseline.
+
+    A run with a regression never becomes the baseline by itself, so later runs fail too. Accept it
+    if you intended the change.
+
+    Examples:
+        foliobench baseline accept 2
+    """
     from foliobench.cli.output import notice
     from foliobench.cli.results import scored_run
     from foliobench.regressions import baselines
@@ -148,12 +212,24 @@ def accept(run: RunName, db: options.Db = None) -> None:
         notice(f"But {held_against.title} is pinned, and stays the baseline.", "yellow")
 
 
-@baseline.command()
+@baseline.command(cls=HelpCommand)
 def clear(
-    suite: Annotated[str | None, Argument(help="[default: all suites]")] = None,
+    suite: Annotated[
+        str | None,
+        Argument(
+            metavar="SUITE",
+            help="Give the name of one suite. By default all suites are unpinned.",
+        ),
+    ] = None,
     db: options.Db = None,
 ) -> None:
-    """Unpin: go back to the last run that passed."""
+    """Unpin the baseline.
+
+    New runs are then compared with the last comparable run that passed.
+
+    Examples:
+        foliobench baseline clear
+    """
     from foliobench.cli.output import notice
     from foliobench.regressions.baselines import unpin
     from foliobench.store.database import Database
@@ -163,9 +239,13 @@ def clear(
     notice(f"Unpinned {', '.join(titles)}." if titles else "Nothing was pinned.")
 
 
-@baseline.command()
+@baseline.command(cls=HelpCommand)
 def show(db: options.Db = None) -> None:
-    """List the pinned runs."""
+    """List the pinned runs, each with its suite.
+
+    Examples:
+        foliobench baseline show
+    """
     from foliobench.cli.output import write
     from foliobench.regressions.baselines import pinned_runs
     from foliobench.reports.table import printable

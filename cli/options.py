@@ -8,13 +8,18 @@ from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from typer import BadParameter, Option
+from typer import Argument, BadParameter, Option
 
 from foliobench.errors import InputError
-from foliobench.options import fraction
+from foliobench.options import Topic, fraction
 
 Command = Callable[..., None]
-Changes = dict[str, Any]
+Changes = dict[str, Any]  # the flags that were given, by their suite keys
+
+SOLVER_METAVAR = "NAME[:key=value,...]"
+DEFAULT_SOLVER = "perspective-bnb"
+DEFAULT_SECONDS = 10.0  # for each problem of `solve` and `backtest`
+_NOT_SHARES = ("time_limit", "horizon", "capital")  # these cannot be written as percentages
 
 
 class TableFormat(StrEnum):
@@ -25,76 +30,35 @@ class TableFormat(StrEnum):
     JSON = "json"
 
 
-class Clock(StrEnum):
+class AnswerFormat(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+class Effort(StrEnum):
+    """What a solver's speed is measured in."""
+
     SECONDS = "seconds"
     EVALUATIONS = "evaluations"
 
 
-By = Annotated[Clock, Option("--by", help="What ranks, tests and curves count as time.")]
-Budget = Annotated[
-    int | None,
-    Option(
-        metavar="COUNT",
-        min=1,
-        help="Cut every trial at this many evaluations.  [default: the most that all had]",
-    ),
-]
-Versus = Annotated[
-    str | None, Option(metavar="SOLVER", help="Set this one against each of the others.")
-]
-Db = Annotated[
-    str | None,
-    Option(
-        "--db",
-        metavar="URL",
-        help="Database URL or SQLite file.  [default: FOLIOBENCH_DB, else foliobench.db]",
-    ),
-]
-DataDir = Annotated[
-    Path | None,
-    Option(metavar="FOLDER", help="Folder of OR-Library files.  [default: FOLIOBENCH_DATA]"),
-]
-Runs = Annotated[
-    list[str] | None,
-    Option(
-        "--run",
-        metavar="ID|LABEL",
-        help="Which run. Repeat it to join runs on the problems that they share.  "
-        "[default: the latest]",
-    ),
-]
-# A list, so that `only_run` can refuse a second one, which would otherwise replace the first.
-OneRun = Annotated[
-    list[str] | None, Option("--run", metavar="ID|LABEL", help="Which run.  [default: the latest]")
-]
-Format = Annotated[TableFormat, Option("--format", help="How to print the table.")]
-Suite = Annotated[
-    str | None,
-    Option(
-        "--suite",
-        metavar="NAME|FILE",
-        help="default, smoke, hard, mandates, paper, literature, chang, frontiers, tracking, "
-        "or a file.",
-    ),
-]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Run the trials on this Dask cluster.")
-]
-Instances = Annotated[
-    list[str] | None,
-    Option("--instance", metavar="NAME|FILE", help="A market or a group of them; may be repeated."),
-]
-Points = Annotated[int | None, Option(metavar="P", help="Points on each frontier.")]
-Seeds = Annotated[int | None, Option(metavar="COUNT", help="Seeds for each point.")]
-Jobs = Annotated[
-    int | None, Option(metavar="J", help="Trials at a time.  [default: one for each core]")
-]
+def flag(
+    topic: Topic, help: str, metavar: str | None = None, spelling: str | None = None, **more: Any
+) -> Any:
+    """A typer option that `--help` lists under `topic`. `help` must state any default."""
+    spellings = [spelling] if spelling else []
+    return Option(*spellings, metavar=metavar, help=help, rich_help_panel=topic, **more)
 
 
-def only_run(given: list[str] | None) -> str | None:
-    if given and len(set(given)) > 1:
-        raise InputError("this command takes one --run. Only leaderboard and report join several")
-    return given[0] if given else None
+def format_flag(default: str = "table") -> Any:
+    text = f"Print the result in this format. The default is {default}."
+    return flag(Topic.OUTPUT, text, spelling="--format")
+
+
+def plot_flag(default: str, what: str = "the plot") -> Any:
+    text = f"Draw {what} in this .png, .svg or .pdf file. The default is {default}."
+    return flag(Topic.OUTPUT, text, "FILE")
 
 
 def share(text: str) -> float:
@@ -112,20 +76,216 @@ def plain_number(text: str) -> float:
         raise BadParameter(message) from None
 
 
+# For the commands that read stored runs.
+
+Db = Annotated[
+    str | None,
+    flag(
+        Topic.STORAGE,
+        "Use this database of results, which is an SQLite file or a URL. The default is "
+        "$FOLIOBENCH_DB if that is set, and otherwise foliobench.db.",
+        "FILE|URL",
+        "--db",
+    ),
+]
+Runs = Annotated[
+    list[str] | None,
+    flag(
+        Topic.RUNS,
+        "Show this run. Repeat the flag to put several runs in one table, on the problems that "
+        "they share. The default is the latest run.",
+        "ID|LABEL",
+        "--run",
+    ),
+]
+# A list, so that `only_run` can refuse a second one, which would otherwise replace the first.
+OneRun = Annotated[
+    list[str] | None,
+    flag(Topic.RUNS, "Use this run. The default is the latest run.", "ID|LABEL", "--run"),
+]
+Versus = Annotated[
+    str | None,
+    flag(Topic.TABLES, "Count this solver's wins, ties and losses against the others.", "SOLVER"),
+]
+By = Annotated[
+    Effort,
+    flag(
+        Topic.TABLES,
+        "Compare the solvers' speed in seconds, or in evaluations (selections of assets tried), "
+        "which do not depend on the machine. The default is seconds.",
+        spelling="--by",
+    ),
+]
+EvaluationBudget = Annotated[
+    int | None,
+    flag(
+        Topic.TABLES,
+        "Score each trial as if it had stopped after this many evaluations. This implies --by "
+        "evaluations. The default is the most evaluations that every trial had time for.",
+        "COUNT",
+        min=1,
+    ),
+]
+Format = Annotated[TableFormat, format_flag()]
+
+# For the commands that run a suite.
+
+Suite = Annotated[
+    str | None,
+    flag(
+        Topic.PROBLEMS,
+        "Start from this suite, which is a TOML file or one of default, smoke, hard, mandates, "
+        "paper, literature, chang, frontiers and tracking. The other flags override it. The "
+        "defaults below are those of the suite named default.",
+        "NAME|FILE",
+        "--suite",
+    ),
+]
+Seeds = Annotated[
+    int | None,
+    flag(
+        Topic.TIME,
+        "Run each randomised solver with this many seeds at each point. The default is 5.",
+        "COUNT",
+    ),
+]
+Jobs = Annotated[
+    int | None,
+    flag(Topic.TIME, "Run J trials at a time. The default is one for each core.", "J"),
+]
+Scheduler = Annotated[
+    str | None,
+    flag(
+        Topic.TIME,
+        "Run the trials on the Dask cluster at this address, such as tcp://HOST:8786. By default "
+        "they run on this machine.",
+        "ADDRESS",
+    ),
+]
+Label = Annotated[
+    str | None,
+    flag(Topic.RUNS, "Give the run a name, which you can later use in place of its id.", "TEXT"),
+]
+DataDir = Annotated[
+    Path | None,
+    flag(
+        Topic.STORAGE,
+        "Look for the OR-Library files in this folder before downloading them. The default is "
+        "$FOLIOBENCH_DATA.",
+        "FOLDER",
+    ),
+]
+
+# For the commands that build a portfolio.
+
+MarketFiles = Annotated[
+    list[str],
+    Argument(
+        metavar="MARKET",
+        help="Give one or more files of prices or returns, a folder of such files, or a name from "
+        "`foliobench instances`.",
+    ),
+]
+TargetReturn = Annotated[
+    float | None,
+    flag(
+        Topic.PROBLEMS,
+        "Minimise the risk with a mean return of at least R, written as 0.005 or 0.5%. R is for "
+        "one period of the data, such as a week, unless you give --annual.",
+        "R",
+        parser=share,
+    ),
+]
+VolatilityCap = Annotated[
+    float | None,
+    flag(
+        Topic.PROBLEMS,
+        "Maximise the return with a volatility (standard deviation) of at most S per period, "
+        "written as 0.02 or 2%.",
+        "S",
+        parser=share,
+    ),
+]
+VarianceCap = Annotated[
+    float | None,
+    flag(Topic.PROBLEMS, "Maximise the return with a variance of at most V per period.", "V"),
+]
+RiskWeight = Annotated[
+    float | None,
+    flag(
+        Topic.PROBLEMS,
+        "Minimise λ · variance − (1 − λ) · return, where λ is between 0 and 1.",
+        "λ",
+        "--lambda",
+    ),
+]
+MaxSharpe = Annotated[
+    bool, flag(Topic.PROBLEMS, "Maximise the Sharpe ratio.", spelling="--max-sharpe")
+]
+RiskFree = Annotated[
+    float | None,
+    flag(
+        Topic.PROBLEMS,
+        "Use this risk-free rate per period in the Sharpe ratio. The default is 0.",
+        "R",
+        parser=share,
+    ),
+]
+Annual = Annotated[
+    bool,
+    flag(
+        Topic.PROBLEMS,
+        "Read the target, the caps and the risk-free rate as yearly figures, and spread the cost "
+        "of trading over a year.",
+        spelling="--annual",
+    ),
+]
+Solver = Annotated[
+    str,
+    flag(
+        Topic.SOLVERS,
+        "Use this solver, with these parameters. `foliobench solvers` lists them. The default is "
+        f"the exact solver {DEFAULT_SOLVER}.",
+        SOLVER_METAVAR,
+    ),
+]
+TimeLimit = Annotated[
+    float,
+    flag(
+        Topic.TIME,
+        "Give the solver this many seconds for each problem, and then take its best portfolio so "
+        f"far. The default is {DEFAULT_SECONDS:g}.",
+        "SECONDS",
+    ),
+]
+Seed = Annotated[
+    int,
+    flag(Topic.TIME, "Give a randomised solver this seed. The default is 0.", "N", min=0),
+]
+
+
+def only_run(given: list[str] | None) -> str | None:
+    if given and len(set(given)) > 1:
+        raise InputError("this command takes one --run. Only leaderboard and report join several")
+    return given[0] if given else None
+
+
 def with_flags(*groups: type) -> Callable[[Command], Command]:
     """Gives a command a flag for each of the groups' options, in place of its argument `changes`.
 
-    The command then gets in `changes` those that were given, by their suite keys. An option
-    that it declares itself is left to it.
+    The command then receives the flags that were given in `changes`. If it declares one of the
+    options itself, its own declaration is used.
     """
     fields = [field for group in groups for field in group.__annotations__.items()]
 
     def decorate(command: Command) -> Command:
-        flags = [_flag(*each) for each in fields if each[0] not in signature(command).parameters]
+        flags = [
+            _parameter(*each) for each in fields if each[0] not in signature(command).parameters
+        ]
 
         @wraps(command)
         def gathered(**arguments: Any) -> None:
-            values = {flag.name: arguments.pop(flag.name) for flag in flags}
+            values = {each.name: arguments.pop(each.name) for each in flags}
             given = {key: value for key, value in values.items() if value not in (None, [])}
             command(changes=given, **arguments)
 
@@ -141,23 +301,23 @@ def with_flags(*groups: type) -> Callable[[Command], Command]:
     return decorate
 
 
-def _flag(name: str, declared: Any) -> Parameter:
-    """A flag takes the first of the field's types, or text where that may be a word."""
-    kind, *_, flag = get_args(declared)
+def _parameter(name: str, declared: Any) -> Parameter:
+    """The flag for one option. It has the option's first type, and `Suite` converts the rest."""
+    kind, *_, shown = get_args(declared)
     if get_origin(kind) in (Union, UnionType):
         kind = get_args(kind)[0]
-    metavar = flag.value
+    metavar = shown.metavar
     if get_origin(kind) is Literal:
         kind, metavar = str, metavar or "|".join(get_args(kind))
     elif get_origin(kind) is tuple:
         kind = list[str] if ... in get_args(kind) else str
-    elif "|" in (metavar or ""):
+    elif "|" in (metavar or ""):  # a number or a word, as in K|none
         kind = str
-    spelling = flag.spelling or f"--{name.replace('_', '-')}"
+    spelling = shown.spelling or f"--{name.replace('_', '-')}"
     parser = None
     if kind is float:
-        parser = plain_number if metavar in ("SECONDS", "C", "N") else share
-    option = Option(spelling, metavar=metavar, help=flag.help, parser=parser)
+        parser = plain_number if name in _NOT_SHARES else share
+    option = flag(shown.topic, shown.help, metavar, spelling, parser=parser)
     return Parameter(
         name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )

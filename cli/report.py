@@ -2,12 +2,12 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Option
+from typing import TYPE_CHECKING, Annotated, Any
 
 from foliobench.cli import options
+from foliobench.cli.options import flag
 from foliobench.errors import InputError
+from foliobench.options import Topic
 
 if TYPE_CHECKING:
     from foliobench.reports.document import Document
@@ -19,34 +19,59 @@ class FigureFormat(StrEnum):
     PNG = "png"
 
 
-Out = Annotated[Path, Option(metavar="FILE.html", help="Where to write the report.")]
 Figures = Annotated[
-    Path | None, Option(metavar="FOLDER", help="Also save each figure in this folder.")
+    Path | None, flag(Topic.OUTPUT, "Also save each figure as a file in this folder.", "FOLDER")
 ]
 FigureFormats = Annotated[
     list[FigureFormat] | None,
-    Option("--figure-format", help="Of the saved figures; may be repeated.  [default: pdf]"),
+    flag(
+        Topic.OUTPUT,
+        "With --figures, save them in this format. You can repeat this flag. The default is pdf.",
+        "|".join(FigureFormat),
+        "--figure-format",
+    ),
 ]
+
+
+def _out_flag(default: str) -> Any:
+    return flag(Topic.OUTPUT, f"Write the report here. The default is {default}.", "FILE.html")
 
 
 def report(
     run: options.Runs = None,
     also: Annotated[
         list[str] | None,
-        Option(metavar="ID|LABEL", help="Add another run's tables; may be repeated."),
+        flag(
+            Topic.RUNS,
+            "Add this run's leaderboard as a separate table. You can repeat this flag.",
+            "ID|LABEL",
+        ),
     ] = None,
     study: Annotated[
-        str | None, Option(metavar="NAME", help="Report a tuning study; with --run, add it.")
+        str | None,
+        flag(
+            Topic.RUNS,
+            "Report on this study from `foliobench tune`. With --run, the report has both.",
+            "NAME",
+        ),
     ] = None,
     versus: options.Versus = None,
-    by: options.By = options.Clock.SECONDS,
-    budget: options.Budget = None,
-    out: Out = Path("report.html"),
+    by: options.By = options.Effort.SECONDS,
+    budget: options.EvaluationBudget = None,
+    out: Annotated[Path, _out_flag("report.html")] = Path("report.html"),
     figures: Figures = None,
     figure_format: FigureFormats = None,
     db: options.Db = None,
 ) -> None:
-    """Write a run's tables and figures as one self-contained HTML file."""
+    """Write a run's tables and figures to one HTML file.
+
+    The file needs no other files and no network. It is made from the stored results, so no solver
+    runs again.
+
+    Examples:
+        # Report on the latest run, and save each figure for use in a paper.
+        foliobench report --out results.html --figures figures
+    """
     from foliobench.cli.results import on_clock, scored_run
     from foliobench.reports.document import run_report
     from foliobench.store.database import Database
@@ -68,19 +93,50 @@ def report(
 
 def paper(
     time_limit: Annotated[
-        float | None, Option(metavar="SECONDS", help="For each trial.  [default: 200]")
+        float | None,
+        flag(Topic.TIME, "Give each trial this many seconds. The default is 200.", "SECONDS"),
     ] = None,
-    instance: options.Instances = None,
-    points: options.Points = None,
-    seeds: options.Seeds = None,
+    instance: Annotated[
+        list[str] | None,
+        flag(
+            Topic.PROBLEMS,
+            "Use this market or group of markets. You can repeat this flag. The default is the "
+            "five OR-Library markets.",
+            "NAME|FILE",
+        ),
+    ] = None,
+    points: Annotated[
+        int | None,
+        flag(
+            Topic.PROBLEMS,
+            "Solve at most P points on each frontier. By default most experiments have 50.",
+            "P",
+        ),
+    ] = None,
+    seeds: Annotated[
+        int | None,
+        flag(
+            Topic.TIME,
+            "Use at most this many seeds at each point. By default most experiments have 5.",
+            "COUNT",
+        ),
+    ] = None,
     jobs: options.Jobs = None,
-    out: Out = Path("paper.html"),
+    out: Annotated[Path, _out_flag("paper.html")] = Path("paper.html"),
     figures: Figures = None,
     figure_format: FigureFormats = None,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Run every experiment of the paper, and write the report."""
+    """Repeat the experiments of the paper by Jin, Qu and Atkin.
+
+    The paper introduced the solvers pbil-qp and cga-qp. Each experiment is stored as a run, and the
+    results are written to one HTML report. With the paper's own settings, this can take hours.
+
+    Examples:
+        # Run a short version.
+        foliobench paper --time-limit 1 --points 5 --seeds 1
+    """
     from foliobench.cli.bench import run_with_progress
     from foliobench.cli.output import notice, show
     from foliobench.cli.progress import duration

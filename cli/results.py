@@ -4,11 +4,10 @@ from dataclasses import replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from foliobench.cli import options
-from foliobench.cli.options import TableFormat
+from foliobench.cli.options import TableFormat, flag
 from foliobench.errors import InputError, RunError
+from foliobench.options import Topic
 
 if TYPE_CHECKING:
     from foliobench.scoring.trials import ScoredRun
@@ -22,41 +21,90 @@ class ExportFormat(StrEnum):
 
 def leaderboard(
     run: options.Runs = None,
-    table: Annotated[
-        int,
-        Option(
-            min=1,
-            max=3,
-            help="1: exact solvers' times. 2: the leaderboard. 3: beside published figures.",
-        ),
-    ] = 2,
     full: Annotated[
-        bool, Option("--full", help="Every market's table and every note, not the summary.")
+        bool,
+        flag(
+            Topic.TABLES,
+            "Show a table for every market, and every note. By default you get a summary.",
+            spelling="--full",
+        ),
     ] = False,
     columns: Annotated[
         str | None,
-        Option("--show", metavar="NAME,...", help="The columns to show, such as gap,ert,ape."),
+        flag(
+            Topic.TABLES,
+            "Show these columns of the leaderboard, in this order, such as gap,hit,ert.",
+            "NAME,...",
+            "--show",
+        ),
     ] = None,
+    table: Annotated[
+        int,
+        flag(
+            Topic.TABLES,
+            "Choose a table by its number in the paper. Table 1 has the times of the exact "
+            "solvers, 2 is the leaderboard, and 3 compares with published results. The default "
+            "is 2.",
+            "1|2|3",
+            min=1,
+            max=3,
+        ),
+    ] = 2,
     pairs: Annotated[
-        bool, Option("--pairs", help="Instead, compare each pair of solvers with a test.")
+        bool,
+        flag(
+            Topic.TABLES,
+            "Test each pair of solvers for a significant difference.",
+            spelling="--pairs",
+        ),
     ] = False,
     versus: options.Versus = None,
-    ranks: Annotated[bool, Option("--ranks", help="Instead, Friedman's mean ranks.")] = False,
+    ranks: Annotated[
+        bool,
+        flag(
+            Topic.TABLES,
+            "Show each solver's mean rank over all points, with Friedman's test.",
+            spelling="--ranks",
+        ),
+    ] = False,
     spread: Annotated[
-        bool, Option("--spread", help="Instead, the best, median and worst seed.")
+        bool,
+        flag(Topic.TABLES, "Show each solver's best, median and worst seed.", spelling="--spread"),
     ] = False,
     targets: Annotated[
-        bool, Option("--targets", help="Instead, gap targets reached over time.")
+        bool,
+        flag(
+            Topic.TABLES,
+            "Show how fast the gaps shrink: the share of target gaps that each solver had reached "
+            "at four moments in its trials.",
+            spelling="--targets",
+        ),
     ] = False,
     by_k: Annotated[
-        bool, Option("--by-k", help="A section for each K, not for each market.")
+        bool,
+        flag(
+            Topic.TABLES,
+            "Group the results by the number of assets K, instead of by market.",
+            spelling="--by-k",
+        ),
     ] = False,
-    by: options.By = options.Clock.SECONDS,
-    budget: options.Budget = None,
+    by: options.By = options.Effort.SECONDS,
+    budget: options.EvaluationBudget = None,
     format: options.Format = TableFormat.TABLE,
     db: options.Db = None,
 ) -> None:
-    """Print the results of one run, or of several, as a table."""
+    """Print the results of one or more stored runs as a table.
+
+    The leaderboard ranks the solvers by their gap, which is how far their portfolios are from the
+    optimum, or from the best known portfolio. The flags --table, --pairs, --versus, --ranks,
+    --spread, --targets and --by-k each print another table instead, so give only one of them.
+
+    Examples:
+        # Show everything about the latest run.
+        foliobench leaderboard --full
+        # Put two runs in one table for a paper.
+        foliobench leaderboard --run 1 --run 2 --format latex
+    """
     from foliobench.cli.output import show, write
     from foliobench.reports import held_out, remarks, statistics
     from foliobench.reports.columns import chosen
@@ -116,23 +164,28 @@ def leaderboard(
 
 
 def on_clock(
-    database: "Database", run: "ScoredRun", by: options.Clock, budget: int | None
+    database: "Database", run: "ScoredRun", by: options.Effort, budget: int | None
 ) -> "ScoredRun":
     from foliobench.scoring.evaluations import by_evaluations
 
     return (
-        by_evaluations(database, run, budget) if budget or by is options.Clock.EVALUATIONS else run
+        by_evaluations(database, run, budget) if budget or by is options.Effort.EVALUATIONS else run
     )
 
 
 def export(
     run: options.OneRun = None,
-    format: Annotated[
-        ExportFormat, Option("--format", help="How to print them.")
-    ] = ExportFormat.JSON,
+    format: Annotated[ExportFormat, options.format_flag("json")] = ExportFormat.JSON,
     db: options.Db = None,
 ) -> None:
-    """Print every trial of a run, with its weights."""
+    """Print every trial of a run as JSON or CSV.
+
+    Each trial has its solver, problem, status, time, gap and weights, for your own analysis.
+    docs/reference/cli.md explains every key.
+
+    Examples:
+        foliobench export --run 1 --format csv
+    """
     from foliobench.cli.output import notice, write
     from foliobench.reports.export import export_run
     from foliobench.reports.formats import to_csv, to_json

@@ -6,56 +6,16 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
-
 from foliobench.cli import options
+from foliobench.cli.options import AnswerFormat, flag
 from foliobench.errors import InputError, RunError
-from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions
+from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions, Topic
 
 if TYPE_CHECKING:
     from foliobench.judging.solved import Solved
     from foliobench.model import Problem
 
-
-MarketFiles = Annotated[
-    list[str],
-    Argument(metavar="NAME|FILE...", help="A built-in market, a folder, or one or more files."),
-]
-TargetReturn = Annotated[
-    float | None,
-    Option(
-        metavar="R",
-        parser=options.share,
-        help="Least risk at this mean return a period: 0.005 or 0.5%.",
-    ),
-]
-VolatilityCap = Annotated[
-    float | None,
-    Option(
-        metavar="σ", parser=options.share, help="Highest return within this volatility a period."
-    ),
-]
-VarianceCap = Annotated[
-    float | None, Option(metavar="V", help="Highest return within this variance.")
-]
-RiskWeight = Annotated[
-    float | None, Option("--lambda", metavar="λ", help="Least λ·variance − (1 − λ)·return.")
-]
-MaxSharpe = Annotated[bool, Option("--max-sharpe", help="Highest Sharpe ratio.")]
-RiskFree = Annotated[
-    float | None,
-    Option(metavar="R", parser=options.share, help="The risk-free rate a period.  [default: 0]"),
-]
-Annual = Annotated[
-    bool,
-    Option("--annual", help="Targets, caps, the risk-free rate and costs are for a year."),
-]
-
-
-class AnswerFormat(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
+_DEFAULT_POINTS = 20
 
 
 class AnswerTable(StrEnum):
@@ -67,40 +27,86 @@ class AnswerTable(StrEnum):
 
 @options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
 def solve(
-    market: MarketFiles,
-    target_return: TargetReturn = None,
-    volatility_cap: VolatilityCap = None,
-    variance_cap: VarianceCap = None,
-    risk_weight: RiskWeight = None,
-    max_sharpe: MaxSharpe = False,
-    risk_free: RiskFree = None,
-    annual: Annual = False,
+    market: options.MarketFiles,
+    target_return: options.TargetReturn = None,
+    volatility_cap: options.VolatilityCap = None,
+    variance_cap: options.VarianceCap = None,
+    risk_weight: options.RiskWeight = None,
+    max_sharpe: options.MaxSharpe = False,
+    risk_free: options.RiskFree = None,
+    annual: options.Annual = False,
     alternatives: Annotated[
-        int | None, Option(metavar="N", min=0, max=100, help="Also list N near-best selections.")
+        int | None,
+        flag(
+            Topic.PROBLEMS,
+            "Also list up to N portfolios that hold other assets and are nearly as good. N can be "
+            "100 at most.",
+            "N",
+            min=0,
+            max=100,
+        ),
     ] = None,
-    frontier: Annotated[bool, Option("--frontier", help="Sweep the targets, and plot.")] = False,
+    frontier: Annotated[
+        bool,
+        flag(
+            Topic.PROBLEMS,
+            "Solve at a series of target returns, and plot the results. For the exact curve, use "
+            "`foliobench frontier`.",
+            spelling="--frontier",
+        ),
+    ] = False,
     points: Annotated[
-        int | None, Option(metavar="P", min=2, max=2000, help="Of that sweep.  [default: 20]")
+        int | None,
+        flag(
+            Topic.PROBLEMS,
+            f"With --frontier, use P target returns. The default is {_DEFAULT_POINTS}.",
+            "P",
+            min=2,
+            max=2000,
+        ),
+    ] = None,
+    solver: options.Solver = options.DEFAULT_SOLVER,
+    time_limit: options.TimeLimit = options.DEFAULT_SECONDS,
+    seed: options.Seed = 0,
+    format: Annotated[AnswerFormat, options.format_flag()] = AnswerFormat.TABLE,
+    table: Annotated[
+        AnswerTable | None,
+        flag(
+            Topic.OUTPUT,
+            "Print only this table. By default all are printed, but CSV has only the portfolio.",
+        ),
     ] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Its .png, .svg or .pdf.  [default: frontier.png]")
+        Path | None, options.plot_flag("frontier.png", "the plot of --frontier")
     ] = None,
     write_model: Annotated[
-        Path | None, Option(metavar="FILE", help="Also write the problem as an .lp or .mps file.")
-    ] = None,
-    solver: Annotated[str, Option(metavar="NAME[:key=value,...]")] = "perspective-bnb",
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each problem.")] = 10.0,
-    seed: Annotated[int, Option(min=0)] = 0,
-    format: Annotated[AnswerFormat, Option("--format")] = AnswerFormat.TABLE,
-    table: Annotated[
-        AnswerTable | None, Option(help="Only this one.  [default: all; in CSV, the portfolio]")
+        Path | None,
+        flag(
+            Topic.OUTPUT,
+            "Also write the problem to this .lp or .mps file, to check it with another solver.",
+            "FILE",
+        ),
     ] = None,
     *,
     changes: options.Changes,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Find the best portfolio: by default the least risky of 10 assets, each at 1 % or more."""
+    r"""Find the best portfolio, and the trades that reach it.
+
+    By default this finds the least risky portfolio of exactly 10 assets, each with a weight of at
+    least 1%. For another objective, give one of the first five flags below. The result says whether
+    it is proved optimal. Press Ctrl-C to stop early with the best portfolio so far. Nothing is
+    stored.
+
+    Examples:
+        # Find the least risky five assets that earn 20% a year.
+        foliobench solve examples/prices.csv --cardinality 5 \
+            --target-return 20% --annual
+        # Rebalance an account, and list the orders in whole shares.
+        foliobench solve examples/prices.csv --assets examples/positions.csv \
+            --capital 100000 --cardinality 6 --limit "Sector <= 30%" --cost 0.1%
+    """
     from foliobench.cli.output import notice
     from foliobench.cli.progress import SolveProgress
     from foliobench.markets.catalog import load_files
@@ -163,7 +169,7 @@ def solve(
     if seed and configuration.deterministic:
         notice(f"--seed has no effect on {configuration.label}.", "yellow")
     task = Task(problem, 1, configuration, seed, time_limit)
-    points = (points or 20) if frontier else None
+    points = (points or _DEFAULT_POINTS) if frontier else None
     with (
         stop_requests() as stop,
         closing(answering.Desk(stop)) as desk,

@@ -3,41 +3,90 @@
 from contextlib import suppress
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from foliobench.cli import options
+from foliobench.cli.options import flag
 from foliobench.errors import InputError
-from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions
+from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions, Topic
 
 
 @options.with_flags(GridOptions, ConstraintOptions, MandateOptions, ReadOptions)
 def tune(
     solver: Annotated[
         str,
-        Argument(metavar="SOLVER[:key=value,...]", help="Parameters given here are fixed."),
+        Argument(
+            metavar=options.SOLVER_METAVAR,
+            help="Give the solver to tune. Any parameters that you set here stay fixed.",
+        ),
     ],
     trials: Annotated[
         int | None,
-        Option(metavar="COUNT", help="Candidates in all, earlier ones too.  [default: 50]"),
+        flag(
+            Topic.TUNING,
+            "Try this many parameter settings in all, including those that the study has already "
+            "tried. The default is 50.",
+            "COUNT",
+        ),
     ] = None,
     study: Annotated[
-        str | None, Option(metavar="NAME", help="A new study's name, or the one to resume.")
+        str | None,
+        flag(
+            Topic.TUNING,
+            "Name the study, or continue the study with this name. By default it gets the solver's "
+            "name and a number.",
+            "NAME",
+        ),
     ] = None,
     vary: Annotated[
         list[str] | None,
-        Option(metavar="NAME[=LOW..HIGH[:log]|=A,B]", help="Also tune this, or over this range."),
+        flag(
+            Topic.TUNING,
+            "Also tune this parameter, or set its range (lr=0.05..0.5) or its choices "
+            "(elite=1,2,4). You can repeat this flag. By default the solver says what is tuned.",
+            "NAME[=LOW..HIGH[:log]|=A,B]",
+        ),
     ] = None,
-    pareto: Annotated[bool | None, Option("--pareto", help="Two objectives: gap and time.")] = None,
+    pareto: Annotated[
+        bool | None,
+        flag(
+            Topic.TUNING,
+            "Minimise both the gap and the time, and show the trade-off between them.",
+            spelling="--pareto",
+        ),
+    ] = None,
     hold_out: Annotated[
         list[str] | None,
-        Option(metavar="MARKET", help="Hold out whole markets, not half of the points."),
+        flag(
+            Topic.TUNING,
+            "Keep this market for the final test. You can repeat this flag. By default half of the "
+            "points of every market are kept.",
+            "MARKET",
+        ),
     ] = None,
     seeds: Annotated[
-        int | None, Option(metavar="COUNT", help="For each point of the search.  [default: 2]")
+        int | None,
+        flag(
+            Topic.TIME,
+            "Try each setting with this many seeds at each point. The default is 2.",
+            "COUNT",
+        ),
     ] = None,
-    seed: Annotated[int | None, Option(help="Of the sampler and the split.  [default: 0]")] = None,
+    seed: Annotated[
+        int | None,
+        flag(
+            Topic.TIME,
+            "Use this seed to choose the settings and the held-out points. The default is 0.",
+            "N",
+        ),
+    ] = None,
     entry: Annotated[
-        bool, Option("--entry", help="Only print the study's winner, as lines for a suite file.")
+        bool,
+        flag(
+            Topic.OUTPUT,
+            "Do not tune. Print the best setting of --study as lines for a suite file.",
+            spelling="--entry",
+        ),
     ] = False,
     suite: options.Suite = None,
     jobs: options.Jobs = None,
@@ -47,7 +96,20 @@ def tune(
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Tune a solver with Optuna, and test the winner against the defaults on held-out points."""
+    """Search for a solver's best parameters.
+
+    Optuna looks for the setting with the smallest mean gap to the optimum. The winner is then
+    tested against the solver's defaults on held-out points, which the search never saw. The search
+    is stored as a study, and you can use its winner as `--solver NAME@STUDY`.
+
+    Here the defaults of --evaluations and --time-limit are not those listed below. If you give
+    neither, each trial gets 5,000 evaluations, or 0.1 seconds if the solver does not count them.
+
+    Examples:
+        # Tune, and then compare the winner with the default parameters.
+        foliobench tune pbil-qp --study mine
+        foliobench bench --solver pbil-qp --solver pbil-qp@mine --evaluations 5000
+    """
     from foliobench.cli.output import notice, show, write
     from foliobench.cli.progress import StudyProgress
     from foliobench.plugins.registry import parse_solver

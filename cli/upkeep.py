@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from foliobench.cli import options
+from foliobench.cli.options import flag
 from foliobench.errors import RunError
-from foliobench.reports.table import printable
+from foliobench.options import Topic
 
 if TYPE_CHECKING:
     from foliobench.running.recomputing import Findings
@@ -14,19 +15,30 @@ if TYPE_CHECKING:
 _MOST_LISTED = 20  # false results of one run
 MarketFiles = Annotated[
     list[str] | None,
-    Option(
+    flag(
+        Topic.STORAGE,
+        "Read a market from this file. This is needed only if the database does not hold its "
+        "numbers, as for a market of over 1,000 assets. You can repeat this flag.",
+        "FILE",
         "--instance",
-        metavar="FILE",
-        help="A market whose numbers the database does not hold; may be repeated.",
     ),
 ]
 
 
 def delete(
-    runs: Annotated[list[str], Argument(metavar="RUN...", help="Ids or labels.")],
+    runs: Annotated[
+        list[str],
+        Argument(metavar="RUN", help="Give each run's id or label, from `foliobench runs`."),
+    ],
     db: options.Db = None,
 ) -> None:
-    """Delete runs with all their trials. This cannot be undone."""
+    """Delete runs and all their trials.
+
+    This cannot be undone.
+
+    Examples:
+        foliobench delete 2
+    """
     from foliobench.cli.output import notice
     from foliobench.store.database import Database
     from foliobench.store.reader import find_run
@@ -41,15 +53,28 @@ def delete(
 def verify(
     run: Annotated[
         list[str] | None,
-        Option("--run", metavar="ID|LABEL", help="Only this run; may be repeated."),
+        flag(
+            Topic.RUNS,
+            "Check only this run. You can repeat this flag. By default all runs are checked.",
+            "ID|LABEL",
+            "--run",
+        ),
     ] = None,
     instance: MarketFiles = None,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Recompute a database's results from their weights. Exit 3 if any is false."""
+    """Check that the results in a database are true.
+
+    This recomputes each portfolio's risk and return from its weights, and checks its constraints.
+    It cannot check times. The exit status is 3 if any result is false. The database is not changed.
+
+    Examples:
+        foliobench verify --db theirs.db
+    """
     from foliobench.cli.output import write
     from foliobench.reports.remarks import counted
+    from foliobench.reports.table import printable
     from foliobench.running.verifying import Markets, verify_runs
     from foliobench.store.database import Database
     from foliobench.store.reader import find_run, list_runs
@@ -80,12 +105,24 @@ def verify(
 
 
 def merge(
-    source: Annotated[str, Argument(metavar="SOURCE", help="The database to copy runs from.")],
+    source: Annotated[
+        str,
+        Argument(
+            metavar="SOURCE", help="Give the database to copy from, as an SQLite file or a URL."
+        ),
+    ],
     instance: MarketFiles = None,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Copy in another database's benchmarks, and recompute their results on the way."""
+    """Copy the runs of another database into yours.
+
+    Each result is recomputed from its weights, as `verify` does. Runs that you already have are
+    skipped, and tuning studies are not copied.
+
+    Examples:
+        foliobench merge theirs.db
+    """
     from foliobench.cli.output import notice
     from foliobench.reports.remarks import counted
     from foliobench.running.verifying import Markets, merge_runs

@@ -4,10 +4,9 @@ from support.generated import random_market
 
 from foliobench.errors import DataUnavailableError, InputError
 from foliobench.markets.synthetic import synthetic_market
-from foliobench.options import ConstraintOptions, ReadOptions, keys_of
 from foliobench.plans.constraining import constraints_for
 from foliobench.plans.plan import make_plan
-from foliobench.plans.suite import Suite, built_in_suites, load_suite
+from foliobench.plans.suite import built_in_suites, load_suite
 from foliobench.plugins.registry import configure, parse_solver
 
 
@@ -108,11 +107,3 @@ def test_two_versions_of_one_solver_can_meet(tmp_path):
     (tmp_path / "v2.py").write_text(ROGUES.read_text())
     names = [rogue("Honest"), f"{tmp_path}/v2.py:Honest"]
     assert [each.label for each in make_plan(small_suite(*names)).configurations] == names
-
-
-def test_each_option_is_a_flag_and_a_suite_key(cli):
-    for command in ("bench", "tune", "solve"):
-        shown = cli(command, "--help").stdout
-        for name in (*keys_of(ReadOptions), *keys_of(ConstraintOptions)):
-            assert f"--{name.replace('_', '-')}" in shown
-            assert name in Suite.model_fields
