@@ -1,1 +1,1 @@
-"""Commands: parse, call, print."""
+"""The commands. Each parses its flags, calls the harness, and prints the result."""

@@ -15,17 +15,17 @@ from foliobench.cli import (
     exchange,
     frontier,
     listings,
+    maintenance,
     nightly,
     report,
     results,
     solve,
     tune,
-    upkeep,
 )
 from foliobench.cli.help import HelpCommand, HelpGroup
 from foliobench.errors import FoliobenchError, InputError
 
-_TYPER_INTERRUPTED = 130  # its exit status after Ctrl-C
+_TYPER_INTERRUPTED = 130  # typer's exit status after Ctrl-C
 
 _COMMANDS: dict[str, list[Callable[..., None] | typer.Typer]] = {
     "Compare solvers": [
@@ -45,9 +45,9 @@ _COMMANDS: dict[str, list[Callable[..., None] | typer.Typer]] = {
     "Look after results": [
         listings.runs,
         results.export,
-        upkeep.verify,
-        upkeep.merge,
-        upkeep.delete,
+        maintenance.verify,
+        maintenance.merge,
+        maintenance.delete,
     ],
 }
 
@@ -95,25 +95,25 @@ def _options(
     """
 
 
-class _Notices(logging.Handler):
-    """Says each thing once, though a command of several runs reads its files for each."""
+class _NoticeHandler(logging.Handler):
+    """Prints each logged message only once, since a command may read a file several times."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._said: set[str] = set()
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         from foliobench.cli.output import notice
 
-        if (message := record.getMessage()) not in self._said:
-            self._said.add(message)
+        if (message := record.getMessage()) not in self._printed:
+            self._printed.add(message)
             routine = getattr(record, "routine", record.levelno < logging.WARNING)
             notice(message, "" if routine else "yellow")
 
 
 def run() -> None:
     log = logging.getLogger("foliobench")
-    log.addHandler(_Notices())
+    log.addHandler(_NoticeHandler())
     log.setLevel(logging.INFO)
     log.propagate = False
     try:

@@ -6,7 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from foliobench.cli import options, solve
+from foliobench.cli import options
 from foliobench.cli.options import AnswerFormat, flag
 from foliobench.errors import RunError
 from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions, Topic
@@ -81,7 +81,7 @@ def backtest(
         foliobench backtest examples/prices.csv --train 52 --test 26 \
             --cardinality 5 --cost 0.1%
     """
-    from foliobench.cli.output import notice
+    from foliobench.cli.output import save_plot
     from foliobench.cli.progress import BacktestProgress
     from foliobench.markets.catalog import load_source
     from foliobench.markets.history import history_of
@@ -93,9 +93,16 @@ def backtest(
     from foliobench.running.backtesting import Backtester, Step, named_market
     from foliobench.running.winners import with_winners
 
-    aims = (target_return, volatility_cap, variance_cap, risk_weight, max_sharpe)
-    question = Question(*aims, risk_free=risk_free or 0.0, annual=annual)
-    plot = solve.plot_file(plot)
+    question = Question(
+        target_return=target_return,
+        volatility_cap=volatility_cap,
+        variance_cap=variance_cap,
+        risk_weight=risk_weight,
+        max_sharpe=max_sharpe,
+        risk_free=risk_free or 0.0,
+        annual=annual,
+    )
+    plot = options.plot_path(plot)
     changes |= {"train": train, "test": test, "time_limit": time_limit}
     history = history_of(load_source(market, data_dir, settings_with(**changes)))
     settings = settings_for(named_market(history), solver, **changes)
@@ -112,25 +119,22 @@ def backtest(
         _show(result, summary_table(result, title, backtester.question.risk_free), format, table)
 
         from foliobench.reports.figures.backtest import backtest_plot
-        from foliobench.reports.html import save
 
-        save(plot, backtest_plot(result, history.name).saved_as(plot.suffix[1:].lower()))
-        notice(f"Wrote {plot}")
+        save_plot(backtest_plot(result, history.name), plot)
     if len(steps) < total:
-        raise RunError(f"interrupted after {len(steps)} of {total} steps")
+        raise RunError(f"the backtest was interrupted after {len(steps)} of {total} steps")
 
 
 def _show(
     result: "Backtest", summary: "Table", format: AnswerFormat, table: BacktestTable | None
 ) -> None:
-    from foliobench.cli.output import notice, show, write
+    from foliobench.cli.output import show, warn, write
     from foliobench.reports.backtest import rebalances_table, returns_table, summary_records
     from foliobench.reports.formats import to_json
 
     if format is AnswerFormat.JSON:
         write(to_json(asdict(result)))
-        for warning in result.warnings:
-            notice(warning, "yellow")
+        warn(*result.warnings)
         return
     is_csv = format is AnswerFormat.CSV
     tables = {
@@ -138,5 +142,5 @@ def _show(
         BacktestTable.RETURNS: returns_table(result),
         BacktestTable.REBALANCES: rebalances_table(result),
     }
-    usual = BacktestTable.RETURNS if is_csv else BacktestTable.SUMMARY
-    show(tables[table or usual], options.TableFormat(format))
+    default = BacktestTable.RETURNS if is_csv else BacktestTable.SUMMARY
+    show(tables[table or default], options.TableFormat(format))

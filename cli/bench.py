@@ -80,26 +80,19 @@ def bench(
         foliobench bench --instance synthetic-31 --points 5 --solver pbil-ls \
             --solver examples/annealing.py:Annealing
     """
-    from foliobench.cli.nightly import hold_against_baseline
+    from foliobench.cli.nightly import check_against_baseline
     from foliobench.cli.output import show
     from foliobench.cli.results import scored_run
     from foliobench.regressions.comparison import run_obstacles
     from foliobench.reports.summary import summary
-    from foliobench.running.resuming import Request
     from foliobench.store.database import Database
     from foliobench.store.schema import Verdict
     from foliobench.store.writer import Heading
     from foliobench.workers.pool import open_pool
 
-    own = {"solvers": solver or None, "seeds": seeds}
-    request = Request(
-        suite,
-        changes | {key: value for key, value in own.items() if value is not None},
-        str(Path.cwd()),
-        None if data_dir is None else str(data_dir.absolute()),
-    )
+    request = suite_request(suite, changes, data_dir, solvers=solver or None, seeds=seeds)
     if require_baseline and not compare:
-        raise InputError("--require-baseline cannot go with --no-compare")
+        raise InputError("--require-baseline cannot be used with --no-compare. Give only one")
     plan, earlier = _plan_to_resume(request, label, db) if resume else (request.plan(db), None)
     with open_pool(jobs, scheduler) as pool, Database(db, create=True) as database:
         heading = Heading(pool.jobs, label, request=request.as_json())
@@ -107,9 +100,20 @@ def bench(
         run = scored_run(database, run_id)
         show(summary(run))
         if compare and run.stored.run.verdict != Verdict.ACCEPTED:
-            hold_against_baseline(database, run, require_baseline)
+            check_against_baseline(database, run, require_baseline)
         elif obstacles := run_obstacles(run):
             raise RunError(obstacles[0])
+
+
+def suite_request(
+    suite: str | None, changes: options.Changes, data_dir: Path | None, **more_changes: object
+) -> "Request":
+    """The suite and the flags as they were given, which are stored with the run."""
+    from foliobench.running.resuming import Request
+
+    given = {key: value for key, value in more_changes.items() if value is not None}
+    folder = None if data_dir is None else str(data_dir.absolute())
+    return Request(suite, changes | given, str(Path.cwd()), folder)
 
 
 def run_with_progress(
@@ -119,40 +123,40 @@ def run_with_progress(
     heading: "Heading",
     earlier: "RunRecord | None" = None,
 ) -> int:
-    from foliobench.cli.output import notice
+    from foliobench.cli.output import notice, warn
     from foliobench.cli.progress import TrialProgress
     from foliobench.reports.remarks import counted
     from foliobench.running.benchmark import Stopped, resume_plan, run_plan
     from foliobench.store.schema import RunState
 
     if earlier is not None and earlier.state == RunState.COMPLETE:
-        notice(
-            f"Nothing to resume: {earlier.title} of {earlier.started_at:%Y-%m-%d} is complete.",
-            "yellow",
-        )
+        warn(f"Nothing to resume: {earlier.title} of {earlier.started_at:%Y-%m-%d} is complete.")
         return earlier.id
     what = f"Resuming {earlier.title}" if earlier else f"Running {heading.label or plan.suite.name}"
     notice(
         f"{what}: {counted(len(plan.tasks), 'trial')} of "
         f"{counted(len(plan.configurations), 'solver')} on "
-        f"{counted(len(plan.digests['market']), 'market')}, {pool.jobs} at a time, "
-        f"into {database.name}"
+        f"{counted(len(plan.digests['market']), 'market')}, {pool.jobs} at a time. "
+        f"The results go to {database.name}."
     )
     try:
         if earlier is None:
             return run_plan(plan, database, pool, heading, TrialProgress)
         return resume_plan(plan, database, pool, earlier, TrialProgress)
     except Stopped as stopped:
-        raise Stopped(f"{stopped}; `foliobench bench --resume` completes it") from None
+        raise Stopped(f"{stopped}. To finish it, run `foliobench bench --resume`") from None
 
 
 def _plan_to_resume(
     request: "Request", label: str | None, db: str | None
 ) -> tuple["Plan", "RunRecord | None"]:
-    """A command that was killed before its run began starts that run, if it is given again."""
+    """The plan, and the run that it continues.
+
+    If the earlier command was killed before its run was stored, the same flags start a new run.
+    """
     from importlib.metadata import version
 
-    from foliobench.cli.output import notice
+    from foliobench.cli.output import warn
     from foliobench.running.resuming import other_contents, other_settings, plan_of, run_to_resume
     from foliobench.store.database import Database
     from foliobench.store.schema import RunState
@@ -161,26 +165,25 @@ def _plan_to_resume(
     with suppress(InputError), Database(db) as database:  # there may be none yet
         earlier = run_to_resume(database, label)
     if earlier is None and request.is_empty:
-        Database(db).close()
-        raise InputError("there is no run to resume")
+        Database(db).close()  # if the database cannot be opened, report that instead
+        raise InputError("there is no run to resume. Leave out --resume to start a new one")
     if earlier is not None:
-        remedy = "Give --resume alone to finish it as it began"
+        remedy = "To finish it with its original settings, give --resume alone"
         if not (found := other_settings(earlier, request, db)):
             plan = plan_of(earlier, request.data_dir)
             if not (found := other_contents(earlier, plan)):
                 return plan, earlier
-            commit = (
-                f" (it began at commit {earlier.git_commit[:10]})" if earlier.git_commit else ""
-            )
-            remedy = f"Put that back as it was to finish it{commit}"
+            remedy = "To finish it, undo that change"
+            if earlier.git_commit:
+                remedy += f" (the run began at commit {earlier.git_commit[:10]})"
             if (began := earlier.packages.get("foliobench")) != version("foliobench"):
-                remedy = f"foliobench {began}, which began it, can finish it"
+                remedy = f"To finish it, use foliobench {began}, the version that began it"
         if earlier.state != RunState.COMPLETE:
             raise InputError(
-                f"cannot resume {earlier.title}: {'; '.join(found)}. {remedy}. Its trials are "
-                f"kept meanwhile: `foliobench leaderboard --run {earlier.id}` shows them"
+                f"cannot resume {earlier.title}: {'; '.join(found)}. {remedy}. Its finished trials "
+                f"are kept, and `foliobench leaderboard --run {earlier.id}` shows them"
             )
         if request.is_empty:
             raise InputError(f"there is no run to resume: {earlier.title} is complete")
-    notice("No interrupted run was found, so that a new one starts.", "yellow")
+    warn("No interrupted run was found, so a new run starts.")
     return request.plan(db), None

@@ -50,4 +50,4 @@ def check(
             f"ok      {description}\n" if failure is None else f"FAILED  {description}: {failure}\n"
         )
     if failed:
-        raise RunError(f"{solver} failed {failed} of the checks")
+        raise RunError(f"{solver} failed {failed} of the checks. See the lines marked FAILED")

@@ -1,17 +1,15 @@
-"""`foliobench problems` and `foliobench import`: out to another program, and back in."""
+"""`foliobench problems` and `foliobench import`, for solvers that run in another program."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from foliobench.cli import options
+from foliobench.cli.bench import suite_request
 from foliobench.cli.options import flag
 from foliobench.errors import InputError, RunError
 from foliobench.options import ConstraintOptions, GridOptions, MandateOptions, ReadOptions, Topic
-
-if TYPE_CHECKING:
-    from foliobench.running.resuming import Request
 
 
 @options.with_flags(GridOptions, ConstraintOptions, MandateOptions, ReadOptions)
@@ -45,7 +43,7 @@ def problems(
     from foliobench.reports.problems import listed_keys, problem_files, problem_records
     from foliobench.running.importing import posed
 
-    plan = posed(_request(suite, changes, seeds, data_dir))
+    plan = posed(suite_request(suite, changes, data_dir, seeds=seeds))
     if out is not None:
         try:
             out.mkdir(parents=True, exist_ok=True)
@@ -53,7 +51,7 @@ def problems(
                 (out / name).write_text(text, encoding="utf-8", errors="replace")
         except OSError as error:
             raise InputError(f"cannot write to {error.filename or out}: {error.strerror}") from None
-        notice(f"Wrote the problems and their markets' numbers to {out}")
+        notice(f"Wrote the problems and each market's data to {out}")
     write(to_csv(listed_keys(plan), problem_records(plan)))
 
 
@@ -113,20 +111,10 @@ def import_(
     from foliobench.store.database import Database
     from foliobench.store.reader import read_run
 
-    request = _request(suite, changes, seeds, data_dir)
+    request = suite_request(suite, changes, data_dir, seeds=seeds)
     run_id = import_run(file, name, request, label=label, db=db, jobs=jobs)
     with Database(db) as database:
         run = score_trials(read_run(database, run_id))
     show(summary(run))
     if obstacles := run_obstacles(run):
         raise RunError(obstacles[0])
-
-
-def _request(
-    suite: str | None, changes: options.Changes, seeds: int | None, data_dir: Path | None
-) -> "Request":
-    from foliobench.running.resuming import Request
-
-    changes = changes if seeds is None else {**changes, "seeds": seeds}
-    folder = None if data_dir is None else str(data_dir.absolute())
-    return Request(suite, changes, str(Path.cwd()), folder)

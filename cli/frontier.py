@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from foliobench.cli import options
 from foliobench.cli.options import AnswerFormat, flag
-from foliobench.cli.solve import plot_file
 from foliobench.errors import RunError
 from foliobench.options import (
     FRONTIER_SECONDS,
@@ -74,7 +73,7 @@ def frontier(
         foliobench frontier examples/prices.csv --cardinality 5 --min-weight 10% \
             --annual --at 35%
     """
-    from foliobench.cli.output import notice
+    from foliobench.cli.output import save_plot
     from foliobench.cli.progress import FrontierProgress
     from foliobench.markets.catalog import frontier_of, load_files
     from foliobench.plans.question import periods_in_a_year
@@ -83,7 +82,7 @@ def frontier(
     from foliobench.running.frontiers import prove_frontier
     from foliobench.running.interrupts import stop_requests
 
-    plot = plot_file(plot)
+    plot = options.plot_path(plot)
     loaded = load_files(market, data_dir, settings_with(**changes))
     periods = periods_in_a_year(loaded) if annual else 1
     settings = answering.settings_for(loaded, answering.STRONGEST, time_limit=time_limit, **changes)
@@ -98,18 +97,15 @@ def frontier(
     _show(traced, [each / periods for each in at or ()], annual, format)
 
     from foliobench.reports.figures.traced import traced_plot
-    from foliobench.reports.html import save
     from foliobench.reports.wording import periods_shown
 
-    figure = traced_plot(traced, unconstrained, periods_shown(problem, annual))
-    save(plot, figure.saved_as(plot.suffix[1:].lower()))
-    notice(f"Wrote {plot}")
+    save_plot(traced_plot(traced, unconstrained, periods_shown(problem, annual)), plot)
     if traced.interrupted:
-        raise RunError("interrupted before the whole frontier was proved")
+        raise RunError("the search was interrupted before the whole frontier was proved")
 
 
 def _show(traced: "Traced", returns: list[float], annual: bool, format: AnswerFormat) -> None:
-    from foliobench.cli.output import notice, show, write
+    from foliobench.cli.output import notice, show, warn, write
     from foliobench.reports.formats import to_json
     from foliobench.reports.traced import export_traced, pieces_table, portfolios_table
     from foliobench.reports.wording import periods_shown
@@ -128,16 +124,15 @@ def _show(traced: "Traced", returns: list[float], annual: bool, format: AnswerFo
     if format is AnswerFormat.CSV:
         show(portfolios if returns else pieces, options.TableFormat.CSV)
     if returns or format is AnswerFormat.JSON:
-        for warning in pieces.warnings:
-            notice(warning, "yellow")
+        warn(*pieces.warnings)
     notice(pieces.notes[-1])
 
 
 def _why_empty(traced: "Traced") -> str:
     if traced.conflict:
-        return f"no portfolio keeps all of these rules: {'; '.join(traced.conflict)}"
+        return f"no portfolio satisfies all of these rules: {'; '.join(traced.conflict)}"
     if traced.bracket.proved:
-        return "no portfolio keeps these limits on the weights"
+        return "no portfolio satisfies these limits on the number of assets and their weights"
     if traced.interrupted:
-        return "interrupted before any portfolio was found"
-    return "no portfolio was found in time: give a longer --time-limit"
+        return "the search was interrupted before any portfolio was found"
+    return "no portfolio was found within the time limit. Give a longer --time-limit"

@@ -5,7 +5,7 @@ import os
 import sys
 
 _SOLVING_COMMANDS = ("solve", "frontier", "backtest")
-# Python's default of 700 has it search the heap again and again while the libraries are imported.
+# With Python's default of 700, garbage collection runs many times while the libraries are imported.
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
@@ -24,10 +24,10 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(3)
     finally:
-        gc.freeze()  # or Python would search it all once more on its way out
+        gc.freeze()  # skips the last garbage collection, at exit
 
 
 def _will_solve(arguments: list[str]) -> bool:
-    """A wrong guess costs only a process, which ends with this one."""
+    """Guesses whether a worker is needed. A wrong guess only starts a process that stays idle."""
     wants_help = not {"-h", "--help"}.isdisjoint(arguments)
     return len(arguments) > 1 and arguments[0] in _SOLVING_COMMANDS and not wants_help

@@ -71,12 +71,16 @@ def compare(
         later = score_trials(read_run(database, new))
         default = None if base else baseline_for(database, later.stored.run)
         if base is None and default is None:
-            raise RunError(f"{later.stored.run.title} has no baseline: give BASE and NEW")
+            raise RunError(
+                f"{later.stored.run.title} has no baseline. Name two runs to compare, as in "
+                "`foliobench compare 1 2`"
+            )
         earlier = score_trials(read_run(database, default.id if default else base))
-        _conclude(comparison.compare(database, earlier, later), format)
+        _show_and_exit(comparison.compare(database, earlier, later), format)
 
 
-def hold_against_baseline(database: "Database", run: "ScoredRun", required: bool) -> None:
+def check_against_baseline(database: "Database", run: "ScoredRun", required: bool) -> None:
+    """Compares a new run with its baseline, stores the verdict, and exits if it did not pass."""
     from foliobench.cli.output import write
     from foliobench.regressions import comparison
     from foliobench.regressions.baselines import baseline_for, record_verdict, why_no_baseline
@@ -90,25 +94,25 @@ def hold_against_baseline(database: "Database", run: "ScoredRun", required: bool
         obstacles = comparison.run_obstacles(run) or comparison.broken_solvers(run)
         reason = why_no_baseline(database, record)
         if required:
-            remedy = f"If that is meant: `foliobench baseline accept {record.id}`"
-            obstacles.append(f"{record.title} has no baseline: {reason}. {remedy}")
+            remedy = f"To make it the baseline, run `foliobench baseline accept {record.id}`"
+            obstacles.append(f"{record.title} has no baseline, because {reason}. {remedy}")
         record_verdict(
             database, record, Verdict.INCONCLUSIVE if obstacles else Verdict.PASSED, None
         )
         if obstacles:
             raise RunError(obstacles[0])
-        write(f"\nNo baseline: {reason}. This one becomes it.\n")
+        write(f"\nNo baseline was found, because {reason}.\nThis run becomes the baseline.\n")
         return
     found = comparison.compare(database, score_trials(read_run(database, earlier.id)), run)
     record_verdict(database, record, found.verdict, earlier)
     write("\n")
     command = "set" if earlier.pinned else "accept"
-    advice = f"If the change is meant: `foliobench baseline {command} {record.id}`."
-    is_fit = not (comparison.run_obstacles(run) or comparison.broken_solvers(run))
-    _conclude(found, ComparisonFormat.TABLE, advice if is_fit else "")
+    advice = f"If you intended this change, run `foliobench baseline {command} {record.id}`."
+    can_be_baseline = not (comparison.run_obstacles(run) or comparison.broken_solvers(run))
+    _show_and_exit(found, ComparisonFormat.TABLE, advice if can_be_baseline else "")
 
 
-def _conclude(found: "Comparison", format: ComparisonFormat, advice: str = "") -> None:
+def _show_and_exit(found: "Comparison", format: ComparisonFormat, advice: str = "") -> None:
     from foliobench.cli.output import notice, show, write
     from foliobench.reports.nightly import comparison_table, to_junit
     from foliobench.store.schema import Verdict
@@ -151,7 +155,10 @@ def history(
         newest = find_run(database, options.only_run(run))
         entries = history(database, newest, last)
     if not entries:
-        raise InputError(f"no complete benchmark is comparable with {newest.title}")
+        raise InputError(
+            f"there is no history, because no complete run has the same suite, problems, seeds "
+            f"and limits as {newest.title}"
+        )
     show(history_table(entries), format)
 
 
@@ -185,7 +192,8 @@ def set_baseline(run: RunName, db: options.Db = None) -> None:
 
     with Database(db) as database:
         pin(database, scored := scored_run(database, run))
-    notice(f"Pinned {scored.stored.run.title} for the suite {scored.stored.run.suite['name']}.")
+    record = scored.stored.run
+    notice(f"Pinned {record.title} as the baseline of the suite {record.suite['name']}.")
 
 
 @baseline.command(cls=HelpCommand)
@@ -198,7 +206,7 @@ def accept(run: RunName, db: options.Db = None) -> None:
     Examples:
         foliobench baseline accept 2
     """
-    from foliobench.cli.output import notice
+    from foliobench.cli.output import notice, warn
     from foliobench.cli.results import scored_run
     from foliobench.regressions import baselines
     from foliobench.store.database import Database
@@ -206,10 +214,13 @@ def accept(run: RunName, db: options.Db = None) -> None:
     with Database(db) as database:
         baselines.accept(database, scored := scored_run(database, run))
         record = scored.stored.run
-        held_against = baselines.baseline_for(database, record)
+        current = baselines.baseline_for(database, record)
     notice(f"Accepted {record.title}.")
-    if held_against and held_against.pinned:
-        notice(f"But {held_against.title} is pinned, and stays the baseline.", "yellow")
+    if current and current.pinned:
+        warn(
+            f"The baseline is still {current.title}, because it is pinned. To unpin it, run "
+            "`foliobench baseline clear`."
+        )
 
 
 @baseline.command(cls=HelpCommand)
@@ -236,7 +247,7 @@ def clear(
 
     with Database(db) as database:
         titles = [run.title for run in unpin(database, suite)]
-    notice(f"Unpinned {', '.join(titles)}." if titles else "Nothing was pinned.")
+    notice(f"Unpinned {', '.join(titles)}." if titles else "No run was pinned.")
 
 
 @baseline.command(cls=HelpCommand)
@@ -253,7 +264,5 @@ def show(db: options.Db = None) -> None:
 
     with Database(db) as database:
         lines = [printable(f"{run.suite['name']}: {run.title}") for run in pinned_runs(database)]
-    write(
-        "\n".join(lines or ["Nothing is pinned: the last comparable run that passed serves."])
-        + "\n"
-    )
+    nothing = "No run is pinned, so the baseline is the last comparable run that passed."
+    write("".join(f"{line}\n" for line in lines or [nothing]))

@@ -62,13 +62,14 @@ def plot_flag(default: str, what: str = "the plot") -> Any:
 
 
 def share(text: str) -> float:
+    """Parses a flag that may be written as 0.15 or as 15%."""
     try:
         return fraction(text)
     except ValueError as error:
         raise BadParameter(str(error)) from None
 
 
-def plain_number(text: str) -> float:
+def _plain_number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
@@ -264,9 +265,17 @@ Seed = Annotated[
 ]
 
 
+def plot_path(path: Path) -> Path:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot must name a .png, .svg or .pdf file, got {path}")
+    return path
+
+
 def only_run(given: list[str] | None) -> str | None:
     if given and len(set(given)) > 1:
-        raise InputError("this command takes one --run. Only leaderboard and report join several")
+        raise InputError(
+            "this command takes one --run. Only leaderboard and report can show several runs"
+        )
     return given[0] if given else None
 
 
@@ -316,7 +325,7 @@ def _parameter(name: str, declared: Any) -> Parameter:
     spelling = shown.spelling or f"--{name.replace('_', '-')}"
     parser = None
     if kind is float:
-        parser = plain_number if name in _NOT_SHARES else share
+        parser = _plain_number if name in _NOT_SHARES else share
     option = flag(shown.topic, shown.help, metavar, spelling, parser=parser)
     return Parameter(
         name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]

@@ -1,6 +1,8 @@
 """Results go to stdout; progress and notices go to stderr."""
 
 import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.text import Text
@@ -11,6 +13,9 @@ from foliobench.reports.latex import to_latex
 from foliobench.reports.table import Table, printable
 from foliobench.reports.terminal import NARROWEST, to_rich
 
+if TYPE_CHECKING:
+    from foliobench.reports.figures.style import Plot
+
 stderr = Console(stderr=True, highlight=False)
 
 
@@ -19,8 +24,21 @@ def notice(text: str, style: str = "") -> None:
     stderr.print(Text(lines, style=style), soft_wrap=True)
 
 
+def warn(*warnings: str) -> None:
+    for warning in warnings:
+        notice(warning, "yellow")
+
+
+def save_plot(plot: "Plot", path: Path) -> None:
+    """Saves a plot in the format that the file's suffix names."""
+    from foliobench.reports.html import save
+
+    save(path, plot.saved_as(path.suffix[1:].lower()))
+    notice(f"Wrote {path}")
+
+
 def write(text: str) -> None:
-    """As UTF-8, whatever the locale: it is going to a file or to another program."""
+    """Writes to stdout as UTF-8 in any locale, since it may be going to a file or a program."""
     sys.stdout.buffer.write(text.encode(errors="replace"))
     sys.stdout.buffer.flush()
 
@@ -36,8 +54,7 @@ def show(table: Table, format: TableFormat = TableFormat.TABLE) -> None:
     elif format is TableFormat.LATEX:
         write(to_latex(table))
     else:
-        for warning in table.warnings:
-            notice(warning, "yellow")
+        warn(*table.warnings)
         keys, records = [column.key for column in table.columns], table.records()
         is_csv = format is TableFormat.CSV
         write(formats.to_csv(keys, records) if is_csv else formats.to_json(records))

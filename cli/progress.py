@@ -1,4 +1,4 @@
-"""Live progress on a terminal, and a plain line now and then anywhere else."""
+"""Progress: a live display on a terminal, and an occasional line in a log."""
 
 import time
 from collections import Counter, defaultdict
@@ -16,22 +16,31 @@ from foliobench.plans.task import Task
 from foliobench.reports.assurance import standing
 from foliobench.reports.table import printable
 
-_LINE_SECONDS = 15.0
+_LINE_SECONDS = 15.0  # between lines in a log: it shows life without filling the log
 _HARNESS_SECONDS = 0.003  # roughly what it takes to verify and store a trial
 # The first trials wait for their workers to warm up, and would give a wild estimate.
 _SECONDS_BEFORE_ESTIMATE, _SHARE_BEFORE_ESTIMATE = 5.0, 0.05
 _QUIET_SECONDS = 2.0  # a solve that ends sooner shows no progress
+_NEXT_UNIT_FROM = 90  # seconds or minutes; below this, the larger unit would round too coarsely
 
 
 def duration(seconds: float) -> str:
-    if seconds < 90:
+    if seconds < _NEXT_UNIT_FROM:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+    if seconds < 60 * _NEXT_UNIT_FROM:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"
+
+
+def _time_left_text(seconds: float) -> str:
+    return f"about {duration(seconds)} left at this pace"
 
 
 class _Bar:
-    def __init__(self, total: int, counted: str = "trials") -> None:
-        self._total, self._counted, self._last_line = total, counted, time.monotonic()
+    _LINE = "{done}/{total} trials"  # how a line in a log begins
+
+    def __init__(self, total: int) -> None:
+        self._total, self._last_line = total, time.monotonic()
         self._bar = Progress(
             BarColumn(bar_width=24),
             MofNCompleteColumn(),
@@ -57,19 +66,20 @@ class _Bar:
         due = done == self._total or time.monotonic() - self._last_line > _LINE_SECONDS
         if self._bar.disable and due:
             self._last_line = time.monotonic()
-            notice(
-                f"{done}/{self._total} {self._counted}"
-                + (f", {status}" if done < self._total else "")
-            )
+            line = self._LINE.format(done=done, total=self._total)
+            notice(f"{line}, {status}" if done < self._total else line)
 
 
 class SolveProgress:
-    """Plain lines come ever more rarely, and only with news. `points` is for a sweep."""
+    """Shows the best value so far. `points` is the number of targets of `solve --frontier`.
+
+    A log gets a line only when something has changed, and at growing intervals.
+    """
 
     def __init__(self, points: int | None = None) -> None:
-        self._points, self._said = points, ""
+        self._points, self._last_status = points, ""
         self._began: float | None = None
-        self._due = _QUIET_SECONDS
+        self._next_line_at = _QUIET_SECONDS
         self._live = Live(console=stderr, transient=True, auto_refresh=False, redirect_stdout=False)
 
     def __enter__(self) -> Self:
@@ -81,53 +91,57 @@ class SolveProgress:
     def __call__(self, solved: Solved) -> None:
         if self._began is None:  # starting the worker and compiling do not count
             self._began = time.monotonic() - solved.outcome.seconds
-        if (seconds := time.monotonic() - self._began) < self._due:
+        if (seconds := time.monotonic() - self._began) < self._next_line_at:
             return
-        news = printable(standing(solved))
+        status = printable(standing(solved))
         if self._points and solved.task.problem.target_return is None:
-            news = f"least risk, {news}"
+            status = f"finding the least risk first, {status}"
         elif self._points:
-            news = f"point {solved.task.point}/{self._points}, {news}"
-        line = f"{duration(seconds)}: {news}"
+            status = f"point {solved.task.point}/{self._points}, {status}"
+        line = f"{duration(seconds)}: {status}"
         if stderr.is_interactive:
             self._live.start()
             self._live.update(Text(line), refresh=True)
-        elif news != self._said:
-            self._said, self._due = news, seconds + min(seconds, _LINE_SECONDS)
+        elif status != self._last_status:
+            self._last_status, self._next_line_at = status, seconds + min(seconds, _LINE_SECONDS)
             notice(line)
 
 
 class FrontierProgress(_Bar):
+    _LINE = "{done} % of the frontier is proved"
+
     def __init__(self) -> None:
-        super().__init__(100, "of the frontier's returns proved")
-        self._last_line -= _LINE_SECONDS - _SECONDS_BEFORE_ESTIMATE
+        super().__init__(100)
+        self._last_line -= _LINE_SECONDS - _SECONDS_BEFORE_ESTIMATE  # the first line comes early
 
     def __call__(self, proved: float, gap: float) -> None:
-        """The answer follows at once, and so the bar is never full."""
+        """The bar stops at 99, because the result itself is printed at 100."""
         self._show(min(int(100 * proved), 99), f"hypervolume within {100 * gap:.2g} % of its bound")
 
 
 class BacktestProgress(_Bar):
+    _LINE = "{done}/{total} steps"
+
     def __init__(self, total: int) -> None:
-        super().__init__(total, "steps")
+        super().__init__(total)
         self._began = 0.0
 
     def __call__(self, done: int) -> None:
-        if done == 1:  # it waited for the worker to start, and says nothing of the pace
+        if done == 1:  # the first step includes starting the worker, so it is not timed
             self._began = time.monotonic()
-            self._show(done, "rolling forward")
+            self._show(done, "estimating the time left")
         else:
             left = (time.monotonic() - self._began) / (done - 1) * (self._total - done)
-            self._show(done, f"about {duration(left)} left at this pace")
+            self._show(done, _time_left_text(left))
 
 
 class StudyProgress(_Bar):
     def __call__(self, done: int, best: float | None) -> None:
-        self._show(done, "no result yet" if best is None else f"best gap {100 * best:.4f} %")
+        self._show(done, "no result yet" if best is None else f"best gap so far {100 * best:.4f} %")
 
 
 class TrialProgress(_Bar):
-    """The time left comes from each solver's own mean, since solvers differ a thousandfold."""
+    """Estimates the time left from each solver's mean time, since these can differ 1,000-fold."""
 
     def __init__(self, tasks: Sequence[Task]) -> None:
         super().__init__(len(tasks))
@@ -138,18 +152,18 @@ class TrialProgress(_Bar):
 
     def __call__(self, task: Task, outcome: Outcome) -> None:
         label = task.configuration.label
-        if not self._finished:  # compiling, which came before, says nothing of the pace
+        if not self._finished:  # the time spent compiling before the first trial is left out
             self._began = time.monotonic() - outcome.seconds
         self._waiting[label] -= 1
         self._finished[label] += 1
         self._seconds[label] += outcome.seconds + _HARNESS_SECONDS
         status = printable(task.problem.market.name)
         if (left := self._time_left()) is not None:
-            status += f", about {duration(left)} left at this pace"
+            status += f", {_time_left_text(left)}"
         self._show(self._finished.total(), status)
 
     def _time_left(self) -> float | None:
-        """None until there is enough to go by."""
+        """The seconds left, or None until enough trials have finished to estimate them."""
         elapsed, waiting = time.monotonic() - self._began, +self._waiting
         if (
             elapsed < _SECONDS_BEFORE_ESTIMATE
@@ -160,5 +174,5 @@ class TrialProgress(_Bar):
         work_left = sum(
             count * self._seconds[label] / self._finished[label] for label, count in waiting.items()
         )
-        # The rate so far takes in the number of jobs, and any other load on the machine.
+        # The rate so far accounts for the number of jobs and any other load on the machine.
         return work_left * elapsed / sum(self._seconds.values())

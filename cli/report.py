@@ -72,16 +72,16 @@ def report(
         # Report on the latest run, and save each figure for use in a paper.
         foliobench report --out results.html --figures figures
     """
-    from foliobench.cli.results import on_clock, scored_run
+    from foliobench.cli.results import measured_by, scored_run
     from foliobench.reports.document import run_report
     from foliobench.store.database import Database
 
-    _check_targets(out, figures, figure_format)
+    _check_output_flags(out, figures, figure_format)
     with Database(db) as database:
         documents = []
         if run or also or study is None:
             others = [scored_run(database, other) for other in also or ()]
-            measured = on_clock(database, main := scored_run(database, *run or ()), by, budget)
+            measured = measured_by(database, main := scored_run(database, *run or ()), by, budget)
             documents.append(run_report(database, main, others, measured, versus))
         if study is not None:
             from foliobench.studies.report import study_report
@@ -150,15 +150,16 @@ def paper(
     from foliobench.store.writer import Heading
     from foliobench.workers.pool import LocalPool
 
-    _check_targets(out, figures, figure_format)
+    _check_output_flags(out, figures, figure_format)
     chosen = experiments(time_limit=time_limit, instances=instance, points=points, seeds=seeds)
     plans = [make_plan(each.suite, data_dir) for each in chosen]
     pool, limit = LocalPool(jobs), chosen[0].suite.time_limit
     trials = sum(len(plan.tasks) for plan in plans)
     notice(
-        f"{len(plans)} runs, {trials:,} trials. If every trial took its {limit:g} s and its grace, "
-        f"that would be {duration(trials * (limit + grace(limit)) / pool.jobs)} in the worst case; "
-        "most end far sooner. Shorten it with `make paper TIME_LIMIT=10` (--time-limit)."
+        f"This makes {len(plans)} runs with {trials:,} trials in all, of up to {limit:g} s each. "
+        f"In the worst case that takes {duration(trials * (limit + grace(limit)) / pool.jobs)}, "
+        "but most trials end far sooner. For a shorter run, give --time-limit 10, or use "
+        "`make paper TIME_LIMIT=10`."
     )
     with Database(db, create=True) as database:
         with pool:
@@ -173,7 +174,9 @@ def paper(
     _write(document, out, figures, figure_format)
 
 
-def _check_targets(out: Path, figures: Path | None, formats: list[FigureFormat] | None) -> None:
+def _check_output_flags(
+    out: Path, figures: Path | None, formats: list[FigureFormat] | None
+) -> None:
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         raise InputError(f"--out must name an .html file, got {out}")
     if formats and figures is None:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from foliobench.scoring.trials import ScoredRun
     from foliobench.store.database import Database
 
+_EXACT_TIMES, _LEADERBOARD = 1, 2  # the tables' numbers in the paper
+
 
 class ExportFormat(StrEnum):
     JSON = "json"
@@ -49,7 +51,7 @@ def leaderboard(
             min=1,
             max=3,
         ),
-    ] = 2,
+    ] = _LEADERBOARD,
     pairs: Annotated[
         bool,
         flag(
@@ -117,17 +119,18 @@ def leaderboard(
     from foliobench.scoring.evaluations import histories_of
     from foliobench.store.database import Database
 
-    if sum([pairs or table != 2, versus is not None, ranks, spread, targets, by_k]) > 1:
+    other_tables = [pairs or table != _LEADERBOARD, versus is not None, ranks, spread, targets]
+    if sum(other_tables) + by_k > 1:
         raise InputError(
             "give only one of --table, --pairs, --versus, --ranks, --spread, --targets and --by-k"
         )
-    is_leaderboard = not any([table != 2, pairs, versus is not None, ranks, spread, targets])
+    is_leaderboard = not any(other_tables)
     if columns is not None and not is_leaderboard:
-        raise InputError("--show chooses the leaderboard's columns, and no other table's")
+        raise InputError("--show works only for the leaderboard, and not for the other tables")
     is_data = format in (TableFormat.CSV, TableFormat.JSON)
     is_long, for_print = full or is_data, format is TableFormat.LATEX
     with Database(db) as database:
-        scored = on_clock(database, scored_run(database, *run or ()), by, budget)
+        scored = measured_by(database, scored_run(database, *run or ()), by, budget)
         wanted = None if columns is None else chosen(scored, columns)
         if pairs:
             result = statistics.pairs_table(scored)
@@ -137,15 +140,15 @@ def leaderboard(
             result = statistics.ranks_table(scored) if ranks else statistics.seeds_table(scored)
         elif targets:
             result = statistics.targets_table(scored, histories_of(database, scored))
-        elif table == 2 and (is_long or by_k):
+        elif table == _LEADERBOARD and (is_long or by_k):
             result = leaderboard(scored, by_k, wanted)
-        elif table == 2:
+        elif table == _LEADERBOARD:
             result = (summary_for_print if for_print else summary)(scored, wanted)
         elif scored.budget:
-            raise InputError(f"--table {table} cannot go by evaluations")
+            raise InputError(f"--table {table} cannot be used with --by evaluations or --budget")
         elif scored.is_of_frontiers:
             raise InputError(f"--table {table} is for single points, not for whole frontiers")
-        elif table == 1:
+        elif table == _EXACT_TIMES:
             result = exact_times(variants_of(database, scored))
         else:
             result = beside_published(scored) if is_long else published_summary(scored, for_print)
@@ -163,14 +166,15 @@ def leaderboard(
             show(each, format)
 
 
-def on_clock(
+def measured_by(
     database: "Database", run: "ScoredRun", by: options.Effort, budget: int | None
 ) -> "ScoredRun":
+    """The run as it is, or rescored by evaluations if --by or --budget asks for that."""
     from foliobench.scoring.evaluations import by_evaluations
 
-    return (
-        by_evaluations(database, run, budget) if budget or by is options.Effort.EVALUATIONS else run
-    )
+    if budget or by is options.Effort.EVALUATIONS:
+        return by_evaluations(database, run, budget)
+    return run
 
 
 def export(
@@ -186,7 +190,7 @@ def export(
     Examples:
         foliobench export --run 1 --format csv
     """
-    from foliobench.cli.output import notice, write
+    from foliobench.cli.output import warn, write
     from foliobench.reports.export import export_run
     from foliobench.reports.formats import to_csv, to_json
     from foliobench.scoring.trials import score_trials
@@ -196,8 +200,7 @@ def export(
     with Database(db) as database:
         stored = read_run(database, options.only_run(run))
         records = export_run(database, score_trials(stored))
-    for warning in stored.unverified_warnings:
-        notice(warning, "yellow")
+    warn(*stored.unverified_warnings)
     if format is ExportFormat.JSON:
         write(to_json(records))
     elif records:
@@ -205,11 +208,13 @@ def export(
 
 
 def scored_run(database: "Database", *wanted: str | int | None) -> "ScoredRun":
-    """Several are joined."""
+    """Reads and scores a run. Several runs are joined on the problems that they share."""
     from foliobench.scoring.joining import read_joined
     from foliobench.scoring.trials import score_trials
 
     scored = score_trials(read_joined(database, wanted))
     if not scored.trials:
-        raise RunError(f"{scored.stored.run.title} has no finished trial")
+        raise RunError(
+            f"{scored.stored.run.title} has no finished trial, so there is nothing to show"
+        )
     return scored

@@ -107,7 +107,7 @@ def solve(
         foliobench solve examples/prices.csv --assets examples/positions.csv \
             --capital 100000 --cardinality 6 --limit "Sector <= 30%" --cost 0.1%
     """
-    from foliobench.cli.output import notice
+    from foliobench.cli.output import warn
     from foliobench.cli.progress import SolveProgress
     from foliobench.markets.catalog import load_files
     from foliobench.plans.question import Question
@@ -118,46 +118,38 @@ def solve(
     from foliobench.running.winners import with_winners
 
     question = Question(
-        target_return,
-        volatility_cap,
-        variance_cap,
-        risk_weight,
-        max_sharpe,
-        frontier,
-        risk_free or 0.0,
-        annual,
+        target_return=target_return,
+        volatility_cap=volatility_cap,
+        variance_cap=variance_cap,
+        risk_weight=risk_weight,
+        max_sharpe=max_sharpe,
+        frontier=frontier,
+        risk_free=risk_free or 0.0,
+        annual=annual,
     )
-    for is_idle, why in (
-        (points and not frontier, "--points has no effect without --frontier"),
-        (alternatives and max_sharpe, "--alternatives has no effect with --max-sharpe"),
-        (
-            alternatives and frontier and format is not AnswerFormat.JSON,
-            "--alternatives has no effect with --frontier, except in JSON",
-        ),
-        (
-            alternatives and format is AnswerFormat.CSV and not (table or frontier),
-            "--alternatives has no effect in CSV without --table alternatives",
-        ),
-        (
-            table and (frontier or format is AnswerFormat.JSON),
-            "--table has no effect with --frontier or in JSON",
-        ),
-    ):
-        if is_idle:
-            notice(f"{why}.", "yellow")
+    if points and not frontier:
+        warn("--points has no effect without --frontier.")
+    if alternatives and max_sharpe:
+        warn("--alternatives has no effect with --max-sharpe.")
+    if alternatives and frontier and format is not AnswerFormat.JSON:
+        warn("--alternatives has no effect with --frontier, except in JSON.")
+    if alternatives and format is AnswerFormat.CSV and not (table or frontier):
+        warn("--alternatives has no effect in CSV without --table alternatives.")
+    if table and (frontier or format is AnswerFormat.JSON):
+        warn("--table has no effect with --frontier or in JSON.")
     if table is AnswerTable.ORDERS and "capital" not in changes:
-        raise InputError("--table orders needs --capital")
+        raise InputError("--table orders needs --capital, the amount of money to invest")
     alternatives = None if max_sharpe else alternatives
     if plot is not None and not frontier:
-        raise InputError("--plot needs --frontier")
-    if write_model is not None and (
-        frontier or max_sharpe or write_model.suffix.lower() not in (".lp", ".mps")
-    ):
+        raise InputError("--plot needs --frontier, because a single portfolio is not plotted")
+    if write_model is not None and write_model.suffix.lower() not in (".lp", ".mps"):
+        raise InputError(f"--write-model must name an .lp or .mps file, got {write_model}")
+    if write_model is not None and (frontier or max_sharpe):
         raise InputError(
-            "--write-model takes an .lp or .mps file, and one problem, not --frontier or "
-            "--max-sharpe"
+            "--write-model writes one problem, so it cannot be used with --frontier or "
+            "--max-sharpe, which solve several"
         )
-    plot = plot_file(plot or Path("frontier.png"))
+    plot = options.plot_path(plot or Path("frontier.png"))
     loaded = load_files(market, data_dir, settings_with(**changes))
     settings = answering.settings_for(loaded, solver, time_limit=time_limit, **changes)
     (entry,) = with_winners(settings, db).solvers
@@ -167,8 +159,8 @@ def solve(
     if write_model is not None:
         _write_model(problem, write_model)
     if seed and configuration.deterministic:
-        notice(f"--seed has no effect on {configuration.label}.", "yellow")
-    task = Task(problem, 1, configuration, seed, time_limit)
+        warn(f"--seed has no effect on {configuration.label}, which is deterministic.")
+    task = Task(problem, point=1, configuration=configuration, seed=seed, time_limit=time_limit)
     points = (points or _DEFAULT_POINTS) if frontier else None
     with (
         stop_requests() as stop,
@@ -186,16 +178,10 @@ def solve(
     if answers[-1].interrupted:
         found = sum(each.outcome.portfolio is not None for each in answers)
         raise RunError(
-            f"interrupted with {found} of {points} points found"
+            f"the search was interrupted with {found} of {points} points found"
             if points
-            else "interrupted: this is the best portfolio so far, and it is not proved optimal"
+            else "the search was interrupted, so this portfolio is not proved optimal"
         )
-
-
-def plot_file(path: Path) -> Path:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot must name a .png, .svg or .pdf file, got {path}")
-    return path
 
 
 def _write_model(problem: "Problem", path: Path) -> None:
@@ -211,7 +197,7 @@ def _write_model(problem: "Problem", path: Path) -> None:
 def _show_answer(
     solved: "Solved", format: AnswerFormat, alternatives: int, only: AnswerTable | None
 ) -> None:
-    from foliobench.cli.output import notice, show, write
+    from foliobench.cli.output import notice, show, warn, write
     from foliobench.model.outcome import ANSWERS
     from foliobench.reports.answer import answer_tables
     from foliobench.reports.assurance import marked_unproved
@@ -224,19 +210,18 @@ def _show_answer(
     outcome, tables = solved.outcome, answer_tables(solved, alternatives)
     if format is AnswerFormat.JSON:
         write(to_json(export_answer(solved)))
-        for warning in (warning for table in tables.values() for warning in table.warnings):
-            notice(warning, "yellow")
+        warn(*(warning for table in tables.values() for warning in table.warnings))
     elif outcome.status in ANSWERS:
         if only and only not in tables and outcome.portfolio and not solved.interrupted:
-            raise InputError(f"--table {only}: this answer has none")
+            raise InputError(f"this result has no {only} to show. Leave out --table {only}")
         if only or format is AnswerFormat.CSV:
             whole = tables[AnswerTable.PORTFOLIO]
             chosen = tables.get(only or "", whole)
             if only is AnswerTable.ORDERS and chosen is not whole:
-                # Whoever trades must know of doubtful data, and whether it is proved.
+                # Someone who trades from this table needs the warnings and the proof status too.
                 warnings = [*whole.warnings, *chosen.warnings]
                 chosen = replace(chosen, warnings=warnings, notes=[*chosen.notes, whole.notes[-1]])
-            elif only is AnswerTable.ORDERS:  # there are none, but a program expects their columns
+            elif only is AnswerTable.ORDERS:  # no orders, but a program expects their columns
                 chosen = replace(whole, columns=[*map(Column, Order._fields)])
             tables = {"": chosen}
         for table in tables.values():
@@ -247,18 +232,18 @@ def _show_answer(
     if outcome.status not in ANSWERS:
         reason = outcome.message or "it found no portfolio"
         if solved.conflict:
-            reason += f". No portfolio keeps all of these rules: {'; '.join(solved.conflict)}"
+            reason += f". No portfolio satisfies all of these rules: {'; '.join(solved.conflict)}"
         reason = ". ".join([reason, " ".join(what_would_fit(solved))]).rstrip(". ")
-        raise RunError(f"{solved.task.configuration.label} ended as {outcome.status}: {reason}")
+        solver = solved.task.configuration.label
+        raise RunError(f"{solver} ended with the status {outcome.status}: {reason}")
 
 
 def _show_sweep(answers: list["Solved"], format: AnswerFormat, plot: Path) -> None:
-    from foliobench.cli.output import notice, show, write
+    from foliobench.cli.output import save_plot, show, write
     from foliobench.markets.critical_line import unconstrained_frontier
     from foliobench.reports.export import export_answer
     from foliobench.reports.figures.sweep import frontier_plot
     from foliobench.reports.formats import to_json
-    from foliobench.reports.html import save
     from foliobench.reports.sweep import frontier_table
 
     if format is AnswerFormat.JSON:
@@ -266,7 +251,7 @@ def _show_sweep(answers: list["Solved"], format: AnswerFormat, plot: Path) -> No
     else:
         show(frontier_table(answers), options.TableFormat(format))
     if not any(each.outcome.portfolio for each in answers):
-        raise RunError(f"no point has a portfolio: {answers[-1].outcome.message or 'none in time'}")
+        reason = answers[-1].outcome.message or "the time limit was too short"
+        raise RunError(f"no portfolio was found at any point: {reason}")
     unconstrained = unconstrained_frontier(answers[0].task.problem.market)
-    save(plot, frontier_plot(answers, unconstrained).saved_as(plot.suffix[1:].lower()))
-    notice(f"Wrote {plot}")
+    save_plot(frontier_plot(answers, unconstrained), plot)

@@ -124,9 +124,10 @@ def tune(
     name, fixed = parse_solver(solver)
     if entry:
         if study is None:
-            raise InputError("--entry needs --study NAME")
+            raise InputError("--entry prints the winner of a study, so it needs --study NAME")
         with Database(db) as database:
-            return write(suite_entry(summarise(database, study), name))
+            write(suite_entry(summarise(database, study), name))
+        return
     settings = Settings()
     if study is not None:
         check_name(study)
@@ -148,15 +149,22 @@ def tune(
     with open_pool(jobs, scheduler) as pool, Database(db, create=True) as database:
         study = study or free_name(database, design.defaults.solver)
         tuning = Tuning(database, pool, study, design)
-        notice(f"Tuning {', '.join(design.space)} as the study {study}, in {database.name}")
+        notice(
+            f"Tuning {', '.join(design.space)}. The study is named {study}, and is stored in "
+            f"{database.name}."
+        )
         try:
             with StudyProgress(settings.trials) as progress:
                 tuning.run(progress)
         except Stopped:
-            raise Stopped(f"the study was interrupted: go on with --study {study}") from None
+            raise Stopped(
+                f"the study was interrupted. To continue it, run this command with --study {study}"
+            ) from None
         summary = summarise(database, study)
     for table in study_tables(summary):
         show(table)
         write("\n")
-    notice(f"Use the winner as --solver {name}@{study}, or print it with --study {study} --entry.")
-    return None
+    notice(
+        f"To use the winning setting, give --solver {name}@{study}. To print it for a suite file, "
+        f"run this command with --study {study} --entry."
+    )

@@ -77,7 +77,7 @@ def test_stopped_early_it_gives_both_curves_and_says_where_they_differ(cli):
     assert found["hypervolume"] < found["hypervolume_bound"]
     assert found["bound"][0]["first_variance"] < found["segments"][0]["first_variance"]
     running = cli.start("frontier", path, "--time-limit", 600, "--jobs", 1)
-    assert any("returns proved" in line for line in running.stderr)
+    assert any("% of the frontier is proved" in line for line in running.stderr)
     running.send_signal(signal.SIGINT)
     printed, notices = running.communicate(timeout=60)
     assert running.returncode == 3 and "interrupted" in notices

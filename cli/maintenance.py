@@ -12,7 +12,7 @@ from foliobench.options import Topic
 if TYPE_CHECKING:
     from foliobench.running.recomputing import Findings
 
-_MOST_LISTED = 20  # false results of one run
+_MOST_LISTED = 20  # false results listed for one run, so that the list fits a screen
 MarketFiles = Annotated[
     list[str] | None,
     flag(
@@ -92,10 +92,14 @@ def verify(
         )
         lines += [f"  {line}" for line in _details(each)]
     if unfounded:
-        lines.append(f"False: {counted(unfounded, 'best result')} on record that no trial has.")
+        lines.append(
+            f"False: the database records {counted(unfounded, 'best result')} that none of its "
+            "trials produced."
+        )
     lines.append(
-        "Times and counts of evaluations cannot be checked. Nor can bounds and proofs "
-        f"({sum(len(each.claims) for each in found):,}), unless a portfolio shows one to be false."
+        "Times and counts of evaluations cannot be checked. Bounds and proofs "
+        f"({sum(len(each.claims) for each in found):,} here) are checked only against the stored "
+        "portfolios."
     )
     write("".join(f"{printable(line)}\n" for line in lines))
     if count := unfounded + sum(len(each.false) for each in found):
@@ -123,7 +127,7 @@ def merge(
     Examples:
         foliobench merge theirs.db
     """
-    from foliobench.cli.output import notice
+    from foliobench.cli.output import notice, warn
     from foliobench.reports.remarks import counted
     from foliobench.running.verifying import Markets, merge_runs
     from foliobench.store.database import Database
@@ -135,10 +139,11 @@ def merge(
             text = f"Copied {found.run.title} as run {run_id}, with "
             text += f"{_recomputed(found)} recomputed."
             if found.false:
-                text += f" {counted(len(found.false), 'false result')} will not count as stored."
+                text += (
+                    f" The {counted(len(found.false), 'false result')} below will not be trusted."
+                )
             notice(text)
-            for line in _details(found):
-                notice(f"  {line}", "yellow")
+            warn(*(f"  {line}" for line in _details(found)))
         notice(f"Merged {counted(copied, 'run')} from {other.name} into {database.name}.")
 
 
@@ -152,10 +157,10 @@ def _recomputed(found: "Findings") -> str:
 def _details(found: "Findings") -> list[str]:
     lines = [f"False: {each}." for each in found.false[:_MOST_LISTED]]
     if more := found.false[_MOST_LISTED:]:
-        lines.append(f"And {len(more):,} more.")
+        lines.append(f"{len(more):,} more are not listed.")
     lines += [
-        f"Not checked: the trials on {name} ({count:,}). Give the file of that market, with the "
-        "same numbers, as --instance FILE."
+        f"Not checked: the trials on {name} ({count:,}), because the database does not hold that "
+        "market's data. Give its file as --instance FILE."
         for name, count in found.unchecked.items()
     ]
     return lines
