@@ -1,4 +1,4 @@
-"""From the options, which go by name, to one market's constraints."""
+"""Builds a market's constraints from the options, which refer to assets and groups by name."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -20,9 +20,10 @@ from foliobench.plans.limits import Groups, names_in, parse_limits
 from foliobench.plans.question import periods_in_a_year
 from foliobench.plans.suite import Suite
 
-Rows = dict[int, Mapping[str, Any]]
+Rows = dict[int, Mapping[str, Any]]  # the table of assets, by each asset's position
+Weights = float | tuple[float, ...]  # one for all assets, or one for each
 
-_USUAL_CASH = 0.005  # whole shares hardly ever add up to the capital exactly
+_DEFAULT_MAX_CASH = 0.005  # whole shares hardly ever add up to the capital exactly
 
 _log = logging.getLogger(__name__)
 
@@ -30,38 +31,81 @@ _log = logging.getLogger(__name__)
 def constraints_for(
     market: Market, suite: Suite, count: int | None, rolling: bool = False, annual: bool = False
 ) -> Constraints:
-    """A value by name goes before the table's, and that before the one for every asset.
+    """The constraints for holding `count` assets of `market`.
 
-    If `rolling`, the caller has holdings of its own to put in. If `annual`, costs are spread over a
-    year unless the suite has a horizon.
+    A value given for an asset by name overrides the table of assets, which overrides the value for
+    all assets. `rolling` is for a backtest, which supplies the holdings later. If `annual`, costs
+    are spread over a year unless the suite has a horizon.
     """
     if suite.capital is not None and suite.lot is not None:
         raise InputError("give only one of --lot and --capital")
     in_rules = names_in(suite.limits, suite.exclude)
-    reading, usual = _read(market, suite, in_rules), market.terms or ConstraintOptions()
-    is_first = count not in suite.counts[1:]  # the table is the same for each count
+    reading, default = _read(market, suite, in_rules), market.terms or ConstraintOptions()
+    is_first = count not in suite.counts[1:]  # notices about the table are given for one K only
     if reading.notice and is_first:
         _log.warning("%s", reading.notice, extra={"routine": not reading.doubts})
         for doubt in reading.doubts:
             _log.warning("%s", doubt)
     rows = _rows(market, suite, reading)
-    lower = _by_asset(market, rows, "min_weight", suite.min_weight, usual.min_weight)
-    upper = _by_asset(market, rows, "max_weight", suite.max_weight, usual.max_weight)
+    lower = _by_asset(market, rows, "min_weight", suite.min_weight, default.min_weight)
+    upper = _by_asset(market, rows, "max_weight", suite.max_weight, default.max_weight)
     groups = Groups(market.name, market.assets, rows)
     limits = list(_limits(market, suite, groups, count, upper))
-    unlisted = [name for at, name in enumerate(market.assets) if at not in rows]
-    if unlisted and groups.is_any_named and is_first:
+    if is_first:
+        _warn_of_uncovered_assets(market, rows, groups)
+    upper, exclusions = _zero_maximums_as_exclusions(market, lower, upper)
+    limits += exclusions
+    current = _by_asset(market, rows, "current", 0.0, 0.0)
+    costs = np.broadcast_to(_by_asset(market, rows, "cost", suite.cost, 0.0), market.size)
+    mandate = Mandate(
+        limits=tuple(limits),
+        current=current or (),
+        costs=tuple(costs.tolist()) if costs.any() else (),
+        max_turnover=suite.max_turnover,
+        horizon=_horizon(market, suite, annual) if costs.any() else 1.0,
+    )
+    if mandate.charges_trades and not (mandate.current or rolling or suite.capital):
         _log.warning(
-            "An asset with no row in --assets is in no group, and escapes its limits: %s.",
+            "No holdings were given (in a column `current` of --assets), so the whole portfolio is "
+            "bought with cash and the turnover is 1."
+        )
+    constraints = Constraints(
+        cardinality=count,
+        at_most=suite.at_most,
+        min_weight=lower,
+        max_weight=upper,
+        mandate=None if mandate == Mandate() else mandate,
+        lots=_lots(market, suite, reading, _never_held(market, mandate, upper)),
+        max_cash=_max_cash(suite),
+    )
+    _warn_of_zero_weights(market, constraints, limits)
+    return constraints
+
+
+def _warn_of_uncovered_assets(market: Market, rows: Rows, groups: Groups) -> None:
+    unlisted = [name for at, name in enumerate(market.assets) if at not in rows]
+    if unlisted and groups.is_any_named:
+        _log.warning(
+            "These assets have no row in --assets, so no group limit applies to them: %s.",
             listed(unlisted),
         )
-    for group, twin in groups.near_twins() if is_first else ():
+    for group, similar in groups.similar_names():
         _log.warning(
             "The rule on %r does not cover the group %r. If they are the same, spell them alike "
             "in --assets.",
             group,
-            twin,
+            similar,
         )
+
+
+def _zero_maximums_as_exclusions(
+    market: Market, lower: Weights, upper: Weights
+) -> tuple[Weights, list[Limit]]:
+    """A maximum of 0 is below the minimum weight, so it is replaced by a rule to exclude the asset.
+
+    Limits that are the same for all assets, or of the wrong length, are checked by the model.
+    """
+    exclusions = []
     if {np.size(lower), np.size(upper)} <= {1, market.size} and (np.ndim(lower) or np.ndim(upper)):
         least, most = (np.array(np.broadcast_to(each, market.size)) for each in (lower, upper))
         for asset in np.flatnonzero(least > most).tolist():
@@ -71,48 +115,29 @@ def constraints_for(
                     f"the minimum weight of {name}, {least[asset]:g}, is above the maximum, "
                     f"{most[asset]:g}"
                 )
-            limits.append(Limit(f"exclude {name}", (asset,), "<=", 0, on_count=True))
+            exclusions.append(_exclusion(name, (asset,)))
             most[asset] = least[asset]
             upper = tuple(most.tolist())
-    current = _by_asset(market, rows, "current", 0.0, 0.0)
-    costs = np.broadcast_to(_by_asset(market, rows, "cost", suite.cost, 0.0), market.size)
-    mandate = Mandate(
-        tuple(limits),
-        current or (),
-        tuple(costs.tolist()) if costs.any() else (),
-        suite.max_turnover,
-        horizon=_horizon(market, suite, annual) if costs.any() else 1.0,
-    )
-    if mandate.charges_trades and not (mandate.current or rolling or suite.capital):
-        _log.warning(
-            "With no column `current` in --assets, all is bought with cash: the turnover is 1."
-        )
-    constraints = Constraints(
-        count,
-        suite.at_most,
-        lower,
-        upper,
-        mandate=None if mandate == Mandate() else mandate,
-        lots=_lots(market, suite, reading, _never_held(market, mandate, upper)),
-        max_cash=_max_cash(suite),
-    )
-    _warn_of_empty_places(market, constraints, limits)
-    return constraints
+    return upper, exclusions
+
+
+def _exclusion(name: str, assets: tuple[int, ...]) -> Limit:
+    return Limit(f"exclude {name}", assets, "<=", 0, on_count=True)
 
 
 def _lots(market: Market, suite: Suite, reading: Reading, never_held: set[int]) -> Lots | None:
-    """The table's price goes before the market's last one."""
+    """A price in the table of assets overrides the market's last price."""
     if suite.capital is None:
         return None if suite.lot is None else Lots(suite.lot)
     names = market.assets
     quotes = tuple(None if name in reading.prices else market.quotes.get(name) for name in names)
     known = {name: quote.price for name, quote in market.quotes.items()} | dict(reading.prices)
-    lacking = [name for at, name in enumerate(names) if name not in known and at not in never_held]
-    if lacking:
+    missing = [name for at, name in enumerate(names) if name not in known and at not in never_held]
+    if missing:
         why = "" if market.quotes else f", and {market.name} has no prices of its own"
         raise InputError(
-            f"--capital needs a price for {listed(lacking)}{why}. Give each in a column price of "
-            "--assets, or leave the asset out with --exclude"
+            f"--capital needs a price for {listed(missing)}{why}. Add a column `price` to "
+            "--assets, or leave those assets out with --exclude"
         )
     # An asset that is never held may have any price.
     prices = [known.get(name, suite.capital) for name in names]
@@ -120,8 +145,8 @@ def _lots(market: Market, suite: Suite, reading: Reading, never_held: set[int]) 
     return replace(lots, quotes=quotes, held_as=reading.held_as)
 
 
-def _never_held(market: Market, mandate: Mandate, upper: float | tuple[float, ...]) -> set[int]:
-    """The assets that are excluded, and of which there is nothing to sell."""
+def _never_held(market: Market, mandate: Mandate, upper: Weights) -> set[int]:
+    """The positions of the assets that are excluded and are not held now."""
     bans = [each for each in mandate.limits if each.sense != ">=" and not each.bound]
     banned = {asset for each in bans if not each.coefficients for asset in each.assets}
     banned.update(np.flatnonzero(np.equal(upper, 0)).tolist() if np.ndim(upper) else ())
@@ -135,7 +160,7 @@ def _horizon(market: Market, suite: Suite, annual: bool) -> float:
 def _max_cash(suite: Suite) -> float:
     if suite.max_cash is not None:
         return suite.max_cash
-    return _USUAL_CASH if suite.capital else 0.0
+    return _DEFAULT_MAX_CASH if suite.capital else 0.0
 
 
 def _read(market: Market, suite: Suite, in_rules: set[str]) -> Reading:
@@ -153,13 +178,16 @@ def _rows(market: Market, suite: Suite, reading: Reading) -> Rows:
     tracked = None if market.benchmark in market.assets else market.benchmark
     if tracked and table.get(tracked, {}).get("current"):
         raise InputError(
-            f"{source} holds some {tracked}, which as the benchmark is no asset. To hold or sell "
-            f"it, copy its prices under another name; to count it as cash, empty its holding"
+            f"{source} has a holding in {tracked}, but the benchmark cannot be held. To hold or "
+            "sell it, copy its prices to a column with another name. To count it as cash, delete "
+            "the holding"
         )
-    return _placed(market, {name: row for name, row in table.items() if name != tracked}, source)
+    return _by_position(
+        market, {name: row for name, row in table.items() if name != tracked}, source
+    )
 
 
-def _placed(market: Market, by_name: Mapping[str, Any], source: str) -> dict[int, Any]:
+def _by_position(market: Market, by_name: Mapping[str, Any], source: str) -> dict[int, Any]:
     placed: dict[int, Any] = {}
     for name, value in by_name.items():
         place = find_name(name, market.assets, f"{source}: {market.name} has no asset")
@@ -170,16 +198,16 @@ def _placed(market: Market, by_name: Mapping[str, Any], source: str) -> dict[int
 
 
 def _by_asset(market: Market, rows: Rows, key: str, given: Any, default: Any) -> Any:
-    """One number if that is all there is, and else one for each asset."""
+    """The value of `key` for each asset, or just `given` if no asset has a value of its own."""
     own = {place: row[key] for place, row in rows.items() if key in row}
     if isinstance(given, dict):
-        given, own = default, own | _placed(market, given, key)
+        given, own = default, own | _by_position(market, given, key)
     if not own or np.size(given) not in (1, market.size):
         return given
     for place, value in own.items():
         if isinstance(value, str) or not 0 <= value <= 1:
             raise InputError(
-                f"{key} of {market.assets[place]} must lie between 0 and 1, got {value!r}"
+                f"the {key} of {market.assets[place]} must lie between 0 and 1, got {value!r}"
             )
     return tuple(
         own.get(place, value)
@@ -190,20 +218,21 @@ def _by_asset(market: Market, rows: Rows, key: str, given: Any, default: Any) ->
 def _limits(
     market: Market, suite: Suite, groups: Groups, count: int | None, upper: Any
 ) -> Iterator[Limit]:
-    def parted(names: tuple[str, ...]) -> list[str]:
+    def split(names: tuple[str, ...]) -> list[str]:
         return [
             each.strip()
             for name in names
             for each in ([name] if name in groups else name.split(","))
         ]
 
-    for name in parted(suite.hold):
+    for name in split(suite.hold):
         asset = find_name(name, market.assets, f"hold: {market.name} has no asset")
         yield Limit(f"hold {market.assets[asset]}", (asset,), ">=", 1, on_count=True)
     excluded = set(np.flatnonzero(np.equal(upper, 0)).tolist())
-    for name in parted(suite.exclude):
-        excluded.update(groups.members(name, "exclude"))
-        yield Limit(f"exclude {name}", groups.members(name, "exclude"), "<=", 0, on_count=True)
+    for name in split(suite.exclude):
+        members = groups.members(name, "exclude")
+        excluded.update(members)
+        yield _exclusion(name, members)
     if least := suite.min_cardinality:
         if suite.at_most or count is None or least > count:
             yield Limit(
@@ -215,7 +244,7 @@ def _limits(
         yield from parse_limits(text, groups, excluded)
 
 
-def _warn_of_empty_places(market: Market, constraints: Constraints, limits: list[Limit]) -> None:
+def _warn_of_zero_weights(market: Market, constraints: Constraints, limits: list[Limit]) -> None:
     lower = constraints.weight_limits(market.size)[0]
     for limit in limits:
         if (
@@ -224,4 +253,8 @@ def _warn_of_empty_places(market: Market, constraints: Constraints, limits: list
             and limit.bound
             and not lower[list(limit.assets)].all()
         ):
-            _log.warning("%s can be met at a weight of 0: give a minimum weight.", limit.name)
+            _log.warning(
+                "The rule %r can be met by holding an asset at a weight of 0. Give a minimum "
+                "weight above 0.",
+                limit.name,
+            )

@@ -1,4 +1,4 @@
-"""Constraints on many assets, of which only some are eligible at a time."""
+"""Restricting constraints to the assets that are eligible at one step of a backtest."""
 
 import logging
 from collections.abc import Sequence
@@ -15,17 +15,17 @@ _log = logging.getLogger(__name__)
 
 
 def universe(name: str, assets: Sequence[str], benchmark: str | None = None) -> Market:
-    """A market of names alone, in which the options that go by name are looked up."""
+    """A market with all the assets' names and no data, in which to look up names."""
     zeros = np.zeros((len(assets), len(assets)))
     cash = Cash(0.0, 0.0, zeros[0])
     return Market(name, zeros[0], zeros, assets, benchmark=benchmark, sample_size=0, cash=cash)
 
 
 def narrowed(whole: Constraints, eligible: Integers, current: Floats, sold: float) -> Constraints:
-    """`whole` on the assets at the positions `eligible`, which have the weights `current`.
+    """Restricts `whole` to the assets at the positions `eligible`, whose weights are `current`.
 
-    `sold` is the weight of all other assets. It counts towards the cap on turnover, which is raised
-    if it would not allow selling those and investing the cash that may not stay.
+    `sold` is the total weight of the other assets, which must be sold. That sale counts towards the
+    cap on turnover. The cap is raised if it is too low for the trades that cannot be avoided.
     """
 
     def of_eligible(values: tuple[float, ...]) -> tuple[float, ...]:

@@ -1,4 +1,4 @@
-"""Limits as users write them, such as `Tech + Energy >= 20%` and `esg >= 60`."""
+"""Parses the limits that users write, such as `Tech + Energy >= 20%` and `esg >= 60`."""
 
 import logging
 import math
@@ -28,15 +28,18 @@ _SENSES: dict[str, Sense] = {
     "=": "==",
 }
 _MIRRORED: dict[Sense, Sense] = {"<=": ">=", ">=": "<=", "==": "=="}
-# A name may hold a sign, as in >5y, so that the last one parts a limit.
+# A group's name may contain a comparison sign, as in >5y, so a limit is split at the last one.
 _LIMIT = re.compile(r"(.*[^<>=≤≥!])(<=|>=|==|[=≤≥])([^<>=≤≥]+)", re.DOTALL)
 _BOUND_FIRST = re.compile(r"([^<>=≤≥]+)(<=|>=|[≤≥])(.+)", re.DOTALL)
 _COUNT = re.compile(r"count\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
-_SHORTEST_STEM = 3  # letters, as in Fin for Financials
+_SHORTEST_ABBREVIATION = 3  # letters, as in Fin for Financials; fewer would match by chance
 
 
 class Groups:
-    """A market's assets and groups, each by its name and as `column:name`; and its columns."""
+    """Looks up the names in a limit: assets, groups, and columns of the table of assets.
+
+    An asset or a group can be written as `name`, or as `column:name` if that is ambiguous.
+    """
 
     def __init__(
         self, market: str, assets: Sequence[str], rows: Mapping[int, Mapping[str, object]]
@@ -49,9 +52,8 @@ class Groups:
         for place, row in sorted(rows.items()):
             for column, group in row.items():
                 if isinstance(group, str):
-                    members[column, spellings.setdefault((column, group.casefold()), group)].append(
-                        place
-                    )
+                    first_spelling = spellings.setdefault((column, group.casefold()), group)
+                    members[column, first_spelling].append(place)
                     self._has_groups = True
                 elif isinstance(group, int | float):
                     self._numbers[column.casefold()][place] = float(group)
@@ -66,6 +68,7 @@ class Groups:
         return str(name).strip().casefold() in map(str.casefold, self._meanings)
 
     def members(self, name: str, rule: str) -> Members:
+        """The positions of the assets that `name` stands for. An error begins with `rule`."""
         names, name = list(self._meanings), name.strip()
         what = "asset or group" if self._has_groups else "groups (see --assets), and no asset"
         name = name if name in self else name.strip("'\"")
@@ -73,12 +76,12 @@ class Groups:
             names[find_name(name, names, f"{rule}: {self._market} has no {what}")]
         ]
         if len(set(meanings.values())) > 1:
-            raise InputError(f"{rule}: {name} is ambiguous: write {' or '.join(meanings)}")
+            raise InputError(f"{rule}: {name} is ambiguous. Write {' or '.join(meanings)}")
         self._named.update(meanings)
         return next(iter(meanings.values()))
 
     def in_column(self, name: str) -> list[str]:
-        """The groups under that heading, each as briefly as names it. None, if it names a group."""
+        """The shortest names of the groups in that column. Empty if `name` is a group or asset."""
         found = [each for each in self._groups if each[0].casefold() == name.casefold()]
         return [
             group if len(self._meanings[group]) == 1 else f"{column}:{group}"
@@ -94,12 +97,12 @@ class Groups:
         return name.casefold() in self._numbers and name not in self
 
     def numbers(self, name: str, rule: str, excluded: Collection[int]) -> dict[int, float]:
-        """Under that heading, by position. Each asset that may be held needs one."""
+        """The numbers in that column, by position. Each asset that is not excluded needs one."""
         values = self._numbers[name.casefold()]
         known = {*values, *excluded}
-        if lacking := [asset for at, asset in enumerate(self._assets) if at not in known]:
+        if missing := [asset for at, asset in enumerate(self._assets) if at not in known]:
             raise InputError(
-                f"{rule}: the table of assets has no {name} for {listed(lacking)}. Give each a "
+                f"{rule}: the table of assets has no {name} for {listed(missing)}. Give each a "
                 "value, or leave it out with --exclude"
             )
         return values
@@ -109,25 +112,23 @@ class Groups:
         """Whether a rule has named a group, and not only assets."""
         return any(":".join(each) in self._named for each in self._groups)
 
-    def near_twins(self) -> Iterator[tuple[str, str]]:
-        """Each group that a rule has named, with any like it in its column that no rule has."""
+    def similar_names(self) -> Iterator[tuple[str, str]]:
+        """Likely misspellings: a group in a rule, and a similar one in its column that is not."""
         named = [each for each in self._groups if ":".join(each) in self._named]
         for column, group in named:
-            for other, twin in self._groups:
-                short, long = sorted(
-                    (group.casefold().rstrip("."), twin.casefold().rstrip(".")), key=len
-                )
-                is_cut = len(short) >= _SHORTEST_STEM and short.isalpha() and short in long
-                if (
-                    other == column
-                    and (other, twin) not in named
-                    and (is_cut or are_alike(group, twin))
-                ):
-                    yield group, twin
+            for other_column, other in self._groups:
+                is_candidate = other_column == column and (column, other) not in named
+                if is_candidate and (_one_abbreviates(group, other) or are_alike(group, other)):
+                    yield group, other
+
+
+def _one_abbreviates(*names: str) -> bool:
+    short, long = sorted((name.casefold().rstrip(".") for name in names), key=len)
+    return len(short) >= _SHORTEST_ABBREVIATION and short.isalpha() and short in long
 
 
 def names_in(limits: Sequence[str], exclude: Sequence[str]) -> set[str]:
-    """Whatever could be the name of a group in these rules, in lower case."""
+    """Every word or phrase in these rules that could name a group, in lower case."""
     sides = (side for text in limits for each in _comparisons(text) for side in each[::2])
     sums = [side for at, side in enumerate(sides) if at % 2 == 0 or _number(side) is None]
     parts = (part for text in (*sums, *exclude) for part in (text, *re.split("[+(),:]", text)))
@@ -135,11 +136,11 @@ def names_in(limits: Sequence[str], exclude: Sequence[str]) -> set[str]:
 
 
 def parse_limits(text: str, groups: Groups, excluded: Collection[int] = ()) -> list[Limit]:
-    """One for each side that it bounds, and for each group of a column that it names."""
+    """Parses one rule. A range gives two limits, and a column gives one for each of its groups."""
     rule = " ".join(text.split())
     if not (comparisons := _comparisons(rule, groups)):
         raise InputError(
-            f"cannot read the limit {text!r}: write it as 'Tech <= 0.3', '0.1 <= Tech <= 0.3' or "
+            f"cannot read the limit {text!r}. Write it as 'Tech <= 0.3', '0.1 <= Tech <= 0.3' or "
             "'count(Tech) >= 2', with <=, >= or =="
         )
     limits, outside = [], list[str]()
@@ -154,12 +155,17 @@ def parse_limits(text: str, groups: Groups, excluded: Collection[int] = ()) -> l
             else:
                 limits.append(_on_groups(name, each, sense, other, groups))
     if outside:
-        _log.warning("%s does not cover the assets with an empty cell: %s.", rule, listed(outside))
+        _log.warning(
+            "The limit %r does not cover the assets with an empty cell: %s.", rule, listed(outside)
+        )
     return limits
 
 
 def _comparisons(text: str, groups: Container[str] = ()) -> list[tuple[str, Sense, str]]:
-    """Each with its subject first. An asset may be named by a number, and is then no bound."""
+    """Splits a rule into (subject, sense, bound), or gives nothing if it cannot be read.
+
+    A number that is the name of an asset is taken as the subject, not as the bound.
+    """
     if not (match := _LIMIT.fullmatch(text)):
         return []
     left, sense, right = match[1].strip(), _SENSES[match[2]], match[3].strip()
@@ -190,37 +196,43 @@ def _bound(name: str, text: str) -> float:
 
 
 def _on_groups(name: str, subject: str, sense: Sense, other: str, groups: Groups) -> Limit:
-    """An asset that is in two groups of a sum counts twice."""
+    """A limit on the weight or count of a sum of groups. An asset in two of them counts twice."""
     terms = _terms(subject, groups)
     counts = [None if term in groups else _COUNT.fullmatch(term) for term in terms]
     if on_count := any(counts):
         if not all(counts):
-            raise InputError(f"{name}: a limit is on weights or on counts, not on both")
+            raise InputError(f"{name}: a limit can be on weights or on counts, but not on both")
         terms = [term for count in counts if count for term in _terms(count[1], groups)]
     assets = tuple(asset for term in terms for asset in groups.members(term, name))
     if not on_count and _number(other) is None and (other in groups or not other[:1].isdigit()):
-        rivals = tuple(at for term in _terms(other, groups) for at in groups.members(term, name))
-        signs = (1.0,) * len(assets) + (-1.0,) * len(rivals)
-        return Limit(name, assets + rivals, sense, 0.0, coefficients=signs)
+        right = tuple(at for term in _terms(other, groups) for at in groups.members(term, name))
+        signs = (1.0,) * len(assets) + (-1.0,) * len(right)
+        return Limit(name, assets + right, sense, 0.0, coefficients=signs)
     bound = _bound(name, other)
     if on_count and ("%" in other or bound < 0 or not bound.is_integer()):
-        raise InputError(f"{name}: a count is a whole number from 0 up")
+        raise InputError(f"{name}: a count must be a whole number of 0 or more")
     if not on_count and not 0 <= bound <= max(map(assets.count, set(assets))):
-        raise InputError(f"{name}: a weight lies between 0 and 1: write 30 % as 0.3 or 30%")
+        raise InputError(f"{name}: a weight must be between 0 and 1. Write it as 0.3 or 30%")
     return Limit(name, assets, sense, bound, on_count)
 
 
 def _on_average(name: str, values: Mapping[int, float], sense: Sense, other: str) -> Limit:
+    """A limit on a weighted average, scaled by a power of ten so that no coefficient is above 1."""
     bound, least, most = _bound(name, other), min(values.values()), max(values.values())
     if not least <= bound <= most:
-        _log.warning("%s: check the units, as that column runs from %g to %g.", name, least, most)
+        _log.warning(
+            "Check the units of the limit %r. The values in that column run from %g to %g.",
+            name,
+            least,
+            most,
+        )
     unit = 10.0 ** math.ceil(math.log10(max(-least, most, abs(bound)) or 1.0))
     scaled = tuple(value / unit for value in values.values())
     return Limit(name, tuple(values), sense, bound / unit, coefficients=scaled, unit=unit)
 
 
 def _terms(text: str, groups: Groups) -> list[str]:
-    """A plus sign parts them, unless it is inside brackets or a name, as in AA+."""
+    """Splits a sum at its plus signs, except inside brackets or a name such as AA+."""
     pieces, terms = text.split("+"), []
     while pieces:
         joined = ["+".join(pieces[:count]).strip() for count in range(1, len(pieces) + 1)]

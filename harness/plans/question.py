@@ -1,4 +1,4 @@
-"""What an analyst asks for."""
+"""What `solve` and `backtest` optimise: a target return, a cap on risk, λ or the Sharpe ratio."""
 
 import logging
 import math
@@ -15,7 +15,10 @@ _RATES = ("target_return", "volatility_cap", "variance_cap", "risk_free")
 
 @dataclass(frozen=True)
 class Question:
-    """With no aim, it is the least risk. The rates may be given as text, such as "15%"."""
+    """At most one objective may be set. With none, the risk is minimised.
+
+    The rates may be given as text, such as "15%".
+    """
 
     target_return: float | None = None
     volatility_cap: float | None = None
@@ -29,9 +32,8 @@ class Question:
     def __post_init__(self) -> None:
         for key in _RATES:
             try:
-                self.__dict__[key] = (
-                    None if (given := getattr(self, key)) is None else fraction(given)
-                )
+                if (given := getattr(self, key)) is not None:
+                    object.__setattr__(self, key, fraction(given))
             except ValueError as error:
                 raise InputError(f"the {key.replace('_', ' ')} must be finite: {error}") from None
         levels = (self.target_return, self.volatility_cap, self.variance_cap, self.risk_weight)
@@ -45,11 +47,11 @@ class Question:
 
     @property
     def levels(self) -> tuple[float | None, float | None, float | None]:
-        """As a `Problem` takes them."""
+        """The target, the cap and λ, in the order of `Problem`'s arguments."""
         return self.target_return, self.variance_cap, self.risk_weight
 
     def on(self, market: Market, may_have_costs: bool = False) -> Self:
-        """With its rates for one period of the market's data, and any cap as a variance."""
+        """Converts yearly rates to one period of the data, and a volatility cap to a variance."""
         periods = periods_in_a_year(market) if self.annual else 1
         cap = self.variance_cap if self.volatility_cap is None else math.pow(self.volatility_cap, 2)
         if (
@@ -71,7 +73,8 @@ class Question:
 def periods_in_a_year(market: Market) -> int:
     if market.periods_a_year is None:
         raise InputError(
-            f"--annual needs dates a day, a week, a month or a quarter apart, and "
-            f"{market.name} has none: give --periods-a-year, or the rates for one period"
+            f"--annual needs to know how many periods make a year, but {market.name} has no daily, "
+            "weekly, monthly or quarterly dates. Give --periods-a-year, or leave out --annual and "
+            "give the rates for one period"
         )
     return market.periods_a_year

@@ -16,7 +16,7 @@ class Experiment:
 
 
 def experiments(**overrides: Any) -> list[Experiment]:
-    """`overrides` apply to every suite; `points` and `seeds` can only make one smaller."""
+    """Applies `overrides` to every suite. They can lower `points` and `seeds`, not raise them."""
     text = (files("foliobench.data") / "reproduction.toml").read_text("utf-8")
     limit = load_suite("paper").time_limit
     found = []

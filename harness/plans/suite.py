@@ -35,7 +35,7 @@ _BUILT_IN = files("foliobench.data") / "suites"
 
 
 class SolverEntry(BaseModel):
-    """Written as `"name:key=value"`, or as a table with `name`, `params` and `label`."""
+    """A solver in a suite: `"name:key=value"`, or a table with `name`, `params` and `label`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -52,12 +52,12 @@ class SolverEntry(BaseModel):
 
     @field_validator("params")
     @classmethod
-    def _none_by_name(cls, params: dict[str, Any]) -> dict[str, Any]:
+    def _parse_none(cls, params: dict[str, Any]) -> dict[str, Any]:
         return {key: None if value == "none" else value for key, value in params.items()}
 
 
 class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptions):
-    """What a file leaves out is as here."""
+    """The validated options. A key that the file leaves out takes the default declared here."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -69,19 +69,21 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
 
     @field_validator("cardinality", "span", mode="before")
     @classmethod
-    def _from_text(cls, given: object) -> object:
-        """Neither TOML nor a flag can say null, and a flag cannot say a list."""
+    def _parse_none_or_list(cls, given: object) -> object:
+        """Reads "none" and "10,20", since TOML has no null and a flag is only text."""
         if isinstance(given, str) and "," in given:
             return given.split(",")
         return None if str(given).lower() == "none" else given
 
     @field_validator("cardinality", mode="wrap")
     @classmethod
-    def _distinct(cls, given: object, validate: ValidatorFunctionWrapHandler) -> object:
+    def _sorted_counts(cls, given: object, validate: ValidatorFunctionWrapHandler) -> object:
         try:
             counts = validate(given)
         except ValidationError:
-            raise ValueError("expected none, or one or more whole numbers from 1 up") from None
+            raise ValueError(
+                "expected a whole number of 1 or more, a list such as 10,20, or none"
+            ) from None
         if isinstance(counts, tuple):
             return counts[0] if len(set(counts)) == 1 else tuple(sorted(set(counts)))
         return counts
@@ -90,8 +92,8 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
         "min_weight", "max_weight", "cost", "max_turnover", "lot", "max_cash", mode="before"
     )
     @classmethod
-    def _shares(cls, given: Any) -> object:
-        """A mapping or a pandas Series goes by name, whatever its order."""
+    def _parse_shares(cls, given: Any) -> object:
+        """Reads "15%". A mapping or a pandas Series is matched by asset name, not by position."""
         if hasattr(given, "keys"):
             return {str(name): fraction(value) for name, value in given.items()}
         given = given.tolist() if hasattr(given, "tolist") else given
@@ -99,32 +101,31 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
 
     @field_validator("lot", "max_cash", mode="before")
     @classmethod
-    def _a_weight(cls, given: object, field: ValidationInfo) -> object:
+    def _check_weight(cls, given: object, field: ValidationInfo) -> object:
         if isinstance(given, int | float) and given > 1:
-            hint = ". For lots of shares, give --capital, and a column lot_size in --assets"
-            raise ValueError(
-                "expected a part of the portfolio, such as 0.01 or 1%, and not shares or money"
-                + (hint if field.field_name == "lot" else "")
-            )
+            message = "expected a fraction of the portfolio such as 0.01 or 1%, not shares or money"
+            if field.field_name == "lot":
+                message += ". For lots of shares, give --capital and a column lot_size in --assets"
+            raise ValueError(message)
         return given
 
     @field_validator("cost")
     @classmethod
-    def _a_rate(cls, given: object) -> object:
+    def _check_rate(cls, given: object) -> object:
         if isinstance(given, float) and not 0 <= given < 1:
-            raise ValueError("expected a rate from 0 to below 1, such as 0.001 or 0.1%")
+            raise ValueError("expected a rate of at least 0 and below 1, such as 0.001 or 0.1%")
         return given
 
     @field_validator("limits", "hold", "exclude", "drop", mode="before")
     @classmethod
-    def _texts(cls, given: Any) -> object:
+    def _as_list(cls, given: Any) -> object:
         is_one = isinstance(given, str) or not hasattr(given, "__iter__")
         return [str(each) for each in ([given] if is_one else given)]
 
     @field_validator("start", "end", mode="before")
     @classmethod
-    def _a_date(cls, given: object) -> str | None:
-        """A date or a timestamp; or a day, a month or a year as text."""
+    def _parse_date(cls, given: object) -> str | None:
+        """Accepts a date, a timestamp, or the text of a day, a month or a year."""
         if given is None:
             return None
         with suppress(ValueError):
@@ -135,7 +136,7 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
 
     @field_validator("assets", "covariance", mode="before")
     @classmethod
-    def _table(cls, given: Any) -> object:
+    def _table_or_path(cls, given: Any) -> object:
         if hasattr(given, "columns"):
             return from_frame(given)
         return os.fspath(given) if isinstance(given, os.PathLike) else given
@@ -145,7 +146,7 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
         return self.cardinality if isinstance(self.cardinality, tuple) else (self.cardinality,)
 
     def located(self, folder: Path) -> Self:
-        """With its relative paths taken from `folder`."""
+        """A copy in which relative paths start from `folder`."""
 
         def placed(entry: str) -> str:
             return str(folder / user_path(entry))
@@ -153,32 +154,25 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
         def markets(names: tuple[str, ...]) -> tuple[str, ...]:
             return tuple(name if is_built_in(name) else placed(name) for name in names)
 
-        solvers = tuple(
-            entry.model_copy(
-                update={
-                    "name": placed(entry.name)
-                    if is_path(placed(entry.name))
-                    else f"./{placed(entry.name)}"
-                }
-            )
-            if is_path(entry.name)
-            else entry
-            for entry in self.solvers
-        )
-        paths = {"instances": markets(self.instances), "fallback": markets(self.fallback)}
+        def solver(entry: SolverEntry) -> SolverEntry:
+            if not is_path(entry.name):
+                return entry
+            name = placed(entry.name)  # pathlib drops a leading ./, which marks an executable
+            return entry.model_copy(update={"name": name if is_path(name) else f"./{name}"})
+
         is_file = isinstance(self.assets, str) and self.assets != MADE_UP
-        assets = placed(str(self.assets)) if is_file else self.assets
         return self.model_copy(
             update={
-                **paths,
-                "solvers": solvers,
-                "assets": assets,
+                "instances": markets(self.instances),
+                "fallback": markets(self.fallback),
+                "solvers": tuple(map(solver, self.solvers)),
+                "assets": placed(str(self.assets)) if is_file else self.assets,
                 "covariance": self.covariance and placed(self.covariance),
             }
         )
 
     def overridden(self, **changes: Any) -> Self:
-        """With each change that is not None. Markets asked for by name never fall back."""
+        """A copy with each change that is not None. Naming the markets turns the fallback off."""
         given = {key: value for key, value in changes.items() if value is not None}
         if "instances" in given:
             given["fallback"] = ()
@@ -186,22 +180,27 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
             suite = self.model_validate({**self.model_dump(), **given})
         except ValidationError as error:
             raise InputError(explain(error)) from None
-        if suite.form == "frontier" and given.get("points", 1) not in (1, self.points):
-            _log.warning("--points has no effect with --form frontier: each solver picks its own.")
-        if suite.no_target and given.get("points", 1) not in (1, self.points):
-            _log.warning("--points has no effect without targets: add --with-targets.")
+        if given.get("points", 1) not in (1, self.points):
+            if suite.form == "frontier":
+                _log.warning(
+                    "--points has no effect with --form frontier, where each solver chooses its "
+                    "own points."
+                )
+            if suite.no_target:
+                _log.warning("--points has no effect without targets. Add --with-targets.")
         for entry in parse_columns(suite.columns):
             if entry.role in ASSET_TABLE_ROLES and (not suite.assets or suite.assets == MADE_UP):
-                hint = f". For the market's prices, say {entry._replace(role='value')}"
-                raise InputError(
-                    f"--columns {entry} is for a table of assets: give one with --assets"
-                    + (hint if entry.role == "price" else "")
+                message = (
+                    f"--columns {entry} refers to a table of assets, so give one with --assets"
                 )
+                if entry.role == "price":
+                    message += f". If you mean the price file, write {entry._replace(role='value')}"
+                raise InputError(message)
         return suite
 
 
 def settings_with(**changes: Any) -> Suite:
-    """The defaults with `changes`, for work outside any suite."""
+    """The default options with `changes`, for commands such as `solve` that have no suite."""
     return Suite.model_validate({"solvers": ["none"]}).overridden(**changes)
 
 
@@ -211,7 +210,7 @@ def built_in_suites() -> list[str]:
 
 
 def load_suite(name: str) -> Suite:
-    """A built-in suite, or a file. Paths in a file are relative to that file."""
+    """Loads a built-in suite or a file. Paths in a file are relative to that file."""
     path = user_path(name)
     if name in built_in_suites():
         text = (_BUILT_IN / f"{name}.toml").read_text("utf-8")
@@ -226,5 +225,5 @@ def load_suite(name: str) -> Suite:
         raise InputError(f"{name} is not valid TOML: {error}") from None
     except ValidationError as error:
         keys = ", ".join(Suite.model_fields)
-        raise InputError(f"{name}: {explain(error)}. A suite's keys: {keys}") from None
+        raise InputError(f"{name}: {explain(error)}. A suite can have these keys: {keys}") from None
     return suite.located(path.parent)

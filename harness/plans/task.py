@@ -1,4 +1,4 @@
-"""One trial that is yet to run."""
+"""A task is the description of one trial, before it runs."""
 
 import hashlib
 from dataclasses import dataclass
@@ -7,6 +7,11 @@ from foliobench.adapter.kernels import Need
 from foliobench.model import Problem
 from foliobench.options import Clock
 from foliobench.plugins.registry import Configuration
+
+# A solver may overrun its limit by the larger of these, to finish a step and return.
+_GRACE_SECONDS, _GRACE_SHARE = 0.5, 0.02
+# On the processor clock, a trial that gets only a tenth of a core still has all of its time.
+_WALL_FACTOR, _WALL_MARGIN_SECONDS = 10, 5
 
 
 @dataclass(frozen=True)
@@ -22,24 +27,21 @@ class Task:
 
     @property
     def need(self) -> Need:
-        """The compiled code to load before its clock starts."""
+        """The compiled code to load before the trial's clock starts."""
         return Need.of(self.configuration.kernels, self.problem)
 
     @property
     def solver_seed(self) -> int:
-        """Mixed with the problem, so that one lucky seed is not lucky at every point."""
+        """A 31-bit hash of the seed and the problem, so that no seed is lucky at every point."""
         digest = hashlib.sha256(f"{self.seed} {self.problem.key}".encode()).digest()
         return int.from_bytes(digest[:4]) >> 1
 
 
 def grace(time_limit: float) -> float:
-    """How long past the limit a solver may take to return before it is killed."""
-    return max(0.5, 0.02 * time_limit)
+    """The grace period: the seconds after the time limit at which a solver is killed."""
+    return max(_GRACE_SECONDS, _GRACE_SHARE * time_limit)
 
 
 def wall_limit(time_limit: float) -> float:
-    """On the processor clock, when a solver that sleeps is killed.
-
-    A trial that gets only a tenth of a core still has all of its time.
-    """
-    return 10 * time_limit + 5
+    """The elapsed seconds after which a solver on the processor clock is killed, if it sleeps."""
+    return _WALL_FACTOR * time_limit + _WALL_MARGIN_SECONDS

@@ -1,4 +1,8 @@
-"""Portfolios that were computed elsewhere, from a long table or from a matrix of weights."""
+"""Reads the portfolios that another program computed.
+
+The file is a long table, with a row for each held asset, or a matrix, with a row for each
+portfolio. See docs/compare/outside-results.md.
+"""
 
 import logging
 import math
@@ -20,19 +24,20 @@ from foliobench.plans.suite import Suite
 
 _KEYS = ("instance", "cardinality", "point", "seed", "portfolio", "asset", "weight")
 _DETAILS = ("seconds", "evaluations", "level")
-_UNREAD = ("", "unnamed", "form", "status", "return", "variance", "risk", "objective")
+_IGNORED = ("", "unnamed", "form", "status", "return", "variance", "risk", "objective")
 _ALIASES = {"market": "instance", "ticker": "asset", "weights": "weight"}
-_LARGEST = {"seed": 2**31 - 1, "evaluations": 2**63 - 1}  # that the database can hold
-# Optimised portfolios lie many times nearer to the frontier than their neighbours in the list do.
-_FAR_NEARER = 0.25
-_NOISE = 1e-8  # QP solvers leave weights up to this size in place of zeros
+_LARGEST = {"seed": 2**31 - 1, "evaluations": 2**63 - 1}  # the database's integer types
+# Asset numbers look off by one if adding 1 leaves less than this share of the excess risk. An
+# optimised portfolio is many times nearer to the frontier than the same weights on other assets.
+_SHIFTED_RISK_RATIO = 0.25
+_ZERO_WEIGHT = 1e-8  # QP solvers leave weights up to this size in place of zeros
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass
 class Entry:
-    """One portfolio. `weights` are by the asset's position, and `line` is where it starts."""
+    """One portfolio of the file. `weights` are by asset position, and `line` is its first line."""
 
     line: int
     instance: Instance
@@ -46,7 +51,7 @@ class Entry:
 
 class _Header(NamedTuple):
     cells: list[Cell]
-    keys: dict[str, int]
+    keys: dict[str, int]  # the column of each heading that we know
     assets: dict[int, str]  # the other headings, by column
 
 
@@ -61,7 +66,7 @@ class WeightsFile:
         # --decimal may be meant for the market's file, so this file's own mark comes first.
         self._mark = decimal_mark(cells)[0] or choose_mark(sheet, cells, options)
         if options.form == "frontier" and "point" in self.keys:
-            # A whole frontier is one point, so that several can only number its portfolios.
+            # A whole frontier is one point, so several point numbers must number its portfolios.
             are_several = len({self._text(row, "point") for row in self._rows}) > 1
             column = self.keys.pop("point")
             if are_several:
@@ -80,14 +85,15 @@ class WeightsFile:
         return entries
 
     def _refuse_unclear_groups(self, entries: list[Entry]) -> None:
-        """A broken portfolio can take rows from the next, and so make up portfolios of nobody's.
+        """Refuses a long table whose rows cannot be grouped into portfolios with certainty.
 
-        Read from the end, it takes them from the one before, so the two readings differ.
+        A portfolio whose weights add up to less than 1 would take rows from the next one. Read from
+        the end, it takes them from the previous one, so the two readings differ.
         """
         if "portfolio" not in self.keys and any(e.instance.constraints.max_cash for e in entries):
             raise InputError(
-                f"{self._sheet.source}: with cash, the weights need not add up to 1, so it is "
-                "unclear where each portfolio starts. Add a `portfolio` column"
+                f"{self._sheet.source}: cash is allowed, so the weights need not add up to 1, and "
+                "it is unclear where each portfolio starts. Add a `portfolio` column"
             )
         backward = {_held(each) for each in self._grouped(self._rows[::-1])}
         if unclear := [each for each in entries if _held(each) and _held(each) not in backward]:
@@ -100,29 +106,30 @@ class WeightsFile:
 
     def _grouped(self, rows: list[int]) -> list[Entry]:
         found: dict[object, Entry] = {}
-        is_long, previous, stretch = "asset" in self.keys, None, 0
+        is_long, previous, block = "asset" in self.keys, None, 0
         for row in rows:
             line, instance = self._sheet.lines[row], self._instance(row)
-            point, seed = self._whole(row, "point"), self._whole(row, "seed") or 0
+            point, seed = self._integer(row, "point"), self._integer(row, "seed") or 0
             name = point if "point" in self.keys else self._text(row, "portfolio")
-            place, entry = (instance, seed, name), found.get((previous, stretch))
+            place, entry = (instance, seed, name), found.get((previous, block))
             weights = self._weights(row, instance.market)
             if "point" not in self.keys and not (is_long and name):
                 # Without names, the next portfolio starts where the last one is fully invested.
-                if not is_long or place != previous or (entry and _is_whole(entry, weights)):
-                    stretch += 1
-            elif not is_long and (place, stretch) in found:
-                first = found[place, stretch].line
-                raise self._fault(row, f"line {first} has the same point. Add a `seed` column")
+                if not is_long or place != previous or (entry and _is_complete(entry, weights)):
+                    block += 1
+            elif not is_long and (place, block) in found:
+                first = found[place, block].line
+                raise self._error(row, f"line {first} has the same point. Add a `seed` column")
             previous, level = place, self._number(row, "level")
-            entry = found.setdefault((place, stretch), Entry(line, instance, point, seed, level))
+            new = Entry(line=line, instance=instance, point=point, seed=seed, level=level)
+            entry = found.setdefault((place, block), new)
             if twice := entry.weights.keys() & weights.keys():
                 asset = instance.market.assets[min(twice)]
                 message = f"asset {asset} is already in the portfolio that starts on line"
-                raise self._fault(row, f"{message} {entry.line}. Is a `seed` column missing?")
+                raise self._error(row, f"{message} {entry.line}. Is a `seed` column missing?")
             entry.weights |= weights
             entry.seconds = max(entry.seconds, self._number(row, "seconds") or 0.0)
-            entry.evaluations = self._whole(row, "evaluations") or entry.evaluations
+            entry.evaluations = self._integer(row, "evaluations") or entry.evaluations
         return list(found.values())
 
     def _find_table(self) -> tuple[_Header, list[int]]:
@@ -130,18 +137,22 @@ class WeightsFile:
         rows = [at for at, cells in enumerate(sheet.rows) if not re.match("[#%] ", str(cells[0]))]
         top = next((row for row in rows if self._is_header(sheet.rows[row])), None)
         header = self._read_header([] if top is None else sheet.rows[top])
-        rows = [row for row in rows if (top is None or row > top) and sheet.rows[row] != header[0]]
+        rows = [
+            row for row in rows if (top is None or row > top) and sheet.rows[row] != header.cells
+        ]
         numeric = [row for row in rows if self._is_data(sheet.rows[row])]
         if not numeric:
             raise InputError(f"{sheet.source} has no rows of weights")
         start = numeric[0] if top is None else rows[0]
         if top is None and start and len(sheet.rows[start - 1]) >= len(sheet.rows[start]):
             message = "expected the headings `asset` and `weight`, or the names of the assets of"
-            raise self._fault(start - 1, f"{message} {', '.join(self._markets)}")
+            raise self._error(start - 1, f"{message} {', '.join(self._markets)}")
         if rows[-1] > numeric[-1]:
             last = sheet.lines[numeric[-1]]
             _log.info(
-                "%s: what follows line %d has no numbers, and is not read.", sheet.source, last
+                "%s: the lines after line %d have no numbers, so they are ignored.",
+                sheet.source,
+                last,
             )
         for column, name in header.assets.items():
             if "asset" not in header.keys and list(header.assets.values()).count(name) > 1:
@@ -158,9 +169,9 @@ class WeightsFile:
             word = re.sub(r"\(.*\)|[\W\d_]", "", text).lower()
             word = _ALIASES.get(word, word)
             is_numbered = text[-1:].isdigit() and word != "unnamed"
-            if text in self._names or is_numbered or word not in _KEYS + _DETAILS + _UNREAD:
+            if text in self._names or is_numbered or word not in _KEYS + _DETAILS + _IGNORED:
                 header.assets[column] = text
-            elif header.keys.setdefault(word, column) != column and word not in _UNREAD:
+            elif header.keys.setdefault(word, column) != column and word not in _IGNORED:
                 raise InputError(f"{self._sheet.source} has more than one column headed {word!r}")
         return header
 
@@ -181,45 +192,47 @@ class WeightsFile:
             name = self._text(row, "instance")
             markets = [each for each in markets if name.lower() == each.name.lower()]
             markets = [self._markets[name]] if name in self._markets else markets
-            fault = (
+            complaint = (
                 f"the market {name!r} is not among {choices}. Add --instance with its name or file"
             )
         elif not self._header.cells or ("asset" not in self.keys and _are_numbered(names)):
             fewest, most = len(names) or cells, len(names) or sheet.widths[sheet.lines[row]]
             markets = [each for each in markets if fewest <= each.size <= most]
-            fault = (
+            complaint = (
                 f"expected a weight for each asset of {choices}, got {fewest} columns. Name the "
                 "market with --instance, and give any other columns a header"
             )
             if any(each.size == len(self._rows) for each in self._markets.values()):
-                fault += ". If each column is a portfolio, transpose the matrix"
+                complaint += ". If each column is a portfolio, transpose the matrix"
         if not markets:
-            raise self._fault(row, fault)
+            raise self._error(row, complaint)
         if len(markets) > 1:
-            raise self._fault(row, f"say which market this is with --instance: one of {choices}")
+            raise self._error(
+                row, f"this row could belong to any of {choices}. Name its market with --instance"
+            )
         found = [each for each in self._instances if each.market is markets[0]]
         if "cardinality" in self.keys:
-            count = self._whole(row, "cardinality")
+            count = self._integer(row, "cardinality")
             found = [each for each in found if each.constraints.cardinality == count]
             if not found:
-                raise self._fault(row, f"this row needs --cardinality {count or 'none'}")
+                raise self._error(row, f"this row needs --cardinality {count or 'none'}")
         if len(found) > 1:
-            raise self._fault(row, "with several values of K, add a `cardinality` column")
+            raise self._error(row, "with several values of K, add a `cardinality` column")
         return found[0]
 
     def _weights(self, row: int, market: Market) -> dict[int, float]:
         sheet, (headings, keys, columns) = self._sheet, self._header
         if headings and len(sheet.rows[row]) > len(headings):
-            raise self._fault(row, f"expected {len(headings)} cells, got {len(sheet.rows[row])}")
+            raise self._error(row, f"expected {len(headings)} cells, got {len(sheet.rows[row])}")
         if "asset" in keys:
             name, weight = self._text(row, "asset"), self._value(row, keys["weight"])
             if weight is None and not is_missing(name):
-                raise self._fault(row, f"asset {name} has no weight")
+                raise self._error(row, f"asset {name} has no weight")
             return {} if weight is None else {self._position(row, market, name): weight}
         names, width = list(columns.values()), sheet.widths[sheet.lines[row]]
         needed = len(headings) - max(len(names) - market.size, 0)
         if sheet.separator and width < needed:
-            raise self._fault(row, f"expected {needed} cells, got {width}")
+            raise self._error(row, f"expected {needed} cells, got {width}")
         in_order = not headings or (len(names) >= market.size and _are_numbered(names))
         in_order &= not (names and set(market.assets) <= set(names) and names[0] in market.assets)
         weights = {}
@@ -231,17 +244,17 @@ class WeightsFile:
         return weights
 
     def _position(self, row: int, market: Market, name: str) -> int:
-        """By name; or by number from 1, where no name could be taken for a number."""
+        """Finds an asset by name, or by its number from 1 if no asset is named by a number."""
         if name in market.assets:
             return market.assets.index(name)
         if name == "0":
-            raise self._fault(row, "assets are numbered from 1, not from 0. Add 1 to each number")
+            raise self._error(row, "assets are numbered from 1, not from 0. Add 1 to each number")
         if name.isdecimal() and 1 <= int(name) <= market.size:
             if not any(map(str.isdecimal, market.assets)):
                 return int(name) - 1
         elif name.isdecimal() and market.assets[-1] == str(market.size):
-            raise self._fault(row, f"{market.name} has assets 1 to {market.size}, and no {name}")
-        return find_name(name, market.assets, str(self._fault(row, f"{market.name} has no asset")))
+            raise self._error(row, f"{market.name} has assets 1 to {market.size}, and no {name}")
+        return find_name(name, market.assets, str(self._error(row, f"{market.name} has no asset")))
 
     def _text(self, row: int, key: str) -> str:
         return _as_text(self._sheet.cell(row, self.keys[key])) if key in self.keys else ""
@@ -255,25 +268,25 @@ class WeightsFile:
     def _number(self, row: int, key: str) -> float | None:
         value = self._value(row, self.keys[key]) if key in self.keys else None
         if value is not None and value < 0 and key != "level":
-            raise self._fault(row, f"`{key}` cannot be negative, got {value:g}")
+            raise self._error(row, f"`{key}` cannot be negative, got {value:g}")
         return value
 
-    def _whole(self, row: int, key: str) -> int | None:
+    def _integer(self, row: int, key: str) -> int | None:
         value = self._number(row, key)
         if value is None and (key not in self.keys or key in ("cardinality", "evaluations")):
             return None
         if value is None or not value.is_integer():
-            raise self._fault(row, f"`{key}` must be a whole number, got {self._text(row, key)!r}")
+            raise self._error(row, f"`{key}` must be a whole number, got {self._text(row, key)!r}")
         if value > _LARGEST.get(key, math.inf):
-            raise self._fault(row, f"`{key}` can be {_LARGEST[key]} at most, got {value:.0f}")
+            raise self._error(row, f"`{key}` can be {_LARGEST[key]} at most, got {value:.0f}")
         return int(value)
 
-    def _fault(self, row: int, message: str) -> InputError:
+    def _error(self, row: int, message: str) -> InputError:
         return InputError(f"{self._sheet.source}, line {self._sheet.lines[row]}: {message}")
 
 
 def _as_text(cell: Cell) -> str:
-    """Without a whole number's zeros, or the mark by which our CSV files keep a text a text."""
+    """The cell as text, with 3.0 written as 3, and without the quote that escapes a formula."""
     text = str(cell)
     if re.fullmatch(r"[0-9]+[.,]0+|[0-9][.,]?[0-9]*[eE]\+0+[0-9]", text):
         return f"{float(text.replace(',', '.')):.15g}"
@@ -281,25 +294,28 @@ def _as_text(cell: Cell) -> str:
 
 
 def _are_numbered(names: list[str]) -> bool:
-    """As MATLAB and pandas head columns: Var1, Var2, … or 0, 1, …"""
+    """Whether these are the default headings of MATLAB (Var1, Var2, …) or pandas (0, 1, …)."""
     stem = names[0][:-1] if names else ""
     series = ([f"{stem}{start + step}" for step in range(len(names))] for start in (0, 1))
     return len(names) > 1 and names != ["0", "1"] and not stem[:1].isdigit() and names in series
 
 
-def _is_whole(entry: Entry, following: dict[int, float]) -> bool:
+def _is_complete(entry: Entry, following: dict[int, float]) -> bool:
     """Whether the `following` weight would repeat an asset, or take the sum further from 1."""
     is_repeat = bool(entry.weights.keys() & following.keys())
     weight = sum(following.values())
-    return is_repeat or (weight > _NOISE and sum(entry.weights.values()) + weight / 2 > 1)
+    return is_repeat or (weight > _ZERO_WEIGHT and sum(entry.weights.values()) + weight / 2 > 1)
 
 
 def _held(entry: Entry) -> frozenset[tuple[int, float]]:
-    return frozenset(each for each in entry.weights.items() if each[1] > _NOISE)
+    return frozenset(each for each in entry.weights.items() if each[1] > _ZERO_WEIGHT)
 
 
 def _look_shifted(entries: list[Entry]) -> bool:
-    """Numbers from 0 show only in the results, if no portfolio holds the first asset."""
+    """Whether the assets seem to be numbered from 0.
+
+    If no portfolio holds asset 0, the only sign is that most would be far better with 1 added.
+    """
 
     def excess_risk(entry: Entry, shift: int) -> float:
         market, frontier = entry.instance.market, entry.instance.frontier
@@ -308,5 +324,7 @@ def _look_shifted(entries: list[Entry]) -> bool:
         least = np.interp(held.mean_return, frontier.returns[::-1], frontier.variances[::-1])
         return abs(held.variance - float(least))
 
-    votes = [excess_risk(e, 1) < _FAR_NEARER * excess_risk(e, 0) for e in entries if e.weights]
+    votes = [
+        excess_risk(e, 1) < _SHIFTED_RISK_RATIO * excess_risk(e, 0) for e in entries if e.weights
+    ]
     return 2 * sum(votes) > len(votes)

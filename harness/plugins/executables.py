@@ -1,4 +1,4 @@
-"""An executable in any language, as a solver. docs/executables.md is the protocol."""
+"""Runs an executable as a solver. docs/compare/other-languages.md describes the protocol."""
 
 import math
 from pathlib import Path
@@ -26,24 +26,28 @@ _TRAITS = (
     "handles-frontiers",
     "handles-lots",
 )
+_QUOTED_LENGTH = 80  # characters of a bad line that an error message quotes
 
 
 class _Declined(Unsupported):
-    """By the program itself, which is then ready for its next trial."""
+    """The program itself declined the problem, so it is still ready for its next trial."""
 
 
 def solver_of(path: Path) -> type[Solver]:
-    """Starts the program, which says what it is. It stays in `RESIDENTS`."""
+    """Starts the program, keeps it in `RESIDENTS`, and builds a solver from its declarations."""
     RESIDENTS[path] = program = Program(path)
     fields: dict[str, Any] = {}
     space = {}
     for word, *rest in program.declarations:
         if word == "parameter" and len(rest) in (2, 4):
-            default, *span = map(_value, rest[1:])
+            default, *span = map(_parse_value, rest[1:])
             fields[rest[0]] = type(default), default
             space.update({rest[0]: Range(*span)} if span else {})
         elif word not in _TRAITS or rest:
-            raise ValueError(f"before `ready`, it wrote {' '.join([word, *rest])[:80]!r}")
+            raise ValueError(
+                f"before `ready`, it wrote {_quoted(word, rest)}. Expected `parameter NAME DEFAULT "
+                f"[LOW HIGH]` or one of {', '.join(_TRAITS)}"
+            )
 
     class Executable(SelectionSolver):
         Params: ClassVar[Any] = create_model("Params", __base__=Parameters, **fields)
@@ -57,11 +61,11 @@ def solver_of(path: Path) -> type[Solver]:
         def search(self, problem: Problem, trial: Search) -> Claim | None:
             program.resume()
             try:
-                program.write(_posed(problem, trial, program, dict(self.params)))
-                return _listen(program, problem, trial)
+                program.write(_problem_text(problem, trial, program, dict(self.params)))
+                return _read_until_done(program, problem, trial)
             except Exception as error:
                 if not isinstance(error, _Declined):
-                    program.close()  # where it is in the protocol is anyone's guess
+                    program.close()  # its state in the protocol is now unknown
                 raise
             finally:
                 program.suspend()
@@ -69,7 +73,11 @@ def solver_of(path: Path) -> type[Solver]:
     return Executable
 
 
-def _value(word: str) -> Any:
+def _quoted(word: str, rest: list[str]) -> str:
+    return repr(" ".join([word, *rest])[:_QUOTED_LENGTH])
+
+
+def _parse_value(word: str) -> Any:
     for kind in (int, float):
         try:
             return kind(word)
@@ -78,7 +86,7 @@ def _value(word: str) -> Any:
     return word
 
 
-def _posed(problem: Problem, trial: Search, program: Program, params: dict[str, Any]) -> str:
+def _problem_text(problem: Problem, trial: Search, program: Program, params: dict[str, Any]) -> str:
     def listed(values: Floats) -> str:
         return " ".join(map(repr, values.tolist()))
 
@@ -113,7 +121,7 @@ def _posed(problem: Problem, trial: Search, program: Program, params: dict[str, 
     return "\n".join([*lines, f"solve {trial.remaining():.6f}"])
 
 
-def _listen(program: Program, problem: Problem, trial: Search) -> Claim | None:
+def _read_until_done(program: Program, problem: Problem, trial: Search) -> Claim | None:
     while True:
         word, *rest = program.read()
         try:
@@ -121,14 +129,14 @@ def _listen(program: Program, problem: Problem, trial: Search) -> Claim | None:
                 return Claim(rest[0]) if rest else None
             if word == "unsupported":
                 raise _Declined(" ".join(rest))
-            _obey(word, rest, program, problem, trial)
+            _handle_line(word, rest, program, problem, trial)
         except ValueError as error:
-            raise ValueError(
-                f"the program wrote {' '.join([word, *rest])[:80]!r}: {error}"
-            ) from None
+            raise ValueError(f"the program wrote {_quoted(word, rest)}: {error}") from None
 
 
-def _obey(word: str, rest: list[str], program: Program, problem: Problem, trial: Search) -> None:
+def _handle_line(
+    word: str, rest: list[str], program: Program, problem: Problem, trial: Search
+) -> None:
     if word == "evaluate":
         if problem.axes:
             raise ValueError("on a whole frontier, write `evaluate-at TARGET POSITION …`")
@@ -147,7 +155,10 @@ def _obey(word: str, rest: list[str], program: Program, problem: Problem, trial:
             or len(set(assets)) < len(assets)
             or not all(0 <= each < len(weights) for each in assets)
         ):
-            raise ValueError("expected pairs of a position, from 0 and each once, and a weight")
+            raise ValueError(
+                "expected pairs of an asset's position and its weight. Positions count from 0, and "
+                "each may appear only once"
+            )
         weights[assets] = list(map(float, rest[1::2]))
         trial.report(weights)
     elif word == "bound" and len(rest) == 1:
@@ -155,4 +166,4 @@ def _obey(word: str, rest: list[str], program: Program, problem: Problem, trial:
     elif word == "spent" and len(rest) == 1:
         trial.spend(int(rest[0]))
     else:
-        raise ValueError("that is no line of the protocol. Begin a comment with #")
+        raise ValueError("this line is not part of the protocol. Begin a comment with #")

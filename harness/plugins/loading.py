@@ -1,4 +1,7 @@
-"""Importing a solver from its location: `package.module:Name`, `/path/file.py:Name` or `/path:`."""
+"""Imports a solver from its location.
+
+A location is `package.module:Name`, `/path/file.py:Name`, or `/path:` for an executable.
+"""
 
 import atexit
 import contextlib
@@ -25,19 +28,20 @@ from foliobench.environment import child_environment
 from foliobench.plugins.programs import RESIDENTS
 
 GROUP = "foliobench.solvers"
-_IMPORT_SECONDS = 120
+_IMPORT_SECONDS = 120  # enough for a large library on a slow disk, and still ends a hang
+_DIGEST_LENGTH = 16  # hexadecimal digits, as stored in the database
 _SURVIVED = b"survived"
 
 
 def load_guarded(location: str) -> type[Solver]:
-    """For the harness's own process, which a plug-in must neither crash nor print into."""
+    """Loads a plug-in into the harness's process, without letting it crash or print to stdout."""
     if location.endswith(":"):
         try:
             return load_solver(location)
         finally:
-            while RESIDENTS:  # it has said what it is, and the workers start their own
+            while RESIDENTS:  # only its declarations were needed, as workers start their own copy
                 RESIDENTS.popitem()[1].close()
-    _try_elsewhere(location.rpartition(":")[0])
+    _try_import_in_subprocess(location.rpartition(":")[0])
     sys.stdout.flush()
     stdout = os.dup(1)
     os.dup2(2, 1)
@@ -51,7 +55,7 @@ def load_guarded(location: str) -> type[Solver]:
 
 
 @cache
-def _try_elsewhere(source: str) -> None:
+def _try_import_in_subprocess(source: str) -> None:
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-m", __name__, source],
@@ -61,9 +65,9 @@ def _try_elsewhere(source: str) -> None:
             timeout=_IMPORT_SECONDS,
         )
     except subprocess.TimeoutExpired:
-        raise ImportError(f"importing it took over {_IMPORT_SECONDS} s") from None
+        raise ImportError(f"importing it took more than {_IMPORT_SECONDS} s") from None
     if not done.stdout.endswith(_SURVIVED):
-        raise ImportError(f"importing it ended the process, with status {done.returncode}")
+        raise ImportError(f"importing it crashed or exited Python, with status {done.returncode}")
 
 
 def _import(source: str) -> ModuleType:
@@ -75,13 +79,13 @@ def _import(source: str) -> ModuleType:
 
 
 def location_of(solver: Any) -> str:
-    """For a class or function in hand, as in a notebook: a file that a worker can load it from."""
+    """Pickles a class or function, such as one from a notebook, so that a worker can load it."""
     import cloudpickle
 
     name = re.sub(r"\W", "", getattr(solver, "__name__", "solver"))
     pickled = cloudpickle.dumps({name: solver})
-    path = _scratch_folder() / f"{hashlib.sha256(pickled).hexdigest()[:16]}.pickle"
-    # One that is pickled by name alone still gets a digest that follows its code.
+    path = _scratch_folder() / f"{hashlib.sha256(pickled).hexdigest()[:_DIGEST_LENGTH]}.pickle"
+    # A solver may be pickled by name alone. Adding its source makes the digest follow its code.
     with contextlib.suppress(OSError, TypeError):
         pickled += inspect.getsource(solver).encode()
     path.write_bytes(pickled)
@@ -96,7 +100,8 @@ def _scratch_folder() -> Path:
 
 
 def forget_files() -> None:
-    for remembered in (load_solver, source_digest, _import_file, _try_elsewhere):
+    """Clears the caches, so that a solver's file is read again after an edit."""
+    for remembered in (load_solver, source_digest, _import_file, _try_import_in_subprocess):
         remembered.cache_clear()
 
 
@@ -123,12 +128,12 @@ def is_built_in(location: str) -> bool:
 
 @cache
 def source_digest(location: str) -> str:
-    """Of a loaded solver's file and the neighbours that it imports, or of its whole package."""
+    """A hash of a loaded solver's package, or of its file and the local modules that it imports."""
     source = location.rpartition(":")[0]
     if source.endswith(".pickle") or location.endswith(":"):
         paths = [Path(source)]
     elif source.endswith(".py"):
-        paths = _with_neighbours(Path(source))
+        paths = _with_local_imports(Path(source))
     else:
         top = sys.modules[GROUP if is_built_in(location) else source.partition(".")[0]]
         paths = [path for root in getattr(top, "__path__", ()) for path in Path(root).rglob("*.py")]
@@ -136,12 +141,12 @@ def source_digest(location: str) -> str:
     digest = hashlib.sha256()
     for path in sorted(filter(Path.is_file, paths)):
         digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+    return digest.hexdigest()[:_DIGEST_LENGTH]
 
 
-def _with_neighbours(path: Path) -> list[Path]:
+def _with_local_imports(path: Path) -> list[Path]:
     found = [path]
-    for file in found:  # which grows
+    for file in found:  # the list grows as imports are found
         imported = re.findall(rb"(?m)^\s*(?:from +(\w+)|import +([\w., ]+))", file.read_bytes())
         for name in re.findall(r"\w+", b" ".join(map(b"".join, imported)).decode()):
             package = path.parent / name
@@ -153,20 +158,20 @@ def _with_neighbours(path: Path) -> list[Path]:
 
 @cache
 def _import_file(path: Path) -> ModuleType:
-    """Under a name of its own, so that a user's `random.py` replaces nobody's."""
+    """Imports a file under a unique name, so that a user's `random.py` hides no other module."""
     name = f"foliobench_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
-    # From the source: cached bytecode misses an edit made within the same second.
+    # Compile the source, because cached bytecode misses an edit made within the same second.
     exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
     return module
 
 
 if __name__ == "__main__":
-    with contextlib.suppress(BaseException):  # the harness will meet an exception for itself
+    with contextlib.suppress(BaseException):  # the harness reports it when it imports the file
         _import(sys.argv[1])
     os.write(1, _SURVIVED)
     os._exit(0)

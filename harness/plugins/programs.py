@@ -1,4 +1,4 @@
-"""A running executable, and the lines that it reads and writes. See docs/executables.md."""
+"""A running executable, and the lines that it exchanges. See docs/compare/other-languages.md."""
 
 import contextlib
 import os
@@ -12,12 +12,14 @@ import psutil
 
 from foliobench.model import Market
 
-START_SECONDS = 120.0
-RESIDENTS: dict[Path, "Program"] = {}  # in a worker, they stay from one trial to the next
+START_SECONDS = 120.0  # to write `ready`: enough for a slow runtime, and still ends a hang
+_EXIT_SECONDS = 0.2  # to wait for the exit status of a program that has closed its pipes
+_STDERR_BYTES = 1000  # how much of the end of its stderr an error message quotes
+RESIDENTS: dict[Path, "Program"] = {}  # a worker keeps them from one trial to the next
 
 
 class Program:
-    """Between trials it is suspended, so that it can neither work ahead nor take a core."""
+    """A solver's process. It is suspended between trials, so that it cannot work off the clock."""
 
     def __init__(self, path: Path) -> None:
         # Files with no name, so that a kill leaves nothing behind.
@@ -33,13 +35,13 @@ class Program:
             errors="replace",
             process_group=0,  # so that its own children are suspended with it
         )
-        impatience = threading.Timer(START_SECONDS, self.process.kill)
-        impatience.start()
+        timeout = threading.Timer(START_SECONDS, self.process.kill)
+        timeout.start()
         try:
             self.declarations = list(iter(self.read, ["ready"]))
         finally:
-            impatience.cancel()
-            impatience.join()
+            timeout.cancel()
+            timeout.join()
         self.suspend()
 
     def read(self) -> list[str]:
@@ -59,7 +61,7 @@ class Program:
             raise self._ended() from None
 
     def path_to(self, market: Market) -> str:
-        """Of a file with its means and then its covariance, as native doubles."""
+        """The path of a file with the market's means and then its covariance, as native doubles."""
         if market is not self._market:
             self._market = market
             self._numbers.seek(0)
@@ -85,15 +87,18 @@ class Program:
                 child.kill()
         self.process.kill()
         with contextlib.suppress(OSError), self.process, self._numbers, self._errors:
-            pass
+            pass  # leaving the block closes the pipes and the files
 
     def _ended(self) -> ChildProcessError:
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self.process.wait(0.2)
-        self._errors.seek(max(self._errors.seek(0, 2) - 1000, 0))
-        said = self._errors.read().decode(errors="replace").strip()
+            self.process.wait(_EXIT_SECONDS)
+        self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - _STDERR_BYTES, 0))
+        stderr = self._errors.read().decode(errors="replace").strip()
         expected = "done" if hasattr(self, "declarations") else "ready"
+        message = (
+            f"the program ended with status {self.process.returncode} before it wrote "
+            f"`{expected}` and flushed its output"
+        )
         return ChildProcessError(
-            f"the program ended, with status {self.process.returncode}, before it wrote "
-            f"`{expected}` and flushed it" + (f": {said}" if said else "")
+            f"{message}. Its last message was: {stderr}" if stderr else message
         )

@@ -1,4 +1,4 @@
-"""From a solver's name and parameters to a validated configuration."""
+"""Finds a solver by its name, and validates its parameters."""
 
 import json
 import os
@@ -21,7 +21,7 @@ _FROM_FILE = re.compile(r"(.+?\.(?:py|pickle)):(\w+(?:@[\w.-]+)?)(?::(.*))?", re
 
 @dataclass(frozen=True)
 class Configuration:
-    """A solver with a value for every parameter. `label` names those that are not defaults."""
+    """A solver with a value for every parameter. `label` shows the non-default ones."""
 
     solver: str
     label: str
@@ -57,7 +57,7 @@ def parse_solver(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def is_path(name: str) -> bool:
-    """A Python file with a name in it, or an executable."""
+    """Whether `name` is `file.py:Name` or the path of an executable."""
     return ".py:" in name or "/" in name
 
 
@@ -71,15 +71,17 @@ def find_solver(name: str) -> tuple[str, str, type[Solver]]:
     elif is_path(name):
         path = user_path(name).resolve()
         if not (path.is_file() and os.access(path, os.X_OK)):
-            remedy = "give file.py:Name" if path.suffix == ".py" else "build it, or chmod +x"
-            raise InputError(f"{name} is not an executable file: {remedy}")
+            remedy = "Check the path, build the program, or make it executable with chmod +x"
+            if path.suffix == ".py":
+                remedy = f"For a Python solver, add its class or function, as in {name}:MySolver"
+            raise InputError(f"{name} is not an executable file. {remedy}")
         name, location = path.stem, f"{path}:"
     elif name in (known := registered()):
         location = known[name]
     else:
         raise InputError(
-            f"unknown solver {name!r}: choose one of {', '.join(known)}, or give file.py:Name "
-            "or ./executable"
+            f"unknown solver {name!r}: choose one of {', '.join(known)}. For your own solver, give "
+            "file.py:Name or ./executable"
         )
     try:
         return name, location, (load_solver if is_built_in(location) else load_guarded)(location)
@@ -102,16 +104,15 @@ def configure(name: str, params: Mapping[str, Any]) -> Configuration:
         for key, value in values.items()
         if key in params and value != fields[key].get_default(call_default_factory=True)
     ]
-    label = f"{name}:{','.join(changed)}" if changed else name
     return Configuration(
-        name,
-        label,
-        location,
-        json.dumps(values),
-        kind.deterministic,
-        is_built_in(location),
-        source_digest(location),
-        kind._kernels,
+        solver=name,
+        label=f"{name}:{','.join(changed)}" if changed else name,
+        location=location,
+        params=json.dumps(values),
+        deterministic=kind.deterministic,
+        built_in=is_built_in(location),
+        source_digest=source_digest(location),
+        kernels=kind._kernels,
     )
 
 
@@ -121,7 +122,7 @@ def show_value(value: object) -> str:
 
 
 def explain(error: ValidationError) -> str:
-    """pydantic's findings, in one line."""
+    """Describes pydantic's validation errors in one line."""
     findings = []
     for finding in error.errors():
         where = ".".join(map(str, finding["loc"]))

@@ -142,7 +142,7 @@ def test_shares_without_a_capital_are_said_to_be_unused(posed, caplog):
 
 def test_an_asset_that_escapes_a_sector_cap_is_named(posed, caplog):
     posed("Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\n", limits="Tech <= 30%")
-    assert "escapes its limits: YEW" in warnings_in(caplog)
+    assert "no group limit applies to them: YEW" in warnings_in(caplog)
     text = "Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\nYEW,1,\n"
     posed(text, limits="Sector <= 60%", exclude="YEW")
     assert "empty cell" not in warnings_in(caplog)

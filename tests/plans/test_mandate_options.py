@@ -232,5 +232,5 @@ def test_only_plug_ins_that_choose_assets_or_declare_it_run_under_a_mandate(tmp_
 def test_a_holding_in_the_benchmark_is_not_spent_as_cash():
     market = foliobench.load_market("synthetic-track-60")
     suite = small_suite("pbil-ls", assets={market.benchmark: {"current": 0.25}})
-    with pytest.raises(foliobench.InputError, match="as the benchmark is no asset"):
+    with pytest.raises(foliobench.InputError, match="but the benchmark cannot be held"):
         make_plan(suite.overridden(instances=["synthetic-track-60"]))
