@@ -11,7 +11,7 @@ from foliobench.model import Problem
 
 
 class Annealing(SelectionSolver):
-    """Swaps one asset at a time, and accepts a worse selection ever more rarely."""
+    """Swaps one asset at a time, and accepts a worse selection less often as it cools."""
 
     class Params(Parameters):
         steps: int = Field(5000, ge=1, description="swaps to try")
@@ -26,7 +26,8 @@ class Annealing(SelectionSolver):
     def search(self, problem: Problem, trial: Search) -> None:
         random = np.random.default_rng(trial.seed)
         count, size = problem.max_count, problem.market.size
-        # The first `count` of `order` are held. The best-paying are the likeliest to be feasible.
+        # The first `count` assets of `order` are held. Start with the highest mean returns, which
+        # are the most likely to reach the target.
         order = np.argsort(-problem.market.means)
         current = trial.evaluate(order[:count])
         for step in range(self.params.steps if count < size else 0):

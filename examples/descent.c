@@ -1,4 +1,4 @@
-/* Random swaps that keep each improvement, with restarts. See docs/executables.md.
+/* Local search by random swaps, with restarts. See docs/compare/other-languages.md.
  *
  *     cc -O2 -o descent examples/descent.c
  *     foliobench bench --suite smoke --solver ./descent --solver pbil-qp
@@ -18,7 +18,7 @@ static double now(void) {
     return time.tv_sec + 1e-9 * time.tv_nsec;
 }
 
-/* Under --clock cpu, time that other work took is not the trial's: so ask before giving up. */
+/* Under --clock cpu the trial may have more time than our own clock says, so ask the harness. */
 static int out_of_time(void) {
     double left;
     if (now() < deadline) return 0;
@@ -58,7 +58,7 @@ static void search(void) {
             swap(leaving, entering);
             double objective = evaluate();
             if (objective < best) best = objective, stale = -1;
-            else if (!isinf(best)) swap(leaving, entering); /* wander until one is feasible */
+            else if (!isinf(best)) swap(leaving, entering); /* keep every swap until a selection is feasible */
         }
     }
 }
@@ -70,7 +70,7 @@ int main(void) {
     double seconds;
     printf("parameter patience 1000 50 5000\nparameter starts 3\ncounts-evaluations\nready\n");
     fflush(stdout);
-    while (getline(&line, &room, stdin) > 0) { /* lines that it has no use for are passed over */
+    while (getline(&line, &room, stdin) > 0) { /* lines that are not needed here are ignored */
         sscanf(line, "market %d", &size);
         sscanf(line, "count %*d %d", &count);
         sscanf(line, "parameter patience %ld", &patience);

@@ -1,7 +1,7 @@
-"""A solver that knows nothing of foliobench: `python outside_solver.py FOLDER WEIGHTS.csv`.
+"""A solver that does not import foliobench: `python outside_solver.py FOLDER WEIGHTS.csv`.
 
 It reads what `foliobench problems --out FOLDER` wrote, for the min-risk form without a mandate.
-Starting from all assets, it drops the lightest until K are left.
+Starting from all assets, it drops the one with the smallest weight until K are left.
 """
 
 import csv

@@ -1,7 +1,7 @@
 """SMS-EMOA: foliobench bench --suite frontiers --solver examples/pymoo_plugin.py:sms_emoa"""
 
 import numpy as np
-import scipy.spatial  # noqa: F401 (or pymoo imports it on the clock)
+import scipy.spatial  # noqa: F401 (otherwise pymoo imports it during the timed trial)
 from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.core.problem import Problem as Genomes
 
@@ -10,7 +10,7 @@ from foliobench.model import Problem
 
 
 def sms_emoa(problem: Problem, trial: Search, population: int = 100) -> None:
-    """A genome has a key for each asset, of which the K largest are held, and a target return."""
+    """A genome is a target return and a random key for each asset. The K largest keys are held."""
     if (axes := problem.axes) is None:
         raise Unsupported("it evolves whole frontiers: use --form frontier")
     genomes = Genomes(n_var=problem.market.size + 1, n_obj=2, xl=0.0, xu=1.0)

@@ -73,7 +73,7 @@ jobs:
         env:
           RUN: ${{ inputs.accept }}
 
-      # Named, so that a failed download fails the night instead of running synthetic markets.
+      # With --instance orlib, a failed download fails the job instead of using synthetic markets.
       - run: |
           [ "$FRESH" = true ] || set -- --require-baseline
           foliobench bench --instance orlib --label "$LABEL" "$@"
@@ -81,13 +81,13 @@ jobs:
       - name: Summarise
         if: always()
         run: |
-          # Without a run of its own, tonight must not show last night's result.
+          # If tonight stored no run, stop here, so that last night's result is not shown.
           foliobench leaderboard --run "$LABEL" --format markdown >> "$GITHUB_STEP_SUMMARY" || exit 0
           foliobench compare --format markdown >> "$GITHUB_STEP_SUMMARY" || true
           foliobench compare --format junit > junit.xml || test -s junit.xml || rm junit.xml
           foliobench report --out report.html || true
 
-      # A failed night is kept too. A night without a history saves nothing, or it would hide the loss.
+      # Save after a failed night too. If the history was lost, save nothing, so that the loss shows.
       - uses: actions/cache/save@v4
         if: always() && steps.history.outcome == 'success'
         with:
