@@ -34,7 +34,7 @@ class _Declined(Unsupported):
 
 
 def solver_of(path: Path) -> type[Solver]:
-    """Starts the program, keeps it in `RESIDENTS`, and builds a solver from its declarations."""
+    """Starts the program, leaves it running, and builds a solver from its declarations."""
     RESIDENTS[path] = program = Program(path)
     fields: dict[str, Any] = {}
     space = {}
