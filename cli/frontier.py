@@ -130,9 +130,9 @@ def _show(traced: "Traced", returns: list[float], annual: bool, format: AnswerFo
 
 def _why_empty(traced: "Traced") -> str:
     if traced.conflict:
-        return f"no portfolio satisfies all of these rules: {'; '.join(traced.conflict)}"
+        return f"no portfolio meets all of these rules: {'; '.join(traced.conflict)}"
     if traced.bracket.proved:
-        return "no portfolio satisfies these limits on the number of assets and their weights"
+        return "no portfolio meets these limits on the number of assets and their weights"
     if traced.interrupted:
         return "the search was interrupted before any portfolio was found"
     return "no portfolio was found within the time limit. Give a longer --time-limit"

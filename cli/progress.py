@@ -116,7 +116,10 @@ class FrontierProgress(_Bar):
 
     def __call__(self, proved: float, gap: float) -> None:
         """The bar stops at 99, because the result itself is printed at 100."""
-        self._show(min(int(100 * proved), 99), f"hypervolume within {100 * gap:.2g} % of its bound")
+        self._show(
+            min(int(100 * proved), 99),
+            f"and the hypervolume is within {100 * gap:.2g} % of its bound",
+        )
 
 
 class BacktestProgress(_Bar):

@@ -232,7 +232,7 @@ def _show_answer(
     if outcome.status not in ANSWERS:
         reason = outcome.message or "it found no portfolio"
         if solved.conflict:
-            reason += f". No portfolio satisfies all of these rules: {'; '.join(solved.conflict)}"
+            reason += f". No portfolio meets all of these rules: {'; '.join(solved.conflict)}"
         reason = ". ".join([reason, " ".join(what_would_fit(solved))]).rstrip(". ")
         solver = solved.task.configuration.label
         raise RunError(f"{solver} ended with the status {outcome.status}: {reason}")

@@ -220,7 +220,7 @@ def _reachable_frontier(problem: Problem) -> Frontier:
     market, top = problem.market, linear.most_rewarding(problem)
     if top is None:
         rules = "; ".join(linear.conflict(problem)) or str(problem.constraints)
-        raise InputError(f"no portfolio of {market.name} satisfies all of these rules: {rules}")
+        raise InputError(f"no portfolio of {market.name} meets all of these rules: {rules}")
     bottom = linear.least_risky_relaxed(problem)
     unit = 10.0 ** np.floor(np.log10(market.return_scale) - _RETURN_DECIMALS)
     highest = np.floor(top.net_return / unit - _TOP_MARGIN)
