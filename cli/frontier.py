@@ -4,12 +4,16 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
-
 from foliobench.cli import options
-from foliobench.cli.solve import AnswerFormat, MarketFiles, plot_file
+from foliobench.cli.options import AnswerFormat, flag
 from foliobench.errors import RunError
-from foliobench.options import FRONTIER_SECONDS, ConstraintOptions, MandateOptions, ReadOptions
+from foliobench.options import (
+    FRONTIER_SECONDS,
+    ConstraintOptions,
+    MandateOptions,
+    ReadOptions,
+    Topic,
+)
 
 if TYPE_CHECKING:
     from foliobench.judging.traced import Traced
@@ -17,34 +21,59 @@ if TYPE_CHECKING:
 
 @options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
 def frontier(
-    market: MarketFiles,
+    market: options.MarketFiles,
     at: Annotated[
         list[float] | None,
-        Option(
-            metavar="R",
+        flag(
+            Topic.PROBLEMS,
+            "Also show the best portfolio with a mean return of at least R per period, written as "
+            "0.005 or 0.5%. You can repeat this flag.",
+            "R",
             parser=options.share,
-            help="Also show the best portfolio at this return: 0.005 or 0.5%. May be repeated.",
         ),
     ] = None,
     annual: Annotated[
-        bool, Option("--annual", help="The table, the plot and --at are for a year.")
+        bool,
+        flag(
+            Topic.PROBLEMS,
+            "Use yearly figures in the table, the plot and --at, and spread the cost of trading "
+            "over a year.",
+            spelling="--annual",
+        ),
     ] = False,
-    plot: Annotated[
-        Path, Option(metavar="FILE", help="Where to draw it: a .png, .svg or .pdf file.")
-    ] = Path("frontier.png"),
+    plot: Annotated[Path, options.plot_flag("frontier.png")] = Path("frontier.png"),
     time_limit: Annotated[
-        float, Option(metavar="SECONDS", help="For the whole frontier.")
+        float,
+        flag(
+            Topic.TIME,
+            "Stop after this many seconds in all, and show the best frontier so far. The default "
+            f"is {FRONTIER_SECONDS:g}.",
+            "SECONDS",
+        ),
     ] = FRONTIER_SECONDS,
     jobs: Annotated[
-        int | None, Option(metavar="J", min=1, help="Cores to use.  [default: all]")
+        int | None, flag(Topic.TIME, "Use J cores. By default all are used.", "J", min=1)
     ] = None,
-    format: Annotated[AnswerFormat, Option("--format")] = AnswerFormat.TABLE,
+    format: Annotated[AnswerFormat, options.format_flag()] = AnswerFormat.TABLE,
     *,
     changes: options.Changes,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Prove the whole frontier: by default of 10 assets, each at 1 % or more."""
-    from foliobench.cli.output import notice
+    r"""Find and draw the whole efficient frontier.
+
+    This finds the least risky portfolio at every return, and proves that it is optimal. The table
+    has a row for each piece of the frontier, which is a range of returns where the same assets are
+    held. Nothing is stored.
+
+    This command does not support --lot, --capital or --max-cash. For those, use `foliobench solve
+    --frontier`.
+
+    Examples:
+        # Draw the frontier of five assets, and show the portfolio at 35% a year.
+        foliobench frontier examples/prices.csv --cardinality 5 --min-weight 10% \
+            --annual --at 35%
+    """
+    from foliobench.cli.output import save_plot
     from foliobench.cli.progress import FrontierProgress
     from foliobench.markets.catalog import frontier_of, load_files
     from foliobench.plans.question import periods_in_a_year
@@ -53,7 +82,7 @@ def frontier(
     from foliobench.running.frontiers import prove_frontier
     from foliobench.running.interrupts import stop_requests
 
-    plot = plot_file(plot)
+    plot = options.plot_path(plot)
     loaded = load_files(market, data_dir, settings_with(**changes))
     periods = periods_in_a_year(loaded) if annual else 1
     settings = answering.settings_for(loaded, answering.STRONGEST, time_limit=time_limit, **changes)
@@ -68,18 +97,15 @@ def frontier(
     _show(traced, [each / periods for each in at or ()], annual, format)
 
     from foliobench.reports.figures.traced import traced_plot
-    from foliobench.reports.html import save
     from foliobench.reports.wording import periods_shown
 
-    figure = traced_plot(traced, unconstrained, periods_shown(problem, annual))
-    save(plot, figure.saved_as(plot.suffix[1:].lower()))
-    notice(f"Wrote {plot}")
+    save_plot(traced_plot(traced, unconstrained, periods_shown(problem, annual)), plot)
     if traced.interrupted:
-        raise RunError("interrupted before the whole frontier was proved")
+        raise RunError("the search was interrupted before the whole frontier was proved")
 
 
 def _show(traced: "Traced", returns: list[float], annual: bool, format: AnswerFormat) -> None:
-    from foliobench.cli.output import notice, show, write
+    from foliobench.cli.output import notice, show, warn, write
     from foliobench.reports.formats import to_json
     from foliobench.reports.traced import export_traced, pieces_table, portfolios_table
     from foliobench.reports.wording import periods_shown
@@ -98,16 +124,15 @@ def _show(traced: "Traced", returns: list[float], annual: bool, format: AnswerFo
     if format is AnswerFormat.CSV:
         show(portfolios if returns else pieces, options.TableFormat.CSV)
     if returns or format is AnswerFormat.JSON:
-        for warning in pieces.warnings:
-            notice(warning, "yellow")
+        warn(*pieces.warnings)
     notice(pieces.notes[-1])
 
 
 def _why_empty(traced: "Traced") -> str:
     if traced.conflict:
-        return f"no portfolio keeps all of these rules: {'; '.join(traced.conflict)}"
+        return f"no portfolio meets all of these rules: {'; '.join(traced.conflict)}"
     if traced.bracket.proved:
-        return "no portfolio keeps these limits on the weights"
+        return "no portfolio meets these limits on the number of assets and their weights"
     if traced.interrupted:
-        return "interrupted before any portfolio was found"
-    return "no portfolio was found in time: give a longer --time-limit"
+        return "the search was interrupted before any portfolio was found"
+    return "no portfolio was found within the time limit. Give a longer --time-limit"

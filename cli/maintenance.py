@@ -2,31 +2,43 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from foliobench.cli import options
+from foliobench.cli.options import flag
 from foliobench.errors import RunError
-from foliobench.reports.table import printable
+from foliobench.options import Topic
 
 if TYPE_CHECKING:
     from foliobench.running.recomputing import Findings
 
-_MOST_LISTED = 20  # false results of one run
+_MOST_LISTED = 20  # false results listed for one run, so that the list fits a screen
 MarketFiles = Annotated[
     list[str] | None,
-    Option(
+    flag(
+        Topic.STORAGE,
+        "Read a market from this file. This is needed only if the database does not hold its "
+        "numbers, as for a market of over 1,000 assets. You can repeat this flag.",
+        "FILE",
         "--instance",
-        metavar="FILE",
-        help="A market whose numbers the database does not hold; may be repeated.",
     ),
 ]
 
 
 def delete(
-    runs: Annotated[list[str], Argument(metavar="RUN...", help="Ids or labels.")],
+    runs: Annotated[
+        list[str],
+        Argument(metavar="RUN", help="Give each run's id or label, from `foliobench runs`."),
+    ],
     db: options.Db = None,
 ) -> None:
-    """Delete runs with all their trials. This cannot be undone."""
+    """Delete runs and all their trials.
+
+    This cannot be undone.
+
+    Examples:
+        foliobench delete 2
+    """
     from foliobench.cli.output import notice
     from foliobench.store.database import Database
     from foliobench.store.reader import find_run
@@ -41,15 +53,28 @@ def delete(
 def verify(
     run: Annotated[
         list[str] | None,
-        Option("--run", metavar="ID|LABEL", help="Only this run; may be repeated."),
+        flag(
+            Topic.RUNS,
+            "Check only this run. You can repeat this flag. By default all runs are checked.",
+            "ID|LABEL",
+            "--run",
+        ),
     ] = None,
     instance: MarketFiles = None,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Recompute a database's results from their weights. Exit 3 if any is false."""
+    """Check that the results in a database are true.
+
+    This recomputes each portfolio's risk and return from its weights, and checks its constraints.
+    It cannot check times. The exit status is 3 if any result is false. The database is not changed.
+
+    Examples:
+        foliobench verify --db theirs.db
+    """
     from foliobench.cli.output import write
     from foliobench.reports.remarks import counted
+    from foliobench.reports.table import printable
     from foliobench.running.verifying import Markets, verify_runs
     from foliobench.store.database import Database
     from foliobench.store.reader import find_run, list_runs
@@ -67,10 +92,14 @@ def verify(
         )
         lines += [f"  {line}" for line in _details(each)]
     if unfounded:
-        lines.append(f"False: {counted(unfounded, 'best result')} on record that no trial has.")
+        lines.append(
+            f"False: the database records {counted(unfounded, 'best result')} that none of its "
+            "trials produced."
+        )
     lines.append(
-        "Times and counts of evaluations cannot be checked. Nor can bounds and proofs "
-        f"({sum(len(each.claims) for each in found):,}), unless a portfolio shows one to be false."
+        "Times and counts of evaluations cannot be checked. Bounds and proofs "
+        f"({sum(len(each.claims) for each in found):,} here) are checked only against the stored "
+        "portfolios."
     )
     write("".join(f"{printable(line)}\n" for line in lines))
     if count := unfounded + sum(len(each.false) for each in found):
@@ -80,13 +109,25 @@ def verify(
 
 
 def merge(
-    source: Annotated[str, Argument(metavar="SOURCE", help="The database to copy runs from.")],
+    source: Annotated[
+        str,
+        Argument(
+            metavar="SOURCE", help="Give the database to copy from, as an SQLite file or a URL."
+        ),
+    ],
     instance: MarketFiles = None,
     db: options.Db = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Copy in another database's benchmarks, and recompute their results on the way."""
-    from foliobench.cli.output import notice
+    """Copy the runs of another database into yours.
+
+    Each result is recomputed from its weights, as `verify` does. Runs that you already have are
+    skipped, and tuning studies are not copied.
+
+    Examples:
+        foliobench merge theirs.db
+    """
+    from foliobench.cli.output import notice, warn
     from foliobench.reports.remarks import counted
     from foliobench.running.verifying import Markets, merge_runs
     from foliobench.store.database import Database
@@ -98,10 +139,11 @@ def merge(
             text = f"Copied {found.run.title} as run {run_id}, with "
             text += f"{_recomputed(found)} recomputed."
             if found.false:
-                text += f" {counted(len(found.false), 'false result')} will not count as stored."
+                text += (
+                    f" The {counted(len(found.false), 'false result')} below will not be trusted."
+                )
             notice(text)
-            for line in _details(found):
-                notice(f"  {line}", "yellow")
+            warn(*(f"  {line}" for line in _details(found)))
         notice(f"Merged {counted(copied, 'run')} from {other.name} into {database.name}.")
 
 
@@ -115,10 +157,10 @@ def _recomputed(found: "Findings") -> str:
 def _details(found: "Findings") -> list[str]:
     lines = [f"False: {each}." for each in found.false[:_MOST_LISTED]]
     if more := found.false[_MOST_LISTED:]:
-        lines.append(f"And {len(more):,} more.")
+        lines.append(f"{len(more):,} more are not listed.")
     lines += [
-        f"Not checked: the trials on {name} ({count:,}). Give the file of that market, with the "
-        "same numbers, as --instance FILE."
+        f"Not checked: the trials on {name} ({count:,}), because the database does not hold that "
+        "market's data. Give its file as --instance FILE."
         for name, count in found.unchecked.items()
     ]
     return lines
