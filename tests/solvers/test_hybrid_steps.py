@@ -6,8 +6,12 @@ import numba
 import numpy as np
 import pytest
 
+from foliobench.markets.synthetic import synthetic_market
+from foliobench.model import Constraints, Problem
+from foliobench.solvers.hybrids import solver as hybrids
 from foliobench.solvers.hybrids.learning import compete, learn, mutate
 from foliobench.solvers.hybrids.sampling import new_sampler, repair, sample, sort_by
+from foliobench.solvers.reporting import Rehearsal
 from foliobench.solvers.slave.memo import find_slot, new_memo
 
 # These are compiled into their callers, so that Python needs its own.
@@ -17,6 +21,7 @@ sample, repair, find_slot = (
 
 
 def repaired(probabilities, held, count, update_prob, draws=1):
+    """The share of the repairs of `held` that end in each selection."""
     sampler = new_sampler(np.zeros(len(probabilities)), 0)
     sampler.probabilities[:] = probabilities
     sort_by(sampler.probabilities, sampler.order)
@@ -65,6 +70,52 @@ def test_a_duel_moves_only_where_the_two_differ_and_clips():
     probabilities = np.array([0.5, 0.98, 1.0, 0.5, 0.02, 0.4])
     compete(probabilities, np.array([0, 1, 2]), np.array([2, 3, 4]), 0.05)
     assert probabilities == pytest.approx([0.55, 1, 1, 0.45, 0, 0.4])
+
+
+@pytest.fixture
+def one_generation(monkeypatch):
+    """Runs a hybrid for one generation: its PV, and its best selections as rows of 0 and 1."""
+    samplers = []
+
+    def remembered(*arguments):
+        samplers.append(new_sampler(*arguments))
+        return samplers[-1]
+
+    monkeypatch.setattr(hybrids, new_sampler.__name__, remembered)
+    problem = Problem(synthetic_market(20), Constraints(5, min_weight=0.01))
+
+    def run(kind, seed=0, **params):
+        trial, best, others = Rehearsal(), [], []
+        trial.seed, trial.report, trial.report_alternatives = seed, best.append, others.extend
+        kind(kind.Params(generations=1, **params)).solve(problem, trial)
+        return samplers[-1].probabilities, np.array([best[-1], *others]) > 0
+
+    return run
+
+
+@pytest.mark.parametrize("elite", [1, 3])
+def test_pbil_learns_from_each_of_its_elite_in_turn(one_generation, elite):
+    probabilities, ranked = one_generation(hybrids.PbilQp, elite=elite, lr=0.3, pm=0)
+    expected = np.full(20, 0.5)
+    for selection in ranked[:elite]:
+        expected = 0.7 * expected + 0.3 * selection
+    assert probabilities == pytest.approx(expected)
+
+
+def test_pbil_mutates_after_learning_with_the_given_chance(one_generation):
+    # Learning takes the best selection's entries to 0.75, and a mutation takes a tenth of that.
+    highest = Counter(
+        one_generation(hybrids.PbilQp, seed, samples=1, elite=1, lr=0.5, pm=0.2, ms=0.1)[0].max()
+        for seed in range(300)
+    )
+    assert sorted(highest) == pytest.approx([0.675, 0.75])
+    assert highest[min(highest)] / 300 == pytest.approx(0.2, abs=0.07)
+
+
+def test_cga_moves_one_step_towards_the_better_of_two_selections(one_generation):
+    for seed in range(6):
+        probabilities, (winner, loser) = one_generation(hybrids.CgaQp, seed, n=10)
+        assert probabilities == pytest.approx(0.5 + 0.1 * winner - 0.1 * loser)
 
 
 def test_a_grown_memo_remembers():

@@ -1,10 +1,11 @@
 import pytest
-from support.generated import FORMS, random_problem
+from support.generated import FORMS, random_market, random_problem
 from support.reference import reference_points
 
 from foliobench.markets.catalog import GROUPS
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Problem
+from foliobench.solvers.slave.allocation import Allocator
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -16,6 +17,16 @@ def test_finds_what_the_exact_solver_proves(solve, form, at_most, limits, shape)
     proved, found = solve(problem, "perspective-bnb"), solve(problem, "pbil-ls")
     assert proved.status == "optimal"
     assert problem.objective(found.portfolio) == pytest.approx(proved.bound, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_even_the_shortest_search_ends_where_no_swap_improves(solve, seed):
+    problem = Problem(random_market(seed, 60), Constraints(8, min_weight=0.01))
+    # There are 8 · 52 swaps, so that it may try them all.
+    found = solve(problem, "pbil-ls:samples=1,patience=1,restarts=0,swaps=416").portfolio
+    held, allocator = set(found.assets), Allocator(problem)
+    neighbours = (held ^ {old, new} for old in held for new in range(60) if new not in held)
+    assert min(map(allocator.objective, neighbours)) >= found.variance * (1 - 1e-9)
 
 
 def test_the_seed_decides_and_restarts_can_fill_the_limit(solve):

@@ -1,4 +1,5 @@
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +66,18 @@ def test_pruning_makes_up_the_number_with_the_heaviest():
     kept, weights = pruned(problem, np.inf)[1], relaxed_weights(problem, np.inf)
     assert (weights >= 0.05).sum() < 20 < (weights > 0).sum()
     assert set(kept) == set(np.argsort(-weights)[:20])
+
+
+def test_pruning_then_makes_up_the_number_with_the_lowest_reduced_costs():
+    market = LARGE.market
+    problem = scale(replace(LARGE, target_return=np.quantile(market.means, 0.95)))
+    kept, weights = pruned(problem, np.inf)[1], relaxed_weights(problem, np.inf)
+    # On the held assets, the variance's gradient is a price of the budget plus a price of return.
+    held, gradient = weights > 0, 2 * market.covariance @ weights
+    prices = np.polyfit(market.means[held], gradient[held], 1)
+    reduced_costs = gradient - np.polyval(prices, market.means)
+    assert 2 < held.sum() < 20
+    assert set(kept) == set(np.argsort(reduced_costs)[:20])
 
 
 def test_the_budget_is_the_evaluations_or_an_estimate_from_the_limit():
