@@ -1,3 +1,5 @@
+"""`cvxpy-miqp` with each backend that is installed."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +34,7 @@ def test_equals_brute_force(solve, solver, form, shape):
     assert_proves(solve(problem, solver), problem, brute_force(problem))
 
 
-def test_infeasible_is_told_from_out_of_time(solve, solver):
+def test_infeasible_and_out_of_time_have_different_statuses(solve, solver):
     problem = Problem(synthetic_market(31), Constraints(10, min_weight=0.01))
     assert solve(replace(problem, target_return=0.1), solver).status == "infeasible"
     assert solve(problem, solver, limit=0.001).status == "no_solution"
@@ -67,7 +69,7 @@ def test_a_missing_licence_is_unsupported(tmp_path, monkeypatch):
     assert outcome.status == "unsupported" and "licence" in outcome.message
 
 
-def test_other_backends(solve):
+def test_other_backends_are_run_or_refused_with_a_reason(solve):
     problem = random_problem(0, 6, 3)
     assert "not installed" in solve(problem, "cvxpy-miqp:backend=XPRESS").message
     assert solve(problem, "cvxpy-miqp:backend=CLARABEL").status == "unsupported"
@@ -78,7 +80,7 @@ def test_other_backends(solve):
         solve(problem, "cvxpy-miqp:backend=ABACUS")
 
 
-def with_a_wild_hedge(seed, times):
+def with_a_volatile_hedge(seed, times):
     market, scales = random_market(seed, 9), np.ones(9)
     scales[seed % 9] = -times
     wild = Market("wild", market.means, market.covariance * np.outer(scales, scales))
@@ -87,18 +89,18 @@ def with_a_wild_hedge(seed, times):
 
 @pytest.mark.parametrize("seed", [2, 6, 9])  # CPLEX's defaults prove a false optimum on each
 def test_proofs_hold_where_variances_differ_a_millionfold(solve, solver, seed):
-    problem = with_a_wild_hedge(seed, 1000)
+    problem = with_a_volatile_hedge(seed, 1000)
     optimum = solve(problem, "perspective-bnb").portfolio.variance
     assert_proves(solve(problem, solver), problem, optimum)
 
 
-def test_a_near_cash_asset_costs_no_proof(solve, solver):
+def test_it_proves_an_optimum_with_a_nearly_riskless_asset(solve, solver):
     market = Market("near cash", [0.01, 0.02, 0.001], np.diag([1e-3, 2e-3, 1e-9]))
     problem = Problem(market, Constraints(2, min_weight=0.01), 0.005)
     assert_proves(solve(problem, solver), problem, brute_force(problem))
 
 
-def test_cplex_is_not_believed_beyond_the_spread_at_which_it_is_sound(solve):
+def test_cplexs_proof_is_withheld_where_variances_differ_too_widely(solve):
     pytest.importorskip("cplex")
-    outcome = solve(with_a_wild_hedge(2, 10_000), "cvxpy-miqp:backend=CPLEX")
+    outcome = solve(with_a_volatile_hedge(2, 10_000), "cvxpy-miqp:backend=CPLEX")
     assert (outcome.status, outcome.bound) == ("feasible", None)

@@ -1,4 +1,4 @@
-"""Enumeration as an endgame, against brute force."""
+"""The enumeration of a node's last few assets, against brute force."""
 
 from itertools import combinations
 

@@ -1,3 +1,5 @@
+"""`perspective-bnb` on whole frontiers, against every selection's own frontier."""
+
 import csv
 import math
 from dataclasses import replace
@@ -36,6 +38,7 @@ OR_LIBRARY = {
 
 
 def whole(problem):
+    """The whole frontier of the problem's market and constraints."""
     axes = Axes.of(unconstrained_frontier(problem.market), problem.market)
     return Problem(problem.market, problem.constraints, axes=axes)
 
@@ -46,7 +49,7 @@ def varied(seed, size, count):
     return whole(make(seed, size, count, at_most=seed % 11 < 5, **kinds))
 
 
-class Heard(Rehearsal):
+class RecordingTrial(Rehearsal):
     time_limit, segments, strips = 30.0, (), ()
 
     def _report_curve(self, segments, strips=()):
@@ -57,7 +60,7 @@ class Heard(Rehearsal):
 
 
 def proved(problem):
-    trial = Heard()
+    trial = RecordingTrial()
     claim = FrontierProof(problem, trial).run()
     return claim, Bracket(problem.market, Curve(trial.segments), trial.strips)
 
@@ -92,12 +95,12 @@ def assert_brackets(problem, bracket, targets, truth, exactly):
 
 
 @pytest.fixture
-def unaided(monkeypatch):
+def no_local_search(monkeypatch):
     """With no local search along the curve, the tree has to find its selections."""
     monkeypatch.setattr(CurveSearch, "search_along", lambda *_: None)
 
 
-def test_it_is_the_lower_envelope_of_every_selection(unaided):
+def test_it_is_the_lower_envelope_of_every_selection(no_local_search):
     jumps = flats = impossible = 0
     for seed in range(90):
         problem = varied(seed, 7 + seed % 3, 2 + seed % 3)
@@ -123,7 +126,7 @@ def test_its_portfolios_agree_with_cvxpy(solve):
             assert portfolio.variance == close == curve.variance_at(target)
 
 
-def test_the_bound_holds_wherever_it_is_stopped(unaided, monkeypatch):
+def test_the_bound_holds_wherever_it_is_stopped(no_local_search, monkeypatch):
     left_open = 0
     for seed in range(26):
         problem, looks = varied(seed, 11, 4), counting()
@@ -160,17 +163,17 @@ def test_selections_that_tie_do_not_stall_it(least):
 def test_small_minimum_weights_take_few_nodes(clones, constraints):
     plain, copied = random_market(14, 18), np.arange(18) % (18 - clones)
     market = Market("small", plain.means[copied], plain.covariance[np.ix_(copied, copied)])
-    problem, trial = whole(Problem(market, constraints)), Heard()
+    problem, trial = whole(Problem(market, constraints)), RecordingTrial()
     assert FrontierProof(problem, trial).run() is Claim.OPTIMAL and trial.nodes < 500
     curve = Curve(trial.segments)
     for target in np.linspace(curve.segments[0].start, curve.segments[-1].end, 40)[1:-1]:
-        point = PointProof(problem.at(target), Heard())
+        point = PointProof(problem.at(target), RecordingTrial())
         assert point.run() is Claim.OPTIMAL
         least = point.archive.fitness[0] * market.variance_scale
         assert curve.variance_at(target) == pytest.approx(least, rel=2e-7)
 
 
-def test_it_is_proved_where_costs_dwarf_the_means():
+def test_it_is_proved_where_costs_are_far_larger_than_the_means():
     mandate = Mandate(current=(0.5, 0.5, 0, 0, 0), costs=(0.1,) * 5)
     problem = whole(Problem(random_market(0, 5), Constraints(4, False, 0.2, mandate=mandate)))
     claim, bracket = proved(problem)
@@ -194,7 +197,7 @@ def test_local_search_traces_the_same_curve(solve):
 
 
 @pytest.mark.parametrize("name", OR_LIBRARY)
-def test_or_library(solve, orlib_dir, reference_dir, name):
+def test_the_or_library_frontiers_match_independent_proofs(solve, orlib_dir, reference_dir, name):
     instance, (distinct, least, most) = load_instance(name, orlib_dir), OR_LIBRARY[name]
     axes = Axes.of(instance.frontier, instance.market)
     exactly = Problem(instance.market, Constraints(10, min_weight=0.01), axes=axes)

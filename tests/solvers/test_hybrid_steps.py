@@ -66,7 +66,7 @@ def test_learning_and_mutation():
     assert probabilities == pytest.approx([0.21, 0.625, 0.54])
 
 
-def test_a_duel_moves_only_where_the_two_differ_and_clips():
+def test_cga_moves_only_where_winner_and_loser_differ_and_stays_within_0_and_1():
     probabilities = np.array([0.5, 0.98, 1.0, 0.5, 0.02, 0.4])
     compete(probabilities, np.array([0, 1, 2]), np.array([2, 3, 4]), 0.05)
     assert probabilities == pytest.approx([0.55, 1, 1, 0.45, 0, 0.4])

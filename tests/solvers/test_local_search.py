@@ -1,3 +1,5 @@
+"""`pbil-ls`: its swap search, and how often it finds the proved optimum."""
+
 import pytest
 from support.generated import FORMS, random_market, random_problem
 from support.reference import reference_points
@@ -29,7 +31,7 @@ def test_even_the_shortest_search_ends_where_no_swap_improves(solve, seed):
     assert min(map(allocator.objective, neighbours)) >= found.variance * (1 - 1e-9)
 
 
-def test_the_seed_decides_and_restarts_can_fill_the_limit(solve):
+def test_the_same_seed_repeats_the_search_and_restarts_can_use_the_whole_limit(solve):
     problem = Problem(synthetic_market(98), Constraints(10, min_weight=0.01))
     first, again, other = (solve(problem, "pbil-ls", seed=seed) for seed in (0, 0, 1))
     assert (first.portfolio, first.alternatives) == (again.portfolio, again.alternatives)

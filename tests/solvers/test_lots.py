@@ -36,7 +36,8 @@ def close_to(optimum, problem):
     return pytest.approx(optimum, rel=1e-6, abs=2e-9 * problem.objective_scale)
 
 
-def assert_honest(problem, trial, claim, optimum):
+def assert_reports_are_valid(problem, trial, claim, optimum):
+    """No bound is above the optimum, no portfolio is below it, and any claim is true."""
     values = [problem.objective(verified(problem, each)) for each in trial.portfolios]
     margin = 1e-9 * problem.objective_scale
     assert max(trial.bounds, default=-math.inf) <= optimum + margin
@@ -54,13 +55,13 @@ def tiny():
     return cases
 
 
-def test_the_prover_agrees_with_brute_force(solve, tiny):
+def test_perspective_bnb_agrees_with_brute_force(solve, tiny):
     for problem, optimum in tiny:
         outcome = solve(problem, "perspective-bnb")
         assert_proves(outcome, problem, None if optimum == math.inf else optimum)
 
 
-def test_the_tree_needs_no_help_and_comes_back_to_lots_that_it_left(monkeypatch, tiny):
+def test_the_tree_alone_proves_it_even_if_searches_for_lots_are_cut_short(monkeypatch, tiny):
     for heuristic in ("_search_locally", "_round_relaxation"):
         monkeypatch.setattr(PointProof, heuristic, lambda *_: None)
     monkeypatch.setattr(point, "_FIRST_LOT_QPS", 1)
@@ -69,10 +70,10 @@ def test_the_tree_needs_no_help_and_comes_back_to_lots_that_it_left(monkeypatch,
         trial = Recorder()
         claim = PointProof(problem, trial).run()
         assert claim is not None
-        assert_honest(problem, trial, claim, optimum)
+        assert_reports_are_valid(problem, trial, claim, optimum)
 
 
-def test_a_proof_that_is_stopped_early_stays_honest(monkeypatch, tiny):
+def test_a_proof_that_is_stopped_early_has_a_valid_bound(monkeypatch, tiny):
     for heuristic in ("_search_locally", "_round_relaxation"):
         monkeypatch.setattr(PointProof, heuristic, lambda *_: None)
     monkeypatch.setattr(point, "_FIRST_LOT_QPS", 2)
@@ -83,11 +84,11 @@ def test_a_proof_that_is_stopped_early_stays_honest(monkeypatch, tiny):
         proof._shop.is_over = lambda *_, left=countdown: next(left) <= 0
         claim = proof.run()
         unfinished += claim is None and bool(trial.portfolios)
-        assert_honest(problem, trial, claim, optimum)
+        assert_reports_are_valid(problem, trial, claim, optimum)
     assert unfinished > 10
 
 
-def test_with_no_minimum_weight_a_place_may_stay_empty(monkeypatch, tiny):
+def test_with_no_minimum_weight_a_selected_asset_may_get_no_lot(monkeypatch, tiny):
     monkeypatch.setattr(point, "FIRST_NODES", 0)
     monkeypatch.setattr(point, "is_crowded", lambda problem, _: problem.at_most)
     for heuristic in ("_search_locally", "_round_relaxation"):
@@ -97,7 +98,7 @@ def test_with_no_minimum_weight_a_place_may_stay_empty(monkeypatch, tiny):
         on_weights = replace(mandate, limits=tuple(e for e in mandate.limits if not e.on_count))
         free = replace(given.constraints, min_weight=0.0, mandate=on_weights)
         optimum = best_in_lots(replace(given, constraints=replace(free, at_most=True)))
-        # A count that an empty place can meet changes nothing.
+        # An asset with no lot can meet this count, so that it changes nothing.
         held = Limit(
             "hold", (0,), ">=", 0 if free.cardinality < 4 or given.market.size > 4 else 1, True
         )
@@ -108,10 +109,10 @@ def test_with_no_minimum_weight_a_place_may_stay_empty(monkeypatch, tiny):
             problem, trial = replace(given, constraints=each), Recorder()
             claim = PointProof(problem, trial).run()
             assert claim is not None
-            assert_honest(problem, trial, claim, optimum)
+            assert_reports_are_valid(problem, trial, claim, optimum)
 
 
-def test_a_cap_is_met_where_cash_lags_far_more_than_any_asset():
+def test_a_cap_is_met_where_the_mean_of_cash_is_far_from_every_assets():
     for seed in range(30):
         random = np.random.default_rng(seed)
         moments, means = np.cov(random.normal(0, 0.02, (5, 30))), random.normal(0, 1e-7, 4)
@@ -122,7 +123,7 @@ def test_a_cap_is_met_where_cash_lags_far_more_than_any_asset():
         problem, trial = Problem(market, constraints, variance_cap=cap), Recorder()
         claim = PointProof(problem, trial).run()
         assert claim is not None
-        assert_honest(problem, trial, claim, best_in_lots(problem))
+        assert_reports_are_valid(problem, trial, claim, best_in_lots(problem))
 
 
 def test_lots_of_nearly_riskless_assets_are_proved_as_closely_as_any():
@@ -183,7 +184,7 @@ def test_cash_without_lots_is_an_asset_that_must_be_held(solve, seed):
     assert_proves(solve(problem, "perspective-bnb"), problem, optimum)
 
 
-def test_the_proved_cases(solve, lots_dir, orlib_dir):
+def test_it_finds_the_independently_proved_optima(solve, lots_dir, orlib_dir):
     cases = list(
         proved_cases(lots_dir, lambda name: foliobench.load_market(name, data_dir=orlib_dir))
     )

@@ -1,3 +1,5 @@
+"""Every solver under a mandate, against brute force and proved optima."""
+
 import json
 
 import cvxpy as cp
@@ -17,6 +19,7 @@ from foliobench.running import answering
 
 
 def varied(seed, size, count):
+    """A problem with a mandate, whose kind of market, limits and form vary with the seed."""
     kinds = {
         "shape": SHAPES[seed % 6],
         "limits": LIMITS[seed // 6 % 5],
@@ -26,7 +29,7 @@ def varied(seed, size, count):
 
 
 @pytest.mark.parametrize("solver", ["perspective-bnb", "scip-miqp"])
-def test_the_cases_proved_elsewhere(mandates_dir, orlib_dir, solver):
+def test_it_finds_the_independently_proved_optima(mandates_dir, orlib_dir, solver):
     cases = json.loads((mandates_dir / "cases.json").read_text())
     assert len(cases) == 16
     for case in cases:
@@ -58,7 +61,7 @@ def test_every_exact_solver_agrees_with_brute_force_over_cvxpy(solve):
     assert 10 < optima.count(None) < 30
 
 
-def test_the_prover_agrees_with_enumeration_on_larger_markets(solve):
+def test_perspective_bnb_agrees_with_enumeration_on_larger_markets(solve):
     for seed in range(100, 400):
         problem = varied(seed, 8 + seed % 6, 2 + seed % 4)
         assert_proves(solve(problem, "perspective-bnb"), problem, enumerated(problem))
@@ -78,38 +81,47 @@ def test_heuristics_find_portfolios_that_keep_the_mandate(solve, solver):
     assert len(hits) > 8 and np.mean(hits) > 0.7
 
 
-def sharpe_of(problem, assets, rate):
-    """Weights times a free scale make the ratio a convex program (Schaible's transformation)."""
-    market, mandate, assets = problem.market, problem.constraints.mandate, list(assets)
-    own, scale = cp.Variable(len(assets)), cp.Variable(nonneg=True)
-    y = np.eye(market.size)[:, assets] @ own
+def best_sharpe_ratio(problem, rate):
+    """By cvxpy on every selection; 0 if no portfolio has a positive ratio.
+
+    With y as the weights times a free scale, the ratio is a convex program (Schaible's
+    transformation). The selection is a parameter, so that cvxpy builds the model only once.
+    """
+    market, mandate = problem.market, problem.constraints.mandate
+    held = cp.Parameter(market.size)
+    if_held, scale = cp.Variable(market.size), cp.Variable(nonneg=True)
+    y = cp.multiply(held, if_held)
     trades = cp.abs(y - scale * np.array(mandate.current))
     rules = [
         cp.sum(y) == scale,
-        own >= scale * problem.min_weights[assets],
-        own <= scale * problem.max_weights[assets],
+        if_held >= scale * problem.min_weights,
+        if_held <= scale * problem.max_weights,
+        100 * (market.means @ y - np.array(mandate.costs) @ trades - rate * scale) >= 1,
     ]
-    rules.append(100 * (market.means @ y - np.array(mandate.costs) @ trades - rate * scale) >= 1)
-    rules += (
-        [] if mandate.max_turnover is None else [cp.sum(trades) <= scale * mandate.max_turnover]
-    )
+    if mandate.max_turnover is not None:
+        rules.append(cp.sum(trades) <= scale * mandate.max_turnover)
     for limit in mandate.limits:
-        if limit.on_count and limit.excess(sum(asset in assets for asset in limit.assets)) > 0:
-            return 0
         if not limit.on_count:
             over = sum(y[asset] for asset in limit.assets) - scale * limit.bound
             rules.append({"<=": over <= 0, ">=": over >= 0, "==": over == 0}[limit.sense])
-    model = cp.Problem(cp.Minimize(cp.quad_form(y, cp.psd_wrap(1e4 * market.covariance))), rules)
-    model.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
-    return model.value**-0.5 if model.status == cp.OPTIMAL else 0
+    root = np.linalg.cholesky(1e4 * market.covariance).T
+    model, ratios = cp.Problem(cp.Minimize(cp.sum_squares(root @ y)), rules), [0]
+    on_counts = [limit for limit in mandate.limits if limit.on_count]
+    for assets in selections(problem):
+        held.value = np.bincount(assets, minlength=market.size)
+        if all(limit.excess(held.value[list(limit.assets)].sum()) <= 0 for limit in on_counts):
+            model.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+            if model.status == cp.OPTIMAL:
+                ratios.append(model.value**-0.5)
+    return max(ratios)
 
 
 def test_the_best_sharpe_ratio_agrees_with_brute_force():
     desk, compared = answering.Desk(), 0
     for seed in range(30):
-        posed = mandated_problem(seed, 6, 3, at_most=seed % 2 == 0)
-        problem, rate = Problem(posed.market, posed.constraints), 0.0005 * (seed % 3)
-        best = max(sharpe_of(problem, assets, rate) for assets in selections(problem))
+        given = mandated_problem(seed, 6, 3, at_most=seed % 2 == 0)
+        problem, rate = Problem(given.market, given.constraints), 0.0005 * (seed % 3)
+        best = best_sharpe_ratio(problem, rate)
         task = Task(problem, 1, configure("perspective-bnb", {}), 0, 30)
         try:
             solved = answering.answer(desk, task, Question(max_sharpe=True, risk_free=rate))

@@ -1,3 +1,5 @@
+"""`perspective-bnb` on single points, against brute force and proved optima."""
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Whole runs and budgets of the rivals, and the evaluations that a Python solver asks for."""
+
 import runpy
 from dataclasses import replace
 from pathlib import Path
@@ -26,7 +28,7 @@ WIDE = Problem(synthetic_market(300), Constraints(40, min_weight=0.01), 0.002)
 
 @pytest.mark.parametrize("at_most", [False, True])
 @pytest.mark.parametrize("solver", [*RIVALS, *(f"{name}:warm_start=true" for name in RIVALS)])
-def test_they_find_small_optima_in_every_form(solve, solver, at_most):
+def test_the_rivals_find_small_optima_in_every_form(solve, solver, at_most):
     for seed, form in enumerate(FORMS * 2):
         problem = random_problem(seed, 12, 4, at_most, form=form)
         found, optimum = solve(problem, solver).portfolio, enumerated(problem)
@@ -40,7 +42,9 @@ def test_pruning_keeps_to_what_the_continuous_optimum_holds(solve, solver):
     assert set(solve(LARGE, f"{solver}:prune=true").portfolio.assets) <= set(kept)
 
 
-class Listening(Rehearsal):
+class RecordingTrial(Rehearsal):
+    """It keeps each reported portfolio, with the evaluations spent up to then."""
+
     def __init__(self, evaluations=None):
         self.evaluations, self.spent, self.reports = evaluations, 0, []
 
@@ -51,12 +55,12 @@ class Listening(Rehearsal):
         self.reports.append((self.spent, weights.tolist()))
 
 
-def made(name, **params):
+def solver_named(name, **params):
     kind = find_solver(name)[2]
     return kind(kind.Params(**params))
 
 
-def searched(solver, problem, trial):
+def trial_after(solver, problem, trial):
     solver.solve(problem, trial)
     return trial
 
@@ -81,9 +85,9 @@ def test_pruning_then_makes_up_the_number_with_the_lowest_reduced_costs():
 
 
 def test_the_budget_is_the_evaluations_or_an_estimate_from_the_limit():
-    short, long = Listening(), Listening()
+    short, long = RecordingTrial(), RecordingTrial()
     short.time_limit, long.time_limit = 1.0, 10.0
-    assert budget_of(scale(WIDE), Listening(123), None) == Budget(123, runs_to_limit=False)
+    assert budget_of(scale(WIDE), RecordingTrial(123), None) == Budget(123, runs_to_limit=False)
     assert budget_of(scale(WIDE), short, None).runs_to_limit
     wide, longer, narrow = (
         budget_of(scale(problem), trial, 3).evaluations
@@ -94,29 +98,29 @@ def test_the_budget_is_the_evaluations_or_an_estimate_from_the_limit():
 
 @pytest.mark.parametrize("evaluations", [100, 3000, 20_000])
 def test_annealing_cools_within_its_budget(evaluations):
-    trial = searched(made("sa-qp", restarts=0), WIDE, Listening(evaluations))
+    trial = trial_after(solver_named("sa-qp", restarts=0), WIDE, RecordingTrial(evaluations))
     assert 0.75 * evaluations < trial.spent < evaluations
 
 
-def test_annealing_follows_the_clock_only_where_nothing_else_can_end_it():
+def test_annealing_cools_by_the_clock_only_if_the_time_limit_is_its_only_limit():
     endless, finite = Budget(1000, runs_to_limit=True), Budget(1000, runs_to_limit=False)
-    assert made("sa-qp").schedule(300, 40, endless).follows_clock
-    assert not made("sa-qp").schedule(300, 40, finite).follows_clock
-    assert not made("sa-qp", chain=3).schedule(300, 40, endless).follows_clock
+    assert solver_named("sa-qp").schedule(300, 40, endless).follows_clock
+    assert not solver_named("sa-qp").schedule(300, 40, finite).follows_clock
+    assert not solver_named("sa-qp", chain=3).schedule(300, 40, endless).follows_clock
 
 
 def test_samples_and_populations_grow_with_the_budget_up_to_a_limit():
     budgets = [Budget(count, False) for count in (1, 12_000, 10**9, 10**12)]
-    samples = [made("tabu-qp").rules(40, False, each).neighbours for each in budgets]
-    members = [made("ga-rar").breeding(40, each).members for each in budgets]
+    samples = [solver_named("tabu-qp").rules(40, False, each).neighbours for each in budgets]
+    members = [solver_named("ga-rar").breeding(40, each).members for each in budgets]
     for sizes in (samples, members):
         assert 1 < sizes[0] < sizes[1] < sizes[2] == sizes[3]
 
 
 def test_tabu_search_moves_as_soon_as_it_can_improve():
-    fitted = made("tabu-qp").rules(40, False, Budget(2000, False)).neighbours
+    fitted = solver_named("tabu-qp").rules(40, False, Budget(2000, False)).neighbours
     eager, patient = (
-        searched(made("tabu-qp", neighbours=neighbours), WIDE, Listening(2000))
+        trial_after(solver_named("tabu-qp", neighbours=neighbours), WIDE, RecordingTrial(2000))
         for neighbours in (None, fitted)
     )
     assert eager.reports != patient.reports
@@ -132,7 +136,9 @@ def test_tabu_search_moves_as_soon_as_it_can_improve():
 )
 def test_explicit_values_do_not_depend_on_the_budget(name, params):
     short, long = (
-        searched(made(name, restarts=None, **params), LARGE, Listening(count)).reports
+        trial_after(
+            solver_named(name, restarts=None, **params), LARGE, RecordingTrial(count)
+        ).reports
         for count in (1000, 8000)
     )
     assert short == [report for report in long if report[0] <= 1000] != []
@@ -140,24 +146,24 @@ def test_explicit_values_do_not_depend_on_the_budget(name, params):
 
 @pytest.mark.parametrize("name", RIVALS)
 def test_a_trial_that_stops_by_itself_ignores_how_much_time_is_left(name):
-    first, second = Listening(), Listening()
+    first, second = RecordingTrial(), RecordingTrial()
     first.time_limit = second.time_limit = 0.01
     first.remaining, second.remaining = lambda: 1e3, lambda: 1e6
     for trial in (first, second):
-        searched(made(name, restarts=1), LARGE, trial)
+        trial_after(solver_named(name, restarts=1), LARGE, trial)
     assert first.reports == second.reports and first.spent == second.spent
 
 
 @pytest.mark.parametrize("name", RIVALS)
 def test_a_warm_start_begins_with_the_heaviest_assets(name):
-    trial = searched(made(name, warm_start=True), LARGE, Listening(1))
+    trial = trial_after(solver_named(name, warm_start=True), LARGE, RecordingTrial(1))
     heaviest = np.argsort(-relaxed_weights(scale(LARGE), np.inf))[:10]
     assert set(np.flatnonzero(trial.reports[0][1])) == set(heaviest)
 
 
 def test_the_swap_search_baseline_finds_a_small_optimum():
     source = Path(__file__).parents[2] / "benchmarks" / "swap_search.py"
-    problem, trial = Problem(synthetic_market(12), Constraints(4), 0.003), Listening(500)
+    problem, trial = Problem(synthetic_market(12), Constraints(4), 0.003), RecordingTrial(500)
     runpy.run_path(str(source))["swap_search"](problem, Search(problem, trial))
     weights = np.array(trial.reports[-1][1])
     assert weights @ problem.market.covariance @ weights == pytest.approx(enumerated(problem))
@@ -166,7 +172,7 @@ def test_the_swap_search_baseline_finds_a_small_optimum():
 
 def test_evaluate_many_is_evaluate_for_each_row():
     rows = np.random.default_rng(0).random((300, 98)).argsort()[:, :10]
-    one, many, limited = Listening(), Listening(), Listening(100)
+    one, many, limited = RecordingTrial(), RecordingTrial(), RecordingTrial(100)
     search = Search(LARGE, one)
     values = [search.evaluate(row) for row in rows]
     assert Search(LARGE, many).evaluate_many(rows.astype(np.int32)).tolist() == values
@@ -187,7 +193,7 @@ def test_a_selection_may_come_in_any_container_and_order():
 
 
 def test_evaluate_does_not_replace_a_better_portfolio_of_its_own():
-    trial, order = Listening(), np.argsort(-LARGE.market.means)
+    trial, order = RecordingTrial(), np.argsort(-LARGE.market.means)
     choices = sorted((order[:10], order[1:11]), key=Allocator(LARGE).objective)
     search = Search(LARGE, trial)
     search.report(Allocator(LARGE)(choices[0]).weights)

@@ -1,3 +1,5 @@
+"""`scip-miqp` in each of its formulations, against brute force and proved optima."""
+
 import pytest
 from support.generated import SHAPES, random_problem
 from support.oracles import assert_proves, brute_force
@@ -24,7 +26,7 @@ def test_proves_every_hang_seng_point(solve, reference_dir, orlib_dir):
         assert_proves(solve(point.problem, "scip-miqp"), point.problem, point.variance)
 
 
-def test_at_its_limit_it_claims_nothing_and_gives_its_bound(solve):
+def test_at_its_time_limit_it_gives_a_portfolio_and_a_bound_but_no_proof(solve):
     problem = Problem(synthetic_market(98), Constraints(10, min_weight=0.01))
     outcome = solve(problem, "scip-miqp:formulation=factored", limit=2.0)
     assert outcome.status == "feasible" and not outcome.killed

@@ -3,7 +3,7 @@
 import csv
 from collections import Counter
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -13,17 +13,23 @@ from support.oracles import assert_proves, enumerated, ranked
 from foliobench.markets.catalog import load_market
 from foliobench.model import Constraints, Market, Problem
 from foliobench.solvers.perspective.ladder import Ladder
+from foliobench.solvers.perspective.point import PointProof
 from foliobench.solvers.perspective.probing import probed
 from foliobench.solvers.perspective.search import Search, Workshop
 from foliobench.solvers.relaxation.bounds import safe_bound
 from foliobench.solvers.relaxation.subproblem import Subproblem
+from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.slave.allocation import Allocator
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.fitness import new_slave
 from foliobench.solvers.slave.scaling import scale
 
 
 def low_rank(seed, form, at_most, size=18):
-    """A common factor keeps the least variance above zero, and so gives reduced costs to spend."""
+    """A problem with fewer dates than assets, so that its covariance is singular or nearly so.
+
+    A common factor keeps the least variance above zero, so that reduced costs are positive.
+    """
     random = np.random.default_rng(seed)
     dates = random.integers(9, 16)
     returns = random.normal(0, 0.02, (dates, size)) * random.uniform(0.5, 2, size)
@@ -39,41 +45,51 @@ def low_rank(seed, form, at_most, size=18):
     return Problem(market, Constraints(3 + seed % 3, at_most, least, most), **level)
 
 
-def workshop(problem):
+def optimum_of(problem):
+    """As `enumerated`, but much quicker. Every asset must have the same weight limits."""
+    best, size = np.inf, problem.market.size
+    for count in range(problem.min_count, problem.max_count + 1):
+        exactly = replace(problem.constraints, cardinality=count, at_most=False)
+        allocator = Allocator(replace(problem, constraints=exactly))
+        best = min(best, *map(allocator.objective, combinations(range(size), count)))
+    return best if best < np.inf else None
+
+
+def without_incumbent(problem):
     slave = new_slave(scale(problem), problem.max_count)
     return Workshop(slave, new_archive(1, problem.max_count), np.inf, lambda: None)
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_narrowed_limits_and_a_signed_diagonal_keep_the_optimum(form):
-    at_work = Counter()
+    used = Counter()
     for seed, at_most in product(range(15), [False, True]):
         problem = low_rank(seed, form, at_most)
         if form == "weighted":  # with less weight on risk, the root's bound can settle them all
             problem = replace(problem, risk_weight=0.99)
-        if (optimum := enumerated(problem)) is None:
+        if (optimum := optimum_of(problem)) is None:
             continue
-        fitness, shop = optimum / problem.objective_scale, workshop(problem)
-        # Just above the optimum, with no portfolio in hand: the sharpest that narrowing gets.
+        fitness, shop = optimum / problem.objective_scale, without_incumbent(problem)
+        # Narrowing is sharpest under a ceiling just above the optimum.
         search = Search(shop, [Subproblem.whole(shop.slave.problem)], fitness + 1e-4 * abs(fitness))
         for _ in range(2):
             search.pending = search.pending and search.strengthen(search.pending[0])
             for part in search.pending:
-                at_work["narrowed"] += (part.upper < problem.max_weights[0]).any()
-                at_work["signed"] += part.diagonal.min() < 0 < part.diagonal.max()
+                used["narrowed"] += (part.upper < problem.max_weights[0]).any()
+                used["signed"] += part.diagonal.min() < 0 < part.diagonal.max()
         while search.pending:
             assert search.bound <= fitness + 1e-12
             search.pending += search.explore(search.pending.pop(), 1)
         assert shop.archive.fitness[0] == pytest.approx(fitness, rel=1e-7, abs=1e-12), seed
-    assert min(at_work["narrowed"], at_work["signed"]) > 0, at_work
+    assert min(used["narrowed"], used["signed"]) > 0, used
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_rung_of_the_ladder_is_a_bound_and_they_rise(form):
+def test_searches_under_rising_ceilings_give_bounds_that_reach_the_optimum(form):
     for seed in range(6):
         problem = low_rank(seed, form, False)
-        if (optimum := enumerated(problem)) is not None:
-            fitness, shop = optimum / problem.objective_scale, workshop(problem)
+        if (optimum := optimum_of(problem)) is not None:
+            fitness, shop = optimum / problem.objective_scale, without_incumbent(problem)
             whole = Subproblem.whole(shop.slave.problem)
             ladder = Ladder(shop, [whole], whole.bound)
             for _ in range(25):
@@ -91,10 +107,20 @@ def test_the_alternatives_are_the_next_best(solve, form):
     assert found == pytest.approx(ranked(problem)[:7], rel=1e-6)
 
 
-def test_a_longer_limit_gives_a_smaller_gap(solve, orlib_dir):
+def test_the_bound_keeps_rising_while_a_hard_problem_is_still_open(orlib_dir):
     problem = Problem(load_market("indtrack6", orlib_dir), Constraints(10, min_weight=0.01), 0.004)
-    short, long = (solve(problem, "perspective-bnb", limit=limit) for limit in (0.7, 6))
-    assert short.bound < long.bound <= long.portfolio.variance
+    trial, bounds, portfolios = Rehearsal(), set(), []
+
+    def stop_at_the_fifth(bound):
+        """The root and its three rounds of narrowing give four bounds at most."""
+        bounds.add(bound)
+        if len(bounds) == 5:
+            raise InterruptedError
+
+    trial.time_limit, trial.report, trial.report_bound = 300, portfolios.append, stop_at_the_fifth
+    with pytest.raises(InterruptedError):
+        PointProof(problem, trial).run()
+    assert max(bounds) <= portfolios[-1] @ problem.market.covariance @ portfolios[-1]
 
 
 def test_a_relaxation_that_breaks_down_proves_nothing():
@@ -105,9 +131,9 @@ def test_a_relaxation_that_breaks_down_proves_nothing():
     assert probed(replace(part, count_price=np.nan), 10.0, np.inf) is not None
 
 
-def test_it_proves_what_hedges_to_no_risk_at_all(solve):
+def test_it_proves_an_optimum_where_the_relaxation_has_no_risk(solve):
     problem = replace(needle_in_a_haystack(), constraints=Constraints(3, min_weight=0.01))
-    assert_proves(solve(problem, "perspective-bnb"), problem, enumerated(problem))
+    assert_proves(solve(problem, "perspective-bnb"), problem, optimum_of(problem))
 
 
 @pytest.mark.parametrize("seed", range(4))

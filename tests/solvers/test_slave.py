@@ -1,3 +1,5 @@
+"""The QP for the weights of one selection, against cvxpy."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -46,7 +48,7 @@ def test_equals_cvxpy(form, seed, size, shape, limits):
 
 @settings(max_examples=150)
 @given(seed=seeds, size=st.integers(2, 12), shape=shapes, below=st.sampled_from([0, 1e-14, 1e-9]))
-def test_equals_cvxpy_at_the_very_edge(seed, size, shape, below):
+def test_equals_cvxpy_at_the_highest_reachable_return(seed, size, shape, below):
     problem = random_problem(seed, size, size, shape=shape, limits=("loose", "tight")[seed % 2])
     top = highest_return(problem).mean_return
     edge = replace(problem, target_return=top - below)
