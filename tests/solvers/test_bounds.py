@@ -141,9 +141,10 @@ def test_a_ceiling_is_no_bound_until_the_search_below_it_has_ended(cases):
         assert ladder.bound <= optimum + ROUNDING
 
 
-def test_the_cutoff_on_a_strip_is_a_line_that_is_nowhere_under_the_curve():
-    # The curve jumps up in the middle, and so passes above the line between its two ends.
-    curve = [Segment(0.0, 0.5, 1.0, 1.2, bend=0.1), Segment(0.5, 1.0, 2.8, 3.0, bend=0.1)]
+@pytest.mark.parametrize("before_the_middle", [2.8, 1.2], ids=["corner", "jump"])
+def test_the_cutoff_on_a_strip_is_a_line_that_is_nowhere_under_the_curve(before_the_middle):
+    # In the middle, the curve passes above the line between its two ends.
+    curve = [Segment(0.0, 0.5, 1.0, before_the_middle, 0.1), Segment(0.5, 1.0, 2.8, 3.0, 0.1)]
     chord = Chord.over(curve, 0.0, 1.0)
     heights = [
         np.interp(target, [0, 1], [chord.low, chord.high]) - segment.variance_at(target)
