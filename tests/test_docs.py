@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import textwrap
 import tomllib
 from pathlib import Path
 
@@ -14,57 +15,113 @@ from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import load_suite
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-# The examples' flags stand as written; these only make the long commands small.
-SMALL = {"--instance": "synthetic-31", "--points": "2", "--seeds": "1", "--jobs": "1"}
-SHRINK = {
-    "bench": {**SMALL, "--time-limit": "20"},
-    "tune": {**SMALL, "--trials": "2", "--points": "4"},
+MANUAL = sorted(ROOT.glob("docs/**/*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
+SOURCE_FOLDERS = ("benchmarks", "cli", "data", "examples", "harness", "solvers", "studies")
+CODE_BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
+NOT_RUN = ("", "text", "csv", "crontab", "sql")  # tests/store/test_database.py runs the SQL
+
+# These override an example's own flags. Four trials are too few for a comparison to judge times.
+SMALL = ["--points", "4", "--seeds", "1", "--jobs", "1"]
+OVERRIDES = {"bench": SMALL, "tune": [*SMALL, "--trials", "2"], "frontier": ["--jobs", "1"]}
+# These apply unless the example has the flag. No solver needs 20 s, even on a busy machine.
+DEFAULTS = {
+    "bench": {"--instance": "synthetic-31", "--time-limit": "20"},
+    "tune": {"--instance": "synthetic-31"},
 }
 
 
-def blocks(page):
-    return re.findall(
-        r"^```(python|sh|toml)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
-    )
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def examples(page):
+    blocks = CODE_BLOCK.findall(page.read_text())
+    return [(kind, textwrap.dedent(code)) for kind, code in blocks if kind not in NOT_RUN]
+
+
+def prose(page):
+    return CODE_BLOCK.sub("", page.read_text())
+
+
+def links(page):
+    """Each local link's file and anchor."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def run_foliobench(cli, arguments, exit_code):
+    output = None
+    if ">" in arguments:
+        *arguments, _, output = arguments
+    command = arguments[0]
+    for flag, value in DEFAULTS.get(command, {}).items():
+        if flag not in arguments:
+            arguments += [flag, value]
+    printed = cli(*arguments, *OVERRIDES.get(command, []), expect=exit_code).stdout
+    if output:
+        (cli.folder / output).write_text(printed)
 
 
 def run_line(cli, line):
+    """A command must succeed, unless a comment such as `# exit code 1` follows it."""
     program, *arguments = shlex.split(line, comments=True)
-    if program == "make":
+    if program == "foliobench":
+        stated = re.search(r"# exit code (\d)", line)
+        run_foliobench(cli, arguments, int(stated[1]) if stated else 0)
+    elif program == "make":
         subprocess.run(["make", "-n", *arguments], cwd=ROOT, check=True, capture_output=True)
-    elif program == "foliobench":
-        for flag, value in SHRINK.get(arguments[0], {}).items():
-            arguments += [] if flag in arguments else [flag, value]
-        cli(*arguments)
-    elif program == "cc":
+    elif program == "python":
+        subprocess.run([sys.executable, *arguments], cwd=cli.folder, check=True)
+    elif program in ("cc", "cat"):
         subprocess.run([program, *arguments], cwd=cli.folder, check=True)
     else:
         assert program in ("pip", "source"), f"nothing runs: {line}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
-def test_examples(cli, page):
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
+def test_examples(cli, monkeypatch, page):
     shutil.copytree(ROOT / "examples", cli.folder / "examples")
-    script = ""
-    for language, code in blocks(page):
+    monkeypatch.chdir(cli.folder)
+    variables = {"__name__": "__main__"}  # a page's Python blocks share them, as in a notebook
+    for kind, code in examples(page):
         if named := re.match(r"# (\w+\.\w+)\n", code):
-            (cli.folder / named[1]).write_text(code)
-        if language == "sh":
-            for line in code.splitlines():
+            Path(named[1]).write_text(code)
+        if kind == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
                 run_line(cli, line)
-        elif language == "python":
-            script += code
-        elif "solvers" in tomllib.loads(code):
-            make_plan(load_suite(str(cli.folder / named[1])).overridden(instances=["synthetic-31"]))
-    subprocess.run([sys.executable, "-c", script], cwd=cli.folder, check=True)
+        elif kind == "python":
+            exec(code, variables)
+        else:
+            assert kind == "toml", f"nothing runs a block of {kind}"
+            if "solvers" in tomllib.loads(code):
+                make_plan(load_suite(named[1]).overridden(instances=["synthetic-31"]))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        linked = page.parent / target if target else page
+    for linked, anchor in links(page):
         assert linked.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+        assert not anchor or anchor in anchors(linked), f"{linked.name} has no #{anchor}"
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    assert set(MANUAL) - {linked for linked, _ in links(index)} == {index}
+
+
+def test_the_source_names_only_pages_that_exist():
+    files = [path for folder in SOURCE_FOLDERS for path in (ROOT / folder).rglob("*")]
+    named = {
+        name
+        for path in files
+        if path.suffix in (".py", ".toml", ".c")
+        for name in re.findall(r"docs/[\w/-]+\.md", path.read_text())
+    }
+    assert named
+    assert [name for name in sorted(named) if not (ROOT / name).exists()] == []
