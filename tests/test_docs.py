@@ -55,7 +55,7 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
 
 
-def run_foliobench(cli, arguments, exit_code):
+def run_foliobench(cli, arguments, status):
     output = None
     if ">" in arguments:
         *arguments, _, output = arguments
@@ -63,16 +63,16 @@ def run_foliobench(cli, arguments, exit_code):
     for flag, value in DEFAULTS.get(command, {}).items():
         if flag not in arguments:
             arguments += [flag, value]
-    printed = cli(*arguments, *OVERRIDES.get(command, []), expect=exit_code).stdout
+    printed = cli(*arguments, *OVERRIDES.get(command, []), expect=status).stdout
     if output:
         (cli.folder / output).write_text(printed)
 
 
 def run_line(cli, line):
-    """A command must succeed, unless a comment such as `# exit code 1` follows it."""
+    """A command must succeed, unless a comment such as `# exit status 1` follows it."""
     program, *arguments = shlex.split(line, comments=True)
     if program == "foliobench":
-        stated = re.search(r"# exit code (\d)", line)
+        stated = re.search(r"# exit status (\d)", line)
         run_foliobench(cli, arguments, int(stated[1]) if stated else 0)
     elif program == "make":
         subprocess.run(["make", "-n", *arguments], cwd=ROOT, check=True, capture_output=True)
