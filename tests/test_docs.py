@@ -1,5 +1,6 @@
 """Every example in the manual runs, page by page, in an empty folder beside the examples."""
 
+import logging
 import re
 import shlex
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from foliobench.cli import app
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import load_suite
 
@@ -55,46 +57,66 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
 
 
-def run_foliobench(cli, arguments, status):
-    output = None
-    if ">" in arguments:
-        *arguments, _, output = arguments
-    command = arguments[0]
+@pytest.fixture
+def foliobench(monkeypatch, capsys, caplog):
+    """Runs the command in this process, which saves importing it for each example."""
+    log = logging.getLogger("foliobench")
+    # The command sets the logger's level, propagation and handlers. These calls restore them.
+    caplog.set_level(logging.INFO, log.name)
+    monkeypatch.setattr(log, "propagate", False)
+
+    def run(arguments, status):
+        monkeypatch.setattr(log, "handlers", [])
+        monkeypatch.setattr(sys, "argv", ["foliobench", *shrunk(arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as leaving:
+            app.run()
+        printed = capsys.readouterr()
+        assert (leaving.value.code or 0) == status, f"{arguments}\n{printed.out}{printed.err}"
+        assert "Traceback" not in printed.err
+        return printed.out
+
+    return run
+
+
+def shrunk(arguments):
+    command, added = arguments[0], []
     for flag, value in DEFAULTS.get(command, {}).items():
         if flag not in arguments:
-            arguments += [flag, value]
-    printed = cli(*arguments, *OVERRIDES.get(command, []), expect=status).stdout
-    if output:
-        (cli.folder / output).write_text(printed)
+            added += [flag, value]
+    return [*arguments, *added, *OVERRIDES.get(command, [])]
 
 
-def run_line(cli, line):
+def run_line(foliobench, line):
     """A command must succeed, unless a comment such as `# exit status 1` follows it."""
-    program, *arguments = shlex.split(line, comments=True)
+    command, _, output = line.partition(" > ")
+    program, *arguments = shlex.split(command, comments=True)
     if program == "foliobench":
         stated = re.search(r"# exit status (\d)", line)
-        run_foliobench(cli, arguments, int(stated[1]) if stated else 0)
+        printed = foliobench(arguments, int(stated[1]) if stated else 0)
+        if output:
+            Path(output.split()[0]).write_text(printed)
     elif program == "make":
         subprocess.run(["make", "-n", *arguments], cwd=ROOT, check=True, capture_output=True)
     elif program == "python":
-        subprocess.run([sys.executable, *arguments], cwd=cli.folder, check=True)
+        subprocess.run([sys.executable, *arguments], check=True)
     elif program in ("cc", "cat"):
-        subprocess.run([program, *arguments], cwd=cli.folder, check=True)
+        subprocess.run([program, *arguments], check=True)
     else:
         assert program in ("pip", "source"), f"nothing runs: {line}"
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
-def test_examples(cli, monkeypatch, page):
-    shutil.copytree(ROOT / "examples", cli.folder / "examples")
-    monkeypatch.chdir(cli.folder)
+def test_examples(foliobench, monkeypatch, tmp_path, page):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
     variables = {"__name__": "__main__"}  # a page's Python blocks share them, as in a notebook
     for kind, code in examples(page):
         if named := re.match(r"# (\w+\.\w+)\n", code):
             Path(named[1]).write_text(code)
         if kind == "sh":
             for line in code.replace("\\\n", " ").splitlines():
-                run_line(cli, line)
+                run_line(foliobench, line)
         elif kind == "python":
             exec(code, variables)
         else:
