@@ -110,6 +110,7 @@ def run_line(foliobench, line):
 def test_examples(foliobench, monkeypatch, tmp_path, page):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])  # loading a solver's file adds its folder
     variables = {"__name__": "__main__"}  # a page's Python blocks share them, as in a notebook
     for kind, code in examples(page):
         if named := re.match(r"# (\w+\.\w+)\n", code):
