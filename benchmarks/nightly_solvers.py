@@ -13,9 +13,9 @@ class Plugin(PbilQp):
         if fault == f"failing at {problem.target_return}":
             raise RuntimeError("a fault at one point")
         if fault == "slow":
-            from foliobench.solvers.reporting import Rehearsal
+            from foliobench.solvers.reporting import SilentTrial
 
-            rehearsal = Rehearsal()
+            rehearsal = SilentTrial()
             rehearsal.seed = trial.seed
             super().solve(problem, rehearsal)  # the same work twice
         return super().solve(problem, trial)

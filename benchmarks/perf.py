@@ -1,4 +1,4 @@
-"""Speed, side by side in one run and on one thread. docs/performance.md has the method."""
+"""Speed, side by side and on one thread. docs/reference/performance.md has the method."""
 
 import logging
 import sys

@@ -14,13 +14,13 @@ import numpy as np
 from foliobench import load_market
 from foliobench.model import Problem
 from foliobench.model.formulation import formulate
-from foliobench.model.outcome import Status, agreement
+from foliobench.model.outcome import Status, objective_tolerance
+from foliobench.plans.goal import Goal
 from foliobench.plans.plan import make_plan
-from foliobench.plans.question import Question
 from foliobench.plans.suite import load_suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import configure
-from foliobench.running.answering import pose, settings_for
+from foliobench.running.answering import make_problem, settings_for
 from foliobench.workers.worker import Worker
 
 CAP = 20.0
@@ -99,7 +99,7 @@ def compare_on_mandates() -> Iterator[str]:
         hits = []
         for task in make_plan(suite.overridden(solvers=["pbil-ls"], time_limit=1)).tasks:
             found, best = worker.run(task).portfolio, optima[task.problem.key]
-            close = best + agreement(best, task.problem.objective_scale)
+            close = best + objective_tolerance(best, task.problem.objective_scale)
             hits += [bool(found and found.variance <= close)] if best < np.inf else []
     yield f"pbil-ls hits the optimum in {sum(hits)} of {len(hits)} trials"
 
@@ -125,11 +125,11 @@ def compare_on_lots() -> Iterator[str]:
 
 def _cases(folder: Path) -> Iterator[Problem]:
     for case in json.loads((folder / "cases.json").read_text(encoding="utf-8")):
-        market, question = load_market(case.pop("instance")), Question(case.pop("target_return"))
+        market, goal = load_market(case.pop("instance")), Goal(case.pop("target_return"))
         given = {key: case[key] for key in case.keys() - {"variance", "lots", "proved_by"}}
         if "assets" in given:
             given["assets"] = folder / given["assets"]
-        yield pose(market, settings_for(market, "perspective-bnb", **given), question)
+        yield make_problem(market, settings_for(market, "perspective-bnb", **given), goal)
 
 
 def _side_by_side(tasks: list[Task], optima: dict[str, float] | None = None) -> Iterator[str]:

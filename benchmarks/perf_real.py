@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from foliobench.judging.solved import Solved
+from foliobench.judging.solve_result import SolveResult
 from foliobench.model.outcome import Status
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import settings_with
@@ -38,18 +38,18 @@ def _tasks(market: str, **settings: Any) -> list[Task]:
     return make_plan(suite).tasks
 
 
-def _solved(worker: Worker, task: Task, name: str = "", params: Any = None) -> Solved:
+def _solved(worker: Worker, task: Task, name: str = "", params: Any = None) -> SolveResult:
     task = replace(task, configuration=configure(name, params)) if name else task
-    return Solved(task, worker.run(task))
+    return SolveResult(task, worker.run(task))
 
 
-def _ending(solved: Solved) -> str:
-    if solved.outcome.status is Status.OPTIMAL:
-        return f"proved in {solved.outcome.seconds:.2f} s"
-    return solved.outcome.status if solved.gap is None else f"gap {100 * solved.gap:.1f} %"
+def _ending(result: SolveResult) -> str:
+    if result.outcome.status is Status.OPTIMAL:
+        return f"proved in {result.outcome.seconds:.2f} s"
+    return result.outcome.status if result.gap is None else f"gap {100 * result.gap:.1f} %"
 
 
-def _beside_peers(worker: Worker, ours: Solved) -> str:
+def _beside_peers(worker: Worker, ours: SolveResult) -> str:
     endings = [f"ours {_ending(ours)}"]
     for peer, solver in PEERS.items():
         theirs = _solved(worker, ours.task, *solver)
@@ -81,10 +81,10 @@ def _singular(worker: Worker) -> Iterator[str]:
 def _tracking(worker: Worker) -> Iterator[str]:
     for market, count, optimum in TRACKING:
         (task,) = _tasks(market, cardinality=count, points=1, time_limit=10)
-        solved = _solved(worker, replace(task, problem=replace(task.problem, target_return=None)))
-        assert solved.outcome.portfolio is not None
-        error = abs(solved.outcome.portfolio.variance / optimum - 1)
-        yield f"{market}, exactly {count}: {_ending(solved)}, {error:.0e} from CPLEX's optimum"
+        result = _solved(worker, replace(task, problem=replace(task.problem, target_return=None)))
+        assert result.outcome.portfolio is not None
+        error = abs(result.outcome.portfolio.variance / optimum - 1)
+        yield f"{market}, exactly {count}: {_ending(result)}, {error:.0e} from CPLEX's optimum"
 
 
 def _minimum_weights(worker: Worker) -> Iterator[str]:

@@ -17,7 +17,7 @@ from foliobench.model import Constraints, Floats, Integers, Problem
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import configure
 from foliobench.solvers.slave.fitness import Slave, evaluate, new_slave
-from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, scale
+from foliobench.solvers.slave.scaling import INFEASIBLE, ScaledProblem, scale
 from foliobench.workers.worker import Worker
 
 K, SELECTIONS, FOR_CVXPY, REPEATS = 10, 2000, 60, 7
@@ -33,7 +33,7 @@ def _evaluate_all(slave: Slave, selections: Integers, fitness: Floats) -> None:
 evaluate_all = numba.njit(_nrt=False)(_evaluate_all)
 
 
-def ours(problem: Scaled, selections: Integers) -> Peer:
+def ours(problem: ScaledProblem, selections: Integers) -> Peer:
     """From compiled code, as the hybrids call it; gathering the block is on the clock."""
     slave, fitness = new_slave(problem, K), np.empty(len(selections))
 
@@ -44,12 +44,12 @@ def ours(problem: Scaled, selections: Integers) -> Peer:
     return run
 
 
-def _blocks(problem: Scaled, selections: Integers) -> list[tuple[Floats, Floats]]:
+def _blocks(problem: ScaledProblem, selections: Integers) -> list[tuple[Floats, Floats]]:
     scaled = problem.covariance * problem.risk_factor
     return [(scaled[np.ix_(assets, assets)], problem.means[assets]) for assets in selections]
 
 
-def with_daqp(problem: Scaled, selections: Integers) -> Peer:
+def with_daqp(problem: ScaledProblem, selections: Integers) -> Peer:
     """Every input is prepared before the clock."""
     inputs = [(2 * q, np.array([np.ones(K), r])) for q, r in _blocks(problem, selections)]
     upper = np.array([*problem.upper[:K], 1, 1e30])
@@ -58,7 +58,7 @@ def with_daqp(problem: Scaled, selections: Integers) -> Peer:
     return lambda: [daqp.solve(h, linear, rows, upper, lower, sense)[1] for h, rows in inputs]
 
 
-def with_cvxpy(problem: Scaled, selections: Integers) -> Peer:
+def with_cvxpy(problem: ScaledProblem, selections: Integers) -> Peer:
     """One parametrised problem, compiled before the clock, solved by Clarabel."""
     x, root, means = cp.Variable(K), cp.Parameter((K, K)), cp.Parameter(K)
     rows = [

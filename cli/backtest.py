@@ -85,15 +85,15 @@ def backtest(
     from foliobench.cli.progress import BacktestProgress
     from foliobench.markets.catalog import load_source
     from foliobench.markets.history import history_of
-    from foliobench.plans.question import Question
+    from foliobench.plans.goal import Goal
     from foliobench.plans.suite import settings_with
     from foliobench.plugins.registry import configure
     from foliobench.reports.backtest import summary_table
-    from foliobench.running.answering import Desk, settings_for
+    from foliobench.running.answering import SolverSession, settings_for
     from foliobench.running.backtesting import Backtester, Step, named_market
-    from foliobench.running.winners import with_winners
+    from foliobench.running.tuned import with_tuned_params
 
-    question = Question(
+    goal = Goal(
         target_return=target_return,
         volatility_cap=volatility_cap,
         variance_cap=variance_cap,
@@ -106,17 +106,21 @@ def backtest(
     changes |= {"train": train, "test": test, "time_limit": time_limit}
     history = history_of(load_source(market, data_dir, settings_with(**changes)))
     settings = settings_for(named_market(history), solver, **changes)
-    (entry,) = with_winners(settings, db).solvers
-    backtester = Backtester(history, settings, question, configure(entry.name, entry.params), seed)
+    (entry,) = with_tuned_params(settings, db).solvers
+    backtester = Backtester(history, settings, goal, configure(entry.name, entry.params), seed)
     steps, total = list[Step](), len(backtester.starts)
-    with closing(Desk()) as desk, BacktestProgress(total) as progress, suppress(KeyboardInterrupt):
-        for step in backtester.steps(desk):
+    with (
+        closing(SolverSession()) as session,
+        BacktestProgress(total) as progress,
+        suppress(KeyboardInterrupt),
+    ):
+        for step in backtester.steps(session):
             steps.append(step)
             progress(len(steps))
     if steps:
         result = backtester.result(steps)
         title = f"{history.name}: train {train}, test {test}; {backtester.constraints}"
-        _show(result, summary_table(result, title, backtester.question.risk_free), format, table)
+        _show(result, summary_table(result, title, backtester.goal.risk_free), format, table)
 
         from foliobench.reports.figures.backtest import backtest_plot
 

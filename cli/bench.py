@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from foliobench.running.resuming import Request
     from foliobench.store.database import Database
     from foliobench.store.records import RunRecord
-    from foliobench.store.writer import Heading
+    from foliobench.store.writer import RunMetadata
     from foliobench.workers.pool import Pool
 
 
@@ -87,7 +87,7 @@ def bench(
     from foliobench.reports.summary import summary
     from foliobench.store.database import Database
     from foliobench.store.schema import Verdict
-    from foliobench.store.writer import Heading
+    from foliobench.store.writer import RunMetadata
     from foliobench.workers.pool import open_pool
 
     request = suite_request(suite, changes, data_dir, solvers=solver or None, seeds=seeds)
@@ -95,8 +95,8 @@ def bench(
         raise InputError("--require-baseline cannot be used with --no-compare. Give only one")
     plan, earlier = _plan_to_resume(request, label, db) if resume else (request.plan(db), None)
     with open_pool(jobs, scheduler) as pool, Database(db, create=True) as database:
-        heading = Heading(pool.jobs, label, request=request.as_json())
-        run_id = run_with_progress(plan, database, pool, heading, earlier)
+        metadata = RunMetadata(pool.jobs, label, request=request.as_json())
+        run_id = run_with_progress(plan, database, pool, metadata, earlier)
         run = scored_run(database, run_id)
         show(summary(run))
         if compare and run.stored.run.verdict != Verdict.ACCEPTED:
@@ -120,19 +120,21 @@ def run_with_progress(
     plan: "Plan",
     database: "Database",
     pool: "Pool",
-    heading: "Heading",
+    metadata: "RunMetadata",
     earlier: "RunRecord | None" = None,
 ) -> int:
     from foliobench.cli.output import notice, warn
     from foliobench.cli.progress import TrialProgress
-    from foliobench.reports.remarks import counted
+    from foliobench.reports.prose import counted
     from foliobench.running.benchmark import Stopped, resume_plan, run_plan
     from foliobench.store.schema import RunState
 
     if earlier is not None and earlier.state == RunState.COMPLETE:
         warn(f"Nothing to resume: {earlier.title} of {earlier.started_at:%Y-%m-%d} is complete.")
         return earlier.id
-    what = f"Resuming {earlier.title}" if earlier else f"Running {heading.label or plan.suite.name}"
+    what = (
+        f"Resuming {earlier.title}" if earlier else f"Running {metadata.label or plan.suite.name}"
+    )
     notice(
         f"{what}: {counted(len(plan.tasks), 'trial')} of "
         f"{counted(len(plan.configurations), 'solver')} on "
@@ -141,7 +143,7 @@ def run_with_progress(
     )
     try:
         if earlier is None:
-            return run_plan(plan, database, pool, heading, TrialProgress)
+            return run_plan(plan, database, pool, metadata, TrialProgress)
         return resume_plan(plan, database, pool, earlier, TrialProgress)
     except Stopped as stopped:
         raise Stopped(f"{stopped}. To finish it, run `foliobench bench --resume`") from None
@@ -157,7 +159,12 @@ def _plan_to_resume(
     from importlib.metadata import version
 
     from foliobench.cli.output import warn
-    from foliobench.running.resuming import other_contents, other_settings, plan_of, run_to_resume
+    from foliobench.running.resuming import (
+        changed_contents,
+        changed_settings,
+        plan_of,
+        run_to_resume,
+    )
     from foliobench.store.database import Database
     from foliobench.store.schema import RunState
 
@@ -169,9 +176,9 @@ def _plan_to_resume(
         raise InputError("there is no run to resume. Leave out --resume to start a new one")
     if earlier is not None:
         remedy = "To finish it with its original settings, give --resume alone"
-        if not (found := other_settings(earlier, request, db)):
+        if not (found := changed_settings(earlier, request, db)):
             plan = plan_of(earlier, request.data_dir)
-            if not (found := other_contents(earlier, plan)):
+            if not (found := changed_contents(earlier, plan)):
                 return plan, earlier
             remedy = "To finish it, undo that change"
             if earlier.git_commit:

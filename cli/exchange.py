@@ -41,9 +41,9 @@ def problems(
     from foliobench.cli.output import notice, write
     from foliobench.reports.formats import to_csv
     from foliobench.reports.problems import listed_keys, problem_files, problem_records
-    from foliobench.running.importing import posed
+    from foliobench.running.importing import plan_without_solvers
 
-    plan = posed(suite_request(suite, changes, data_dir, seeds=seeds))
+    plan = plan_without_solvers(suite_request(suite, changes, data_dir, seeds=seeds))
     if out is not None:
         try:
             out.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ from foliobench.options import (
 )
 
 if TYPE_CHECKING:
-    from foliobench.judging.traced import Traced
+    from foliobench.judging.frontier_result import FrontierResult
 
 
 @options.with_flags(ConstraintOptions, MandateOptions, ReadOptions)
@@ -76,7 +76,7 @@ def frontier(
     from foliobench.cli.output import save_plot
     from foliobench.cli.progress import FrontierProgress
     from foliobench.markets.catalog import frontier_of, load_files
-    from foliobench.plans.question import periods_in_a_year
+    from foliobench.plans.goal import periods_in_a_year
     from foliobench.plans.suite import settings_with
     from foliobench.running import answering
     from foliobench.running.frontiers import prove_frontier
@@ -85,38 +85,42 @@ def frontier(
     plot = options.plot_path(plot)
     loaded = load_files(market, data_dir, settings_with(**changes))
     periods = periods_in_a_year(loaded) if annual else 1
-    settings = answering.settings_for(loaded, answering.STRONGEST, time_limit=time_limit, **changes)
+    settings = answering.settings_for(
+        loaded, answering.EXACT_SOLVER, time_limit=time_limit, **changes
+    )
     unconstrained = frontier_of(loaded, market[0] if len(market) == 1 else None, data_dir)
-    problem = answering.pose_frontier(loaded, settings, unconstrained, annual)
+    problem = answering.make_frontier_problem(loaded, settings, unconstrained, annual)
     with (
         stop_requests() as stop,
-        closing(answering.Desk(stop)) as desk,
+        closing(answering.SolverSession(stop)) as session,
         FrontierProgress() as progress,
     ):
-        traced = prove_frontier(desk, problem, time_limit, jobs, progress)
-    _show(traced, [each / periods for each in at or ()], annual, format)
+        result = prove_frontier(session, problem, time_limit, jobs, progress)
+    _show(result, [each / periods for each in at or ()], annual, format)
 
-    from foliobench.reports.figures.traced import traced_plot
-    from foliobench.reports.wording import periods_shown
+    from foliobench.reports.figures.whole_frontier import whole_frontier_plot
+    from foliobench.reports.units import periods_shown
 
-    save_plot(traced_plot(traced, unconstrained, periods_shown(problem, annual)), plot)
-    if traced.interrupted:
+    save_plot(whole_frontier_plot(result, unconstrained, periods_shown(problem, annual)), plot)
+    if result.interrupted:
         raise RunError("the search was interrupted before the whole frontier was proved")
 
 
-def _show(traced: "Traced", returns: list[float], annual: bool, format: AnswerFormat) -> None:
+def _show(
+    result: "FrontierResult", returns: list[float], annual: bool, format: AnswerFormat
+) -> None:
     from foliobench.cli.output import notice, show, warn, write
     from foliobench.reports.formats import to_json
-    from foliobench.reports.traced import export_traced, pieces_table, portfolios_table
-    from foliobench.reports.wording import periods_shown
+    from foliobench.reports.units import periods_shown
+    from foliobench.reports.whole_frontier import export_frontier, pieces_table, portfolios_table
 
     if format is AnswerFormat.JSON:
-        write(to_json(export_traced(traced, returns)))
-    if not traced.pieces:
-        raise RunError(_why_empty(traced))
-    periods = periods_shown(traced.problem, annual)
-    pieces = pieces_table(traced, periods, annual)
-    portfolios = portfolios_table(traced, returns, periods)
+        write(to_json(export_frontier(result, returns)))
+    if not result.pieces:
+        raise RunError(_why_empty(result))
+    periods = periods_shown(result.problem, annual)
+    pieces = pieces_table(result, periods, annual)
+    portfolios = portfolios_table(result, returns, periods)
     if format is AnswerFormat.TABLE:
         for table in (pieces, portfolios) if returns else (pieces,):
             show(table)
@@ -128,11 +132,11 @@ def _show(traced: "Traced", returns: list[float], annual: bool, format: AnswerFo
     notice(pieces.notes[-1])
 
 
-def _why_empty(traced: "Traced") -> str:
-    if traced.conflict:
-        return f"no portfolio meets all of these rules: {'; '.join(traced.conflict)}"
-    if traced.bracket.proved:
+def _why_empty(result: "FrontierResult") -> str:
+    if result.conflict:
+        return f"no portfolio meets all of these rules: {'; '.join(result.conflict)}"
+    if result.bracket.proved:
         return "no portfolio meets these limits on the number of assets and their weights"
-    if traced.interrupted:
+    if result.interrupted:
         return "the search was interrupted before any portfolio was found"
     return "no portfolio was found within the time limit. Give a longer --time-limit"

@@ -41,8 +41,8 @@ def delete(
     """
     from foliobench.cli.output import notice
     from foliobench.store.database import Database
+    from foliobench.store.deleting import delete_runs
     from foliobench.store.reader import find_run
-    from foliobench.store.upkeep import delete_runs
 
     with Database(db) as database:
         found = [find_run(database, run) for run in runs]
@@ -73,17 +73,17 @@ def verify(
         foliobench verify --db theirs.db
     """
     from foliobench.cli.output import write
-    from foliobench.reports.remarks import counted
+    from foliobench.reports.prose import counted
     from foliobench.reports.table import printable
-    from foliobench.running.verifying import Markets, verify_runs
+    from foliobench.running.verifying import MarketFinder, verify_runs
     from foliobench.store.database import Database
     from foliobench.store.reader import find_run, list_runs
-    from foliobench.store.transfer import unfounded_references
+    from foliobench.store.transfer import count_unsupported_references
 
     with Database(db, read_only=True) as database:
         runs = [find_run(database, each) for each in run] if run else list_runs(database)[::-1]
-        found = verify_runs(database, runs, Markets([database], instance or (), data_dir))
-        unfounded = unfounded_references(database)
+        found = verify_runs(database, runs, MarketFinder([database], instance or (), data_dir))
+        unfounded = count_unsupported_references(database)
     lines = []
     for each in found:
         lines.append(
@@ -128,12 +128,12 @@ def merge(
         foliobench merge theirs.db
     """
     from foliobench.cli.output import notice, warn
-    from foliobench.reports.remarks import counted
-    from foliobench.running.verifying import Markets, merge_runs
+    from foliobench.reports.prose import counted
+    from foliobench.running.verifying import MarketFinder, merge_runs
     from foliobench.store.database import Database
 
     with Database(source, read_only=True) as other, Database(db, create=True) as database:
-        copied, markets = 0, Markets([database, other], instance or (), data_dir)
+        copied, markets = 0, MarketFinder([database, other], instance or (), data_dir)
         for found, run_id in merge_runs(other, database, markets):
             copied += 1
             text = f"Copied {found.run.title} as run {run_id}, with "
@@ -149,7 +149,7 @@ def merge(
 
 def _recomputed(found: "Findings") -> str:
     from foliobench.model import Form
-    from foliobench.reports.remarks import counted
+    from foliobench.reports.prose import counted
 
     return counted(found.portfolios, "front" if found.run.form is Form.FRONTIER else "portfolio")
 

@@ -10,10 +10,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
 from foliobench.cli.output import notice, stderr
-from foliobench.judging.solved import Solved
+from foliobench.judging.solve_result import SolveResult
 from foliobench.model.outcome import Outcome
 from foliobench.plans.task import Task
-from foliobench.reports.assurance import standing
+from foliobench.reports.optimality import progress_text
 from foliobench.reports.table import printable
 
 _LINE_SECONDS = 15.0  # between lines in a log: it shows life without filling the log
@@ -88,16 +88,16 @@ class SolveProgress:
     def __exit__(self, *_: object) -> None:
         self._live.stop()
 
-    def __call__(self, solved: Solved) -> None:
+    def __call__(self, result: SolveResult) -> None:
         if self._began is None:  # starting the worker and compiling do not count
-            self._began = time.monotonic() - solved.outcome.seconds
+            self._began = time.monotonic() - result.outcome.seconds
         if (seconds := time.monotonic() - self._began) < self._next_line_at:
             return
-        status = printable(standing(solved))
-        if self._points and solved.task.problem.target_return is None:
+        status = printable(progress_text(result))
+        if self._points and result.task.problem.target_return is None:
             status = f"finding the least risk first, {status}"
         elif self._points:
-            status = f"point {solved.task.point}/{self._points}, {status}"
+            status = f"point {result.task.point}/{self._points}, {status}"
         line = f"{duration(seconds)}: {status}"
         if stderr.is_interactive:
             self._live.start()

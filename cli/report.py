@@ -147,7 +147,7 @@ def paper(
     from foliobench.reports.document import run_report
     from foliobench.reports.summary import summary
     from foliobench.store.database import Database
-    from foliobench.store.writer import Heading
+    from foliobench.store.writer import RunMetadata
     from foliobench.workers.pool import LocalPool
 
     _check_output_flags(out, figures, figure_format)
@@ -164,7 +164,7 @@ def paper(
     with Database(db, create=True) as database:
         with pool:
             ids = [
-                run_with_progress(plan, database, pool, Heading(pool.jobs, each.label))
+                run_with_progress(plan, database, pool, RunMetadata(pool.jobs, each.label))
                 for each, plan in zip(chosen, plans, strict=True)
             ]
         main = scored_run(database, ids[-1])

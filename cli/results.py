@@ -108,7 +108,7 @@ def leaderboard(
         foliobench leaderboard --run 1 --run 2 --format latex
     """
     from foliobench.cli.output import show, write
-    from foliobench.reports import held_out, remarks, statistics
+    from foliobench.reports import descriptions, held_out, statistics
     from foliobench.reports.columns import chosen
     from foliobench.reports.exact_times import exact_times, variants_of
     from foliobench.reports.labels import for_readers, short_names, with_imported_key
@@ -161,7 +161,7 @@ def leaderboard(
     show(result, format)
     if is_leaderboard and (full or for_print) and not (is_data or wanted):
         names = short_names(scored.stored)
-        for each in held_out.tables_by_count(scored, names, remarks.setting(scored)):
+        for each in held_out.tables_by_count(scored, names, descriptions.setting(scored)):
             write("\n")
             show(each, format)
 

@@ -12,7 +12,7 @@ from foliobench.errors import InputError, RunError
 from foliobench.options import ConstraintOptions, MandateOptions, ReadOptions, Topic
 
 if TYPE_CHECKING:
-    from foliobench.judging.solved import Solved
+    from foliobench.judging.solve_result import SolveResult
     from foliobench.model import Problem
 
 _DEFAULT_POINTS = 20
@@ -110,14 +110,14 @@ def solve(
     from foliobench.cli.output import warn
     from foliobench.cli.progress import SolveProgress
     from foliobench.markets.catalog import load_files
-    from foliobench.plans.question import Question
+    from foliobench.plans.goal import Goal
     from foliobench.plans.suite import settings_with
     from foliobench.plans.task import Task
     from foliobench.running import answering
     from foliobench.running.interrupts import stop_requests
-    from foliobench.running.winners import with_winners
+    from foliobench.running.tuned import with_tuned_params
 
-    question = Question(
+    goal = Goal(
         target_return=target_return,
         volatility_cap=volatility_cap,
         variance_cap=variance_cap,
@@ -152,10 +152,10 @@ def solve(
     plot = options.plot_path(plot or Path("frontier.png"))
     loaded = load_files(market, data_dir, settings_with(**changes))
     settings = answering.settings_for(loaded, solver, time_limit=time_limit, **changes)
-    (entry,) = with_winners(settings, db).solvers
+    (entry,) = with_tuned_params(settings, db).solvers
     configuration = answering.with_alternatives(entry.name, entry.params, alternatives)
-    question = question.on(loaded, may_have_costs=bool(settings.cost or settings.assets))
-    problem = answering.pose(loaded, settings, question)
+    goal = goal.on(loaded, may_have_costs=bool(settings.cost or settings.assets))
+    problem = answering.make_problem(loaded, settings, goal)
     if write_model is not None:
         _write_model(problem, write_model)
     if seed and configuration.deterministic:
@@ -164,13 +164,13 @@ def solve(
     points = (points or _DEFAULT_POINTS) if frontier else None
     with (
         stop_requests() as stop,
-        closing(answering.Desk(stop)) as desk,
+        closing(answering.SolverSession(stop)) as session,
         SolveProgress(points) as progress,
     ):
         if points:
-            answers = answering.sweep(desk, task, question, points, progress)
+            answers = answering.sweep(session, task, goal, points, progress)
         else:
-            answers = [answering.answer(desk, task, question, progress)]
+            answers = [answering.answer(session, task, goal, progress)]
     if points:
         _show_sweep(answers, format, plot)
     else:
@@ -195,24 +195,24 @@ def _write_model(problem: "Problem", path: Path) -> None:
 
 
 def _show_answer(
-    solved: "Solved", format: AnswerFormat, alternatives: int, only: AnswerTable | None
+    result: "SolveResult", format: AnswerFormat, alternatives: int, only: AnswerTable | None
 ) -> None:
     from foliobench.cli.output import notice, show, warn, write
     from foliobench.model.outcome import ANSWERS
     from foliobench.reports.answer import answer_tables
-    from foliobench.reports.assurance import marked_unproved
     from foliobench.reports.export import export_answer
     from foliobench.reports.formats import to_json
+    from foliobench.reports.optimality import marked_unproved
     from foliobench.reports.orders import Order
     from foliobench.reports.table import Column
     from foliobench.reports.unreachable import what_would_fit
 
-    outcome, tables = solved.outcome, answer_tables(solved, alternatives)
+    outcome, tables = result.outcome, answer_tables(result, alternatives)
     if format is AnswerFormat.JSON:
-        write(to_json(export_answer(solved)))
+        write(to_json(export_answer(result)))
         warn(*(warning for table in tables.values() for warning in table.warnings))
     elif outcome.status in ANSWERS:
-        if only and only not in tables and outcome.portfolio and not solved.interrupted:
+        if only and only not in tables and outcome.portfolio and not result.interrupted:
             raise InputError(f"this result has no {only} to show. Leave out --table {only}")
         if only or format is AnswerFormat.CSV:
             whole = tables[AnswerTable.PORTFOLIO]
@@ -225,20 +225,20 @@ def _show_answer(
                 chosen = replace(whole, columns=[*map(Column, Order._fields)])
             tables = {"": chosen}
         for table in tables.values():
-            shown = marked_unproved(table) if solved.interrupted else table
+            shown = marked_unproved(table) if result.interrupted else table
             show(shown, options.TableFormat(format))
             if format is AnswerFormat.CSV and table.notes:
                 notice("\n".join(table.notes))
     if outcome.status not in ANSWERS:
         reason = outcome.message or "it found no portfolio"
-        if solved.conflict:
-            reason += f". No portfolio meets all of these rules: {'; '.join(solved.conflict)}"
-        reason = ". ".join([reason, " ".join(what_would_fit(solved))]).rstrip(". ")
-        solver = solved.task.configuration.label
+        if result.conflict:
+            reason += f". No portfolio meets all of these rules: {'; '.join(result.conflict)}"
+        reason = ". ".join([reason, " ".join(what_would_fit(result))]).rstrip(". ")
+        solver = result.task.configuration.label
         raise RunError(f"{solver} ended with the status {outcome.status}: {reason}")
 
 
-def _show_sweep(answers: list["Solved"], format: AnswerFormat, plot: Path) -> None:
+def _show_sweep(answers: list["SolveResult"], format: AnswerFormat, plot: Path) -> None:
     from foliobench.cli.output import save_plot, show, write
     from foliobench.markets.critical_line import unconstrained_frontier
     from foliobench.reports.export import export_answer

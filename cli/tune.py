@@ -116,7 +116,7 @@ def tune(
     from foliobench.running.benchmark import Stopped
     from foliobench.store.database import Database
     from foliobench.store.studies import read_studies
-    from foliobench.studies.design import Settings, make_design
+    from foliobench.studies.design import StudySettings, make_design
     from foliobench.studies.summary import study_tables, suite_entry, summarise
     from foliobench.studies.tuning import Tuning, check_name, free_name
     from foliobench.workers.pool import open_pool
@@ -128,12 +128,12 @@ def tune(
         with Database(db) as database:
             write(suite_entry(summarise(database, study), name))
         return
-    settings = Settings()
+    settings = StudySettings()
     if study is not None:
         check_name(study)
         with suppress(InputError), Database(db) as database:  # there may be none yet
             if earlier := read_studies(database).get(study):
-                settings = Settings.model_validate(earlier.settings)
+                settings = StudySettings.model_validate(earlier.settings)
     settings = settings.updated(
         changes,
         suite=suite,

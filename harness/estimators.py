@@ -24,15 +24,15 @@ from foliobench.api.arguments import SolverLike, solver_name
 from foliobench.api.portfolios import Answer, configured_solver, solve_task
 from foliobench.errors import InputError
 from foliobench.judging.verification import DUST
-from foliobench.markets.files.holdings import MOST_HELD
+from foliobench.markets.files.holdings import MAX_WEIGHT_SUM
 from foliobench.model import Mandate, Market, Problem
 from foliobench.options import ConstraintOptions, MandateOptions, keys_of
-from foliobench.plans.constraining import constraints_for
-from foliobench.plans.eligibility import narrowed, universe
-from foliobench.plans.question import Question
+from foliobench.plans.constraints import constraints_for
+from foliobench.plans.eligibility import restrict_constraints, universe
+from foliobench.plans.goal import Goal
 from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
-from foliobench.running.answering import STRONGEST, single_cardinality
+from foliobench.running.answering import EXACT_SOLVER, single_cardinality
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -70,7 +70,7 @@ class SparseMeanVariance(BaseOptimization):
     lot: float | str | None = None
     capital: float | None = None
     max_cash: float | str | None = None
-    solver: SolverLike = STRONGEST
+    solver: SolverLike = EXACT_SOLVER
     params: Mapping[str, Any] | None = None
     alternatives: int | None = None
     time_limit: float = 10.0
@@ -102,7 +102,7 @@ class SparseMeanVariance(BaseOptimization):
         if self.previous_weights is not None:
             current = self._clean_previous_weights(len(names), apply_investable_mask=False)
             current = np.where(abs(current) > DUST, current, 0.0)
-            if current.sum() > MOST_HELD:
+            if current.sum() > MAX_WEIGHT_SUM:
                 raise InputError(
                     f"previous_weights add up to {current.sum():g}. Give fractions of 1"
                 )
@@ -127,13 +127,11 @@ class SparseMeanVariance(BaseOptimization):
         by_name = _by_name(self.previous_weights)
         by_name = by_name if isinstance(by_name, dict) else {}
         sold = (sum(by_name.values()) or current.sum()) - current[eligible].sum()
-        question = self._question().on(market, may_have_costs=bool(costs.any()))
-        constraints = narrowed(on_all_assets, eligible, current[eligible], float(sold))
-        problem = Problem(market, constraints, *question.levels)
+        goal = self._goal().on(market, may_have_costs=bool(costs.any()))
+        constraints = restrict_constraints(on_all_assets, eligible, current[eligible], float(sold))
+        problem = Problem(market, constraints, *goal.levels)
         solver = configured_solver(settings, self.params, self.alternatives)
-        self.answer_ = solve_task(
-            Task(problem, 1, solver, self.seed, settings.time_limit), question
-        )
+        self.answer_ = solve_task(Task(problem, 1, solver, self.seed, settings.time_limit), goal)
         _raise_or_warn(self.answer_)
         self.weights_ = np.array([self.answer_.weights.get(name, 0.0) for name in names])
         return self
@@ -151,7 +149,7 @@ class SparseMeanVariance(BaseOptimization):
     @property
     def risk_free_rate(self) -> float:
         """The risk-free rate for one period, as skfolio's portfolios expect it."""
-        return self._question().risk_free / ((self.annual and self.periods_a_year) or 1)
+        return self._goal().risk_free / ((self.annual and self.periods_a_year) or 1)
 
     @property
     def needs_previous_weights(self) -> bool:
@@ -188,11 +186,11 @@ class SparseMeanVariance(BaseOptimization):
             options["horizon"] = self.periods_a_year
         return settings_with(solvers=[solver_name(self.solver)], **options)
 
-    def _question(self) -> Question:
+    def _goal(self) -> Goal:
         if self.annual and not self.periods_a_year:
             raise InputError("annual=True needs periods_a_year, such as 252 for daily returns")
         aims = ("target_return", "volatility_cap", "variance_cap", "risk_weight", "max_sharpe")
-        return Question(**{key: getattr(self, key) for key in (*aims, "risk_free", "annual")})
+        return Goal(**{key: getattr(self, key) for key in (*aims, "risk_free", "annual")})
 
 
 def _by_name(value: Any) -> Any:

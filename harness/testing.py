@@ -21,11 +21,11 @@ from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Axes, Constraints, Lots, Market, Problem
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.market import Cash
-from foliobench.model.outcome import Outcome, Status, agreement
+from foliobench.model.outcome import Outcome, Status, objective_tolerance
 from foliobench.plans.task import Task
 from foliobench.plugins.loading import location_of
 from foliobench.plugins.registry import Configuration, configure, find_solver, parse_solver
-from foliobench.running.answering import STRONGEST
+from foliobench.running.answering import EXACT_SOLVER
 from foliobench.workers.worker import Worker
 
 __all__ = ["Conformance"]
@@ -64,7 +64,7 @@ def _require_no_false_claim(
     )
     _require(
         outcome.bound is None
-        or outcome.bound <= optimum + agreement(optimum, problem.objective_scale),
+        or outcome.bound <= optimum + objective_tolerance(optimum, problem.objective_scale),
         f"on the problem with {name}, it claims a bound or optimum of {outcome.bound}, but a "
         f"portfolio has the objective {optimum}",
     )
@@ -244,7 +244,7 @@ class Conformance:
     def _check_claims(self, name: str, problem: Problem, outcome: Outcome, seconds: float) -> None:
         """Check a bound or a claim of infeasibility, if there is one, against the exact solver."""
         if outcome.bound is not None or outcome.status is Status.INFEASIBLE:
-            best = self._worker.run(Task(problem, 1, configure(STRONGEST, {}), 0, seconds))
+            best = self._worker.run(Task(problem, 1, configure(EXACT_SOLVER, {}), 0, seconds))
             _require_no_false_claim(name, problem, outcome, best.attained(problem))
 
     def _hard(self) -> list[Problem]:

@@ -5,7 +5,7 @@ import math
 from foliobench.adapter import Claim, Trial
 from foliobench.model import Floats, Integers
 from foliobench.model.formulation import Formulation
-from foliobench.model.outcome import agreement
+from foliobench.model.outcome import objective_tolerance
 from foliobench.solvers.slave.allocation import Allocation, Allocator
 
 
@@ -64,4 +64,4 @@ class Polisher:
         return claim if claim is Claim.OPTIMAL and closed else None
 
     def _tolerance(self) -> float:
-        return agreement(self._best, self._problem.objective_scale)
+        return objective_tolerance(self._best, self._problem.objective_scale)

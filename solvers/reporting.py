@@ -63,7 +63,7 @@ class ArchiveReporter:
         return weights
 
 
-class Rehearsal:
+class SilentTrial:
     """A trial that discards every report. It is used for warming up."""
 
     seed = 0

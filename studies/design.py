@@ -27,7 +27,7 @@ _SAFETY_SECONDS = 60.0
 Points = tuple[tuple[int, Problem], ...]
 
 
-class Settings(BaseModel):
+class StudySettings(BaseModel):
     """What the user asked for. `changes` override the suite."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -61,7 +61,7 @@ class Design:
     """
 
     solver: str
-    settings: Settings
+    settings: StudySettings
     plan: Plan
     defaults: Configuration
     space: dict[str, Range | Choice]
@@ -107,7 +107,7 @@ class Design:
         return dict(json.loads(json.dumps(facts)))
 
 
-def make_design(solver: str, settings: Settings, data_dir: Path | None = None) -> Design:
+def make_design(solver: str, settings: StudySettings, data_dir: Path | None = None) -> Design:
     name, _, kind = find_solver(solver)
     space = _space(name, kind, settings)
     # When time is an objective, a solver may stop early and need not use its whole budget.
@@ -147,7 +147,7 @@ def _budget(
     return {"evaluations": evaluations, "time_limit": seconds}
 
 
-def _space(name: str, kind: type[Solver], settings: Settings) -> dict[str, Range | Choice]:
+def _space(name: str, kind: type[Solver], settings: StudySettings) -> dict[str, Range | Choice]:
     declared = {key: _declared(name, kind, key) for key in kind.search_space}
     space = {
         key: span
@@ -238,7 +238,7 @@ def _check_space(design: Design) -> None:
                     raise
 
 
-def _split(plan: Plan, settings: Settings) -> tuple[Points, Points]:
+def _split(plan: Plan, settings: StudySettings) -> tuple[Points, Points]:
     """Holds out whole markets, or else a random one of every two neighbouring points.
 
     The search points are shuffled, so that the pruner sees a fair sample of them first.

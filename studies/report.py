@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from optuna.trial import FrozenTrial, TrialState
 
 from foliobench.reports.document import Document
-from foliobench.reports.figures.looks import Looks
+from foliobench.reports.figures.solver_styles import SolverStyles
 from foliobench.reports.figures.style import (
     Plot,
     figure_style,
@@ -59,7 +59,7 @@ def _percents(trials: list[FrozenTrial]) -> list[float]:
 
 def _complete_style(summary: StudySummary) -> dict[str, object]:
     solver = summary.record.solver
-    return Looks([solver]).dots(solver)
+    return SolverStyles([solver]).dots(solver)
 
 
 def _with_legend(summary: StudySummary, name: str, title: str, caption: str, axes: Axes) -> Plot:

@@ -9,7 +9,8 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from foliobench.errors import InputError, RunError
-from foliobench.reports import remarks
+from foliobench.reports import descriptions
+from foliobench.reports.prose import counted
 from foliobench.reports.table import (
     Column,
     Section,
@@ -50,10 +51,10 @@ class StudySummary:
         definition = self.record.definition
         search, held_out = (each.split()[0] for each in definition["points"])
         solver = self.record.solver
-        if parameters := remarks.parameters(self.record.settings["fixed"]):
+        if parameters := descriptions.parameters(self.record.settings["fixed"]):
             solver += f" with {parameters}"
         return (
-            f"{solver}, {remarks.budget(definition['budget'])} per point and seed, "
+            f"{solver}, {descriptions.budget(definition['budget'])} per point and seed, "
             f"{search} search points and {held_out} held-out points"
         )
 
@@ -199,7 +200,7 @@ def _cautions(test: HeldOutTest) -> list[str]:
         )
     if test.unproved:
         cautions.append(
-            f"The optimum is not proved at {remarks.counted(test.unproved, 'point')}, so the gap "
+            f"The optimum is not proved at {counted(test.unproved, 'point')}, so the gap "
             "there is measured from the best known portfolio."
         )
     return cautions

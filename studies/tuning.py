@@ -13,14 +13,14 @@ from foliobench.plugins.registry import configure
 from foliobench.running.benchmark import ending, run_plan
 from foliobench.running.interrupts import stop_requests
 from foliobench.running.provenance import current_provenance
-from foliobench.scoring.references import Reference, knowledge_of
+from foliobench.scoring.references import Reference, references_of
 from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.owners import refuse_if_running
 from foliobench.store.reader import latest_run, list_runs, read_run
 from foliobench.store.studies import StudyRecord, read_studies, save_study
-from foliobench.store.writer import Heading, RunWriter
+from foliobench.store.writer import RunMetadata, RunWriter
 from foliobench.studies.design import Design, Points
 from foliobench.studies.held_out import DEFAULTS, WINNER, compare_with_defaults
 from foliobench.studies.objective import MISS_LOSS
@@ -105,8 +105,8 @@ class Tuning:
             if earlier := latest_run(self._database, self._in_phase("search")):
                 writer = RunWriter.take_over(self._database, earlier, plan)
             else:
-                heading = self._heading("search")
-                writer = RunWriter.begin(self._database, plan, current_provenance(), heading)
+                metadata = self._metadata("search")
+                writer = RunWriter.begin(self._database, plan, current_provenance(), metadata)
             search = ParameterSearch(
                 design=self._design,
                 study=study,
@@ -134,9 +134,9 @@ class Tuning:
             )
             exact = (configure(_EXACT_SOLVER, {"alternatives": 0}),)
             plan = replace(self._design.plan, suite=suite, configurations=exact, points=points)
-            run_id = run_plan(plan, self._database, self._pool, self._heading(phase))
+            run_id = run_plan(plan, self._database, self._pool, self._metadata(phase))
         stored = read_run(self._database, run_id if run is None else run.id)
-        known = knowledge_of(stored).references
+        known = references_of(stored).references
         found = {
             trial.problem.fingerprint: replace(
                 known[trial.problem], objective=trial.attained, variance=trial.variance
@@ -162,7 +162,7 @@ class Tuning:
             points=design.held_out_points,
             first_seed=design.settings.seeds,
         )
-        run_id = run_plan(plan, self._database, self._pool, self._heading("held-out"))
+        run_id = run_plan(plan, self._database, self._pool, self._metadata("held-out"))
         run = score_trials(read_run(self._database, run_id))
         self._save(verdict=asdict(compare_with_defaults(run, winner.number, looks)))
 
@@ -172,12 +172,12 @@ class Tuning:
         messages = (trial.message.partition("\n")[0] for trial in trials if trial.message)
         return next(messages, "no candidate found a portfolio")
 
-    def _heading(self, phase: str) -> Heading:
-        return Heading(self._pool.jobs, f"{self._name} {phase}", self._name)
+    def _metadata(self, phase: str) -> RunMetadata:
+        return RunMetadata(self._pool.jobs, f"{self._name} {phase}", self._name)
 
     def _in_phase(self, phase: str) -> ColumnElement[bool]:
         runs = schema.runs
-        return (runs.c.study == self._name) & (runs.c.label == self._heading(phase).label)
+        return (runs.c.study == self._name) & (runs.c.label == self._metadata(phase).label)
 
     def _save(self, **changes: dict[str, object]) -> None:
         self._record = replace(self._record, **changes)  # type: ignore[arg-type]

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from typing import NamedTuple, Self
 
 from foliobench.model import Problem
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 
 
 class Kernels(NamedTuple):
     """The parts that a solver uses, by the kind of problem that needs them."""
 
-    always: tuple[Part, ...] = ()
-    mandates: tuple[Part, ...] = ()  # also for lots and for cash
-    frontiers: tuple[Part, ...] = ()
+    always: tuple[KernelGroup, ...] = ()
+    mandates: tuple[KernelGroup, ...] = ()  # also for lots and for cash
+    frontiers: tuple[KernelGroup, ...] = ()
 
 
-class Need(NamedTuple):
+class NeededKernels(NamedTuple):
     """The kernels that a problem needs, in a form that can be sent to a worker.
 
     The parts themselves are not sent, because listing them would import numba in the harness.
@@ -29,7 +29,7 @@ class Need(NamedTuple):
     def of(cls, kernels: Callable[[], Kernels], problem: Problem) -> Self:
         return cls(kernels, bool(problem.mandate or problem.has_lots_or_cash), bool(problem.axes))
 
-    def parts(self) -> tuple[Part, ...]:
+    def parts(self) -> tuple[KernelGroup, ...]:
         listed = self.kernels()
         return (
             *listed.always,

@@ -16,7 +16,7 @@ from foliobench.adapter.trial import Claim, Trial, Unsupported, reported_portfol
 from foliobench.errors import InputError
 from foliobench.model import Floats, Integers, Problem
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.slave.allocation import MANDATED, SLAVE, Allocator
+from foliobench.solvers.slave.allocation import MANDATED_SLAVE, SLAVE, Allocator
 
 # On a frontier, `evaluate_many` reports and reads the clock after this many rows: about 1 ms.
 _BATCH_ROWS = 64
@@ -29,8 +29,8 @@ class _TargetAllocator(Allocator):
         super().__init__(problem.at(None))
         # Room for any selection, since growing later would replace the block that `_aim` is in.
         self._make_room(problem.constraints.cardinality or problem.market.size)
-        self._aim = self._station.slave.block.aim
-        self._no_target = float(self._aim.level)
+        self._level = self._call.slave.block.level
+        self._no_target = float(self._level.value)
         self._trading = problem.mandate.vectors(self._size) if problem.mandate else None
 
     def at(self, assets: Iterable[int], target: float) -> tuple[float, float, Floats | None]:
@@ -38,7 +38,9 @@ class _TargetAllocator(Allocator):
         if math.isnan(target):
             raise InputError("a target return must be a number, got nan")
         market = self._problem.market
-        self._aim.level = min(max(target / market.return_scale, self._no_target), -self._no_target)
+        self._level.value = min(
+            max(target / market.return_scale, self._no_target), -self._no_target
+        )
         variance = self.objective(assets)
         if variance == math.inf:
             return math.inf, -math.inf, None
@@ -187,7 +189,7 @@ class SelectionSolver(Solver):
 
     @staticmethod
     def _kernels() -> Kernels:
-        return Kernels((SLAVE,), mandates=(MANDATED,))
+        return Kernels((SLAVE,), mandates=(MANDATED_SLAVE,))
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         search = Search(problem, trial, super()._reason_to_decline(problem))

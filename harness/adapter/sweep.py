@@ -175,7 +175,7 @@ def highest_target(problem: Problem) -> float | None:
     """
     if top := highest_return(problem):
         return top.net_return
-    top = linear.most_rewarding(problem)
+    top = linear.highest_return_portfolio(problem)
     return None if top is None else top.net_return - _TOP_MARGIN * problem.market.return_scale
 
 

@@ -10,9 +10,9 @@ from foliobench.api.sessions import borrowed_session
 from foliobench.errors import InputError
 from foliobench.markets.history import history_of
 from foliobench.model import Market
-from foliobench.plans.question import Question
+from foliobench.plans.goal import Goal
 from foliobench.plans.suite import settings_with
-from foliobench.running.answering import STRONGEST, settings_for
+from foliobench.running.answering import EXACT_SOLVER, settings_for
 from foliobench.running.backtesting import Backtester, named_market
 from foliobench.scoring.backtests import Backtest
 
@@ -31,7 +31,7 @@ def backtest(
     max_sharpe: bool = False,
     risk_free: Any = 0.0,
     annual: bool = False,
-    solver: SolverLike = STRONGEST,
+    solver: SolverLike = EXACT_SOLVER,
     params: Mapping[str, Any] | None = None,
     time_limit: float = 10.0,
     seed: int = 0,
@@ -49,7 +49,7 @@ def backtest(
     check_keywords("backtest", options)
     if isinstance(market, Market):
         raise InputError("a Market has no history. Give backtest the prices or the returns")
-    question = Question(
+    goal = Goal(
         target_return=target_return,
         volatility_cap=volatility_cap,
         variance_cap=variance_cap,
@@ -62,7 +62,7 @@ def backtest(
     history = history_of(source_of(market, "market", data_dir, settings_with(**options)))
     settings = settings_for(named_market(history), solver_name(solver), **options)
     chosen = configured_solver(settings, params)
-    backtester = Backtester(history, settings, question, chosen, seed)
+    backtester = Backtester(history, settings, goal, chosen, seed)
     with borrowed_session(shared=chosen.built_in) as session:
         result = backtester.result(list(backtester.steps(session)))
     for warning in result.warnings:

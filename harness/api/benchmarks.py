@@ -15,14 +15,14 @@ from foliobench.reports.export import export_run
 from foliobench.reports.problems import listed_keys, problem_records
 from foliobench.reports.verdict import verdict
 from foliobench.running.benchmark import run_plan
-from foliobench.running.importing import import_run, posed
+from foliobench.running.importing import import_run, plan_without_solvers
 from foliobench.running.resuming import Request
 from foliobench.scoring.evaluations import by_evaluations
 from foliobench.scoring.joining import read_joined
 from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import read_run
-from foliobench.store.writer import Heading
+from foliobench.store.writer import RunMetadata
 from foliobench.workers.pool import LocalPool
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def bench(
     request = Request(_suite_name(suite), settings, data_dir=as_text(data_dir))
     plan = request.plan(as_text(db), given)
     with LocalPool(jobs) as pool, Database(as_text(db), create=True) as database:
-        run_id = run_plan(plan, database, pool, Heading(pool.jobs, label))
+        run_id = run_plan(plan, database, pool, RunMetadata(pool.jobs, label))
         _raise_if_unusable(database, run_id)
     return run_id
 
@@ -77,7 +77,7 @@ def problems(
     import pandas as pd
 
     names, given = _markets(instances)
-    plan = posed(_request(suite, names, data_dir, settings), given=given)
+    plan = plan_without_solvers(_request(suite, names, data_dir, settings), given=given)
     return pd.DataFrame(problem_records(plan), columns=listed_keys(plan))
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from foliobench.api.arguments import Location, SolverLike, as_path, check_keywords, solver_name
 from foliobench.api.sessions import borrowed_session
 from foliobench.errors import InputError
-from foliobench.judging.traced import Piece, Traced, weights_by_name
+from foliobench.judging.frontier_result import FrontierResult, Piece, weights_by_name
 from foliobench.markets import catalog
 from foliobench.markets.files.reading import Source, market_of
 from foliobench.markets.files.roles import MARKET_ROLES, parse_columns
@@ -20,7 +20,7 @@ from foliobench.markets.frames import from_table
 from foliobench.model import Market
 from foliobench.model.outcome import Status
 from foliobench.options import FRONTIER_SECONDS, ReadOptions, fraction, keys_of
-from foliobench.plans.question import Question
+from foliobench.plans.goal import Goal
 from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration
@@ -28,9 +28,9 @@ from foliobench.reports.answer import cautions
 from foliobench.reports.export import export_answer
 from foliobench.reports.orders import order_cautions, orders_of
 from foliobench.running import answering
-from foliobench.running.desk import raise_if_failed
 from foliobench.running.frontiers import prove_frontier
-from foliobench.running.winners import with_winners
+from foliobench.running.session import raise_if_failed
+from foliobench.running.tuned import with_tuned_params
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,7 +131,7 @@ class FrontierAnswer:
     period: str | None
     seconds: float
     conflict: tuple[str, ...]
-    _traced: Traced = field(repr=False)
+    _traced: FrontierResult = field(repr=False)
 
     def variance_at(self, r: float | str) -> float:
         """The lowest known variance, or infinity if no known portfolio earns `r`."""
@@ -194,7 +194,7 @@ def solve(
     max_sharpe: bool = False,
     risk_free: Any = 0.0,
     annual: bool = False,
-    solver: SolverLike = answering.STRONGEST,
+    solver: SolverLike = answering.EXACT_SOLVER,
     params: Mapping[str, Any] | None = None,
     alternatives: int | None = None,
     time_limit: float = 10.0,
@@ -220,7 +220,7 @@ def solve(
     RunError if the solver fails.
     """
     market, options = _market_and_constraints("solve", market, options)
-    question = Question(
+    goal = Goal(
         target_return=target_return,
         volatility_cap=volatility_cap,
         variance_cap=variance_cap,
@@ -230,23 +230,23 @@ def solve(
         annual=annual,
     )
     settings = answering.settings_for(market, solver_name(solver), time_limit=time_limit, **options)
-    question = question.on(market, may_have_costs=bool(settings.cost or settings.assets))
+    goal = goal.on(market, may_have_costs=bool(settings.cost or settings.assets))
     chosen = configured_solver(settings, params, alternatives)
-    problem = answering.pose(market, settings, question)
-    return solve_task(Task(problem, 1, chosen, seed, settings.time_limit), question)
+    problem = answering.make_problem(market, settings, goal)
+    return solve_task(Task(problem, 1, chosen, seed, settings.time_limit), goal)
 
 
 def configured_solver(
     settings: Suite, params: Mapping[str, Any] | None, alternatives: int | None = None
 ) -> Configuration:
-    (entry,) = with_winners(settings, None).solvers
+    (entry,) = with_tuned_params(settings, None).solvers
     return answering.with_alternatives(entry.name, {**entry.params, **(params or {})}, alternatives)
 
 
-def solve_task(task: Task, question: Question) -> Answer:
+def solve_task(task: Task, goal: Goal) -> Answer:
     solver = task.configuration
     with borrowed_session(shared=solver.built_in) as session:
-        solved = answering.answer(session, task, question)
+        solved = answering.answer(session, task, goal)
     raise_if_failed(solver.label, solved.outcome)
     orders = orders_of(task.problem, solved.outcome.portfolio)
     for caution in (*cautions(solved), *order_cautions(task.problem, orders)):
@@ -275,23 +275,25 @@ def frontier(
     of cores to use. If the time runs out, the result says which ranges of return are not proved.
     """
     loaded, options = _market_and_constraints("frontier", market, options)
-    settings = answering.settings_for(loaded, answering.STRONGEST, time_limit=time_limit, **options)
+    settings = answering.settings_for(
+        loaded, answering.EXACT_SOLVER, time_limit=time_limit, **options
+    )
     ends = catalog.frontier_of(loaded, market if isinstance(market, str) else None)
-    problem = answering.pose_frontier(loaded, settings, ends)
+    problem = answering.make_frontier_problem(loaded, settings, ends)
     with borrowed_session(shared=True) as session:
-        traced = prove_frontier(session, problem, settings.time_limit, jobs)
-    for caution in traced.cautions:
+        result = prove_frontier(session, problem, settings.time_limit, jobs)
+    for caution in result.data_warnings:
         _log.warning("%s", caution)
     return FrontierAnswer(
-        pieces=traced.pieces,
-        proved=traced.bracket.proved,
-        unproved=traced.bracket.open_ranges,
-        hypervolume=traced.hypervolume,
-        hypervolume_bound=traced.hypervolume_bound,
+        pieces=result.pieces,
+        proved=result.bracket.proved,
+        unproved=result.bracket.open_ranges,
+        hypervolume=result.hypervolume,
+        hypervolume_bound=result.hypervolume_bound,
         period=loaded.period,
-        seconds=traced.seconds,
-        conflict=traced.conflict,
-        _traced=traced,
+        seconds=result.seconds,
+        conflict=result.conflict,
+        _traced=result,
     )
 
 

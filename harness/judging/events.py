@@ -9,7 +9,7 @@ from foliobench.model import Floats, Integers
 from foliobench.model.bracket import Strip
 from foliobench.model.curve import Segment
 from foliobench.model.outcome import Usage
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Incumbent(Event):
 
 
 @dataclass(frozen=True)
-class Population(Incumbent):
+class PopulationReport(Incumbent):
     """Several portfolios at once. `weights` holds them one after another."""
 
     raw_counts: bytes = b""
@@ -99,4 +99,4 @@ class Ended(Event):
     killed: bool = False
     remark: str | None = None  # why it was killed, if the reason is not simply the time limit
     reusable: bool = True  # false if the solver left a thread or a process behind
-    missing: tuple[Part, ...] = ()  # kernels that it needed and that were not in the cache
+    missing: tuple[KernelGroup, ...] = ()  # kernels that it needed and that were not in the cache

@@ -12,13 +12,13 @@ from foliobench.judging.events import (
     Ended,
     Event,
     Incumbent,
-    Population,
+    PopulationReport,
     Series,
     Weights,
 )
 from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.model import Portfolio, Problem
-from foliobench.model.outcome import Outcome, Status, agreement
+from foliobench.model.outcome import Outcome, Status, objective_tolerance
 
 # These limit how much of the database one trial can fill.
 _MAX_INCUMBENTS = 1000  # when there are more, every second one is dropped from the history
@@ -43,14 +43,14 @@ class Judge:
 
             self._front = FrontJudge(problem)
 
-    def hear(self, event: Event) -> None:
+    def record(self, event: Event) -> None:
         if event.seconds > self._limit:
             self._has_late_report |= isinstance(event, Incumbent | CurveReport)
         elif self._front and isinstance(event, Incumbent | CurveReport):
             self._has_reported |= isinstance(event, Incumbent) or bool(event.segments)
             self._front.record(event)
-        elif isinstance(event, Population):
-            self.hear(Incumbent(event.seconds, self._best_with(event), event.evaluations))
+        elif isinstance(event, PopulationReport):
+            self.record(Incumbent(event.seconds, self._best_with(event), event.evaluations))
         elif isinstance(event, Incumbent):
             self._has_reported = True
             if self._incumbents and self._incumbents[-1].weights == event.weights:
@@ -67,7 +67,7 @@ class Judge:
         elif isinstance(event, Series) and len(self._series) < _MAX_SERIES:
             self._series[_storable(event.name)] = event.values
 
-    def verdict(self, ended: Ended) -> Outcome:
+    def outcome(self, ended: Ended) -> Outcome:
         outcome = self._decide(ended)
         message = outcome.message and _storable(outcome.message)
         return replace(outcome, message=message, halfway_bound=self._halfway_bound)
@@ -122,7 +122,7 @@ class Judge:
         status, bound, message = Status.FEASIBLE, self._bound, found.message
         if claim is Claim.OPTIMAL:
             bound = objective if bound is None else bound
-            if objective - bound <= agreement(objective, self._problem.objective_scale):
+            if objective - bound <= objective_tolerance(objective, self._problem.objective_scale):
                 status = Status.OPTIMAL
             else:
                 gap = "the solver claims the optimum, but its own bound does not prove it"
@@ -142,7 +142,7 @@ class Judge:
             alternatives=self._distinct_alternatives(portfolio),
         )
 
-    def _best_with(self, population: Population) -> Weights:
+    def _best_with(self, population: PopulationReport) -> Weights:
         """For a single point, the best valid portfolio of the population and the incumbent."""
         from foliobench.judging.fronts import best_portfolio
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from foliobench.judging.events import Incumbent, Population
+from foliobench.judging.events import Incumbent, PopulationReport
 from foliobench.judging.verification import (
     DUST,
     TOLERANCE,
@@ -36,7 +36,9 @@ def matrix_of_reports(
 ) -> csr_array:
     counts: list[int] = []
     for each in events:
-        counts += each.counts.tolist() if isinstance(each, Population) else [each.weights.count]
+        counts += (
+            each.counts.tolist() if isinstance(each, PopulationReport) else [each.weights.count]
+        )
     assets = np.frombuffer(b"".join(each.weights.raw_assets for each in events), np.int64)
     weights = np.frombuffer(b"".join(each.weights.raw_values for each in events), np.float64)
     return _matrix(counts, assets, weights, size, lots)

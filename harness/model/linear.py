@@ -107,7 +107,7 @@ def _weights(model: Formulation, values: Floats) -> Floats | None:
     return model.in_whole_lots(values)
 
 
-def most_rewarding(problem: Problem) -> Portfolio | None:
+def highest_return_portfolio(problem: Problem) -> Portfolio | None:
     """The portfolio of highest net return, to about 1e-8. None if there is no portfolio at all.
 
     With lots, it is the best that a short search finds. If that finds none, or if the lots are too
@@ -130,7 +130,7 @@ def most_rewarding(problem: Problem) -> Portfolio | None:
     return _portfolio(problem, weights)
 
 
-def least_risky_relaxed(problem: Problem) -> Portfolio:
+def relaxed_min_variance_portfolio(problem: Problem) -> Portfolio:
     """The minimum-variance portfolio of the relaxation, in which z and lots are fractional."""
     import cvxpy as cp
 

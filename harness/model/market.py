@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Terms:
+class PublishedTerms:
     """The target and the weight limits that come with a published instance."""
 
     target_return: float
@@ -81,7 +81,7 @@ class Market:
     period: str | None
     benchmark: str | None
     sample_size: int | None
-    terms: Terms | None
+    terms: PublishedTerms | None
     doubts: Mapping[str, str]
     periods_a_year: int | None
     risk: str
@@ -99,7 +99,7 @@ class Market:
         *,
         benchmark: str | None = None,
         sample_size: int | None = None,
-        terms: Terms | None = None,
+        terms: PublishedTerms | None = None,
         doubts: Mapping[str, str] | None = None,
         periods_a_year: int | None = None,
         risk: str = "variance",

@@ -85,6 +85,6 @@ class Outcome:
         return min(objective, -self.curve.hypervolume(problem.axes))
 
 
-def agreement(objective: float, objective_scale: float) -> float:
+def objective_tolerance(objective: float, objective_scale: float) -> float:
     """The distance within which two values of an objective count as equal."""
     return _RELATIVE_TOLERANCE * abs(objective) + _ABSOLUTE_TOLERANCE * objective_scale

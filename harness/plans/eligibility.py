@@ -21,7 +21,9 @@ def universe(name: str, assets: Sequence[str], benchmark: str | None = None) -> 
     return Market(name, zeros[0], zeros, assets, benchmark=benchmark, sample_size=0, cash=cash)
 
 
-def narrowed(whole: Constraints, eligible: Integers, current: Floats, sold: float) -> Constraints:
+def restrict_constraints(
+    whole: Constraints, eligible: Integers, current: Floats, sold: float
+) -> Constraints:
     """Restricts `whole` to the assets at the positions `eligible`, whose weights are `current`.
 
     `sold` is the total weight of the other assets, which must be sold. That sale counts towards the

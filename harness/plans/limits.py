@@ -9,7 +9,7 @@ from typing import Literal
 
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_table import are_alike
-from foliobench.markets.files.panel import listed
+from foliobench.markets.files.notes import listed
 from foliobench.model.mandate import Limit
 from foliobench.model.names import find_name
 from foliobench.options import fraction

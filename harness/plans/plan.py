@@ -15,7 +15,7 @@ from foliobench.markets.catalog import Instance, load_instances
 from foliobench.model import Axes, Constraints, Form, Frontier, Mandate, Market, Problem, linear
 from foliobench.model.frontier import FRONTIER_ROWS
 from foliobench.options import ConstraintOptions
-from foliobench.plans.constraining import constraints_for
+from foliobench.plans.constraints import constraints_for
 from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
@@ -101,14 +101,14 @@ def make_plan(
     suite: Suite,
     data_dir: Path | None = None,
     given: Mapping[str, Market] | None = None,
-    states_count: bool = True,
+    cardinality_given: bool = True,
     configurations: tuple[Configuration, ...] = (),
 ) -> Plan:
     """Loads the suite's markets and solvers, and builds its problems.
 
     `given` has markets that are already in memory, and `configurations` replace the suite's
     solvers. Published instances that bring their own target have no limit on the number of assets,
-    unless `states_count` is true.
+    unless `cardinality_given` is true.
     """
     configurations = configurations or _configurations(suite)
     for label, count in Counter(each.label for each in configurations).items():
@@ -124,7 +124,7 @@ def make_plan(
         _log.warning("%s.\nRunning the %s markets instead.", error, ", ".join(suite.fallback))
         suite = suite.overridden(instances=suite.fallback)
         instances = load_instances(suite.instances, data_dir, suite, given)
-    if not states_count and all(each.market.terms for each in instances):
+    if not cardinality_given and all(each.market.terms for each in instances):
         suite = suite.overridden(cardinality="none")
     if suite.no_target and (Form(suite.form) is not Form.MIN_RISK or suite.span != (0, 1)):
         raise InputError(
@@ -217,11 +217,11 @@ def _grid(instance: Instance, suite: Suite) -> list[Problem]:
 
 def _reachable_frontier(problem: Problem) -> Frontier:
     """Evenly spaced levels between the highest return and the least risk that the rules allow."""
-    market, top = problem.market, linear.most_rewarding(problem)
+    market, top = problem.market, linear.highest_return_portfolio(problem)
     if top is None:
         rules = "; ".join(linear.conflict(problem)) or str(problem.constraints)
         raise InputError(f"no portfolio of {market.name} meets all of these rules: {rules}")
-    bottom = linear.least_risky_relaxed(problem)
+    bottom = linear.relaxed_min_variance_portfolio(problem)
     unit = 10.0 ** np.floor(np.log10(market.return_scale) - _RETURN_DECIMALS)
     highest = np.floor(top.net_return / unit - _TOP_MARGIN)
     returns = np.linspace(highest, min(highest, np.rint(bottom.net_return / unit)), FRONTIER_ROWS)

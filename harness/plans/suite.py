@@ -145,7 +145,7 @@ class Suite(BaseModel, ConstraintOptions, MandateOptions, GridOptions, ReadOptio
     def counts(self) -> tuple[int | None, ...]:
         return self.cardinality if isinstance(self.cardinality, tuple) else (self.cardinality,)
 
-    def located(self, folder: Path) -> Self:
+    def with_paths_from(self, folder: Path) -> Self:
         """A copy in which relative paths start from `folder`."""
 
         def placed(entry: str) -> str:
@@ -226,4 +226,4 @@ def load_suite(name: str) -> Suite:
     except ValidationError as error:
         keys = ", ".join(Suite.model_fields)
         raise InputError(f"{name}: {explain(error)}. A suite can have these keys: {keys}") from None
-    return suite.located(path.parent)
+    return suite.with_paths_from(path.parent)

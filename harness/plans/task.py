@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 
-from foliobench.adapter.kernels import Need
+from foliobench.adapter.kernels import NeededKernels
 from foliobench.model import Problem
 from foliobench.options import Clock
 from foliobench.plugins.registry import Configuration
@@ -26,9 +26,9 @@ class Task:
     clock: Clock = "wall"
 
     @property
-    def need(self) -> Need:
+    def need(self) -> NeededKernels:
         """The compiled code to load before the trial's clock starts."""
-        return Need.of(self.configuration.kernels, self.problem)
+        return NeededKernels.of(self.configuration.kernels, self.problem)
 
     @property
     def solver_seed(self) -> int:

@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass
-class Entry:
+class ImportedPortfolio:
     """One portfolio of the file. `weights` are by asset position, and `line` is its first line."""
 
     line: int
@@ -72,7 +72,7 @@ class WeightsFile:
             if are_several:
                 self.keys.setdefault("portfolio", column)
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[ImportedPortfolio]:
         entries = self._grouped(self._rows)
         if "asset" in self.keys and "point" not in self.keys:
             self._refuse_unclear_groups(entries)
@@ -84,7 +84,7 @@ class WeightsFile:
             )
         return entries
 
-    def _refuse_unclear_groups(self, entries: list[Entry]) -> None:
+    def _refuse_unclear_groups(self, entries: list[ImportedPortfolio]) -> None:
         """Refuses a long table whose rows cannot be grouped into portfolios with certainty.
 
         A portfolio whose weights add up to less than 1 would take rows from the next one. Read from
@@ -104,8 +104,8 @@ class WeightsFile:
                 "Add a `portfolio` column that says which rows belong together"
             )
 
-    def _grouped(self, rows: list[int]) -> list[Entry]:
-        found: dict[object, Entry] = {}
+    def _grouped(self, rows: list[int]) -> list[ImportedPortfolio]:
+        found: dict[object, ImportedPortfolio] = {}
         is_long, previous, block = "asset" in self.keys, None, 0
         for row in rows:
             line, instance = self._sheet.lines[row], self._instance(row)
@@ -121,7 +121,9 @@ class WeightsFile:
                 first = found[place, block].line
                 raise self._error(row, f"line {first} has the same point. Add a `seed` column")
             previous, level = place, self._number(row, "level")
-            new = Entry(line=line, instance=instance, point=point, seed=seed, level=level)
+            new = ImportedPortfolio(
+                line=line, instance=instance, point=point, seed=seed, level=level
+            )
             entry = found.setdefault((place, block), new)
             if twice := entry.weights.keys() & weights.keys():
                 asset = instance.market.assets[min(twice)]
@@ -156,7 +158,7 @@ class WeightsFile:
             )
         for column, name in header.assets.items():
             if "asset" not in header.keys and list(header.assets.values()).count(name) > 1:
-                raise sheet.fault(top or 0, column, f"more than one column is headed {name!r}")
+                raise sheet.error_at(top or 0, column, f"more than one column is headed {name!r}")
         return header, [row for row in rows if start <= row <= numeric[-1]]
 
     def _is_data(self, cells: list[Cell]) -> bool:
@@ -239,7 +241,9 @@ class WeightsFile:
         for place, column in enumerate(columns or range(market.size)):
             if weight := self._value(row, column):
                 if in_order and place >= market.size:
-                    raise sheet.fault(row, column, f"{market.name} has only {market.size} assets")
+                    raise sheet.error_at(
+                        row, column, f"{market.name} has only {market.size} assets"
+                    )
                 weights[place if in_order else self._position(row, market, names[place])] = weight
         return weights
 
@@ -300,24 +304,24 @@ def _are_numbered(names: list[str]) -> bool:
     return len(names) > 1 and names != ["0", "1"] and not stem[:1].isdigit() and names in series
 
 
-def _is_complete(entry: Entry, following: dict[int, float]) -> bool:
+def _is_complete(entry: ImportedPortfolio, following: dict[int, float]) -> bool:
     """Whether the `following` weight would repeat an asset, or take the sum further from 1."""
     is_repeat = bool(entry.weights.keys() & following.keys())
     weight = sum(following.values())
     return is_repeat or (weight > _ZERO_WEIGHT and sum(entry.weights.values()) + weight / 2 > 1)
 
 
-def _held(entry: Entry) -> frozenset[tuple[int, float]]:
+def _held(entry: ImportedPortfolio) -> frozenset[tuple[int, float]]:
     return frozenset(each for each in entry.weights.items() if each[1] > _ZERO_WEIGHT)
 
 
-def _look_shifted(entries: list[Entry]) -> bool:
+def _look_shifted(entries: list[ImportedPortfolio]) -> bool:
     """Whether the assets seem to be numbered from 0.
 
     If no portfolio holds asset 0, the only sign is that most would be far better with 1 added.
     """
 
-    def excess_risk(entry: Entry, shift: int) -> float:
+    def excess_risk(entry: ImportedPortfolio, shift: int) -> float:
         market, frontier = entry.instance.market, entry.instance.frontier
         assets, weights = np.array(list(entry.weights)), np.array(list(entry.weights.values()))
         held = Portfolio.of(market, (assets + shift) % market.size, weights.clip(0, 1))

@@ -17,7 +17,7 @@ from foliobench.adapter import (
     Unsupported,
 )
 from foliobench.model import Floats, Problem
-from foliobench.plugins.programs import RESIDENTS, Program
+from foliobench.plugins.programs import RUNNING_PROGRAMS, Program
 
 _TRAITS = (
     "deterministic",
@@ -35,7 +35,7 @@ class _Declined(Unsupported):
 
 def solver_of(path: Path) -> type[Solver]:
     """Starts the program, leaves it running, and builds a solver from its declarations."""
-    RESIDENTS[path] = program = Program(path)
+    RUNNING_PROGRAMS[path] = program = Program(path)
     fields: dict[str, Any] = {}
     space = {}
     for word, *rest in program.declarations:

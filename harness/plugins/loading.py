@@ -25,7 +25,7 @@ from typing import Any
 from foliobench import adapter
 from foliobench.adapter import Solver
 from foliobench.environment import child_environment
-from foliobench.plugins.programs import RESIDENTS
+from foliobench.plugins.programs import RUNNING_PROGRAMS
 
 GROUP = "foliobench.solvers"
 _IMPORT_SECONDS = 120  # enough for a large library on a slow disk, and still ends a hang
@@ -39,8 +39,10 @@ def load_guarded(location: str) -> type[Solver]:
         try:
             return load_solver(location)
         finally:
-            while RESIDENTS:  # only its declarations were needed, as workers start their own copy
-                RESIDENTS.popitem()[1].close()
+            while (
+                RUNNING_PROGRAMS
+            ):  # only its declarations were needed, as workers start their own copy
+                RUNNING_PROGRAMS.popitem()[1].close()
     _try_import_in_subprocess(location.rpartition(":")[0])
     sys.stdout.flush()
     stdout = os.dup(1)

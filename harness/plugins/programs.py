@@ -15,7 +15,7 @@ from foliobench.model import Market
 START_SECONDS = 120.0  # to write `ready`: enough for a slow runtime, and still ends a hang
 _EXIT_SECONDS = 0.2  # to wait for the exit status of a program that has closed its pipes
 _STDERR_BYTES = 1000  # how much of the end of its stderr an error message quotes
-RESIDENTS: dict[Path, "Program"] = {}  # a worker keeps them from one trial to the next
+RUNNING_PROGRAMS: dict[Path, "Program"] = {}  # a worker keeps them from one trial to the next
 
 
 class Program:

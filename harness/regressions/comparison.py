@@ -6,8 +6,7 @@ from functools import cache
 
 from foliobench.model.outcome import Status
 from foliobench.regressions.causes import likely_causes
-from foliobench.regressions.checks import MIN_PAIRS, Pair, findings
-from foliobench.regressions.checks import Finding as Finding
+from foliobench.regressions.checks import MIN_PAIRS, Finding, Pair, findings
 from foliobench.regressions.timing import TimedTrial, median_pace, timed_trials
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.database import Database

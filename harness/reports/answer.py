@@ -4,15 +4,14 @@ import math
 
 import numpy as np
 
-from foliobench.judging.solved import Solved
+from foliobench.judging.solve_result import SolveResult
 from foliobench.model import Portfolio, Problem
 from foliobench.model.portfolio import NO_CASH
-from foliobench.reports.assurance import assurance
 from foliobench.reports.cautions import data_and_cash_warnings, slack_warnings
+from foliobench.reports.optimality import optimality_note
 from foliobench.reports.orders import orders_of, orders_table, trades_to
 from foliobench.reports.table import Column, Section, Table, yes_or_no
-from foliobench.reports.unreachable import out_of_reach
-from foliobench.reports.wording import (
+from foliobench.reports.units import (
     cost_spread_note,
     figure_columns,
     figures_of,
@@ -21,34 +20,35 @@ from foliobench.reports.wording import (
     period_name,
     risk_name,
 )
+from foliobench.reports.unreachable import out_of_reach
 
 _SMALLEST_SHOWN_TRADE = 5e-6  # a smaller one would be printed as +0.000 %
 
 
-def answer_tables(solved: Solved, alternatives: int = 0) -> dict[str, Table]:
+def answer_tables(result: SolveResult, alternatives: int = 0) -> dict[str, Table]:
     """The portfolio's table, and those of its limits, alternatives and orders if it has any."""
-    problem, portfolio = solved.task.problem, solved.outcome.portfolio
-    title = f"{problem.market.name}: {_question(solved)}; {problem.constraints}"
+    problem, portfolio = result.task.problem, result.outcome.portfolio
+    title = f"{problem.market.name}: {_goal(result)}; {problem.constraints}"
     if portfolio is None:
         unshown = (Column("asset"), Column("weight"))
-        table = Table(title, unshown, [], notes=out_of_reach(solved), warnings=cautions(solved))
+        table = Table(title, unshown, [], notes=out_of_reach(result), warnings=cautions(result))
         return {"portfolio": table}
     columns, sections = _holdings(problem, portfolio)
     # The command line repeats the last note under the orders.
-    notes = [*_column_notes(columns), *_figures(solved, portfolio), assurance(solved)]
-    tables = {"portfolio": Table(title, columns, sections, notes=notes, warnings=cautions(solved))}
-    if solved.limit_uses:
-        tables["limits"] = _limits(solved)
+    notes = [*_column_notes(columns), *_figures(result, portfolio), optimality_note(result)]
+    tables = {"portfolio": Table(title, columns, sections, notes=notes, warnings=cautions(result))}
+    if result.limit_uses:
+        tables["limits"] = _limits(result)
     if alternatives:
-        tables["alternatives"] = _alternatives(solved, portfolio, alternatives)
+        tables["alternatives"] = _alternatives(result, portfolio, alternatives)
     if orders := orders_of(problem, portfolio):
         tables["orders"] = orders_table(problem, orders)
     return tables
 
 
-def cautions(solved: Solved) -> list[str]:
+def cautions(result: SolveResult) -> list[str]:
     """The warnings about an answer, which go with it in every format."""
-    return [*data_and_cash_warnings(solved), *slack_warnings(solved)]
+    return [*data_and_cash_warnings(result), *slack_warnings(result)]
 
 
 class _Average(float):
@@ -59,7 +59,7 @@ def _use_text(use: float) -> str:
     return f"{use:.6g}" if isinstance(use, int | _Average) else f"{100 * use:z.3f} %"
 
 
-def _limits(solved: Solved) -> Table:
+def _limits(result: SolveResult) -> Table:
     columns = (
         Column("rule", "limit"),
         Column("use", "portfolio", _use_text),
@@ -67,10 +67,10 @@ def _limits(solved: Solved) -> Table:
         Column("binds", "binds", yes_or_no),
     )
     rows = []
-    for each in solved.limit_uses:
+    for each in result.limit_uses:
         kind = int if each.on_count else _Average if each.unit else float
         rows.append((each.rule, kind(each.use), each.bound, each.binds))
-    within = ", or within one lot of it" if solved.task.problem.constraints.lots else ""
+    within = ", or within one lot of it" if result.task.problem.constraints.lots else ""
     note = f"A limit binds if the portfolio's value is at the limit{within}."
     return Table("Limits", columns, [Section(None, rows)], [note])
 
@@ -120,12 +120,12 @@ def _holdings(problem: Problem, portfolio: Portfolio) -> tuple[list[Column], lis
     return columns, sections
 
 
-def _question(solved: Solved) -> str:
-    problem, market = solved.task.problem, solved.task.problem.market
+def _goal(result: SolveResult) -> str:
+    problem, market = result.task.problem, result.task.problem.market
     gain, risk = names_of(problem)
-    periods = (solved.question.annual and market.periods_a_year) or 1
+    periods = (result.goal.annual and market.periods_a_year) or 1
     period = period_name(market, periods)
-    if solved.question.max_sharpe:
+    if result.goal.max_sharpe:
         return "highest Sharpe ratio"
     if problem.variance_cap is not None:
         return (
@@ -143,9 +143,9 @@ def _question(solved: Solved) -> str:
     )
 
 
-def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
+def _figures(result: SolveResult, portfolio: Portfolio) -> list[str]:
     """Sentences on the return, the risk, the Sharpe ratio and the costs."""
-    market, (gain, risk) = solved.task.problem.market, names_of(solved.task.problem)
+    market, (gain, risk) = result.task.problem.market, names_of(result.task.problem)
     gross, period = gain.removeprefix("net "), market.per_period
 
     def return_and_risk(name: str, value: float, variance: float) -> str:
@@ -155,7 +155,7 @@ def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
         )
 
     lines = [f"The {return_and_risk(gain, portfolio.net_return, portfolio.variance)}"]
-    count, rate = market.periods_a_year or 1, solved.question.risk_free
+    count, rate = market.periods_a_year or 1, result.goal.risk_free
     yearly_gain = 100 * net_return_over(count, portfolio)
     yearly_risk = 100 * math.sqrt(count * portfolio.variance)
     if count > 1:
@@ -169,10 +169,10 @@ def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
             f"For a year, the {gain} is {yearly_gain:.2f} % and the {risk} is {yearly_risk:.2f} %.",
             f"To annualise, {how}",
         ]
-    if solved.sharpe is not None and (solved.question.max_sharpe or rate):
+    if result.sharpe is not None and (result.goal.max_sharpe or rate):
         yearly_ratio = (yearly_gain - 100 * count * rate) / yearly_risk
         lines.append(
-            f"The Sharpe ratio is {solved.sharpe:.4f}"
+            f"The Sharpe ratio is {result.sharpe:.4f}"
             + (f" ({yearly_ratio:.3f} for a year)" if market.periods_a_year else "")
             + f", with a risk-free rate of {100 * rate:.4g} % {period}."
         )
@@ -184,7 +184,7 @@ def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
             f"{cost_spread_note(portfolio.horizon)} Before costs, the {gross} is "
             f"{100 * portfolio.mean_return:.4f} % {period}."
         )
-    if (tested := solved.tested) and market.held_out:
+    if (tested := result.held_out) and market.held_out:
         lines.append(
             f"With the same weights on the {market.held_out.sample_size} held-out returns, the "
             + return_and_risk(gross, tested.mean_return, tested.variance)
@@ -192,9 +192,9 @@ def _figures(solved: Solved, portfolio: Portfolio) -> list[str]:
     return lines
 
 
-def _alternatives(solved: Solved, best: Portfolio, wanted: int) -> Table:
-    names, rows = solved.task.problem.market.assets, []
-    for other in solved.outcome.alternatives[:wanted]:
+def _alternatives(result: SolveResult, best: Portfolio, wanted: int) -> Table:
+    names, rows = result.task.problem.market.assets, []
+    for other in result.outcome.alternatives[:wanted]:
         changes = [f"without {names[asset]}" for asset in best.assets if asset not in other.assets]
         changes += [
             f"with {names[asset]} at {100 * weight:.1f} %"
@@ -202,7 +202,7 @@ def _alternatives(solved: Solved, best: Portfolio, wanted: int) -> Table:
             if asset not in best.assets
         ]
         rows.append((*figures_of(other), ", ".join(changes)))
-    columns = (*figure_columns(solved.task.problem), Column("change", "change from the best"))
+    columns = (*figure_columns(result.task.problem), Column("change", "change from the best"))
     note = (
         f"The {len(rows)} best other selections that the search found are listed. It was limited, "
         "so it may have missed some. Add --format json to get their weights."

@@ -2,8 +2,8 @@
 
 import math
 
-from foliobench.judging.solved import Solved
-from foliobench.reports.wording import names_of
+from foliobench.judging.solve_result import SolveResult
+from foliobench.reports.units import names_of
 
 # Of the cash that is allowed. Whole lots need some of it too, so that costs seldom take all.
 _NEARLY_ALL = 0.9
@@ -11,13 +11,13 @@ _NEARLY_ALL = 0.9
 _BINDING_SLACK = 1e-6
 
 
-def data_and_cash_warnings(solved: Solved) -> list[str]:
+def data_and_cash_warnings(result: SolveResult) -> list[str]:
     warnings = [
         f"Check the data of {name}, which this answer depends on: {doubt}."
-        for name, doubt in solved.doubts.items()
+        for name, doubt in result.data_warnings.items()
     ]
     # Costs are paid from the cash, so that a cap on cash is also a cap on trading.
-    problem, portfolio = solved.task.problem, solved.outcome.portfolio or solved.nearest
+    problem, portfolio = result.task.problem, result.outcome.portfolio or result.nearest
     allowed = problem.constraints.max_cash
     if portfolio and problem.pays_costs_from_cash and portfolio.cost > _NEARLY_ALL * allowed:
         warnings.append(
@@ -28,25 +28,25 @@ def data_and_cash_warnings(solved: Solved) -> list[str]:
     return warnings
 
 
-def slack_warnings(solved: Solved) -> list[str]:
+def slack_warnings(result: SolveResult) -> list[str]:
     """Says if the target or the cap has no effect, which is often a mistake in its units."""
-    problem, portfolio = solved.task.problem, solved.outcome.portfolio
+    problem, portfolio = result.task.problem, result.outcome.portfolio
     if portfolio is None:
         return []
     market, target, cap = problem.market, problem.target_return, problem.variance_cap
     (gain, risk), period = names_of(problem), market.per_period
     # Whole lots miss a level that binds by up to what swapping one of them would change.
-    swapped, volatility = 2 * solved.held_lots.max(), math.sqrt(portfolio.variance)
+    swapped, volatility = 2 * result.held_lots.max(), math.sqrt(portfolio.variance)
     risk_step = swapped * math.sqrt(market.covariance.diagonal().max())
     warnings = []
     if cap is not None and (volatility + risk_step) ** 2 < cap * (1 - _BINDING_SLACK):
         warnings.append(
             f"The cap does not bind: the {risk} is {100 * volatility:.4g} % {period}, and the cap "
-            f"is {100 * math.sqrt(cap):.4g} % {period}.{annual_hint(solved)}"
+            f"is {100 * math.sqrt(cap):.4g} % {period}.{annual_hint(result)}"
         )
     if (
         target is not None
-        and not solved.question.frontier
+        and not result.goal.frontier
         and portfolio.net_return > target + (_BINDING_SLACK + swapped) * market.return_scale
     ):
         warnings.append(
@@ -56,6 +56,6 @@ def slack_warnings(solved: Solved) -> list[str]:
     return warnings
 
 
-def annual_hint(solved: Solved) -> str:
-    possible = solved.task.problem.market.periods_a_year and not solved.question.annual
+def annual_hint(result: SolveResult) -> str:
+    possible = result.task.problem.market.periods_a_year and not result.goal.annual
     return " If you meant a year, add --annual." if possible else ""

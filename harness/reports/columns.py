@@ -19,7 +19,7 @@ from foliobench.reports.table import (
     significant,
 )
 from foliobench.scoring.indicators import EQUAL_COUNT
-from foliobench.scoring.standings import Standing
+from foliobench.scoring.ranking import SolverScore
 from foliobench.scoring.trials import ScoredRun
 
 PARTIAL = "*"
@@ -41,14 +41,14 @@ class LeaderboardField:
     """
 
     column: Column
-    value: Callable[[Standing], Any]
+    value: Callable[[SolverScore], Any]
     name: str = ""
     meaning: str = ""
     best: Callable[[Iterable[Any]], Any] | None = None  # min or max, if the field can rank
-    is_whole: Callable[[Standing], bool] = lambda _: True  # it leaves out no trial
+    is_whole: Callable[[SolverScore], bool] = lambda _: True  # it leaves out no trial
     is_by_seconds: bool = False  # a trial that is cut at a count of evaluations lacks it
 
-    def cells(self, table: Sequence[Standing | None]) -> list[Marked | None]:
+    def cells(self, table: Sequence[SolverScore | None]) -> list[Marked | None]:
         """A cell for each solver. The best is marked, and so is any that prints the same."""
         values = [each and self.value(each) for each in table]
         whole = [each is not None and self.is_whole(each) for each in table]
@@ -70,7 +70,7 @@ class LeaderboardField:
         return cells
 
 
-def _is_covered(solver: Standing) -> bool:
+def _is_covered(solver: SolverScore) -> bool:
     return solver.solved == solver.feasible
 
 
@@ -323,7 +323,7 @@ def chosen(run: ScoredRun, text: str) -> list[LeaderboardField]:
     return named(run, names)
 
 
-def deciding(run: ScoredRun, table: Iterable[Standing]) -> list[LeaderboardField]:
+def deciding(run: ScoredRun, table: Iterable[SolverScore]) -> list[LeaderboardField]:
     """The field that decides the ranks, and then those that explain them.
 
     The first is the loss, or the gap if the two are equal because every trial has a portfolio.

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from foliobench.regressions.history import history
-from foliobench.reports import held_out, remarks, run_notes, statistics
+from foliobench.reports import descriptions, held_out, run_notes, statistics
 from foliobench.reports.exact_times import Variant, exact_times, exact_trials, variants_of
 from foliobench.reports.figures import paper, timing
 from foliobench.reports.figures.frontiers import along_the_frontier, excess_of_fronts
-from foliobench.reports.figures.looks import Looks
 from foliobench.reports.figures.ranks import critical_difference
+from foliobench.reports.figures.solver_styles import SolverStyles
 from foliobench.reports.figures.style import Omitted, Plot, figure_style
 from foliobench.reports.figures.trend import trend
 from foliobench.reports.labels import for_readers, renamed, short_names
@@ -22,7 +22,7 @@ from foliobench.reports.summary import summary_for_print
 from foliobench.reports.table import Column, Section, Table, fixed
 from foliobench.reports.verdict import verdict
 from foliobench.scoring.evaluations import histories_of
-from foliobench.scoring.standings import standings
+from foliobench.scoring.ranking import rank_solvers
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store import schema
 from foliobench.store.database import Database
@@ -90,7 +90,7 @@ def run_report(
     )
     return Document(
         title=f"foliobench: {record.title}",
-        summary=f"The problems and limits were: {remarks.setting(measured)}.",
+        summary=f"The problems and limits were: {descriptions.setting(measured)}.",
         verdict=verdict(measured, names),
         warnings=results.warnings,
         results=results if measured.trials else None,
@@ -112,9 +112,9 @@ def _figures(
     names: dict[str, str],
 ) -> list[Plot | Omitted | None]:
     past = [] if run.stored.parts else history(database, run.stored.run)
-    styles = Looks(
+    styles = SolverStyles(
         {each.label: each.solver for each in run.stored.configurations},
-        {each.label: each.solver for each in (entry.standing.configuration for entry in past)},
+        {each.label: each.solver for each in (entry.score.configuration for entry in past)},
         names=names,
     )
     distinct = {
@@ -136,7 +136,9 @@ def _figures(
     ]
 
 
-def _time_figures(database: Database, run: ScoredRun, styles: Looks) -> list[Plot | Omitted | None]:
+def _time_figures(
+    database: Database, run: ScoredRun, styles: SolverStyles
+) -> list[Plot | Omitted | None]:
     if not (timed := run.timed).trials:
         return [Omitted("Gap against time", run_notes.why_untimed(run))]
     histories, note = histories_of(database, run), run_notes.untimed_omission(run)
@@ -158,12 +160,12 @@ def _tables(
     variants: dict[Variant, ScoredRun],
     focus: str | None,
 ) -> Iterator[Table]:
-    record, table, names = run.stored.run, standings(measured.trials), short_names(run.stored)
-    yield from held_out.tables_by_count(run, names, remarks.setting(run))
+    record, table, names = run.stored.run, rank_solvers(measured.trials), short_names(run.stored)
+    yield from held_out.tables_by_count(run, names, descriptions.setting(run))
     yield from _leaderboards(run)
     if measured.budget:
         yield leaderboard(measured)
-    if len(remarks.constraints_of(record)) > 1:
+    if len(descriptions.constraints_of(record)) > 1:
         yield leaderboard(measured, by_count=True)
     # Without a proof, each of Table I's times is just the limit.
     exact = (each for variant in variants.values() for each in exact_trials(variant))
@@ -223,7 +225,7 @@ def _provenance(runs: list[RunRecord]) -> Table:
         commit = run.git_commit and run.git_commit + (", with changes" if run.git_dirty else "")
         machine = f"{run.cpu}, {counted(run.jobs, 'job')}, {run.platform}"
         rows = [
-            ("suite", f"{run.suite['name']}: {remarks.protocol(run)}"),
+            ("suite", f"{run.suite['name']}: {descriptions.protocol(run)}"),
             ("started", f"{run.started_at:%Y-%m-%d %H:%M} UTC, {run.state}"),
             ("machine", "unknown, since it was imported" if run.imported else machine),
             ("commit", commit),
@@ -235,7 +237,7 @@ def _provenance(runs: list[RunRecord]) -> Table:
 
 def _solvers(run: ScoredRun, names: dict[str, str]) -> Table:
     solvers = [
-        (names[each.label], each.source_digest, remarks.parameters(each.params))
+        (names[each.label], each.source_digest, descriptions.parameters(each.params))
         for each in run.stored.configurations
     ]
     markets = {  # once each, whatever the number of K

@@ -7,11 +7,11 @@ from typing import Any
 
 from foliobench.errors import InputError
 from foliobench.model import Form
-from foliobench.reports import remarks, run_notes
+from foliobench.reports import descriptions, run_notes
 from foliobench.reports.published import quoted_exact_seconds
 from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Section, Table, fixed
-from foliobench.scoring.standings import mean
+from foliobench.scoring.ranking import mean
 from foliobench.scoring.trials import ScoredRun, ScoredTrial, score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import NOT_TUNING, list_runs, read_run
@@ -86,15 +86,15 @@ def _same_settings(run: RunRecord, other: RunRecord, found: dict[Variant, Scored
     keys = ("points", "time_limit", "min_weight", "max_weight")
     counted = [each.stored.run for variant, each in found.items() if variant.limits_count]
     same_count = not Variant.of(other).limits_count or all(
-        remarks.constraints_of(each) == remarks.constraints_of(other) for each in counted
+        descriptions.constraints_of(each) == descriptions.constraints_of(other) for each in counted
     )
     return (
-        remarks.mandate_text(run) == remarks.mandate_text(other)
-        and remarks.lots_text(run) == remarks.lots_text(other)
+        descriptions.mandate_text(run) == descriptions.mandate_text(other)
+        and descriptions.lots_text(run) == descriptions.lots_text(other)
         and same_count
         and bool(run.suite.get("no_target")) == bool(other.suite.get("no_target"))
         and (run.cpu, run.clock) == (other.cpu, other.clock)
-        and remarks.span_of(run) == remarks.span_of(other)
+        and descriptions.span_of(run) == descriptions.span_of(other)
         and all(run.suite[key] == other.suite[key] for key in keys)
     )
 
@@ -105,7 +105,7 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
     if not (main := next(iter(variants.values()))).timed.trials:
         raise InputError(f"Table I compares times, but {run_notes.why_untimed(main)}")
     first = main.stored.run
-    limit, points = first.time_limit, remarks.points_text(first)
+    limit, points = first.time_limit, descriptions.points_text(first)
     cells: dict[tuple[str, str], dict[tuple[str, str, str], list[Any]]] = defaultdict(dict)
     for variant, run in variants.items():
         groups = defaultdict(list)
@@ -131,7 +131,10 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
         "the mean seconds per point, and the number of points proved.",
         "A point that is not proved counts as the whole time limit. Solvers are ranked by points "
         "proved, and then by time.",
-        *(f"{v} has {remarks.constraints_text(run.stored.run)}." for v, run in variants.items()),
+        *(
+            f"{v} has {descriptions.constraints_text(run.stored.run)}."
+            for v, run in variants.items()
+        ),
     ]
     hints = [f"{variant} is from {run.stored.run.title}." for variant, run in variants.items()]
     if len(variants) < _VARIANTS:

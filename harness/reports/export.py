@@ -12,7 +12,7 @@ from foliobench.model.portfolio import sharpe_ratio
 from foliobench.reports.orders import cash_left, orders_of, trades_to
 
 if TYPE_CHECKING:
-    from foliobench.judging.solved import Solved
+    from foliobench.judging.solve_result import SolveResult
     from foliobench.scoring.trials import ScoredRun
     from foliobench.store.database import Database
     from foliobench.store.records import TrialRecord
@@ -84,11 +84,11 @@ def export_run(database: "Database", run: "ScoredRun") -> list[Record]:
     return records
 
 
-def export_answer(solved: "Solved") -> Record:
+def export_answer(result: "SolveResult") -> Record:
     """The answer of `solve`, with the keys of a trial and some more."""
-    task, outcome, nearest = solved.task, solved.outcome, solved.nearest
+    task, outcome, nearest = result.task, result.outcome, result.nearest
     problem, form = task.problem, task.problem.form
-    found, orders = _described(solved, outcome.portfolio), orders_of(problem, outcome.portfolio)
+    found, orders = _described(result, outcome.portfolio), orders_of(problem, outcome.portfolio)
     return {
         "instance": problem.market.name,
         "solver": task.configuration.solver,
@@ -96,11 +96,11 @@ def export_answer(solved: "Solved") -> Record:
         "params": json.loads(task.configuration.params),
         "seed": task.seed,
         "point": task.point,
-        **_level(form, None if solved.question.max_sharpe else problem.level),
+        **_level(form, None if result.goal.max_sharpe else problem.level),
         **_ending(form, outcome.status.value, outcome.killed, outcome.seconds, outcome.bound),
         "message": outcome.message,
         **found,
-        "alternatives": [_alternative(solved, each) for each in outcome.alternatives],
+        "alternatives": [_alternative(result, each) for each in outcome.alternatives],
         "incumbents": _history(form, outcome.history),
         "incumbent_evaluations": list(outcome.history_evaluations),
         "evaluations": outcome.usage.evaluations,
@@ -108,32 +108,28 @@ def export_answer(solved: "Solved") -> Record:
         "cardinality": problem.constraints.cardinality,
         **_tracking(problem.market.benchmark, found["variance"], found["return"]),
         "period": problem.market.period,
-        "gap": solved.gap,
+        "gap": result.gap,
         "highest_return": nearest.net_return if nearest and form is Form.MIN_RISK else None,
         "least_variance": nearest.variance if nearest and form is Form.MAX_RETURN else None,
-        "risk_free": solved.question.risk_free,
+        "risk_free": result.goal.risk_free,
         "trades": _trades(problem, outcome.portfolio),
         "lots": problem.lots_of(outcome.portfolio) if outcome.portfolio else {},
         "cash": outcome.portfolio and outcome.portfolio.cash,
         "horizon": problem.mandate.horizon if problem.mandate else 1.0,
         "orders": [each._asdict() for each in orders],
         "cash_left": cash_left(problem, orders),
-        "remedies": solved.remedies.options,
+        "remedies": result.remedies.options,
         "limits": [
             {"rule": each.rule, "use": each.use, "bound": each.bound, "binds": each.binds}
-            for each in solved.limit_uses
+            for each in result.limit_uses
         ],
-        "doubts": solved.doubts,
-        "conflict": list(solved.conflict),
+        "doubts": result.data_warnings,
+        "conflict": list(result.conflict),
         "clock": task.clock,
-        "interrupted": solved.interrupted,
-        "test_risk": solved.tested and solved.tested.variance,
-        "test_return": solved.tested and solved.tested.mean_return,
-        **(
-            {"form": "max-sharpe", "bound": solved.sharpe_bound}
-            if solved.question.max_sharpe
-            else {}
-        ),
+        "interrupted": result.interrupted,
+        "test_risk": result.held_out and result.held_out.variance,
+        "test_return": result.held_out and result.held_out.mean_return,
+        **({"form": "max-sharpe", "bound": result.sharpe_bound} if result.goal.max_sharpe else {}),
     }
 
 
@@ -232,15 +228,15 @@ def _front(row: Any, trial: "TrialRecord") -> Iterator[Record]:
         yield _stored_brief(each, weights, trial)
 
 
-def _described(solved: "Solved", portfolio: Portfolio | None) -> Record:
-    market = solved.task.problem.market
+def _described(result: "SolveResult", portfolio: Portfolio | None) -> Record:
+    market = result.task.problem.market
     held = zip(portfolio.assets, portfolio.weights, strict=True) if portfolio else ()
     weights = {market.assets[asset]: weight for asset, weight in held}
-    return _portfolio(portfolio, weights, market.variance_scale, solved.question.risk_free)
+    return _portfolio(portfolio, weights, market.variance_scale, result.goal.risk_free)
 
 
-def _alternative(solved: "Solved", portfolio: Portfolio) -> Record:
-    brief, lots = _brief(_described(solved, portfolio)), solved.task.problem.lots_of(portfolio)
+def _alternative(result: "SolveResult", portfolio: Portfolio) -> Record:
+    brief, lots = _brief(_described(result, portfolio)), result.task.problem.lots_of(portfolio)
     return {**brief, "lots": lots} if lots else brief
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from foliobench.reports.columns import LeaderboardField
 from foliobench.reports.table import Column, Marked, Section, Table
-from foliobench.scoring.standings import Standing, standings, standings_by_market
+from foliobench.scoring.ranking import SolverScore, rank_by_market, rank_solvers
 from foliobench.scoring.trials import ScoredRun
 
 
@@ -19,7 +19,7 @@ class GridLabel(NamedTuple):
 
 
 ALL_MARKETS = GridLabel("All markets")
-MarketStandings = Mapping[GridLabel, Sequence[Standing | None]]
+MarketStandings = Mapping[GridLabel, Sequence[SolverScore | None]]
 
 
 @dataclass(frozen=True)
@@ -30,17 +30,17 @@ class Grid:
     cells: Mapping[GridLabel, Sequence[Marked | None]]
 
 
-def aligned(table: Sequence[Standing], order: Sequence[Standing]) -> list[Standing | None]:
+def aligned(table: Sequence[SolverScore], order: Sequence[SolverScore]) -> list[SolverScore | None]:
     """The table's solvers in the given order, with None for any that it does not have."""
     own = {each.configuration: each for each in table}
     return [own.get(each.configuration) for each in order]
 
 
-def market_standings(run: ScoredRun, order: Sequence[Standing]) -> MarketStandings:
-    """Each market's standings, with the solvers in one order throughout."""
+def market_standings(run: ScoredRun, order: Sequence[SolverScore]) -> MarketStandings:
+    """Each market's scores, with the solvers in one order throughout."""
     counts = {each.trial.market: each.trial.problem.cardinality for each in run.trials}
     by_market = {}
-    for market, table in standings_by_market(run).items():
+    for market, table in rank_by_market(run).items():
         if market is not None:
             title = market.title.removesuffix(f", K = {counts[market]}")
             label = GridLabel(title, "" if title == market.title else str(counts[market]))
@@ -48,15 +48,15 @@ def market_standings(run: ScoredRun, order: Sequence[Standing]) -> MarketStandin
     return by_market
 
 
-def over_all_counts(run: ScoredRun, order: Sequence[Standing]) -> MarketStandings | None:
-    """Each market's standings over all K together. None if that merges nothing, or everything."""
+def over_all_counts(run: ScoredRun, order: Sequence[SolverScore]) -> MarketStandings | None:
+    """Each market's scores over all K together. None if that merges nothing, or everything."""
     groups = defaultdict(list)
     for each in run.trials:
         market, count = each.trial.market, each.trial.problem.cardinality
         groups[GridLabel(market.title.removesuffix(f", K = {count}"))].append(each)
     if len(groups) in (1, len(run.stored.markets)):
         return None
-    return {label: aligned(standings(own), order) for label, own in groups.items()}
+    return {label: aligned(rank_solvers(own), order) for label, own in groups.items()}
 
 
 def grid_of(field: LeaderboardField, by_market: MarketStandings) -> Grid:

@@ -13,7 +13,7 @@ from foliobench.reports import columns, latex, terminal
 from foliobench.reports.grids import MarketStandings, as_text, market_standings
 from foliobench.reports.prose import counted, listed
 from foliobench.reports.table import Column, Marked, Section, Table, fixed, signs_in
-from foliobench.scoring.standings import standings
+from foliobench.scoring.ranking import rank_solvers
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 
 _SAME_GAP = 1e-6  # two portfolios whose gaps are closer than this are equally good
@@ -96,7 +96,7 @@ def risk_notes(run: ScoredRun) -> list[str]:
 
 def tables_by_count(run: ScoredRun, names: Mapping[str, str], setting: str) -> Iterator[Table]:
     """Risk in and out of sample for each market, K and solver, if the run has several K."""
-    order = standings(run.trials)
+    order = rank_solvers(run.trials)
     by_market = market_standings(run, order)
     if not (run.is_tested and any(label.cardinality for label in by_market)):
         return

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from foliobench.model import Form
-from foliobench.reports import columns, held_out, remarks, run_notes
+from foliobench.reports import columns, descriptions, held_out, run_notes
 from foliobench.reports.columns import LeaderboardField
 from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Section, Table, signs_in
 from foliobench.reports.verdict import rank_marks
-from foliobench.scoring.standings import Standing, standings, standings_by_market
+from foliobench.scoring.ranking import SolverScore, rank_by_market, rank_solvers
 from foliobench.scoring.trials import ScoredRun
 
 # Further columns for each form. A narrow table keeps the first, which that form's papers quote.
@@ -67,7 +67,7 @@ def leaderboard(
     notes += [*columns.legend(run, shown, [*marks, *signs]), run_notes.ranking(run)]
     suffix = " by K" if by_count else ""
     return Table(
-        title=f"Leaderboard of {record.title}{suffix}: {remarks.setting(run)}",
+        title=f"Leaderboard of {record.title}{suffix}: {descriptions.setting(run)}",
         columns=[
             Column("instance"),
             Column("cardinality"),
@@ -79,13 +79,13 @@ def leaderboard(
         sections=sections,
         notes=notes,
         warnings=run_warnings(run),
-        caption=f"Results{suffix}: {remarks.setting(run)}.",
+        caption=f"Results{suffix}: {descriptions.setting(run)}.",
     )
 
 
-def _by_market(run: ScoredRun) -> Iterator[tuple[str, str, int | None, list[Standing]]]:
+def _by_market(run: ScoredRun) -> Iterator[tuple[str, str, int | None, list[SolverScore]]]:
     counts = {each.trial.market: each.trial.problem.cardinality for each in run.trials}
-    for market, table in standings_by_market(run).items():
+    for market, table in rank_by_market(run).items():
         yield (
             (market.title, market.name, counts[market], table)
             if market
@@ -93,7 +93,7 @@ def _by_market(run: ScoredRun) -> Iterator[tuple[str, str, int | None, list[Stan
         )
 
 
-def _by_count(run: ScoredRun) -> Iterator[tuple[str, str, int | None, list[Standing]]]:
+def _by_count(run: ScoredRun) -> Iterator[tuple[str, str, int | None, list[SolverScore]]]:
     for count in dict.fromkeys(each.trial.problem.cardinality for each in run.trials):
         own = [each for each in run.trials if each.trial.problem.cardinality == count]
-        yield f"K = {count}" if count else "Any number of assets", "all", count, standings(own)
+        yield f"K = {count}" if count else "Any number of assets", "all", count, rank_solvers(own)

@@ -7,7 +7,7 @@ import numpy as np
 
 from foliobench.model import Form, Problem
 from foliobench.model.formulation import Formulation, formulate
-from foliobench.reports.wording import risk_name
+from foliobench.reports.units import risk_name
 
 _LONGEST_NAME = 200  # in a comment, since some readers limit the length of a line
 

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from xml.etree import ElementTree
 
-from foliobench.regressions.comparison import Comparison, Finding
-from foliobench.regressions.history import Entry
-from foliobench.reports import remarks
+from foliobench.regressions.checks import Finding
+from foliobench.regressions.comparison import Comparison
+from foliobench.regressions.history import HistoryEntry
+from foliobench.reports import descriptions
 from foliobench.reports.labels import shown_name
 from foliobench.reports.prose import capitalised
 from foliobench.reports.table import (
@@ -95,7 +96,7 @@ def to_junit(comparison: Comparison) -> str:
     return ElementTree.tostring(suite, encoding="unicode") + "\n"
 
 
-def history_table(entries: list[Entry]) -> Table:
+def history_table(entries: list[HistoryEntry]) -> Table:
     columns = (
         Column("label"),
         Column("run", "run", str),
@@ -111,10 +112,10 @@ def history_table(entries: list[Entry]) -> Table:
     )
     by_solver = defaultdict(list)
     for entry in entries:
-        run, standing, label = entry.run, entry.standing, entry.standing.configuration.label
-        shares = map(in_percent, (standing.gap, standing.coverage, standing.hit_rate))
+        run, score, label = entry.run, entry.score, entry.score.configuration.label
+        shares = map(in_percent, (score.gap, score.coverage, score.hit_rate))
         when = run.started_at.isoformat() + "Z"
-        by_solver[shown_name(standing.configuration, label)].append(
+        by_solver[shown_name(score.configuration, label)].append(
             (
                 label,
                 run.id,
@@ -122,14 +123,14 @@ def history_table(entries: list[Entry]) -> Table:
                 run.git_commit,
                 run.verdict,
                 *shares,
-                standing.proved,
+                score.proved,
                 entry.seconds,
-                standing.configuration.imported,
+                score.configuration.imported,
             )
         )
     newest = entries[-1].run
     return Table(
-        title=f"History of {newest.suite['name']}: {remarks.protocol(newest)}",
+        title=f"History of {newest.suite['name']}: {descriptions.protocol(newest)}",
         columns=columns,
         sections=[Section(label, rows) for label, rows in sorted(by_solver.items())],
         notes=[

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foliobench.markets.files.panel import listed
+from foliobench.markets.files.notes import listed
 from foliobench.model import Floats, Lots, Mandate, Portfolio, Problem
 from foliobench.reports.table import Column, Section, Table
 

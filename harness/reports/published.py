@@ -8,13 +8,13 @@ from typing import Any
 
 from foliobench.errors import InputError
 from foliobench.model import Constraints, Form
-from foliobench.reports import columns, latex, remarks
+from foliobench.reports import columns, descriptions, latex
 from foliobench.reports.columns import LeaderboardField
 from foliobench.reports.grids import Grid, GridLabel, aligned, as_text, markets_down, solvers_down
 from foliobench.reports.labels import as_typed, short_names
 from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Marked, Section, Table, fixed, signs_in
-from foliobench.scoring.standings import Standing, standings, standings_by_market
+from foliobench.scoring.ranking import SolverScore, rank_by_market, rank_solvers
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store.records import MarketRecord, RunRecord
 from foliobench.store.schema import RunState
@@ -54,9 +54,9 @@ class PublishedProtocol:
         return Constraints(_CARDINALITY, self.at_most, _MIN_WEIGHT, 1.0)
 
     def matches(self, run: RunRecord) -> bool:
-        given = (run.form, remarks.constraints_of(run), run.suite["points"])
+        given = (run.form, descriptions.constraints_of(run), run.suite["points"])
         own = (Form(self.form), (self.constraints,), self.points)
-        return given == own and remarks.is_plain_grid(run)
+        return given == own and descriptions.is_plain_grid(run)
 
     def fields(self, run: ScoredRun) -> list[LeaderboardField]:
         first, *others = columns.named(run, self.measures)
@@ -79,8 +79,9 @@ def quoted_exact_seconds(run: RunRecord, market: MarketRecord, counted: bool) ->
     if (
         market.is_orlib
         and by_count
-        and remarks.is_plain_grid(run)
-        and (remarks.constraints_of(run), run.suite["points"]) == ((constraints,), _TABLE_I_POINTS)
+        and descriptions.is_plain_grid(run)
+        and (descriptions.constraints_of(run), run.suite["points"])
+        == ((constraints,), _TABLE_I_POINTS)
     ):
         return float(by_count["counted" if counted else "any_count"][_market_index(market.name)])
     return None
@@ -132,7 +133,7 @@ def beside_published(run: ScoredRun) -> Table:
 def published_summary(run: ScoredRun, for_print: bool = False) -> Table:
     """Solvers and quoted works against markets. In print, markets go down the side if that fits."""
     protocol, tables = _comparable(run)
-    order, short = standings(run.trials), short_names(run.stored)
+    order, short = rank_solvers(run.trials), short_names(run.stored)
     labels = [each.configuration.label for each in order]
     names = [short[label] if for_print else as_typed(label) for label in labels]
     names += [work.name + _QUOTED for work in protocol.works]
@@ -155,8 +156,8 @@ def published_summary(run: ScoredRun, for_print: bool = False) -> Table:
     return _described(layout, run, protocol, legend)
 
 
-def _comparable(run: ScoredRun) -> tuple[PublishedProtocol, dict[MarketRecord, list[Standing]]]:
-    """The run's protocol, and its standings on each OR-Library market that it finished."""
+def _comparable(run: ScoredRun) -> tuple[PublishedProtocol, dict[MarketRecord, list[SolverScore]]]:
+    """The run's protocol, and its scores on each OR-Library market that it finished."""
     record = run.stored.run
     protocol = next((each for each in protocols() if each.matches(record)), None)
     if protocol is None or not any(market.is_orlib for market in run.stored.markets):
@@ -167,12 +168,12 @@ def _comparable(run: ScoredRun) -> tuple[PublishedProtocol, dict[MarketRecord, l
         )
         raise NotComparable(
             f"no published figures were measured on the markets and settings of {record.title} "
-            f"({remarks.protocol(record)}). On the OR-Library markets, run {choices}"
+            f"({descriptions.protocol(record)}). On the OR-Library markets, run {choices}"
         )
     is_complete = record.state == RunState.COMPLETE
     tables = {
         market: table
-        for market, table in standings_by_market(run).items()
+        for market, table in rank_by_market(run).items()
         if market is not None
         and market.is_orlib
         and (is_complete or all(each.points == protocol.points for each in table))
@@ -192,8 +193,8 @@ def _described(
     rerun = "The quoted works were not rerun and had other time limits, so none counts as the best."
     return replace(
         table,
-        title=f"Beside published results, {record.title}: {remarks.protocol(record)}",
+        title=f"Beside published results, {record.title}: {descriptions.protocol(record)}",
         notes=[*legend, protocol.caveat, rerun],
         warnings=run_warnings(run),
-        caption=f"Measured beside published results: {remarks.protocol(record)}.",
+        caption=f"Measured beside published results: {descriptions.protocol(record)}.",
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.model.names import find_name
-from foliobench.reports import remarks, run_notes
+from foliobench.reports import descriptions, run_notes
 from foliobench.reports.labels import as_typed, shown_name
 from foliobench.reports.prose import counted, sentences
 from foliobench.reports.run_warnings import run_warnings
@@ -22,9 +22,15 @@ from foliobench.reports.table import (
     share,
 )
 from foliobench.scoring import curves
-from foliobench.scoring.duels import Duel, duels, mean_ranks, ranked, tested
+from foliobench.scoring.pairwise import (
+    PairComparison,
+    compare_all_pairs,
+    compare_pairs,
+    mean_ranks,
+    ranked,
+)
+from foliobench.scoring.ranking import SolverScore, mean, rank_by_market, rank_solvers
 from foliobench.scoring.significance import bootstrap_interval
-from foliobench.scoring.standings import Standing, mean, standings, standings_by_market
 from foliobench.scoring.trials import ScoredRun
 
 Rows = Iterable[Sequence[object]]
@@ -32,18 +38,21 @@ _LIMIT_DIVISORS = (1000, 100, 10, 1)  # targets are counted at the limit divided
 
 
 def pairs_table(run: ScoredRun) -> Table:
-    def rows(table: list[Standing]) -> Rows:
-        for duel in duels(table, run.unit):
-            numbers = (mean(duel.in_loss.tolist()), *bootstrap_interval(duel.in_loss))
-            labels = duel.first.configuration.label, duel.second.configuration.label
-            ending = (
-                duel.p_value,
-                1.0 if duel.adjusted is None else duel.adjusted,
-                duel.adjusted,
-                duel.leader is duel.first,
-                _verdict(duel, "A", "B"),
+    def rows(table: list[SolverScore]) -> Rows:
+        for pair in compare_all_pairs(table, run.unit):
+            numbers = (
+                mean(pair.loss_differences.tolist()),
+                *bootstrap_interval(pair.loss_differences),
             )
-            yield *labels, len(duel.in_loss), *map(in_percent, numbers), *ending
+            labels = pair.first.configuration.label, pair.second.configuration.label
+            ending = (
+                pair.p_value,
+                1.0 if pair.adjusted_p is None else pair.adjusted_p,
+                pair.adjusted_p,
+                pair.winner is pair.first,
+                _verdict(pair, "A", "B"),
+            )
+            yield *labels, len(pair.loss_differences), *map(in_percent, numbers), *ending
 
     columns = (
         Column("a", "A"),
@@ -72,20 +81,20 @@ def versus_table(run: ScoredRun, wanted: str) -> Table:
     error = f"{run.stored.run.title} has no solver"
     label = labels[find_name(as_typed(wanted), list(map(as_typed, labels)), error)]
 
-    def rows(table: list[Standing]) -> Rows:
+    def rows(table: list[SolverScore]) -> Rows:
         own = [each for each in table if each.configuration.label == label]
-        for duel in tested(
+        for pair in compare_pairs(
             [(one, other) for one in own for other in table if other is not one], run.unit
         ):
-            counts = (int((duel.signs == sign).sum()) for sign in (1, 0, -1))
-            in_gap = (int((np.sign(duel.in_loss) == sign).sum()) for sign in (1, -1))
-            verdict = _verdict(duel, "wins", "loses")
+            counts = (int((pair.signs == sign).sum()) for sign in (1, 0, -1))
+            in_gap = (int((np.sign(pair.loss_differences) == sign).sum()) for sign in (1, -1))
+            verdict = _verdict(pair, "wins", "loses")
             yield (
-                duel.second.configuration.label,
+                pair.second.configuration.label,
                 *counts,
                 *in_gap,
-                duel.effect,
-                duel.adjusted,
+                pair.effect,
+                pair.adjusted_p,
                 verdict,
             )
 
@@ -109,7 +118,7 @@ def versus_table(run: ScoredRun, wanted: str) -> Table:
 
 
 def seeds_table(run: ScoredRun) -> Table:
-    def rows(table: list[Standing]) -> Rows:
+    def rows(table: list[SolverScore]) -> Rows:
         for each in table:
             if losses := each.seed_losses:
                 summary = (100 * of(losses) for of in (min, median, max))
@@ -127,7 +136,7 @@ def seeds_table(run: ScoredRun) -> Table:
 
 
 def ranks_table(run: ScoredRun) -> Table:
-    table = ranked(standings(run.trials))
+    table = ranked(rank_solvers(run.trials))
     columns = (
         Column("label", "solver"),
         Column("mean_rank", "mean rank", fixed(2)),
@@ -202,22 +211,22 @@ def _test_notes(run: ScoredRun, heading: str) -> list[str]:
     ]
 
 
-def _verdict(duel: Duel, first: str, second: str) -> str:
-    if duel.leader is None:
-        return "unclear" if duel.is_testable else "too few"
-    return f"{first if duel.leader is duel.first else second}: {duel.by}"
+def _verdict(pair: PairComparison, first: str, second: str) -> str:
+    if pair.winner is None:
+        return "unclear" if pair.is_testable else "too few"
+    return f"{first if pair.winner is pair.first else second}: {pair.by}"
 
 
 def _for_each_market(
     run: ScoredRun,
     title: str,
     columns: Sequence[Column],
-    rows: Callable[[list[Standing]], Rows],
+    rows: Callable[[list[SolverScore]], Rows],
     notes: list[str],
 ) -> Table:
     sections = [
         Section(market.title if market else "All markets", found)
-        for market, table in standings_by_market(run).items()
+        for market, table in rank_by_market(run).items()
         if (found := [(market.name if market else "all", *row) for row in rows(table)])
     ]
     return _table(run, title, (Column("instance"), *columns), sections, notes)
@@ -235,5 +244,5 @@ def _table(
         sections=sections,
         notes=notes,
         warnings=run_warnings(run),
-        caption=f"{title}: {remarks.setting(run)}.",
+        caption=f"{title}: {descriptions.setting(run)}.",
     )

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from foliobench.model import Form
-from foliobench.reports import columns, held_out, latex, remarks, run_notes, terminal
+from foliobench.reports import columns, descriptions, held_out, latex, run_notes, terminal
 from foliobench.reports.columns import LeaderboardField
 from foliobench.reports.grids import (
     ALL_MARKETS,
@@ -31,7 +31,7 @@ from foliobench.reports.prose import capitalised, counted, listed, sentences
 from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Marked, Section, Table, signs_in
 from foliobench.reports.verdict import rank_marks, verdict
-from foliobench.scoring.standings import Standing, standings
+from foliobench.scoring.ranking import SolverScore, rank_solvers
 from foliobench.scoring.trials import ScoredRun
 
 _MOST_LINES = 30  # one screen
@@ -49,7 +49,7 @@ _FRONT_TERMS = "A front is the set of efficient portfolios that a solver found i
 
 def summary(run: ScoredRun, wanted: Sequence[LeaderboardField] | None = None) -> Table:
     """The verdict, a row for each solver over all markets, and one measure market by market."""
-    table = standings(run.trials)
+    table = rank_solvers(run.trials)
     by_market, marks = market_standings(run, table), rank_marks(table, run.unit)
     names = short_names(run.stored, LONGEST_NAME)
     in_order = [names[each.configuration.label] for each in table]
@@ -62,7 +62,7 @@ def summary(run: ScoredRun, wanted: Sequence[LeaderboardField] | None = None) ->
         subject += f" on {next(iter(by_market)).market}"
     whole = replace(
         _over_all_markets(in_order, table, marks, fields, is_chosen=bool(wanted)),
-        title=f"{subject}: {remarks.brief_setting(run)}",
+        title=f"{subject}: {descriptions.brief_setting(run)}",
         verdict=verdict(run, names),
         subtables=[part for grid in grids for part in _fitted(in_order, bare, grid)],
         notes=_findings(run, names, constant, table),
@@ -91,7 +91,7 @@ def _findings(
     run: ScoredRun,
     names: Mapping[str, str],
     constant: Sequence[LeaderboardField],
-    table: Sequence[Standing],
+    table: Sequence[SolverScore],
 ) -> list[str]:
     """The notes that are about this run, and not about how to read a table."""
     notes = [
@@ -128,7 +128,7 @@ def _with_legend(table: Table, legend: Sequence[str], spare: Sequence[str]) -> T
 
 def summary_for_print(run: ScoredRun, wanted: Sequence[LeaderboardField] | None = None) -> Table:
     """Markets against solvers, as in the paper's Table III, or transposed if only that fits."""
-    table, names = standings(run.trials), short_names(run.stored)
+    table, names = rank_solvers(run.trials), short_names(run.stored)
     by_market, marks = market_standings(run, table), rank_marks(table, run.unit)
     in_order = [names[each.configuration.label] for each in table]
     fields = wanted or _usual(run, table)
@@ -160,7 +160,7 @@ def summary_for_print(run: ScoredRun, wanted: Sequence[LeaderboardField] | None 
     return replace(
         layout,
         title=f"Leaderboard of {run.stored.run.title}",
-        caption=f"{subject}: {remarks.setting(run)}.",
+        caption=f"{subject}: {descriptions.setting(run)}.",
         notes=notes,
         warnings=run_warnings(run),
     )
@@ -170,7 +170,7 @@ def _grids(
     run: ScoredRun,
     fields: Sequence[LeaderboardField],
     by_market: MarketStandings,
-    table: Sequence[Standing],
+    table: Sequence[SolverScore],
 ) -> list[Grid]:
     if len(by_market) <= _MOST_MARKET_CELLS or not (markets := over_all_counts(run, table)):
         return [grid_of(field, by_market) for field in fields]
@@ -178,21 +178,21 @@ def _grids(
     return [replace(each, heading=f"{each.heading}, all K") for each in grids]
 
 
-def _has_ape(run: ScoredRun, table: Sequence[Standing]) -> bool:
+def _has_ape(run: ScoredRun, table: Sequence[SolverScore]) -> bool:
     """Whether the APE is the paper's: over the whole grid, with no mandate and no point missing."""
     record = run.stored.run
     return (
         not run.budget
         and record.form not in (Form.WEIGHTED, Form.FRONTIER)
-        and remarks.is_plain_grid(record)
+        and descriptions.is_plain_grid(record)
         and all(each.ape_trials == each.solved for each in table)
     )
 
 
-def _usual(run: ScoredRun, table: Sequence[Standing]) -> list[LeaderboardField]:
+def _usual(run: ScoredRun, table: Sequence[SolverScore]) -> list[LeaderboardField]:
     """The deciding columns, then those that the form's own literature quotes."""
     further = ["ape"] if _has_ape(run, table) else []
-    if run.stored.run.form is Form.WEIGHTED and remarks.is_plain_grid(run.stored.run):
+    if run.stored.run.form is Form.WEIGHTED and descriptions.is_plain_grid(run.stored.run):
         further = ["dev", "med", "vre", "mre"]
     if run.is_of_frontiers:
         further = ["size", "proved"]
@@ -207,7 +207,7 @@ def _usual(run: ScoredRun, table: Sequence[Standing]) -> list[LeaderboardField]:
 
 
 def _without_constants(
-    fields: list[LeaderboardField], table: Sequence[Standing]
+    fields: list[LeaderboardField], table: Sequence[SolverScore]
 ) -> tuple[list[LeaderboardField], list[LeaderboardField]]:
     """Splits the fields into those to show, and those that are equal for all solvers."""
     constant = [
@@ -221,13 +221,13 @@ def _without_constants(
     return [each for each in fields if each not in constant], constant
 
 
-def _across_markets(run: ScoredRun, table: Sequence[Standing]) -> LeaderboardField:
+def _across_markets(run: ScoredRun, table: Sequence[SolverScore]) -> LeaderboardField:
     has_ape = _has_ape(run, table) and any(each.solved for each in table)
     return columns.named(run, ["ape"])[0] if has_ape else columns.deciding(run, table)[0]
 
 
 def _signs(
-    fields: Sequence[LeaderboardField], table: Sequence[Standing], grids: Sequence[Grid]
+    fields: Sequence[LeaderboardField], table: Sequence[SolverScore], grids: Sequence[Grid]
 ) -> set[str]:
     in_grids = (cells for grid in grids for cells in grid.cells.values())
     return signs_in([*(field.cells(table) for field in fields), *in_grids])
@@ -235,7 +235,7 @@ def _signs(
 
 def _over_all_markets(
     names: Sequence[str],
-    table: Sequence[Standing],
+    table: Sequence[SolverScore],
     marks: Sequence[str],
     fields: Sequence[LeaderboardField],
     is_chosen: bool,
@@ -270,13 +270,13 @@ def _fitted(names: Sequence[str], bare: Sequence[str], grid: Grid) -> list[Table
     return [solvers_down(names, [grid], part) for part in parts]
 
 
-def _ranks(table: Sequence[Standing], marks: Sequence[str]) -> list[Marked | None]:
+def _ranks(table: Sequence[SolverScore], marks: Sequence[str]) -> list[Marked | None]:
     pairs = zip(table, marks, strict=True)
     return [Marked(f"{mark}{each.rank}") if each.rank else None for each, mark in pairs]
 
 
 def _totals(
-    table: Sequence[Standing], marks: Sequence[str], fields: Sequence[LeaderboardField]
+    table: Sequence[SolverScore], marks: Sequence[str], fields: Sequence[LeaderboardField]
 ) -> Grid:
     """A row for each measure, over all markets."""
     rows = {
@@ -288,7 +288,7 @@ def _totals(
 
 def _transposed(
     names: Sequence[str],
-    table: Sequence[Standing],
+    table: Sequence[SolverScore],
     marks: Sequence[str],
     fields: Sequence[LeaderboardField],
     by_market: MarketStandings,

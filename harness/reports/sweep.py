@@ -2,11 +2,11 @@
 
 import math
 
-from foliobench.judging.solved import Solved
+from foliobench.judging.solve_result import SolveResult
 from foliobench.model import Problem
 from foliobench.reports.cautions import data_and_cash_warnings
 from foliobench.reports.table import Column, Section, Table, fixed, percent
-from foliobench.reports.wording import (
+from foliobench.reports.units import (
     figure_columns,
     figures_of,
     horizon_note,
@@ -16,13 +16,13 @@ from foliobench.reports.wording import (
 )
 
 
-def frontier_table(answers: list[Solved]) -> Table:
-    problem, question = answers[0].task.problem, answers[0].question
-    periods, (gain, risk) = periods_shown(problem, question.annual), names_of(problem)
+def frontier_table(answers: list[SolveResult]) -> Table:
+    problem, goal = answers[0].task.problem, answers[0].goal
+    periods, (gain, risk) = periods_shown(problem, goal.annual), names_of(problem)
     notes = [
         f"The {gain} and the {risk} are in % {period_name(problem.market, periods)}.",
         "The Sharpe ratio is for the same period, with a risk-free rate of "
-        f"{100 * periods * question.risk_free:.4g} %.",
+        f"{100 * periods * goal.risk_free:.4g} %.",
     ]
     if _has_holdings(problem):
         notes.append("The turnover is purchases plus sales, as a fraction of the portfolio.")
@@ -31,8 +31,8 @@ def frontier_table(answers: list[Solved]) -> Table:
     return Table(
         title=f"{problem.market.name}: points on the frontier; {problem.constraints}",
         columns=_columns(problem, periods),
-        sections=[Section(None, [_row(solved) for solved in answers])],
-        notes=[*notes, *horizon_note(problem, question.annual)],
+        sections=[Section(None, [_row(result) for result in answers])],
+        notes=[*notes, *horizon_note(problem, goal.annual)],
         warnings=list(dict.fromkeys(w for each in answers for w in data_and_cash_warnings(each))),
     )
 
@@ -62,16 +62,16 @@ def _columns(problem: Problem, periods: int) -> list[Column]:
     return columns
 
 
-def _row(solved: Solved) -> list[object]:
-    problem, portfolio, tested = solved.task.problem, solved.outcome.portfolio, solved.tested
+def _row(result: SolveResult) -> list[object]:
+    problem, portfolio, tested = result.task.problem, result.outcome.portfolio, result.held_out
     held = zip(portfolio.weights, portfolio.assets, strict=True) if portfolio else ()
     weights = {problem.market.assets[asset]: weight for weight, asset in sorted(held, reverse=True)}
     row: list[object] = [
-        solved.task.point,
+        result.task.point,
         *(figures_of(portfolio) if portfolio else [None] * 3),
-        solved.sharpe,
+        result.sharpe,
         portfolio and portfolio.turnover,
-        solved.outcome.status.value,
+        result.outcome.status.value,
         ", ".join(weights) if portfolio else None,
         weights,
     ]

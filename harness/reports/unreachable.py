@@ -2,28 +2,28 @@
 
 import math
 
-from foliobench.judging.solved import Solved
+from foliobench.judging.solve_result import SolveResult
 from foliobench.model import Mandate, Portfolio, Problem
 from foliobench.reports.cautions import annual_hint
-from foliobench.reports.wording import cost_spread_note, names_of, net_return_over, risk_name
+from foliobench.reports.units import cost_spread_note, names_of, net_return_over, risk_name
 
 
-def out_of_reach(solved: Solved) -> list[str]:
-    problem, nearest, rules = solved.task.problem, solved.nearest, "; ".join(solved.conflict)
-    finding = f"{solved.task.configuration.label} finds no portfolio"
+def out_of_reach(result: SolveResult) -> list[str]:
+    problem, nearest, rules = result.task.problem, result.nearest, "; ".join(result.conflict)
+    finding = f"{result.task.configuration.label} finds no portfolio"
     lines = (
-        [f"No portfolio can meet all of these rules: {rules}."] if len(solved.conflict) > 1 else []
+        [f"No portfolio can meet all of these rules: {rules}."] if len(result.conflict) > 1 else []
     )
     if nearest is None:
         lines = lines or ([f"No portfolio can meet this rule: {rules}."] if rules else [])
         within = "this mandate" if problem.mandate else "these limits on the weights"
         in_lots = " in whole lots" if problem.constraints.lots else ""
-        return [f"{finding}{in_lots} within {within}.", *lines, *what_would_fit(solved)]
+        return [f"{finding}{in_lots} within {within}.", *lines, *what_would_fit(result)]
     mandate = problem.mandate or Mandate()
-    if len(solved.conflict) == 1 and (mandate.limits or mandate.max_turnover is not None):
+    if len(result.conflict) == 1 and (mandate.limits or mandate.max_turnover is not None):
         lines = ["The target would be out of reach even without the mandate's limits."]
     (gain, risk), period = names_of(problem), problem.market.per_period
-    count = problem.market.periods_a_year if solved.question.annual else None
+    count = problem.market.periods_a_year if result.goal.annual else None
     if problem.variance_cap is not None:
         yearly = f", or {100 * math.sqrt(count * nearest.variance):.2f} % a year" if count else ""
         return [
@@ -37,27 +37,27 @@ def out_of_reach(solved: Solved) -> list[str]:
     return [
         f"{finding} that reaches the target. The highest reachable {gain} is "
         f"{nearest.net_return:.12g} ({100 * nearest.net_return:.4f} % "
-        f"{period}{yearly}).{annual_hint(solved)}",
+        f"{period}{yearly}).{annual_hint(result)}",
         *_on_costs(problem, nearest),
         *lines,
     ]
 
 
-def what_would_fit(solved: Solved) -> list[str]:
+def what_would_fit(result: SolveResult) -> list[str]:
     """Explains why lots or the cap on cash allow no portfolio, and what would allow one."""
-    problem, lines = solved.task.problem, []
+    problem, lines = result.task.problem, []
     least_cash, most_cash = problem.cash_limits
     if least_cash > most_cash and problem.lot_weights is not None:
         lines.append(
             f"Lots of {problem.lot_weights[0]:g} do not add up to 1: they leave at least "
             f"{100 * least_cash:.4g} % in cash."
         )
-    if problem.pays_costs_from_cash and solved.remedies.max_cash:
+    if problem.pays_costs_from_cash and result.remedies.max_cash:
         lines.append(
             f"At most {100 * problem.constraints.max_cash:g} % may be left in cash, and that also "
             "has to cover the cost of trading."
         )
-    return [*lines, *filter(None, [str(solved.remedies)])]
+    return [*lines, *filter(None, [str(result.remedies)])]
 
 
 def _on_costs(problem: Problem, nearest: Portfolio) -> list[str]:

@@ -6,21 +6,21 @@ from statistics import median
 from foliobench.reports.labels import shown_name
 from foliobench.reports.prose import counted, listed
 from foliobench.reports.table import LEAST_P, fixed, significant
-from foliobench.scoring.duels import Duel, duels, ranked
-from foliobench.scoring.standings import Standing, standings
+from foliobench.scoring.pairwise import PairComparison, compare_all_pairs, ranked
+from foliobench.scoring.ranking import SolverScore, rank_solvers
 from foliobench.scoring.trials import ScoredRun
 
-_Namer = Callable[[Standing], str]
+_Namer = Callable[[SolverScore], str]
 _MOST_NAMED = 2  # more solvers than this are counted, so that a sentence stays short
 
 
 def verdict(run: ScoredRun, names: Mapping[str, str] | None = None) -> str:
     """Says who wins over all markets, by the ranks and the tests. `names` replace the labels."""
 
-    def name(solver: Standing) -> str:
+    def name(solver: SolverScore) -> str:
         return names[solver.configuration.label] if names else shown_name(solver.configuration)
 
-    table = standings(run.trials)
+    table = rank_solvers(run.trials)
     contenders = ranked(table)
     if not any(each.feasible for each in table):
         return "No point is known to be feasible, so no solver is ranked."
@@ -33,28 +33,32 @@ def verdict(run: ScoredRun, names: Mapping[str, str] | None = None) -> str:
     elif contenders[1].rank == best.rank:
         text = _tie([name(each) for each in contenders if each.rank == best.rank], best)
     else:
-        text = _contest([d for d in duels(table, run.unit) if d.first is best], name, run)
+        text = _contest(
+            [d for d in compare_all_pairs(table, run.unit) if d.first is best], name, run
+        )
     return f"At {counted(run.budget, 'evaluation')}, {text}" if run.budget else text
 
 
-def rank_marks(table: list[Standing], unit: str) -> list[str]:
+def rank_marks(table: list[SolverScore], unit: str) -> list[str]:
     """For each solver, what the tests say of it and the one ranked just above."""
     first_at = {each.rank: each for each in reversed(table)}
     marks = {}
-    for duel in duels(table, unit):  # in order of rank, so that the nearest above comes last
-        if duel.first is first_at[duel.first.rank]:
-            is_tie = duel.first.rank == duel.second.rank
-            marks[duel.second.configuration] = "=" if is_tie else _mark(duel)
+    for pair in compare_all_pairs(
+        table, unit
+    ):  # in order of rank, so that the nearest above comes last
+        if pair.first is first_at[pair.first.rank]:
+            is_tie = pair.first.rank == pair.second.rank
+            marks[pair.second.configuration] = "=" if is_tie else _mark(pair)
     return [marks.get(each.configuration, "") for each in table]
 
 
-def _mark(duel: Duel) -> str:
-    if duel.leader is not None:
-        return "" if duel.leader is duel.first else "!"
-    return "≈" if duel.is_testable else "?"
+def _mark(pair: PairComparison) -> str:
+    if pair.winner is not None:
+        return "" if pair.winner is pair.first else "!"
+    return "≈" if pair.is_testable else "?"
 
 
-def _alone(best: Standing, name: str, noun: str, has_rivals: bool) -> str:
+def _alone(best: SolverScore, name: str, noun: str, has_rivals: bool) -> str:
     role = "the only solver that found a portfolio" if has_rivals else "the only solver"
     text = f"{name} is {role}, so there is nothing to test. Its mean gap is {_percent(best.gap)}"
     if best.solved < best.feasible:
@@ -64,7 +68,7 @@ def _alone(best: Standing, name: str, noun: str, has_rivals: bool) -> str:
     return f"{text} over {counted(len(best.results), noun)}."
 
 
-def _tie(names: list[str], best: Standing) -> str:
+def _tie(names: list[str], best: SolverScore) -> str:
     if len(names) > _MOST_NAMED + 1:
         names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} others"]
     return (
@@ -73,19 +77,19 @@ def _tie(names: list[str], best: Standing) -> str:
     )
 
 
-def _contest(own: list[Duel], name: _Namer, run: ScoredRun) -> str:
-    """`own` has the first-ranked solver's duel with each other one, in order of rank."""
+def _contest(own: list[PairComparison], name: _Namer, run: ScoredRun) -> str:
+    """`own` has the first-ranked solver's comparison with each other one, in order of rank."""
     closest, first = own[0], name(own[0].first)
     margin = _margin(closest, name)
-    points = counted(len(closest.in_loss), run.point_noun)
-    if lost := [each for each in own if each.leader is each.second]:
+    points = counted(len(closest.loss_differences), run.point_noun)
+    if lost := [each for each in own if each.winner is each.second]:
         return (
             f"{first} ranks first, with {margin}. There is no clear winner, because point by point "
             f"the test favours {_some(lost, name, 'and')} ({_p(lost)})."
         )
     is_tie = closest.first.loss == closest.second.loss
     first_by = "ranks first on speed" if is_tie else "ranks first"
-    undecided = [each for each in own if each.leader is None]
+    undecided = [each for each in own if each.winner is None]
     if not undecided:
         rivals = "every other solver" if len(own) > 1 else name(closest.second)
         if any(each.by == "time" for each in own[1:]):
@@ -99,7 +103,7 @@ def _contest(own: list[Duel], name: _Namer, run: ScoredRun) -> str:
             f"{ratio} times {speed} ({_p(own)} against each rival, {points})."
         )
     if not any(each.is_testable for each in undecided):
-        are = "is" if len(closest.in_loss) == 1 else "are"
+        are = "is" if len(closest.loss_differences) == 1 else "are"
         caveat = f"{points} {are} too few to name a winner"
         return f"{first} {first_by}, with {margin}. {_lead(own, name, run.point_noun)} {caveat}."
     return (
@@ -108,23 +112,27 @@ def _contest(own: list[Duel], name: _Namer, run: ScoredRun) -> str:
     )
 
 
-def _lead(own: list[Duel], name: _Namer, noun: str) -> str:
+def _lead(own: list[PairComparison], name: _Namer, noun: str) -> str:
     """Opens the sentence on too few points, naming any rivals that are behind at all of them."""
-    count = len(own[0].in_loss)
-    behind = [each for each in own if (each.in_loss > 0).sum() == len(each.in_loss) == count]
+    count = len(own[0].loss_differences)
+    behind = [
+        each
+        for each in own
+        if (each.loss_differences > 0).sum() == len(each.loss_differences) == count
+    ]
     if count < 2 or not behind:
         return "But"
     rivals = "all others" if len(behind) == len(own) > 1 else _some(behind, name, "and")
     return f"It is ahead of {rivals} on every {noun}, but"
 
 
-def _measure(*solvers: Standing) -> str:
+def _measure(*solvers: SolverScore) -> str:
     """The leaderboard's name for what ranks them. It is the loss if a trial had no portfolio."""
     return "mean loss" if any(each.solved < each.feasible for each in solvers) else "mean gap"
 
 
-def _margin(duel: Duel, name: _Namer) -> str:
-    first, second = duel.first, duel.second
+def _margin(pair: PairComparison, name: _Namer) -> str:
+    first, second = pair.first, pair.second
     measure = _measure(first, second)
     if _percent(first.loss) == _percent(second.loss):
         same = "the same" if first.loss == second.loss else "about the same"
@@ -134,28 +142,28 @@ def _margin(duel: Duel, name: _Namer) -> str:
     )
 
 
-def _speed_ratio(duel: Duel) -> float:
+def _speed_ratio(pair: PairComparison) -> float:
     """The median, over the points where the losses tie, of the second's time over the first's."""
-    results = duel.second.results
-    shared = [(own, results[at]) for at, own in duel.first.results.items() if at in results]
+    results = pair.second.results
+    shared = [(own, results[at]) for at, own in pair.first.results.items() if at in results]
     ratios = [
         other.time / own.time
-        for (own, other), difference in zip(shared, duel.in_loss, strict=True)
+        for (own, other), difference in zip(shared, pair.loss_differences, strict=True)
         if difference == 0 and own.time and other.time is not None
     ]
     return median(ratios) if ratios else float("inf")
 
 
-def _some(found: list[Duel], name: _Namer, conjunction: str) -> str:
+def _some(found: list[PairComparison], name: _Namer, conjunction: str) -> str:
     names = [name(each.second) for each in found]
     if len(names) > _MOST_NAMED:
         return f"{names[0]} {conjunction} {len(names) - 1} others"
     return listed(names, conjunction)
 
 
-def _p(found: list[Duel]) -> str:
-    """The largest of the duels' corrected p-values."""
-    largest = max(each.adjusted or 0.0 for each in found)
+def _p(found: list[PairComparison]) -> str:
+    """The largest of the comparisons' corrected p-values."""
+    largest = max(each.adjusted_p or 0.0 for each in found)
     if largest < LEAST_P:
         return f"p < {LEAST_P}"
     return f"p {'≤' if len(found) > 1 else '='} {largest:.3f}"

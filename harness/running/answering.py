@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from foliobench.errors import InputError, RunError
-from foliobench.judging.solved import Progress, Remedies, Solved, has_stalled
+from foliobench.judging.solve_result import Remedies, SolveCallback, SolveResult, has_stalled
 from foliobench.model import Axes, Constraints, Frontier, Market, Portfolio, Problem
 from foliobench.model.linear import conflict
 from foliobench.model.outcome import Outcome, Status
 from foliobench.model.reach import highest_return, is_reachable
-from foliobench.plans.constraining import constraints_for
-from foliobench.plans.question import Question
+from foliobench.plans.constraints import constraints_for
+from foliobench.plans.goal import Goal
 from foliobench.plans.suite import Suite, settings_with
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
-from foliobench.running.desk import STRONGEST as STRONGEST
-from foliobench.running.desk import Desk as Desk
 from foliobench.running.remedies import remedies_for
+from foliobench.running.session import EXACT_SOLVER as EXACT_SOLVER
+from foliobench.running.session import SolverSession as SolverSession
 from foliobench.running.sharpe import best_sharpe
 
 _DEFAULT_CARDINALITY = 10  # as in the OR-Library benchmarks
@@ -42,15 +42,15 @@ def settings_for(market: Market, solver: str, **changes: Any) -> Suite:
     return settings_with(solvers=[solver], **defaults).overridden(**changes)
 
 
-def pose(market: Market, settings: Suite, question: Question) -> Problem:
+def make_problem(market: Market, settings: Suite, goal: Goal) -> Problem:
     """Build the problem. If the user gives no objective, a published instance uses its target."""
-    levels = question.levels
-    if market.terms and all(level is None for level in levels) and not question.max_sharpe:
+    levels = goal.levels
+    if market.terms and all(level is None for level in levels) and not goal.max_sharpe:
         levels = (market.terms.target_return, None, None)
-    return Problem(market, _constraints(market, settings, question.annual), *levels)
+    return Problem(market, _constraints(market, settings, goal.annual), *levels)
 
 
-def pose_frontier(
+def make_frontier_problem(
     market: Market, settings: Suite, unconstrained: Frontier, annual: bool = False
 ) -> Problem:
     for key in ("lot", "capital", "max_cash"):
@@ -86,22 +86,26 @@ def with_alternatives(name: str, params: dict[str, object], count: int | None) -
 
 
 def answer(
-    session: Desk, task: Task, question: Question, progress: Progress | None = None
-) -> Solved:
+    session: SolverSession, task: Task, goal: Goal, progress: SolveCallback | None = None
+) -> SolveResult:
     """Solve the task. The best Sharpe ratio takes a series of weighted problems."""
-    if not question.max_sharpe:
-        return _solve_and_explain(session, task, question, progress)
+    if not goal.max_sharpe:
+        return _solve_and_explain(session, task, goal, progress)
 
-    def weighted(risk_weight: float, watch: Progress | None) -> Solved:
+    def weighted(risk_weight: float, watch: SolveCallback | None) -> SolveResult:
         problem = replace(task.problem, risk_weight=risk_weight)
-        return _solve_and_explain(session, replace(task, problem=problem), question, watch)
+        return _solve_and_explain(session, replace(task, problem=problem), goal, watch)
 
     return best_sharpe(weighted, progress)
 
 
 def sweep(
-    session: Desk, task: Task, question: Question, points: int, progress: Progress | None = None
-) -> list[Solved]:
+    session: SolverSession,
+    task: Task,
+    goal: Goal,
+    points: int,
+    progress: SolveCallback | None = None,
+) -> list[SolveResult]:
     """Solve at evenly spaced targets, from the highest return to that of the least variance.
 
     If the session is stopped, this returns the points so far. If there are none yet, it returns
@@ -109,9 +113,7 @@ def sweep(
     """
     problem = task.problem
     top = _extreme(session, task, highest=True)
-    least = _run(
-        session, replace(_extreme_task(task, highest=False), point=points), question, progress
-    )
+    least = _run(session, replace(_extreme_task(task, highest=False), point=points), goal, progress)
     if session.stop.is_set():
         return [replace(least, interrupted=True)]
     if top is None or (bottom := least.outcome.portfolio) is None:
@@ -121,40 +123,42 @@ def sweep(
             reason = f"no portfolio meets all of these rules: {'; '.join(rules)}"
         remedies = str(remedies_for(problem.at(None), rules))
         raise RunError(f"{reason}. {remedies}" if remedies else reason)
-    answers: list[Solved] = []
+    answers: list[SolveResult] = []
     for point, target in enumerate(np.linspace(top.net_return, bottom.net_return, points), 1):
         at_target = replace(task, point=point, problem=replace(problem, target_return=target))
-        answers.append(_solve_and_explain(session, at_target, question, progress))
+        answers.append(_solve_and_explain(session, at_target, goal, progress))
         if answers[-1].interrupted:
             break
     return answers
 
 
-def _run(session: Desk, task: Task, question: Question, progress: Progress | None) -> Solved:
+def _run(
+    session: SolverSession, task: Task, goal: Goal, progress: SolveCallback | None
+) -> SolveResult:
     def report(outcome: Outcome) -> None:
         if progress:
-            progress(Solved(task, outcome, question=question))
+            progress(SolveResult(task, outcome, goal=goal))
 
     outcome = session.run(task, report if progress else None)
     report(outcome)
     interrupted = session.stop.is_set() and outcome.status in (Status.FEASIBLE, Status.NO_SOLUTION)
     if interrupted and outcome.portfolio is None:
         outcome = replace(outcome, message="interrupted before any portfolio was found")
-    solved = Solved(task, outcome, question=question, interrupted=interrupted)
-    return replace(solved, stalled=has_stalled(solved))
+    result = SolveResult(task, outcome, goal=goal, interrupted=interrupted)
+    return replace(result, stalled=has_stalled(result))
 
 
 def _solve_and_explain(
-    session: Desk, task: Task, question: Question, progress: Progress | None
-) -> Solved:
+    session: SolverSession, task: Task, goal: Goal, progress: SolveCallback | None
+) -> SolveResult:
     """Solve the task. If there is no portfolio, find out why and what is within reach."""
-    solved, problem = _run(session, task, question, progress), task.problem
-    if solved.outcome.status is Status.NO_SOLUTION and not solved.interrupted:
+    result, problem = _run(session, task, goal, progress), task.problem
+    if result.outcome.status is Status.NO_SOLUTION and not result.interrupted:
         rules = conflict(problem)  # a heuristic cannot tell that the rules conflict
         remedies = remedies_for(problem, rules) if rules else Remedies()
-        return replace(solved, conflict=rules, remedies=remedies)
-    if solved.outcome.status is not Status.INFEASIBLE:
-        return solved
+        return replace(result, conflict=rules, remedies=remedies)
+    if result.outcome.status is not Status.INFEASIBLE:
+        return result
     if is_reachable(problem):
         raise RunError(
             f"{task.configuration.label} claims that the problem is infeasible, but there is a "
@@ -167,10 +171,10 @@ def _solve_and_explain(
         )
     rules = conflict(problem)
     remedies = Remedies() if nearest else remedies_for(problem, rules)
-    return replace(solved, nearest=nearest, conflict=rules, remedies=remedies)
+    return replace(result, nearest=nearest, conflict=rules, remedies=remedies)
 
 
-def _extreme(session: Desk, task: Task, highest: bool) -> Portfolio | None:
+def _extreme(session: SolverSession, task: Task, highest: bool) -> Portfolio | None:
     """The portfolio with the highest return, or else the one with the least variance."""
     exact = _extreme_task(task, highest)
     return (highest_return(exact.problem) if highest else None) or session.run(exact).portfolio
@@ -179,4 +183,4 @@ def _extreme(session: Desk, task: Task, highest: bool) -> Portfolio | None:
 def _extreme_task(task: Task, highest: bool) -> Task:
     market, constraints = task.problem.market, task.problem.constraints
     problem = Problem(market, constraints, risk_weight=0.0 if highest else None)
-    return replace(task, problem=problem, configuration=configure(STRONGEST, {}))
+    return replace(task, problem=problem, configuration=configure(EXACT_SOLVER, {}))

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from foliobench.judging.verification import TOLERANCE
-from foliobench.markets.files.doubts import find_doubts
-from foliobench.markets.files.panel import listed
+from foliobench.markets.files.anomalies import find_anomalies
+from foliobench.markets.files.notes import listed
 from foliobench.markets.history import History
 from foliobench.scoring.backtests import Backtest
 
@@ -83,7 +83,7 @@ def _suspicious_values(history: History) -> dict[str, str]:
             tracked = len(group) - 1 if group[-1] == len(history.assets) else None
             dates = list(map(history.when, rows.tolist()))
             own = returns[:, group][rows]
-            doubts |= find_doubts(
+            doubts |= find_anomalies(
                 [names[at] for at in group], own, dates.__getitem__, tracked, True
             )
     return doubts

@@ -1,6 +1,5 @@
 """A walk-forward backtest. docs/portfolio/backtest.md describes its rules."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,19 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foliobench.errors import InputError, RunError
-from foliobench.markets.files.panel import listed
+from foliobench.markets.files.notes import counted, listed, log_notice, were
 from foliobench.markets.history import History
 from foliobench.model import Floats, Integers, Mandate, Market, Portfolio, Problem
 from foliobench.model.outcome import Status
-from foliobench.plans.constraining import constraints_for
-from foliobench.plans.eligibility import narrowed, universe
-from foliobench.plans.question import Question
+from foliobench.plans.constraints import constraints_for
+from foliobench.plans.eligibility import restrict_constraints, universe
+from foliobench.plans.goal import Goal
 from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
 from foliobench.running.answering import answer, single_cardinality
 from foliobench.running.backtest_warnings import data_warnings, trade_warnings
-from foliobench.running.desk import STRONGEST, Desk, raise_if_failed
+from foliobench.running.session import EXACT_SOLVER, SolverSession, raise_if_failed
 from foliobench.scoring.backtests import (
     BENCHMARK,
     EQUAL_WEIGHTS,
@@ -31,7 +30,6 @@ from foliobench.scoring.backtests import (
     summarise,
 )
 
-_log = logging.getLogger(__name__)
 _REQUESTED = "requested"  # the user's strategy, as opposed to those that it is compared with
 
 
@@ -81,7 +79,7 @@ class Backtester:
         self,
         history: History,
         settings: Suite,
-        question: Question,
+        goal: Goal,
         solver: Configuration,
         seed: int,
     ) -> None:
@@ -104,27 +102,27 @@ class Backtester:
             )
         self.starts = range(self._train, len(history.returns), self._test)
         market = named_market(history)
-        self.question = question.on(market, may_have_costs=bool(settings.cost or settings.assets))
+        self.goal = goal.on(market, may_have_costs=bool(settings.cost or settings.assets))
         self._settings, self._seed = settings, seed
         self.constraints = constraints = constraints_for(
-            market, settings, single_cardinality(settings), rolling=True, annual=question.annual
+            market, settings, single_cardinality(settings), rolling=True, annual=goal.annual
         )
-        Problem(market, constraints, *self.question.levels)  # raises if no step could work
+        Problem(market, constraints, *self.goal.levels)  # raises if no step could work
         mandate = constraints.mandate or Mandate()
         # The horizon only guides the choice: each cost is paid once, in full.
         self._costs = mandate.cost_rates(market.size)
         self._current, _ = mandate.vectors(market.size)
-        if constraints.mandate and self.question.levels == (None,) * 3 and not question.max_sharpe:
+        if constraints.mandate and self.goal.levels == (None,) * 3 and not goal.max_sharpe:
             # Costs do not change the least risky portfolio, and solvers are faster without them.
             constraints = replace(constraints, mandate=replace(constraints.mandate, costs=()))
         self._strategies = {_REQUESTED: (constraints, solver)}
         if constraints.cardinality is not None:
             self._strategies[NO_LIMIT] = (
                 replace(constraints, cardinality=None),
-                configure(STRONGEST, {}),
+                configure(EXACT_SOLVER, {}),
             )
 
-    def steps(self, session: Desk) -> Iterator[Step]:
+    def steps(self, session: SolverSession) -> Iterator[Step]:
         holdings = dict.fromkeys((*self._strategies, EQUAL_WEIGHTS), self._current)
         for start in self.starts:
             window = slice(start - self._train, start)
@@ -154,7 +152,7 @@ class Backtester:
         rows = slice(self._train, self._train + sum(each.periods for each in own))
         index = None if history.benchmark_returns is None else history.benchmark_returns[rows]
         dates = tuple(map(history.when, range(rows.start, rows.stop))) if history.dates else None
-        risk_free, risk = self.question.risk_free, self._settings.risk
+        risk_free, risk = self.goal.risk_free, self._settings.risk
 
         def scored(returns: Floats, rebalances: Sequence[Rebalance]) -> Backtest:
             return Backtest(
@@ -188,15 +186,20 @@ class Backtester:
         return replace(result, comparisons=results, warnings=tuple(warnings))
 
     def _solve(
-        self, session: Desk, strategy: str, market: Market, eligible: Integers, holdings: Floats
+        self,
+        session: SolverSession,
+        strategy: str,
+        market: Market,
+        eligible: Integers,
+        holdings: Floats,
     ) -> Decision:
         on_all_assets, solver = self._strategies[strategy]
         sold = float(np.delete(holdings, eligible).sum())
         try:
-            constraints = narrowed(on_all_assets, eligible, holdings[eligible], sold)
-            problem = Problem(market, constraints, *self.question.levels)
+            constraints = restrict_constraints(on_all_assets, eligible, holdings[eligible], sold)
+            problem = Problem(market, constraints, *self.goal.levels)
             task = Task(problem, 1, solver, self._seed, self._settings.time_limit)
-            solved = answer(session, task, self.question)
+            solved = answer(session, task, self.goal)
         except InputError as error:  # too few assets are eligible, or no Sharpe ratio is positive
             reason, total = str(error).removeprefix(f"{market.name}: "), len(holdings)
             if market.size < total:
@@ -257,33 +260,34 @@ class Backtester:
 
 def _usable(history: History) -> History:
     """Drop the dates that are empty or outside the benchmark's range, and log what was read."""
-    kept, index, notes = ~np.isnan(history.returns).all(axis=1), history.benchmark_returns, []
+    kept, index = ~np.isnan(history.returns).all(axis=1), history.benchmark_returns
+    notes = history.notes.copy()
     if index is not None:
         known = ~np.isnan(index)
         kept |= known
         kept &= _is_listed(known)
         if gaps := int((kept & ~known).sum()):
-            notes.append(
-                f"check {history.benchmark}, which has no value on {gaps} date(s) and keeps its "
-                "last price there"
-            )
+            dates = counted(gaps, "date")
+            notes.warn(f"{history.benchmark} has no value on {dates}, and keeps its last price.")
         index = np.nan_to_num(index[kept])
     if not kept.all():
-        notes.append(
-            f"dropped {(~kept).sum()} date(s) that are empty or outside the benchmark's dates"
-        )
+        dropped = were((~kept).sum(), "date")
+        notes.warn(f"{dropped} dropped for being empty or outside the benchmark's dates.")
     returns = history.returns[kept]
     known = ~np.isnan(returns)
     alive = _is_listed(known)
-    for applies, note in (
-        (~alive, "the data of {} starts late or ends early"),
-        (alive & ~known, "check {}, which cannot be chosen while the window has a gap (--gaps)"),
+    for applies, tell, note in (
+        (~alive, notes.add, "The data of {} starts late or ends early."),
+        (
+            alive & ~known,
+            notes.warn,
+            "{} cannot be chosen while a gap is in the window (see --gaps).",
+        ),
     ):
         if names := [history.assets[at] for at in np.flatnonzero(applies.any(axis=0))]:
-            notes.append(note.format(listed(names)))
-    notes = [f"{len(history.assets)} assets", f"{len(returns)} returns", *history.notes, *notes]
-    routine = not any(note.startswith(("dropped", "ignored", "check")) for note in notes)
-    _log.warning("Read %s: %s.", history.name, "; ".join(notes), extra={"routine": routine})
+            tell(note.format(listed(names)))
+    size = f"{counted(len(history.assets), 'asset')} and {counted(len(returns), 'return')}"
+    log_notice(f"Read {size} from {history.name}.", notes)
     return replace(
         history,
         returns=returns,

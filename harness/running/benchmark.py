@@ -16,7 +16,7 @@ from foliobench.store.reader import read_run
 from foliobench.store.records import RunRecord, TrialRecord
 from foliobench.store.schema import NO_OPTUNA_TRIAL, RunState
 from foliobench.store.transfer import has_unverified_trials
-from foliobench.store.writer import Heading, RunWriter
+from foliobench.store.writer import RunMetadata, RunWriter
 from foliobench.workers.pool import Pool
 
 Listener = Callable[[Task, Outcome], None]
@@ -35,12 +35,12 @@ def run_plan(
     plan: Plan,
     database: Database,
     pool: Pool,
-    heading: Heading,
+    metadata: RunMetadata,
     progress: ProgressDisplay = no_progress,
 ) -> int:
     """Store each trial as it ends, and return the run's id."""
     with stop_requests() as stop:
-        writer = RunWriter.begin(database, plan, current_provenance(), heading)
+        writer = RunWriter.begin(database, plan, current_provenance(), metadata)
         return _complete(writer, plan, plan.tasks, pool, stop, progress)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import chain
 
 from foliobench.judging.events import CurveReport, Event
-from foliobench.judging.traced import Traced
+from foliobench.judging.frontier_result import FrontierResult
 from foliobench.model import Problem
 from foliobench.model.bracket import Bracket, Strip
 from foliobench.model.curve import Segment
@@ -14,7 +14,7 @@ from foliobench.model.linear import conflict
 from foliobench.model.outcome import Status
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import configure
-from foliobench.running.desk import STRONGEST, Desk, raise_if_failed
+from foliobench.running.session import EXACT_SOLVER, SolverSession, raise_if_failed
 from foliobench.workers.machine import checked_jobs
 
 # Is called with the fraction of the returns that is proved, and the relative hypervolume gap.
@@ -22,12 +22,12 @@ FrontierListener = Callable[[float, float], None]
 
 
 def prove_frontier(
-    session: Desk,
+    session: SolverSession,
     problem: Problem,
     time_limit: float,
     jobs: int | None = None,
     progress: FrontierListener | None = None,
-) -> Traced:
+) -> FrontierResult:
     """Find and prove the frontier. If the session is stopped, return what is known so far."""
     jobs = checked_jobs(jobs)
     latest = [CurveReport(0.0)] * jobs
@@ -42,34 +42,36 @@ def prove_frontier(
                 progress(*_progress_of(_joined(problem, segments, strips)))
                 showing.release()
 
-    solvers = (configure(STRONGEST, {"shares": jobs, "share": 1 + at}) for at in range(jobs))
+    solvers = (configure(EXACT_SOLVER, {"shares": jobs, "share": 1 + at}) for at in range(jobs))
     tasks = [Task(problem, 1, solver, 0, time_limit) for solver in solvers]
     outcomes = session.run_together(tasks, on_event)
     for outcome in outcomes:
-        raise_if_failed(STRONGEST, outcome)
+        raise_if_failed(EXACT_SOLVER, outcome)
     seconds = max(each.seconds for each in outcomes)
     if any(each.status is Status.INFEASIBLE for each in outcomes):
         nothing = _joined(problem, (), [Strip(-float("inf"), float("inf"))]).bracket
-        return Traced(problem, nothing, seconds, conflict=conflict(problem.at(None)))
+        return FrontierResult(problem, nothing, seconds, conflict=conflict(problem.at(None)))
     segments = chain(*(each.curve.segments for each in outcomes if each.curve))
     bracket = _joined(problem, segments, chain(*(each.strips for each in outcomes))).bracket
-    return Traced(
+    return FrontierResult(
         problem, bracket, seconds, interrupted=session.stop.is_set() and not bracket.proved
     )
 
 
-def _joined(problem: Problem, segments: Iterable[Segment], strips: Iterable[Strip]) -> Traced:
+def _joined(
+    problem: Problem, segments: Iterable[Segment], strips: Iterable[Strip]
+) -> FrontierResult:
     """Combine the workers' results. A proof for one curve also holds for their lower envelope."""
     curve = Envelope(problem.market, segments).curve()
-    return Traced(problem, Bracket(problem.market, curve, tuple(strips)), 0.0)
+    return FrontierResult(problem, Bracket(problem.market, curve, tuple(strips)), 0.0)
 
 
-def _progress_of(traced: Traced) -> tuple[float, float]:
-    if not (segments := traced.bracket.curve.segments):
+def _progress_of(result: FrontierResult) -> tuple[float, float]:
+    if not (segments := result.bracket.curve.segments):
         return 0.0, 1.0
     bottom, top = segments[0].start, segments[-1].end
     unproved = sum(
-        max(min(end, top) - max(start, bottom), 0.0) for start, end in traced.bracket.open_ranges
+        max(min(end, top) - max(start, bottom), 0.0) for start, end in result.bracket.open_ranges
     )
-    bound = traced.hypervolume_bound
-    return 1 - unproved / (top - bottom or 1.0), 1 - traced.hypervolume / bound if bound else 0.0
+    bound = result.hypervolume_bound
+    return 1 - unproved / (top - bottom or 1.0), 1 - result.hypervolume / bound if bound else 0.0

@@ -13,16 +13,16 @@ from foliobench.model.reach import highest_return
 from foliobench.plans.plan import Plan
 from foliobench.plans.suite import SolverEntry
 from foliobench.plans.task import Task
-from foliobench.plans.weights_file import Entry
+from foliobench.plans.weights_file import ImportedPortfolio
 from foliobench.plugins.registry import configure
-from foliobench.running.answering import STRONGEST
+from foliobench.running.answering import EXACT_SOLVER
 from foliobench.running.benchmark import Stopped, stored_outcomes
 from foliobench.running.interrupts import stop_requests
 from foliobench.running.provenance import current_provenance
 from foliobench.store.database import Database
 from foliobench.store.proofs import is_proved
 from foliobench.store.schema import RunState
-from foliobench.store.writer import Heading, RunWriter
+from foliobench.store.writer import RunMetadata, RunWriter
 from foliobench.workers.pool import LocalPool
 
 PROOF_SECONDS = 60.0  # far more than in a benchmark, since an unproved reference understates gaps
@@ -31,13 +31,13 @@ _log = logging.getLogger(__name__)
 
 
 def at_own_returns(
-    plan: Plan, entries: list[Entry], precision: Precision
-) -> tuple[Plan, list[tuple[Task, Entry]]]:
+    plan: Plan, entries: list[ImportedPortfolio], precision: Precision
+) -> tuple[Plan, list[tuple[Task, ImportedPortfolio]]]:
     """Make a least-risk problem for each portfolio, and a plan with those problems as its points.
 
     The points of each market are numbered from the highest return down, as in any other run.
     """
-    pairs: list[tuple[Task, Entry]] = []
+    pairs: list[tuple[Task, ImportedPortfolio]] = []
     instances, positions = [], []  # on the unconstrained frontier: 0 at its bottom, 1 at its top
     for instance in plan.instances:
         if not (own := [each for each in entries if each.instance is instance]):
@@ -62,7 +62,7 @@ def at_own_returns(
     return replace(plan, suite=suite, instances=tuple(instances), points=points), pairs
 
 
-def _portfolio(problem: Problem, entry: Entry, precision: Precision) -> Portfolio:
+def _portfolio(problem: Problem, entry: ImportedPortfolio, precision: Precision) -> Portfolio:
     """The verified portfolio. An invalid one still needs a return, where it counts as a miss."""
     with suppress(InvalidPortfolio):
         return verify_rounded(problem, entry.weights, precision)[0]
@@ -74,12 +74,12 @@ def _highest_target(problem: Problem) -> float:
     """The highest feasible target. The verifier accepts returns slightly above it."""
     if top := highest_return(problem):
         return top.net_return
-    top = linear.most_rewarding(problem)  # accurate only to the verifier's tolerance
+    top = linear.highest_return_portfolio(problem)  # accurate only to the verifier's tolerance
     return top.net_return - TOLERANCE * problem.market.return_scale if top else np.inf
 
 
 def prove(
-    plan: Plan, database: Database, heading: Heading, seconds: float, jobs: int | None
+    plan: Plan, database: Database, metadata: RunMetadata, seconds: float, jobs: int | None
 ) -> None:
     """Prove the optima that the database does not have yet, and store them as a separate run."""
     distinct = {problem.key: (point, problem) for point, problem in plan.points}.values()
@@ -89,15 +89,15 @@ def prove(
         "Proving the optimum at %d of the returns, for up to %g s each.", len(points), seconds
     )
     changes = {
-        "solvers": (SolverEntry(name=STRONGEST),),
+        "solvers": (SolverEntry(name=EXACT_SOLVER),),
         "time_limit": seconds,
         "evaluations": None,
     }
-    suite, solver = plan.suite.model_copy(update=changes), configure(STRONGEST, {})
+    suite, solver = plan.suite.model_copy(update=changes), configure(EXACT_SOLVER, {})
     plan = replace(plan, suite=suite, configurations=(solver,), points=points)
     with LocalPool(jobs) as pool, stop_requests() as stop:
-        heading = replace(heading, jobs=pool.jobs)
-        writer = RunWriter.begin(database, plan, current_provenance(), heading)
+        metadata = replace(metadata, jobs=pool.jobs)
+        writer = RunWriter.begin(database, plan, current_provenance(), metadata)
         try:
             list(stored_outcomes(writer, plan.tasks, pool, stop))
         finally:

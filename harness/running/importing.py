@@ -18,19 +18,19 @@ from foliobench.model.outcome import Outcome, Status, Usage
 from foliobench.model.reach import is_reachable
 from foliobench.plans.plan import Plan
 from foliobench.plans.task import Task
-from foliobench.plans.weights_file import Entry, WeightsFile
+from foliobench.plans.weights_file import ImportedPortfolio, WeightsFile
 from foliobench.plugins.registry import Configuration, registered
 from foliobench.running import import_targets
 from foliobench.running.interrupts import stop_requests
 from foliobench.running.provenance import current_provenance
 from foliobench.running.resuming import Request
 from foliobench.running.stored_fronts import MACHINE_ROUNDING
-from foliobench.scoring.references import knowledge_of
+from foliobench.scoring.references import references_of
 from foliobench.store.database import Database
 from foliobench.store.reader import read_run
 from foliobench.store.records import IMPORTED, OPTIMA_FOR
 from foliobench.store.schema import RunState
-from foliobench.store.writer import Heading, RunWriter
+from foliobench.store.writer import RunMetadata, RunWriter
 
 _MAX_LISTED = 5  # invalid portfolios that the notice lists; the export has the rest
 
@@ -44,7 +44,9 @@ class _Judged(NamedTuple):
     moved: float = 0.0
 
 
-def posed(request: Request, name: str = "none", given: Mapping[str, Market] | None = None) -> Plan:
+def plan_without_solvers(
+    request: Request, name: str = "none", given: Mapping[str, Market] | None = None
+) -> Plan:
     """The plan of a request whose solver runs elsewhere, so that no solver has to be loaded."""
     solver = Configuration(
         solver=name,
@@ -76,7 +78,7 @@ def import_run(
     """
     if not name.strip() or not name.isprintable() or name in registered():
         raise InputError(f"give the solver a name that no installed solver has, got {name!r}")
-    plan = posed(request, name, given)
+    plan = plan_without_solvers(request, name, given)
     if hasattr(source, "columns"):
         sheet = sheet_of_frame("the data frame", source)
     else:
@@ -108,19 +110,21 @@ def import_run(
     _log_findings(sheet.source, [(task, *each) for task, own in judged for each in own])
     # Naming the solver sets the run apart from the suite's own runs and their baselines.
     stated = replace(request, changes={**request.changes, "solvers": [name]})
-    heading = Heading(1, label, request=stated.as_json())
+    metadata = RunMetadata(1, label, request=stated.as_json())
     with Database(db, create=True) as database:
         if at_own_returns:
             seconds = request.changes.get("time_limit") or import_targets.PROOF_SECONDS
-            proofs = Heading(1, f"optima for {name}", request={**heading.request, OPTIMA_FOR: name})
+            proofs = RunMetadata(
+                1, f"optima for {name}", request={**metadata.request, OPTIMA_FOR: name}
+            )
             import_targets.prove(plan, database, proofs, seconds, jobs)
         with stop_requests():  # Ctrl-C waits, since half an import could not be resumed
-            writer = RunWriter.begin(database, plan, current_provenance(), heading)
+            writer = RunWriter.begin(database, plan, current_provenance(), metadata)
             for task, own in judged:
                 outcomes = [each.outcome for each in own]
                 writer.add(task, _as_front(task.problem, outcomes) if is_front else outcomes[0])
             writer.end(RunState.COMPLETE)
-        references = knowledge_of(read_run(database, writer.run_id)).references.values()
+        references = references_of(read_run(database, writer.run_id)).references.values()
     if at_own_returns and (unproved := sum(not each.proved for each in references)):
         _log.warning(
             "The optimum is not proved at %d of the returns, so the gaps there may be too small. "
@@ -131,11 +135,11 @@ def import_run(
 
 
 def _by_trial(
-    plan: Plan, entries: list[Entry], source: str, fewest_seeds: int
-) -> tuple[Plan, list[tuple[Task, list[Entry]]]]:
+    plan: Plan, entries: list[ImportedPortfolio], source: str, fewest_seeds: int
+) -> tuple[Plan, list[tuple[Task, list[ImportedPortfolio]]]]:
     """Group the portfolios by trial. Each point and seed is a trial, even with no portfolio."""
     problems = {(each.market, each.constraints, point): each for point, each in plan.points}
-    placed: dict[tuple[object, int], list[Entry]] = defaultdict(list)
+    placed: dict[tuple[object, int], list[ImportedPortfolio]] = defaultdict(list)
     for entry in entries:
         point = 1 if entry.point is None else entry.point  # the suite has only one point
         place = entry.instance.market, entry.instance.constraints, point
@@ -168,7 +172,7 @@ def _by_trial(
     ]
 
 
-def _judge(task: Task, entry: Entry | None, precision: Precision) -> _Judged:
+def _judge(task: Task, entry: ImportedPortfolio | None, precision: Precision) -> _Judged:
     missing = Outcome(Status.NO_SOLUTION, 0.0, message="the file has no portfolio for this point")
     if entry is None:
         return _Judged(missing)

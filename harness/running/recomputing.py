@@ -14,7 +14,7 @@ from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.model import Axes, Constraints, Form, Lots, Market, Portfolio, Problem
 from foliobench.model.mandate import Limit, Mandate
-from foliobench.model.outcome import Status, agreement
+from foliobench.model.outcome import Status, objective_tolerance
 from foliobench.running.stored_fronts import MACHINE_ROUNDING, recompute_front
 from foliobench.scoring.measures import variance_at
 from foliobench.store import schema
@@ -237,7 +237,7 @@ class _TrialChecker:
             faults += self._correct_test_figures(portfolio.on(self._held_out))
             self._fronts.clear()
         objective = row["objective"]
-        slack = agreement(objective, self._problem.objective_scale)
+        slack = objective_tolerance(objective, self._problem.objective_scale)
         is_proved = row["bound"] is not None and row["bound"] >= self._attained() - slack
         if row["status"] != Status.FEASIBLE and not (row["status"] == Status.OPTIMAL and is_proved):
             faults.append(f"its status is {row['status']}, which does not fit its portfolio")

@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 
 from foliobench.errors import InputError
-from foliobench.judging.solved import Remedies
+from foliobench.judging.solve_result import Remedies
 from foliobench.model import Lots, Problem
 from foliobench.model.linear import has_portfolio, least_cash_needed
 from foliobench.model.lots import WEIGHT_ROUNDING

@@ -14,7 +14,7 @@ from foliobench.model import Market
 from foliobench.plans.plan import Plan, make_plan
 from foliobench.plans.suite import Suite, load_suite
 from foliobench.plugins.registry import Configuration, is_path, show_value
-from foliobench.running.winners import with_winners
+from foliobench.running.tuned import with_tuned_params
 from foliobench.store.database import Database
 from foliobench.store.reader import NOT_TUNING, list_runs
 from foliobench.store.records import RunRecord
@@ -39,7 +39,7 @@ class Request:
 
     def plan(self, db: str | None, given: Mapping[str, Market] | None = None) -> Plan:
         """`db` is where studies are looked up, and `given` has markets that are already loaded."""
-        return self.plan_for(with_winners(self.settings(), db), given)
+        return self.plan_for(with_tuned_params(self.settings(), db), given)
 
     def plan_for(
         self,
@@ -62,16 +62,16 @@ def run_to_resume(database: Database, label: str | None) -> RunRecord | None:
     return min(benches, key=lambda run: run.state == RunState.COMPLETE, default=None)
 
 
-def other_settings(run: RunRecord, request: Request, db: str | None) -> list[str]:
+def changed_settings(run: RunRecord, request: Request, db: str | None) -> list[str]:
     """Describe how the flags given with `--resume` differ from those that began the run.
 
     The order of solvers and markets does not matter, and nor does the way a path is written.
     """
-    began = Suite.model_validate(run.suite).located(_folder_of(run))
+    began = Suite.model_validate(run.suite).with_paths_from(_folder_of(run))
     asked = began
     if request.suite is not None:
         asked = load_suite(request.suite).overridden(**run.request.get("changes", {}))
-    asked = with_winners(asked.overridden(**request.changes), db).located(Path.cwd())
+    asked = with_tuned_params(asked.overridden(**request.changes), db).with_paths_from(Path.cwd())
     if request.suite is not None:  # paths in the earlier flags start from the earlier folder
         kept = run.request.get("changes", {}).keys() - request.changes.keys()
         asked = asked.model_copy(update={key: getattr(began, key) for key in kept})
@@ -97,7 +97,7 @@ def plan_of(run: RunRecord, data_dir: str | None) -> Plan:
         ) from None
 
 
-def other_contents(run: RunRecord, plan: Plan) -> list[str]:
+def changed_contents(run: RunRecord, plan: Plan) -> list[str]:
     """Describe the data and the solvers' code that have changed since the run began."""
     return [
         f"the {what} of {name} has changed"

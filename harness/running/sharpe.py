@@ -11,7 +11,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from foliobench.errors import InputError
-from foliobench.judging.solved import Progress, Solved
+from foliobench.judging.solve_result import SolveCallback, SolveResult
 from foliobench.model.outcome import Outcome, Status
 
 _PROVED_GAP = 1e-6  # the ratio is proved once its bound is this close, as for any other objective
@@ -26,11 +26,12 @@ Cut = tuple[float, float]  # return − risk-free rate ≤ intercept + slope · 
 
 
 def best_sharpe(
-    solve: Callable[[float, Progress | None], Solved], progress: Progress | None = None
-) -> Solved:
+    solve: Callable[[float, SolveCallback | None], SolveResult],
+    progress: SolveCallback | None = None,
+) -> SolveResult:
     """Find the best Sharpe ratio. `solve` solves the weighted problem for a risk weight λ."""
 
-    def report_first(live: Solved) -> None:
+    def report_first(live: SolveResult) -> None:
         if progress:  # its bound is on the return, and not yet on the ratio
             progress(replace(live, outcome=replace(live.outcome, bound=None)))
 
@@ -46,10 +47,10 @@ def best_sharpe(
     seconds, unproved, is_bounded, bound, stalled = 0.0, 0, True, math.inf, False
     lowest_aim = _VARIANCE_STEP * best.outcome.portfolio.variance
 
-    def as_answer(solved: Solved, seconds: float) -> Solved:
-        proved = is_bounded and bound <= (solved.sharpe or 0.0) * (1 + _PROVED_GAP)
+    def as_answer(result: SolveResult, seconds: float) -> SolveResult:
+        proved = is_bounded and bound <= (result.sharpe or 0.0) * (1 + _PROVED_GAP)
         outcome = replace(
-            solved.outcome,
+            result.outcome,
             status=Status.OPTIMAL if proved else Status.FEASIBLE,
             seconds=seconds,
             bound=None,
@@ -57,14 +58,14 @@ def best_sharpe(
             history_evaluations=(),
         )
         return replace(
-            solved,
+            result,
             outcome=outcome,
             sharpe_bound=bound if is_bounded and bound < math.inf else None,
             interrupted=last.interrupted and not proved,
             stalled=stalled,
         )
 
-    def report(live: Solved) -> None:
+    def report(live: SolveResult) -> None:
         if progress:
             progress(as_answer(max(best, live, key=_ratio), seconds + live.outcome.seconds))
 
@@ -75,7 +76,7 @@ def best_sharpe(
         stalled |= last.stalled
         if outcome.portfolio is None:
             break
-        if outcome.portfolio.net_return > last.question.risk_free:
+        if outcome.portfolio.net_return > last.goal.risk_free:
             _refuse_if_meaningless(last)
             best = max(best, last, key=_ratio)
         if last.interrupted and outcome.bound is None:
@@ -84,7 +85,7 @@ def best_sharpe(
         is_bounded &= outcome.bound is not None
         least = problem.objective(outcome.portfolio) if outcome.bound is None else outcome.bound
         on_risk, on_return = problem.objective_weights
-        cuts.append((-least / on_return - last.question.risk_free, on_risk / on_return))
+        cuts.append((-least / on_return - last.goal.risk_free, on_risk / on_return))
         (bound, corner), ratio = _highest_corner(cuts), best.sharpe or 0.0
         if (
             bound <= ratio * (1 + _PROVED_GAP / 2)
@@ -99,8 +100,8 @@ def best_sharpe(
     return as_answer(best, seconds)
 
 
-def _ratio(solved: Solved) -> float:
-    return solved.sharpe or 0.0
+def _ratio(result: SolveResult) -> float:
+    return result.sharpe or 0.0
 
 
 def _highest_corner(cuts: list[Cut]) -> tuple[float, float]:
@@ -114,22 +115,22 @@ def _highest_corner(cuts: list[Cut]) -> tuple[float, float]:
     return max((ratio(variance), variance) for variance in (0.0, *crossings) if variance >= 0)
 
 
-def _refuse_if_meaningless(solved: Solved) -> None:
+def _refuse_if_meaningless(result: SolveResult) -> None:
     """Raise InputError if the portfolio's Sharpe ratio is not positive, or is infinite."""
-    portfolio, rate = solved.outcome.portfolio, solved.question.risk_free
-    market = solved.task.problem.market
+    portfolio, rate = result.outcome.portfolio, result.goal.risk_free
+    market = result.task.problem.market
     assert portfolio is not None
     if portfolio.net_return <= rate:
         message = (
             f"no Sharpe ratio is positive. The highest return found is {portfolio.net_return:.4%} "
             f"{market.per_period}, and the risk-free rate is {rate:.4%}"
         )
-        if rate > 0 and not solved.question.annual:
+        if rate > 0 and not result.goal.annual:
             message += ". If that rate is for a year, add --annual"
-        if solved.task.problem.has_costs:
+        if result.task.problem.has_costs:
             message += ". The return is net of costs. Use --horizon to spread them over more time"
         raise InputError(message)
-    if solved.sharpe is None:
+    if result.sharpe is None:
         names = ", ".join(market.assets[asset] for asset in portfolio.assets)
         raise InputError(
             f"the Sharpe ratio has no maximum, because a portfolio of {names} has no risk and "

@@ -9,11 +9,11 @@ from pathlib import Path
 from foliobench.errors import FoliobenchError, InputError
 from foliobench.markets.catalog import is_built_in, load_market
 from foliobench.model import Market
-from foliobench.model.outcome import agreement
+from foliobench.model.outcome import objective_tolerance
 from foliobench.options import ReadOptions, keys_of
 from foliobench.running.recomputing import Findings, recompute
 from foliobench.scoring.optima import shipped_optima
-from foliobench.scoring.references import knowledge_of
+from foliobench.scoring.references import references_of
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.numbers import stored_market
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass
-class Markets:
+class MarketFinder:
     """Finds a market by its digest, in the databases, the user's files or the built-in markets."""
 
     databases: Sequence[Database]
@@ -72,7 +72,9 @@ class Markets:
                     )
 
 
-def verify_runs(database: Database, runs: Sequence[RunRecord], markets: Markets) -> list[Findings]:
+def verify_runs(
+    database: Database, runs: Sequence[RunRecord], markets: MarketFinder
+) -> list[Findings]:
     """Recompute the runs, and check their bounds against the best verified portfolios."""
     found = [_checked(read_rows(database, run), markets) for run in runs]
     best = {
@@ -85,7 +87,7 @@ def verify_runs(database: Database, runs: Sequence[RunRecord], markets: Markets)
     return found
 
 
-def _checked(rows: RunRows, markets: Markets) -> Findings:
+def _checked(rows: RunRows, markets: MarketFinder) -> Findings:
     """Recompute a run, and check that it is whole: deleting its worst trials flatters a solver."""
     found = recompute(rows, markets)
     if _has_missing_trials(rows):
@@ -105,7 +107,7 @@ def _refute_claims(found: Findings, best: dict[str, float]) -> None:
     """A bound cannot be recomputed, but it is false if a verified portfolio is better."""
     for problem, scale, bound, where in found.claims:
         known = best.get(problem, math.inf)
-        if known < math.inf and not bound - known <= agreement(known, scale):
+        if known < math.inf and not bound - known <= objective_tolerance(known, scale):
             claim = "the problem is infeasible" if bound == math.inf else f"the bound is {bound}"
             found.false.append(
                 f"{where}: it claims that {claim}, but a portfolio has the objective {known}"
@@ -113,18 +115,18 @@ def _refute_claims(found: Findings, best: dict[str, float]) -> None:
 
 
 def _best_known(database: Database, run_id: int) -> dict[str, float]:
-    references = knowledge_of(read_run(database, run_id)).references.values()
+    references = references_of(read_run(database, run_id)).references.values()
     return {r.problem.fingerprint: r.objective for r in references if r.objective is not None}
 
 
 def merge_runs(
-    source: Database, target: Database, markets: Markets | None = None
+    source: Database, target: Database, markets: MarketFinder | None = None
 ) -> Iterator[tuple[Findings, int]]:
     """Recompute and copy each benchmark run that `target` does not have in full.
 
     Yields what was found in each run, and its id in `target`.
     """
-    markets = markets or Markets([target, source])
+    markets = markets or MarketFinder([target, source])
     for run in reversed(list_runs(source, NOT_TUNING)):
         known = latest_run(target, schema.runs.c.uid == run.uid)
         is_whole = known is not None and (

@@ -34,7 +34,7 @@ class Rebalance:
 
 
 @dataclass(frozen=True)
-class Summary:
+class BacktestSummary:
     """Performance after costs, as fractions and not percentages.
 
     The last four fields cover the whole backtest, and the others are per period. The predicted and
@@ -63,7 +63,7 @@ class Backtest:
     returns: tuple[float, ...] = field(repr=False)
     dates: tuple[str, ...] | None = field(repr=False)
     rebalances: tuple[Rebalance, ...] = field(repr=False)
-    summary: Summary
+    summary: BacktestSummary
     period: str | None
     periods_a_year: int | None
     comparisons: dict[str, "Backtest"] = field(default_factory=dict, repr=False)
@@ -81,14 +81,14 @@ def summarise(
     benchmark: Floats | None,
     risk_free: float,
     risk: str,
-) -> Summary:
+) -> BacktestSummary:
     """`risk` is "variance" or "mean-square", and says how the realised risk is measured."""
     values, volatility = values_of(returns), _standard_deviation(returns, "variance")
     excess = returns if benchmark is None else returns - benchmark
     predicted = np.array([each.variance for each in rebalances for _ in range(each.periods)], float)
     known = np.flatnonzero(~np.isnan(predicted))
     mean = float(returns.mean())
-    return Summary(
+    return BacktestSummary(
         mean_return=mean,
         volatility=volatility,
         sharpe=(mean - risk_free) / volatility

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from foliobench.errors import InputError
-from foliobench.model.outcome import Status, agreement
+from foliobench.model.outcome import Status, objective_tolerance
 from foliobench.scoring.trials import ScoredRun, score_trials
 from foliobench.store import schema
 from foliobench.store.database import Database
@@ -107,7 +107,7 @@ def _cut(
     if not steps:
         return trial._replace(objective=None, found_at=None)
     objective = steps[-1][1]
-    good_enough = objective + agreement(objective, trial.problem.objective_scale)
+    good_enough = objective + objective_tolerance(objective, trial.problem.objective_scale)
     return trial._replace(
         objective=objective, found_at=next(at for at, value in steps if value <= good_enough)
     )

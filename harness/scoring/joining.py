@@ -65,7 +65,7 @@ def _joined(parts: list[StoredRun]) -> StoredRun:
     return StoredRun(
         run=record,
         trials=trials,
-        evidence=base.evidence,
+        best_results=base.best_results,
         parts=tuple(parts),
         origins=origins,
         unlike_held_out=tuple(unlike),

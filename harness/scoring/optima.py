@@ -9,8 +9,8 @@ import numpy as np
 
 from foliobench.model import Form
 from foliobench.model.curve import Curve, Segment
-from foliobench.model.outcome import agreement
-from foliobench.store.evidence import Evidence
+from foliobench.model.outcome import objective_tolerance
+from foliobench.store.best_results import BestResult
 from foliobench.store.fronts import CURVE_FIGURES, FrontRecord
 from foliobench.store.records import ProblemRecord, TrialRecord
 
@@ -33,7 +33,7 @@ def shipped_frontiers() -> dict[str, Curve]:
     return {key: Curve(tuple(each)) for key, each in segments.items()}
 
 
-def shipped_evidence(problem: ProblemRecord) -> list[Evidence]:
+def shipped_evidence(problem: ProblemRecord) -> list[BestResult]:
     row = shipped_optima().get(problem.fingerprint)
     if row is None:
         return []
@@ -44,7 +44,7 @@ def shipped_evidence(problem: ProblemRecord) -> list[Evidence]:
     if problem.form is Form.FRONTIER and objective is not None:
         curve = shipped_frontiers()[problem.fingerprint]
         front = FrontRecord(objective, np.zeros(0), np.zeros(0), curve)
-    shipped = Evidence(
+    shipped = BestResult(
         problem_id=problem.id,
         witness="shipped",
         built_in=True,
@@ -64,7 +64,7 @@ def lead_over_shipped(trial: TrialRecord) -> float | None:
     if row is None or not row["objective"] or trial.attained is None:
         return None
     lead = float(row["objective"]) - trial.attained
-    if lead <= agreement(trial.attained, trial.problem.objective_scale):
+    if lead <= objective_tolerance(trial.attained, trial.problem.objective_scale):
         return None
     if trial.problem.form is Form.FRONTIER:
         return lead / -float(row["objective"])

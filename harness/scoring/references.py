@@ -5,9 +5,9 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from foliobench.model import Form
-from foliobench.model.outcome import Status, agreement
+from foliobench.model.outcome import Status, objective_tolerance
 from foliobench.scoring.optima import shipped_evidence
-from foliobench.store.evidence import Evidence
+from foliobench.store.best_results import BestResult
 from foliobench.store.fronts import FrontRecord
 from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
 
@@ -33,7 +33,7 @@ class Reference:
         assert self.objective is not None
         scale = self.problem.objective_scale
         excess = objective - self.objective
-        if excess <= agreement(self.objective, scale):
+        if excess <= objective_tolerance(self.objective, scale):
             return 0.0
         # A whole frontier has no one variance: its gap is a share of the hypervolume.
         size = -self.objective if self.variance is None else self.problem.magnitude(self.variance)
@@ -43,7 +43,9 @@ class Reference:
         """Whether a known portfolio disproves this lower bound, or this claim of infeasibility."""
         if infeasible or bound is None or self.objective is None:
             return infeasible and self.feasible is True
-        return bound - self.objective > agreement(self.objective, self.problem.objective_scale)
+        return bound - self.objective > objective_tolerance(
+            self.objective, self.problem.objective_scale
+        )
 
     def contradiction(self, trial: TrialRecord) -> str | None:
         """Why the trial's claim is false, if a verified portfolio shows that it is."""
@@ -73,9 +75,9 @@ class RunReferences:
     discredited: set[str]
 
 
-def knowledge_of(stored: StoredRun) -> RunReferences:
+def references_of(stored: StoredRun) -> RunReferences:
     by_problem = defaultdict(list)
-    for found in stored.evidence:
+    for found in stored.best_results:
         by_problem[found.problem_id].append(found)
     problems = dict.fromkeys(trial.problem for trial in stored.trials)
     for problem in problems:
@@ -94,7 +96,7 @@ def knowledge_of(stored: StoredRun) -> RunReferences:
     return RunReferences(references, discredited)
 
 
-def _best_portfolio(problem: ProblemRecord, evidence: list[Evidence]) -> Reference:
+def _best_portfolio(problem: ProblemRecord, evidence: list[BestResult]) -> Reference:
     found = [each for each in evidence if each.objective is not None]
     if not found:
         return Reference(problem, problem.reachable)
@@ -106,7 +108,7 @@ def _best_portfolio(problem: ProblemRecord, evidence: list[Evidence]) -> Referen
     )
 
 
-def _with_proof(best: Reference, evidence: list[Evidence]) -> Reference:
+def _with_proof(best: Reference, evidence: list[BestResult]) -> Reference:
     """Adds the best bound that is not refuted. Only a built-in solver's bound is a proof."""
     if best.feasible is False:
         return replace(best, proved=True)
@@ -114,7 +116,7 @@ def _with_proof(best: Reference, evidence: list[Evidence]) -> Reference:
     bound = max((each.bound for each in credible if each.bound is not None), default=None)
     enough = math.inf
     if best.objective is not None:
-        enough = best.objective - agreement(best.objective, best.problem.objective_scale)
+        enough = best.objective - objective_tolerance(best.objective, best.problem.objective_scale)
     proofs = [
         each
         for each in credible

@@ -11,7 +11,7 @@ from foliobench.model import Form
 from foliobench.model.outcome import Status
 from foliobench.scoring import measures
 from foliobench.scoring.indicators import Indicators, ReferenceSet
-from foliobench.scoring.references import Reference, knowledge_of
+from foliobench.scoring.references import Reference, references_of
 from foliobench.store.records import ProblemRecord, StoredRun, TrialRecord
 
 # A trial without a portfolio loses 100 %, or twice the worst gap at its point if that is more.
@@ -111,7 +111,7 @@ class ScoredRun:
 def score_trials(stored: StoredRun, in_evaluations: bool = False) -> ScoredRun:
     """`in_evaluations` says that times are counts of evaluations, which are always comparable."""
     are_comparable = in_evaluations or not stored.differences
-    established = knowledge_of(stored)
+    established = references_of(stored)
     known = established.references
     believed = {
         each for each in stored.configurations if each.witness not in established.discredited

@@ -3,7 +3,7 @@
 from sqlalchemy import select
 
 from foliobench.model import Problem
-from foliobench.model.outcome import agreement
+from foliobench.model.outcome import objective_tolerance
 from foliobench.store.database import Database
 from foliobench.store.schema import evidence, problems
 
@@ -17,6 +17,6 @@ def is_proved(database: Database, problem: Problem) -> bool:
     )
     with database.reading() as connection:
         return any(
-            objective - bound <= agreement(objective, problem.objective_scale)
+            objective - bound <= objective_tolerance(objective, problem.objective_scale)
             for objective, bound in connection.execute(query).all()
         )

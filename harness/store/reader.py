@@ -13,8 +13,8 @@ from foliobench.model import Form
 from foliobench.model.outcome import Machine
 from foliobench.store import schema
 from foliobench.store.batches import in_batches
+from foliobench.store.best_results import read_best_results
 from foliobench.store.database import Database
-from foliobench.store.evidence import read_best_results
 from foliobench.store.fronts import frontier_from_bytes, read_fronts
 from foliobench.store.records import (
     ConfigurationRecord,
@@ -85,7 +85,7 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
             for row in _by_id(connection, schema.machines, (row[4] or 0 for row in rows))
         }
         fronts = read_fronts(connection, run.id) if run.form is Form.FRONTIER else {}
-        evidence = read_best_results(connection, run.id, fronts)
+        best_results = read_best_results(connection, run.id, fronts)
     records = [
         TrialRecord(
             trial, markets[market], problems[problem], solvers[solver], machines.get(on), *rest
@@ -96,7 +96,7 @@ def read_run(database: Database, wanted: str | int | None = None) -> StoredRun:
         records = [each._replace(front=fronts.get(each.id)) for each in records]
     order = {market: _natural(f"{market.name} {market.title}") for market in markets.values()}
     records.sort(key=lambda t: (order[t.market], t.point, t.configuration.label, t.seed))
-    return StoredRun(run, records, evidence)
+    return StoredRun(run, records, best_results)
 
 
 def read_histories(

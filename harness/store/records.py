@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from foliobench.model import Axes, Form, Frontier
 from foliobench.model.outcome import Machine, Status
-from foliobench.store.evidence import Evidence, witness_of
+from foliobench.store.best_results import BestResult, witness_of
 from foliobench.store.fronts import FrontRecord
 
 IMPORTED = "imported"  # in place of the digest of a solver's code
@@ -216,12 +216,12 @@ class TrialRecord(NamedTuple):
 class StoredRun:
     """A run with its trials, in order of market, point, solver and seed.
 
-    `evidence` has the best results of all runs on the same problems.
+    `best_results` has those of all runs on the same problems.
     """
 
     run: RunRecord
     trials: list[TrialRecord]
-    evidence: list[Evidence]
+    best_results: list[BestResult]
     parts: tuple["StoredRun", ...] = ()  # the whole runs, if it was joined from several
     origins: dict[ConfigurationRecord, RunRecord] = field(default_factory=dict)
     unlike_held_out: tuple[str, ...] = ()  # markets whose held-out data differs between parts

@@ -10,12 +10,12 @@ from sqlalchemy import ColumnElement, Connection, Double, Integer, Table, insert
 from foliobench.errors import RunError
 from foliobench.model import Market
 from foliobench.store import schema
+from foliobench.store.best_results import ATTAINED, rebuild_best_results
 from foliobench.store.database import Database
-from foliobench.store.evidence import ATTAINED, rebuild_best_results
+from foliobench.store.deleting import remove_runs
 from foliobench.store.inserts import insert_missing, with_fingerprint
 from foliobench.store.numbers import store_markets
 from foliobench.store.records import UNVERIFIED, RunRecord
-from foliobench.store.upkeep import remove_runs
 
 Row = dict[str, Any]
 _LINKS = {
@@ -89,7 +89,7 @@ def has_unverified_trials(database: Database, run: RunRecord) -> bool:
         return connection.scalar(query.limit(1)) is not None
 
 
-def unfounded_references(database: Database) -> int:
+def count_unsupported_references(database: Database) -> int:
     """Count the stored best portfolios and bounds that no stored trial supports."""
     evidence, trials = schema.evidence, schema.trials
     on_problem = select(trials.c.id).where(trials.c.problem_id == evidence.c.problem_id)

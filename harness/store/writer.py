@@ -12,14 +12,14 @@ from sqlalchemy import Connection, func, insert, select, update
 from foliobench.errors import InputError
 from foliobench.markets.catalog import Instance
 from foliobench.model import Problem
-from foliobench.model.outcome import Machine, Outcome, Status, agreement
+from foliobench.model.outcome import Machine, Outcome, Status, objective_tolerance
 from foliobench.model.reach import is_reachable
 from foliobench.plans.plan import Plan
 from foliobench.plans.task import Task, grace
 from foliobench.plugins.registry import Configuration
 from foliobench.store import schema
+from foliobench.store.best_results import BestResult, record_best, witness_of
 from foliobench.store.database import Database
-from foliobench.store.evidence import Evidence, record_best, witness_of
 from foliobench.store.fronts import front_row, frontier_to_bytes
 from foliobench.store.inserts import fingerprint_of, insert_missing, with_fingerprint
 from foliobench.store.numbers import cash_bytes, store_markets
@@ -32,7 +32,7 @@ _INSERT_TRIAL = insert(schema.trials).returning(schema.trials.c.id)
 
 
 @dataclass(frozen=True)
-class Heading:
+class RunMetadata:
     """What a run stores besides its plan. `request` has the suite and the flags as given."""
 
     jobs: int
@@ -65,7 +65,7 @@ class RunWriter:
 
     @classmethod
     def begin(
-        cls, database: Database, plan: Plan, provenance: Provenance, metadata: Heading
+        cls, database: Database, plan: Plan, provenance: Provenance, metadata: RunMetadata
     ) -> Self:
         row = {
             "uid": uuid.uuid4().hex,
@@ -128,7 +128,7 @@ class RunWriter:
         with self._database.writing() as connection:
             trial_id = connection.execute(_INSERT_TRIAL, row).scalar_one()
             _add_details(connection, trial_id, problem, outcome)
-            found = Evidence(
+            found = BestResult(
                 problem_id=self._problems[problem.key],
                 witness=witness_of(solver.solver, solver.built_in, solver.source_digest),
                 built_in=solver.built_in,
@@ -198,11 +198,11 @@ def _found_at(problem: Problem, outcome: Outcome) -> float | None:
     if not outcome.history:
         return None
     final = outcome.history[-1][1]
-    good_enough = final + agreement(final, problem.objective_scale)
+    good_enough = final + objective_tolerance(final, problem.objective_scale)
     return next(seconds for seconds, objective in outcome.history if objective <= good_enough)
 
 
-def _signature(plan: Plan, metadata: Heading) -> str:
+def _signature(plan: Plan, metadata: RunMetadata) -> str:
     """A digest that is equal for runs that can be compared with each other.
 
     Removing a solver from a suite file does not change it, so that the loss is noticed. Choosing

@@ -10,7 +10,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
-from foliobench.adapter.kernels import Need
+from foliobench.adapter.kernels import NeededKernels
 from foliobench.judging.events import Incumbent, Weights
 from foliobench.model import Axes, Constraints, Market
 from foliobench.options import Clock
@@ -31,7 +31,7 @@ class KeepMarket:
 class LoadKernels:
     """Load kernels from the cache. Missing ones are compiled only if `compile` is set."""
 
-    needs: tuple[Need, ...]
+    needs: tuple[NeededKernels, ...]
     compile: bool = False
 
 

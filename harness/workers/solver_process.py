@@ -28,7 +28,7 @@ from foliobench.judging.events import (
     Ended,
     Event,
     Incumbent,
-    Population,
+    PopulationReport,
     Series,
     Started,
     Weights,
@@ -38,9 +38,9 @@ from foliobench.model.bracket import Strip
 from foliobench.model.curve import Segment
 from foliobench.model.outcome import Usage
 from foliobench.plugins.loading import load_solver, source_digest
-from foliobench.plugins.programs import RESIDENTS
+from foliobench.plugins.programs import RUNNING_PROGRAMS
 from foliobench.solvers.compiled.clock_state import count_processor_time
-from foliobench.solvers.compiled.parts import NotCompiled, Part, with_needs
+from foliobench.solvers.compiled.groups import KernelGroup, NotCompiled, with_needs
 from foliobench.workers import messages
 from foliobench.workers.meters import Calibrator, Meters, peak_megabytes
 from foliobench.workers.stopwatch import Stopwatch, own_process_tree_seconds
@@ -117,7 +117,7 @@ class ClockedTrial:
         rows, assets = np.divmod(cells, self._size)
         sparse = Weights(assets.tobytes(), dense.take(cells).tobytes())
         counts = np.bincount(rows, minlength=len(dense)).tobytes()
-        self._send(Population(self.elapsed(), sparse, self.spent or None, counts))
+        self._send(PopulationReport(self.elapsed(), sparse, self.spent or None, counts))
 
     def _report_curve(self, segments: Sequence[Segment], strips: Sequence[Strip] = ()) -> None:
         market = set(range(self._size))
@@ -169,7 +169,7 @@ def serve(link: HarnessLink, memory_limit: int) -> None:
     """Carry out orders until the harness closes the socket."""
     faulthandler.enable()
     markets: dict[int, Market] = {}
-    loaded: set[Part] = set()
+    loaded: set[KernelGroup] = set()
     calibrator = Calibrator()
     for order in link.orders():
         if isinstance(order, messages.KeepMarket):
@@ -190,7 +190,7 @@ def _new_solver(location: str, params: str) -> Solver:
     return kind(kind.Params.model_validate_json(params))
 
 
-def _load(order: messages.LoadKernels, loaded: set[Part]) -> Ended:
+def _load(order: messages.LoadKernels, loaded: set[KernelGroup]) -> Ended:
     missing = []
     try:
         for part in with_needs(part for need in order.needs for part in need.parts()):
@@ -205,14 +205,14 @@ def _load(order: messages.LoadKernels, loaded: set[Part]) -> Ended:
     return Ended(0.0, missing=tuple(missing))
 
 
-def _load_part(part: Part, may_compile: bool) -> bool:
+def _load_part(part: KernelGroup, may_compile: bool) -> bool:
     """Load a part's kernels by running them once. Returns False if they are not in the cache."""
     from foliobench.solvers.compiled.cache import cached_only
     from foliobench.solvers.compiled.compiling import UNCOMPILED
 
     with suppress(NotCompiled), nullcontext() if may_compile else cached_only():
         if not UNCOMPILED:
-            part.rehearse()
+            part.call_kernels()
         return True
     return False
 
@@ -280,9 +280,10 @@ def _as_claim(returned: object) -> Claim | None:
 
 def _has_children() -> bool:
     """Whether the solver left a child process behind, or one of its executables has ended."""
-    if RESIDENTS:
+    if RUNNING_PROGRAMS:
         ours = {
-            each.process.pid if each.process.poll() is None else 0 for each in RESIDENTS.values()
+            each.process.pid if each.process.poll() is None else 0
+            for each in RUNNING_PROGRAMS.values()
         }
         return {child.pid for child in psutil.Process().children()} != ours
     try:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from foliobench.adapter.kernels import Need
+from foliobench.adapter.kernels import NeededKernels
 from foliobench.judging.events import Ended, Event, Started
 from foliobench.judging.judge import Judge
 from foliobench.model import Market
@@ -37,11 +37,11 @@ class Worker:
     def __init__(self, uncompiled: bool = False) -> None:
         """With `uncompiled`, kernels run as plain Python, which is hundreds of times slower."""
         self._uncompiled = uncompiled
-        self._loaded: set[Need] = set()
+        self._loaded: set[NeededKernels] = set()
         self._process: WorkerProcess | None = None
         self._lock, self._interrupted = threading.Lock(), False
         self._warm: set[messages.WarmUp] = set()
-        self._cannot_start: dict[tuple[messages.WarmUp, Need], Ended] = {}
+        self._cannot_start: dict[tuple[messages.WarmUp, NeededKernels], Ended] = {}
         self._markets: dict[Market, int] = {}
         self._market_keys = itertools.count()
 
@@ -54,7 +54,7 @@ class Worker:
         judge = Judge(task.problem, task.time_limit, task.evaluations)
 
         def on_event(event: Event) -> None:
-            judge.hear(event)
+            judge.record(event)
             if listener:
                 listener(event)
 
@@ -63,8 +63,8 @@ class Worker:
         if not ended.reusable:
             self.close()
             if self._interrupted and ended.failure is not None:
-                raise Interrupted(judge.verdict(Ended(ended.seconds, killed=True)))
-        return replace(judge.verdict(ended), machine=this_machine())
+                raise Interrupted(judge.outcome(Ended(ended.seconds, killed=True)))
+        return replace(judge.outcome(ended), machine=this_machine())
 
     def prepare(self, tasks: Sequence[Task]) -> None:
         """Compile what the tasks need now, so that compiling takes no core from a running trial."""
@@ -128,13 +128,13 @@ class Worker:
         self._cannot_start[order, task.need] = replace(ended, reusable=True)
         return ended
 
-    def _load(self, task: Task, needs: Sequence[Need]) -> Ended:
+    def _load(self, task: Task, needs: Sequence[NeededKernels]) -> Ended:
         """Load kernels. Other processes compile them, since compiling may need more memory."""
         ended = self._load_once(task, needs)
         if ended.missing:
             with compiler.compiling_turn(self._raise_if_interrupted):
                 if missing := self._load_once(task, needs).missing:
-                    compiler.compile_parts(missing, self._raise_if_interrupted)
+                    compiler.compile_groups(missing, self._raise_if_interrupted)
             ended = self._load_once(task, needs)
         if ended.missing:
             self._raise_if_interrupted()
@@ -142,7 +142,9 @@ class Worker:
             ended = self._load_once(task, needs, compile=True)
         return ended
 
-    def _load_once(self, task: Task, needs: Sequence[Need], compile: bool = False) -> Ended:
+    def _load_once(
+        self, task: Task, needs: Sequence[NeededKernels], compile: bool = False
+    ) -> Ended:
         wanted = tuple(need for need in needs if need not in self._loaded)
         if not wanted:
             return Ended(0.0)

@@ -15,9 +15,9 @@ from foliobench.model.reach import is_reachable
 from foliobench.solvers.cvxpy_miqp.backends import BACKENDS, Backend
 from foliobench.solvers.factoring import square_root
 from foliobench.solvers.polishing import Polisher
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 from foliobench.solvers.scip_miqp.settings import WORTH_RESUMING
-from foliobench.solvers.slave.allocation import MANDATED, SLAVE, practice_problem
+from foliobench.solvers.slave.allocation import MANDATED_SLAVE, SLAVE, tiny_problem
 
 # As a cone, a sum of squares is accurate only near 1. Percent weights are divided by this for that.
 _CONE_SCALE = 20
@@ -49,7 +49,7 @@ class CvxpyMiqp(Solver):
 
     @staticmethod
     def _kernels() -> Kernels:
-        return Kernels((SLAVE,), mandates=(MANDATED,))
+        return Kernels((SLAVE,), mandates=(MANDATED_SLAVE,))
 
     def warm_up(self) -> None:
         import cvxpy
@@ -60,7 +60,7 @@ class CvxpyMiqp(Solver):
                 "another backend"
             )
         with contextlib.suppress(Unsupported):
-            self.solve(practice_problem(), Rehearsal())
+            self.solve(tiny_problem(), SilentTrial())
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         import cvxpy

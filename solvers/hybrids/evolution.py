@@ -18,7 +18,7 @@ import numpy as np
 from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 from foliobench.solvers.compiled.randomness import uniform
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.hybrids.learning import compete, learn, mutate
@@ -212,7 +212,7 @@ def _learn_from_competition(evolution: Evolution, size: int) -> None:
         compete(evolution.sampler.probabilities, winner, loser, evolution.settings.rate)
 
 
-def _rehearse() -> None:
+def _call_kernels() -> None:
     # Only the types of these values matter.
     settings = EvolutionSettings(
         compact=False,
@@ -235,4 +235,4 @@ def _rehearse() -> None:
     has_room(memo, 1)
 
 
-GENERATIONS = Part(_rehearse, seconds=8)
+GENERATIONS = KernelGroup(_call_kernels, seconds=8)

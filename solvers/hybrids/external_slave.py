@@ -17,7 +17,7 @@ from foliobench.solvers.slave.block import MAX_RETURN, MIN_RISK
 from foliobench.solvers.slave.fitness import Slave, evaluate
 from foliobench.solvers.slave.memo import Memo
 from foliobench.solvers.slave.qp import BUDGET_MISSED
-from foliobench.solvers.slave.scaling import INFEASIBLE, Scaled, subset_qps
+from foliobench.solvers.slave.scaling import INFEASIBLE, ScaledProblem, subset_qps
 
 # Tighter than Clarabel's defaults, so that it ranks close selections as the compiled slave does.
 _TOLERANCES = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
@@ -28,7 +28,7 @@ _FAILED = INFEASIBLE * (1 + 10 * BUDGET_MISSED)  # the fitness if Clarabel fails
 class _SlaveModel:
     """The QP or SOCP for selections of one size. cvxpy compiles it once."""
 
-    def __init__(self, problem: Scaled, count: int) -> None:
+    def __init__(self, problem: ScaledProblem, count: int) -> None:
         self.weights = x = cp.Variable(count)
         self.root = cp.Parameter((count, count))
         self.means, self.lower, self.upper = (cp.Parameter(count) for _ in range(3))
@@ -51,7 +51,7 @@ class ExternalSlave:
     `seconds` says how long the next call may take.
     """
 
-    def __init__(self, problem: Scaled, seconds: Callable[[], float]) -> None:
+    def __init__(self, problem: ScaledProblem, seconds: Callable[[], float]) -> None:
         self._problem, self._seconds = problem, seconds
         self._models: dict[int, _SlaveModel] = {}
 

@@ -15,7 +15,7 @@ from foliobench.adapter.kernels import Kernels
 from foliobench.model import Problem
 from foliobench.model.reach import is_reachable
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 from foliobench.solvers.hybrids.evolution import (
     GENERATIONS,
     UNLIMITED,
@@ -34,8 +34,8 @@ from foliobench.solvers.hybrids.parameters import (
 from foliobench.solvers.hybrids.sampling import UPDATE_PROB, new_sampler
 from foliobench.solvers.relaxation.pruning import pruned
 from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION
-from foliobench.solvers.reporting import ArchiveReporter, Rehearsal, deadline_of
-from foliobench.solvers.slave.allocation import SLAVE, practice_problem
+from foliobench.solvers.reporting import ArchiveReporter, SilentTrial, deadline_of
+from foliobench.solvers.slave.allocation import SLAVE, tiny_problem
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.fitness import Slave, new_slave
 from foliobench.solvers.slave.scaling import scale
@@ -101,8 +101,8 @@ class CgaParameters(HybridParameters):
     )
 
 
-def _rehearse() -> None:
-    PbilQp(PbilParameters(generations=2)).solve(practice_problem(), Rehearsal())
+def _call_kernels() -> None:
+    PbilQp(PbilParameters(generations=2)).solve(tiny_problem(), SilentTrial())
 
 
 class _Hybrid(Solver):
@@ -112,7 +112,7 @@ class _Hybrid(Solver):
 
     @staticmethod
     def _kernels() -> Kernels:
-        own = Part(_rehearse, seconds=6, needs=(SLAVE, GENERATIONS))
+        own = KernelGroup(_call_kernels, seconds=6, needs=(SLAVE, GENERATIONS))
         return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))
 
     @abstractmethod
@@ -123,7 +123,7 @@ class _Hybrid(Solver):
         if self.params.slave == "cvxpy":
             for at_most in (False, True):
                 params = PbilParameters(slave="cvxpy", generations=2)
-                PbilQp(params).solve(practice_problem(at_most), Rehearsal())
+                PbilQp(params).solve(tiny_problem(at_most), SilentTrial())
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         deadline = deadline_of(trial)

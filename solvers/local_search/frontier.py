@@ -18,17 +18,17 @@ from foliobench.model.curve import Curve, Segment
 from foliobench.model.envelope import RESOLUTION, Envelope
 from foliobench.model.reach import highest_return
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 from foliobench.solvers.relaxation.relaxing import relaxed_weights
 from foliobench.solvers.reporting import deadline_of
-from foliobench.solvers.slave.allocation import SLAVE, practice_problem
+from foliobench.solvers.slave.allocation import SLAVE, tiny_problem
 from foliobench.solvers.slave.archive import Archive, new_archive
 from foliobench.solvers.slave.fitness import Slave, new_slave
 from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 from foliobench.solvers.slave.tracing import new_corners, trace
 
 # A target this far above a selection's highest return is out of its reach, even with rounding.
-PAST_A_JUMP = 1e-10
+JUMP_OFFSET = 1e-10
 _CORNERS_PER_CALL = 16  # the clock is read between calls of the tracing kernel
 # A selection is first traced over this share of the frontier's returns, on each side of the target.
 # Most selections are the best only on a short range, so tracing more would be wasted.
@@ -45,11 +45,11 @@ _RELAXATION_TIME_SHARE = 0.2  # the most of the remaining time that one relaxati
 PointSearch = Callable[[Slave, Archive, Floats, float], int]
 
 
-def _rehearse() -> None:
-    trace(new_slave(scale(practice_problem()), 2), np.arange(2), 0.0, 1.0, new_corners(2, 2))
+def _call_kernels() -> None:
+    trace(new_slave(scale(tiny_problem()), 2), np.arange(2), 0.0, 1.0, new_corners(2, 2))
 
 
-TRACING = Part(_rehearse, seconds=3, needs=(SLAVE,))
+TRACING = KernelGroup(_call_kernels, seconds=3, needs=(SLAVE,))
 
 
 class CurveSearch:
@@ -115,7 +115,7 @@ class CurveSearch:
         if self.is_over():
             return
         self._searched.add(target)
-        self.slave.block.aim.level = target
+        self.slave.block.level.value = target
         aimed = self.slave._replace(problem=self.slave.problem._replace(level=target))
         archive = self._run(search, aimed)
         for place in np.flatnonzero(archive.fitness < INFEASIBLE):
@@ -157,7 +157,7 @@ class CurveSearch:
         """The targets just above each return at which the curve changes its selection."""
         for one, other in pairwise(self.curve.segments):
             if one.assets != other.assets:
-                yield one.end / self.unit + PAST_A_JUMP
+                yield one.end / self.unit + JUMP_OFFSET
 
     def _traced(self, selection: Integers, start: float, end: float) -> list[Segment]:
         """A selection's own frontier between two targets. It is cut short if the trial ends."""
@@ -189,7 +189,7 @@ class CurveSearch:
                     segments.append(last)
             if found < _CORNERS_PER_CALL or now() > self.deadline:
                 break
-            start = max(corners.returns[-1], start + PAST_A_JUMP)
+            start = max(corners.returns[-1], start + JUMP_OFFSET)
         if last and not (segments and segments[-1] is last):
             segments.append(last.cut(last.end, last.end))
         return segments

@@ -12,7 +12,7 @@ from foliobench.adapter.kernels import Kernels
 from foliobench.adapter.trial import SEED_LIMIT
 from foliobench.model import Floats, Problem
 from foliobench.model.reach import is_reachable
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 from foliobench.solvers.hybrids.evolution import (
     GENERATIONS,
     UNLIMITED,
@@ -36,10 +36,10 @@ from foliobench.solvers.local_search.swaps import (
 )
 from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION, relaxed_weights
 from foliobench.solvers.reporting import ArchiveReporter, deadline_of
-from foliobench.solvers.slave.allocation import SLAVE, practice_problem
+from foliobench.solvers.slave.allocation import SLAVE, tiny_problem
 from foliobench.solvers.slave.archive import Archive, new_archive
 from foliobench.solvers.slave.fitness import Slave, new_slave
-from foliobench.solvers.slave.scaling import Scaled, scale
+from foliobench.solvers.slave.scaling import ScaledProblem, scale
 
 # A whole frontier is searched in passes. A few descents at each target find most selections, so the
 # evaluations at a target start low, and double with each pass.
@@ -75,14 +75,14 @@ class LocalSearchParameters(Parameters):
     alternatives: Alternatives = 4
 
 
-def _rehearse() -> None:
-    slave, archive = new_slave(scale(practice_problem()), 2), new_archive(1, 2)
+def _call_kernels() -> None:
+    slave, archive = new_slave(scale(tiny_problem()), 2), new_archive(1, 2)
     search_locally(
         LocalSearchParameters(), slave, archive, np.ones(4), 0, math.inf, lambda *_: None
     )
 
 
-SWAPS = Part(_rehearse, seconds=12, needs=(SLAVE, GENERATIONS))
+SWAPS = KernelGroup(_call_kernels, seconds=12, needs=(SLAVE, GENERATIONS))
 
 
 class PbilLs(Solver):
@@ -158,7 +158,7 @@ def point_search(
     return search
 
 
-def is_crowded(problem: Scaled, relaxed: Floats) -> bool:
+def min_weights_limit_count(problem: ScaledProblem, relaxed: Floats) -> bool:
     """Whether the relaxation holds more assets than their minimum weights leave room for.
 
     Few swaps then fit the budget, and there are many local optima.
@@ -189,7 +189,7 @@ def search_locally(
         likely = int(np.count_nonzero(relaxed)) + _EXTRA_ASSETS
         count = min(count, max(likely, to_fill_budget) + mandated)
     restarts = UNLIMITED if params.restarts is None else params.restarts
-    if params.restarts is not None and is_crowded(problem, relaxed):
+    if params.restarts is not None and min_weights_limit_count(problem, relaxed):
         restarts *= _RESTARTS_FACTOR
     settings = EvolutionSettings(
         compact=False,

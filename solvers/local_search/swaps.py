@@ -185,7 +185,7 @@ def _rank_swaps(
     for place in range(count):
         spare -= problem.lower[selection[place]]
     may_drop, may_add = count > settings.fewest, count < settings.most
-    if slave.mandate.function and value < INFEASIBLE * BUDGET_MISSED:
+    if len(slave.row_prices) and value < INFEASIBLE * BUDGET_MISSED:
         _rank_under_mandate(swaps, slave, selection, count, value, may_drop, may_add)
         return
     if value >= INFEASIBLE * BUDGET_MISSED or (value >= INFEASIBLE and problem.form == MIN_RISK):
@@ -261,7 +261,7 @@ def _price_assets(swaps: Swaps, slave: Slave, selection: Integers, count: int) -
     variance = 0.0
     for place in range(count):
         variance += block.weights[place] * swaps.exposure[selection[place]]
-    budget, price = block.prices.budget, block.prices.gain
+    budget, price = block.prices.budget_price, block.prices.return_price
     for j in range(size):
         swaps.reduced_cost[j] = swaps.exposure[j] - budget - price * problem.means[j]
         swaps.excess_variance[j] = max(

@@ -11,8 +11,8 @@ from pydantic import Field
 from foliobench.adapter import Parameters, Range, Solver, Trial, Unsupported
 from foliobench.model import Axes, Problem
 from foliobench.solvers.multiobjective.repair import fixed_assets
-from foliobench.solvers.reporting import Rehearsal
-from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.reporting import SilentTrial
+from foliobench.solvers.slave.allocation import tiny_problem
 
 _CROSSOVER = "the chance that a child is one parent plus a multiple of the difference of two others"
 _SHARED_SPACE = {
@@ -53,7 +53,7 @@ class MoeaDParameters(Nsga2Parameters):
     replacements: int = Field(4, ge=1, description="the most neighbours that one child replaces")
 
 
-class _Practice(Rehearsal):
+class _Practice(SilentTrial):
     evaluations: Any = 300  # enough to mate, so that pymoo has imported all that it needs
 
 
@@ -76,7 +76,7 @@ class _Evolutionary(Solver):
         """The pymoo algorithm, set up with the operators for portfolios."""
 
     def warm_up(self) -> None:
-        frontier = replace(practice_problem().at(None), axes=Axes(0.0, 5.0, 0.0, 0.04))
+        frontier = replace(tiny_problem().at(None), axes=Axes(0.0, 5.0, 0.0, 0.04))
         self.solve(frontier, _Practice())
 
     def solve(self, problem: Problem, trial: Trial) -> None:

@@ -14,8 +14,12 @@ from foliobench.model.curve import Curve, Segment
 from foliobench.model.envelope import RETURN_NOISE
 from foliobench.model.reach import highest_return
 from foliobench.solvers.compiled.clock import now
-from foliobench.solvers.local_search.frontier import PAST_A_JUMP, CurveSearch
-from foliobench.solvers.local_search.solver import LocalSearchParameters, is_crowded, point_search
+from foliobench.solvers.local_search.frontier import JUMP_OFFSET, CurveSearch
+from foliobench.solvers.local_search.solver import (
+    LocalSearchParameters,
+    min_weights_limit_count,
+    point_search,
+)
 from foliobench.solvers.perspective.intervals import Chord, breaks_in, is_closed_by_relaxation
 from foliobench.solvers.perspective.point import (
     EFFORT_PER_ASSET,
@@ -27,7 +31,7 @@ from foliobench.solvers.perspective.point import (
 from foliobench.solvers.perspective.search import FIRST_NODES, SharedState, TreeSearch, is_dense
 from foliobench.solvers.perspective.tree import GAP
 from foliobench.solvers.relaxation.subproblem import Subproblem
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.scaling import INFEASIBLE
 from foliobench.solvers.slave.tolerances import HELD_WEIGHT
@@ -35,7 +39,7 @@ from foliobench.solvers.slave.tolerances import HELD_WEIGHT
 _FIRST_INTERVALS = 16  # the first local search also has this many targets
 _INTERVALS_PER_PROCESS = 4  # so that each process gets both easy and hard ones
 _SPARE_PLACES = 30  # one node offers at most the completion's candidates, and a few selections more
-_NARROWEST = 4 * PAST_A_JUMP  # an interval must be wider than what its chord leaves out
+_NARROWEST = 4 * JUMP_OFFSET  # an interval must be wider than what its chord leaves out
 
 _FRESH, _EXAMINED, _HARD, _STRENGTHENED, _HALVED = range(5)
 # An interval is halved while its chord's sag is more than this share of its gap. Halving quarters
@@ -95,7 +99,7 @@ class FrontierProof:
         if top := highest_return(problem):
             self._proved.append(Strip(top.net_return, math.inf))
             return Claim.OPTIMAL
-        quiet = Rehearsal()
+        quiet = SilentTrial()
         quiet.time_limit = max(known.deadline - now(), 0.0) / (2 if known.curve.segments else 1)
         proof = PointProof(Problem(problem.market, problem.constraints, risk_weight=0.0), quiet)
         claim, best = proof.run(), proof.archive
@@ -167,7 +171,7 @@ class FrontierProof:
             thorough = point_search(LocalSearchParameters(), 0, self._shared.deadline, effort)
             self._known.search_at(root.target + root.width / 2, thorough)
             self._clear_found()
-            crowded = is_crowded(root.problem, self._known.relaxed)
+            crowded = min_weights_limit_count(root.problem, self._known.relaxed)
             strengthen_root(search, self._problem, crowded, lambda: None)
         return stage + 1
 
@@ -183,7 +187,7 @@ class FrontierProof:
 
     def _draw_chord(self, interval: _OpenInterval) -> None:
         """The chord starts a little late, to leave out a selection that ends at the start."""
-        start = interval.start + PAST_A_JUMP
+        start = interval.start + JUMP_OFFSET
         interval.curve = self._known.curve
         interval.chord = Chord.over(self._curve_on(start, interval.end), start, interval.end)
         interval.pending = [interval.chord.restrict(part) for part in interval.pending]
@@ -224,7 +228,7 @@ class FrontierProof:
     def _in_market_units(self, interval: _OpenInterval, low: float, high: float) -> Strip:
         unit, risk = self._known.unit, self._problem.market.variance_scale
         is_first = interval.start == self._known.slave.problem.level
-        start = -math.inf if is_first else (interval.start + PAST_A_JUMP) * unit
+        start = -math.inf if is_first else (interval.start + JUMP_OFFSET) * unit
         return Strip(start, interval.end * unit, low * risk, high * risk)
 
     def _report(self) -> Bracket:
@@ -241,6 +245,6 @@ class FrontierProof:
 def _least_bounds(interval: _OpenInterval) -> tuple[float, float]:
     """The lowest bound at each end of the interval. The lines of its parts are all parallel."""
     part = min(interval.pending, key=lambda each: each.bound)
-    start, slope = interval.start + PAST_A_JUMP, part.rise / (part.width or 1)
+    start, slope = interval.start + JUMP_OFFSET, part.rise / (part.width or 1)
     low, high = (part.bound + slope * (at - part.target) for at in (start, interval.end))
     return low, high

@@ -13,7 +13,7 @@ from foliobench.model.reach import highest_return
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.local_search.solver import (
     LocalSearchParameters,
-    is_crowded,
+    min_weights_limit_count,
     search_locally,
 )
 from foliobench.solvers.perspective.deepening import IterativeDeepening
@@ -115,7 +115,7 @@ class PointProof:
 
     def _prove(self, search: TreeSearch) -> None:
         """Search to the end. That does not raise the bound, so iterative deepening does."""
-        crowded = is_crowded(self._slave.problem, self._relaxed)
+        crowded = min_weights_limit_count(self._slave.problem, self._relaxed)
         strengthen_root(search, self._problem, crowded, lambda: self._report_bound(search.bound))
         deepening = IterativeDeepening(self._shared, search.pending, search.bound)
         retry_at = _HEAD_START

@@ -15,8 +15,8 @@ from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.randomness import below, uniform
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.hybrids.evolution import UNLIMITED
-from foliobench.solvers.reporting import Rehearsal
-from foliobench.solvers.rivals.budget import Budget
+from foliobench.solvers.reporting import SilentTrial
+from foliobench.solvers.rivals.budget import EvaluationBudget
 from foliobench.solvers.rivals.context import (
     SearchContext,
     draw_start,
@@ -25,7 +25,7 @@ from foliobench.solvers.rivals.context import (
     try_restart,
 )
 from foliobench.solvers.rivals.rival import Rival, RivalParameters, rival_kernels
-from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.slave.allocation import tiny_problem
 from foliobench.solvers.slave.memo import Memo
 from foliobench.solvers.slave.scaling import INFEASIBLE
 
@@ -130,7 +130,7 @@ def _accepts(annealer: Annealer, fitness: float, draw: float, is_warm: bool) -> 
 
 
 def _rehearse() -> None:
-    SaQp(SaQp.Params(restarts=0)).solve(practice_problem(), Rehearsal())
+    SaQp(SaQp.Params(restarts=0)).solve(tiny_problem(), SilentTrial())
 
 
 class SaQp(Rival):
@@ -169,12 +169,12 @@ class SaQp(Rival):
         return rival_kernels(_rehearse)
 
     def begin(
-        self, size: int, count: int, at_most: bool, budget: Budget
+        self, size: int, count: int, at_most: bool, budget: EvaluationBudget
     ) -> tuple[Callable[..., None], object]:
         schedule = self.schedule(size, count, budget)
         return anneal, Annealer(schedule, count, np.arange(size), new_state(AnnealingState))
 
-    def schedule(self, size: int, count: int, budget: Budget) -> CoolingSchedule:
+    def schedule(self, size: int, count: int, budget: EvaluationBudget) -> CoolingSchedule:
         """The cooling schedule. Unless `chain` is set, it ends within the budget."""
         params = self.params
         levels = math.ceil(math.log(params.freeze) / math.log(params.cooling))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from foliobench.adapter import Trial
-from foliobench.solvers.slave.scaling import Scaled
+from foliobench.solvers.slave.scaling import ScaledProblem
 
 # The rivals' defaults were tuned at this K. They grow with a larger K, but do not shrink below it.
 TUNED_COUNT = 10
@@ -16,16 +16,16 @@ _MANDATE_FACTOR = 6.0  # a mandate's QP is five to seven times slower
 _LOTS_FACTOR = 5.0  # a QP for lots is cheaper than the first, but there may be hundreds
 
 
-class Budget(NamedTuple):
+class EvaluationBudget(NamedTuple):
     evaluations: int
     #: Only the clock can end the trial. It cannot be repeated anyway, so it may read the clock.
     runs_to_limit: bool
 
 
-def budget_of(problem: Scaled, trial: Trial, restarts: int | None) -> Budget:
+def budget_of(problem: ScaledProblem, trial: Trial, restarts: int | None) -> EvaluationBudget:
     """The trial's budget of evaluations, or else an estimate of how many fit in its time limit."""
     if trial.evaluations is not None:
-        return Budget(trial.evaluations, runs_to_limit=False)
+        return EvaluationBudget(trial.evaluations, runs_to_limit=False)
     seconds = _FIXED_SECONDS + _SECONDS_PER_ENTRY * problem.max_count**2
     if problem.at_most:
         seconds *= _SUBSET_FACTOR
@@ -33,4 +33,4 @@ def budget_of(problem: Scaled, trial: Trial, restarts: int | None) -> Budget:
         seconds *= _MANDATE_FACTOR
     if len(problem.lot_weights):
         seconds *= _LOTS_FACTOR
-    return Budget(max(int(trial.time_limit / seconds), 1), runs_to_limit=restarts is None)
+    return EvaluationBudget(max(int(trial.time_limit / seconds), 1), runs_to_limit=restarts is None)

@@ -12,8 +12,8 @@ from foliobench.model import Floats, Integers
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.randomness import Words, below, uniform
 from foliobench.solvers.compiled.state import new_state
-from foliobench.solvers.reporting import Rehearsal
-from foliobench.solvers.rivals.budget import TUNED_COUNT, Budget
+from foliobench.solvers.reporting import SilentTrial
+from foliobench.solvers.rivals.budget import TUNED_COUNT, EvaluationBudget
 from foliobench.solvers.rivals.context import (
     SearchContext,
     draw_start,
@@ -23,7 +23,7 @@ from foliobench.solvers.rivals.context import (
     try_restart,
 )
 from foliobench.solvers.rivals.rival import Rival, RivalParameters, rival_kernels
-from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.slave.allocation import tiny_problem
 from foliobench.solvers.slave.memo import Memo, selection_key
 
 # A population needs about this many children for each member and held asset to converge.
@@ -152,7 +152,7 @@ def _member_to_replace(population: GeneticPopulation, key: np.uint64) -> int:
 
 
 def _rehearse() -> None:
-    GaRar(GaRar.Params(restarts=0)).solve(practice_problem(), Rehearsal())
+    GaRar(GaRar.Params(restarts=0)).solve(tiny_problem(), SilentTrial())
 
 
 class GaRar(Rival):
@@ -201,9 +201,9 @@ class GaRar(Rival):
         return rival_kernels(_rehearse)
 
     def begin(
-        self, size: int, count: int, at_most: bool, budget: Budget
+        self, size: int, count: int, at_most: bool, budget: EvaluationBudget
     ) -> tuple[Callable[..., None], object]:
-        settings = self.breeding(count, budget)
+        settings = self.settings(count, budget)
         return breed, GeneticPopulation(
             settings=settings,
             members=np.zeros((settings.members, count), np.int64),
@@ -215,7 +215,7 @@ class GaRar(Rival):
             state=new_state(GeneticState),
         )
 
-    def breeding(self, count: int, budget: Budget) -> GeneticSettings:
+    def settings(self, count: int, budget: EvaluationBudget) -> GeneticSettings:
         params = self.params
         affordable = budget.evaluations // (_BIRTHS_PER_MEMBER_AND_HELD * count)
         members = params.population or min(max(affordable, _FEWEST_MEMBERS), _MOST_MEMBERS)

@@ -11,7 +11,7 @@ from foliobench.adapter import Claim, Parameters, Solver, Trial
 from foliobench.adapter.kernels import Kernels
 from foliobench.model import Floats, Problem
 from foliobench.model.reach import is_reachable
-from foliobench.solvers.compiled.parts import Part
+from foliobench.solvers.compiled.groups import KernelGroup
 from foliobench.solvers.compiled.randomness import new_generator
 from foliobench.solvers.compiled.state import new_state
 from foliobench.solvers.hybrids.evolution import GENERATIONS, UNLIMITED
@@ -19,18 +19,18 @@ from foliobench.solvers.hybrids.parameters import Alternatives, Prune, Restarts
 from foliobench.solvers.relaxation.pruning import pruned
 from foliobench.solvers.relaxation.relaxing import MANDATED_RELAXATION, RELAXATION, relaxed_weights
 from foliobench.solvers.reporting import ArchiveReporter, deadline_of
-from foliobench.solvers.rivals.budget import Budget, budget_of
+from foliobench.solvers.rivals.budget import EvaluationBudget, budget_of
 from foliobench.solvers.rivals.context import (
     SearchContext,
     SearchCounters,
     draw_start,
     evaluate_selection,
 )
-from foliobench.solvers.slave.allocation import SLAVE, practice_problem
+from foliobench.solvers.slave.allocation import SLAVE, tiny_problem
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.fitness import new_slave
 from foliobench.solvers.slave.memo import Memo, has_room, new_memo
-from foliobench.solvers.slave.scaling import Scaled, scale
+from foliobench.solvers.slave.scaling import ScaledProblem, scale
 
 # A warm start spreads this much of its odds over all assets: the relaxation may hold fewer than K.
 _EVEN_SHARE = 0.05
@@ -54,7 +54,7 @@ class Rival(Solver):
 
     @abstractmethod
     def begin(
-        self, size: int, count: int, at_most: bool, budget: Budget
+        self, size: int, count: int, at_most: bool, budget: EvaluationBudget
     ) -> tuple[Callable[[Any, SearchContext, Memo], None], Any]:
         """The method's kernel, and that kernel's state for choosing `count` of `size` assets.
 
@@ -86,12 +86,14 @@ class Rival(Solver):
         return None
 
 
-def _start_odds(problem: Scaled, deadline: float) -> Floats:
+def _start_odds(problem: ScaledProblem, deadline: float) -> Floats:
     weights = relaxed_weights(problem, deadline)
     return np.where(weights > 0, weights, 0.0) + _EVEN_SHARE / len(weights)
 
 
-def _new_context(problem: Scaled, places: int, seed: int, start_odds: Floats) -> SearchContext:
+def _new_context(
+    problem: ScaledProblem, places: int, seed: int, start_odds: Floats
+) -> SearchContext:
     slave, archive = new_slave(problem, problem.max_count), new_archive(places, problem.max_count)
     return SearchContext(
         slave=slave,
@@ -102,16 +104,16 @@ def _new_context(problem: Scaled, places: int, seed: int, start_odds: Floats) ->
     )
 
 
-def _rehearse() -> None:
-    context, order = _new_context(scale(practice_problem()), 1, 0, np.zeros(0)), np.arange(2)
+def _call_kernels() -> None:
+    context, order = _new_context(scale(tiny_problem()), 1, 0, np.zeros(0)), np.arange(2)
     draw_start(context, order, 2)
     evaluate_selection(context, new_memo(1), order, 2)
 
 
-_SHARED_PART = Part(_rehearse, seconds=3, needs=(SLAVE, GENERATIONS))
+_SHARED_PART = KernelGroup(_call_kernels, seconds=3, needs=(SLAVE, GENERATIONS))
 
 
 def rival_kernels(rehearse: Callable[[], None]) -> Kernels:
     """The kernels of a rival. `rehearse` calls those that are its own."""
-    own = Part(rehearse, seconds=4, needs=(_SHARED_PART,))
+    own = KernelGroup(rehearse, seconds=4, needs=(_SHARED_PART,))
     return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))

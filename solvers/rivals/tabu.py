@@ -13,8 +13,8 @@ from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import inline_kernel, kernel
 from foliobench.solvers.compiled.randomness import Words, below
 from foliobench.solvers.compiled.state import new_state
-from foliobench.solvers.reporting import Rehearsal
-from foliobench.solvers.rivals.budget import TUNED_COUNT, Budget
+from foliobench.solvers.reporting import SilentTrial
+from foliobench.solvers.rivals.budget import TUNED_COUNT, EvaluationBudget
 from foliobench.solvers.rivals.context import (
     SearchContext,
     draw_start,
@@ -23,7 +23,7 @@ from foliobench.solvers.rivals.context import (
     try_restart,
 )
 from foliobench.solvers.rivals.rival import Rival, RivalParameters, rival_kernels
-from foliobench.solvers.slave.allocation import practice_problem
+from foliobench.solvers.slave.allocation import tiny_problem
 from foliobench.solvers.slave.memo import Memo
 
 _FEWEST_NEIGHBOURS = 30  # the best of fewer is little better than a random move
@@ -154,7 +154,7 @@ def _make_best_move(search: TabuSearch, random: Words) -> None:
 
 
 def _rehearse() -> None:
-    TabuQp(TabuQp.Params(restarts=0)).solve(practice_problem(), Rehearsal())
+    TabuQp(TabuQp.Params(restarts=0)).solve(tiny_problem(), SilentTrial())
 
 
 class TabuQp(Rival):
@@ -195,9 +195,9 @@ class TabuQp(Rival):
         return rival_kernels(_rehearse)
 
     def begin(
-        self, size: int, count: int, at_most: bool, budget: Budget
+        self, size: int, count: int, at_most: bool, budget: EvaluationBudget
     ) -> tuple[Callable[..., None], object]:
-        settings = self.rules(count, at_most, budget)
+        settings = self.settings(count, at_most, budget)
         return tabu_search, TabuSearch(
             settings=settings,
             order=np.arange(size),
@@ -206,7 +206,7 @@ class TabuQp(Rival):
             state=new_state(TabuState),
         )
 
-    def rules(self, count: int, at_most: bool, budget: Budget) -> TabuSettings:
+    def settings(self, count: int, at_most: bool, budget: EvaluationBudget) -> TabuSettings:
         params, held = self.params, max(count, TUNED_COUNT)
         # K full iterations can replace every asset, and most end early. At K = 40, samples a third
         # as large or three times as large did worse.

@@ -19,11 +19,11 @@ from foliobench.solvers.relaxation.relaxing import (
     RELAXATION,
     formulation_hints,
 )
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 from foliobench.solvers.scip_miqp.model import OutOfTime, PortfolioModel
 from foliobench.solvers.scip_miqp.plugins import ProgressReporter, RoundingHeuristic
 from foliobench.solvers.scip_miqp.settings import SCIP_CLAIMS, SCIP_SETTINGS, WORTH_RESUMING
-from foliobench.solvers.slave.allocation import SLAVE, practice_problem
+from foliobench.solvers.slave.allocation import SLAVE, tiny_problem
 from foliobench.solvers.slave.scaling import scale, without_lots
 
 # The model is convex and its LPs are dense, so that SCIP's general machinery only slows it down.
@@ -64,7 +64,7 @@ class ScipMiqp(Solver):
         return Kernels((SLAVE, RELAXATION), mandates=(MANDATED_RELAXATION,))
 
     def warm_up(self) -> None:
-        self.solve(practice_problem(), Rehearsal())
+        self.solve(tiny_problem(), SilentTrial())
 
     def solve(self, problem: Problem, trial: Trial) -> Claim | None:
         margin = safety_margin(trial)

@@ -175,7 +175,7 @@ def test_odd_data_behind_any_column_is_named(prices, caplog):
         "Check the data of F, which the equal-weight portfolio holds",
     ]
     assert (
-        "1 return(s) span several weeks and count as one, the first up to 2020-10-30" in caplog.text
+        "1 return span several weeks and count as one. The first ends on 2020-10-30" in caplog.text
     )
 
 

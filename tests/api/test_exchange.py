@@ -24,8 +24,8 @@ from foliobench.model import Constraints, Market, Problem
 from foliobench.model.reach import highest_return
 from foliobench.plans.weights_file import WeightsFile
 from foliobench.reports.problems import problem_files
-from foliobench.reports.remarks import warnings
-from foliobench.running.importing import posed
+from foliobench.reports.run_warnings import run_warnings
+from foliobench.running.importing import plan_without_solvers
 from foliobench.running.resuming import Request
 from foliobench.scoring.trials import score_trials
 from foliobench.solvers.slave.allocation import Allocator
@@ -45,7 +45,7 @@ LONG = "instance,point,asset,weight\n"
 
 
 def plan_for(**settings):
-    return posed(Request(changes=settings))
+    return plan_without_solvers(Request(changes=settings))
 
 
 def imported(folder, text, **settings):
@@ -86,7 +86,7 @@ def optima(solve, **settings):
 
 @pytest.fixture(scope="module")
 def orlib_optima(orlib_dir, reference_dir):
-    plan = posed(Request(data_dir=str(orlib_dir)))
+    plan = plan_without_solvers(Request(data_dir=str(orlib_dir)))
     problems = {(each.market.name, point): each for point, each in plan.points}
     rows, variances = [], {}
     with (reference_dir / "exactly-10.csv").open() as file:
@@ -111,7 +111,7 @@ def test_orlib_optima_with_five_digits(tmp_path, orlib_dir, orlib_optima, shape)
     assert min(excess) > -1e-7 and max(excess) < 1e-3
     assert all(found[place].gap < 1e-3 for place in variances)
     # Rounding explains every miss, and the points without a row are those that nobody can reach.
-    (warning,) = warnings(run)
+    (warning,) = run_warnings(run)
     assert (
         f"rounded weights may explain {sum(bool(each.gap) for each in run.trials)} gaps" in warning
     )
@@ -323,7 +323,9 @@ def test_the_manuals_round_trip(cli):
     root = Path(__file__).parents[2]
     shutil.copytree(root / "examples", cli.folder / "examples")
     blocks = re.findall(
-        r"^```(?:ba)?sh\n(.*?)^```", (root / "docs/exchange.md").read_text(), re.S | re.M
+        r"^```(?:ba)?sh\n(.*?)^```",
+        (root / "docs/compare/outside-results.md").read_text(),
+        re.S | re.M,
     )
     for program, *arguments in map(shlex.split, "".join(blocks).splitlines()):
         if program == "python":

@@ -71,7 +71,10 @@ def test_an_asset_keeps_its_last_price_through_held_out_gaps():
     returns = frame.ffill().drop(DATES[50]).pct_change()[DATES[41] :]
     excess = returns[list(answer.weights)] @ pd.Series(answer.weights) - returns["IDX"]
     assert answer.test_risk == pytest.approx(excess.var(), rel=1e-9)
-    assert "split" in answer.doubts["S0"] and "held-out dates, no value on 9" in answer.doubts["S2"]
+    assert (
+        "split" in answer.doubts["S0"]
+        and "held-out dates, it has no value on 9" in answer.doubts["S2"]
+    )
     with pytest.raises(InputError, match="no value for S1"):
         load_market(with_another_future(prices()).drop(columns="NEW"), train=40, gaps="refuse")
 

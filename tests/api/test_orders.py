@@ -13,7 +13,7 @@ from support.driving import task_for
 import foliobench
 from foliobench import InputError
 from foliobench.api.sessions import borrowed_session
-from foliobench.plans.question import Question
+from foliobench.plans.goal import Goal
 from foliobench.reports.answer import answer_tables
 from foliobench.reports.sweep import frontier_table
 from foliobench.reports.terminal import fits
@@ -25,12 +25,14 @@ MARKET = foliobench.load_market(PRICES)
 FOUR = foliobench.load_market(PRICES, drop=MARKET.assets[4:])
 
 
-def solved(question=None, cardinality=2, **options):
-    settings = answering.settings_for(FOUR, answering.STRONGEST, cardinality=cardinality, **options)
-    question = (question or Question()).on(FOUR)
-    task = task_for(answering.pose(FOUR, settings, question), answering.STRONGEST)
+def solved(goal=None, cardinality=2, **options):
+    settings = answering.settings_for(
+        FOUR, answering.EXACT_SOLVER, cardinality=cardinality, **options
+    )
+    goal = (goal or Goal()).on(FOUR)
+    task = task_for(answering.make_problem(FOUR, settings, goal), answering.EXACT_SOLVER)
     with borrowed_session(shared=True) as session:
-        return answering.answer(session, task, question)
+        return answering.answer(session, task, goal)
 
 
 def text_of(table):
@@ -67,11 +69,11 @@ def test_cash_has_a_row_for_the_eye_alone():
     assert fits(tables["orders"]) and "estimated from the weights" in text_of(tables["orders"])
 
 
-@pytest.mark.parametrize("question", [Question(risk_weight=0.0), Question(target_return=0.9)])
-def test_a_cap_on_cash_that_limits_the_trading_is_named(question):
+@pytest.mark.parametrize("goal", [Goal(risk_weight=0.0), Goal(target_return=0.9)])
+def test_a_cap_on_cash_that_limits_the_trading_is_named(goal):
     worst = FOUR.assets[FOUR.means.argmin()]
     rules = {"capital": 1e6, "cost": 0.005, "horizon": 5200, "assets": {worst: {"current": 1.0}}}
-    tight, free = (solved(question, **rules, max_cash=cash) for cash in (0.005, 0.02))
+    tight, free = (solved(goal, **rules, max_cash=cash) for cash in (0.005, 0.02))
     before, after = (each.outcome.portfolio or each.nearest for each in (tight, free))
     assert before.turnover <= 1 < after.turnover and before.net_return < after.net_return
     for table in (answer_tables(tight)["portfolio"], frontier_table([tight])):
@@ -142,16 +144,17 @@ def test_annual_spreads_a_cost_over_a_year():
 
 
 def test_no_yearly_figure_pays_a_cost_twice():
-    answer = solved(Question(max_sharpe=True), cost=0.001)
+    answer = solved(Goal(max_sharpe=True), cost=0.001)
     portfolio, shown = answer.outcome.portfolio, text_of(answer_tables(answer)["portfolio"])
     gain, risk = 52 * portfolio.mean_return - 0.001, math.sqrt(52 * portfolio.variance)
     assert portfolio.net_return == pytest.approx(portfolio.mean_return - 0.001)
-    assert f"that is {100 * gain:.2f} % and" in shown and f"({gain / risk:.3f} for a year)" in shown
-    answer = solved(Question(target_return=0.9, annual=True), cost=0.001, horizon=1)
+    assert f"For a year, the net return is {100 * gain:.2f} % and" in shown
+    assert f"({gain / risk:.3f} for a year)" in shown
+    answer = solved(Goal(target_return=0.9, annual=True), cost=0.001, horizon=1)
     shown = text_of(answer_tables(answer)["portfolio"])
     assert "net of the cost of trading" in shown and "a year" not in shown
     for horizon, period in ((None, "% a year"), (4, "% a week")):
-        answer = solved(Question(annual=True), cost=0.001, horizon=horizon)
+        answer = solved(Goal(annual=True), cost=0.001, horizon=horizon)
         assert period in text_of(frontier_table([answer]))
 
 

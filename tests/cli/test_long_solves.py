@@ -15,10 +15,10 @@ from support.generated import needle_in_a_haystack, random_problem
 
 from foliobench.judging.events import Bound, Ended, Incumbent, Weights
 from foliobench.judging.judge import Judge
-from foliobench.judging.solved import Solved, has_stalled
+from foliobench.judging.solve_result import SolveResult, has_stalled
 from foliobench.model import Constraints, Market, Problem
-from foliobench.plans.question import Question
-from foliobench.reports.assurance import assurance, standing
+from foliobench.plans.goal import Goal
+from foliobench.reports.optimality import optimality_note, progress_text
 from foliobench.running import answering
 
 HARD = needle_in_a_haystack()
@@ -45,7 +45,10 @@ def test_ctrl_c_prints_a_portfolio_as_good_as_the_one_that_was_shown(cli, solve)
     shown = float(re.search(r"volatility ([\d.]+) %", line)[1])
     assert round(100 * (weights @ HARD.market.covariance @ weights) ** 0.5, 4) <= shown
     assert {row["proved"].lower() for row in rows} == {"false"}
-    assert "Not proved: interrupted" in notices and "--time-limit" not in notices
+    assert (
+        "Not proved optimal: the search was interrupted" in notices
+        and "--time-limit" not in notices
+    )
 
 
 def test_ctrl_c_while_compiling_keeps_what_was_found_in_python(cli, monkeypatch):
@@ -68,29 +71,29 @@ def test_a_quick_solve_shows_no_progress_and_imports_no_slow_library(cli, solve,
 def test_a_stopped_search_for_the_best_ratio_keeps_a_true_bound():
     task = task_for(random_problem(3, 12, 3), "perspective-bnb")
     task = replace(task, problem=task.problem.at(None))
-    question, seen = Question(max_sharpe=True), []
-    with closing(answering.Desk()) as desk:
-        best = answering.answer(desk, task, question)
+    goal, seen = Goal(max_sharpe=True), []
+    with closing(answering.SolverSession()) as session:
+        best = answering.answer(session, task, goal)
 
-        def stop_at_the_first_gap(solved):
-            seen.append(solved.sharpe)
-            if solved.gap is not None:
-                desk.stop.set()
+        def stop_at_the_first_gap(result):
+            seen.append(result.sharpe)
+            if result.gap is not None:
+                session.stop.set()
 
-        early = answering.answer(desk, task, question, stop_at_the_first_gap)
+        early = answering.answer(session, task, goal, stop_at_the_first_gap)
     assert not best.interrupted and early.interrupted and early.outcome.status == "feasible"
     assert max(seen) == early.sharpe <= best.sharpe * (1 + 1e-6) < early.sharpe_bound
 
 
 def test_a_stopped_sweep_keeps_its_points():
     task = task_for(random_problem(3, 12, 3).at(None), "perspective-bnb")
-    with closing(answering.Desk()) as desk:
+    with closing(answering.SolverSession()) as session:
 
-        def stop_at_the_third(solved):
-            if solved.task.point == 3 and solved.outcome.status == "optimal":
-                desk.stop.set()
+        def stop_at_the_third(result):
+            if result.task.point == 3 and result.outcome.status == "optimal":
+                session.stop.set()
 
-        answers = answering.sweep(desk, task, Question(frontier=True), 9, stop_at_the_third)
+        answers = answering.sweep(session, task, Goal(frontier=True), 9, stop_at_the_third)
     assert [each.outcome.status for each in answers] == ["optimal"] * 3 + ["no_solution"]
     assert answers[-1].interrupted
 
@@ -103,8 +106,8 @@ def test_progress_shows_only_verified_values_in_the_users_units():
     judge, task = Judge(PAIR, 10, None), task_for(PAIR, "perspective-bnb")
 
     def shown(event):
-        judge.hear(event)
-        return standing(Solved(task, judge.so_far(1.0), question=Question(annual=True)))
+        judge.record(event)
+        return progress_text(SolveResult(task, judge.so_far(1.0), goal=Goal(annual=True)))
 
     assert shown(holding(1, weight=0.5)) == "no portfolio yet"
     assert shown(holding(1)) == "volatility 34.6410 % a year"
@@ -114,7 +117,7 @@ def test_progress_shows_only_verified_values_in_the_users_units():
 @pytest.mark.parametrize(
     ("halfway", "last", "advice"),
     [
-        (0.5, 0.49, "too slowly for more time to bring a proof. Nothing better turned up after"),
+        (0.5, 0.49, "too slowly for more time to bring a proof. Nothing better was found after"),
         (0.5, 0.2, "A longer --time-limit"),
         (0.02, 0.02, "A longer --time-limit"),
         (1e-5, 1e-5, "too little to matter"),
@@ -123,7 +126,7 @@ def test_progress_shows_only_verified_values_in_the_users_units():
 def test_the_advice_follows_the_gap_and_how_it_moved(halfway, last, advice):
     judge = Judge(PAIR, 10, None)
     for event in (holding(1), Bound(4.0, 0.01 * (1 - halfway)), Bound(9.0, 0.01 * (1 - last))):
-        judge.hear(event)
-    solved = Solved(task_for(PAIR, "perspective-bnb"), judge.verdict(Ended(9.9)))
-    text = assurance(replace(solved, stalled=has_stalled(solved)))
+        judge.record(event)
+    result = SolveResult(task_for(PAIR, "perspective-bnb"), judge.outcome(Ended(9.9)))
+    text = optimality_note(replace(result, stalled=has_stalled(result)))
     assert advice in text and ("--time-limit" in text) == ("--time-limit" in advice)

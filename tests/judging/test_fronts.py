@@ -12,7 +12,7 @@ from support.generated import LIMITS, mandated_problem, random_problem
 
 from foliobench.errors import InputError
 from foliobench.judging import fronts
-from foliobench.judging.events import Bound, CurveReport, Ended, Population
+from foliobench.judging.events import Bound, CurveReport, Ended, PopulationReport
 from foliobench.judging.fronts import verified_curve
 from foliobench.judging.judge import Judge
 from foliobench.judging.populations import are_valid, matrix_of, variances_and_returns, verified
@@ -124,17 +124,17 @@ def test_a_front_gains_nothing_after_the_budget_or_the_time_limit():
         assert worker.run(replace(task, evaluations=100)).front == short.front
         assert worker.run(task, events.append).front != short.front
     judge = Judge(problem, 5.0, None)
-    for second, event in enumerate((e for e in events if isinstance(e, Population)), start=1):
-        judge.hear(replace(event, seconds=second))
-    assert judge.verdict(Ended(20.0)).front == short.front
+    for second, event in enumerate((e for e in events if isinstance(e, PopulationReport)), start=1):
+        judge.record(replace(event, seconds=second))
+    assert judge.outcome(Ended(20.0)).front == short.front
 
 
 def test_reports_that_come_close_together_count_as_of_the_last():
     problem = whole()
     judge, (segment, *_) = Judge(problem, 5.0, None), pair_segments(problem)
-    judge.hear(CurveReport(1.0, (segment.cut(segment.start, segment.start),)))
-    judge.hear(CurveReport(1.05, (segment,)))
-    assert [seconds for seconds, _ in judge.verdict(Ended(2.0)).history] == [1.05]
+    judge.record(CurveReport(1.0, (segment.cut(segment.start, segment.start),)))
+    judge.record(CurveReport(1.05, (segment,)))
+    assert [seconds for seconds, _ in judge.outcome(Ended(2.0)).history] == [1.05]
 
 
 def test_an_invalid_segment_is_dropped_and_takes_the_proof_with_it():
@@ -142,8 +142,8 @@ def test_an_invalid_segment_is_dropped_and_takes_the_proof_with_it():
     good, other = pair_segments(problem)
     short_sale = Segment.of(problem, np.array(other.assets), other.first, np.array([-1.0, 2.0]))
     judge = Judge(problem, 5.0, None)
-    judge.hear(CurveReport(1.0, (good, short_sale), (Strip(-np.inf, np.inf),)))
-    outcome = judge.verdict(Ended(2.0))
+    judge.record(CurveReport(1.0, (good, short_sale), (Strip(-np.inf, np.inf),)))
+    outcome = judge.outcome(Ended(2.0))
     assert {each.assets for each in outcome.curve.segments} == {good.assets}
     assert outcome.message.startswith("1 of its 2 segments failed") and not outcome.strips
 

@@ -25,8 +25,8 @@ BEST, WORSE, INVALID = pair(0, 1), pair(0, 2), pair(1, 2, 0.4)  # variances 0.05
 def judged(*events, seconds=LIMIT, **ending):
     judge = Judge(PROBLEM, LIMIT, BUDGET)
     for event in events:
-        judge.hear(event)
-    return judge.verdict(Ended(seconds, **ending))
+        judge.record(event)
+    return judge.outcome(Ended(seconds, **ending))
 
 
 def test_a_report_counts_up_to_the_limit_and_not_after_it():

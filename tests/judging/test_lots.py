@@ -13,7 +13,7 @@ from foliobench.judging.rounding import Precision, verify_rounded
 from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.model import Constraints, Lots, Mandate, Problem
 from foliobench.model.curve import Segment
-from foliobench.plans.eligibility import narrowed
+from foliobench.plans.eligibility import restrict_constraints
 
 ASSETS = np.array([0, 2, 5])
 COSTS = Mandate(current=(0.5, 0.5, 0, 0, 0, 0), costs=(0.01,) * 6, horizon=10)
@@ -87,6 +87,6 @@ def test_rounding_excuses_no_part_of_a_lot(market):
 def test_lots_and_the_cash_that_may_stay_follow_the_eligible_assets():
     mandate, lots = Mandate(max_turnover=0.1), Lots.of_shares(1e3, PRICES)
     whole = Constraints(2, mandate=mandate, lots=lots, max_cash=0.05)
-    own = narrowed(whole, ASSETS, np.array([0.3, 0.4, 0.0]), sold=0.3)
+    own = restrict_constraints(whole, ASSETS, np.array([0.3, 0.4, 0.0]), sold=0.3)
     assert own.lots == Lots.of_shares(1e3, [31, 53, 23])
     assert own.mandate.max_turnover == pytest.approx(0.25)

@@ -11,7 +11,7 @@ import pytest
 
 import foliobench
 from foliobench import InputError
-from foliobench.plans.constraining import constraints_for
+from foliobench.plans.constraints import constraints_for
 from foliobench.plans.suite import settings_with
 
 NAMES = ("ASPEN", "BRK-B", "COST", "DOCK", "ELDER", "SPY")

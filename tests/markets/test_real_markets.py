@@ -13,7 +13,7 @@ from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import load_suite
 from foliobench.reports.export import export_run
 from foliobench.reports.leaderboard import leaderboard
-from foliobench.reports.remarks import record_notes
+from foliobench.reports.run_notes import record_notes
 from foliobench.scoring.optima import shipped_optima
 
 
@@ -35,7 +35,8 @@ def test_a_benchmark_is_no_asset_and_risk_is_tracking_error(cli, prices):
         (excess.std(), excess.mean())
     )
     shown = cli("solve", "prices.csv", "--benchmark", "spx").stdout
-    assert "Excess return" in shown and "tracking error" in shown and "volatility" not in shown
+    assert "The excess return is" in shown and "tracking error" in shown
+    assert "volatility" not in shown
     with pytest.raises(InputError, match="did you mean 'SPX'"):
         foliobench.load_market(prices, benchmark="SP500")
     with pytest.raises(InputError, match="--benchmark needs prices"):

@@ -24,7 +24,7 @@ def test_the_highest_return_and_the_least_cash_equal_brute_force():
         exists = math.isfinite(best_in_lots(problem))
         assert linear.has_portfolio(problem) is exists, seed
         assert bool(linear.conflict(problem)) is not exists, seed
-        top = linear.most_rewarding(problem)
+        top = linear.highest_return_portfolio(problem)
         best = best_in_lots(replace(problem, target_return=None, risk_weight=0))
         assert (-top.net_return if top else math.inf) == pytest.approx(best, abs=1e-10), seed
         cash = linear.least_cash_needed(problem)
@@ -39,7 +39,9 @@ def test_the_highest_return_and_the_least_cash_equal_brute_force():
 
 def test_the_least_relaxed_risk_holds_all_the_cash_that_it_may():
     problem = Problem(THREE, Constraints(lots=Lots(0.1), max_cash=0.3))
-    assert linear.least_risky_relaxed(problem).weights == pytest.approx((0.4, 0.2, 0.1), abs=1e-6)
+    assert linear.relaxed_min_variance_portfolio(problem).weights == pytest.approx(
+        (0.4, 0.2, 0.1), abs=1e-6
+    )
 
 
 BAND = Mandate((Limit("floor", (0,), ">=", 0.22), Limit("cap", (0,), "<=", 0.28)))
@@ -68,4 +70,6 @@ def test_with_no_time_nothing_is_claimed_of_lots(monkeypatch):
     problem = Problem(market, Constraints(5, min_weight=0.01, lots=lots))
     assert linear.has_portfolio(problem) is linear.least_cash_needed(problem) is None
     assert linear.conflict(problem) == ()
-    assert linear.most_rewarding(problem).net_return == pytest.approx(market.means.max(), rel=0.1)
+    assert linear.highest_return_portfolio(problem).net_return == pytest.approx(
+        market.means.max(), rel=0.1
+    )

@@ -6,7 +6,7 @@ import pytest
 
 import foliobench
 from foliobench import InputError
-from foliobench.plans.constraining import constraints_for
+from foliobench.plans.constraints import constraints_for
 from foliobench.plans.suite import settings_with
 
 DATES = pd.date_range("2024-01-05", periods=30, freq="7D")
@@ -16,7 +16,7 @@ MARKET = foliobench.load_market(PRICES)
 
 
 @pytest.fixture
-def posed(tmp_path):
+def plan_without_solvers(tmp_path):
     def pose(text=None, market=MARKET, capital=10_000, **options):
         if isinstance(text, str):
             (tmp_path / "a.csv").write_text(text, "utf-8")
@@ -62,7 +62,7 @@ def test_the_last_close_in_use_is_the_price(tmp_path, reading, row, form):
     ],
 )
 def test_the_tables_price_goes_before_the_files(posed, table, columns):
-    constraints = posed(table, columns=columns)
+    constraints = plan_without_solvers(table, columns=columns)
     assert constraints.lots.weight == pytest.approx((0.485, 0.02, 0.0125))
     assert [each and each.date for each in constraints.lots.quotes] == [None, *["2024-07-26"] * 2]
     assert constraints.max_cash == 0.005
@@ -71,43 +71,48 @@ def test_the_tables_price_goes_before_the_files(posed, table, columns):
 def test_only_assets_that_may_be_traded_need_a_price(posed):
     returns = foliobench.load_market(PRICES.pct_change().dropna())
     with pytest.raises(InputError, match=r"price for ASH, BOX, YEW.* no prices of its own"):
-        posed(market=returns)
+        plan_without_solvers(market=returns)
     table = "asset,price,current\nASH,50,\nBOX,20,\nYEW,,{}\n"
-    assert posed(table.format(""), returns, exclude="YEW").lots.prices[:2] == (50, 20)
+    assert plan_without_solvers(table.format(""), returns, exclude="YEW").lots.prices[:2] == (
+        50,
+        20,
+    )
     with pytest.raises(InputError, match="price for YEW"):
-        posed(table.format("0.1"), returns, exclude="YEW")
+        plan_without_solvers(table.format("0.1"), returns, exclude="YEW")
 
 
 @pytest.mark.parametrize("capital", [None, 10_000])
 def test_a_price_may_be_averaged_and_is_no_group(posed, caplog, capital):
     table = "asset,Price\nASH,50\nBOX,20\nYEW,125\n"
-    (limit,) = posed(table, capital=capital, limits="price <= 60").mandate.limits
+    (limit,) = plan_without_solvers(table, capital=capital, limits="price <= 60").mandate.limits
     assert limit.row(3) * limit.unit == pytest.approx([50, 20, 125])
     with pytest.raises(InputError, match="no groups"):
-        posed(table, capital=capital, exclude="Price:50")
-    posed(table, capital=capital)
+        plan_without_solvers(table, capital=capital, exclude="Price:50")
+    plan_without_solvers(table, capital=capital)
     assert ("only with --capital" in warnings_in(caplog)) == (capital is None)
 
 
 @pytest.mark.parametrize(
     ("text", "current", "said"),
     [
-        ("asset,shares\nASH,100\nBOX,12.5\n", (0.5, 0.025, 0), "holdings worth 5,250.00"),
+        ("asset,shares\nASH,100\nBOX,12.5\n", (0.5, 0.025, 0), "holdings are worth 5,250.00"),
         ("asset,shares\nASH,100\nBOX,#N/A\n", (0.5, 0, 0), "shares was taken as empty for BOX"),
-        ("Symbol,Position\nASH,60\nASH,40\n", (0.5, 0, 0), "added up the rows of ASH"),
+        ("Symbol,Position\nASH,60\nASH,40\n", (0.5, 0, 0), "rows of ASH were added up"),
         ('Symbol,Qty,Price\nBOX,"1,000",8.125\n', (0, 0.8125, 0), "far from the last"),
         ("Symbol,Qty,Weight,Value\nASH,100,49%,4900\nBOX,,2%,200\n", (0.5, 0, 0), "not held: BOX"),
         ("Symbol,Qty,Value\nASH,100,4900\nCash,,1000\nTotal,,5900\n", (0.5, 0, 0), "4,000.00 more"),
         ("Symbol,Qty\nASH,100\nUSD,9000\n", (0.5, 0, 0), "leaves 4,000.00 aside"),
         ("Symbol,Qty,Value\nASH,100,4900\nZQX,3,700\n", (0.5, 0, 0), "market: ZQX (700.00)"),
         ("Symbol,Qty,Value\nASH,100,50\n", (0.5, 0, 0), "ASH (5,000.00 against 50.00)"),
-        ("Symbol,Qty,Cost\nASH,100,4200\n", (0.5, 0, 0), "unused: Cost"),
+        ("Symbol,Qty,Cost\nASH,100,4200\n", (0.5, 0, 0), "not used: Cost"),
         ("Symbol,Weight,Value\nASH,75%,3000\nBOX,25%,1000\n", (0.3, 0.1, 0), "current = Value"),
         ("Symbol,Weight\nASH,75%\nBOX,25%\n", (0.75, 0.25, 0), "current = Weight"),
     ],
 )
 def test_holdings_are_shares_of_the_capital(posed, caplog, text, current, said):
-    assert posed(text).mandate.current == pytest.approx(current) and said in caplog.text
+    assert (
+        plan_without_solvers(text).mandate.current == pytest.approx(current) and said in caplog.text
+    )
 
 
 @pytest.mark.parametrize(
@@ -126,27 +131,27 @@ def test_holdings_are_shares_of_the_capital(posed, caplog, text, current, said):
 )
 def test_what_cannot_be_counted_is_refused(posed, text, options, complaint):
     with pytest.raises(InputError, match=complaint):
-        posed(text, **options)
+        plan_without_solvers(text, **options)
 
 
 def test_a_price_that_was_paid_is_neither_used_nor_advised(posed, caplog):
-    lots = posed("Symbol,Qty,Avg Price,Bid Price\nASH,10,31,49\n").lots
+    lots = plan_without_solvers("Symbol,Qty,Avg Price,Bid Price\nASH,10,31,49\n").lots
     assert lots.prices[0] == 50 and "'price=Bid Price'" in caplog.text
     assert "Avg Price" not in warnings_in(caplog)
 
 
 def test_shares_without_a_capital_are_said_to_be_unused(posed, caplog):
-    assert posed("Symbol,Qty\nASH,300\nBOX,7\n", capital=None).mandate is None
+    assert plan_without_solvers("Symbol,Qty\nASH,300\nBOX,7\n", capital=None).mandate is None
     assert "Qty are used only with --capital" in warnings_in(caplog)
 
 
 def test_an_asset_that_escapes_a_sector_cap_is_named(posed, caplog):
-    posed("Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\n", limits="Tech <= 30%")
+    plan_without_solvers("Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\n", limits="Tech <= 30%")
     assert "no group limit applies to them: YEW" in warnings_in(caplog)
     text = "Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\nYEW,1,\n"
-    posed(text, limits="Sector <= 60%", exclude="YEW")
+    plan_without_solvers(text, limits="Sector <= 60%", exclude="YEW")
     assert "empty cell" not in warnings_in(caplog)
-    posed(text, limits="10% <= Sector <= 60%")
+    plan_without_solvers(text, limits="10% <= Sector <= 60%")
     assert warnings_in(caplog).count("with an empty cell: YEW") == 1
 
 
@@ -154,5 +159,7 @@ def test_an_asset_that_escapes_a_sector_cap_is_named(posed, caplog):
 def test_too_small_a_capital_is_told_what_the_account_is_worth(posed, cash, worth):
     text = f"Symbol,Qty,Price,Market Value\nASH,1,1.10,1.10\n{cash}"
     with pytest.raises(InputError, match=f"--capital {worth}"):
-        posed(text, capital=1)
-    assert posed(text, capital=float(worth)).mandate.current[0] == pytest.approx(1.1 / float(worth))
+        plan_without_solvers(text, capital=1)
+    assert plan_without_solvers(text, capital=float(worth)).mandate.current[0] == pytest.approx(
+        1.1 / float(worth)
+    )

@@ -12,9 +12,9 @@ from support.generated import random_market
 import foliobench
 from foliobench import InputError, Market
 from foliobench.model import Constraints, Limit, Mandate, Problem
-from foliobench.plans.eligibility import narrowed
+from foliobench.plans.eligibility import restrict_constraints
 from foliobench.plans.limits import Groups, parse_limits
-from foliobench.running.verifying import Markets, verify_runs
+from foliobench.running.verifying import MarketFinder, verify_runs
 from foliobench.store.database import Database
 from foliobench.store.reader import list_runs
 
@@ -91,7 +91,7 @@ def test_coefficients_are_part_of_the_problem_and_follow_their_assets():
         for each in (limit, replace(limit, coefficients=(0.7, 0.1, 0.4)))
     )
     assert Problem(MARKET, one).key != Problem(MARKET, other).key
-    (kept,) = narrowed(one, np.array([1, 2, 5]), np.zeros(3), 0.0).mandate.limits
+    (kept,) = restrict_constraints(one, np.array([1, 2, 5]), np.zeros(3), 0.0).mandate.limits
     assert kept.row(3).tolist() == [0.0, 0.7, 0.4]
 
 
@@ -100,5 +100,5 @@ def test_a_stored_run_verifies(tmp_path):
     where = {"db": tmp_path / "r.db", "jobs": 1, "points": 2, "seeds": 1}
     foliobench.bench(instances=[MARKET], solvers=["pbil-ls"], **rules, **where)
     with Database(where["db"]) as database:
-        (found,) = verify_runs(database, list_runs(database), Markets([database], ()))
+        (found,) = verify_runs(database, list_runs(database), MarketFinder([database], ()))
     assert not found.false and found.portfolios == 2

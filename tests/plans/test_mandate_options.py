@@ -13,13 +13,13 @@ from support.oracles import enumerated
 import foliobench
 from foliobench.markets.files.asset_table import read_asset_table
 from foliobench.model import Problem
-from foliobench.model.linear import conflict, most_rewarding
+from foliobench.model.linear import conflict, highest_return_portfolio
 from foliobench.options import ReadOptions
-from foliobench.plans.constraining import constraints_for
+from foliobench.plans.constraints import constraints_for
 from foliobench.plans.limits import Groups, parse_limits
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import settings_with
-from foliobench.reports import remarks
+from foliobench.reports import descriptions
 from foliobench.reports.export import export_run
 
 PRICES, ASSETS = (
@@ -148,7 +148,7 @@ def test_a_conflict_is_as_small_as_any_and_the_top_is_the_highest():
             assert not any(map(is_impossible, combinations(rules, len(found) - 1)))
             sizes.append(len(found))
         else:
-            assert not found and most_rewarding(problem).net_return == pytest.approx(
+            assert not found and highest_return_portfolio(problem).net_return == pytest.approx(
                 -best, abs=1e-9
             )
     assert {1, 2} <= set(sizes)
@@ -205,11 +205,13 @@ def test_a_benchmark_spans_the_mandate_and_stores_its_costs(database):
     assert {each["status"] for each in records} == {"optimal", "feasible"} and max(
         each["gap"] for each in records
     ) < 1e-6
-    assert "made-up sectors" in remarks.protocol(run.stored.run) and not remarks.is_plain_grid(
+    assert "made-up sectors" in descriptions.protocol(
         run.stored.run
-    )
+    ) and not descriptions.is_plain_grid(run.stored.run)
     first = make_plan(suite.overridden(points=2000)).points[0][1]
-    assert first.target_return == pytest.approx(most_rewarding(first).net_return, rel=2e-3)
+    assert first.target_return == pytest.approx(
+        highest_return_portfolio(first).net_return, rel=2e-3
+    )
     with pytest.raises(foliobench.InputError, match=r"Tech <= 0\.2; Tech >= 0\.3"):
         make_plan(suite.overridden(limits=["Tech <= 0.2", "Banks <= 0.5", "Tech >= 0.3"]))
 

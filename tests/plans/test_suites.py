@@ -4,7 +4,7 @@ from support.generated import random_market
 
 from foliobench.errors import DataUnavailableError, InputError
 from foliobench.markets.synthetic import synthetic_market
-from foliobench.plans.constraining import constraints_for
+from foliobench.plans.constraints import constraints_for
 from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import built_in_suites, load_suite
 from foliobench.plugins.registry import configure, parse_solver

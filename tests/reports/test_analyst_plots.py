@@ -3,11 +3,11 @@ import pytest
 from matplotlib.figure import Figure
 from support.driving import task_for
 
-from foliobench.judging.solved import Solved
+from foliobench.judging.solve_result import SolveResult
 from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.model import Constraints, Mandate, Market, Problem
 from foliobench.model.outcome import Outcome, Status
-from foliobench.plans.question import Question
+from foliobench.plans.goal import Goal
 from foliobench.reports.figures.sweep import frontier_plot
 from foliobench.reports.figures.weights import stack_weights
 
@@ -18,8 +18,8 @@ def test_a_sweep_is_drawn_by_the_year_and_net_of_costs_with_names_and_the_holdin
     mandate = Mandate(current=(1.0, 0.0), costs=(0.01, 0.01), horizon=12)
     problem = Problem(MARKET, Constraints(2, mandate=mandate))
     half = Outcome(Status.FEASIBLE, 1.0, portfolio=problem.portfolio(np.arange(2), np.full(2, 0.5)))
-    solved = Solved(task_for(problem, "perspective-bnb"), half, question=Question(annual=True))
-    (axes,) = frontier_plot([solved], unconstrained_frontier(MARKET)).figure.axes
+    result = SolveResult(task_for(problem, "perspective-bnb"), half, goal=Goal(annual=True))
+    (axes,) = frontier_plot([result], unconstrained_frontier(MARKET)).figure.axes
     drawn = [line.get_xydata() for line in axes.lines if len(line.get_xydata())]
     # Both assets alone, the one point, and the holdings; but no curve that pays no costs.
     expected = [[60, 12], [120, 24 - 2], [100 * 0.45**0.5, 18 - 1], [60, 12]]

@@ -9,7 +9,7 @@ from support.driving import run_suite, small_suite
 from foliobench.reports.document import run_report
 from foliobench.reports.exact_times import variants_of
 from foliobench.reports.figures import paper
-from foliobench.reports.figures.looks import Looks
+from foliobench.reports.figures.solver_styles import SolverStyles
 from foliobench.reports.figures.style import Omitted, gap_axis, panels
 from foliobench.reports.html import to_html
 from foliobench.reports.labels import short_names
@@ -67,7 +67,7 @@ def test_a_measure_that_is_undefined_gets_no_figure(reports, database):
 
 
 def test_figure_three_needs_a_population_that_converges(reports):
-    run, styles = reports["weighted"][0], Looks(["cga-qp:generations=3", "pbil"])
+    run, styles = reports["weighted"][0], SolverStyles(["cga-qp:generations=3", "pbil"])
     cga, pbil = (each.trial.id for each in paper.middle_trials(run))
     assert isinstance(paper.diversity(run, {cga: [2, 1], pbil: [100, 97]}, styles), Omitted)
     (axes,) = paper.diversity(run, {cga: [2, 1], pbil: [100, 9]}, styles).figure.axes
@@ -125,15 +125,15 @@ def test_a_labelled_solver_has_its_usual_colour_in_a_report(reports):
 
 def test_a_solver_keeps_its_look_whoever_else_runs():
     for solver in (*BUILT_IN, "mine"):
-        usual = Looks([solver]).line(solver, markers=True)
+        usual = SolverStyles([solver]).line(solver, markers=True)
         crowd = {each: each for each in (*BUILT_IN, "another") if each != solver}
-        assert Looks({**crowd, "short": solver}).line("short", markers=True) == usual
-        assert Looks([solver, f"{solver}:a=1"], {"old": solver}).line(solver, True) == usual
+        assert SolverStyles({**crowd, "short": solver}).line("short", markers=True) == usual
+        assert SolverStyles([solver, f"{solver}:a=1"], {"old": solver}).line(solver, True) == usual
 
 
 def test_no_two_solvers_look_the_same():
     labels = [*BUILT_IN, "pbil-qp:lr=0.1", *(f"mine{number}" for number in range(50))]
-    few, all_of_them = Looks(labels[:16]), Looks(labels)
+    few, all_of_them = SolverStyles(labels[:16]), SolverStyles(labels)
     assert len({few.line(each)["color"] for each in labels[:16]}) == 16
     styles = [all_of_them.dots(each) for each in labels]
     assert len({(each["color"], each["marker"]) for each in styles}) == len(labels)

@@ -16,7 +16,7 @@ from foliobench.plans.plan import make_plan
 from foliobench.plans.suite import load_suite
 from foliobench.regressions.comparison import compare
 from foliobench.regressions.history import history
-from foliobench.reports import remarks, statistics
+from foliobench.reports import descriptions, statistics
 from foliobench.reports.document import run_report
 from foliobench.reports.export import export_run
 from foliobench.reports.html import to_html
@@ -31,11 +31,11 @@ from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
 from foliobench.store.records import IMPORTED, UNVERIFIED
 from foliobench.store.schema import RunState, Verdict
-from foliobench.store.writer import Heading, RunWriter
+from foliobench.store.writer import RunMetadata, RunWriter
 
 
 def store(database, plan, outcome, cpu=PROVENANCE.cpu):
-    writer = RunWriter.begin(database, plan, replace(PROVENANCE, cpu=cpu), Heading(1))
+    writer = RunWriter.begin(database, plan, replace(PROVENANCE, cpu=cpu), RunMetadata(1))
     for task in plan.tasks:
         writer.add(task, outcome(task))
     writer.end(RunState.COMPLETE)
@@ -91,7 +91,7 @@ def test_an_overlap_that_is_no_whole_grid_is_not_called_one(database):
     runs = [measured(database, "pbil-qp", points=n, form="weighted") for n in (3, 4)]
     run = joined(database, *runs)
     assert "2 shared points in all" in summary_for_print(run).caption
-    assert not remarks.is_plain_grid(run.stored.run)
+    assert not descriptions.is_plain_grid(run.stored.run)
 
 
 @pytest.mark.parametrize(
@@ -147,7 +147,7 @@ def test_an_imported_solver_ties_whatever_its_time(database, seconds):
         ("cga-qp", 2, "", False, 4.5),
     ]
     assert verdict(run).startswith("pbil-qp and ga (imported) tie for first place")
-    assert not run_warnings(run) and "30 s per trial unless imported" in remarks.setting(run)
+    assert not run_warnings(run) and "30 s per trial unless imported" in descriptions.setting(run)
     assert [each["ties"] for each in statistics.versus_table(run, "ga").records()] == [12, 12]
     assert {each["mean_rank"] for each in statistics.ranks_table(run).records()} == {2}
     assert "ga" not in [each["label"] for each in statistics.targets_table(run, {}).records()]

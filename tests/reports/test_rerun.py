@@ -26,7 +26,7 @@ from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.numbers import stored_market
 from foliobench.store.reader import read_run
-from foliobench.store.writer import Heading, RunWriter
+from foliobench.store.writer import RunMetadata, RunWriter
 
 DUMPS = sorted((Path(__file__).parents[1] / "store" / "dumps").glob("*.sql"))
 
@@ -37,7 +37,7 @@ def replanned(stored, folder, given=None):
     return make_plan(load_suite(str(folder / rerun.file_name)), given=given)
 
 
-def posed(stored):
+def plan_without_solvers(stored):
     return {
         (
             t.market.title,
@@ -52,7 +52,7 @@ def posed(stored):
 def begun(database, suite):
     """A run with no trial yet, and its plan."""
     plan = make_plan(suite)
-    writer = RunWriter.begin(database, plan, current_provenance(), Heading(1))
+    writer = RunWriter.begin(database, plan, current_provenance(), RunMetadata(1))
     return read_run(database, writer.run_id), plan
 
 
@@ -76,7 +76,7 @@ def test_both_commands_on_the_page_repeat_the_run(cli, database):
         assert program == "foliobench"
         cli(*arguments, "--no-compare")
         first, again = read_run(database, 1), read_run(database, run_id)
-        assert posed(again) == posed(first)
+        assert plan_without_solvers(again) == plan_without_solvers(first)
     assert again.run.label == "$(a b)" and again.run.signature == first.run.signature
     assert read_run(database, 2).run.suite["name"] == "default-run-1"
 

@@ -20,7 +20,7 @@ from foliobench.reports.verdict import verdict
 from foliobench.scoring.trials import score_trials
 from foliobench.store.reader import read_run
 from foliobench.store.schema import RunState
-from foliobench.store.writer import Heading, RunWriter
+from foliobench.store.writer import RunMetadata, RunWriter
 
 MISS = Outcome(Status.NO_SOLUTION, 1.0)
 TWO_MARKETS = ["synthetic-12", "synthetic-14"]
@@ -29,7 +29,7 @@ TWO_MARKETS = ["synthetic-12", "synthetic-14"]
 def store_suite(database, suite, data_dir=None):
     """The solvers get worse in the suite's order, but the last ties and the second misses once."""
     plan = make_plan(suite, data_dir)
-    writer = RunWriter.begin(database, plan, PROVENANCE, Heading(1, None))
+    writer = RunWriter.begin(database, plan, PROVENANCE, RunMetadata(1, None))
     for task in plan.tasks:
         place = plan.configurations.index(task.configuration) % (len(plan.configurations) - 1)
         variance = task.problem.market.variance_scale * (5 + place * task.point)
@@ -81,7 +81,7 @@ def hard_run(database, outcome):
     """`outcome(place, task, least)` gets the solver's place in the suite and a winning variance."""
     markets = ["synthetic-41", "synthetic-42", "synthetic-43"]
     plan = make_plan(load_suite("hard").overridden(seeds=1, instances=markets))
-    writer = RunWriter.begin(database, plan, PROVENANCE, Heading(1, None))
+    writer = RunWriter.begin(database, plan, PROVENANCE, RunMetadata(1, None))
     for task in plan.tasks:
         place = plan.configurations.index(task.configuration)
         writer.add(task, outcome(place, task, task.problem.market.variance_scale))

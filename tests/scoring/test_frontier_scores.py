@@ -19,7 +19,7 @@ from foliobench.model.outcome import Outcome, Status
 from foliobench.plans.plan import make_plan
 from foliobench.reports.export import export_run
 from foliobench.scoring import indicators
-from foliobench.scoring.standings import standings
+from foliobench.scoring.ranking import rank_solvers
 
 SOLVERS = Path(front_solvers.__file__)
 WHOLE = {"form": "frontier", "cardinality": 2}
@@ -74,7 +74,7 @@ def test_a_curve_is_the_reference_and_its_own_front_has_a_gap(database):
     assert not first.contradiction and first.is_hit and second.is_hit and not liar.is_hit
     assert first.loss == second.loss and first.gap != second.gap
     assert "hypervolume of at most 0.7, but 0.71" in liar.contradiction
-    assert [each.hits for each in standings(run.trials)].count(1) == 2
+    assert [each.hits for each in rank_solvers(run.trials)].count(1) == 2
 
 
 def test_a_curve_that_is_worse_than_the_reference_is_no_hit(database):

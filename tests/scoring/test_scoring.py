@@ -14,14 +14,14 @@ from foliobench.model import Form, Frontier
 from foliobench.model.outcome import Outcome, Status
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.scoring import measures
-from foliobench.scoring.standings import standings
+from foliobench.scoring.ranking import rank_solvers
 from foliobench.scoring.trials import score_trials
 
 MISS = Outcome(Status.NO_SOLUTION, 1.0)
 
 
 def by_label(run):
-    return {each.configuration.label.partition("=")[2]: each for each in standings(run.trials)}
+    return {each.configuration.label.partition("=")[2]: each for each in rank_solvers(run.trials)}
 
 
 def test_measures_by_hand():
@@ -48,7 +48,7 @@ def test_a_hit_agrees_with_the_reference_to_one_part_in_a_million(database):
 
 def test_a_false_bound_is_not_used_even_if_a_built_in_solver_gave_it(database):
     stored = store_run(database, ["a"], lambda _, task: holding(task, 1e-2), points=1).stored
-    (found,) = stored.evidence
+    (found,) = stored.best_results
     for bound, used in ((1e-2, 1e-2), (1.1e-2, None)):
         claim = replace(found, witness="exact", built_in=True, objective=None, bound=bound)
         (reference,) = score_trials(replace(stored, evidence=[found, claim])).references.values()
@@ -85,10 +85,10 @@ def test_ape_and_med_of_the_hang_seng_optima(database, reference_dir, orlib_dir)
     assert [each.trial.problem.level for each in run.trials] == [
         point.problem.target_return for point in points
     ]
-    (standing,) = standings(run.trials)
-    assert (standing.solved, standing.coverage) == (47, 1)
-    assert standing.ape == pytest.approx(2.033919, abs=1e-6)
-    assert standing.med == pytest.approx(3.1648e-05, rel=1e-4)
+    (score,) = rank_solvers(run.trials)
+    assert (score.solved, score.coverage) == (47, 1)
+    assert score.ape == pytest.approx(2.033919, abs=1e-6)
+    assert score.med == pytest.approx(3.1648e-05, rel=1e-4)
 
 
 def test_every_column_by_hand(database):
@@ -135,7 +135,7 @@ def test_lies_are_flagged_and_never_ranked(database):
     run = run_suite(database, small_suite("pbil-qp", *lies, points=1, seeds=1))
     table = by_label(run)
     assert [table[how].contradicted for how in ("optimal", "infeasible", "bound")] == [1, 1, 1]
-    assert not any(standing.proved for standing in table.values())
+    assert not any(score.proved for score in table.values())
     assert table["budget"].rank is None and table["infeasible"].rank is None
     assert not any(reference.proved for reference in run.references.values())
     warnings = "\n".join(leaderboard(run).warnings)

@@ -20,9 +20,10 @@ from foliobench.reports.statistics import (
     versus_table,
 )
 from foliobench.scoring import curves
-from foliobench.scoring.duels import duels
 from foliobench.scoring.evaluations import by_evaluations, histories_of
 from foliobench.scoring.measures import deviations
+from foliobench.scoring.pairwise import compare_all_pairs
+from foliobench.scoring.ranking import expected_time, rank_solvers
 from foliobench.scoring.significance import (
     SignedRanks,
     bootstrap_interval,
@@ -30,7 +31,6 @@ from foliobench.scoring.significance import (
     holm,
     signed_rank_test,
 )
-from foliobench.scoring.standings import expected_time, standings
 
 
 def test_wilcoxon_on_darwins_maize():
@@ -82,9 +82,9 @@ def test_the_p_values_of_a_table_are_corrected_for_its_number_of_pairs(database)
 
     # Six wins out of six have p = 1/32. That is significant for one pair, but not for three.
     for names, p_value in (("ab", 1 / 32), ("abc", 3 / 32)):
-        table = standings(store_run(database, names, outcome, points=6, seeds=1).trials)
-        for each in duels(table, "s"):
-            assert (each.adjusted, each.leader is each.first) == (p_value, p_value < 0.05)
+        table = rank_solvers(store_run(database, names, outcome, points=6, seeds=1).trials)
+        for each in compare_all_pairs(table, "s"):
+            assert (each.adjusted_p, each.winner is each.first) == (p_value, p_value < 0.05)
 
 
 def test_changs_deviation_by_hand():
@@ -98,9 +98,9 @@ def test_changs_deviation_on_hang_seng_is_the_figure_that_the_field_reports(data
     suite = load_suite("chang").overridden(
         instances=["port1"], solvers=["perspective-bnb"], time_limit=30
     )
-    (standing,) = standings(run_suite(database, suite, data_dir=orlib_dir).trials)
-    assert standing.mean_deviation == pytest.approx(1.096, abs=0.003)
-    assert standing.median_deviation == pytest.approx(1.218, abs=0.003)
+    (score,) = rank_solvers(run_suite(database, suite, data_dir=orlib_dir).trials)
+    assert score.mean_deviation == pytest.approx(1.096, abs=0.003)
+    assert score.median_deviation == pytest.approx(1.218, abs=0.003)
 
 
 def test_curves_charge_failures(database):

@@ -13,10 +13,10 @@ from support.generated import LIMITS, SHAPES, random_mandate, random_problem
 
 from foliobench.model import Constraints, Limit, Mandate, Market, Problem
 from foliobench.model.curve import Segment
-from foliobench.solvers.perspective.ladder import Ladder
+from foliobench.solvers.perspective.deepening import IterativeDeepening
+from foliobench.solvers.perspective.intervals import Chord, is_closed_by_relaxation
 from foliobench.solvers.perspective.probing import probed
-from foliobench.solvers.perspective.search import Search, Workshop
-from foliobench.solvers.perspective.strips import Chord, only_ties
+from foliobench.solvers.perspective.search import SharedState, TreeSearch
 from foliobench.solvers.relaxation.bounds import decide_by_cost
 from foliobench.solvers.relaxation.node import IN, OUT
 from foliobench.solvers.relaxation.relaxing import solve_relaxation, strengthened
@@ -122,21 +122,21 @@ def test_probing_keeps_every_portfolio_below_the_cutoff(cases):
 
 
 def without_incumbent(part):
-    return Workshop(new_slave(part.problem, HELD), new_archive(1, HELD), np.inf, lambda: None)
+    return SharedState(new_slave(part.problem, HELD), new_archive(1, HELD), np.inf, lambda: None)
 
 
 def test_an_unfinished_search_has_the_bound_of_its_weakest_open_node(cases):
     whole = cases[0][0]
     parts = [replace(whole, bound=bound) for bound in (0.3, 0.1, 0.2)]
-    assert Search(without_incumbent(whole), parts).bound == 0.1
-    assert Search(without_incumbent(whole), parts, 0.05).bound == 0.05
+    assert TreeSearch(without_incumbent(whole), parts).bound == 0.1
+    assert TreeSearch(without_incumbent(whole), parts, 0.05).bound == 0.05
 
 
 def test_a_ceiling_is_no_bound_until_the_search_below_it_has_ended(cases):
     for part, fitness, *_ in cases:
         shop, optimum = without_incumbent(part), fitness.min()
         shop.deadline = -np.inf  # so the search below the ceiling gets nowhere
-        ladder = Ladder(shop, [part], part.bound)
+        ladder = IterativeDeepening(shop, [part], part.bound)
         ladder.step(optimum + 100)
         assert ladder.bound <= optimum + ROUNDING
 
@@ -161,4 +161,4 @@ def test_a_strip_is_closed_as_a_tie_only_if_its_curve_is_optimal_between_its_end
     market = Market("two", [0.0, 1.0], np.eye(2))
     whole = Subproblem.whole(scale(Problem(market, Constraints(2, True, 0.0))))
     chord = Chord.over([Segment(0.6, 0.9, 0.52, 0.82, bend)], 0.6, 0.9)
-    assert only_ties(chord.aim(whole), chord, np.inf) == is_optimal
+    assert is_closed_by_relaxation(chord.aim(whole), chord, np.inf) == is_optimal

@@ -11,8 +11,8 @@ from support.oracles import ranked
 from foliobench.model import Constraints, Market, Problem
 from foliobench.solvers.perspective import minors
 from foliobench.solvers.perspective.elimination import eliminate_held
-from foliobench.solvers.perspective.enumeration import NONE, enumerate_survivors
-from foliobench.solvers.perspective.stack import plant, push
+from foliobench.solvers.perspective.enumeration import NONE, enumerate_candidates
+from foliobench.solvers.perspective.stack import new_tree, push
 from foliobench.solvers.perspective.tree import explore
 from foliobench.solvers.relaxation.node import CURVED, IN
 from foliobench.solvers.relaxation.subproblem import Subproblem
@@ -42,7 +42,7 @@ def test_it_finds_the_optimum_under_a_ceiling_that_only_a_few_selections_pass():
             continue
         best, ceiling = np.array([values[0], values[seed % 4]]) / problem.objective_scale
         slave, archive = new_slave(scale(problem), 6), new_archive(1, 6)
-        tree = plant(Subproblem.whole(slave.problem), ceiling * (1 + 1e-6) + 1e-12)
+        tree = new_tree(Subproblem.whole(slave.problem), ceiling * (1 + 1e-6) + 1e-12)
         push(tree, 0.0)
         while tree.state.depth:
             explore(tree, slave, archive, 10**9, np.inf)
@@ -56,8 +56,8 @@ def test_it_lists_every_completion_under_the_cutoff_or_gives_up(size, vacancies)
     returns = np.random.default_rng(size).normal(0, 0.03, (200, size))
     returns[:, size // 2 :] *= 0.9  # so that the best completions lie beyond the first lanes
     market = Market("wide", returns.mean(axis=0), np.cov(returns, rowvar=False))
-    tree = plant(Subproblem.whole(scale(Problem(market, Constraints(1 + vacancies)))))
-    game, node = tree.endgame, tree.node
+    tree = new_tree(Subproblem.whole(scale(Problem(market, Constraints(1 + vacancies)))))
+    game, node = tree.completion, tree.node
     node.decided[0], node.piece[0] = IN, CURVED
     assert eliminate_held(game.reduced, node)
 
@@ -66,11 +66,11 @@ def test_it_lists_every_completion_under_the_cutoff_or_gives_up(size, vacancies)
     blocks = market.covariance[held[:, :, None], held[:, None, :]] / market.variance_scale
     least = 1 / np.linalg.inv(blocks).sum(axis=(1, 2))
     order, count = least.argsort(), 30
-    cutoff, rows = least[order[count - 1 : count + 1]].mean(), game.survivors
+    cutoff, rows = least[order[count - 1 : count + 1]].mean(), game.candidates
 
     def found(room, deadline):
         given = game.reduced, node, vacancies, cutoff, rows[:room], deadline
-        return enumerate_survivors(game.enumeration, *given)
+        return enumerate_candidates(game.enumeration, *given)
 
     assert found(count - 1, np.inf) == found(count, 0.0) == NONE
     assert found(count, np.inf) == count

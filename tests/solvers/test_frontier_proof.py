@@ -12,7 +12,7 @@ from support.generated import LIMITS, SHAPES, mandated_problem, random_market, r
 from support.oracles import brute_force, selections
 
 from foliobench.adapter import Claim
-from foliobench.judging.traced import Traced
+from foliobench.judging.frontier_result import FrontierResult
 from foliobench.judging.verification import verify
 from foliobench.markets.catalog import load_instance
 from foliobench.markets.critical_line import unconstrained_frontier
@@ -23,7 +23,7 @@ from foliobench.solvers.local_search.frontier import CurveSearch
 from foliobench.solvers.perspective import search
 from foliobench.solvers.perspective.frontier import FrontierProof
 from foliobench.solvers.perspective.point import PointProof
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 from foliobench.solvers.slave.fitness import evaluate_held, new_slave
 from foliobench.solvers.slave.scaling import INFEASIBLE, scale
 
@@ -49,7 +49,7 @@ def varied(seed, size, count):
     return whole(make(seed, size, count, at_most=seed % 11 < 5, **kinds))
 
 
-class RecordingTrial(Rehearsal):
+class RecordingTrial(SilentTrial):
     time_limit, segments, strips = 30.0, (), ()
 
     def _report_curve(self, segments, strips=()):
@@ -78,7 +78,7 @@ def envelope_at(problem, targets):
     market, slave = problem.market, new_slave(scale(problem.at(None)), problem.max_count)
     chosen, least = [np.array(each) for each in selections(problem)], []
     for target in targets:
-        slave.block.aim.level = max(target / market.return_scale, slave.problem.level)
+        slave.block.level.value = max(target / market.return_scale, slave.problem.level)
         best = min((evaluate_held(slave, each, len(each)) for each in chosen), default=INFEASIBLE)
         least.append(best * market.variance_scale if best < INFEASIBLE else math.inf)
     return np.array(least)
@@ -131,7 +131,9 @@ def test_the_bound_holds_wherever_it_is_stopped(no_local_search, monkeypatch):
     for seed in range(26):
         problem, looks = varied(seed, 11, 4), counting()
         allowed = 3 + 7 * (seed % 13)
-        monkeypatch.setattr(search.Workshop, "is_over", lambda *_, n=looks, m=allowed: next(n) > m)
+        monkeypatch.setattr(
+            search.SharedState, "is_over", lambda *_, n=looks, m=allowed: next(n) > m
+        )
         claim, bracket = proved(problem)
         targets = targets_for(problem, bracket.curve)[::2]
         truth = envelope_at(problem, targets)
@@ -186,8 +188,8 @@ def test_a_frontier_of_one_portfolio_is_not_proved_before_its_strip_is():
     problem = whole(Problem(market, Constraints(2, False, 0.1)))
     _, bracket = proved(problem)
     top = market.means.max()
-    assert Traced(problem, bracket, 0.0).is_proved_between(top, top)
-    assert not Traced(problem, replace(bracket, strips=()), 0.0).is_proved_between(top, top)
+    assert FrontierResult(problem, bracket, 0.0).is_proved_between(top, top)
+    assert not FrontierResult(problem, replace(bracket, strips=()), 0.0).is_proved_between(top, top)
 
 
 def test_local_search_traces_the_same_curve(solve):

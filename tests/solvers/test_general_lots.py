@@ -11,9 +11,9 @@ from support.oracles import assert_proves, brute_force
 from foliobench.markets.catalog import load_market
 from foliobench.model import Constraints, Limit, Lots, Mandate, Market, Problem
 from foliobench.model.formulation import formulate
-from foliobench.model.outcome import agreement
+from foliobench.model.outcome import objective_tolerance
 from foliobench.solvers import polishing
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 
 PACKAGES = {
     "scip-miqp": "pyscipopt",
@@ -78,7 +78,7 @@ def test_fine_lots_get_a_true_bound_and_nearly_the_optimum_without_lots(
 ):
     problem, best = cash_cases[0]
     fine = replace(problem, constraints=replace(problem.constraints, lots=Lots(lot)))
-    outcome, close = solve(fine, solver), agreement(best, problem.objective_scale)
+    outcome, close = solve(fine, solver), objective_tolerance(best, problem.objective_scale)
     assert best - close <= outcome.bound <= outcome.portfolio.variance + close
     assert outcome.portfolio.variance == pytest.approx(best, rel=max(100 * lot, 1e-6))
 
@@ -93,7 +93,7 @@ def test_lots_that_miss_the_target_within_a_solvers_tolerance_are_no_answer(solv
 
 def test_a_solvers_own_lots_count_where_the_slave_finds_none(monkeypatch):
     monkeypatch.setattr(polishing, "Allocator", lambda _: lambda _: None)
-    market, trial, reported = Market("two", [0.01, 0.02], np.diag([1.0, 4.0])), Rehearsal(), []
+    market, trial, reported = Market("two", [0.01, 0.02], np.diag([1.0, 4.0])), SilentTrial(), []
     trial.report = reported.append
     model = formulate(Problem(market, Constraints(2, lots=Lots(0.1)), 0.0155))
     for weights in ([0.4 + 1e-7, 0.6 - 1e-7], [0.5, 0.5]):  # the second misses the target

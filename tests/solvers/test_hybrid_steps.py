@@ -11,7 +11,7 @@ from foliobench.model import Constraints, Problem
 from foliobench.solvers.hybrids import solver as hybrids
 from foliobench.solvers.hybrids.learning import compete, learn, mutate
 from foliobench.solvers.hybrids.sampling import new_sampler, repair, sample, sort_by
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 from foliobench.solvers.slave.memo import find_slot, new_memo
 
 # These are compiled into their callers, so that Python needs its own.
@@ -85,7 +85,7 @@ def one_generation(monkeypatch):
     problem = Problem(synthetic_market(20), Constraints(5, min_weight=0.01))
 
     def run(kind, seed=0, **params):
-        trial, best, others = Rehearsal(), [], []
+        trial, best, others = SilentTrial(), [], []
         trial.seed, trial.report, trial.report_alternatives = seed, best.append, others.extend
         kind(kind.Params(generations=1, **params)).solve(problem, trial)
         return samplers[-1].probabilities, np.array([best[-1], *others]) > 0

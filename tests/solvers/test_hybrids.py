@@ -13,7 +13,7 @@ from foliobench.markets.catalog import GROUPS
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Problem
 from foliobench.solvers.hybrids.solver import CgaQp, PbilQp
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 
 HARD = Problem(synthetic_market(98), Constraints(10, min_weight=0.01), 0.004)
 
@@ -68,7 +68,7 @@ def test_restarts_continue_the_same_search_until_the_limit(solve):
 
 def best_portfolio(kind, problem, seed):
     """Solves in this process, since a worker's round trip takes longer than such a search."""
-    trial, reported = Rehearsal(), []
+    trial, reported = SilentTrial(), []
     trial.seed, trial.report = seed, reported.append
     kind(kind.Params()).solve(problem, trial)
     if not reported:

@@ -15,13 +15,13 @@ from foliobench.model import Constraints, Limit, Lots, Mandate, Market, Problem
 from foliobench.model.market import Cash
 from foliobench.solvers.perspective import point
 from foliobench.solvers.perspective.point import PointProof
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 from foliobench.solvers.slave.allocation import Allocator
 
 THREE = Market("three", [0.01, 0.02, 0.03], np.diag([0.01, 0.02, 0.04]), "ABC")
 
 
-class Recorder(Rehearsal):
+class Recorder(SilentTrial):
     def __init__(self):
         self.portfolios, self.bounds = [], []
         self.report, self.report_bound = self.portfolios.append, self.bounds.append
@@ -90,7 +90,7 @@ def test_a_proof_that_is_stopped_early_has_a_valid_bound(monkeypatch, tiny):
 
 def test_with_no_minimum_weight_a_selected_asset_may_get_no_lot(monkeypatch, tiny):
     monkeypatch.setattr(point, "FIRST_NODES", 0)
-    monkeypatch.setattr(point, "is_crowded", lambda problem, _: problem.at_most)
+    monkeypatch.setattr(point, "min_weights_limit_count", lambda problem, _: problem.at_most)
     for heuristic in ("_search_locally", "_round_relaxation"):
         monkeypatch.setattr(PointProof, heuristic, lambda *_: None)
     for given, _ in tiny[:90]:
@@ -212,10 +212,10 @@ def test_fine_lots_come_close_to_any_weights(solve, capital):
 @pytest.mark.parametrize(
     ("weights", "fault"),
     [
-        ([0.3, 0.65, 0.0], "B weighs 0.65, which is 6.5 lots"),
+        ([0.3, 0.65, 0.0], "B has the weight 0.65, which is 6.5 lots"),
         ([0.3, 0.4, 0.0], "add up to 0.7, not between 0.8 and 1"),
         ([0.5, 0.6, 0.0], "add up to 1.1"),
-        ([0.5, 0.5, 0.0], "its cash, 0, does not cover the cost of 0.01"),
+        ([0.5, 0.5, 0.0], "the cash of 0 does not cover the trading cost of 0.01"),
     ],
 )
 def test_the_verifier_names_the_broken_rule(weights, fault):

@@ -12,7 +12,7 @@ import foliobench
 from foliobench.judging.verification import InvalidPortfolio, verify
 from foliobench.model import Constraints, Market, Problem
 from foliobench.model.mandate import Limit, Mandate
-from foliobench.plans.question import Question
+from foliobench.plans.goal import Goal
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import configure
 from foliobench.running import answering
@@ -117,14 +117,14 @@ def best_sharpe_ratio(problem, rate):
 
 
 def test_the_best_sharpe_ratio_agrees_with_brute_force():
-    desk, compared = answering.Desk(), 0
+    session, compared = answering.SolverSession(), 0
     for seed in range(30):
         given = mandated_problem(seed, 6, 3, at_most=seed % 2 == 0)
         problem, rate = Problem(given.market, given.constraints), 0.0005 * (seed % 3)
         best = best_sharpe_ratio(problem, rate)
         task = Task(problem, 1, configure("perspective-bnb", {}), 0, 30)
         try:
-            solved = answering.answer(desk, task, Question(max_sharpe=True, risk_free=rate))
+            solved = answering.answer(session, task, Goal(max_sharpe=True, risk_free=rate))
         except foliobench.InputError as error:
             assert best == 0 and "no Sharpe ratio is positive" in str(error)
             continue
@@ -132,7 +132,7 @@ def test_the_best_sharpe_ratio_agrees_with_brute_force():
         if best:
             assert solved.sharpe == pytest.approx(best, rel=2e-6) == solved.sharpe_bound
             compared += 1
-    desk.close()
+    session.close()
     assert compared >= 8
 
 
@@ -141,10 +141,10 @@ def test_the_best_sharpe_ratio_agrees_with_brute_force():
     [
         (Mandate((Limit("hold C", (2,), ">=", 1, True),)), None, "breaks hold C"),
         (Mandate((Limit("exclude A", (0,), "<=", 0, True),)), None, "breaks exclude A"),
-        (Mandate((Limit("A + A <= 1.1", (0, 0), "<=", 1.1),)), None, "with 1.2"),
+        (Mandate((Limit("A + A <= 1.1", (0, 0), "<=", 1.1),)), None, "value is 1.2"),
         (Mandate((Limit("B == 0.5", (1,), "==", 0.5),)), None, "breaks B == 0.5"),
-        (Mandate((), (0.5, 0, 0.5), (), 0.99), None, "turnover, 1, is above"),
-        (Mandate((), (0.5, 0, 0.5), (0.001,) * 3), 0.0095, "net return, 0.009, is below"),
+        (Mandate((), (0.5, 0, 0.5), (), 0.99), None, "turnover is 1, which is above"),
+        (Mandate((), (0.5, 0, 0.5), (0.001,) * 3), 0.0095, "after costs is 0.009, which is below"),
     ],
 )
 def test_the_verifier_checks_every_rule(mandate, target, complaint):

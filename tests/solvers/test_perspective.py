@@ -20,7 +20,7 @@ from support.reference import reference_points
 from foliobench.markets.catalog import GROUPS
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Problem
-from foliobench.solvers.perspective.stack import plant, push
+from foliobench.solvers.perspective.stack import new_tree, push
 from foliobench.solvers.perspective.tree import explore, fitness_to_beat
 from foliobench.solvers.relaxation.diagonal import DiagonalSplit
 from foliobench.solvers.relaxation.relaxing import strengthened
@@ -55,7 +55,7 @@ def test_the_tree_alone_is_exact_and_its_bound_valid_after_every_node(problem, s
     fitness = INFEASIBLE if optimum is None else optimum / problem.objective_scale
     slave, archive = new_slave(scale(problem), problem.max_count), new_archive(1, problem.max_count)
     part = Subproblem.whole(slave.problem)
-    tree = plant(strengthened(part, np.inf, 3) if split else part)
+    tree = new_tree(strengthened(part, np.inf, 3) if split else part)
     push(tree, part.bound)
     nodes = 0
     while tree.state.depth:

@@ -14,11 +14,11 @@ import pytest
 
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Constraints, Problem
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 from foliobench.solvers.rivals.annealing import SaQp
+from foliobench.solvers.rivals.context import evaluate_selection
 from foliobench.solvers.rivals.genetic import GaRar
 from foliobench.solvers.rivals.tabu import TabuQp
-from foliobench.solvers.rivals.trail import assess
 
 # The random generator wraps around on purpose, and numpy warns of that outside a kernel.
 pytestmark = pytest.mark.filterwarnings("ignore:overflow encountered")
@@ -41,16 +41,18 @@ def run(solver, fitness_of, size, held, evaluations, seed=0):
     """
     begin, states = solver.begin, []
 
-    def assess_by_the_test(trail, memo, assets, selected):
-        assess(trail, memo, assets, selected)  # it counts the evaluation
+    def evaluate_selection_by_the_test(context, memo, assets, selected):
+        evaluate_selection(context, memo, assets, selected)  # it counts the evaluation
         return fitness_of(assets.tolist())
 
     def begin_in_python(*arguments):
         loop, state = begin(*arguments)
         states.append(state)
-        return uncompiled(loop, assess=assess_by_the_test, now=lambda: 0.0), state
+        return uncompiled(
+            loop, evaluate_selection=evaluate_selection_by_the_test, now=lambda: 0.0
+        ), state
 
-    trial = Rehearsal()
+    trial = SilentTrial()
     trial.evaluations, trial.seed, solver.begin = evaluations, seed, begin_in_python
     solver.solve(Problem(synthetic_market(size), Constraints(held)), trial)
     return states[0]

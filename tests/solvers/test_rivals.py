@@ -16,8 +16,8 @@ from foliobench.model import Constraints, Problem
 from foliobench.plugins.registry import find_solver
 from foliobench.solvers.relaxation.pruning import pruned
 from foliobench.solvers.relaxation.relaxing import relaxed_weights
-from foliobench.solvers.reporting import Rehearsal
-from foliobench.solvers.rivals.budget import Budget, budget_of
+from foliobench.solvers.reporting import SilentTrial
+from foliobench.solvers.rivals.budget import EvaluationBudget, budget_of
 from foliobench.solvers.slave.allocation import Allocator
 from foliobench.solvers.slave.scaling import scale
 
@@ -42,7 +42,7 @@ def test_pruning_keeps_to_what_the_continuous_optimum_holds(solve, solver):
     assert set(solve(LARGE, f"{solver}:prune=true").portfolio.assets) <= set(kept)
 
 
-class RecordingTrial(Rehearsal):
+class RecordingTrial(SilentTrial):
     """It keeps each reported portfolio, with the evaluations spent up to then."""
 
     def __init__(self, evaluations=None):
@@ -87,7 +87,9 @@ def test_pruning_then_makes_up_the_number_with_the_lowest_reduced_costs():
 def test_the_budget_is_the_evaluations_or_an_estimate_from_the_limit():
     short, long = RecordingTrial(), RecordingTrial()
     short.time_limit, long.time_limit = 1.0, 10.0
-    assert budget_of(scale(WIDE), RecordingTrial(123), None) == Budget(123, runs_to_limit=False)
+    assert budget_of(scale(WIDE), RecordingTrial(123), None) == EvaluationBudget(
+        123, runs_to_limit=False
+    )
     assert budget_of(scale(WIDE), short, None).runs_to_limit
     wide, longer, narrow = (
         budget_of(scale(problem), trial, 3).evaluations
@@ -103,22 +105,25 @@ def test_annealing_cools_within_its_budget(evaluations):
 
 
 def test_annealing_cools_by_the_clock_only_if_the_time_limit_is_its_only_limit():
-    endless, finite = Budget(1000, runs_to_limit=True), Budget(1000, runs_to_limit=False)
+    endless, finite = (
+        EvaluationBudget(1000, runs_to_limit=True),
+        EvaluationBudget(1000, runs_to_limit=False),
+    )
     assert solver_named("sa-qp").schedule(300, 40, endless).follows_clock
     assert not solver_named("sa-qp").schedule(300, 40, finite).follows_clock
     assert not solver_named("sa-qp", chain=3).schedule(300, 40, endless).follows_clock
 
 
 def test_samples_and_populations_grow_with_the_budget_up_to_a_limit():
-    budgets = [Budget(count, False) for count in (1, 12_000, 10**9, 10**12)]
-    samples = [solver_named("tabu-qp").rules(40, False, each).neighbours for each in budgets]
-    members = [solver_named("ga-rar").breeding(40, each).members for each in budgets]
+    budgets = [EvaluationBudget(count, False) for count in (1, 12_000, 10**9, 10**12)]
+    samples = [solver_named("tabu-qp").settings(40, False, each).neighbours for each in budgets]
+    members = [solver_named("ga-rar").settings(40, each).members for each in budgets]
     for sizes in (samples, members):
         assert 1 < sizes[0] < sizes[1] < sizes[2] == sizes[3]
 
 
 def test_tabu_search_moves_as_soon_as_it_can_improve():
-    fitted = solver_named("tabu-qp").rules(40, False, Budget(2000, False)).neighbours
+    fitted = solver_named("tabu-qp").settings(40, False, EvaluationBudget(2000, False)).neighbours
     eager, patient = (
         trial_after(solver_named("tabu-qp", neighbours=neighbours), WIDE, RecordingTrial(2000))
         for neighbours in (None, fitted)

@@ -12,13 +12,13 @@ from support.oracles import assert_proves, enumerated, ranked
 
 from foliobench.markets.catalog import load_market
 from foliobench.model import Constraints, Market, Problem
-from foliobench.solvers.perspective.ladder import Ladder
+from foliobench.solvers.perspective.deepening import IterativeDeepening
 from foliobench.solvers.perspective.point import PointProof
 from foliobench.solvers.perspective.probing import probed
-from foliobench.solvers.perspective.search import Search, Workshop
+from foliobench.solvers.perspective.search import SharedState, TreeSearch
 from foliobench.solvers.relaxation.bounds import safe_bound
 from foliobench.solvers.relaxation.subproblem import Subproblem
-from foliobench.solvers.reporting import Rehearsal
+from foliobench.solvers.reporting import SilentTrial
 from foliobench.solvers.slave.allocation import Allocator
 from foliobench.solvers.slave.archive import new_archive
 from foliobench.solvers.slave.fitness import new_slave
@@ -57,7 +57,7 @@ def optimum_of(problem):
 
 def without_incumbent(problem):
     slave = new_slave(scale(problem), problem.max_count)
-    return Workshop(slave, new_archive(1, problem.max_count), np.inf, lambda: None)
+    return SharedState(slave, new_archive(1, problem.max_count), np.inf, lambda: None)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -71,7 +71,9 @@ def test_narrowed_limits_and_a_signed_diagonal_keep_the_optimum(form):
             continue
         fitness, shop = optimum / problem.objective_scale, without_incumbent(problem)
         # Narrowing is sharpest under a ceiling just above the optimum.
-        search = Search(shop, [Subproblem.whole(shop.slave.problem)], fitness + 1e-4 * abs(fitness))
+        search = TreeSearch(
+            shop, [Subproblem.whole(shop.slave.problem)], fitness + 1e-4 * abs(fitness)
+        )
         for _ in range(2):
             search.pending = search.pending and search.strengthen(search.pending[0])
             for part in search.pending:
@@ -91,7 +93,7 @@ def test_searches_under_rising_ceilings_give_bounds_that_reach_the_optimum(form)
         if (optimum := optimum_of(problem)) is not None:
             fitness, shop = optimum / problem.objective_scale, without_incumbent(problem)
             whole = Subproblem.whole(shop.slave.problem)
-            ladder = Ladder(shop, [whole], whole.bound)
+            ladder = IterativeDeepening(shop, [whole], whole.bound)
             for _ in range(25):
                 ladder.step(fitness + 0.1 * abs(fitness))
                 assert ladder.bound <= fitness + 1e-12
@@ -109,7 +111,7 @@ def test_the_alternatives_are_the_next_best(solve, form):
 
 def test_the_bound_keeps_rising_while_a_hard_problem_is_still_open(orlib_dir):
     problem = Problem(load_market("indtrack6", orlib_dir), Constraints(10, min_weight=0.01), 0.004)
-    trial, bounds, portfolios = Rehearsal(), set(), []
+    trial, bounds, portfolios = SilentTrial(), set(), []
 
     def stop_at_the_fifth(bound):
         """The root and its three rounds of narrowing give four bounds at most."""

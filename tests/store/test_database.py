@@ -15,7 +15,7 @@ from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.reader import find_run
 
-MANUAL = (Path(__file__).parents[2] / "docs/database.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/reference/database.md").read_text()
 
 
 def test_models_and_migrations_agree(database):

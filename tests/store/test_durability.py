@@ -17,12 +17,12 @@ from support.made_up import holding, store_run
 
 from foliobench.errors import InputError
 from foliobench.reports.export import export_run
-from foliobench.running.resuming import other_contents, plan_of
+from foliobench.running.resuming import changed_contents, plan_of
 from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
 from foliobench.store.database import Database
+from foliobench.store.deleting import delete_runs
 from foliobench.store.reader import count_trials, find_run, list_runs, read_run
-from foliobench.store.upkeep import delete_runs
 
 SEEDED = ["--instance", "synthetic-31", "--solver", "cga-qp", "--points", 6, "--time-limit", 30]
 
@@ -69,9 +69,9 @@ def test_a_changed_table_of_assets_is_noticed_before_resuming(database, tmp_path
     table.write_text("asset,current\n1,0.5\n2,0.5\n")
     run = store_run(database, ["a"], lambda _, task: holding(task, 1e-2), assets=str(table))
     stored = run.stored.run
-    assert other_contents(stored, plan_of(stored, None)) == []
+    assert changed_contents(stored, plan_of(stored, None)) == []
     table.write_text("asset,current\n1,0.4\n2,0.6\n")
-    (change,) = other_contents(stored, plan_of(stored, None))
+    (change,) = changed_contents(stored, plan_of(stored, None))
     assert change.startswith("the table of assets of")
 
 

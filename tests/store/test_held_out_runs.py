@@ -12,8 +12,8 @@ from foliobench.regressions.baselines import baseline_for, record_verdict, why_n
 from foliobench.reports import held_out
 from foliobench.reports.labels import short_names
 from foliobench.reports.leaderboard import leaderboard
-from foliobench.running.resuming import other_contents, plan_of
-from foliobench.running.verifying import Markets, merge_runs, verify_runs
+from foliobench.running.resuming import changed_contents, plan_of
+from foliobench.running.verifying import MarketFinder, merge_runs, verify_runs
 from foliobench.scoring.joining import read_joined
 from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
@@ -45,7 +45,7 @@ def stored(database, path, names=("BCDEF", "ACDEF"), **settings):
 
 def test_false_test_figures_are_found_and_put_right(new_location, database, path):
     def verified(*files):
-        return verify_runs(source, [find_run(source)], Markets([source], files))[0]
+        return verify_runs(source, [find_run(source)], MarketFinder([source], files))[0]
 
     with Database(new_location(), create=True) as source:
         right = [each.trial.test_risk for each in stored(source, path).trials]
@@ -56,7 +56,10 @@ def test_false_test_figures_are_found_and_put_right(new_location, database, path
         assert len(verified().false) == 10 and "its test risk is stored" in verified().false[0]
         list(merge_runs(source, database))
         assert [each.test_risk for each in read_run(database).trials] == pytest.approx(right)
-        assert verify_runs(database, [find_run(database)], Markets([database]))[0].portfolios == 10
+        assert (
+            verify_runs(database, [find_run(database)], MarketFinder([database]))[0].portfolios
+            == 10
+        )
         numbers, later = schema.market_numbers, read_run(source).markets[0].held_out
         with source.writing() as connection:
             connection.execute(delete(numbers).where(numbers.c.digest == later))
@@ -75,7 +78,7 @@ def test_other_held_out_data_are_not_the_same(database, path):
     frame = pd.read_csv(path, dtype=str)
     frame.iloc[45, 3] = "0.02"
     frame.to_csv(path, index=False)
-    changes = other_contents(first.run, plan_of(first.run, None))
+    changes = changed_contents(first.run, plan_of(first.run, None))
     assert changes == ["the held-out data of m has changed"]
 
 

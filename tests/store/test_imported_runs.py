@@ -12,12 +12,12 @@ from foliobench.reports.document import run_report
 from foliobench.reports.html import to_html
 from foliobench.running.benchmark import resume_plan
 from foliobench.running.resuming import plan_of, run_to_resume
-from foliobench.running.verifying import Markets, merge_runs, verify_runs
+from foliobench.running.verifying import MarketFinder, merge_runs, verify_runs
 from foliobench.scoring.joining import read_joined
 from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import find_run, list_runs, read_run
-from foliobench.store.transfer import unfounded_references
+from foliobench.store.transfer import count_unsupported_references
 from foliobench.workers.pool import LocalPool
 
 PROBLEMS = {"instances": ["synthetic-12"], "cardinality": [3, 4], "points": 4}
@@ -58,7 +58,7 @@ def test_altered_weights_change_no_reference(optima, new_location):
             assert [(each.point, reason in each.message) for each in invalid] == [(point, True)] * 2
             for key, (objective, proved_here) in references(database, run).items():
                 assert (objective, proved_here) == (pytest.approx(before[key][0]), before[key][1])
-        assert unfounded_references(database) == 0
+        assert count_unsupported_references(database) == 0
 
 
 @pytest.mark.parametrize("shape", ["long", "matrix"])
@@ -100,7 +100,7 @@ def test_imported_runs_are_verified_and_merged(imports, new_location):
             assert [t.objective for t in copy.trials] == [t.objective for t in original.trials]
         with target.writing() as connection:
             connection.execute(text("UPDATE fb_trials SET variance = variance / 2"))
-        for found in verify_runs(target, list_runs(target), Markets([target])):
+        for found in verify_runs(target, list_runs(target), MarketFinder([target])):
             assert len(found.false) == found.portfolios > 0
 
 

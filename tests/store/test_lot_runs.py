@@ -15,7 +15,7 @@ from foliobench.plans.plan import make_plan
 from foliobench.reports.export import export_run
 from foliobench.reports.leaderboard import leaderboard
 from foliobench.reports.problems import problem_files
-from foliobench.running.verifying import Markets, merge_runs, verify_runs
+from foliobench.running.verifying import MarketFinder, merge_runs, verify_runs
 from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import list_runs, read_run
@@ -81,7 +81,7 @@ def test_it_is_verified_and_merged_from_the_database_alone(stored, tmp_path, alt
         if alteration:
             with copy.writing() as connection:
                 connection.execute(text(alteration))
-        (found,) = verify_runs(copy, list_runs(copy), Markets([copy]))
+        (found,) = verify_runs(copy, list_runs(copy), MarketFinder([copy]))
         assert bool(found.false) == bool(alteration)
 
 

@@ -7,12 +7,12 @@ from sqlalchemy import select, update
 from support import front_solvers
 from support.driving import run_suite, small_suite
 
-from foliobench.running.verifying import Markets, merge_runs, verify_runs
+from foliobench.running.verifying import MarketFinder, merge_runs, verify_runs
 from foliobench.scoring.trials import score_trials
 from foliobench.store import schema
 from foliobench.store.database import Database
 from foliobench.store.reader import list_runs, read_run
-from foliobench.store.transfer import unfounded_references
+from foliobench.store.transfer import count_unsupported_references
 
 SOLVERS = Path(front_solvers.__file__)
 ALTERATIONS = {
@@ -25,7 +25,7 @@ ALTERATIONS = {
 
 
 def false_results(database):
-    found = verify_runs(database, list_runs(database), Markets([database]))
+    found = verify_runs(database, list_runs(database), MarketFinder([database]))
     return [fault for each in found for fault in each.false]
 
 
@@ -38,7 +38,7 @@ def test_altered_fronts_are_found_and_merge_as_they_truly_are(new_location):
     solvers = f"{SOLVERS}:Pairs", f"{SOLVERS}:Sampler"
     with Database(new_location(), create=True) as source:
         run_suite(source, small_suite(*solvers, form="frontier", cardinality=2, seeds=1))
-        assert false_results(source) == [] and unfounded_references(source) == 0
+        assert false_results(source) == [] and count_unsupported_references(source) == 0
         true = gaps(source)
 
         def write(trial_id, column, value):
@@ -57,6 +57,6 @@ def test_altered_fronts_are_found_and_merge_as_they_truly_are(new_location):
         with Database(new_location(), create=True) as target:
             list(merge_runs(source, target))
             assert gaps(target) == pytest.approx(true, rel=1e-6)
-            assert false_results(target) == [] and unfounded_references(target) == 0
+            assert false_results(target) == [] and count_unsupported_references(target) == 0
         write(row.trial_id, "portfolios", [{"assets": "nonsense"}])
         assert "cannot be read" in false_results(source)[0]

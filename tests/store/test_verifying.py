@@ -17,13 +17,13 @@ from foliobench.errors import RunError
 from foliobench.migrations.upgrade import upgrade
 from foliobench.regressions.baselines import record_verdict
 from foliobench.reports.export import export_run
-from foliobench.reports.remarks import warnings
-from foliobench.running.verifying import Markets, merge_runs, verify_runs
+from foliobench.reports.run_warnings import run_warnings
+from foliobench.running.verifying import MarketFinder, merge_runs, verify_runs
 from foliobench.scoring.trials import score_trials
 from foliobench.store import numbers, schema
 from foliobench.store.database import Database
 from foliobench.store.reader import find_run, list_runs, read_run
-from foliobench.store.transfer import unfounded_references
+from foliobench.store.transfer import count_unsupported_references
 
 DUMPS = sorted(Path(__file__).with_name("dumps").glob("*.sql"))
 MANDATE = {"assets": "made-up", "limits": ["Tech <= 0.6"], "cost": 1e-4, "max_turnover": 1.8}
@@ -90,7 +90,7 @@ def references(database, run="ours"):
 
 
 def verified(database, *files):
-    return verify_runs(database, list_runs(database), Markets([database], files))
+    return verify_runs(database, list_runs(database), MarketFinder([database], files))
 
 
 def test_an_honest_run_arrives_whole_with_its_proofs_as_claims(originals, new_location):
@@ -100,7 +100,7 @@ def test_an_honest_run_arrives_whole_with_its_proofs_as_claims(originals, new_lo
     ):
         (found,) = verified(theirs)
         assert (found.false, found.unchecked, found.portfolios) == ([], {}, 12)
-        assert unfounded_references(theirs) == 0
+        assert count_unsupported_references(theirs) == 0
         record_verdict(theirs, find_run(theirs), schema.Verdict.PASSED, None)
         before, true = references(ours), references(theirs, "theirs")
         assert [found.false for found, _ in merge_runs(theirs, ours)] == [[]]
@@ -132,7 +132,7 @@ def test_no_alteration_passes_or_changes_a_reference(originals, new_location, st
         for key, (objective, proved, feasible) in references(ours).items():
             assert objective in (before[key][0], true[key][0]) and not proved
             assert feasible in (before[key][2], True)
-        assert unfounded_references(ours) == 0
+        assert count_unsupported_references(ours) == 0
 
 
 def test_a_run_that_has_lost_trials_is_never_shown_as_whole(originals, tmp_path, database):
@@ -142,7 +142,7 @@ def test_a_run_that_has_lost_trials_is_never_shown_as_whole(originals, tmp_path,
         assert merged.false == verified(theirs)[0].false
         assert list(merge_runs(theirs, database)) == []
     assert merged.false == ["the run is stored as complete, but has only 8 of its 12 trials"]
-    assert "it has 8 of its 12 trials" in warnings(score_trials(read_run(database)))[0]
+    assert "it has 8 of its 12 trials" in run_warnings(score_trials(read_run(database)))[0]
 
 
 def test_text_in_place_of_a_number_is_named(originals, tmp_path, database):
@@ -170,7 +170,7 @@ def test_a_reference_that_no_trial_has_is_false(originals, new_location):
     for change in ("objective = objective / 2", "bound = 2 * bound"):
         with copy_of(originals / "theirs.db", new_location()) as theirs:
             alter(theirs, f"UPDATE fb_evidence SET {change} WHERE witness = 'perspective-bnb'")
-            assert unfounded_references(theirs) == 4
+            assert count_unsupported_references(theirs) == 4
 
 
 def test_a_run_without_its_market_is_set_apart_until_the_file_is_given(originals, tmp_path, cli):

@@ -17,8 +17,8 @@ from foliobench.running.benchmark import run_plan
 from foliobench.scoring.trials import score_trials
 from foliobench.store.database import Database
 from foliobench.store.reader import find_run, list_runs, read_run
-from foliobench.store.writer import Heading
-from foliobench.studies.design import Settings, make_design
+from foliobench.store.writer import RunMetadata
+from foliobench.studies.design import StudySettings, make_design
 from foliobench.studies.objective import loss_of
 from foliobench.studies.summary import study_tables, summarise
 from foliobench.studies.tuning import Tuning
@@ -37,7 +37,7 @@ def pool():
 
 
 def tune(database, pool, name, solver, trials, **settings):
-    design = make_design(solver, Settings(trials=trials, **settings))
+    design = make_design(solver, StudySettings(trials=trials, **settings))
     Tuning(database, pool, name, design).run(lambda *_: None)
     return summarise(database, name)
 
@@ -148,7 +148,7 @@ def test_a_study_resumes_after_sigkill_as_if_unbroken(cli, database, pool):
     (cli.folder / "tuned.toml").write_text(entry)
     suite = load_suite(str(cli.folder / "tuned.toml"))
     plan = make_plan(suite.overridden(instances=REAL["instances"], points=6, seeds=1))
-    again = read_run(database, run_plan(plan, database, pool, Heading(1)))
+    again = read_run(database, run_plan(plan, database, pool, RunMetadata(1)))
     assert export_run(database, score_trials(again))[0]["weights"] == trial["weights"]
     assert "tuned cga-qp" in cli("bench", "--solver", "pbil-qp@s", expect=2).stderr
 
@@ -162,7 +162,7 @@ def test_two_objectives_give_a_front(database, pool):
 
 
 def test_the_design_follows_the_flags():
-    settings = Settings(
+    settings = StudySettings(
         changes={"instances": ["synthetic-31", "synthetic-85"], "points": 4},
         fixed={"pm": "0.1"},
         vary=("lr=0.1..0.5", "elite", "update_prob=0.2,0.8"),
@@ -194,7 +194,7 @@ def test_the_design_follows_the_flags():
 )
 def test_a_bad_design_is_refused(solver, settings, message):
     with pytest.raises(InputError, match=message):
-        make_design(solver, Settings(changes=REAL, **settings))
+        make_design(solver, StudySettings(changes=REAL, **settings))
 
 
 def test_an_unsolved_point_costs_more_than_any_solved_one():
@@ -206,7 +206,9 @@ def test_a_budget_in_seconds_replaces_the_suites_evaluations(tmp_path):
         'solvers = ["cga-qp"]\ninstances = ["synthetic-31"]\nevaluations = 50'
     )
     budgets = [
-        make_design("cga-qp", Settings(suite=str(tmp_path / "s.toml"), changes=changes)).plan.suite
+        make_design(
+            "cga-qp", StudySettings(suite=str(tmp_path / "s.toml"), changes=changes)
+        ).plan.suite
         for changes in ({}, {"time_limit": 0.05})
     ]
     assert [(each.evaluations, each.time_limit) for each in budgets] == [(50, 60), (None, 0.05)]

@@ -16,7 +16,7 @@ from foliobench.plugins.registry import configure, parse_solver
 from foliobench.running.benchmark import run_plan
 from foliobench.scoring.trials import score_trials
 from foliobench.store.reader import read_run
-from foliobench.store.writer import Heading
+from foliobench.store.writer import RunMetadata
 from foliobench.workers.pool import LocalPool
 from support.forking import run_forked
 
@@ -39,7 +39,7 @@ def small_suite(*solvers, **settings):
 
 def run_suite(database, suite, jobs=1, label=None, data_dir=None):
     with LocalPool(jobs) as pool:
-        run_id = run_plan(make_plan(suite, data_dir), database, pool, Heading(jobs, label))
+        run_id = run_plan(make_plan(suite, data_dir), database, pool, RunMetadata(jobs, label))
     return score_trials(read_run(database, run_id))
 
 

@@ -7,7 +7,7 @@ from foliobench.scoring.trials import score_trials
 from foliobench.store.reader import read_run
 from foliobench.store.records import Provenance
 from foliobench.store.schema import RunState
-from foliobench.store.writer import Heading, RunWriter
+from foliobench.store.writer import RunMetadata, RunWriter
 from support.driving import rogue, small_suite
 
 PROVENANCE = Provenance("c0ffee", False, {"numpy": "2"}, "a processor", "a host", "a platform")
@@ -30,7 +30,7 @@ def store_run(database, names, outcome, label=None, **settings):
     """`outcome(name, task)` says how each trial of the solver called `name` ended."""
     solvers = [{"name": rogue("Honest"), "params": {"how": name}} for name in names]
     plan = make_plan(small_suite(*solvers, **settings))
-    writer = RunWriter.begin(database, plan, PROVENANCE, Heading(1, label))
+    writer = RunWriter.begin(database, plan, PROVENANCE, RunMetadata(1, label))
     for task in plan.tasks:
         writer.add(task, outcome(task.configuration.label.partition("=")[2], task))
     writer.end(RunState.COMPLETE)

@@ -207,7 +207,7 @@ class Toy(Solver):
 
         from foliobench.solvers.slave.allocation import SLAVE
 
-        SLAVE.rehearse()
+        SLAVE.call_kernels()
 
     def solve(self, problem, trial):
         from foliobench.solvers.slave.allocation import Allocator

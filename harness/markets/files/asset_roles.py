@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_layout import AssetLayout, key_of, name_text
-from foliobench.markets.files.holdings import MOST_HELD, VALUE, WEIGHT, read_holdings
+from foliobench.markets.files.holdings import MAX_WEIGHT_SUM, VALUE, WEIGHT, read_holdings
 from foliobench.markets.files.numbers import Cell, is_missing
 from foliobench.markets.files.roles import CAPITAL_ROLES, NONE, NamedColumn, find_column
 
@@ -178,7 +178,7 @@ def _current(
         # A heading such as Holding may be over counts of shares, which do not match the values.
         ratios = [shares.get(row, 0) / each for row, each in valued.items() if each > _CLEAR_SHARE]
         agrees = max(ratios, default=0) <= _AGREEING * min(ratios, default=0)
-        if sum(shares.values()) <= MOST_HELD and is_whole and agrees:
+        if sum(shares.values()) <= MAX_WEIGHT_SUM and is_whole and agrees:
             return {"current": at}
     whole = values or [
         at

@@ -68,7 +68,7 @@ def _add_weights(
                 raise sheet.error_at(row, layout.name, message)
     held = holdings.sum_by_asset(layout, column, shares)
     total = sum(held.values())
-    if (most := max(total, sum(shares.values()))) > holdings.MOST_HELD:
+    if (most := max(total, sum(shares.values()))) > holdings.MAX_WEIGHT_SUM:
         remedy = "Borrowed cash is not supported, so remove the rows that are negative"
         if min(shares.values()) >= 0:
             remedy = "Write 15 % as 0.15 or 15%, and remove any row that is a total"

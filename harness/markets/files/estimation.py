@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from foliobench.errors import InputError
+from foliobench.markets.files.anomalies import find_anomalies
 from foliobench.markets.files.dates import period_of, periods_a_year
-from foliobench.markets.files.doubts import find_doubts
 from foliobench.markets.files.gaps import close_gaps, returns_of, returns_or_advice
 from foliobench.markets.files.joining import aligned, match_periods
 from foliobench.markets.files.kind_detection import detect_kind
@@ -126,7 +126,7 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: Notes, advise
         notes,
         period=period,
         periods_a_year=a_year,
-        doubts=find_doubts(names, returns, lambda at: panel.when(rows[at + 1]), tracked, advise),
+        doubts=find_anomalies(names, returns, lambda at: panel.when(rows[at + 1]), tracked, advise),
         quotes=quotes,
         held_out=held_out,
     )
@@ -187,7 +187,9 @@ def _held_out(
     for note in own:
         notes.warn(f"On the held-out dates, {note[0].lower()}{note[1:]}")
     names, counts = later.names, missing[~is_void].sum(axis=0)
-    doubts = find_doubts(names, returns, lambda at: later.when(rows[at + 1]), tracked, advise=False)
+    doubts = find_anomalies(
+        names, returns, lambda at: later.when(rows[at + 1]), tracked, advise=False
+    )
     doubts |= {
         asset: f"it has no value on {counted(count, 'date')}, so its price is held constant there"
         for asset, count in zip(names, counts.tolist(), strict=True)

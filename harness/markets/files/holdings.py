@@ -10,7 +10,7 @@ from foliobench.markets.files.asset_layout import AssetLayout, is_text, key_of
 from foliobench.markets.files.notes import listed
 from foliobench.markets.files.numbers import decimal_mark, is_missing, parse_number
 
-MOST_HELD = 1.03  # a dozen weights that were rounded to whole percents can add up to this
+MAX_WEIGHT_SUM = 1.03  # a dozen weights that were rounded to whole percents can add up to this
 _NEARLY_ALL = 0.9  # weights that add up to this much are a whole portfolio, less its cash
 _TOTAL_ERROR = 0.002  # relative: a stated total and the sum of its rounded rows differ by less
 
@@ -43,7 +43,7 @@ class Holdings(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        return abs(sum(self.shares.values()) - 1) <= MOST_HELD - 1
+        return abs(sum(self.shares.values()) - 1) <= MAX_WEIGHT_SUM - 1
 
 
 def percent(value: float) -> float:
@@ -88,7 +88,7 @@ def read_holdings(layout: AssetLayout, column: int, is_given: bool = False) -> H
     is_money = bool(has_currency or VALUE.fullmatch(key_of(heading))) and not says_percent
     numbers, totals = without_totals(layout, read_numbers(layout, column, layout.rows))
     total = sum(value for row, value in numbers.items() if row not in signed)
-    is_nearly_100 = _NEARLY_ALL <= total / 100 <= MOST_HELD
+    is_nearly_100 = _NEARLY_ALL <= total / 100 <= MAX_WEIGHT_SUM
     is_small = total / 100 < _NEARLY_ALL
     several = sum(value > 1 for value in numbers.values()) > 1
     if is_given and not (says_percent or is_nearly_100) and max(numbers.values(), default=0) > 1:
@@ -105,7 +105,7 @@ def read_holdings(layout: AssetLayout, column: int, is_given: bool = False) -> H
         unit = f"market values, which add up to {total:,.2f}"
         return Holdings(shares, totals, unit=unit, is_doubtful=is_doubtful, worth=total)
     # A workbook stores 30 % as 0.3, whatever its heading says.
-    is_fraction = sheet.formatted_as == "returns" or _NEARLY_ALL <= total <= MOST_HELD
+    is_fraction = sheet.formatted_as == "returns" or _NEARLY_ALL <= total <= MAX_WEIGHT_SUM
     if is_nearly_100 or (says_percent and not is_fraction) or (is_small and several):
         shares = {row: each if row in signed else percent(each) for row, each in numbers.items()}
         is_doubtful = 0 < total <= 1 if says_percent else is_small

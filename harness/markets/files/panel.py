@@ -7,7 +7,6 @@ from datetime import datetime
 import numpy as np
 
 from foliobench.errors import InputError
-from foliobench.markets.files.notes import listed as listed
 from foliobench.model import Floats
 
 

@@ -10,7 +10,7 @@ from foliobench.markets.files.limits import SizeBudget, check_size
 from foliobench.markets.files.notes import QUOTED_LETTERS, counted
 from foliobench.markets.text import decode
 from foliobench.model import Floats, Market
-from foliobench.model.market import Terms
+from foliobench.model.market import PublishedTerms
 
 _COMPANIONS = (".rho", ".bds", ".mat")
 
@@ -40,7 +40,9 @@ def read_pard(name: str, path: Path) -> Market:
             map(path.with_suffix, _COMPANIONS), (1, 2 * size, 1 + size**2), strict=True
         )
     )
-    terms = Terms(float(target[0]), tuple(limits[::2].tolist()), tuple(limits[1::2].tolist()))
+    terms = PublishedTerms(
+        float(target[0]), tuple(limits[::2].tolist()), tuple(limits[1::2].tolist())
+    )
     return Market(name, means, matrix[1:].reshape(size, size), terms=terms)
 
 

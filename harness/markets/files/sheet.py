@@ -71,8 +71,6 @@ class Sheet:
             line, place = self.lines[row], self.first_column + column + 1
         return InputError(f"{self.source}, line {line}, column {place}: {message}")
 
-    fault = error_at
-
     def fill(self, numbered: Iterable[tuple[int, list[Cell]]]) -> None:
         cells = 0
         for line, row in numbered:

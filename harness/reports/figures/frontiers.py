@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from foliobench.model import Floats, Form, Frontier
 from foliobench.model.bracket import NEGLIGIBLE_RETURNS
 from foliobench.model.curve import Curve, Segment
-from foliobench.reports.figures.looks import Looks
+from foliobench.reports.figures.solver_styles import SolverStyles
 from foliobench.reports.figures.style import (
     LEAST_GAP,
     Omitted,
@@ -38,7 +38,7 @@ _PERCENT, _PERCENT_SQUARED = 100, 1e4
 _MEDIAN = "Each point shows the median result of the seeds that found a portfolio."
 
 
-def along_the_frontier(run: ScoredRun, styles: Looks) -> list[Plot | Omitted]:
+def along_the_frontier(run: ScoredRun, styles: SolverStyles) -> list[Plot | Omitted]:
     title = "Figure 2: frontiers"
     if not (medians := _median_trials(run)):
         return [Omitted(title, "no market has portfolios at two or more points")]
@@ -72,7 +72,7 @@ def along_the_frontier(run: ScoredRun, styles: Looks) -> list[Plot | Omitted]:
     ]
 
 
-def excess_of_fronts(run: ScoredRun, styles: Looks) -> Plot | Omitted:
+def excess_of_fronts(run: ScoredRun, styles: SolverStyles) -> Plot | Omitted:
     title, seeds = "Variance above the reference frontier", defaultdict(list)
     for each in run.trials:
         if each.trial.front:
@@ -139,7 +139,7 @@ def _median_trials(run: ScoredRun) -> dict[MarketRecord, BySolver]:
 
 
 def _frontiers(
-    run: ScoredRun, medians: dict[MarketRecord, BySolver], styles: Looks, title: str
+    run: ScoredRun, medians: dict[MarketRecord, BySolver], styles: SolverStyles, title: str
 ) -> Plot:
     figure, axes_of = market_panels(list(medians))
     has_costs = any(each.trial.cost for each in run.trials)
@@ -182,7 +182,7 @@ def _add_unconstrained(axes: Axes, frontier: Frontier) -> bool:
 def _by_point(
     run: ScoredRun,
     medians: dict[MarketRecord, BySolver],
-    styles: Looks,
+    styles: SolverStyles,
     percent_of: Callable[[ScoredTrial], float | None],
     *,
     name: str,

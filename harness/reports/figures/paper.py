@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from foliobench.model.outcome import Status
-from foliobench.reports import remarks
+from foliobench.reports import descriptions
 from foliobench.reports.exact_times import FORMS_NOTE, Variant, exact_trials
-from foliobench.reports.figures.looks import Looks
+from foliobench.reports.figures.solver_styles import SolverStyles
 from foliobench.reports.figures.style import (
     Omitted,
     Plot,
@@ -32,7 +32,7 @@ _PAIR = 2  # CGA draws only two selections a generation, so that their count sho
 _CONVERGED_SHARE = 0.8  # of its peak; a count that stays above it is a nearly flat line
 
 
-def statuses(variants: dict[Variant, ScoredRun], styles: Looks) -> Plot | Omitted | None:
+def statuses(variants: dict[Variant, ScoredRun], styles: SolverStyles) -> Plot | Omitted | None:
     title = "Figure 1: statuses of the exact solvers"
     counts: dict[tuple[str, Variant], dict[str, Counter[str]]] = defaultdict(dict)
     for variant, run in variants.items():
@@ -64,7 +64,9 @@ def statuses(variants: dict[Variant, ScoredRun], styles: Looks) -> Plot | Omitte
     caption = "The bars show how the exact solvers' trials ended on each market."
     if len(variants) > 1:
         caption += f" {FORMS_NOTE}"
-        rules = {v.rules_name: remarks.constraints_text(r.stored.run) for v, r in variants.items()}
+        rules = {
+            v.rules_name: descriptions.constraints_text(r.stored.run) for v, r in variants.items()
+        }
         caption += "".join(f" {name} has {text}." for name, text in rules.items())
     return Plot("figure-1-statuses", title, caption, figure)
 
@@ -82,7 +84,7 @@ def middle_trials(run: ScoredRun) -> list[ScoredTrial]:
 
 
 def diversity(
-    run: ScoredRun, counts: Mapping[int, Sequence[float]], styles: Looks
+    run: ScoredRun, counts: Mapping[int, Sequence[float]], styles: SolverStyles
 ) -> Plot | Omitted | None:
     title = "Figure 3: distinct selections"
     trials = [

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foliobench.model import Floats, Portfolio, Problem
-from foliobench.reports.wording import names_of, period_name
+from foliobench.reports.units import names_of, period_name
 
 CURRENT: dict[str, Any] = {"color": "black", "marker": "*", "markersize": 11, "linestyle": "none"}
 UNCONSTRAINED: dict[str, Any] = {"color": "#777777", "linewidth": 0.8}

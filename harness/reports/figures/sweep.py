@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-from foliobench.judging.solved import Solved
+from foliobench.judging.solve_result import SolveResult
 from foliobench.model import Floats, Frontier, Portfolio
 from foliobench.model.outcome import Status
 from foliobench.reports.figures.risk_return import CURRENT, UNCONSTRAINED, RiskReturnScale
 from foliobench.reports.figures.style import Plot, figure_style, line_legend, panels
 from foliobench.reports.labels import cut_short
 from foliobench.reports.table import printable
-from foliobench.reports.wording import periods_shown
+from foliobench.reports.units import periods_shown
 
 _MOST_NAMES = 25  # more would hide the points
 _ASSETS: dict[str, Any] = {"color": "#aaaaaa", "marker": ".", "linestyle": "none"}
@@ -23,9 +23,9 @@ _PROVED: dict[str, Any] = {"color": "#0072B2", "marker": "o", "markersize": 5, "
 _UNPROVED = {**_PROVED, "markerfacecolor": "white"}
 
 
-def frontier_plot(answers: list[Solved], unconstrained: Frontier) -> Plot:
+def frontier_plot(answers: list[SolveResult], unconstrained: Frontier) -> Plot:
     problem, market = answers[0].task.problem, answers[0].task.problem.market
-    scale = RiskReturnScale(problem, periods_shown(problem, answers[0].question.annual))
+    scale = RiskReturnScale(problem, periods_shown(problem, answers[0].goal.annual))
     found = [(p, each.outcome.status) for each in answers if (p := each.outcome.portfolio)]
     alone = [problem.portfolio(np.array([asset]), np.ones(1)) for asset in range(market.size)]
     peaks = np.max([portfolio.dense(market.size) for portfolio, _ in found], axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from foliobench.model import Floats
-from foliobench.reports.figures.looks import Looks
+from foliobench.reports.figures.solver_styles import SolverStyles
 from foliobench.reports.figures.style import (
     Omitted,
     Plot,
@@ -18,7 +18,7 @@ from foliobench.reports.figures.style import (
 )
 from foliobench.reports.statistics import targets_note
 from foliobench.scoring import curves
-from foliobench.scoring.standings import expected_time
+from foliobench.scoring.ranking import expected_time
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 
 _CLOCK_NAMES = {"wall": "wall time", "cpu": "processor time"}
@@ -26,7 +26,9 @@ _LEAD_IN = 0.7  # a curve starts at this share of the time to the first portfoli
 _STEPS = 300  # enough for a curve to look smooth in print
 
 
-def anytime(run: ScoredRun, histories: Mapping[int, curves.History], styles: Looks) -> Plot | None:
+def anytime(
+    run: ScoredRun, histories: Mapping[int, curves.History], styles: SolverStyles
+) -> Plot | None:
     feasible = [each for each in run.trials if each.reference.feasible]
     markets = list(dict.fromkeys(s.trial.market for s in feasible if histories.get(s.trial.id)))
     if not markets:
@@ -47,7 +49,9 @@ def anytime(run: ScoredRun, histories: Mapping[int, curves.History], styles: Loo
     return Plot("anytime", f"Gap against {_effort(run)}", caption, figure)
 
 
-def targets(run: ScoredRun, histories: Mapping[int, curves.History], styles: Looks) -> Plot | None:
+def targets(
+    run: ScoredRun, histories: Mapping[int, curves.History], styles: SolverStyles
+) -> Plot | None:
     if not any(histories.get(each.trial.id) for each in run.trials):
         return None
     times = _times(run, run.trials, histories)
@@ -65,7 +69,7 @@ def targets(run: ScoredRun, histories: Mapping[int, curves.History], styles: Loo
     return Plot("targets", "Gap targets reached", caption, figure)
 
 
-def profiles(run: ScoredRun, styles: Looks) -> Plot | Omitted | None:
+def profiles(run: ScoredRun, styles: SolverStyles) -> Plot | Omitted | None:
     if len(run.stored.configurations) < 2:
         return None
     feasible = [each for each in run.trials if each.reference.feasible]

@@ -7,27 +7,27 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from foliobench.regressions.history import Entry
-from foliobench.reports.figures.looks import Looks
+from foliobench.regressions.history import HistoryEntry
+from foliobench.reports.figures.solver_styles import SolverStyles
 from foliobench.reports.figures.style import LEAST_GAP, Plot, gap_axis, log_axis, panels
 from foliobench.store.schema import Verdict
 
 _GAP, _PROOFS, _TIME = "mean loss", "points proved", "calibrated time per trial (s)"
 
 
-def trend(entries: list[Entry], styles: Looks) -> Plot | None:
+def trend(entries: list[HistoryEntry], styles: SolverStyles) -> Plot | None:
     runs = list({entry.run.id: entry.run for entry in entries}.values())
     if len(runs) < 2:
         return None
     places = {run.id: place for place, run in enumerate(runs)}
     lines = defaultdict(list)
     for entry in entries:
-        lines[entry.standing.configuration.label].append(entry)
-    measures: dict[str, Callable[[Entry], float | None]] = {}
+        lines[entry.score.configuration.label].append(entry)
+    measures: dict[str, Callable[[HistoryEntry], float | None]] = {}
     if any(_loss(entry) >= LEAST_GAP for entry in entries):
         measures[_GAP] = _loss
-    if any(entry.standing.proved for entry in entries):
-        measures[_PROOFS] = lambda entry: entry.standing.proved if entry.standing.proves else None
+    if any(entry.score.proved for entry in entries):
+        measures[_PROOFS] = lambda entry: entry.score.proved if entry.score.proves else None
     if any(entry.seconds for entry in entries):
         measures[_TIME] = lambda entry: entry.seconds
     if not measures:
@@ -58,5 +58,5 @@ def trend(entries: list[Entry], styles: Looks) -> Plot | None:
     return Plot("trend", "Trend across runs", caption, figure)
 
 
-def _loss(entry: Entry) -> float:
-    return math.nan if entry.standing.loss is None else 100 * entry.standing.loss
+def _loss(entry: HistoryEntry) -> float:
+    return math.nan if entry.score.loss is None else 100 * entry.score.loss

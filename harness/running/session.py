@@ -14,7 +14,7 @@ from foliobench.model.outcome import ANSWERS, Outcome, Status
 from foliobench.plans.task import Task
 from foliobench.workers.worker import Interrupted, Worker
 
-STRONGEST = "perspective-bnb"  # the default solver, which also proves references
+EXACT_SOLVER = "perspective-bnb"  # the default solver, which also proves references
 # Limits on the attempt in plain Python. A longer attempt would prove more, but delay compiling.
 _UNCOMPILED_ASSETS, _UNCOMPILED_SECONDS = 250, 3.0
 _POLL_SECONDS = 0.1  # between checks for progress and for Ctrl-C; too short for a user to notice
@@ -23,7 +23,7 @@ _NOT_STARTED = Outcome(Status.NO_SOLUTION, 0.0)
 Watcher = Callable[[Outcome], None]
 
 
-class Desk:
+class SolverSession:
     """Runs trials outside any benchmark, and keeps its workers between them.
 
     Once `stop` is set, a running trial ends with its best portfolio so far, and no other starts.
@@ -74,7 +74,7 @@ class Desk:
 
     def _should_try_uncompiled(self, uncompiled: Worker, task: Task) -> bool:
         solver, size = task.configuration, task.problem.market.size
-        if solver.solver != STRONGEST or not solver.built_in or size > _UNCOMPILED_ASSETS:
+        if solver.solver != EXACT_SOLVER or not solver.built_in or size > _UNCOMPILED_ASSETS:
             return False
         if self.stop.is_set():
             return False
@@ -88,7 +88,7 @@ class Desk:
         def on_event(event: Event) -> None:
             nonlocal began
             began = event.at if isinstance(event, Started) else began
-            judge.hear(event)
+            judge.record(event)
 
         def on_poll() -> None:
             if began is not None:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from foliobench.judging.traced import Traced
+from foliobench.judging.frontier_result import FrontierResult
 from foliobench.model import Frontier
 from foliobench.reports.figures.risk_return import CURRENT, UNCONSTRAINED, RiskReturnScale
 from foliobench.reports.figures.style import WIDTH, Plot, figure_style
@@ -18,14 +18,14 @@ _NUMBERED_WIDTH = 0.015  # of the frontier's returns; a narrower piece has no ro
 _BOUND_SAMPLES, _PIECE_SAMPLES = 600, 40  # enough for the curves to look smooth
 
 
-def traced_plot(traced: Traced, unconstrained: Frontier, periods: int = 1) -> Plot:
-    problem, scale = traced.problem, RiskReturnScale(traced.problem, periods)
+def whole_frontier_plot(result: FrontierResult, unconstrained: Frontier, periods: int = 1) -> Plot:
+    problem, scale = result.problem, RiskReturnScale(result.problem, periods)
     gain, risk = scale.labels
     with figure_style():
         figure = Figure((WIDTH, 8), layout="constrained")
         above, below = figure.subplots(2, sharex=True)
-        _draw_curves(above, traced, unconstrained, scale)
-        _draw_weights(below, traced, scale)
+        _draw_curves(above, result, unconstrained, scale)
+        _draw_weights(below, result, scale)
         title = printable(f"{problem.market.name}: {problem.constraints}")
         above.set(title=title, ylabel=risk)
         below.set(xlabel=gain, ylabel="weight (%)")
@@ -33,26 +33,26 @@ def traced_plot(traced: Traced, unconstrained: Frontier, periods: int = 1) -> Pl
 
 
 def _draw_curves(
-    axes: Axes, traced: Traced, unconstrained: Frontier, scale: RiskReturnScale
+    axes: Axes, result: FrontierResult, unconstrained: Frontier, scale: RiskReturnScale
 ) -> None:
     def draw(returns: Any, variances: Any, **style: Any) -> None:
         axes.plot(scale.gains(returns), scale.risks(variances), **style)
 
-    pieces = traced.pieces
+    pieces = result.pieces
     bottom, top = pieces[0].first_return, pieces[-1].last_return
-    margin = 0.02 * (top - bottom or traced.axes.return_length)
+    margin = 0.02 * (top - bottom or result.axes.return_length)
     near = abs(unconstrained.returns - (bottom + top) / 2) <= (top - bottom) / 2 + margin
     if near.any() and not scale.problem.has_costs:  # the unconstrained frontier pays none
         free = unconstrained.returns[near], unconstrained.variances[near]
         draw(*free, **UNCONSTRAINED, label="no constraints")
-    if not traced.bracket.proved:
+    if not result.bracket.proved:
         returns = np.linspace(bottom, top, _BOUND_SAMPLES)
-        bounds = [traced.bound_at(at) for at in returns]
+        bounds = [result.bound_at(at) for at in returns]
         draw(returns, bounds, color="#D55E00", linestyle="--", label="lower bound")
     for number, (before, piece) in enumerate(zip((None, *pieces), pieces, strict=False), start=1):
         colour, width = _PIECE_COLOURS[number % 2], piece.last_return - piece.first_return
         returns = np.linspace(piece.first_return, piece.last_return, _PIECE_SAMPLES)
-        variances = [piece.first_variance, *(traced.variance_at(at) for at in returns[1:-1])]
+        variances = [piece.first_variance, *(result.variance_at(at) for at in returns[1:-1])]
         variances.append(piece.last_variance)
         style = {"marker": ".", "markersize": 4, "markevery": [0, -1], "linewidth": 2}
         draw(returns, variances, color=colour, label="pieces, by number", **style)
@@ -77,9 +77,9 @@ def _draw_curves(
     axes.legend(entries.values(), entries, loc="best" if current else "upper left", frameon=False)
 
 
-def _draw_weights(axes: Axes, traced: Traced, scale: RiskReturnScale) -> None:
+def _draw_weights(axes: Axes, result: FrontierResult, scale: RiskReturnScale) -> None:
     """Along a segment the weights are straight lines, and along a flat stretch they stay put."""
-    market, segments = traced.problem.market, traced.bracket.curve.segments
+    market, segments = result.problem.market, result.bracket.curve.segments
     reached = [segments[0].start, *(each.end for each in segments)]
     returns = np.array(
         [(at, each.start, each.end) for at, each in zip(reached, segments, strict=False)]
@@ -89,7 +89,7 @@ def _draw_weights(axes: Axes, traced: Traced, scale: RiskReturnScale) -> None:
         rows[:, list(each.assets)] = each.first, each.first, each.last
     along, weights = returns.ravel(), corners.reshape(-1, market.size)
     if along[0] == along[-1]:  # one portfolio, which needs some width to be seen
-        along = along + 0.01 * traced.axes.return_length * np.linspace(-1, 1, len(along))
+        along = along + 0.01 * result.axes.return_length * np.linspace(-1, 1, len(along))
     areas = np.trapezoid(weights, along, axis=0)
     order = [asset for asset in np.argsort(-areas, kind="stable") if areas[asset] > 0]
     stack_weights(axes, scale.gains(along), {market.assets[at]: weights[:, at] for at in order})

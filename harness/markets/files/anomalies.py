@@ -58,7 +58,7 @@ class _Anomaly(NamedTuple):
     remedy: str  # other than --drop; it may be empty
 
 
-def find_doubts(
+def find_anomalies(
     names: Sequence[str], returns: Floats, when: When, benchmark: int | None, advise: bool
 ) -> dict[str, str]:
     """Describe each asset's first anomaly. `when(n)` gives the date on which return n ends."""

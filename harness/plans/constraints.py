@@ -10,14 +10,14 @@ import numpy as np
 from foliobench.environment import user_path
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_table import MADE_UP, Reading, made_up_table, read_asset_table
-from foliobench.markets.files.panel import listed
+from foliobench.markets.files.notes import listed
 from foliobench.markets.files.positions import Account
 from foliobench.model import Constraints, Lots, Market
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.names import find_name
 from foliobench.options import ConstraintOptions
+from foliobench.plans.goal import periods_in_a_year
 from foliobench.plans.limits import Groups, names_in, parse_limits
-from foliobench.plans.question import periods_in_a_year
 from foliobench.plans.suite import Suite
 
 Rows = dict[int, Mapping[str, Any]]  # the table of assets, by each asset's position

@@ -36,7 +36,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Traced:
+class FrontierResult:
     """`bracket` has the best curve that was found, fully verified, and a lower bound on it."""
 
     problem: Problem
@@ -98,7 +98,7 @@ class Traced:
         return tuple(pieces)
 
     @property
-    def cautions(self) -> list[str]:
+    def data_warnings(self) -> list[str]:
         """Warnings about the data of the benchmark, and of the assets held on any piece."""
         market = self.problem.market
         used = {market.benchmark, *(name for piece in self.pieces for name in piece.assets)}

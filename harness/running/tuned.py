@@ -7,7 +7,7 @@ from foliobench.plans.suite import SolverEntry, Suite
 from foliobench.plugins.registry import find_solver
 
 
-def with_winners(suite: Suite, db: str | Path | None) -> Suite:
+def with_tuned_params(suite: Suite, db: str | Path | None) -> Suite:
     """Fill in the tuned parameters. The database is opened only if the suite names a study."""
     return suite.model_copy(
         update={"solvers": tuple(_resolved(each, db) for each in suite.solvers)}

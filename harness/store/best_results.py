@@ -19,7 +19,7 @@ ATTAINED = func.coalesce(schema.fronts.c.attained, schema.trials.c.objective)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class BestResult:
     """The best that one solver has found and proved on one problem."""
 
     problem_id: int
@@ -60,7 +60,7 @@ _KEEP_BEST = text(
 )
 
 
-def record_best(connection: Connection, found: Evidence) -> None:
+def record_best(connection: Connection, found: BestResult) -> None:
     """Keep the portfolio and the bound, each only if it is better than the stored one."""
     if found.objective is not None or found.bound is not None or found.infeasible:
         connection.execute(_KEEP_BEST, vars(found))
@@ -88,7 +88,7 @@ def rebuild_best_results(
             .group_by(trials.c.problem_id, *witness, *facts, trials.c.status)
         )
         for row in connection.execute(query).all():
-            found = Evidence(
+            found = BestResult(
                 problem_id=row.problem_id,
                 witness=witness_of(row.solver, row.built_in, row.source_digest),
                 built_in=row.built_in,
@@ -103,11 +103,11 @@ def rebuild_best_results(
 
 def read_best_results(
     connection: Connection, run_id: int, fronts: Mapping[int, FrontRecord]
-) -> list[Evidence]:
+) -> list[BestResult]:
     """The best results of all runs on the problems of one run."""
     problem_ids = select(schema.trials.c.problem_id).where(schema.trials.c.run_id == run_id)
     query = select(schema.evidence).where(schema.evidence.c.problem_id.in_(problem_ids))
     return [
-        Evidence(**row._mapping, front=fronts.get(row.trial_id))
+        BestResult(**row._mapping, front=fronts.get(row.trial_id))
         for row in connection.execute(query)
     ]

@@ -36,7 +36,7 @@ _STYLES = (*_BUILT_IN.values(), *_SPARE)
 _DASHES = ("-", (0, (5, 2)), "-.", (0, (2, 1)))  # dots alone are too faint in print
 
 
-class Looks:
+class SolverStyles:
     """A solver's style follows from its name, whatever its label and its parameters.
 
     Where two would get the same style, as two settings of one solver would, the second takes a

@@ -25,7 +25,7 @@ class PointScore(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Standing:
+class SolverScore:
     """One row of a leaderboard. docs/reference/measures.md defines the measures.
 
     Means are over the trials that found a portfolio. The loss, the coverage and the hit rate are
@@ -81,17 +81,17 @@ class Standing:
         return self.hits / self.feasible if self.feasible else None
 
 
-def standings_by_market(run: ScoredRun) -> dict[MarketRecord | None, list[Standing]]:
+def rank_by_market(run: ScoredRun) -> dict[MarketRecord | None, list[SolverScore]]:
     """With more than one market, the key None has all of them together."""
     groups: dict[MarketRecord | None, list[ScoredTrial]] = defaultdict(list)
     for scored in run.trials:
         groups[scored.trial.market].append(scored)
     if len(groups) > 1:
         groups[None] = run.trials
-    return {market: standings(trials) for market, trials in groups.items()}
+    return {market: rank_solvers(trials) for market, trials in groups.items()}
 
 
-def standings(trials: list[ScoredTrial]) -> list[Standing]:
+def rank_solvers(trials: list[ScoredTrial]) -> list[SolverScore]:
     """Ranks the solvers by their loss, and equal losses by time. The best comes first.
 
     A solver that found no portfolio has no rank. One whose times cannot be compared shares the
@@ -128,15 +128,15 @@ def _point_score(trials: list[ScoredTrial]) -> PointScore:
     return PointScore(fmean(each.loss for each in trials), time if trials[0].is_timed else None)
 
 
-def _loss_of(standing: Standing) -> float:
-    return math.inf if standing.loss is None else round(standing.loss, _LOSS_DECIMALS)
+def _loss_of(score: SolverScore) -> float:
+    return math.inf if score.loss is None else round(score.loss, _LOSS_DECIMALS)
 
 
-def _time_of(standing: Standing) -> float:
-    return standing.expected_time or mean(each.time for each in standing.results.values()) or 0.0
+def _time_of(score: SolverScore) -> float:
+    return score.expected_time or mean(each.time for each in score.results.values()) or 0.0
 
 
-def _solver_score(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> Standing:
+def _solver_score(configuration: ConfigurationRecord, trials: list[ScoredTrial]) -> SolverScore:
     feasible = [scored for scored in trials if scored.reference.feasible]
     solved = [scored for scored in feasible if scored.gap is not None]
     hits = [scored for scored in solved if scored.is_hit]
@@ -157,7 +157,7 @@ def _solver_score(configuration: ConfigurationRecord, trials: list[ScoredTrial])
     is_timed = trials[0].is_timed
     tested = [scored.trial for scored in solved if scored.trial.test_risk is not None]
     seconds = sum(scored.trial.seconds for scored in trials)
-    return Standing(
+    return SolverScore(
         configuration=configuration,
         trials=len(trials),
         feasible=len(feasible),

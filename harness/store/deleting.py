@@ -6,8 +6,8 @@ from sqlalchemy import Connection, delete, select
 
 from foliobench.errors import InputError
 from foliobench.store import schema
+from foliobench.store.best_results import rebuild_best_results
 from foliobench.store.database import Database
-from foliobench.store.evidence import rebuild_best_results
 from foliobench.store.owners import refuse_if_running
 from foliobench.store.records import RunRecord
 

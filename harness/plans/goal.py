@@ -14,7 +14,7 @@ _RATES = ("target_return", "volatility_cap", "variance_cap", "risk_free")
 
 
 @dataclass(frozen=True)
-class Question:
+class Goal:
     """At most one objective may be set. With none, the risk is minimised.
 
     The rates may be given as text, such as "15%".

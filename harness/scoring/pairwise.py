@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foliobench.model import Floats
+from foliobench.scoring.ranking import Point, PointScore, SolverScore
 from foliobench.scoring.significance import (
     LEVEL,
     MeanRanks,
@@ -16,7 +17,6 @@ from foliobench.scoring.significance import (
     signed_rank_test,
     smallest_p_value,
 )
-from foliobench.scoring.standings import Point, PointScore, Standing
 
 _LOSS_DECIMALS = 9  # a smaller difference in loss is rounding error, and counts as a tie
 
@@ -39,26 +39,26 @@ class _Test(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Duel:
+class PairComparison:
     """Two solvers compared. Each array has a value for each shared point.
 
     A value is positive where the first solver did better.
     """
 
-    first: Standing
-    second: Standing
-    in_loss: Floats
-    in_time: Floats  # 1 or −1, or 0 if the times are within the margin
+    first: SolverScore
+    second: SolverScore
+    loss_differences: Floats
+    time_signs: Floats  # 1 or −1, or 0 if the times are within the margin
     p_value: float
-    adjusted: float | None  # by Holm's correction; None if too few points differ for a test
-    leader: Standing | None  # None unless the difference is significant
+    adjusted_p: float | None  # by Holm's correction; None if too few points differ for a test
+    winner: SolverScore | None  # None unless the difference is significant
     by: str  # the test that the p-values come from: "gap" or "time"
     is_testable: bool  # they share enough points for some result to be significant
 
     @property
     def signs(self) -> Floats:
         """1 where the first solver wins, −1 where it loses, and 0 for a tie."""
-        return _signs(self.in_loss, self.in_time)
+        return _signs(self.loss_differences, self.time_signs)
 
     @property
     def effect(self) -> float | None:
@@ -66,16 +66,16 @@ class Duel:
         return float(self.signs.mean() + 1) / 2 if len(self.signs) else None
 
 
-def ranked(table: list[Standing]) -> list[Standing]:
+def ranked(table: list[SolverScore]) -> list[SolverScore]:
     return [each for each in table if each.rank is not None]
 
 
-def duels(table: list[Standing], unit: str) -> list[Duel]:
+def compare_all_pairs(table: list[SolverScore], unit: str) -> list[PairComparison]:
     """Compares every pair of ranked solvers. The one with the better rank is `first`."""
-    return tested(list(combinations(ranked(table), 2)), unit)
+    return compare_pairs(list(combinations(ranked(table), 2)), unit)
 
 
-def tested(pairs: list[tuple[Standing, Standing]], unit: str) -> list[Duel]:
+def compare_pairs(pairs: list[tuple[SolverScore, SolverScore]], unit: str) -> list[PairComparison]:
     """Runs two signed-rank tests on each pair, one on the losses and one on the times.
 
     Holm's correction covers every test that has enough points to be significant.
@@ -98,14 +98,14 @@ def tested(pairs: list[tuple[Standing, Standing]], unit: str) -> list[Duel]:
         # The corrected p-value if one solver had won at every shared point.
         best_case = smallest_p_value(len(losses)) * max(len(counted), len(pairs))
         found.append(
-            Duel(
+            PairComparison(
                 first=first,
                 second=second,
-                in_loss=losses,
-                in_time=_time_signs(logs, unit),
+                loss_differences=losses,
+                time_signs=_time_signs(logs, unit),
                 p_value=test.p_value,
-                adjusted=None if p_value == math.inf else p_value,
-                leader=better if p_value < LEVEL else None,
+                adjusted_p=None if p_value == math.inf else p_value,
+                winner=better if p_value < LEVEL else None,
                 by=by,
                 is_testable=best_case < LEVEL or p_value < LEVEL,
             )
@@ -113,7 +113,7 @@ def tested(pairs: list[tuple[Standing, Standing]], unit: str) -> list[Duel]:
     return found
 
 
-def mean_ranks(table: list[Standing], unit: str) -> tuple[int, MeanRanks] | None:
+def mean_ranks(table: list[SolverScore], unit: str) -> tuple[int, MeanRanks] | None:
     """The number of points that all solvers share, and Friedman's test on those points.
 
     At each point, a solver scores its losses to the others minus its wins. Time breaks ties only
@@ -154,11 +154,11 @@ def _time_signs(logs: Floats, unit: str) -> Floats:
     return np.where(np.abs(logs) > math.log(_MARGINS[unit].factor), np.sign(logs), 0.0)
 
 
-def _shared(first: Standing, *others: Standing) -> list[Point]:
+def _shared(first: SolverScore, *others: SolverScore) -> list[Point]:
     return [point for point in first.results if all(point in each.results for each in others)]
 
 
-def _differences(first: Standing, second: Standing, points: list[Point], unit: str) -> Floats:
+def _differences(first: SolverScore, second: SolverScore, points: list[Point], unit: str) -> Floats:
     """Two rows: the second solver's loss minus the first's, and the log of their times' ratio."""
     columns = [_difference(first.results[each], second.results[each], unit) for each in points]
     return np.reshape(columns, (-1, 2)).T

@@ -10,7 +10,7 @@ import numpy as np
 from foliobench.model import Floats, Limit, Portfolio
 from foliobench.model.outcome import Outcome
 from foliobench.model.portfolio import sharpe_ratio
-from foliobench.plans.question import Question
+from foliobench.plans.goal import Goal
 from foliobench.plans.task import Task
 
 # A depth-first proof can close a gap this narrow all at once, however little its bound has moved.
@@ -62,13 +62,13 @@ class Remedies(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solved:
+class SolveResult:
     """If the target or the cap is out of reach, `nearest` is the portfolio that comes closest."""
 
     task: Task
     outcome: Outcome
     nearest: Portfolio | None = None
-    question: Question = field(default_factory=Question)
+    goal: Goal = field(default_factory=Goal)
     conflict: tuple[str, ...] = ()
     sharpe_bound: float | None = None
     interrupted: bool = False  # by the user, before it was proved
@@ -79,17 +79,17 @@ class Solved:
     def sharpe(self) -> float | None:
         if (portfolio := self.outcome.portfolio) is None:
             return None
-        excess = portfolio.net_return - self.question.risk_free
+        excess = portfolio.net_return - self.goal.risk_free
         return sharpe_ratio(excess, portfolio.variance, self.task.problem.market.variance_scale)
 
     @property
-    def tested(self) -> Portfolio | None:
+    def held_out(self) -> Portfolio | None:
         """Its portfolio on the held-out dates, if there are any."""
         portfolio = self.outcome.portfolio
         return portfolio and portfolio.on(self.task.problem.market.held_out)
 
     @property
-    def doubts(self) -> dict[str, str]:
+    def data_warnings(self) -> dict[str, str]:
         """Warnings about the data of the held assets and of the benchmark, by name."""
         market, portfolio = self.task.problem.market, self.outcome.portfolio
         if portfolio is None:
@@ -159,13 +159,13 @@ class Solved:
 
 
 # Called again and again with the best verified result so far, even if that has not changed.
-Progress = Callable[[Solved], None]
+SolveCallback = Callable[[SolveResult], None]
 
 
-def has_stalled(solved: Solved) -> bool:
+def has_stalled(result: SolveResult) -> bool:
     """Whether a wide gap shrank so slowly in the second half that more time will not close it."""
-    outcome, gap = solved.outcome, solved.gap
+    outcome, gap = result.outcome, result.gap
     if gap is None or gap <= _CLOSABLE_GAP or outcome.seconds < _MIN_STALL_SECONDS:
         return False
-    halfway = replace(solved, outcome=replace(outcome, bound=outcome.halfway_bound)).gap
+    halfway = replace(result, outcome=replace(outcome, bound=outcome.halfway_bound)).gap
     return halfway is not None and _DOUBLINGS * (halfway - gap) < gap
