@@ -15,7 +15,7 @@ class Plugin(PbilQp):
         if fault == "slow":
             from foliobench.solvers.reporting import SilentTrial
 
-            rehearsal = SilentTrial()
-            rehearsal.seed = trial.seed
-            super().solve(problem, rehearsal)  # the same work twice
+            silent = SilentTrial()
+            silent.seed = trial.seed
+            super().solve(problem, silent)  # the same work twice
         return super().solve(problem, trial)

@@ -110,14 +110,14 @@ def compare_on_lots() -> Iterator[str]:
     if not folder:
         yield "skipped: set FOLIOBENCH_TEST_LOTS to a folder with cases.json"
         return
-    prover, searcher = configure("perspective-bnb", {}), configure("pbil-ls", {})
-    tasks = [Task(problem, 1, prover, 0, CAP) for problem in _cases(Path(folder))]
+    exact, heuristic = configure("perspective-bnb", {}), configure("pbil-ls", {})
+    tasks = [Task(problem, 1, exact, 0, CAP) for problem in _cases(Path(folder))]
     optima: dict[str, float] = {}
     yield from _side_by_side(tasks, optima)
     with closing(Worker()) as worker:
         gaps = []
         for task, seed in itertools.product(tasks, range(_SEEDS)):
-            found = worker.run(replace(task, configuration=searcher, seed=seed, time_limit=1))
+            found = worker.run(replace(task, configuration=heuristic, seed=seed, time_limit=1))
             variance = found.portfolio.variance if found.portfolio else np.inf
             gaps.append(variance / optima[task.problem.key] - 1)
     yield f"pbil-ls is at most {100 * max(gaps):z.4f} % above the optimum in {len(gaps)} trials"

@@ -1,4 +1,4 @@
-"""The prover on real markets: singular covariances, tracking and large minimum weights."""
+"""The exact solver on real markets: singular covariances, tracking and large minimum weights."""
 
 import csv
 import os

@@ -1,6 +1,6 @@
 """Fill in data/optima.csv: the built-in suites' optima, or failing a proof their best portfolios.
 
-Proved rows stand. The others get a long run of the prover and of the local search, and keep the
+Proved rows are kept. The others get a long run of the exact solver and of `pbil-ls`, and keep the
 best portfolio and the best bound that they ever had. With --new-only, only problems without a row
 are run, and with --suite only that suite's. The curves of whole frontiers go into frontiers.csv,
 beside it.

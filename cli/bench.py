@@ -125,7 +125,7 @@ def run_with_progress(
 ) -> int:
     from foliobench.cli.output import notice, warn
     from foliobench.cli.progress import TrialProgress
-    from foliobench.reports.prose import counted
+    from foliobench.prose import counted
     from foliobench.running.benchmark import Stopped, resume_plan, run_plan
     from foliobench.store.schema import RunState
 

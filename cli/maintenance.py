@@ -73,7 +73,7 @@ def verify(
         foliobench verify --db theirs.db
     """
     from foliobench.cli.output import write
-    from foliobench.reports.prose import counted
+    from foliobench.prose import counted
     from foliobench.reports.table import printable
     from foliobench.running.verifying import MarketFinder, verify_runs
     from foliobench.store.database import Database
@@ -128,7 +128,7 @@ def merge(
         foliobench merge theirs.db
     """
     from foliobench.cli.output import notice, warn
-    from foliobench.reports.prose import counted
+    from foliobench.prose import counted
     from foliobench.running.verifying import MarketFinder, merge_runs
     from foliobench.store.database import Database
 
@@ -149,7 +149,7 @@ def merge(
 
 def _recomputed(found: "Findings") -> str:
     from foliobench.model import Form
-    from foliobench.reports.prose import counted
+    from foliobench.prose import counted
 
     return counted(found.portfolios, "front" if found.run.form is Form.FRONTIER else "portfolio")
 

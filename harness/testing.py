@@ -16,13 +16,14 @@ import numpy as np
 
 from foliobench.adapter import Choice, Solver
 from foliobench.errors import InputError
+from foliobench.judging.verification import DROPPED
 from foliobench.markets.critical_line import unconstrained_frontier
 from foliobench.markets.synthetic import synthetic_market
 from foliobench.model import Axes, Constraints, Lots, Market, Problem
 from foliobench.model.mandate import Limit, Mandate
 from foliobench.model.market import Cash
 from foliobench.model.outcome import Outcome, Status, objective_tolerance
-from foliobench.plans.task import Task
+from foliobench.plans.task import STOPPED_AT_SHARE, Task
 from foliobench.plugins.loading import location_of
 from foliobench.plugins.registry import Configuration, configure, find_solver, parse_solver
 from foliobench.running.answering import EXACT_SOLVER
@@ -38,7 +39,6 @@ _SMALL_BUDGET = 50  # evaluations; so few that the solver has to stop because of
 _POINT_REFERENCE_SECONDS, _FRONTIER_REFERENCE_SECONDS = 60.0, 1.0
 # Processor time above this multiple of the wall time, plus the clocks' noise, means a second core.
 _MAX_CORES, _CLOCK_NOISE_SECONDS = 1.25, 0.05
-_STOPPED_AT_SHARE = 0.7  # of the time limit; a run that took longer may have been cut short
 
 
 def _require(holds: object, message: str) -> None:
@@ -192,7 +192,7 @@ class Conformance:
         for problem, name in list(problems.items())[:count]:
             outcome = self._run(problem, evaluations=_FRONTIER_EVALUATIONS)
             _require_no_failure(name, outcome)
-            dropped = "failed verification" in (outcome.message or "")
+            dropped = DROPPED in (outcome.message or "")
             _require(not dropped, f"on the problem with {name}, {outcome.message}")
             self._check_claims(name, problem, outcome, _FRONTIER_REFERENCE_SECONDS)
 
@@ -215,7 +215,7 @@ class Conformance:
             first, again = (
                 self._run(problem, seed, _REPEAT_EVALUATIONS) for seed in (0, other_seed)
             )
-            was_cut = max(first.seconds, again.seconds) > _STOPPED_AT_SHARE * self.time_limit
+            was_cut = max(first.seconds, again.seconds) > STOPPED_AT_SHARE * self.time_limit
             if problem.axes:  # a frontier's history is sampled by time, so compare the results
                 _require(was_cut or first.front == again.front, advice)
                 continue

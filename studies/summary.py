@@ -9,8 +9,8 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from foliobench.errors import InputError, RunError
+from foliobench.prose import counted
 from foliobench.reports import descriptions
-from foliobench.reports.prose import counted
 from foliobench.reports.table import (
     Column,
     Section,

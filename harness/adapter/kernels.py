@@ -8,7 +8,7 @@ from foliobench.solvers.compiled.groups import KernelGroup
 
 
 class Kernels(NamedTuple):
-    """The parts that a solver uses, by the kind of problem that needs them."""
+    """The groups that a solver uses, by the kind of problem that needs them."""
 
     always: tuple[KernelGroup, ...] = ()
     mandates: tuple[KernelGroup, ...] = ()  # also for lots and for cash
@@ -18,7 +18,7 @@ class Kernels(NamedTuple):
 class NeededKernels(NamedTuple):
     """The kernels that a problem needs, in a form that can be sent to a worker.
 
-    The parts themselves are not sent, because listing them would import numba in the harness.
+    The groups themselves are not sent, because listing them would import numba in the harness.
     """
 
     kernels: Callable[[], Kernels]
@@ -29,7 +29,7 @@ class NeededKernels(NamedTuple):
     def of(cls, kernels: Callable[[], Kernels], problem: Problem) -> Self:
         return cls(kernels, bool(problem.mandate or problem.has_lots_or_cash), bool(problem.axes))
 
-    def parts(self) -> tuple[KernelGroup, ...]:
+    def groups(self) -> tuple[KernelGroup, ...]:
         listed = self.kernels()
         return (
             *listed.always,

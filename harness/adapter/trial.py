@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foliobench.model import Portfolio, Problem
-from foliobench.model.bracket import Strip
+from foliobench.model.bracket import IntervalBound
 from foliobench.model.curve import Segment
 
 SEED_LIMIT = 2**31  # every seed fits a signed 32-bit integer, which any library accepts
@@ -68,7 +68,9 @@ class Trial(Protocol):
     def report_many(self, portfolios: ArrayLike) -> None:
         """Add portfolios to a whole frontier: a row of weights for each."""
 
-    def _report_curve(self, segments: Sequence[Segment], strips: Sequence[Strip] = ()) -> None:
+    def _report_curve(
+        self, segments: Sequence[Segment], intervals: Sequence[IntervalBound] = ()
+    ) -> None:
         """Report a whole frontier as a curve, with what is proved. Each call replaces the last."""
 
     def report_bound(self, bound: float) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from foliobench.adapter import Claim
 from foliobench.model import Floats, Integers
-from foliobench.model.bracket import Strip
+from foliobench.model.bracket import IntervalBound
 from foliobench.model.curve import Segment
 from foliobench.model.outcome import Usage
 from foliobench.solvers.compiled.groups import KernelGroup
@@ -70,7 +70,7 @@ class CurveReport(Event):
     """A whole frontier, which replaces any earlier curve. It has not been verified yet."""
 
     segments: tuple[Segment, ...] = ()
-    strips: tuple[Strip, ...] = ()
+    intervals: tuple[IntervalBound, ...] = ()
     evaluations: int | None = None
 
 

@@ -12,6 +12,7 @@ from foliobench.model import Axes, Portfolio, Problem
 from foliobench.model.bracket import Bracket
 from foliobench.model.curve import BREAK, Segment
 from foliobench.model.reach import RETURN_ROUNDING
+from foliobench.prose import data_warning
 
 # A corner is found a little late, and the asset that enters there already has about this weight.
 _ENTERING_WEIGHT = 1e-6
@@ -102,9 +103,7 @@ class FrontierResult:
         """Warnings about the data of the benchmark, and of the assets held on any piece."""
         market = self.problem.market
         used = {market.benchmark, *(name for piece in self.pieces for name in piece.assets)}
-        return [
-            f"This rests on {name}: {why}." for name, why in market.doubts.items() if name in used
-        ]
+        return [data_warning(name, why) for name, why in market.doubts.items() if name in used]
 
     def _segments_as_pieces(self) -> Iterator[Piece]:
         before: Segment | None = None

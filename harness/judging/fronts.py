@@ -103,8 +103,8 @@ class FrontJudge:
             message=message,
             front=front,
             curve=self._curve if self._curve.segments else None,
-            # The strips prove a bound only together with the whole curve that came with them.
-            strips=self._curve_report.strips if has_whole_curve else (),
+            # The intervals prove a bound only together with the whole curve that came with them.
+            intervals=self._curve_report.intervals if has_whole_curve else (),
             history=tuple(each[:2] for each in steps),
             history_evaluations=tuple(each[2] for each in steps),
         )

@@ -15,11 +15,12 @@ from foliobench.markets.files.estimation import (
 )
 from foliobench.markets.files.gaps import ONE_PERIOD, check_can_fill, gap_error, spans_of
 from foliobench.markets.files.joining import match_periods
-from foliobench.markets.files.notes import Notes, counted
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.panel import Panel, carried_forward
 from foliobench.markets.files.reading import Observed, Source
 from foliobench.model import Floats, Integers, Market
 from foliobench.options import ReadOptions
+from foliobench.prose import counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,11 +18,11 @@ PROVED_ABSOLUTE_GAP = 1e-12
 NEGLIGIBLE_RETURNS = 2e-7
 
 
-class Strip(NamedTuple):
+class IntervalBound(NamedTuple):
     """What an exact solver has proved for the target returns from `start` to `end`.
 
     No portfolio there lies below both the best known curve and the line from `low` to `high`. The
-    line is infinite once the curve is proved optimal on the strip.
+    line is infinite once the curve is proved optimal on the interval.
     """
 
     start: float
@@ -33,23 +33,23 @@ class Strip(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bracket:
-    """The best known curve, and the lower bound that an exact solver's strips give for it.
+    """The best known curve, and the lower bound that an exact solver's intervals give for it.
 
-    Returns that no strip covers keep the bound of lower returns, since variance never falls as the
+    Returns that no interval covers keep the bound of lower returns, since variance never falls as the
     target rises.
     """
 
     market: Market
     curve: Curve
-    strips: tuple[Strip, ...] = ()
+    intervals: tuple[IntervalBound, ...] = ()
 
     @cached_property
     def bound(self) -> Curve:
         """A curve that no portfolio lies below. It ends where no higher return is possible."""
         segments: list[Segment] = []
         level = 0.0
-        for strip, _ in self._strips_and_gaps():
-            for segment in self._bound_on(strip):
+        for interval, _ in self._intervals_and_gaps():
+            for segment in self._bound_on(interval):
                 segments.append(_at_least(segment, level))
                 level = segments[-1].high
         return Curve(tuple(segments))
@@ -58,7 +58,7 @@ class Bracket:
     def open_ranges(self) -> tuple[tuple[float, float], ...]:
         """The returns at which the curve is not proved. The first range may start at −∞."""
         ranges: list[tuple[float, float]] = []
-        for (start, end, low, _), is_gap in self._strips_and_gaps():
+        for (start, end, low, _), is_gap in self._intervals_and_gaps():
             negligible = NEGLIGIBLE_RETURNS * max(self.market.return_scale, abs(end))
             if low < math.inf and not (is_gap and end - start <= negligible):
                 touches = ranges and start - ranges[-1][1] <= negligible
@@ -69,22 +69,22 @@ class Bracket:
     def proved(self) -> bool:
         return not self.open_ranges
 
-    def _strips_and_gaps(self) -> Iterator[tuple[Strip, bool]]:
-        """The strips in order, and the gaps between them. The flag is true for a gap."""
+    def _intervals_and_gaps(self) -> Iterator[tuple[IntervalBound, bool]]:
+        """The intervals in order, and the gaps between them. The flag is true for a gap."""
         reached, top = -math.inf, float(self.market.means.max())
-        for strip in (*sorted(self.strips), Strip(top, top)):
-            if reached < min(strip.start, top):
-                yield Strip(reached, min(strip.start, top), 0.0, 0.0), True
-                reached = min(strip.start, top)
-            if reached < strip.end:
-                # Where strips overlap, a rising line that starts later is under the true one.
-                yield strip._replace(start=max(reached, strip.start)), False
-                reached = strip.end
+        for interval in (*sorted(self.intervals), IntervalBound(top, top)):
+            if reached < min(interval.start, top):
+                yield IntervalBound(reached, min(interval.start, top), 0.0, 0.0), True
+                reached = min(interval.start, top)
+            if reached < interval.end:
+                # Where intervals overlap, a rising line that starts later is under the true one.
+                yield interval._replace(start=max(reached, interval.start)), False
+                reached = interval.end
 
-    def _bound_on(self, strip: Strip) -> list[Segment]:
-        """The lower bound on one strip.
+    def _bound_on(self, interval: IntervalBound) -> list[Segment]:
+        """The lower bound on one interval.
 
-        On a proved strip, it is the curve minus the proof's gap. On any other, it is the strip's
+        On a proved interval, it is the curve minus the proof's gap. On any other, it is the interval's
         line, moved down until it lies below that.
         """
         factor, margin = 1 - PROVED_GAP, PROVED_ABSOLUTE_GAP * self.market.variance_scale
@@ -96,14 +96,14 @@ class Bracket:
                 high=factor * each.high - margin,
                 bend=factor * each.bend,
             )
-            for each in self.curve.between(strip.start, strip.end)
+            for each in self.curve.between(interval.start, interval.end)
         ]
-        if strip.low == math.inf:
+        if interval.low == math.inf:
             return lowered
-        if strip.start == -math.inf or strip.high <= strip.low:
-            low = min([strip.low, strip.high, *(each.low for each in lowered)])
-            return [Segment.point(strip.end, low)]
-        line = Segment(*strip)
+        if interval.start == -math.inf or interval.high <= interval.low:
+            low = min([interval.low, interval.high, *(each.low for each in lowered)])
+            return [Segment.point(interval.end, low)]
+        line = Segment(*interval)
         drop = max([0.0, *(_most_above(line, each) for each in lowered)])
         return [line._replace(low=line.low - drop, high=line.high - drop)]
 

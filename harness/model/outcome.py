@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from foliobench.model.bracket import Strip
+from foliobench.model.bracket import IntervalBound
 from foliobench.model.curve import Curve
 from foliobench.model.front import hypervolume, points_of
 from foliobench.model.portfolio import Portfolio
@@ -65,7 +65,7 @@ class Outcome:
     history_evaluations: tuple[int | None, ...] = ()  # the count at each step of `history`
     front: tuple[Portfolio, ...] = ()  # not dominated, by rising variance
     curve: Curve | None = None  # verified, if the solver gave its frontier as one
-    strips: tuple[Strip, ...] = ()  # what the solver says that it proved of that curve
+    intervals: tuple[IntervalBound, ...] = ()  # what the solver says that it proved of that curve
     halfway_bound: float | None = None  # the bound when half of the time limit had passed
 
     def objective(self, problem: Problem) -> float | None:

@@ -9,10 +9,10 @@ from typing import Literal
 
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_table import are_alike
-from foliobench.markets.files.notes import listed
 from foliobench.model.mandate import Limit
 from foliobench.model.names import find_name
 from foliobench.options import fraction
+from foliobench.prose import first_names
 
 Members = tuple[int, ...]
 Sense = Literal["<=", ">=", "=="]
@@ -102,7 +102,7 @@ class Groups:
         known = {*values, *excluded}
         if missing := [asset for at, asset in enumerate(self._assets) if at not in known]:
             raise InputError(
-                f"{rule}: the table of assets has no {name} for {listed(missing)}. Give each a "
+                f"{rule}: the table of assets has no {name} for {first_names(missing)}. Give each a "
                 "value, or leave it out with --exclude"
             )
         return values
@@ -156,7 +156,9 @@ def parse_limits(text: str, groups: Groups, excluded: Collection[int] = ()) -> l
                 limits.append(_on_groups(name, each, sense, other, groups))
     if outside:
         _log.warning(
-            "The limit %r does not cover the assets with an empty cell: %s.", rule, listed(outside)
+            "The limit %r does not cover the assets with an empty cell: %s.",
+            rule,
+            first_names(outside),
         )
     return limits
 

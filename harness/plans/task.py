@@ -12,6 +12,9 @@ from foliobench.plugins.registry import Configuration
 _GRACE_SECONDS, _GRACE_SHARE = 0.5, 0.02
 # On the processor clock, a trial that gets only a tenth of a core still has all of its time.
 _WALL_FACTOR, _WALL_MARGIN_SECONDS = 10, 5
+# Solvers stop early so that their last report is in time. One that used this share of its limit is
+# taken to have been stopped by the clock.
+STOPPED_AT_SHARE = 0.7
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import fields
 
-from foliobench.reports.prose import counted
+from foliobench.prose import counted
 from foliobench.reports.table import Column, Section, Table
 from foliobench.scoring.backtests import (
     BENCHMARK,

@@ -3,6 +3,7 @@
 import math
 
 from foliobench.judging.solve_result import SolveResult
+from foliobench.prose import data_warning
 from foliobench.reports.units import names_of
 
 # Of the cash that is allowed. Whole lots need some of it too, so that costs seldom take all.
@@ -12,10 +13,7 @@ _BINDING_SLACK = 1e-6
 
 
 def data_and_cash_warnings(result: SolveResult) -> list[str]:
-    warnings = [
-        f"Check the data of {name}, which this answer depends on: {doubt}."
-        for name, doubt in result.data_warnings.items()
-    ]
+    warnings = [data_warning(name, doubt) for name, doubt in result.data_warnings.items()]
     # Costs are paid from the cash, so that a cap on cash is also a cap on trading.
     problem, portfolio = result.task.problem, result.outcome.portfolio or result.nearest
     allowed = problem.constraints.max_cash

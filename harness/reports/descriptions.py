@@ -6,7 +6,7 @@ from typing import Any
 from foliobench.markets.files.asset_table import MADE_UP
 from foliobench.model import Constraints, Form
 from foliobench.options import MandateOptions, keys_of
-from foliobench.reports.prose import counted, listed
+from foliobench.prose import counted, listed
 from foliobench.scoring.trials import ScoredRun
 from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState

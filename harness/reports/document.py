@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from foliobench.prose import counted, sentences
 from foliobench.regressions.history import history
 from foliobench.reports import descriptions, held_out, run_notes, statistics
 from foliobench.reports.exact_times import Variant, exact_times, exact_trials, variants_of
@@ -15,7 +16,6 @@ from foliobench.reports.figures.style import Omitted, Plot, figure_style
 from foliobench.reports.figures.trend import trend
 from foliobench.reports.labels import for_readers, renamed, short_names
 from foliobench.reports.leaderboard import leaderboard
-from foliobench.reports.prose import counted, sentences
 from foliobench.reports.published import NotComparable, published_summary
 from foliobench.reports.rerun import Rerun, rerun_of
 from foliobench.reports.summary import summary_for_print

@@ -9,9 +9,9 @@ from statistics import median
 import numpy as np
 
 from foliobench.model import Form
+from foliobench.prose import counted, listed
 from foliobench.reports import columns, latex, terminal
 from foliobench.reports.grids import MarketStandings, as_text, market_standings
-from foliobench.reports.prose import counted, listed
 from foliobench.reports.table import Column, Marked, Section, Table, fixed, signs_in
 from foliobench.scoring.ranking import rank_solvers
 from foliobench.scoring.trials import ScoredRun, ScoredTrial

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from foliobench.reports.prose import listed
+from foliobench.prose import listed
 from foliobench.reports.table import Column, Marked, Section, Table
 from foliobench.store.records import ConfigurationRecord, StoredRun
 

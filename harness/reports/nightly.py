@@ -3,12 +3,12 @@
 from collections import defaultdict
 from xml.etree import ElementTree
 
+from foliobench.prose import capitalised
 from foliobench.regressions.checks import Finding
 from foliobench.regressions.comparison import Comparison
 from foliobench.regressions.history import HistoryEntry
 from foliobench.reports import descriptions
 from foliobench.reports.labels import shown_name
-from foliobench.reports.prose import capitalised
 from foliobench.reports.table import (
     COMMIT,
     STARTED,

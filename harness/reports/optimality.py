@@ -6,7 +6,7 @@ from dataclasses import replace
 from foliobench.judging.solve_result import SolveResult
 from foliobench.model import Form
 from foliobench.model.outcome import Status
-from foliobench.reports.prose import sentences
+from foliobench.prose import sentences
 from foliobench.reports.table import Column, Table
 from foliobench.reports.units import names_of, period_name, periods_shown, risk_name
 

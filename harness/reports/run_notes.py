@@ -4,7 +4,7 @@ from collections import Counter
 
 from foliobench.model import Form
 from foliobench.model.front import FRONT_LIMIT
-from foliobench.reports.prose import counted, listed, sentences
+from foliobench.prose import counted, listed, sentences
 from foliobench.scoring.optima import lead_over_shipped
 from foliobench.scoring.trials import ScoredRun
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from foliobench.judging.verification import DROPPED
 from foliobench.model.outcome import Status
+from foliobench.prose import counted, listed
 from foliobench.reports import held_out
 from foliobench.reports.contention import contention_warnings
-from foliobench.reports.prose import counted, listed
 from foliobench.scoring.trials import ScoredRun, ScoredTrial
 from foliobench.store.owners import state_of
 from foliobench.store.records import StoredRun

@@ -7,9 +7,9 @@ import numpy as np
 
 from foliobench.errors import InputError
 from foliobench.model.names import find_name
+from foliobench.prose import counted, sentences
 from foliobench.reports import descriptions, run_notes
 from foliobench.reports.labels import as_typed, shown_name
-from foliobench.reports.prose import counted, sentences
 from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import (
     LEAST_P,

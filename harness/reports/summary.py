@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from foliobench.model import Form
+from foliobench.prose import capitalised, counted, listed, sentences
 from foliobench.reports import columns, descriptions, held_out, latex, run_notes, terminal
 from foliobench.reports.columns import LeaderboardField
 from foliobench.reports.grids import (
@@ -27,7 +28,6 @@ from foliobench.reports.labels import (
     with_names,
 )
 from foliobench.reports.leaderboard import leaderboard
-from foliobench.reports.prose import capitalised, counted, listed, sentences
 from foliobench.reports.run_warnings import run_warnings
 from foliobench.reports.table import Column, Marked, Section, Table, signs_in
 from foliobench.reports.verdict import rank_marks, verdict

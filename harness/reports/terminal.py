@@ -9,7 +9,7 @@ from rich.console import Console, Group, RenderableType
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from foliobench.reports.prose import listed
+from foliobench.prose import listed
 from foliobench.reports.table import Table, printable
 
 NARROWEST = 80

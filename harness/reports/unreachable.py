@@ -1,4 +1,4 @@
-"""Why a question has no portfolio, and what would give it one."""
+"""Why a problem has no portfolio, and what would give it one."""
 
 import math
 

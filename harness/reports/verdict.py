@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from statistics import median
 
+from foliobench.prose import counted, listed
 from foliobench.reports.labels import shown_name
-from foliobench.reports.prose import counted, listed
 from foliobench.reports.table import LEAST_P, fixed, significant
 from foliobench.scoring.pairwise import PairComparison, compare_all_pairs, ranked
 from foliobench.scoring.ranking import SolverScore, rank_solvers

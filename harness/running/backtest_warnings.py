@@ -7,8 +7,8 @@ import numpy as np
 
 from foliobench.judging.verification import TOLERANCE
 from foliobench.markets.files.anomalies import find_anomalies
-from foliobench.markets.files.notes import listed
 from foliobench.markets.history import History
+from foliobench.prose import data_warning, first_names
 from foliobench.scoring.backtests import Backtest
 
 
@@ -48,19 +48,19 @@ def data_warnings(
     }
     if unpriced:
         yield (
-            f"The portfolio held {listed(sorted(unpriced))} on dates for which the data has no "
+            f"The portfolio held {first_names(sorted(unpriced))} on dates for which the data has no "
             "value. The last known price was used, so a loss on delisting counts only if the "
             "data shows it."
         )
     suspicious, used = _suspicious_values(history), _held(result) | {history.benchmark}
     for name, reason in suspicious.items():
         if name in used:
-            yield f"Check the data of {name}, which this result depends on: {reason}."
+            yield data_warning(name, reason)
     others = _held(equal_weights) - used
     if names := [name for name in suspicious if name in others]:
         example = f". For example, {names[0]}" if len(names) > 1 else ""
         yield (
-            f"Check the data of {listed(names)}, which the equal-weight portfolio holds{example}: "
+            f"Check the data of {first_names(names)}, which the equal-weight portfolio holds{example}: "
             f"{suspicious[names[0]]}."
         )
 

@@ -7,7 +7,7 @@ from itertools import chain
 from foliobench.judging.events import CurveReport, Event
 from foliobench.judging.frontier_result import FrontierResult
 from foliobench.model import Problem
-from foliobench.model.bracket import Bracket, Strip
+from foliobench.model.bracket import Bracket, IntervalBound
 from foliobench.model.curve import Segment
 from foliobench.model.envelope import Envelope
 from foliobench.model.linear import conflict
@@ -38,8 +38,8 @@ def prove_frontier(
             latest[place] = event
             if showing.acquire(blocking=False):  # a report that is skipped counts in the next
                 segments = chain(*(each.segments for each in latest))
-                strips = chain(*(each.strips for each in latest))
-                progress(*_progress_of(_joined(problem, segments, strips)))
+                intervals = chain(*(each.intervals for each in latest))
+                progress(*_progress_of(_joined(problem, segments, intervals)))
                 showing.release()
 
     solvers = (configure(EXACT_SOLVER, {"shares": jobs, "share": 1 + at}) for at in range(jobs))
@@ -49,21 +49,21 @@ def prove_frontier(
         raise_if_failed(EXACT_SOLVER, outcome)
     seconds = max(each.seconds for each in outcomes)
     if any(each.status is Status.INFEASIBLE for each in outcomes):
-        nothing = _joined(problem, (), [Strip(-float("inf"), float("inf"))]).bracket
+        nothing = _joined(problem, (), [IntervalBound(-float("inf"), float("inf"))]).bracket
         return FrontierResult(problem, nothing, seconds, conflict=conflict(problem.at(None)))
     segments = chain(*(each.curve.segments for each in outcomes if each.curve))
-    bracket = _joined(problem, segments, chain(*(each.strips for each in outcomes))).bracket
+    bracket = _joined(problem, segments, chain(*(each.intervals for each in outcomes))).bracket
     return FrontierResult(
         problem, bracket, seconds, interrupted=session.stop.is_set() and not bracket.proved
     )
 
 
 def _joined(
-    problem: Problem, segments: Iterable[Segment], strips: Iterable[Strip]
+    problem: Problem, segments: Iterable[Segment], intervals: Iterable[IntervalBound]
 ) -> FrontierResult:
     """Combine the workers' results. A proof for one curve also holds for their lower envelope."""
     curve = Envelope(problem.market, segments).curve()
-    return FrontierResult(problem, Bracket(problem.market, curve, tuple(strips)), 0.0)
+    return FrontierResult(problem, Bracket(problem.market, curve, tuple(intervals)), 0.0)
 
 
 def _progress_of(result: FrontierResult) -> tuple[float, float]:

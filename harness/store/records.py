@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 
 from foliobench.model import Axes, Form, Frontier
 from foliobench.model.outcome import Machine, Status
+from foliobench.plans.task import STOPPED_AT_SHARE
 from foliobench.store.best_results import BestResult, witness_of
 from foliobench.store.fronts import FrontRecord
 
 IMPORTED = "imported"  # in place of the digest of a solver's code
 OPTIMA_FOR = "optima_for"  # in the request of a run that proves the optima for an import
 UNVERIFIED = "unverified:"  # starts the fingerprint of a problem whose results were not recomputed
-# Solvers stop early so that their last report is in time. One that used this share of its limit is
-# taken to have been stopped by the clock.
-_STOPPED_AT_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -209,7 +207,7 @@ class TrialRecord(NamedTuple):
         if self.configuration.imported:
             return False
         open_ended = self.status in (Status.FEASIBLE, Status.NO_SOLUTION)
-        return self.killed or (open_ended and self.seconds >= _STOPPED_AT_SHARE * time_limit)
+        return self.killed or (open_ended and self.seconds >= STOPPED_AT_SHARE * time_limit)
 
 
 @dataclass(frozen=True)

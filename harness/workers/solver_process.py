@@ -34,7 +34,7 @@ from foliobench.judging.events import (
     Weights,
 )
 from foliobench.model import Market, Problem
-from foliobench.model.bracket import Strip
+from foliobench.model.bracket import IntervalBound
 from foliobench.model.curve import Segment
 from foliobench.model.outcome import Usage
 from foliobench.plugins.loading import load_solver, source_digest
@@ -119,13 +119,17 @@ class ClockedTrial:
         counts = np.bincount(rows, minlength=len(dense)).tobytes()
         self._send(PopulationReport(self.elapsed(), sparse, self.spent or None, counts))
 
-    def _report_curve(self, segments: Sequence[Segment], strips: Sequence[Strip] = ()) -> None:
+    def _report_curve(
+        self, segments: Sequence[Segment], intervals: Sequence[IntervalBound] = ()
+    ) -> None:
         market = set(range(self._size))
         for each in segments:
             known = market.intersection(each.assets)
             if not each.first.shape == each.last.shape == (len(known),) == (len(each.assets),):
                 raise ValueError("each end of a segment needs one weight for each of its assets")
-        self._send(CurveReport(self.elapsed(), tuple(segments), tuple(strips), self.spent or None))
+        self._send(
+            CurveReport(self.elapsed(), tuple(segments), tuple(intervals), self.spent or None)
+        )
 
     def report_bound(self, bound: float) -> None:
         value = float(bound)
@@ -193,11 +197,11 @@ def _new_solver(location: str, params: str) -> Solver:
 def _load(order: messages.LoadKernels, loaded: set[KernelGroup]) -> Ended:
     missing = []
     try:
-        for part in with_needs(part for need in order.needs for part in need.parts()):
-            if part in loaded or _load_part(part, order.compile):
-                loaded.add(part)
+        for group in with_needs(group for need in order.needs for group in need.groups()):
+            if group in loaded or _load_group(group, order.compile):
+                loaded.add(group)
             else:
-                missing.append(part)
+                missing.append(group)
     except Exception as error:
         return Ended(0.0, failure=_describe(error))
     gc.collect()
@@ -205,14 +209,14 @@ def _load(order: messages.LoadKernels, loaded: set[KernelGroup]) -> Ended:
     return Ended(0.0, missing=tuple(missing))
 
 
-def _load_part(part: KernelGroup, may_compile: bool) -> bool:
-    """Load a part's kernels by running them once. Returns False if they are not in the cache."""
+def _load_group(group: KernelGroup, may_compile: bool) -> bool:
+    """Load a group's kernels by running them once. Returns False if they are not in the cache."""
     from foliobench.solvers.compiled.cache import cached_only
     from foliobench.solvers.compiled.compiling import UNCOMPILED
 
     with suppress(NotCompiled), nullcontext() if may_compile else cached_only():
         if not UNCOMPILED:
-            part.call_kernels()
+            group.call_kernels()
         return True
     return False
 

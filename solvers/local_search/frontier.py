@@ -13,7 +13,7 @@ import numpy as np
 
 from foliobench.adapter import Trial
 from foliobench.model import Floats, Integers, Problem
-from foliobench.model.bracket import Strip
+from foliobench.model.bracket import IntervalBound
 from foliobench.model.curve import Curve, Segment
 from foliobench.model.envelope import RESOLUTION, Envelope
 from foliobench.model.reach import highest_return
@@ -76,9 +76,9 @@ class CurveSearch:
     def is_report_due(self) -> bool:
         return now() >= self._next_report
 
-    def report(self, strips: Sequence[Strip] = ()) -> None:
-        if self.curve.segments or strips:
-            self._trial._report_curve(self.curve.segments, strips)
+    def report(self, intervals: Sequence[IntervalBound] = ()) -> None:
+        if self.curve.segments or intervals:
+            self._trial._report_curve(self.curve.segments, intervals)
             pause = _PAUSE_SECONDS + min(_PAUSE_SHARE * (now() - self._began), _PAUSE_CAP)
             self._next_report = now() + pause
 

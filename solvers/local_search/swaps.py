@@ -25,6 +25,7 @@ from foliobench.solvers.slave.fitness import Slave, cut_off_at, evaluate
 from foliobench.solvers.slave.memo import Memo, find_slot, has_room, selection_key
 from foliobench.solvers.slave.qp import BUDGET_MISSED
 from foliobench.solvers.slave.scaling import INFEASIBLE
+from foliobench.solvers.slave.tolerances import FEASIBILITY
 
 NOTHING = -1  # in place of the asset that leaves or enters
 # Only this many additions are ranked at each step. With large minimum weights their estimates are
@@ -33,9 +34,6 @@ _ADDITIONS = 3
 _STEPS_PER_DESCENT = 8  # the memo keeps room for descents this long; one that fills it ends early
 _TRIM_PROB = 0.5  # the chance of dropping one more asset, so that selections of all sizes are tried
 _LEAST_IMPROVEMENT = 1e-12  # a smaller relative gain is rounding, and could make a descent cycle
-# The model's rounding error of a weight. It is repeated here because kernels are compiled again
-# only when a file under solvers/ changes.
-_WEIGHT_ROUNDING = 1e-12
 _LEAST_EXCESS_VARIANCE = 1e-12  # it is divided by, and is zero for a portfolio's only asset
 _VARIANCE_OFFSET = 0.01  # added to a scaled variance before dividing by it, for riskless assets
 _LAST_RESORT = -1e-15  # an estimate that ranks behind every move that helps, but before the others
@@ -181,7 +179,7 @@ def _rank_swaps(
     problem, block, size = slave.problem, slave.block, len(swaps.reduced_cost)
     for rank in range(len(swaps.estimates)):
         swaps.estimates[rank] = math.inf
-    spare = 1 + _WEIGHT_ROUNDING  # the budget that the minimum weights leave
+    spare = 1 + FEASIBILITY  # the budget that the minimum weights leave
     for place in range(count):
         spare -= problem.lower[selection[place]]
     may_drop, may_add = count > settings.fewest, count < settings.most

@@ -9,7 +9,7 @@ import numpy as np
 
 from foliobench.adapter import Claim, Trial
 from foliobench.model import Problem
-from foliobench.model.bracket import Bracket, Strip
+from foliobench.model.bracket import Bracket, IntervalBound
 from foliobench.model.curve import Curve, Segment
 from foliobench.model.envelope import RETURN_NOISE
 from foliobench.model.reach import highest_return
@@ -68,7 +68,7 @@ class FrontierProof:
         self._found = new_archive(problem.market.size + _SPARE_PLACES, problem.max_count)
         self._shared = SharedState(known.slave, self._found, known.deadline, self._trace_found)
         self._open: deque[_OpenInterval] = deque()
-        self._proved: list[Strip] = []
+        self._proved: list[IntervalBound] = []
         self._has_minimums = bool((problem.min_weights > HELD_WEIGHT).all())
         self._chord: Chord | None = None
         self._nodes = 0
@@ -82,7 +82,7 @@ class FrontierProof:
         )
         self._known.find_ends(quick)
         if self._prove_top() is Claim.INFEASIBLE:
-            self._known.report([Strip(-math.inf, math.inf)])
+            self._known.report([IntervalBound(-math.inf, math.inf)])
             return Claim.INFEASIBLE
         self._known.search_along(quick, np.linspace(0, 1, _FIRST_INTERVALS + 1)[1:-1])
         self._open.extend(self._first_intervals())
@@ -97,7 +97,7 @@ class FrontierProof:
         """Prove the highest return, which is that of the optimum at λ = 0."""
         problem, known = self._problem, self._known
         if top := highest_return(problem):
-            self._proved.append(Strip(top.net_return, math.inf))
+            self._proved.append(IntervalBound(top.net_return, math.inf))
             return Claim.OPTIMAL
         quiet = SilentTrial()
         quiet.time_limit = max(known.deadline - now(), 0.0) / (2 if known.curve.segments else 1)
@@ -106,7 +106,7 @@ class FrontierProof:
         if best.fitness[0] < INFEASIBLE:
             known.add_around(best.assets[0, : best.counts[0]], -best.fitness[0])
         if claim is not Claim.INFEASIBLE:
-            self._proved.append(Strip(-proof.bound * known.unit, math.inf))
+            self._proved.append(IntervalBound(-proof.bound * known.unit, math.inf))
         return claim
 
     def _first_intervals(self) -> list[_OpenInterval]:
@@ -225,11 +225,11 @@ class FrontierProof:
                 self._known.add(assets[held], chord.start, chord.end)
             self._clear_found()
 
-    def _in_market_units(self, interval: _OpenInterval, low: float, high: float) -> Strip:
+    def _in_market_units(self, interval: _OpenInterval, low: float, high: float) -> IntervalBound:
         unit, risk = self._known.unit, self._problem.market.variance_scale
         is_first = interval.start == self._known.slave.problem.level
         start = -math.inf if is_first else (interval.start + JUMP_OFFSET) * unit
-        return Strip(start, interval.end * unit, low * risk, high * risk)
+        return IntervalBound(start, interval.end * unit, low * risk, high * risk)
 
     def _report(self) -> Bracket:
         intervals = list(self._proved)

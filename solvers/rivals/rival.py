@@ -110,10 +110,10 @@ def _call_kernels() -> None:
     evaluate_selection(context, new_memo(1), order, 2)
 
 
-_SHARED_PART = KernelGroup(_call_kernels, seconds=3, needs=(SLAVE, GENERATIONS))
+_SHARED_KERNELS = KernelGroup(_call_kernels, seconds=3, needs=(SLAVE, GENERATIONS))
 
 
-def rival_kernels(rehearse: Callable[[], None]) -> Kernels:
-    """The kernels of a rival. `rehearse` calls those that are its own."""
-    own = KernelGroup(rehearse, seconds=4, needs=(_SHARED_PART,))
+def rival_kernels(call_kernels: Callable[[], None]) -> Kernels:
+    """The kernels of a rival. `call_kernels` calls those that are its own."""
+    own = KernelGroup(call_kernels, seconds=4, needs=(_SHARED_KERNELS,))
     return Kernels((own, RELAXATION), mandates=(MANDATED_RELAXATION,))

@@ -10,8 +10,9 @@ from foliobench.solvers.polishing import Polisher
 from foliobench.solvers.scip_miqp.model import PortfolioModel
 
 _BOUND_REPORT_SECONDS = 0.1  # between reports of the bound; one at every node would slow SCIP down
+from foliobench.solvers.slave.tolerances import HELD_WEIGHT
+
 _LP_ZERO = 1e-6  # SCIP's feasibility tolerance: a smaller weight in its LP is not a holding
-_EXACT_ZERO = 1e-9  # the same for the slave's weights, which are far more accurate
 
 
 class ProgressReporter(Eventhdlr):  # type: ignore[misc]
@@ -67,7 +68,7 @@ class RoundingHeuristic(Heur):  # type: ignore[misc]
         if found is None:
             return {"result": SCIP_RESULT.DIDNOTFIND}
         if problem.constraints.at_most:
-            selection = selection[found.weights[selection] > _EXACT_ZERO]
+            selection = selection[found.weights[selection] > HELD_WEIGHT]
         solution = scip.createOrigSol(self)
         for variable, value in model.values_of(found.weights, selection):
             scip.setSolVal(solution, variable, value)

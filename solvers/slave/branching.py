@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from foliobench.model import Constraints, Floats, Integers, Market, Problem
-from foliobench.model.lots import WEIGHT_ROUNDING
 from foliobench.solvers.compiled.addresses import Callback, callback_to, packing_for
 from foliobench.solvers.compiled.clock import now
 from foliobench.solvers.compiled.compiling import callback_kernel, inline_kernel
@@ -29,6 +28,7 @@ from foliobench.solvers.slave.subset import (
     new_subset,
     solve_relaxed,
 )
+from foliobench.solvers.slave.tolerances import FEASIBILITY
 
 # The search for lots ignores gains below this relative gap plus this absolute one. With small lots
 # the work grows as the inverse square of the gap, and the harness treats 1e-6 as no difference.
@@ -249,7 +249,7 @@ def _asset_to_decide(subset: Subset, count: int) -> tuple[int, int]:
                 best, side = a, _DOWN if weights[a] > 0 else _UP
         if best >= 0:
             return best, side
-    best, deepest, side = -1, WEIGHT_ROUNDING, _UP
+    best, deepest, side = -1, FEASIBILITY, _UP
     for a in range(count):
         depth = min(weights[a], subset.least[a] - weights[a])
         if depth > deepest:
@@ -265,6 +265,6 @@ def _asset_to_round(subset: Subset, count: int) -> int:
         weight, lot = block.weights[a], subset.lots[a]
         distance = abs(weight - np.rint(weight / lot) * lot) if lot else 0.0
         score = block.covariance[a, a] * lot * lot
-        if distance > WEIGHT_ROUNDING and score > highest:
+        if distance > FEASIBILITY and score > highest:
             best, highest = a, score
     return best

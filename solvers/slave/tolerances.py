@@ -12,8 +12,8 @@ FEW_ROUNDINGS = 1e-15
 SUM_ROUNDING = 1e-14
 # The error of a weight or a reduced cost that comes from a well-conditioned linear solve.
 SOLVE_ROUNDING = 1e-13
-# The budget or the return target counts as met if it is missed by no more than this. That is above
-# the errors of the arithmetic, and far below what the verifier allows.
+# The budget, a return target or a weight's limit counts as met if it is missed by at most this.
+# That is above the errors of the arithmetic, and far below what the verifier allows.
 FEASIBILITY = 1e-12
 # A variance may pass its cap by this share of the cap, since the cap is met through a square root.
 CAP_FEASIBILITY = 1e-11

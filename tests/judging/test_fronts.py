@@ -17,7 +17,7 @@ from foliobench.judging.fronts import verified_curve
 from foliobench.judging.judge import Judge
 from foliobench.judging.populations import are_valid, matrix_of, variances_and_returns, verified
 from foliobench.model import Portfolio
-from foliobench.model.bracket import Strip
+from foliobench.model.bracket import IntervalBound
 from foliobench.model.curve import Segment
 from foliobench.model.front import FRONT_LIMIT, best_subset, hypervolume
 from foliobench.plans.plan import make_plan
@@ -142,10 +142,10 @@ def test_an_invalid_segment_is_dropped_and_takes_the_proof_with_it():
     good, other = pair_segments(problem)
     short_sale = Segment.of(problem, np.array(other.assets), other.first, np.array([-1.0, 2.0]))
     judge = Judge(problem, 5.0, None)
-    judge.record(CurveReport(1.0, (good, short_sale), (Strip(-np.inf, np.inf),)))
+    judge.record(CurveReport(1.0, (good, short_sale), (IntervalBound(-np.inf, np.inf),)))
     outcome = judge.outcome(Ended(2.0))
     assert {each.assets for each in outcome.curve.segments} == {good.assets}
-    assert outcome.message.startswith("1 of its 2 segments failed") and not outcome.strips
+    assert outcome.message.startswith("1 of its 2 segments failed") and not outcome.intervals
 
 
 def test_only_invalid_portfolios_make_an_invalid_trial(solve):
@@ -193,7 +193,7 @@ def test_an_interrupted_or_killed_trial_keeps_its_curve_and_bound():
         worker.run(task, stop_at_the_bound)
     for outcome in (killed, stopped.value.outcome):
         assert outcome.killed and outcome.status == "feasible"
-        assert outcome.curve and outcome.strips and outcome.bound < 0
+        assert outcome.curve and outcome.intervals and outcome.bound < 0
 
 
 def test_a_whole_frontier_has_no_span_and_no_points(caplog):

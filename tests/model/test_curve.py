@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from foliobench.model import Axes, Market
-from foliobench.model.bracket import Bracket, Strip
+from foliobench.model.bracket import Bracket, IntervalBound
 from foliobench.model.curve import Curve, Segment
 from foliobench.model.envelope import Envelope
 
@@ -50,8 +50,8 @@ def test_the_envelope_is_the_least_of_its_segments_in_any_order():
 
 
 def test_a_bound_keeps_under_the_curve_and_carries_on_where_nothing_is_known():
-    strips = (Strip(-math.inf, 0.2), Strip(0.4, 0.8, 0.15, 0.63))
-    bracket = Bracket(MARKET, Curve((PARABOLA,)), strips)
+    intervals = (IntervalBound(-math.inf, 0.2), IntervalBound(0.4, 0.8, 0.15, 0.63))
+    bracket = Bracket(MARKET, Curve((PARABOLA,)), intervals)
     # The line passes over the parabola by 0.03 at 0.6, and is moved down by that.
     expected = {0.1: 0.01, 0.3: 0.04, 0.5: 0.24, 0.6: 0.36, 0.9: 0.6, 1.1: math.inf}
     assert {at: bracket.bound.variance_at(at) for at in expected} == pytest.approx(expected)

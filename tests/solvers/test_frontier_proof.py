@@ -50,10 +50,10 @@ def varied(seed, size, count):
 
 
 class RecordingTrial(SilentTrial):
-    time_limit, segments, strips = 30.0, (), ()
+    time_limit, segments, intervals = 30.0, (), ()
 
-    def _report_curve(self, segments, strips=()):
-        self.segments, self.strips = tuple(segments), tuple(strips)
+    def _report_curve(self, segments, intervals=()):
+        self.segments, self.intervals = tuple(segments), tuple(intervals)
 
     def record(self, name, values):
         setattr(self, name, values[-1])
@@ -62,7 +62,7 @@ class RecordingTrial(SilentTrial):
 def proved(problem):
     trial = RecordingTrial()
     claim = FrontierProof(problem, trial).run()
-    return claim, Bracket(problem.market, Curve(trial.segments), trial.strips)
+    return claim, Bracket(problem.market, Curve(trial.segments), trial.intervals)
 
 
 def targets_for(problem, curve):
@@ -189,7 +189,9 @@ def test_a_frontier_of_one_portfolio_is_not_proved_before_its_strip_is():
     _, bracket = proved(problem)
     top = market.means.max()
     assert FrontierResult(problem, bracket, 0.0).is_proved_between(top, top)
-    assert not FrontierResult(problem, replace(bracket, strips=()), 0.0).is_proved_between(top, top)
+    assert not FrontierResult(problem, replace(bracket, intervals=()), 0.0).is_proved_between(
+        top, top
+    )
 
 
 def test_local_search_traces_the_same_curve(solve):

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from foliobench.adapter import Claim, Parameters, Solver
-from foliobench.model.bracket import Strip
+from foliobench.model.bracket import IntervalBound
 from foliobench.model.curve import Segment
 from foliobench.model.envelope import Envelope
 
@@ -59,7 +59,7 @@ class Pairs(Solver):
         curve = Envelope(problem.market, segments).curve()
         trial._report_curve(segments[:1])
         told = [each._replace(low=each.low / self.params.boast) for each in segments]
-        trial._report_curve(told, [Strip(-np.inf, np.inf)])
+        trial._report_curve(told, [IntervalBound(-np.inf, np.inf)])
         trial.report_bound(-curve.hypervolume(problem.axes))
         time.sleep(60 * self.params.hang)
         return Claim.OPTIMAL

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from foliobench.markets.files.layout import ColumnLayout
-from foliobench.markets.files.notes import Notes, were
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.panel import carried_forward
 from foliobench.markets.files.vocabulary import NUMBER_CODES
 from foliobench.model import Floats
+from foliobench.prose import were
 
 # Another way of applying a factor must remove a jump of five standard deviations to be preferred.
 _CLEARLY_SMOOTHER = 5.0**2

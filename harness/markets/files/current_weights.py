@@ -9,11 +9,11 @@ from foliobench.markets.files.asset_layout import AssetLayout, key_of
 from foliobench.markets.files.asset_roles import AssetRoles
 from foliobench.markets.files.dates import looks_like_date
 from foliobench.markets.files.holdings import Holdings
-from foliobench.markets.files.notes import MANY_NAMES, listed
 from foliobench.markets.files.numbers import looks_like_number
 from foliobench.markets.files.positions import Account, Worth
 from foliobench.markets.files.roles import NONE, columns_for
 from foliobench.model.lots import HeldAs
+from foliobench.prose import MANY_NAMES, first_names
 
 # By asset and then by column. A text names a group.
 AssetTable = dict[str, dict[str, float | str]]
@@ -136,10 +136,10 @@ def _note_cash(layout: AssetLayout, shares: dict[int, float]) -> None:
         elif share:
             sold[f"{text} on line {layout.sheet.lines[row]}" if text in sold else text] = share
     if cash:
-        layout.notes.add(f"These rows are cash: {listed(cash)}.")
+        layout.notes.add(f"These rows are cash: {first_names(cash)}.")
     if sold:
         layout.notes.warn(
             f"{sum(sold.values()):.2%} of the portfolio is not in the market: "
-            f"{listed(list(sold), MANY_NAMES)}. It counts as sold for cash, with no cost or "
+            f"{first_names(list(sold), MANY_NAMES)}. It counts as sold for cash, with no cost or "
             "turnover. If one of these rows is a total, remove it."
         )

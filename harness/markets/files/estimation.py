@@ -13,7 +13,7 @@ from foliobench.markets.files.dates import period_of, periods_a_year
 from foliobench.markets.files.gaps import close_gaps, returns_of, returns_or_advice
 from foliobench.markets.files.joining import aligned, match_periods
 from foliobench.markets.files.kind_detection import detect_kind
-from foliobench.markets.files.notes import Notes, counted, listed
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.panel import Panel, carried_forward
 from foliobench.markets.files.quotes import last_quotes
 from foliobench.markets.files.roles import ALL, NamedColumn, parse_columns
@@ -24,6 +24,7 @@ from foliobench.model.arrays import frozen
 from foliobench.model.market import PERIODS_A_YEAR, Cash
 from foliobench.model.names import find_name
 from foliobench.options import ReadOptions
+from foliobench.prose import counted, first_names
 
 _KIND_WORDS = {
     "prices": "returns from prices",
@@ -196,7 +197,7 @@ def _held_out(
         if count
     }
     if doubts and advise:
-        notes.warn(f"The held-out dates have gaps or odd values in {listed(list(doubts))}.")
+        notes.warn(f"The held-out dates have gaps or odd values in {first_names(list(doubts))}.")
     period, unshrunk = calendar_of(later, rows)[0], ReadOptions(risk=options.risk)
     sample = ReturnSample.of(names, returns, tracked)
     return sample.market(name, unshrunk, Notes(), period=period, doubts=doubts)
@@ -220,7 +221,7 @@ def _without(panel: Panel, dropped: tuple[str, ...], notes: Notes) -> Panel:
     kept = [place for place in range(len(panel.names)) if place not in places]
     if not kept:
         raise InputError(f"--drop leaves no asset in {panel.source}")
-    notes.add(f"--drop leaves out {listed([panel.names[place] for place in sorted(places)])}.")
+    notes.add(f"--drop leaves out {first_names([panel.names[place] for place in sorted(places)])}.")
     return panel.take_columns(kept)
 
 

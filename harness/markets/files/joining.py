@@ -12,10 +12,11 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.dates import period_of
 from foliobench.markets.files.limits import check_size
-from foliobench.markets.files.notes import Notes, were
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.panel import Panel, carried_forward
 from foliobench.markets.files.samples import evenly_spaced
 from foliobench.model import Floats
+from foliobench.prose import were
 
 # What the dates of one period share, and by how many days they may differ.
 _PERIODS: dict[str, tuple[Callable[[datetime], Hashable], int]] = {

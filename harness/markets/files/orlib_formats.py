@@ -11,7 +11,7 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.cell_table import choose_mark, number_at
 from foliobench.markets.files.limits import MAX_ASSETS, check_size
-from foliobench.markets.files.notes import Notes, counted
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.numbers import (
     FRENCH_GAP,
     Cell,
@@ -23,6 +23,7 @@ from foliobench.markets.files.panel import Panel
 from foliobench.markets.files.sheet import Sheet
 from foliobench.model import Floats, Market
 from foliobench.options import ReadOptions
+from foliobench.prose import counted
 
 Lines = Iterator[tuple[int, list[int], list[float]]]  # a row, its filled columns, their numbers
 

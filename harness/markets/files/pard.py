@@ -7,10 +7,11 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.archives import file_chunks, gathered, measured_text
 from foliobench.markets.files.limits import SizeBudget, check_size
-from foliobench.markets.files.notes import QUOTED_LETTERS, counted
+from foliobench.markets.files.notes import QUOTED_LETTERS
 from foliobench.markets.text import decode
 from foliobench.model import Floats, Market
 from foliobench.model.market import PublishedTerms
+from foliobench.prose import counted
 
 _COMPANIONS = (".rho", ".bds", ".mat")
 

@@ -22,15 +22,7 @@ from foliobench.markets.files.frame_table import FrameTable
 from foliobench.markets.files.joining import join, mostly_differ, usual_period
 from foliobench.markets.files.layout import decide_layout
 from foliobench.markets.files.moments import read_moments, read_npz, read_pair
-from foliobench.markets.files.notes import (
-    FEW_NAMES,
-    MANY_NAMES,
-    Notes,
-    counted,
-    listed,
-    log_notice,
-    were,
-)
+from foliobench.markets.files.notes import Notes, log_notice
 from foliobench.markets.files.orlib_formats import format_of, read_indtrack, read_port
 from foliobench.markets.files.panel import Panel
 from foliobench.markets.files.pard import is_pard, read_pard
@@ -48,6 +40,7 @@ from foliobench.markets.files.sheet import NoNumbersError, Sheet, parse_sheet, r
 from foliobench.markets.files.vocabulary import NAMELESS, NOT_DATA, is_other_field, normalized
 from foliobench.model import Market
 from foliobench.options import ReadOptions, keys_of
+from foliobench.prose import FEW_NAMES, MANY_NAMES, counted, first_names, were
 
 _log = logging.getLogger(__name__)
 _MAX_WARNINGS = 8  # about single assets; more would bury the answer
@@ -126,7 +119,7 @@ def market_of(source: Source) -> Market:
         _log_reading(market, source.panel.source, notes)
         return market
     if market.doubts:
-        odd = listed(list(market.doubts), FEW_NAMES)
+        odd = first_names(list(market.doubts), FEW_NAMES)
         notes.add(f"The odd prices of {odd} are kept as published.")
     log_notice(f"Read {counted(market.size, 'asset')} from {name}.", Notes(remarks=[*notes]))
     return market
@@ -277,11 +270,11 @@ def _joined_files(source: str, files: list[File], given: ReadOptions, notes: Not
     if several and 2 * len(several) < len(panels):
         path, panel = several[0]
         notes.warn(
-            f"Most files hold one asset, but {path.name} has {listed(panel.names, FEW_NAMES)}. If "
+            f"Most files hold one asset, but {path.name} has {first_names(panel.names, FEW_NAMES)}. If "
             "those are fields of one asset, choose one with --columns value=NAME."
         )
     if empty := [path.name for path, _ in files if path not in dict(panels)]:
-        notes.warn(f"Files with no prices or returns were ignored: {listed(empty)}.")
+        notes.warn(f"Files with no prices or returns were ignored: {first_names(empty)}.")
     return join(source, _named_by_file(panels))
 
 
@@ -295,7 +288,7 @@ def _named_by_file(panels: list[tuple[Path, Panel]]) -> list[Panel]:
         clash = next((path for path, each in rest if mostly_differ(first, each)), None)
         if clash and len(names) > 1:
             raise InputError(
-                f"{first.source} and {clash} share their headings ({listed(names)}) and dates, but "
+                f"{first.source} and {clash} share their headings ({first_names(names)}) and dates, but "
                 "not their numbers. If each file is one asset, name its column of prices with "
                 "--columns value=NAME. If each is one field, give only the file of prices"
             )
@@ -326,7 +319,7 @@ def _given_moments(
 
 
 def _log_reading(market: Market, source: str, notes: Notes) -> None:
-    names = listed(market.assets, FEW_NAMES)
+    names = first_names(market.assets, FEW_NAMES)
     log_notice(f"Read {counted(market.size, 'asset')} from {source}: {names}.", notes)
     odd = list(market.doubts)
     for asset in odd[:_MAX_WARNINGS]:
@@ -334,6 +327,6 @@ def _log_reading(market: Market, source: str, notes: Notes) -> None:
     if rest := odd[_MAX_WARNINGS:]:
         _log.warning(
             "Also check %s in %s. If a portfolio holds one of them, a note will say why.",
-            listed(rest, MANY_NAMES),
+            first_names(rest, MANY_NAMES),
             market.name,
         )

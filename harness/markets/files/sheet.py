@@ -17,12 +17,13 @@ from foliobench.errors import InputError
 from foliobench.markets.files.archives import ZIP, unpacked
 from foliobench.markets.files.dates import looks_like_date
 from foliobench.markets.files.limits import MAX_BYTES, MAX_CELLS, SizeBudget
-from foliobench.markets.files.notes import Notes, were
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.numbers import Cell, is_missing, looks_like_number
 from foliobench.markets.files.parquet import PARQUET, parquet_frame
 from foliobench.markets.files.samples import LARGE_SAMPLE_SIZE, SAMPLE_SIZE, evenly_spaced
 from foliobench.markets.text import decode
 from foliobench.options import ReadOptions
+from foliobench.prose import were
 
 _BLANKS = " \t\u00a0\u202f\u2009\u200b\ufeff"
 # The separator is guessed from the start of the file, and from the start of each line.

@@ -3,8 +3,9 @@
 from foliobench.errors import InputError
 from foliobench.markets.files.gaps import FEWEST_RETURNS
 from foliobench.markets.files.kind_detection import detect_kind
-from foliobench.markets.files.notes import Notes, counted
+from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.panel import Panel
+from foliobench.prose import counted
 
 
 def between(panel: Panel, start: str | None, end: str | None) -> Panel:

@@ -1,7 +1,7 @@
 """Demšar's critical-difference diagram."""
 
+from foliobench.prose import sentences
 from foliobench.reports.figures.style import Omitted, Plot, panels
-from foliobench.reports.prose import sentences
 from foliobench.reports.table import Table, printable
 
 
