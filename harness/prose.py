@@ -16,7 +16,7 @@ def were(count: int, noun: str) -> str:
     return f"{counted(count, noun)} {'was' if count == 1 else 'were'}"
 
 
-def first_names(names: Sequence[str], most: int = SOME_NAMES) -> str:
+def abridged(names: Sequence[str], most: int = SOME_NAMES) -> str:
     """As in "a, b, c and 20 more"."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 

@@ -35,8 +35,8 @@ class IntervalBound(NamedTuple):
 class Bracket:
     """The best known curve, and the lower bound that an exact solver's intervals give for it.
 
-    Returns that no interval covers keep the bound of lower returns, since variance never falls as the
-    target rises.
+    Returns that no interval covers keep the bound of lower returns, since variance never falls as
+    the target rises.
     """
 
     market: Market
@@ -84,8 +84,8 @@ class Bracket:
     def _bound_on(self, interval: IntervalBound) -> list[Segment]:
         """The lower bound on one interval.
 
-        On a proved interval, it is the curve minus the proof's gap. On any other, it is the interval's
-        line, moved down until it lies below that.
+        On a proved interval, it is the curve minus the proof's gap. On any other, it is the
+        interval's line, moved down until it lies below that.
         """
         factor, margin = 1 - PROVED_GAP, PROVED_ABSOLUTE_GAP * self.market.variance_scale
         lowered = [

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from foliobench.errors import InputError
-from foliobench.prose import first_names
+from foliobench.prose import abridged
 
 _LEAST_SIMILARITY = 0.5  # difflib's default of 0.6 misses two wrong letters in a four-letter ticker
 
@@ -21,4 +21,4 @@ def find_name(wanted: str, names: Sequence[str], complaint: str) -> int:
         return folded.index(plain)
     if near := get_close_matches(plain, folded, 1, _LEAST_SIMILARITY):
         raise InputError(f"{complaint} {wanted!r}: did you mean {names[folded.index(near[0])]!r}?")
-    raise InputError(f"{complaint} {wanted!r}. The choices are {first_names(names)}")
+    raise InputError(f"{complaint} {wanted!r}. The choices are {abridged(names)}")

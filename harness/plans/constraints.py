@@ -18,7 +18,7 @@ from foliobench.options import ConstraintOptions
 from foliobench.plans.goal import periods_in_a_year
 from foliobench.plans.limits import Groups, names_in, parse_limits
 from foliobench.plans.suite import Suite
-from foliobench.prose import first_names
+from foliobench.prose import abridged
 
 Rows = dict[int, Mapping[str, Any]]  # the table of assets, by each asset's position
 Weights = float | tuple[float, ...]  # one for all assets, or one for each
@@ -87,7 +87,7 @@ def _warn_of_uncovered_assets(market: Market, rows: Rows, groups: Groups) -> Non
     if unlisted and groups.is_any_named:
         _log.warning(
             "These assets have no row in --assets, so no group limit applies to them: %s.",
-            first_names(unlisted),
+            abridged(unlisted),
         )
     for group, similar in groups.similar_names():
         _log.warning(
@@ -136,7 +136,7 @@ def _lots(market: Market, suite: Suite, reading: Reading, never_held: set[int]) 
     if missing:
         why = "" if market.quotes else f", and {market.name} has no prices of its own"
         raise InputError(
-            f"--capital needs a price for {first_names(missing)}{why}. Add a column `price` to "
+            f"--capital needs a price for {abridged(missing)}{why}. Add a column `price` to "
             "--assets, or leave those assets out with --exclude"
         )
     # An asset that is never held may have any price.

@@ -12,7 +12,7 @@ from foliobench.markets.files.asset_table import are_alike
 from foliobench.model.mandate import Limit
 from foliobench.model.names import find_name
 from foliobench.options import fraction
-from foliobench.prose import first_names
+from foliobench.prose import abridged
 
 Members = tuple[int, ...]
 Sense = Literal["<=", ">=", "=="]
@@ -102,7 +102,7 @@ class Groups:
         known = {*values, *excluded}
         if missing := [asset for at, asset in enumerate(self._assets) if at not in known]:
             raise InputError(
-                f"{rule}: the table of assets has no {name} for {first_names(missing)}. Give each a "
+                f"{rule}: the table of assets has no {name} for {abridged(missing)}. Give each a "
                 "value, or leave it out with --exclude"
             )
         return values
@@ -158,7 +158,7 @@ def parse_limits(text: str, groups: Groups, excluded: Collection[int] = ()) -> l
         _log.warning(
             "The limit %r does not cover the assets with an empty cell: %s.",
             rule,
-            first_names(outside),
+            abridged(outside),
         )
     return limits
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foliobench.model import Floats, Lots, Mandate, Portfolio, Problem
-from foliobench.prose import first_names
+from foliobench.prose import abridged
 from foliobench.reports.table import Column, Section, Table
 
 _NO_TRADE = 1e-12  # a smaller change of weight is rounding
@@ -104,7 +104,7 @@ def orders_table(problem: Problem, orders: list[Order]) -> Table:
         notes.insert(0, "The column “lot” is the number of shares in one lot.")
     title, newest = "Orders", max(filter(None, dates), default=None)
     if newest and None in dates:
-        own = first_names([each.asset for each in orders if not each.price_date])
+        own = abridged([each.asset for each in orders if not each.price_date])
         notes.append(f"The prices of {own} are from --assets. The others are as of {newest}.")
     elif newest:
         title += f", at prices as of {newest}"
@@ -123,7 +123,7 @@ def order_cautions(problem: Problem, orders: list[Order]) -> list[str]:
     ]
     if odd and lots.held_as == "shares":
         lines.append(
-            f"The orders for {first_names(odd)} are not whole lots, because the current holdings are "
+            f"The orders for {abridged(odd)} are not whole lots, because the current holdings are "
             "not. After the orders, every position is in whole lots."
         )
     elif lots.held_as != "shares" and any(each.shares_held for each in orders):
@@ -139,9 +139,7 @@ def _price_warnings(problem: Problem, lots: Lots, names: set[str]) -> Iterator[s
     pairs = zip(problem.market.assets, lots.quotes, strict=False)
     quotes = {name: quote for name, quote in pairs if quote and name in names}
     if unsure := [name for name, quote in quotes.items() if not quote.is_unadjusted]:
-        whose = (
-            "The prices" if len(unsure) == len(names) else f"The prices of {first_names(unsure)}"
-        )
+        whose = "The prices" if len(unsure) == len(names) else f"The prices of {abridged(unsure)}"
         yield (
             f"{whose} are the last in the market's file. An adjusted price may not be today's "
             "quote, so put today's quotes in a column named price in the --assets file."
@@ -151,7 +149,7 @@ def _price_warnings(problem: Problem, lots: Lots, names: set[str]) -> Iterator[s
     if dates and (age := (date.today() - date.fromisoformat(newest)).days) > _FRESH_DAYS:
         yield f"The file's prices are stale: the newest is from {newest}, {age:,} days ago."
     if behind := [f"{name} ({day})" for name, day in dates.items() if day < newest]:
-        yield f"These prices are stale, since the others are from {newest}: {first_names(behind)}."
+        yield f"These prices are stale, since the others are from {newest}: {abridged(behind)}."
 
 
 def _shares(count: float, beside: float = 0.0) -> float:

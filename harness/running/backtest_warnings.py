@@ -8,7 +8,7 @@ import numpy as np
 from foliobench.judging.verification import TOLERANCE
 from foliobench.markets.files.anomalies import find_anomalies
 from foliobench.markets.history import History
-from foliobench.prose import data_warning, first_names
+from foliobench.prose import abridged, data_warning
 from foliobench.scoring.backtests import Backtest
 
 
@@ -48,7 +48,7 @@ def data_warnings(
     }
     if unpriced:
         yield (
-            f"The portfolio held {first_names(sorted(unpriced))} on dates for which the data has no "
+            f"The portfolio held {abridged(sorted(unpriced))} on dates for which the data has no "
             "value. The last known price was used, so a loss on delisting counts only if the "
             "data shows it."
         )
@@ -60,8 +60,8 @@ def data_warnings(
     if names := [name for name in suspicious if name in others]:
         example = f". For example, {names[0]}" if len(names) > 1 else ""
         yield (
-            f"Check the data of {first_names(names)}, which the equal-weight portfolio holds{example}: "
-            f"{suspicious[names[0]]}."
+            f"Check the data of {abridged(names)}, which the equal-weight portfolio "
+            f"holds{example}: {suspicious[names[0]]}."
         )
 
 

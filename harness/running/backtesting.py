@@ -18,7 +18,7 @@ from foliobench.plans.goal import Goal
 from foliobench.plans.suite import Suite
 from foliobench.plans.task import Task
 from foliobench.plugins.registry import Configuration, configure
-from foliobench.prose import counted, first_names, were
+from foliobench.prose import abridged, counted, were
 from foliobench.running.answering import answer, single_cardinality
 from foliobench.running.backtest_warnings import data_warnings, trade_warnings
 from foliobench.running.session import EXACT_SOLVER, SolverSession, raise_if_failed
@@ -286,7 +286,7 @@ def _usable(history: History) -> History:
         ),
     ):
         if names := [history.assets[at] for at in np.flatnonzero(applies.any(axis=0))]:
-            tell(note.format(first_names(names)))
+            tell(note.format(abridged(names)))
     size = f"{counted(len(history.assets), 'asset')} and {counted(len(returns), 'return')}"
     log_notice(f"Read {size} from {history.name}.", notes)
     return replace(

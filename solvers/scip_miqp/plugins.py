@@ -8,10 +8,9 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_RESU
 
 from foliobench.solvers.polishing import Polisher
 from foliobench.solvers.scip_miqp.model import PortfolioModel
-
-_BOUND_REPORT_SECONDS = 0.1  # between reports of the bound; one at every node would slow SCIP down
 from foliobench.solvers.slave.tolerances import HELD_WEIGHT
 
+_BOUND_REPORT_SECONDS = 0.1  # between reports of the bound; one at every node would slow SCIP down
 _LP_ZERO = 1e-6  # SCIP's feasibility tolerance: a smaller weight in its LP is not a holding
 
 

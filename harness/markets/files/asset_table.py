@@ -25,7 +25,7 @@ from foliobench.markets.files.roles import NONE, note_roles, parse_columns
 from foliobench.markets.files.sheet import Sheet, as_cell, read_sheet
 from foliobench.model.lots import HeldAs
 from foliobench.options import ReadOptions
-from foliobench.prose import FEW_NAMES, MANY_NAMES, counted, first_names
+from foliobench.prose import FEW_NAMES, MANY_NAMES, abridged, counted
 
 MADE_UP = "made-up"
 _SECTORS = ("Banks", "Energy", "Health", "Retail", "Tech")
@@ -217,9 +217,9 @@ def _note_outsiders(layout: AssetLayout, unlisted: list[str], held_rows: set[int
                 raise sheet.error_at(row, layout.name, message)
             layout.notes.warn(f"The {question} It was read as a different asset.")
     if others := [name for row, name in zip(rows, names, strict=True) if row not in held_rows]:
-        layout.notes.add(f"These rows are not in the market: {first_names(others, FEW_NAMES)}.")
+        layout.notes.add(f"These rows are not in the market: {abridged(others, FEW_NAMES)}.")
     if rows and unlisted:
-        layout.notes.add(f"There is no row for {first_names(unlisted)}.")
+        layout.notes.add(f"There is no row for {abridged(unlisted)}.")
     skipped = {*range(len(sheet.rows))} - {*held_rows, *layout.assets} if held_rows else ()
     for row in sorted(skipped):
         if any(map(looks_like_number, sheet.rows[row])) and holdings.is_cash(layout, row):

@@ -13,7 +13,7 @@ from foliobench.markets.files.numbers import looks_like_number
 from foliobench.markets.files.positions import Account, Worth
 from foliobench.markets.files.roles import NONE, columns_for
 from foliobench.model.lots import HeldAs
-from foliobench.prose import MANY_NAMES, first_names
+from foliobench.prose import MANY_NAMES, abridged
 
 # By asset and then by column. A text names a group.
 AssetTable = dict[str, dict[str, float | str]]
@@ -136,10 +136,10 @@ def _note_cash(layout: AssetLayout, shares: dict[int, float]) -> None:
         elif share:
             sold[f"{text} on line {layout.sheet.lines[row]}" if text in sold else text] = share
     if cash:
-        layout.notes.add(f"These rows are cash: {first_names(cash)}.")
+        layout.notes.add(f"These rows are cash: {abridged(cash)}.")
     if sold:
         layout.notes.warn(
             f"{sum(sold.values()):.2%} of the portfolio is not in the market: "
-            f"{first_names(list(sold), MANY_NAMES)}. It counts as sold for cash, with no cost or "
+            f"{abridged(list(sold), MANY_NAMES)}. It counts as sold for cash, with no cost or "
             "turnover. If one of these rows is a total, remove it."
         )

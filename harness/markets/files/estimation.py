@@ -24,7 +24,7 @@ from foliobench.model.arrays import frozen
 from foliobench.model.market import PERIODS_A_YEAR, Cash
 from foliobench.model.names import find_name
 from foliobench.options import ReadOptions
-from foliobench.prose import counted, first_names
+from foliobench.prose import abridged, counted
 
 _KIND_WORDS = {
     "prices": "returns from prices",
@@ -197,7 +197,7 @@ def _held_out(
         if count
     }
     if doubts and advise:
-        notes.warn(f"The held-out dates have gaps or odd values in {first_names(list(doubts))}.")
+        notes.warn(f"The held-out dates have gaps or odd values in {abridged(list(doubts))}.")
     period, unshrunk = calendar_of(later, rows)[0], ReadOptions(risk=options.risk)
     sample = ReturnSample.of(names, returns, tracked)
     return sample.market(name, unshrunk, Notes(), period=period, doubts=doubts)
@@ -221,7 +221,7 @@ def _without(panel: Panel, dropped: tuple[str, ...], notes: Notes) -> Panel:
     kept = [place for place in range(len(panel.names)) if place not in places]
     if not kept:
         raise InputError(f"--drop leaves no asset in {panel.source}")
-    notes.add(f"--drop leaves out {first_names([panel.names[place] for place in sorted(places)])}.")
+    notes.add(f"--drop leaves out {abridged([panel.names[place] for place in sorted(places)])}.")
     return panel.take_columns(kept)
 
 

@@ -9,7 +9,7 @@ from foliobench.markets.files.dates import period_of
 from foliobench.markets.files.notes import Notes
 from foliobench.markets.files.panel import Panel, carried_forward
 from foliobench.model import Floats, Integers
-from foliobench.prose import counted, first_names, were
+from foliobench.prose import abridged, counted, were
 
 FEWEST_RETURNS = 2  # a sample variance needs two
 ONE_PERIOD = 1.5  # a span of up to this many periods counts as one, since their lengths vary
@@ -106,13 +106,13 @@ def close_gaps(panel: Panel, gaps: str, notes: Notes) -> tuple[Floats, Integers,
         return values, rows, assets
     if len(assets) < len(panel.names):
         empty = [name for place, name in enumerate(panel.names) if place not in assets]
-        notes.warn(f"Columns with no values were dropped: {first_names(empty)}.")
+        notes.warn(f"Columns with no values were dropped: {abridged(empty)}.")
     if len(rows) < len(values):
         notes.warn(f"{were(len(values) - len(rows), 'empty row')} dropped.")
     values, missing = values[np.ix_(rows, assets)], missing[np.ix_(rows, assets)]
     if not missing.any():
         return values, rows, assets
-    with_gaps = first_names([panel.names[asset] for asset in assets[missing.any(axis=0)]])
+    with_gaps = abridged([panel.names[asset] for asset in assets[missing.any(axis=0)]])
     if gaps == "refuse":
         row, column = np.argwhere(missing)[0]
         raise gap_error(panel, rows[row], assets[column])

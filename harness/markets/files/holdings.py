@@ -8,7 +8,7 @@ from typing import NamedTuple
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_layout import AssetLayout, is_text, key_of
 from foliobench.markets.files.numbers import decimal_mark, is_missing, parse_number
-from foliobench.prose import first_names
+from foliobench.prose import abridged
 
 MAX_WEIGHT_SUM = 1.03  # a dozen weights that were rounded to whole percents can add up to this
 _NEARLY_ALL = 0.9  # weights that add up to this much are a whole portfolio, less its cash
@@ -145,17 +145,13 @@ def short_error(layout: AssetLayout, row: int, column: int) -> InputError:
 
 def note_totals(layout: AssetLayout, totals: list[int]) -> None:
     if totals:
-        layout.notes.add(
-            f"Rows of totals were left out: {first_names([*map(layout.label, totals)])}."
-        )
+        layout.notes.add(f"Rows of totals were left out: {abridged([*map(layout.label, totals)])}.")
 
 
 def warn_not_held(layout: AssetLayout, column: int, names: list[str]) -> None:
     if names:
         heading = layout.heading(column)
-        layout.notes.warn(
-            f"Rows with no number under {heading} are not held: {first_names(names)}."
-        )
+        layout.notes.warn(f"Rows with no number under {heading} are not held: {abridged(names)}.")
 
 
 def without_totals(

@@ -21,7 +21,7 @@ from foliobench.markets.files.samples import LARGE_SAMPLE_SIZE, evenly_spaced
 from foliobench.markets.files.vocabulary import NUMBER_CODES
 from foliobench.model import Floats
 from foliobench.model.market import PERIODS_A_YEAR
-from foliobench.prose import FEW_NAMES, first_names, were
+from foliobench.prose import FEW_NAMES, abridged, were
 
 # In a short file a pattern may be chance. The weaker the pattern, the more rows it needs.
 _VERY_FEW_ROWS, _FEW_ROWS, _MANY_ROWS = 5, 10, 20
@@ -150,8 +150,8 @@ class _KindChecks:
 
         if prices := self._prices_among_returns():
             return InputError(
-                f"{source} seems to hold both prices and returns: {first_names(prices)} cannot be "
-                f"returns, and {first_names(list(self._signed))} cannot be prices. Leave one kind out "
+                f"{source} seems to hold both prices and returns: {abridged(prices)} cannot be "
+                f"returns, and {abridged(list(self._signed))} cannot be prices. Leave one kind out "
                 "with --drop, or name the column to use with --columns value=NAME"
             )
         if kind == "prices":
@@ -168,7 +168,7 @@ class _KindChecks:
         unit = 100 if kind == "percent-returns" else 1
         if large := [name for name, each in self._columns.items() if self._too_large(each / unit)]:
             reason = "cannot be returns, because the values are positive and too large"
-            return refusal(f"{first_names(large)} {reason}")
+            return refusal(f"{abridged(large)} {reason}")
         if kind == "log-returns":
             fits = not self._deviation > _MAX_LOG_DEVIATION
             return None if fits else refusal("the numbers are too large for log returns")
@@ -187,7 +187,7 @@ class _KindChecks:
         if kind == "returns" and self._panel.hint == "log-returns":
             return "the headings say that the numbers are log returns"
         if kind == "prices" and (gross := self._gross_columns()):
-            return f"{first_names(gross)} may be 1 + return, since the values do not drift as prices do"
+            return f"{abridged(gross)} may be 1 + return, since the values do not drift like prices"
         is_too_high = self._mean_is_too_high or _MAX_YEARLY_DEVIATION < yearly < math.inf
         if kind in ("returns", "log-returns") and is_too_high:
             return "the numbers are so large for fractions that they may be percentages"
@@ -288,7 +288,7 @@ class _KindChecks:
         small = [name for name, size in sizes.items() if 0 < size < limit]
         if not small:
             return None
-        fractions, percentages = first_names(small, FEW_NAMES), first_names(large, FEW_NAMES)
+        fractions, percentages = abridged(small, FEW_NAMES), abridged(large, FEW_NAMES)
         return f"{fractions} may be in fractions, and {percentages} in percent"
 
     @cached_property

@@ -25,7 +25,7 @@ from foliobench.markets.files.roles import (
 from foliobench.markets.files.table import DataTable, text_of
 from foliobench.markets.files.vocabulary import AS_TRADED, FIELDS, field_of, kind_of_field
 from foliobench.options import ReadOptions
-from foliobench.prose import first_names
+from foliobench.prose import abridged
 
 _CELLS_AT_EACH_END = 3  # of a column of text, which are tested for being dates
 
@@ -50,7 +50,7 @@ class ColumnLayout:
 
         def titles(headings: list[ColumnHeading]) -> str:
             found = (each.title or table.label(each.column) for each in headings)
-            return first_names(list(dict.fromkeys(found)))
+            return abridged(list(dict.fromkeys(found)))
 
         is_wide = len(values) > 1 and values[0].title in (None, "log return")
         roles = {
@@ -161,7 +161,7 @@ def _wide_headings(
             refuse(table, objection.reason, objection.remedy)
         if endings := repeated_endings([each.asset for each in kept]):
             table.notes.warn(
-                f"Several headings end in each of {first_names(endings)}. If these are fields of the "
+                f"Several headings end in each of {abridged(endings)}. If these are fields of the "
                 "same assets, choose one with --columns value=NAME."
             )
     return headings
@@ -318,11 +318,11 @@ def _note_lost_assets(
 ) -> None:
     lost = {each.asset for each in headings} - {each.asset for each in values}
     if lost and not is_chosen:
-        table.notes.warn(f"Names with no closing price were dropped: {first_names(sorted(lost))}.")
+        table.notes.warn(f"Names with no closing price were dropped: {abridged(sorted(lost))}.")
     unfilled = [at for at, heading in enumerate(table.headings) if heading and at not in filled]
     empty = [table.headings[at] for at in unfilled if at >= table.width or _is_empty(table, at)]
     if empty and values[0].asset:
-        table.notes.warn(f"Columns with no values were dropped: {first_names(empty)}.")
+        table.notes.warn(f"Columns with no values were dropped: {abridged(empty)}.")
 
 
 def _is_empty(table: DataTable, column: int) -> bool:

@@ -11,7 +11,7 @@ from foliobench.markets.files.headings import ColumnHeading
 from foliobench.markets.files.roles import ALL, NamedColumn, as_flag
 from foliobench.markets.files.table import DataTable
 from foliobench.model import Floats
-from foliobench.prose import first_names
+from foliobench.prose import abridged
 
 _HEADINGS_SHOWN = 12  # in an error: enough for all the fields of a vendor's file
 
@@ -55,14 +55,12 @@ def layout_problem(
     if counters := patterns.find_counters(values):
         is_dated = table.date_column is None and dates.numeric_date(values[0, counters[0]])
         remedy = flag("date", labels(counters[:1])) if is_dated else flag("skip", labels(counters))
-        reason = (
-            f"the numbers under {first_names(labels(counters))} only count the rows or the dates"
-        )
+        reason = f"the numbers under {abridged(labels(counters))} only count the rows or the dates"
         return LayoutProblem(reason, f"Use {remedy}{otherwise}", is_one_asset=False)
     volumes = patterns.find_volumes(values)
     prices = [place for place in range(len(columns)) if place not in volumes]
     if patterns.are_one_asset(values[:, prices]):
-        reason = f"{first_names(labels(prices))} move together, like the prices of one asset"
+        reason = f"{abridged(labels(prices))} move together, like the prices of one asset"
         remedy = f"Name the price to use with --columns value=NAME{otherwise}"
         return LayoutProblem(reason, remedy, is_one_asset=True)
     if multiples := patterns.find_multiples(values):
@@ -71,7 +69,7 @@ def layout_problem(
         remedy = f"Name the field of prices once, as in --columns value=NAME{otherwise}"
         return LayoutProblem(reason, remedy, is_one_asset=False)
     if volumes:
-        reason = f"the numbers under {first_names(labels(volumes))} vary like trading volumes"
+        reason = f"the numbers under {abridged(labels(volumes))} vary like trading volumes"
         is_alone = len(prices) == 1
         remedy = flag("value", labels(prices)) if is_alone else flag("skip", labels(volumes))
         return LayoutProblem(reason, f"Use {remedy}{otherwise}", is_one_asset=is_alone)
@@ -113,5 +111,5 @@ def ask_for_value(table: DataTable, columns: list[int], asset: int | None) -> st
 
 
 def refuse(table: DataTable, reason: str, remedy: str) -> NoReturn:
-    columns = first_names(list(map(table.label, range(table.width))), _HEADINGS_SHOWN)
+    columns = abridged(list(map(table.label, range(table.width))), _HEADINGS_SHOWN)
     raise InputError(f"{table.source}: {reason}. Its columns are {columns}. {remedy}")

@@ -12,7 +12,7 @@ from foliobench.markets.files.asset_roles import AssetRoles
 from foliobench.markets.files.numbers import DECIMAL_MARKS, ambiguous_mark_error, decimal_mark
 from foliobench.markets.files.roles import NONE
 from foliobench.model.market import Quote
-from foliobench.prose import FEW_NAMES, MANY_NAMES, first_names
+from foliobench.prose import FEW_NAMES, MANY_NAMES, abridged
 
 _SUM_ROUNDING = 1e-12  # holdings that are worth exactly the capital may add up to this much more
 _NOTABLE = 0.01  # of the capital: a day's moves explain a smaller difference from the account
@@ -62,7 +62,7 @@ def compare_prices(layout: AssetLayout, prices: Mapping[str, float], account: Ac
     if far:
         layout.notes.warn(
             "Check these prices, which are far from the last ones in the market's file: "
-            f"{first_names(far, FEW_NAMES)}."
+            f"{abridged(far, FEW_NAMES)}."
         )
 
 
@@ -94,7 +94,7 @@ def worth_of_shares(
             far.append(f"{name} ({money:,.2f} against {values[row]:,.2f})")
     if far:
         layout.notes.warn(
-            f"{heading} × price is far from the stated value for {first_names(far, FEW_NAMES)}."
+            f"{heading} × price is far from the stated value for {abridged(far, FEW_NAMES)}."
         )
     weighed = _headed(layout, holdings.WEIGHT, "current")
     weights = {} if weighed is None else holdings.read_numbers(layout, weighed, [*layout.assets])
@@ -139,8 +139,9 @@ def current_weights(
         if money != 0
     ]:
         layout.notes.warn(
-            f"There are no orders for positions outside the market: {first_names(outside, MANY_NAMES)}. "
-            "Count such a position in --capital only if you sell it yourself."
+            "There are no orders for positions outside the market: "
+            f"{abridged(outside, MANY_NAMES)}. Count such a position in --capital only if you "
+            "sell it yourself."
         )
     return {name: min(money / capital, 1.0) for name, money in held.items()}
 
@@ -171,7 +172,5 @@ def _amounts(
         for row, name in layout.assets.items()
         if row not in numbers and re.search(r"[\w?]", str(sheet.cell(row, column)))  # such as #N/A
     ]:
-        layout.notes.warn(
-            f"{layout.heading(column)} was taken as empty for {first_names(unknown)}."
-        )
+        layout.notes.warn(f"{layout.heading(column)} was taken as empty for {abridged(unknown)}.")
     return numbers

@@ -40,7 +40,7 @@ from foliobench.markets.files.sheet import NoNumbersError, Sheet, parse_sheet, r
 from foliobench.markets.files.vocabulary import NAMELESS, NOT_DATA, is_other_field, normalized
 from foliobench.model import Market
 from foliobench.options import ReadOptions, keys_of
-from foliobench.prose import FEW_NAMES, MANY_NAMES, counted, first_names, were
+from foliobench.prose import FEW_NAMES, MANY_NAMES, abridged, counted, were
 
 _log = logging.getLogger(__name__)
 _MAX_WARNINGS = 8  # about single assets; more would bury the answer
@@ -119,7 +119,7 @@ def market_of(source: Source) -> Market:
         _log_reading(market, source.panel.source, notes)
         return market
     if market.doubts:
-        odd = first_names(list(market.doubts), FEW_NAMES)
+        odd = abridged(list(market.doubts), FEW_NAMES)
         notes.add(f"The odd prices of {odd} are kept as published.")
     log_notice(f"Read {counted(market.size, 'asset')} from {name}.", Notes(remarks=[*notes]))
     return market
@@ -270,11 +270,11 @@ def _joined_files(source: str, files: list[File], given: ReadOptions, notes: Not
     if several and 2 * len(several) < len(panels):
         path, panel = several[0]
         notes.warn(
-            f"Most files hold one asset, but {path.name} has {first_names(panel.names, FEW_NAMES)}. If "
-            "those are fields of one asset, choose one with --columns value=NAME."
+            f"Most files hold one asset, but {path.name} has {abridged(panel.names, FEW_NAMES)}. "
+            "If those are fields of one asset, choose one with --columns value=NAME."
         )
     if empty := [path.name for path, _ in files if path not in dict(panels)]:
-        notes.warn(f"Files with no prices or returns were ignored: {first_names(empty)}.")
+        notes.warn(f"Files with no prices or returns were ignored: {abridged(empty)}.")
     return join(source, _named_by_file(panels))
 
 
@@ -288,8 +288,8 @@ def _named_by_file(panels: list[tuple[Path, Panel]]) -> list[Panel]:
         clash = next((path for path, each in rest if mostly_differ(first, each)), None)
         if clash and len(names) > 1:
             raise InputError(
-                f"{first.source} and {clash} share their headings ({first_names(names)}) and dates, but "
-                "not their numbers. If each file is one asset, name its column of prices with "
+                f"{first.source} and {clash} share their headings ({abridged(names)}) and dates, "
+                "but not their numbers. If each file is one asset, name its column of prices with "
                 "--columns value=NAME. If each is one field, give only the file of prices"
             )
         if clash:
@@ -319,7 +319,7 @@ def _given_moments(
 
 
 def _log_reading(market: Market, source: str, notes: Notes) -> None:
-    names = first_names(market.assets, FEW_NAMES)
+    names = abridged(market.assets, FEW_NAMES)
     log_notice(f"Read {counted(market.size, 'asset')} from {source}: {names}.", notes)
     odd = list(market.doubts)
     for asset in odd[:_MAX_WARNINGS]:
@@ -327,6 +327,6 @@ def _log_reading(market: Market, source: str, notes: Notes) -> None:
     if rest := odd[_MAX_WARNINGS:]:
         _log.warning(
             "Also check %s in %s. If a portfolio holds one of them, a note will say why.",
-            first_names(rest, MANY_NAMES),
+            abridged(rest, MANY_NAMES),
             market.name,
         )
