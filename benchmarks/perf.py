@@ -5,6 +5,7 @@ import sys
 
 import perf_exact
 import perf_harness
+import perf_qp_methods
 import perf_real
 import perf_skfolio
 import perf_slave
@@ -16,6 +17,7 @@ from foliobench.workers.machine import cpu_name
 SECTIONS = {
     "slave": perf_slave.compare_slaves,
     "evaluate": perf_slave.compare_evaluate,
+    "qp-methods": perf_qp_methods.compare_qp_methods,
     "harness": perf_harness.time_harness,
     "start-up": perf_harness.time_start_up,
     "reading": perf_harness.time_reading,

@@ -93,7 +93,7 @@ def compare_slaves() -> Iterator[str]:
         for answer in answers[1:]:
             np.testing.assert_allclose(answer, answers[0][: len(answer)], rtol=1e-4)
         seconds = np.median(
-            [[_seconds_each(peer) for peer in peers] for _ in range(REPEATS)], axis=0
+            [[seconds_each(peer) for peer in peers] for _ in range(REPEATS)], axis=0
         )
         totals += seconds / len(ROWS)
         yield f"row {row}: {_ratios(seconds)}"
@@ -123,12 +123,12 @@ def time_evaluate(problem: Problem, trial: Search) -> None:
         "evaluate, of a list": lambda: [trial.evaluate(each) for each in lists],
         "evaluate_many": lambda: trial.evaluate_many(selections),
     }
-    passes = [[_seconds_each(way) for way in ways.values()] for _ in range(3 * REPEATS)]
+    passes = [[seconds_each(way) for way in ways.values()] for _ in range(3 * REPEATS)]
     for name, seconds in zip(ways, np.median(passes, axis=0), strict=True):
         trial.record(name, [seconds])
 
 
-def _seconds_each(peer: Peer) -> float:
+def seconds_each(peer: Peer) -> float:
     start = time.perf_counter()
     count = len(peer())
     return (time.perf_counter() - start) / count
