@@ -9,7 +9,7 @@ install = @echo "Installing into .venv" >&2 && $(WHEELS) -c constraints.txt --ed
 	{ echo "Some have no wheels here, and are built from source: that needs a compiler." >&2 && \
 	$(PIP) --prefer-binary --editable $(1); }
 
-.PHONY: help bench report paper tune test lint perf trust optima
+.PHONY: help bench report paper tune quick test lint perf trust optima
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
@@ -27,7 +27,15 @@ tune: .venv/installed ## Tune pbil-qp and cga-qp, and test the winners on held-o
 	@$(BIN)/foliobench tune pbil-qp $(ARGS)
 	@$(BIN)/foliobench tune cga-qp $(ARGS)
 
-test: .venv/installed-dev ## Run the tests
+QUICK_TESTS := $(addprefix tests/,model judging markets plans scoring regressions \
+	reports/test_formats.py store/test_database.py solvers/test_bounds.py \
+	solvers/test_hybrid_steps.py solvers/test_rival_rules.py)
+
+quick: .venv/installed-dev ## Run the tests that take under a minute together
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not command_line" \
+		--ignore tests/markets/test_size_limits.py $(QUICK_TESTS) $(ARGS)
+
+test: .venv/installed-dev ## Run all the tests
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 perf: .venv/installed-dev ## Measure speed against DAQP, cvxpy and CPLEX (about 20 minutes; ARGS=sections)

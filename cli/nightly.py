@@ -81,7 +81,7 @@ def compare(
 
 def check_against_baseline(database: "Database", run: "ScoredRun", required: bool) -> None:
     """Compares a new run with its baseline, stores the verdict, and exits if it did not pass."""
-    from foliobench.cli.output import write
+    from foliobench.cli.output import say, write
     from foliobench.regressions import comparison
     from foliobench.regressions.baselines import baseline_for, record_verdict, why_no_baseline
     from foliobench.scoring.trials import score_trials
@@ -101,7 +101,7 @@ def check_against_baseline(database: "Database", run: "ScoredRun", required: boo
         )
         if obstacles:
             raise RunError(obstacles[0])
-        write(f"\nNo baseline was found, because {reason}.\nThis run becomes the baseline.\n")
+        say(f"\nNo baseline was found, because {reason}. This run becomes the baseline.")
         return
     found = comparison.compare(database, score_trials(read_run(database, earlier.id)), run)
     record_verdict(database, record, found.verdict, earlier)

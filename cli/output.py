@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -41,6 +42,12 @@ def write(text: str) -> None:
     """Writes to stdout as UTF-8 in any locale, since it may be going to a file or a program."""
     sys.stdout.buffer.write(text.encode(errors="replace"))
     sys.stdout.buffer.flush()
+
+
+def say(text: str) -> None:
+    """Writes sentences for people to stdout, wrapped to the terminal's width."""
+    for line in text.split("\n"):
+        write(fill(printable(line), stderr.width, break_on_hyphens=False) + "\n")
 
 
 def show(table: Table, format: TableFormat = TableFormat.TABLE) -> None:

@@ -32,6 +32,11 @@ OUTSIDE = {
 }
 
 
+def pytest_itemcollected(item):
+    if "cli" in item.fixturenames:
+        item.add_marker(pytest.mark.command_line)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def isolated():
     # A job in the background ignores Ctrl-C, and so would every command that a test interrupts.

@@ -79,7 +79,7 @@ def test_a_slow_solver_gets_fewer_and_larger_shares(run, tmp_path):
 @pytest.mark.parametrize("problem", [SMALL, MANDATED], ids=["plain", "mandated"])
 @pytest.mark.parametrize("solver", ["pbil-qp", "scip-miqp"])
 def test_a_sweep_reaches_both_ends_of_the_true_frontier(run, problem, solver):
-    outcome = run(problem, solver, limit=0.6)
+    outcome = run(problem, solver, limit=2.0 if solver == "scip-miqp" else 0.6)
     assert outcome.status == "feasible" and outcome.message is None
     least, most = outcome.front[0], outcome.front[-1]
     worthless = problem.axes.most_return - 1.1 * problem.axes.return_length

@@ -233,7 +233,7 @@ def test_solve_hands_columns_to_both_readers():
     for market in (MARKET, dated):
         answer = foliobench.solve(market, assets=frame, columns="asset=Id,current=Arvo")
         assert answer.weights["DOCK"] - answer.trades["DOCK"] == pytest.approx(0.75)
-    with pytest.raises(InputError, match="give it to load_market"):
+    with pytest.raises(InputError, match="Give it to load_market"):
         foliobench.solve(MARKET, assets=frame, columns="value=Close")
 
 

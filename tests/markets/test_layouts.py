@@ -123,7 +123,7 @@ def test_columns_overrides_every_guess(read):
         ("value=9", "has 5 columns"),
         ("value=BOXX", "did you mean 'BOX'"),
         ("colour=BOX", "The roles are"),
-        ("price=BOX", "say value=BOX"),
+        ("price=BOX", "write value=BOX"),
         ("date=ASH", "expected a date"),
         ("value=Date,date=Date", "another role|expected a number"),
     ]:

@@ -301,10 +301,8 @@ def test_an_index_is_known_by_its_name_or_its_moves_unless_it_is_tracked(read):
 
 def test_a_warning_is_repeated_beside_an_answer_that_holds_the_asset(cli):
     wide(with_value(PRICES, np.s_[8:, 0], PRICES[8, 0])).to_csv(cli.folder / "m.csv")
-    assert (
-        "Check the data of ASH, which this result depends on: its price is unchanged since"
-        in cli("solve", "m.csv").stdout
-    )
+    shown = " ".join(cli("solve", "m.csv").stdout.split())
+    assert "data of ASH, which this result depends on: its price is unchanged since" in shown
     assert solve(cli.folder / "m.csv", exclude="ASH").doubts == {}
 
 

@@ -16,7 +16,7 @@ MARKET = foliobench.load_market(PRICES)
 
 
 @pytest.fixture
-def plan_without_solvers(tmp_path):
+def constraints_from(tmp_path):
     def pose(text=None, market=MARKET, capital=10_000, **options):
         if isinstance(text, str):
             (tmp_path / "a.csv").write_text(text, "utf-8")
@@ -61,34 +61,34 @@ def test_the_last_close_in_use_is_the_price(tmp_path, reading, row, form):
         (pd.DataFrame({"price": [48.5, None], "lot_size": [100, 10]}, ["ASH", "BOX"]), None),
     ],
 )
-def test_the_tables_price_goes_before_the_files(posed, table, columns):
-    constraints = plan_without_solvers(table, columns=columns)
+def test_the_tables_price_goes_before_the_files(constraints_from, table, columns):
+    constraints = constraints_from(table, columns=columns)
     assert constraints.lots.weight == pytest.approx((0.485, 0.02, 0.0125))
     assert [each and each.date for each in constraints.lots.quotes] == [None, *["2024-07-26"] * 2]
     assert constraints.max_cash == 0.005
 
 
-def test_only_assets_that_may_be_traded_need_a_price(posed):
+def test_only_assets_that_may_be_traded_need_a_price(constraints_from):
     returns = foliobench.load_market(PRICES.pct_change().dropna())
     with pytest.raises(InputError, match=r"price for ASH, BOX, YEW.* no prices of its own"):
-        plan_without_solvers(market=returns)
+        constraints_from(market=returns)
     table = "asset,price,current\nASH,50,\nBOX,20,\nYEW,,{}\n"
-    assert plan_without_solvers(table.format(""), returns, exclude="YEW").lots.prices[:2] == (
+    assert constraints_from(table.format(""), returns, exclude="YEW").lots.prices[:2] == (
         50,
         20,
     )
     with pytest.raises(InputError, match="price for YEW"):
-        plan_without_solvers(table.format("0.1"), returns, exclude="YEW")
+        constraints_from(table.format("0.1"), returns, exclude="YEW")
 
 
 @pytest.mark.parametrize("capital", [None, 10_000])
-def test_a_price_may_be_averaged_and_is_no_group(posed, caplog, capital):
+def test_a_price_may_be_averaged_and_is_no_group(constraints_from, caplog, capital):
     table = "asset,Price\nASH,50\nBOX,20\nYEW,125\n"
-    (limit,) = plan_without_solvers(table, capital=capital, limits="price <= 60").mandate.limits
+    (limit,) = constraints_from(table, capital=capital, limits="price <= 60").mandate.limits
     assert limit.row(3) * limit.unit == pytest.approx([50, 20, 125])
     with pytest.raises(InputError, match="no groups"):
-        plan_without_solvers(table, capital=capital, exclude="Price:50")
-    plan_without_solvers(table, capital=capital)
+        constraints_from(table, capital=capital, exclude="Price:50")
+    constraints_from(table, capital=capital)
     assert ("only with --capital" in warnings_in(caplog)) == (capital is None)
 
 
@@ -109,10 +109,8 @@ def test_a_price_may_be_averaged_and_is_no_group(posed, caplog, capital):
         ("Symbol,Weight\nASH,75%\nBOX,25%\n", (0.75, 0.25, 0), "current = Weight"),
     ],
 )
-def test_holdings_are_shares_of_the_capital(posed, caplog, text, current, said):
-    assert (
-        plan_without_solvers(text).mandate.current == pytest.approx(current) and said in caplog.text
-    )
+def test_holdings_are_shares_of_the_capital(constraints_from, caplog, text, current, said):
+    assert constraints_from(text).mandate.current == pytest.approx(current) and said in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -129,37 +127,37 @@ def test_holdings_are_shares_of_the_capital(posed, caplog, text, current, said):
         (None, {"lot": 0.1}, "only one of"),
     ],
 )
-def test_what_cannot_be_counted_is_refused(posed, text, options, complaint):
+def test_what_cannot_be_counted_is_refused(constraints_from, text, options, complaint):
     with pytest.raises(InputError, match=complaint):
-        plan_without_solvers(text, **options)
+        constraints_from(text, **options)
 
 
-def test_a_price_that_was_paid_is_neither_used_nor_advised(posed, caplog):
-    lots = plan_without_solvers("Symbol,Qty,Avg Price,Bid Price\nASH,10,31,49\n").lots
+def test_a_price_that_was_paid_is_neither_used_nor_advised(constraints_from, caplog):
+    lots = constraints_from("Symbol,Qty,Avg Price,Bid Price\nASH,10,31,49\n").lots
     assert lots.prices[0] == 50 and "'price=Bid Price'" in caplog.text
     assert "Avg Price" not in warnings_in(caplog)
 
 
-def test_shares_without_a_capital_are_said_to_be_unused(posed, caplog):
-    assert plan_without_solvers("Symbol,Qty\nASH,300\nBOX,7\n", capital=None).mandate is None
+def test_shares_without_a_capital_are_said_to_be_unused(constraints_from, caplog):
+    assert constraints_from("Symbol,Qty\nASH,300\nBOX,7\n", capital=None).mandate is None
     assert "Qty are used only with --capital" in warnings_in(caplog)
 
 
-def test_an_asset_that_escapes_a_sector_cap_is_named(posed, caplog):
-    plan_without_solvers("Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\n", limits="Tech <= 30%")
+def test_an_asset_that_escapes_a_sector_cap_is_named(constraints_from, caplog):
+    constraints_from("Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\n", limits="Tech <= 30%")
     assert "no group limit applies to them: YEW" in warnings_in(caplog)
     text = "Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\nYEW,1,\n"
-    plan_without_solvers(text, limits="Sector <= 60%", exclude="YEW")
+    constraints_from(text, limits="Sector <= 60%", exclude="YEW")
     assert "empty cell" not in warnings_in(caplog)
-    plan_without_solvers(text, limits="10% <= Sector <= 60%")
+    constraints_from(text, limits="10% <= Sector <= 60%")
     assert warnings_in(caplog).count("with an empty cell: YEW") == 1
 
 
 @pytest.mark.parametrize(("cash", "worth"), [("", "1.10"), ("Cash,,,8.25\n", "9.35")])
-def test_too_small_a_capital_is_told_what_the_account_is_worth(posed, cash, worth):
+def test_too_small_a_capital_is_told_what_the_account_is_worth(constraints_from, cash, worth):
     text = f"Symbol,Qty,Price,Market Value\nASH,1,1.10,1.10\n{cash}"
     with pytest.raises(InputError, match=f"--capital {worth}"):
-        plan_without_solvers(text, capital=1)
-    assert plan_without_solvers(text, capital=float(worth)).mandate.current[0] == pytest.approx(
+        constraints_from(text, capital=1)
+    assert constraints_from(text, capital=float(worth)).mandate.current[0] == pytest.approx(
         1.1 / float(worth)
     )

@@ -67,7 +67,7 @@ def test_an_average_is_shown_in_the_columns_own_units(cli):
     rules = ("--limit", "esg >= 75", "--limit", "count(sector) <= 2", "--cardinality", 3)
     done = cli("solve", "synthetic-7", "--assets", "t.csv", *rules, "--table", "limits")
     assert ["esg", ">=", "75", "75", "yes"] in map(str.split, done.stdout.splitlines())
-    assert "count(Banks) <= 2" in done.stdout and "averaged: ESG" in done.stderr
+    assert "count(Banks) <= 2" in done.stdout and "average of ESG" in done.stderr
 
 
 def test_an_asset_without_a_value_is_refused_unless_excluded():

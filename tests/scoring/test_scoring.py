@@ -51,7 +51,9 @@ def test_a_false_bound_is_not_used_even_if_a_built_in_solver_gave_it(database):
     (found,) = stored.best_results
     for bound, used in ((1e-2, 1e-2), (1.1e-2, None)):
         claim = replace(found, witness="exact", built_in=True, objective=None, bound=bound)
-        (reference,) = score_trials(replace(stored, evidence=[found, claim])).references.values()
+        (reference,) = score_trials(
+            replace(stored, best_results=[found, claim])
+        ).references.values()
         assert (reference.bound, reference.proved) == (used, used is not None)
 
 

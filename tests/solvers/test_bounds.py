@@ -134,15 +134,15 @@ def test_an_unfinished_search_has_the_bound_of_its_weakest_open_node(cases):
 
 def test_a_ceiling_is_no_bound_until_the_search_below_it_has_ended(cases):
     for part, fitness, *_ in cases:
-        shop, optimum = without_incumbent(part), fitness.min()
-        shop.deadline = -np.inf  # so the search below the ceiling gets nowhere
-        ladder = IterativeDeepening(shop, [part], part.bound)
-        ladder.step(optimum + 100)
-        assert ladder.bound <= optimum + ROUNDING
+        shared, optimum = without_incumbent(part), fitness.min()
+        shared.deadline = -np.inf  # so the search below the ceiling gets nowhere
+        deepening = IterativeDeepening(shared, [part], part.bound)
+        deepening.step(optimum + 100)
+        assert deepening.bound <= optimum + ROUNDING
 
 
 @pytest.mark.parametrize("before_the_middle", [2.8, 1.2], ids=["corner", "jump"])
-def test_the_cutoff_on_a_strip_is_a_line_that_is_nowhere_under_the_curve(before_the_middle):
+def test_the_cutoff_on_an_interval_is_a_line_that_is_nowhere_under_the_curve(before_the_middle):
     # In the middle, the curve passes above the line between its two ends.
     curve = [Segment(0.0, 0.5, 1.0, before_the_middle, 0.1), Segment(0.5, 1.0, 2.8, 3.0, 0.1)]
     chord = Chord.over(curve, 0.0, 1.0)
@@ -156,9 +156,11 @@ def test_the_cutoff_on_a_strip_is_a_line_that_is_nowhere_under_the_curve(before_
 
 
 @pytest.mark.parametrize(("bend", "is_optimal"), [(0.18, True), (0.17, False)])
-def test_a_strip_is_closed_as_a_tie_only_if_its_curve_is_optimal_between_its_ends(bend, is_optimal):
+def test_an_interval_is_closed_as_a_tie_only_if_its_curve_is_optimal_between_its_ends(
+    bend, is_optimal
+):
     # At a return of t, the least variance is t² + (1 − t)². From 0.6 to 0.9 that bends by 2 · 0.3².
     market = Market("two", [0.0, 1.0], np.eye(2))
     whole = Subproblem.whole(scale(Problem(market, Constraints(2, True, 0.0))))
     chord = Chord.over([Segment(0.6, 0.9, 0.52, 0.82, bend)], 0.6, 0.9)
-    assert is_closed_by_relaxation(chord.aim(whole), chord, np.inf) == is_optimal
+    assert is_closed_by_relaxation(chord.restrict(whole), chord, np.inf) == is_optimal

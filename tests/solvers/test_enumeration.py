@@ -57,20 +57,20 @@ def test_it_lists_every_completion_under_the_cutoff_or_gives_up(size, vacancies)
     returns[:, size // 2 :] *= 0.9  # so that the best completions lie beyond the first lanes
     market = Market("wide", returns.mean(axis=0), np.cov(returns, rowvar=False))
     tree = new_tree(Subproblem.whole(scale(Problem(market, Constraints(1 + vacancies)))))
-    game, node = tree.completion, tree.node
+    work, node = tree.completion, tree.node
     node.decided[0], node.piece[0] = IN, CURVED
-    assert eliminate_held(game.reduced, node)
+    assert eliminate_held(work.reduced, node)
 
     # On the budget alone, a selection's least variance is 1 / (1' inverse 1).
     held = np.array([(0, *each) for each in combinations(range(1, size), vacancies)])
     blocks = market.covariance[held[:, :, None], held[:, None, :]] / market.variance_scale
     least = 1 / np.linalg.inv(blocks).sum(axis=(1, 2))
     order, count = least.argsort(), 30
-    cutoff, rows = least[order[count - 1 : count + 1]].mean(), game.candidates
+    cutoff, rows = least[order[count - 1 : count + 1]].mean(), work.candidates
 
     def found(room, deadline):
-        given = game.reduced, node, vacancies, cutoff, rows[:room], deadline
-        return enumerate_candidates(game.enumeration, *given)
+        given = work.reduced, node, vacancies, cutoff, rows[:room], deadline
+        return enumerate_candidates(work.enumeration, *given)
 
     assert found(count - 1, np.inf) == found(count, 0.0) == NONE
     assert found(count, np.inf) == count
@@ -79,7 +79,7 @@ def test_it_lists_every_completion_under_the_cutoff_or_gives_up(size, vacancies)
 
 
 def test_the_vector_loop_agrees_with_the_plain_one():
-    in_lanes = numba.njit(lambda a, b, c, d, e: minors.has_weak_pair(a, b, c, d, e))
+    in_lanes = numba.njit(lambda a, b, c, d, e: minors.has_failing_pair(a, b, c, d, e))
     random, weak = np.random.default_rng(0), 0
     for _ in range(400):
         matrix, column = random.normal(0, 0.33, (24, 24)), random.normal(0, 0.2, 24)

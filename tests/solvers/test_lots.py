@@ -81,7 +81,7 @@ def test_a_proof_that_is_stopped_early_has_a_valid_bound(monkeypatch, tiny):
     for (problem, optimum), looks in zip(tiny, itertools.cycle([1, 2, 3, 5, 8])):
         trial = Recorder()
         proof, countdown = PointProof(problem, trial), itertools.count(looks, -1)
-        proof._shop.is_over = lambda *_, left=countdown: next(left) <= 0
+        proof._shared.is_over = lambda *_, left=countdown: next(left) <= 0
         claim = proof.run()
         unfinished += claim is None and bool(trial.portfolios)
         assert_reports_are_valid(problem, trial, claim, optimum)

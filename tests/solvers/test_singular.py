@@ -69,10 +69,10 @@ def test_narrowed_limits_and_a_signed_diagonal_keep_the_optimum(form):
             problem = replace(problem, risk_weight=0.99)
         if (optimum := optimum_of(problem)) is None:
             continue
-        fitness, shop = optimum / problem.objective_scale, without_incumbent(problem)
+        fitness, shared = optimum / problem.objective_scale, without_incumbent(problem)
         # Narrowing is sharpest under a ceiling just above the optimum.
         search = TreeSearch(
-            shop, [Subproblem.whole(shop.slave.problem)], fitness + 1e-4 * abs(fitness)
+            shared, [Subproblem.whole(shared.slave.problem)], fitness + 1e-4 * abs(fitness)
         )
         for _ in range(2):
             search.pending = search.pending and search.strengthen(search.pending[0])
@@ -82,7 +82,7 @@ def test_narrowed_limits_and_a_signed_diagonal_keep_the_optimum(form):
         while search.pending:
             assert search.bound <= fitness + 1e-12
             search.pending += search.explore(search.pending.pop(), 1)
-        assert shop.archive.fitness[0] == pytest.approx(fitness, rel=1e-7, abs=1e-12), seed
+        assert shared.archive.fitness[0] == pytest.approx(fitness, rel=1e-7, abs=1e-12), seed
     assert min(used["narrowed"], used["signed"]) > 0, used
 
 
@@ -91,13 +91,13 @@ def test_searches_under_rising_ceilings_give_bounds_that_reach_the_optimum(form)
     for seed in range(6):
         problem = low_rank(seed, form, False)
         if (optimum := optimum_of(problem)) is not None:
-            fitness, shop = optimum / problem.objective_scale, without_incumbent(problem)
-            whole = Subproblem.whole(shop.slave.problem)
-            ladder = IterativeDeepening(shop, [whole], whole.bound)
+            fitness, shared = optimum / problem.objective_scale, without_incumbent(problem)
+            whole = Subproblem.whole(shared.slave.problem)
+            deepening = IterativeDeepening(shared, [whole], whole.bound)
             for _ in range(25):
-                ladder.step(fitness + 0.1 * abs(fitness))
-                assert ladder.bound <= fitness + 1e-12
-            assert ladder.bound == pytest.approx(fitness, rel=1e-6)
+                deepening.step(fitness + 0.1 * abs(fitness))
+                assert deepening.bound <= fitness + 1e-12
+            assert deepening.bound == pytest.approx(fitness, rel=1e-6)
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -98,7 +98,8 @@ def ranked(problem):
     """Every selection's objective, by the slave, which is itself tested against cvxpy."""
     slave = new_slave(scale(problem)._replace(at_most=False), problem.market.size)
     values = (evaluate(slave, np.array(assets), len(assets)) for assets in selections(problem))
-    return sorted(value * problem.objective_scale for value in values if value < INFEASIBLE)
+    unit = problem.objective_scale
+    return sorted(value * unit for value in values if value < INFEASIBLE)
 
 
 def enumerated(problem):

@@ -146,9 +146,10 @@ def test_an_unwritable_cache_is_named_and_one_folder_stands_in(cli, cache, monke
 @pytest.mark.parametrize("change", NUMBA_CHANGES)
 def test_a_change_in_numbas_cache_gives_a_notice_and_an_answer(cli, monkeypatch, change):
     (cli.folder / "other_numba.py").write_text(OTHER_NUMBA.format(change=NUMBA_CHANGES[change]))
+    (cli.folder / "mine.py").write_text("from other_numba import Equal")
     monkeypatch.setenv("PYTHONPATH", str(cli.folder))
     monkeypatch.setenv("FOLIOBENCH_CACHE", str(cli.folder / "empty"))
-    done = cli(*SOLVE[:-1], "other_numba:Equal", "--format", "json")
+    done = cli(*SOLVE[:-1], "mine.py:Equal", "--format", "json")
     assert list(json.loads(done.stdout)["weights"].values()) == pytest.approx([1 / 3] * 3)
     assert done.stderr.count("cannot cache compiled solvers with numba") == 1
     assert "Make room" not in done.stderr

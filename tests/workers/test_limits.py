@@ -70,7 +70,7 @@ def test_a_crash_costs_one_trial_and_keeps_its_message(solve, how, words):
         ("shape", "each of 8 assets"),
         ("text", "got a str"),
         ("empty-handed", "reported no portfolio"),
-        ("both", "but reported one"),
+        ("both", "but it reported one"),
     ],
 )
 def test_a_lie_is_invalid(solve, how, reason):
