@@ -215,7 +215,7 @@ def accept(run: RunName, db: options.Db = None) -> None:
         baselines.accept(database, scored := scored_run(database, run))
         record = scored.stored.run
         current = baselines.baseline_for(database, record)
-    notice(f"Accepted {record.title}.")
+    notice(f"Accepted {record.title}. Later runs are compared with it, unless another is pinned.")
     if current and current.pinned:
         warn(
             f"The baseline is still {current.title}, because it is pinned. To unpin it, run "

@@ -178,14 +178,14 @@ class Conformance:
         raise AssertionError(f"it ended with the status {outcomes[0].status}: {reason}")
 
     def test_is_right_or_declines(self) -> None:
-        """On every kind of problem, its answers are valid and true, or it declines"""
+        """On every kind of problem, its portfolios and claims are correct, or it declines"""
         for name, problem in _problems().items():
             outcome = self._run(problem)
             _require_no_failure(name, outcome)
             self._check_claims(name, problem, outcome, _POINT_REFERENCE_SECONDS)
 
     def test_frontiers_are_right_or_declined(self) -> None:
-        """On whole frontiers, its answers are valid and true, or it declines"""
+        """On whole frontiers, its portfolios and claims are correct, or it declines"""
         problems = {_whole_frontier(each): name for name, each in _problems().items()}
         # Other solvers get a frontier as single points, which are checked above, so one will do.
         count = None if self._kind().handles_frontiers else 1
@@ -238,7 +238,8 @@ class Conformance:
             spent = self._run(problem, evaluations=_SMALL_BUDGET).usage.evaluations or 0
             _require(
                 spent <= _SMALL_BUDGET,
-                f"it made {spent} evaluations on a budget of {_SMALL_BUDGET}",
+                f"it made {spent} evaluations on a budget of {_SMALL_BUDGET}. Check "
+                "trial.running() before each evaluation",
             )
 
     def _check_claims(self, name: str, problem: Problem, outcome: Outcome, seconds: float) -> None:

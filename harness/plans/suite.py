@@ -218,12 +218,16 @@ def load_suite(name: str) -> Suite:
         text = read_text(path)
     else:
         choices = ", ".join(built_in_suites())
-        raise InputError(f"{name!r} is neither a suite file nor a built-in suite ({choices})")
+        hint = f". Did you mean {name}.toml?" if user_path(f"{name}.toml").exists() else ""
+        raise InputError(f"{name!r} is neither a suite file nor a built-in suite ({choices}){hint}")
     try:
         suite = Suite.model_validate({"name": path.stem, **tomllib.loads(text)})
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name} is not valid TOML: {error}") from None
     except ValidationError as error:
-        keys = ", ".join(Suite.model_fields)
-        raise InputError(f"{name}: {explain(error)}. A suite can have these keys: {keys}") from None
+        keys = ", ".join(sorted(Suite.model_fields))
+        raise InputError(
+            f"{name}: {explain(error)}. A suite lists its markets under `instances`, and can have "
+            f"these keys: {keys}"
+        ) from None
     return suite.with_paths_from(path.parent)

@@ -17,6 +17,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from difflib import get_close_matches
 from functools import cache, reduce
 from pathlib import Path
 from types import ModuleType
@@ -25,6 +26,7 @@ from typing import Any
 from foliobench import adapter
 from foliobench.adapter import Solver
 from foliobench.environment import child_environment
+from foliobench.errors import InputError
 from foliobench.plugins.programs import RUNNING_PROGRAMS
 
 GROUP = "foliobench.solvers"
@@ -114,7 +116,12 @@ def load_solver(location: str) -> type[Solver]:
         from foliobench.plugins.executables import solver_of
 
         return solver_of(Path(source))
-    found: object = reduce(getattr, name.split("."), _import(source))
+    module, outermost = _import(source), name.partition(".")[0]
+    if not hasattr(module, outermost):
+        near = get_close_matches(outermost, dir(module), 1)
+        hint = f". Did you mean {near[0]!r}?" if near else ""
+        raise InputError(f"{source} has no function or class {outermost!r}{hint}")
+    found: object = reduce(getattr, name.split("."), module)
     if inspect.isfunction(found):
         found = adapter.solver_from(found)
     if not (isinstance(found, type) and issubclass(found, Solver)):

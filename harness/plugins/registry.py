@@ -68,9 +68,9 @@ def find_solver(name: str) -> tuple[str, str, type[Solver]]:
         if not path.is_file():
             raise InputError(f"there is no solver file {match[1]}")
         name, location = match[2], f"{path}:{match[2]}"
-    elif is_path(name):
+    elif is_path(name) or name.endswith(".py"):
         path = user_path(name).resolve()
-        if not (path.is_file() and os.access(path, os.X_OK)):
+        if not (is_path(name) and path.is_file() and os.access(path, os.X_OK)):
             remedy = "Check the path, build the program, or make it executable with chmod +x"
             if path.suffix == ".py":
                 remedy = f"For a Python solver, add its class or function, as in {name}:MySolver"
@@ -86,9 +86,8 @@ def find_solver(name: str) -> tuple[str, str, type[Solver]]:
     try:
         return name, location, (load_solver if is_built_in(location) else load_guarded)(location)
     except (Exception, SystemExit) as error:
-        raise InputError(
-            f"cannot load the solver {name} from {location}: {type(error).__name__}: {error}"
-        ) from error
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"cannot load the solver {name} from {location}: {cause}") from error
 
 
 def configure(name: str, params: Mapping[str, Any]) -> Configuration:

@@ -11,6 +11,8 @@ from foliobench.store.records import RunRecord
 from foliobench.store.schema import RunState, Verdict, runs
 
 _BASELINE_VERDICTS = (Verdict.PASSED, Verdict.ACCEPTED)
+# The settings that most often make two runs of one suite differ in their problems.
+_PROBLEM_KEYS = ("form", "points", "cardinality", "at_most", "min_weight", "max_weight")
 
 
 def baseline_for(database: Database, run: RunRecord) -> RunRecord | None:
@@ -45,6 +47,9 @@ def why_no_baseline(database: Database, run: RunRecord) -> str:
                     f"{earlier.title} used --clock {earlier.clock}, and no comparable run with "
                     f"--clock {run.clock} has passed"
                 )
+            for key in _PROBLEM_KEYS:
+                if (old := earlier.suite.get(key)) != (new := run.suite.get(key)):
+                    return f"{earlier.title} had {key} = {old}, and this run has {key} = {new}"
             break
     return "no earlier run with the same problems and settings has passed"
 

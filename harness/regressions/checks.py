@@ -247,7 +247,7 @@ def _evidence_of_increase(differences: Sequence[float], unit: str) -> str | None
 
 
 def _exact_evidence(count: int) -> str:
-    return f"{_trials(count)} that should repeat exactly"
+    return f"{_trials(count)} with the same seeds"
 
 
 def _trials(count: int) -> str:

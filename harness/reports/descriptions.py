@@ -147,7 +147,7 @@ def brief_setting(run: ScoredRun) -> str:
 
 
 def _cut(run: ScoredRun) -> str:
-    return f"; trials cut at {counted(run.budget, 'evaluation')}" if run.budget else ""
+    return f"; each trial's result after {counted(run.budget, 'evaluation')}" if run.budget else ""
 
 
 def _all_have_own_limits(run: RunRecord) -> bool:

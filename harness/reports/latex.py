@@ -26,7 +26,8 @@ _WIDTHS = {
 }
 _CAPITAL, _BOLD = 1.6, 1.15  # a capital in digits; bold type against plain
 _POWER = re.compile(r"(\*?)([0-9.]+)e\+?(-?)0*([0-9]+)")
-_ADVICE = re.compile(r"(?<=\.) [^.]* --[a-z][^.]*\.$")  # a last sentence on which flag to give
+# A last sentence on which flag to give or which command to run.
+_ADVICE = re.compile(r"(?<=\.) (?:[^.]* --[a-z]|`foliobench )[^.]*\.$")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",

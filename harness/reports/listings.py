@@ -23,7 +23,7 @@ def runs_table(database: Database) -> Table:
         STARTED,
         Column("state", "state"),
         Column("trials", "trials", str),
-        Column("planned_trials", "of", str),
+        Column("planned_trials", "planned", str),
         Column("verdict", "verdict"),
         COMMIT,
         Column("dirty"),

@@ -31,7 +31,7 @@ _HEADLINES = {
 _MEASURES = {
     "failures": "failures counts the trials that crashed, hung, declined or gave a false answer.",
     "coverage": "coverage counts the trials that found a valid portfolio.",
-    "gap": "gap is the mean gap of the trials that should repeat exactly.",
+    "gap": "gap is the mean gap of the trials whose result should depend only on their seed.",
     "gap at the limit": "gap at the limit is the mean gap of trials that the time limit stopped.",
     "gap elsewhere": "gap elsewhere is the mean gap of trials that ended before the time limit.",
     "proved": "proved counts the trials that ended with a proof.",
@@ -66,7 +66,7 @@ def comparison_table(comparison: Comparison) -> Table:
         notes.append("A change in time is a factor, and any other change is a difference.")
     notes += [note for measure, note in _MEASURES.items() if measure in found]
     if comparison.causes:
-        notes.append(f"These things changed between the runs: {'; '.join(comparison.causes)}.")
+        notes.append(f"Possible causes: {'; '.join(comparison.causes)}.")
     return Table(
         title=f"{_HEADLINES[comparison.verdict]}: {new} against {base}",
         columns=columns,

@@ -13,10 +13,10 @@ def ranking(run: ScoredRun) -> str:
     return sentences(
         "Solvers are ranked by their mean gap, in which a trial with no portfolio counts as 100 % "
         "or more.",
-        "ERT breaks ties." if run.timed.trials else "",
+        "The expected time to reach a gap of 0 (ERT) breaks ties." if run.timed.trials else "",
         untimed_ties(run),
         "Differences are tested at the 5 % level, by Wilcoxon's signed-rank test with Holm's "
-        "correction.",
+        "correction. A rank with no mark is significantly worse than the one before it.",
     )
 
 

@@ -114,12 +114,16 @@ def _faulty_trials(run: ScoredRun) -> Iterator[str]:
     for (label, fault), cases in sorted(faults.items()):
         first, reason = cases[0]
         reason = (reason or "").partition("\n")[0]
+        reason = reason.removesuffix(": ")  # an exception with no message
         if len(reason) > _LONGEST_REASON:
             reason = reason[:_LONGEST_REASON] + "…"
         point = "" if run.is_of_frontiers else f" at point {first.point}"
+        details = f" ({reason})." if reason else "."
+        if first.status == Status.ERROR:
+            details += " `foliobench export` has the whole message."
         yield (
             f"In {counted(len(cases), 'trial')}, {label} {fault}, first on "
-            f"{first.market.name}{point}" + (f" ({reason})." if reason else ".")
+            f"{first.market.name}{point}{details}"
         )
 
 

@@ -70,10 +70,11 @@ def pairs_table(run: ScoredRun) -> Table:
     notes = [
         "B−A % is B's mean gap minus A's, so a positive value favours A. A trial with no portfolio "
         "counts as a gap of 100 % or more.",
-        "The columns “from” and “to” give the 95 % bootstrap interval of that difference.",
+        "The columns “from” and “to” give the 95 % bootstrap interval of that difference. It is "
+        "not corrected for multiple tests, so the result follows p alone.",
         *_test_notes(run, "better"),
     ]
-    return _for_each_market(run, "Is A better than B", columns, rows, notes)
+    return _for_each_market(run, "Pairwise tests", columns, rows, notes)
 
 
 def versus_table(run: ScoredRun, wanted: str) -> Table:
@@ -109,7 +110,7 @@ def versus_table(run: ScoredRun, wanted: str) -> Table:
     )
     notes = [
         "A solver wins a point with the smaller gap or, if the gaps are equal, by being clearly "
-        "faster. The gap wins and gap losses count only the points where the gaps differ.",
+        "faster. “gap wins” and “gap losses” count only the points where the gaps differ.",
         "The effect is the share of points won, with a tie as half a win (Vargha and Delaney's A).",
         *_test_notes(run, "verdict"),
     ]
@@ -189,8 +190,8 @@ def targets_table(run: ScoredRun, histories: Mapping[int, curves.History]) -> Ta
 
 def targets_note(run: ScoredRun) -> str:
     return sentences(
-        "Each trial has ten targets: nine gaps from 100 % down to 0.01 %, two to each power of "
-        f"ten, and {'a gap of 0' if run.is_of_frontiers else 'a hit (a gap of 0)'}.",
+        "Each trial has ten targets: the nine gaps 100 %, 30 %, 10 %, 3 % and so on down to "
+        f"0.01 %, and {'a gap of 0' if run.is_of_frontiers else 'a hit (a gap of 0)'}.",
         *run_notes.front_limit_notes(run),
     )
 
@@ -202,7 +203,8 @@ def _test_notes(run: ScoredRun, heading: str) -> list[str]:
         sentences(
             "p is from Wilcoxon's signed-rank test on the gaps, averaged over the seeds. If that "
             "finds no difference, the times are tested at the points where the gaps are equal. "
-            "Holm's correction is applied within each market.",
+            "Holm's correction is applied within each market, so p depends on how many tests the "
+            "table has.",
             "" if run.is_of_frontiers else optimistic,
             run_notes.untimed_ties(run),
         ),

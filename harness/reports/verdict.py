@@ -98,9 +98,10 @@ def _contest(own: list[PairComparison], name: _Namer, run: ScoredRun) -> str:
             return f"{first} wins, with {margin}. It beats {rivals} over {points} ({_p(own)})."
         ratio = significant(_speed_ratio(closest))
         speed = "as fast" if run.unit == "s" else "as fast in evaluations"
+        rivals = "each rival on gap or on speed" if len(own) > 1 else "that solver"
         return (
-            f"{first} wins on speed only, with {margin}. Where their gaps tie, it is typically "
-            f"{ratio} times {speed} ({_p(own)} against each rival, {points})."
+            f"{first} wins on speed only, with {margin}. Where those two tie, it is typically "
+            f"{ratio} times {speed}. It beats {rivals} over {points} ({_p(own)})."
         )
     if not any(each.is_testable for each in undecided):
         are = "is" if len(closest.loss_differences) == 1 else "are"

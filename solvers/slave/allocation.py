@@ -74,7 +74,10 @@ class Allocator:
             raise InputError(f"asset positions must be from 0 to {self._size - 1}")
         allowed = constraints.cardinality or self._size
         if selection.size > allowed or (selection.size < allowed and not constraints.at_most):
-            raise InputError(f"{selection.size} different assets chosen for {constraints}")
+            raise InputError(
+                f"the selection has {selection.size} different assets, but this problem needs "
+                f"{constraints.count_text}"
+            )
         if selection.size >= len(self._call.selection):
             self._make_room(selection.size)
         self._given[: selection.size] = selection
