@@ -21,7 +21,8 @@ MANUAL = sorted(ROOT.glob("docs/**/*.md"))
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
 SOURCE_FOLDERS = ("benchmarks", "cli", "data", "examples", "harness", "solvers", "studies")
 CODE_BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
-NOT_RUN = ("", "text", "csv", "crontab", "sql")  # tests/store/test_database.py runs the SQL
+# tests/store/test_database.py runs the SQL, and the shell script has a test of its own.
+NOT_RUN = ("", "text", "csv", "crontab", "sql", "shell")
 
 # These override an example's own flags. Four trials are too few for a comparison to judge times.
 SMALL = ["--points", "4", "--seeds", "1", "--jobs", "1"]
@@ -124,6 +125,17 @@ def test_examples(foliobench, monkeypatch, tmp_path, page):
             assert kind == "toml", f"nothing runs a block of {kind}"
             if "solvers" in tomllib.loads(code):
                 make_plan(load_suite(named[1]).overridden(instances=["synthetic-31"]))
+
+
+@pytest.mark.parametrize("status", [0, 1, 3])
+def test_the_nightly_script_keeps_the_status_and_prints_only_failures(tmp_path, status):
+    script = dict(CODE_BLOCK.findall((ROOT / "docs/nightly.md").read_text()))["shell"]
+    stand_in = f"sh -c 'echo the table; exit {status}'"
+    (tmp_path / "night.sh").write_text(script.replace("/full/path/to/foliobench", stand_in))
+    for _ in range(2):
+        done = subprocess.run(["sh", tmp_path / "night.sh"], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.count("the table")) == (status, int(status > 0))
+    assert (tmp_path / "nightly.log").read_text().count("the table") == 2
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -22,6 +22,8 @@ from foliobench.plugins.registry import configure, parse_solver
         ("pbil-qp:elite=5,samples=2", r"elite \(5\) cannot be more"),
         ("missing.py:Mine", "no solver file missing.py"),
         (rogue("Nobody"), "cannot load the solver Nobody"),
+        (rogue("Honets"), "no function or class 'Honets'. Did you mean 'Honest'"),
+        ("mine.py", "add its class or function, as in mine.py:MySolver"),
         (rogue("Rogue"), "no solve"),
     ],
 )

@@ -58,6 +58,8 @@ def test_a_broken_solver_or_a_lost_history_fails_the_night(cli):
     assert "baseline accept 2" in cli(*small, "--require-baseline", expect=3).stderr
     cli("baseline", "accept", 2)
     assert "run 3 against run 2" in cli(*small, "--require-baseline").stdout
+    refused = cli(*small, "--points", 2, "--require-baseline", expect=3).stderr
+    assert "run 3 had points = 1, and this run has points = 2" in refused
 
 
 def workflow_steps():
