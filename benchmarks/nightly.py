@@ -55,7 +55,7 @@ def false_alarms() -> Iterator[str]:
 
 
 def catches() -> Iterator[str]:
-    """Three faults, five nights each"""
+    """Whether each of three deliberate faults is caught, on five nights"""
     assert run(*suite_with("pbil-qp", PLUGIN)).returncode == 0
     target = exported()[-1]["target_return"]
     for name, pbil, fault, sign in (

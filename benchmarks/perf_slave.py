@@ -34,7 +34,7 @@ evaluate_all = numba.njit(_nrt=False)(_evaluate_all)
 
 
 def ours(problem: ScaledProblem, selections: Integers) -> Peer:
-    """From compiled code, as the hybrids call it; gathering the block is on the clock."""
+    """Our QP, called from compiled code as the hybrids do. Gathering its inputs is timed too."""
     slave, fitness = new_slave(problem, K), np.empty(len(selections))
 
     def run() -> Floats:
@@ -50,7 +50,7 @@ def _blocks(problem: ScaledProblem, selections: Integers) -> list[tuple[Floats, 
 
 
 def with_daqp(problem: ScaledProblem, selections: Integers) -> Peer:
-    """Every input is prepared before the clock."""
+    """DAQP, with every input prepared before the clock starts."""
     inputs = [(2 * q, np.array([np.ones(K), r])) for q, r in _blocks(problem, selections)]
     upper = np.array([*problem.upper[:K], 1, 1e30])
     lower = np.array([*problem.lower[:K], 1, problem.level])

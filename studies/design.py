@@ -175,7 +175,10 @@ def _space(name: str, kind: type[Solver], settings: StudySettings) -> dict[str, 
 
 
 def _declared(name: str, kind: type[Solver], key: str) -> Range | Choice:
-    """The parameter's own type decides whether a range is of whole numbers."""
+    """The range or the choice that the solver declares for a parameter.
+
+    The parameter's own type decides whether a range is of whole numbers.
+    """
     span, field = kind.search_space[key], kind.Params.model_fields.get(key)
     if field is None or not isinstance(span, Range | Choice):
         raise InputError(

@@ -56,7 +56,10 @@ def free_name(database: Database, solver: str) -> str:
 
 
 class Tuning:
-    """Its runs carry the study's name, which keeps them out of leaderboards and baselines."""
+    """One study while it runs.
+
+    Its runs carry the study's name, which keeps them out of leaderboards and baselines.
+    """
 
     def __init__(self, database: Database, pool: Pool, name: str, design: Design) -> None:
         self._database, self._pool, self._name, self._design = database, pool, name, design

@@ -27,7 +27,7 @@ class _TargetAllocator(Allocator):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.at(None))
-        # Room for any selection, since growing later would replace the block that `_aim` is in.
+        # Room for any selection, since growing later would replace the block that `_level` is in.
         self._make_room(problem.constraints.cardinality or problem.market.size)
         self._level = self._call.slave.block.level
         self._no_target = float(self._level.value)
@@ -143,7 +143,7 @@ class Search:
         return values
 
     def running(self) -> bool:
-        """Whether there is time, and budget, for another evaluation."""
+        """Whether the time and the budget allow another evaluation."""
         return self._evaluations_left > 0 and self._trial.remaining() > self._margin
 
     def _frontier_allocator(self, target: object) -> _TargetAllocator:

@@ -100,3 +100,4 @@ class Ended(Event):
     remark: str | None = None  # why it was killed, if the reason is not simply the time limit
     reusable: bool = True  # false if the solver left a thread or a process behind
     missing: tuple[KernelGroup, ...] = ()  # kernels that it needed and that were not in the cache
+    cache_unusable: bool = False  # they are missing because numba's interfaces have changed

@@ -171,5 +171,5 @@ class Judge:
 
 
 def _storable(text: str) -> str:
-    """Databases refuse NUL and lone surrogates, and a solver's output may hold either."""
+    """The text without NUL characters and lone surrogates, which databases refuse."""
     return text[:_MAX_MESSAGE_LENGTH].replace("\0", "").encode(errors="replace").decode()

@@ -43,7 +43,7 @@ class Precision:
 
 
 def _as_written(value: float) -> Decimal:
-    """A double holds 15 digits. Any more are left over from arithmetic, as from dividing by 100."""
+    """The number with at most 15 digits. Further digits come from arithmetic, not from the file."""
     return Decimal(f"{value:.15g}").normalize()
 
 

@@ -39,7 +39,10 @@ _CLOCKS = {
 
 @dataclass(frozen=True)
 class Document:
-    """`results` is the one table that backs the verdict, and `parts` are all the rest."""
+    """The contents of a report.
+
+    `results` is the one table that backs the verdict, and `parts` are all the rest.
+    """
 
     title: str
     summary: str

@@ -159,7 +159,10 @@ def exact_times(variants: dict[Variant, ScoredRun]) -> Table:
 
 
 def _ranked(rows: dict[tuple[str, str, str], list[Any]]) -> Iterator[tuple[object, ...]]:
-    """Within each form: the measured solvers, best first, and then what is quoted."""
+    """Put the rows in order.
+
+    Within each form: the measured solvers, best first, and then what is quoted.
+    """
 
     def order(key: tuple[str, str, str]) -> tuple[object, ...]:
         seconds, proved = rows[key][2:] if rows[key][2] is not None else rows[key][:2]

@@ -79,7 +79,10 @@ def split_by_market(grid: Grid) -> list[Grid]:
 
 
 def markets_down(names: Sequence[str], grids: Sequence[Grid]) -> Table:
-    """A column for each solver, as in the paper's Table III. Each grid is a section."""
+    """A table with the markets down the side.
+
+    A column for each solver, as in the paper's Table III. Each grid is a section.
+    """
     sections = []
     for grid in grids:
         rows, above = [], None

@@ -134,7 +134,7 @@ def cut_short(name: str) -> str:
 
 
 def _without_parameters(solver: ConfigurationRecord) -> str:
-    """A tuned solver keeps the name of its study, and a joined one its run."""
+    """The label without its parameters. It keeps any study's name and any run's number."""
     found = re.match(f"{re.escape(solver.solver)}(@[^:]*)?(?=:)", solver.label)
     return found[0] + _RUN_MARK.findall(solver.label)[0] if found else solver.label
 

@@ -124,7 +124,7 @@ def _layout(table: Table) -> tuple[str, list[float], list[bool]]:
 
 
 def _digits(text: str) -> float:
-    """Its width in digits, roughly and on the safe side."""
+    """An upper estimate of the text's width, in widths of a digit."""
     if _POWER.fullmatch(text):
         return len(text) + 1.0
     plain = re.sub(r"\\[a-z]+|[{}$\\]", "", latex_text(text))
@@ -139,7 +139,7 @@ def _most_rows(notes: list[str], width: float) -> int:
 
 
 def _pages(table: Table, fold_at: float, most_rows: int) -> Iterator[list[Section]]:
-    """A section is split only if it is longer than a page."""
+    """Divide the sections among pages. A section is split only if it is longer than a page."""
     page: list[Section] = []
     used = 0
     for section in table.sections:
@@ -213,7 +213,7 @@ def _words(text: str, folds: bool) -> str:
 
 
 def latex_text(text: str) -> str:
-    """A character that plain pdfLaTeX has no glyph for appears as its code point."""
+    """Escape text for LaTeX. A character that pdfLaTeX cannot print is shown as its code point."""
 
     def written(character: str) -> str:
         parts = unicodedata.normalize("NFD", character)

@@ -66,7 +66,10 @@ def _lp(model: Formulation) -> Iterator[str]:
 
 
 def _mps(model: Formulation) -> Iterator[str]:
-    """In free format. The objective is half of QUADOBJ's form; QCMATRIX has both triangles."""
+    """The model as an MPS file.
+
+    In free format. The objective is half of QUADOBJ's form; QCMATRIX has both triangles.
+    """
     capped = model.cap is not None and bool(model.quadratic.any())
     senses = {"<=": "L", ">=": "G", "=": "E"}
     yield from ("NAME portfolio", "ROWS", " N  objective")

@@ -68,7 +68,7 @@ def marked_unproved(table: Table) -> Table:
 
 
 def _objective(result: SolveResult) -> str:
-    """What the gap is a share of."""
+    """The name of the quantity that the gap refers to."""
     problem = result.task.problem
     if result.goal.max_sharpe:
         return "Sharpe ratio"

@@ -59,7 +59,10 @@ def problem_files(plan: Plan) -> Iterator[tuple[str, str]]:
 
 
 def _prefix(plan: Plan, problem: Problem) -> str:
-    """A mandate can differ with K, so that each K has its own files."""
+    """The start of the names of a problem's files.
+
+    A mandate can differ with K, so that each K has its own files.
+    """
     name, count = problem.market.name, problem.constraints.cardinality
     return f"{name}_K{count}" if len(plan.suite.counts) > 1 else name
 

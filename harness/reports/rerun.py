@@ -21,7 +21,10 @@ _PICKLED = re.compile(r".+\.pickle:(\w+)", re.DOTALL)
 
 @dataclass(frozen=True)
 class Rerun:
-    """`command` reads `suite` from `file_name`. A run from Python has no `original` command."""
+    """What is needed to repeat a run.
+
+    `command` reads `suite` from `file_name`. A run from Python has no `original` command.
+    """
 
     title: str
     command: str
@@ -74,7 +77,9 @@ def _flag(key: str, value: object) -> list[str]:
 
 
 def _suite_text(stored: StoredRun) -> str:
-    """TOML has no null. A suite says "none" where that is not what leaving the key out means."""
+    """The run's suite as TOML. TOML has no null, so None is written as "none" unless it is the
+    default.
+    """
     suite = stored.run.suite
     settings = {"name": suite["name"], "instances": suite["instances"]}
     for key, value in suite.items():
@@ -90,7 +95,10 @@ def _suite_text(stored: StoredRun) -> str:
 
 
 def _solvers(stored: StoredRun) -> list[dict[str, Any]]:
-    """A built-in solver gets every parameter, since its defaults may change with the release."""
+    """The suite's entries for the run's solvers.
+
+    A built-in solver gets every parameter, since its defaults may change with the release.
+    """
     built_in = {each.label: each.params for each in stored.configurations if each.built_in}
     tables = []
     for entry, label in zip(stored.run.suite["solvers"], stored.run.digests["solver"], strict=True):

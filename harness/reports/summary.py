@@ -190,7 +190,7 @@ def _has_ape(run: ScoredRun, table: Sequence[SolverScore]) -> bool:
 
 
 def _usual(run: ScoredRun, table: Sequence[SolverScore]) -> list[LeaderboardField]:
-    """The deciding columns, then those that the form's own literature quotes."""
+    """The default columns: those that decide the rank, then those that papers use for this form."""
     further = ["ape"] if _has_ape(run, table) else []
     if run.stored.run.form is Form.WEIGHTED and descriptions.is_plain_grid(run.stored.run):
         further = ["dev", "med", "vre", "mre"]

@@ -19,7 +19,7 @@ _BEST = "bold green"
 
 
 def to_rich(table: Table, width: int) -> RenderableType:
-    """Numbers are never cut or folded: optional columns go, and then text columns fold."""
+    """Fit the table by dropping optional columns, then wrapping text. Numbers are never cut."""
     narrow = table.narrowed(lambda each: fits(each, width))
     parts: list[RenderableType] = [_paragraph(table.title, width, "" if table.verdict else "bold")]
     if table.verdict:
@@ -55,7 +55,10 @@ def _paragraph(text: str, width: int, style: str) -> Text:
 
 
 def _rows(table: Table, width: int, is_compact: bool) -> Iterator[RenderableType]:
-    """A compact table has one rule, above its headings."""
+    """The lines of a table's headings and rows.
+
+    A compact table has one rule, above its headings.
+    """
     widths = _widths(table, width)
     is_roomy = is_compact and sum(widths) + _WIDE_GAP * (len(widths) - 1) <= width
     gap = _WIDE_GAP if is_roomy else 1
@@ -110,7 +113,10 @@ def _under_groups(table: Table, widths: list[int]) -> list[int]:
 
 
 def _widths(table: Table, width: int) -> list[int]:
-    """Where room is short, headings break between words, and then the widest text folds."""
+    """The width of each column.
+
+    Where room is short, headings break between words, and then the widest text folds.
+    """
     if fits(table, width):
         return _natural_widths(table)
     words = [max(map(cell_len, (column.heading or "").split(" "))) for column in table.shown]

@@ -55,7 +55,9 @@ class BacktestSummary:
 
 @dataclass(frozen=True)
 class Backtest:
-    """`returns` has the net return of each held-out period, and `dates` the day on which it ends.
+    """The result of a backtest.
+
+    `returns` has the net return of each held-out period, and `dates` the day on which it ends.
 
     `comparisons` has backtests of equal weights, of no cardinality limit, and of the benchmark.
     """

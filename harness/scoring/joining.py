@@ -19,7 +19,10 @@ from foliobench.store.schema import RunState
 
 
 def read_joined(database: Database, wanted: Sequence[str | int | None]) -> StoredRun:
-    """A run that is named twice counts once. If none is named, this is the latest."""
+    """Read one or more runs as a single run.
+
+    A run that is named twice counts once. If none is named, this is the latest.
+    """
     ids = dict.fromkeys(find_run(database, each).id for each in wanted or [None])
     parts = [read_run(database, each) for each in ids]
     return parts[0] if len(parts) == 1 else _joined(parts)

@@ -82,7 +82,10 @@ class SolverScore:
 
 
 def rank_by_market(run: ScoredRun) -> dict[MarketRecord | None, list[SolverScore]]:
-    """With more than one market, the key None has all of them together."""
+    """Rank the solvers on each market.
+
+    With more than one market, the key None has all of them together.
+    """
     groups: dict[MarketRecord | None, list[ScoredTrial]] = defaultdict(list)
     for scored in run.trials:
         groups[scored.trial.market].append(scored)

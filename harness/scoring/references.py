@@ -17,7 +17,10 @@ _MIN_DENOMINATOR = 1e-6
 
 @dataclass(frozen=True)
 class Reference:
-    """`feasible` is None while there is neither a portfolio nor a proof that there is none."""
+    """The best that is known about one problem.
+
+    `feasible` is None while there is neither a portfolio nor a proof that there is none.
+    """
 
     problem: ProblemRecord
     feasible: bool | None

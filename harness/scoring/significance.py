@@ -51,7 +51,10 @@ def sign_test(more: int, fewer: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class MeanRanks:
-    """Two mean ranks differ, by Nemenyi's test, if they lie `critical_difference` apart."""
+    """The result of Friedman's test.
+
+    Two mean ranks differ, by Nemenyi's test, if they lie `critical_difference` apart.
+    """
 
     means: Floats
     p_value: float | None

@@ -34,7 +34,10 @@ _UNMEASURED, _NO_INDICATORS = Measures(), Indicators()
 
 
 class ScoredTrial(NamedTuple):
-    """The measures are None without a verified portfolio."""
+    """A stored trial with its scores against the reference.
+
+    The measures are None without a verified portfolio.
+    """
 
     trial: TrialRecord
     reference: Reference
@@ -71,7 +74,10 @@ class ScoredTrial(NamedTuple):
 
 @dataclass(frozen=True)
 class ScoredRun:
-    """With a `budget`, its trials are cut there, and their times are counts of evaluations."""
+    """A stored run with the scores of its trials.
+
+    With a `budget`, its trials are cut there, and their times are counts of evaluations.
+    """
 
     stored: StoredRun
     references: dict[ProblemRecord, Reference]

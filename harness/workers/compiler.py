@@ -85,7 +85,7 @@ def compile_groups(groups: Sequence[KernelGroup], check: Callable[[], None]) -> 
                 del running[group]
                 took[group] = time.monotonic() - since
                 if process.returncode == _CACHE_UNUSABLE:
-                    _warn_of_unusable_cache()
+                    give_up_on_cache()
                     return
     finally:
         for process, _ in running.values():
@@ -94,7 +94,10 @@ def compile_groups(groups: Sequence[KernelGroup], check: Callable[[], None]) -> 
     _say(f"Compiled in {time.monotonic() - start:.0f} s.")
 
 
-def _warn_of_unusable_cache() -> None:
+def give_up_on_cache() -> None:
+    """Say once that the cache does not work with this numba, and compile no more into it."""
+    if _cache_unusable.is_set():
+        return
     _cache_unusable.set()
     _log.warning(
         "foliobench cannot cache compiled solvers with numba %s, so each worker compiles them "

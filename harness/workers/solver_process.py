@@ -40,7 +40,7 @@ from foliobench.model.outcome import Usage
 from foliobench.plugins.loading import load_solver, source_digest
 from foliobench.plugins.programs import RUNNING_PROGRAMS
 from foliobench.solvers.compiled.clock_state import count_processor_time
-from foliobench.solvers.compiled.groups import KernelGroup, NotCompiled, with_needs
+from foliobench.solvers.compiled.groups import CacheUnusable, KernelGroup, NotCompiled, with_needs
 from foliobench.workers import messages
 from foliobench.workers.meters import Calibrator, Meters, peak_megabytes
 from foliobench.workers.stopwatch import Stopwatch, own_process_tree_seconds
@@ -195,30 +195,31 @@ def _new_solver(location: str, params: str) -> Solver:
 
 
 def _load(order: messages.LoadKernels, loaded: set[KernelGroup]) -> Ended:
-    missing = []
+    missing: dict[KernelGroup, NotCompiled] = {}
     try:
         for group in with_needs(group for need in order.needs for group in need.groups()):
-            if group in loaded or _load_group(group, order.compile):
+            try:
+                if group not in loaded:
+                    _load_group(group, order.compile)
                 loaded.add(group)
-            else:
-                missing.append(group)
+            except NotCompiled as miss:
+                missing[group] = miss
     except Exception as error:
         return Ended(0.0, failure=_describe(error))
     gc.collect()
     gc.freeze()
-    return Ended(0.0, missing=tuple(missing))
+    is_unusable = any(isinstance(miss, CacheUnusable) for miss in missing.values())
+    return Ended(0.0, missing=tuple(missing), cache_unusable=is_unusable)
 
 
-def _load_group(group: KernelGroup, may_compile: bool) -> bool:
-    """Load a group's kernels by running them once. Returns False if they are not in the cache."""
+def _load_group(group: KernelGroup, may_compile: bool) -> None:
+    """Load a group's kernels by running them once. This may raise `NotCompiled`."""
     from foliobench.solvers.compiled.cache import cached_only
     from foliobench.solvers.compiled.compiling import UNCOMPILED
 
-    with suppress(NotCompiled), nullcontext() if may_compile else cached_only():
+    with nullcontext() if may_compile else cached_only():
         if not UNCOMPILED:
             group.call_kernels()
-        return True
-    return False
 
 
 def _warm_up(order: messages.WarmUp) -> Ended:

@@ -131,13 +131,15 @@ class Worker:
     def _load(self, task: Task, needs: Sequence[NeededKernels]) -> Ended:
         """Load kernels. Other processes compile them, since compiling may need more memory."""
         ended = self._load_once(task, needs)
-        if ended.missing:
+        if ended.missing and not ended.cache_unusable:
             with compiler.compiling_turn(self._raise_if_interrupted):
                 if missing := self._load_once(task, needs).missing:
                     compiler.compile_groups(missing, self._raise_if_interrupted)
             ended = self._load_once(task, needs)
         if ended.missing:
             self._raise_if_interrupted()
+            if ended.cache_unusable:
+                compiler.give_up_on_cache()
             compiler.warn_of_lost_work()
             ended = self._load_once(task, needs, compile=True)
         return ended

@@ -15,7 +15,10 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 def padded(count: int) -> int:
-    """Arrays given to this module's kernels have room for this many entries in each row."""
+    """Round `count` up to whole vectors.
+
+    Arrays given to this module's kernels have room for this many entries in each row.
+    """
     return (count + LANES - 1) // LANES * LANES
 
 

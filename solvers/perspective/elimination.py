@@ -29,7 +29,10 @@ class ReducedState:
 
 
 class Reduced(NamedTuple):
-    """Vectors are in the order of `places`: the open assets, and then the held ones."""
+    """The reduced problem, c + 2g'x + x'Cx.
+
+    Vectors are in the order of `places`: the open assets, and then the held ones.
+    """
 
     places: Integers
     factors: Floats  # a row for each eliminated asset

@@ -31,7 +31,10 @@ _MOST_CORRELATION = 0.999
 
 
 class Enumeration(NamedTuple):
-    """For each depth, what is left of M once the assets chosen before are eliminated."""
+    """Scratch space for enumeration.
+
+    For each depth, what is left of M once the assets chosen before are eliminated.
+    """
 
     blocks: Floats  # below the diagonal
     diagonals: Floats
@@ -108,7 +111,7 @@ def enumerate_candidates(
 def _fill_first_block(
     work: Enumeration, reduced: Reduced, node: Node, vacancies: int, cutoff: float
 ) -> bool:
-    """False if the held assets, or they and one more, may beat the cutoff already."""
+    """Compute M. False if the held assets may beat the cutoff, alone or with one more asset."""
     block, diagonal, roots, fixed_cost = work.blocks[0], work.diagonals[0], work.column, 0.0
     for a in range(reduced.state.opened):
         fixed_cost = min(fixed_cost, node.model.side_fixed_costs[reduced.places[a]])
@@ -132,7 +135,7 @@ def _fill_first_block(
 
 @inline_kernel
 def _eliminate(work: Enumeration, depth: int, a: int) -> bool:
-    """Choose the asset at place `a`. False if it fails the test with just one more asset."""
+    """One Cholesky step, for the asset at place `a`. False if a later pivot is not positive."""
     row, column = work.blocks[depth, a], work.column
     before, after = work.diagonals[depth], work.diagonals[depth + 1]
     scale, failures = 1 / math.sqrt(before[a]), 0

@@ -171,11 +171,11 @@ def _merged(low: float, middle: float, high: float, new: float) -> tuple[float, 
 
 @kernel
 def _bound_pairs(work: Completion, node: Node, a: int, share: float) -> None:
-    """Leave m in `pairs`, for `a` with each asset before it.
+    """Compute the least value m of each pair that asset `a` forms with an earlier one, in `pairs`.
 
-    In units that make each asset's curvature 1, the pair has a correlation r, and half gradients
-    p ≤ q at its minimum weights. The first weight rises by −p, which leaves the second q − rp. The
-    maximum weights count only where the two assets hedge each other well.
+    In units that make each asset's curvature 1, the pair has a correlation r, and half gradients p
+    ≤ q at its minimum weights. The first weight rises by −p, which leaves the second with the
+    gradient q − rp. The maximum weights matter only where the two assets hedge each other well.
     """
     fill_row(work.reduced, node, a)
     row, pairs, units = work.reduced.row, work.pairs, work.units

@@ -55,7 +55,10 @@ def _probe_all(
     cutoff: float,
     deadline: float,
 ) -> bool:
-    """Probe each asset at its guessed maximum, and then where it would settle by itself."""
+    """Probe each asset twice: with its guessed maximum as its minimum, and with its own minimum.
+
+    False means that an asset which must be held cannot be.
+    """
     model, price, vacancies = node.model, node.state.count_price, node.model.max_count
     for i in range(len(start)):
         vacancies -= node.decided[i] == IN

@@ -200,7 +200,10 @@ def _solve_selection(tree: Tree, slave: Slave, archive: Archive, count: int) -> 
 
 @inline_kernel
 def _leave_out_cash(tree: Tree, slave: Slave, count: int) -> int:
-    """The relaxation has cash as its last asset, while the slave adds its own."""
+    """Copy the selection without cash, and return its new length.
+
+    The relaxation has cash as its last asset, while the slave adds its own.
+    """
     kept = 0
     for a in range(count):
         tree.invested[kept] = tree.selection[a]

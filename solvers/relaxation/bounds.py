@@ -107,10 +107,10 @@ def bound_node(
     deadline: float,
 ) -> float:
     """Like `relax`, but from any weights and under any mandate. It is infinite if infeasible."""
-    hook = node.mandate.function
-    if hook:
+    callback = node.mandate.function
+    if callback:
         bound: float = call(
-            hook, node.mandate.packed.address, vacancies, cutoff, tolerance, deadline
+            callback, node.mandate.packed.address, vacancies, cutoff, tolerance, deadline
         )
         return bound
     return (

@@ -40,10 +40,10 @@ from foliobench.solvers.slave.tolerances import FEASIBILITY, SUM_ROUNDING, TINY
 _FIXED_PRICE_ROUNDS, _ROUGH_ROUNDS, _FULL_ROUNDS = 2, 8, 40
 _ROUGH_TOLERANCE = 0.1  # a caller that allows more than this wants a rough bound
 _QP_RESTARTS, _BASE_STEPS, _STEPS_PER_ASSET = 10, 200, 4  # the clock is read at each restart
-_INFEASIBLE_BOUND = 1e4  # prices that prove infeasibility are scaled to add this, above any cutoff
+_INFEASIBLE_BOUND = 1e4  # prices that prove infeasibility add this, far above a usual cutoff
 # The gap that a step aims to close is at most a share of the bound, within a floor and a limit.
 _AIMED_SHARE, _AIMED_FLOOR, _LARGEST_BOUND = 0.3, 1e-3, 1e3
-_COUNT_TOLERANCE = 1e-6  # a count that is this close to its limit needs no change of price
+_NEGLIGIBLE_EXCESS = 1e-6  # a count that is this close to its limit needs no change of price
 # A first step is a share of the price for each asset of excess, up to a limit, plus a share of the
 # gap. Later steps follow the secant method, and grow by at most the last factor.
 _SHARE_PER_ASSET, _LARGEST_SHARE, _GAP_SHARE, _LARGEST_GROWTH = 0.15, 0.5, 0.2, 2.5
@@ -240,7 +240,7 @@ def _move_count_prices(
             held = 1.0 if node.decided[i] == IN else min(node.weights[i] / node.knee[i], 1.0)
             excess += held * (1.0 if row == last else rules.counts[row, i])
         is_free = row == last and not node.model.at_most
-        if abs(excess) < _COUNT_TOLERANCE or (excess < 0 and prices[row] == 0 and not is_free):
+        if abs(excess) < _NEGLIGIBLE_EXCESS or (excess < 0 and prices[row] == 0 and not is_free):
             excess = 0.0
         step_size = lagrangian.step_sizes[row]
         if is_first or lagrangian.excesses[row] == 0:

@@ -40,7 +40,7 @@ _EXTRA_QPS_PER_ASSET = 16  # allowed while the search has not found any portfoli
 
 
 class BranchLimits:
-    """When the search for lots stops, and what it has left undone."""
+    """When the search within a selection stops, and what it has left undone."""
 
     cutoff: float  # the next evaluation looks only for a fitness below this
     qps: int  # the most QPs for one selection; 0 means the small number of `subset_qps`
@@ -55,7 +55,10 @@ def new_branch_limits() -> BranchLimits:
 
 
 class Branching(NamedTuple):
-    """Each level of the stack decides whether an asset is held, or else its number of lots."""
+    """The state of the search within one selection.
+
+    Each level of the stack decides whether an asset is held, or else its number of lots.
+    """
 
     subset: Subset
     limits: BranchLimits

@@ -1,7 +1,7 @@
 """The QP for a fixed selection with no mandate, which is the hot path of every heuristic.
 
 A primal-dual active-set method solves most of these in a few steps. If it meets a singular face or
-does not converge, the critical line method takes over, which always ends.
+does not converge, the critical line method takes over.
 """
 
 import math

@@ -13,7 +13,7 @@ from foliobench.solvers.slave.qp import BUDGET_MISSED, block_fitness
 from foliobench.solvers.slave.scaling import INFEASIBLE, ScaledProblem, load
 from foliobench.solvers.slave.tolerances import FEASIBILITY
 
-OUT, OPEN, IN = -1, 0, 1  # what a search has decided about an asset
+OUT, OPEN, IN = -1, 0, 1  # what the search within a selection has decided about an asset
 NOT_FIXED = -1.0
 _MOST_COUNT_SHORTFALL = 0.9 * BUDGET_MISSED - 2  # so that missing the budget stays the worst
 

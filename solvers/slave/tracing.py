@@ -21,7 +21,10 @@ _RETURN_STEP = 5e-13  # bisection ends here, within the slave's own tolerance on
 
 
 class Corners(NamedTuple):
-    """A row for each corner. `bends` is Δx'QΔx from the corner before."""
+    """The corner portfolios of one selection's frontier.
+
+    A row for each corner. `bends` is Δx'QΔx from the corner before.
+    """
 
     returns: Floats
     variances: Floats

@@ -87,6 +87,7 @@ class Equal(Solver):
 """
 NUMBA_CHANGES = {
     "loading is gone": "del compiler.CompileResult._rebuild",
+    "loading takes other arguments": "compiler.CompileResult._rebuild = lambda: None",
     "saving takes other arguments": "compiler.CompileResult._reduce = lambda self, more: None",
     "the cache has another name": (
         "import inspect, textwrap\n"

@@ -46,9 +46,9 @@ class SolverStyles:
     def __init__(
         self, *groups: Mapping[str, str] | Iterable[str], names: Mapping[str, str] | None = None
     ) -> None:
-        """A group maps labels to solvers, or lists labels. Earlier groups choose first.
+        """Each group is a list of labels, or a mapping from labels to their solvers' names.
 
-        `names` replace the labels in a legend.
+        Labels in earlier groups get their styles first. `names` replace the labels in a legend.
         """
         self._names = names or {}
         self._places: dict[str, int] = {}

@@ -55,7 +55,7 @@ class Omitted:
 
 
 def legend_label(name: str) -> str:
-    """The leading blank keeps matplotlib from hiding a name that starts with an underscore."""
+    """A name for a legend, after a space. Otherwise matplotlib would hide a name such as `_a`."""
     return f" {printable(name)}"
 
 
