@@ -9,6 +9,7 @@ from foliobench.errors import InputError
 from foliobench.model.arrays import Floats, checked_numbers, frozen
 from foliobench.model.lots import WEIGHT_ROUNDING, Lots
 from foliobench.model.mandate import Mandate
+from foliobench.prose import counted
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,9 @@ class Constraints:
 
     A held asset weighs between `min_weight` and `max_weight`: one value, or one for each asset.
     The weights add up to between 1 − `max_cash` and 1, and may have to be whole `lots`.
+
+    `ungrouped` serves only a warning. It names the assets that escape the limits on groups because
+    the table of assets gives them no group.
     """
 
     cardinality: int | None = None
@@ -24,9 +28,10 @@ class Constraints:
     min_weight: float | tuple[float, ...] = 0.0
     max_weight: float | tuple[float, ...] = 1.0
     mandate: Mandate | None = None
-    # These two are left out of the repr, because stored runs keep a digest of the repr.
+    # These are left out of the repr, because stored runs keep a digest of the repr.
     lots: Lots | None = field(default=None, repr=False)
     max_cash: float = field(default=0.0, repr=False)
+    ungrouped: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         count = self.cardinality
@@ -52,12 +57,19 @@ class Constraints:
             else f"weights {self.min_weight:g} to {self.max_weight:g}"
         )
         parts = [self.count_text, weights]
-        if self.lots:
+        if self.lots and self.lots.capital:
+            parts.append(f"a capital of {self.lots.capital:,.2f} in whole lots")
+        elif self.lots:
             parts.append(str(self.lots))
         if self.max_cash:
             parts.append(f"cash up to {100 * self.max_cash:g} %")
-        if self.mandate and self.mandate.restricts:
-            parts.append("a mandate")
+        mandate = self.mandate or Mandate()
+        if mandate.max_turnover is not None:
+            parts.append(f"turnover up to {100 * mandate.max_turnover:g} %")
+        if mandate.limits:
+            parts.append(counted(len(mandate.limits), "other limit"))
+        if any(mandate.costs):
+            parts.append("trading costs")
         return ", ".join(parts)
 
     @property

@@ -27,8 +27,9 @@ class Lots:
     Lots of shares also have the `capital`, each asset's price, and its number of shares in a lot.
     The weights and the cost of trading then add up to 1 at most.
 
-    Two fields serve only the list of orders. `quotes` has the prices that came from the market's
-    file, and `held_as` says how the current holdings were given.
+    Three fields serve only the list of orders. `quotes` has the prices that came from the market's
+    file, `held_as` says how the current holdings were given, and `stated_cash` is the money in the
+    table's rows of cash, if it has any.
     """
 
     weight: float | tuple[float, ...]
@@ -37,6 +38,7 @@ class Lots:
     sizes: tuple[float, ...] = ()
     quotes: tuple[Quote | None, ...] = field(default=(), compare=False, repr=False)
     held_as: HeldAs = field(default="weights", compare=False, repr=False)
+    stated_cash: float | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         weights = _positive("the weight of a lot", self.weight)

@@ -24,6 +24,8 @@ Rows = dict[int, Mapping[str, Any]]  # the table of assets, by each asset's posi
 Weights = float | tuple[float, ...]  # one for all assets, or one for each
 
 _DEFAULT_MAX_CASH = 0.005  # whole shares hardly ever add up to the capital exactly
+_FULL_TURNOVER = 2  # selling everything and buying other assets
+_UNLIKELY_COST = 0.05  # hardly any trade costs this much, but 0.05 % is a usual rate
 
 _log = logging.getLogger(__name__)
 
@@ -51,8 +53,13 @@ def constraints_for(
     upper = _by_asset(market, rows, "max_weight", suite.max_weight, default.max_weight)
     groups = Groups(market.name, market.assets, rows)
     limits = list(_limits(market, suite, groups, count, upper))
+    unlisted = (
+        [name for at, name in enumerate(market.assets) if at not in rows]
+        if groups.is_any_named
+        else []
+    )
     if is_first:
-        _warn_of_uncovered_assets(market, rows, groups)
+        _warn_of_uncovered_assets(unlisted, groups)
     upper, exclusions = _zero_maximums_as_exclusions(market, lower, upper)
     limits += exclusions
     current = _by_asset(market, rows, "current", 0.0, 0.0)
@@ -64,6 +71,8 @@ def constraints_for(
         max_turnover=suite.max_turnover,
         horizon=_horizon(market, suite, annual) if costs.any() else 1.0,
     )
+    if is_first:
+        _warn_of_missing_percent_signs(mandate)
     if mandate.charges_trades and not (mandate.current or rolling or suite.capital):
         _log.warning(
             "No holdings were given (in a column `current` of --assets), so the whole portfolio is "
@@ -77,14 +86,31 @@ def constraints_for(
         mandate=None if mandate == Mandate() else mandate,
         lots=_lots(market, suite, reading, _never_held(market, mandate, upper)),
         max_cash=_max_cash(suite),
+        ungrouped=(*unlisted, *sorted(groups.with_empty_cell)),
     )
     _warn_of_zero_weights(market, constraints, limits)
     return constraints
 
 
-def _warn_of_uncovered_assets(market: Market, rows: Rows, groups: Groups) -> None:
-    unlisted = [name for at, name in enumerate(market.assets) if at not in rows]
-    if unlisted and groups.is_any_named:
+def _warn_of_missing_percent_signs(mandate: Mandate) -> None:
+    if (cap := mandate.max_turnover or 0) > _FULL_TURNOVER:
+        _log.warning(
+            "--max-turnover %g has no effect, because the turnover is never above 2, or 200 %%. "
+            "If you meant a percentage, write %g%%.",
+            cap,
+            cap,
+        )
+    if (cost := max(mandate.costs, default=0)) >= _UNLIKELY_COST:
+        _log.warning(
+            "A cost of %g takes %g %% of each trade. If you meant a percentage, write %g%%.",
+            cost,
+            100 * cost,
+            cost,
+        )
+
+
+def _warn_of_uncovered_assets(unlisted: list[str], groups: Groups) -> None:
+    if unlisted:
         _log.warning(
             "These assets have no row in --assets, so no group limit applies to them: %s.",
             abridged(unlisted),
@@ -142,7 +168,7 @@ def _lots(market: Market, suite: Suite, reading: Reading, never_held: set[int]) 
     # An asset that is never held may have any price.
     prices = [known.get(name, suite.capital) for name in names]
     lots = Lots.of_shares(suite.capital, prices, [reading.lot_sizes.get(name, 1) for name in names])
-    return replace(lots, quotes=quotes, held_as=reading.held_as)
+    return replace(lots, quotes=quotes, held_as=reading.held_as, stated_cash=reading.stated_cash)
 
 
 def _never_held(market: Market, mandate: Mandate, upper: Weights) -> set[int]:
@@ -187,10 +213,14 @@ def _rows(market: Market, suite: Suite, reading: Reading) -> Rows:
     )
 
 
+def _find_asset(market: Market, name: str, source: str) -> int:
+    return find_name(name, market.assets, f"{source}: the market {market.name} has no asset named")
+
+
 def _by_position(market: Market, by_name: Mapping[str, Any], source: str) -> dict[int, Any]:
     placed: dict[int, Any] = {}
     for name, value in by_name.items():
-        place = find_name(name, market.assets, f"{source}: {market.name} has no asset")
+        place = _find_asset(market, name, source)
         if place in placed:
             raise InputError(f"{source} names {market.assets[place]} twice")
         placed[place] = value
@@ -226,7 +256,7 @@ def _limits(
         ]
 
     for name in split(suite.hold):
-        asset = find_name(name, market.assets, f"hold: {market.name} has no asset")
+        asset = _find_asset(market, name, "hold")
         yield Limit(f"hold {market.assets[asset]}", (asset,), ">=", 1, on_count=True)
     excluded = set(np.flatnonzero(np.equal(upper, 0)).tolist())
     for name in split(suite.exclude):

@@ -3,14 +3,15 @@
 import logging
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Container, Iterator, Mapping, Sequence
+from itertools import combinations
 from typing import Literal
 
 from foliobench.errors import InputError
 from foliobench.markets.files.asset_table import are_alike
 from foliobench.model.mandate import Limit
-from foliobench.model.names import find_name
+from foliobench.model.names import SHORTEST_ABBREVIATION, find_name, unknown_name_error
 from foliobench.options import fraction
 from foliobench.prose import abridged
 
@@ -32,7 +33,7 @@ _MIRRORED: dict[Sense, Sense] = {"<=": ">=", ">=": "<=", "==": "=="}
 _LIMIT = re.compile(r"(.*[^<>=≤≥!])(<=|>=|==|[=≤≥])([^<>=≤≥]+)", re.DOTALL)
 _BOUND_FIRST = re.compile(r"([^<>=≤≥]+)(<=|>=|[≤≥])(.+)", re.DOTALL)
 _COUNT = re.compile(r"count\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
-_SHORTEST_ABBREVIATION = 3  # letters, as in Fin for Financials; fewer would match by chance
+_MOST_COMPARED = 100  # groups in a column; comparing every pair of more would take seconds
 
 
 class Groups:
@@ -58,6 +59,8 @@ class Groups:
                 elif isinstance(group, int | float):
                     self._numbers[column.casefold()][place] = float(group)
         self._groups, self._named = list(members), set[str]()
+        self._sizes = Counter(column for column, _ in self._groups)
+        self.with_empty_cell = set[str]()  # the assets that a limit on a whole column misses
         members.update({("asset", name): [place] for place, name in enumerate(assets)})
         self._meanings: dict[str, dict[str, Members]] = defaultdict(dict)
         for (column, name), places in members.items():
@@ -72,9 +75,13 @@ class Groups:
         names, name = list(self._meanings), name.strip()
         what = "asset or group" if self._has_groups else "groups (see --assets), and no asset"
         name = name if name in self else name.strip("'\"")
-        meanings = self._meanings[
-            names[find_name(name, names, f"{rule}: {self._market} has no {what}")]
-        ]
+        complaint = f"{rule}: the market {self._market} has no {what} named"
+        is_column = name.casefold() in (*map(str.casefold, self._sizes), *self._numbers)
+        if not (name in self or is_column or ":" in name):
+            # Columns with few groups come first, since sectors are likelier than companies' names.
+            groups = [group for _, group in sorted(self._groups, key=lambda g: self._sizes[g[0]])]
+            raise unknown_name_error(name, [*self._sizes, *groups, *self._assets], complaint)
+        meanings = self._meanings[names[find_name(name, names, complaint)]]
         if len(set(meanings.values())) > 1:
             raise InputError(f"{rule}: {name} is ambiguous. Write {' or '.join(meanings)}")
         self._named.update(meanings)
@@ -118,13 +125,15 @@ class Groups:
         for column, group in named:
             for other_column, other in self._groups:
                 is_candidate = other_column == column and (column, other) not in named
-                if is_candidate and (_one_abbreviates(group, other) or are_alike(group, other)):
+                if is_candidate and _may_be_the_same(group, other):
                     yield group, other
 
 
-def _one_abbreviates(*names: str) -> bool:
-    short, long = sorted((name.casefold().rstrip(".") for name in names), key=len)
-    return len(short) >= _SHORTEST_ABBREVIATION and short.isalpha() and short in long
+def _may_be_the_same(one: str, other: str) -> bool:
+    """Whether one name looks like an abbreviation or a misspelling of the other."""
+    short, long = sorted((name.casefold().rstrip(".") for name in (one, other)), key=len)
+    abbreviates = len(short) >= SHORTEST_ABBREVIATION and short.isalpha() and short in long
+    return abbreviates or are_alike(one, other)
 
 
 def names_in(limits: Sequence[str], exclude: Sequence[str]) -> set[str]:
@@ -143,7 +152,7 @@ def parse_limits(text: str, groups: Groups, excluded: Collection[int] = ()) -> l
             f"cannot read the limit {text!r}. Write it as 'Tech <= 0.3', '0.1 <= Tech <= 0.3' or "
             "'count(Tech) >= 2', with <=, >= or =="
         )
-    limits, outside = [], list[str]()
+    limits, outside, members = [], list[str](), list[str]()
     for subject, sense, other in comparisons:
         count = None if subject in groups else _COUNT.fullmatch(subject)
         members = groups.in_column(count[1].strip() if count else subject)
@@ -154,6 +163,16 @@ def parse_limits(text: str, groups: Groups, excluded: Collection[int] = ()) -> l
                 limits.append(_on_average(name, groups.numbers(each, name, excluded), sense, other))
             else:
                 limits.append(_on_groups(name, each, sense, other, groups))
+    pairs = combinations(members if len(members) <= _MOST_COMPARED else (), 2)
+    names = ([each.rpartition(":")[2] for each in pair] for pair in pairs)
+    if alike := [f"{one!r} and {other!r}" for one, other in names if _may_be_the_same(one, other)]:
+        _log.warning(
+            "The limit %r treats these as separate groups: %s. If they are the same, spell them "
+            "alike in --assets.",
+            rule,
+            abridged(alike),
+        )
+    groups.with_empty_cell.update(outside)
     if outside:
         _log.warning(
             "The limit %r does not cover the assets with an empty cell: %s.",

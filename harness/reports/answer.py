@@ -7,7 +7,7 @@ import numpy as np
 from foliobench.judging.solve_result import SolveResult
 from foliobench.model import Portfolio, Problem
 from foliobench.model.portfolio import NO_CASH
-from foliobench.reports.cautions import data_and_cash_warnings, slack_warnings
+from foliobench.reports.cautions import data_and_cash_warnings, group_warnings, slack_warnings
 from foliobench.reports.optimality import optimality_note
 from foliobench.reports.orders import orders_of, orders_table, trades_to
 from foliobench.reports.table import Column, Section, Table, yes_or_no
@@ -48,7 +48,7 @@ def answer_tables(result: SolveResult, alternatives: int = 0) -> dict[str, Table
 
 def cautions(result: SolveResult) -> list[str]:
     """The warnings about an answer, which go with it in every format."""
-    return [*data_and_cash_warnings(result), *slack_warnings(result)]
+    return [*data_and_cash_warnings(result), *group_warnings(result), *slack_warnings(result)]
 
 
 class _Average(float):
@@ -155,6 +155,9 @@ def _figures(result: SolveResult, portfolio: Portfolio) -> list[str]:
         )
 
     lines = [f"The {return_and_risk(gain, portfolio.net_return, portfolio.variance)}"]
+    if portfolio.cost and portfolio.horizon == 1:
+        first = market.period or "period"
+        lines.append(f"That is for the first {first}, which pays the whole cost of trading.")
     count, rate = market.periods_a_year or 1, result.goal.risk_free
     yearly_gain = 100 * net_return_over(count, portfolio)
     yearly_risk = 100 * math.sqrt(count * portfolio.variance)

@@ -58,10 +58,13 @@ def summary_table(result: Backtest, title: str, risk_free: float) -> Table:
     span = f", up to {result.dates[-1]}" if result.dates else ""
     period = "a year" if result.periods_a_year else "one period"
     proved = sum(each.status == "optimal" for each in result.rebalances)
+    impossible = sum(each.status == "infeasible" for each in result.rebalances)
+    which = "the other" if proved + impossible == len(result.rebalances) else "another"
+    others = f" At {which} {impossible}, no portfolio could meet the request." if impossible else ""
     notes = [
         f"The backtest covers {counted(len(result.returns), 'held-out return')}{span}.",
         f"The portfolio was proved optimal at {proved} of "
-        f"{counted(len(result.rebalances), 'rebalance')}.",
+        f"{counted(len(result.rebalances), 'rebalance')}.{others}",
         *(note for key, note in _RULE_NOTES.items() if key in result.comparisons),
         f"The mean return and the risks are for {period}, net of costs.",
         f"The Sharpe ratio uses a risk-free rate of {100 * year * risk_free:.4g} %.",

@@ -16,6 +16,7 @@ _FRESH_DAYS = 7  # a weekend and a holiday or two pass without a new price
 _DIGITS = 12  # of a number of shares that is worked back from its weight; the rest is rounding
 _PART_OF_A_LOT = 1e-6  # less than any broker deals in
 _WITHOUT_CENTS = 1e6  # from this value of an order up, the cents would crowd out a column
+_CENT = 0.01  # a smaller overdraft is rounding
 
 
 class Order(NamedTuple):
@@ -94,18 +95,21 @@ def orders_table(problem: Problem, orders: list[Order]) -> Table:
     before = lots.capital - sum(each.shares_held * each.price for each in orders)
     sales, purchases = (sum(max(sign * each.value, 0) for each in orders) for sign in (-1, 1))
     notes = [
-        "The columns “held” and “after” count the shares before and after the order.",
+        "Each row counts the shares held now, those traded, and those held afterwards.",
         "The value of an order is its price times the number of shares traded.",
         f"The cash starts at {_money(before)}. Sales add {_money(sales)}, and purchases take "
         f"{_money(purchases)}." + (f" Costs take {_money(costs)}." if costs else ""),
         f"Cash left: {_money(left)}, which is {100 * left / lots.capital:z.3f} % of the capital.",
     ]
     if has_lots:
-        notes.insert(0, "The column “lot” is the number of shares in one lot.")
+        notes.insert(0, "The lot size is the number of shares in one lot.")
     title, newest = "Orders", max(filter(None, dates), default=None)
     if newest and None in dates:
         own = abridged([each.asset for each in orders if not each.price_date])
-        notes.append(f"The prices of {own} are from --assets. The others are as of {newest}.")
+        notes.append(
+            f"The prices of {own} are from --assets, so they have no date (–). The others are as "
+            f"of {newest}."
+        )
     elif newest:
         title += f", at prices as of {newest}"
     warnings = order_cautions(problem, orders)
@@ -115,7 +119,8 @@ def orders_table(problem: Problem, orders: list[Order]) -> Table:
 def order_cautions(problem: Problem, orders: list[Order]) -> list[str]:
     if not (orders and (lots := problem.constraints.lots)):
         return []
-    lines = list(_price_warnings(problem, lots, {each.asset for each in orders}))
+    names = {each.asset for each in orders}
+    lines = [*_overdraft_warnings(lots, orders), *_price_warnings(problem, lots, names)]
     odd = [
         each.asset
         for each in orders
@@ -129,9 +134,26 @@ def order_cautions(problem: Problem, orders: list[Order]) -> list[str]:
     elif lots.held_as != "shares" and any(each.shares_held for each in orders):
         lines.append(
             f"The shares held are estimated from the {lots.held_as} in --assets. Trade to the "
-            "number under `after`, or add a column named shares to that file to get exact orders."
+            "number of shares after the order, or add a column named shares to that file to get "
+            "exact orders."
         )
     return lines
+
+
+def _overdraft_warnings(lots: Lots, orders: list[Order]) -> Iterator[str]:
+    """Warns if the orders need more than the cash that the table of assets states."""
+    cash, needed = lots.stated_cash, math.fsum(each.value + each.cost for each in orders)
+    if cash is None or needed - cash < _CENT:
+        return
+    advice = "Pay that in before you trade"
+    if cash >= 0:  # a capital below the worth of the holdings would be refused
+        worth = cash + math.fsum(each.shares_held * each.price for each in orders)
+        cents = math.ceil(round(worth / _CENT, 3))
+        advice += f", or use --capital {cents * _CENT:.2f}, which is your holdings and cash"
+    yield (
+        f"The orders need {_money(needed - cash)} more than the cash of {_money(cash)} in "
+        f"--assets. {advice}."
+    )
 
 
 def _price_warnings(problem: Problem, lots: Lots, names: set[str]) -> Iterator[str]:
@@ -139,10 +161,10 @@ def _price_warnings(problem: Problem, lots: Lots, names: set[str]) -> Iterator[s
     pairs = zip(problem.market.assets, lots.quotes, strict=False)
     quotes = {name: quote for name, quote in pairs if quote and name in names}
     if unsure := [name for name, quote in quotes.items() if not quote.is_unadjusted]:
-        whose = "The prices" if len(unsure) == len(names) else f"The prices of {abridged(unsure)}"
+        whose = "The orders" if len(unsure) == len(names) else f"The orders for {abridged(unsure)}"
         yield (
-            f"{whose} are the last in the market's file. An adjusted price may not be today's "
-            "quote, so put today's quotes in a column named price in the --assets file."
+            f"{whose} use the latest prices in the price file. An adjusted price may not be "
+            "today's quote, so put today's quotes in a column named price in the --assets file."
         )
     dates = {name: quote.date for name, quote in quotes.items() if quote.date}
     newest = max((each.date or "" for each in problem.market.quotes.values()), default="")

@@ -62,4 +62,4 @@ def cost_spread_note(horizon: float) -> str:
     """Follows a sentence about the cost of trading, and says over how long it is spread."""
     if horizon == 1:
         return "All of it is subtracted from one period's return, unless you set --horizon."
-    return f"The net return spreads it over {horizon:g} periods (see --horizon)."
+    return f"The cost is spread over {horizon:g} periods (see --horizon)."

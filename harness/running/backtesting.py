@@ -91,8 +91,8 @@ class Backtester:
             )
         if settings.capital is not None:
             raise InputError(
-                "a backtest cannot use --capital, because the capital and the prices change at "
-                "every step. Use --lot to give the weight of one lot"
+                "leave out --capital. A backtest cannot use it, because the capital and "
+                "the prices change at every step. If you need lots, give their weight with --lot"
             )
         self.history = history = _usable(history)
         self._train, self._test = settings.train, settings.test
@@ -212,7 +212,15 @@ class Backtester:
         outcome, message = solved.outcome, None
         raise_if_failed(solver.label, outcome)
         if solved.nearest:
-            message = "the target or the cap is out of reach"
+            level = "target return" if problem.variance_cap is None else "cap on risk"
+            message = f"the {level} is out of reach"
+            # A yearly cap that is taken for one period is too loose, and never out of reach.
+            if (
+                problem.variance_cap is None
+                and self.history.periods_a_year
+                and not self.goal.annual
+            ):
+                message += ". If you meant a year, add --annual"
         elif solved.conflict:
             message = f"no portfolio meets all of these rules: {'; '.join(solved.conflict)}"
         elif outcome.portfolio is None:
@@ -278,7 +286,12 @@ def _usable(history: History) -> History:
     known = ~np.isnan(returns)
     alive = _is_listed(known)
     for applies, tell, note in (
-        (~alive, notes.add, "The data of {} starts late or ends early."),
+        (
+            ~alive,
+            notes.add,
+            "The data of {} starts late or ends early. Such an asset can be chosen only at the "
+            "steps where it has data for the whole window.",
+        ),
         (
             alive & ~known,
             notes.warn,

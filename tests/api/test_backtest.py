@@ -11,6 +11,8 @@ import pytest
 from support.driving import COMMAND
 
 import foliobench
+from foliobench.reports.backtest import summary_table
+from foliobench.reports.figures.backtest import backtest_plot
 
 WINDOW = {"train": 30, "test": 8}
 RATES = pd.Series(np.linspace(0.001, 0.004, 7), [*"ABCDEFG"])
@@ -110,7 +112,7 @@ def test_lots_and_cash_equal_a_pandas_loop_and_a_cost_is_paid_once(prices):
     assert min(sum(each.weights.values()) for each in result.rebalances) < 0.95
     first = foliobench.backtest(prices.iloc[:35], max_turnover=0.5, **rules | {"cost": 0}, **WINDOW)
     assert first.rebalances[0].turnover == pytest.approx(0.8) and not first.warnings
-    with pytest.raises(foliobench.InputError, match="cannot use --capital"):
+    with pytest.raises(foliobench.InputError, match=r"^leave out --capital"):
         foliobench.backtest(prices, capital=1e5, **WINDOW)
 
 
@@ -239,3 +241,16 @@ def test_ctrl_c_shows_the_steps_so_far(prices, tmp_path):
 def test_a_market_is_refused_as_it_has_no_history(prices):
     with pytest.raises(foliobench.InputError, match="no history"):
         foliobench.backtest(foliobench.load_market(prices), **WINDOW)
+
+
+def test_a_target_out_of_reach_gets_a_hint_about_years(prices):
+    with pytest.raises(foliobench.RunError, match=r"target return is out of reach\. .* --annual"):
+        foliobench.backtest(prices, train=80, test=9, cardinality=2, target_return="12%")
+
+
+def test_steps_without_a_portfolio_are_explained_and_their_cash_is_in_the_legend(prices):
+    result = foliobench.backtest(prices.iloc[:62], cardinality=7, train=20, test=20)
+    assert [each.status for each in result.rebalances] == ["infeasible", "optimal", "infeasible"]
+    assert "At the other 2, no portfolio could" in " ".join(summary_table(result, "", 0).notes)
+    legend = backtest_plot(result, "").figure.axes[1].get_legend()
+    assert legend.get_texts()[0].get_text().strip() == "cash"

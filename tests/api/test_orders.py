@@ -172,3 +172,40 @@ def test_a_capital_with_a_separator_is_explained(cli):
 def test_orders_keep_their_columns_when_there_are_none(cli):
     done = cli("solve", PRICES, "--capital", 10, "--table", "orders", "--format", "csv")
     assert done.stdout.startswith("asset,price,price_date,") and "no portfolio" in done.stderr
+
+
+def test_orders_that_overdraw_the_stated_cash_get_a_warning(caplog):
+    rules = {"assets": POSITIONS, "cardinality": 3, "cost": "0.1%"}
+    answer = foliobench.solve(MARKET, capital=100_900, **rules)
+    assert f"need {900 - answer.cash_left:,.2f} more than the cash of 4,996.07" in caplog.text
+    assert "use --capital 100000.00," in caplog.text
+    caplog.clear()
+    foliobench.solve(MARKET, capital=100_000, **rules)
+    assert "more than the cash" not in caplog.text
+
+
+def test_held_assets_without_a_group_are_named_under_the_answer():
+    table = {"ALDER": {"sector": "Tech"}, "BIRCH": {"sector": ""}}
+    result = solved(assets=table, limits="sector <= 30%", hold="BIRCH,ELM")
+    (warning,) = answer_tables(result)["portfolio"].warnings
+    assert warning.startswith("100.0 % of") and "no group in --assets: ELM, BIRCH." in warning
+    assert not answer_tables(solved(assets=table, limits="ALDER <= 30%"))["portfolio"].warnings
+
+
+def test_caps_that_add_up_to_too_little_are_blamed_and_not_the_cost():
+    table = {name: {"sector": "XY"[at % 2]} for at, name in enumerate(FOUR.assets)}
+    result = solved(assets=table, limits=["ELM <= 30%", "sector <= 40%"], capital=1e5, cost=0.001)
+    shown = text_of(answer_tables(result)["portfolio"])
+    assert "add up to only 80 %" in shown and "cost of trading" not in shown
+
+
+def test_returns_say_which_period_they_are_for():
+    def shown(goal, **rules):
+        return text_of(answer_tables(solved(goal, **rules))["portfolio"])
+
+    assert "first week, which pays the whole cost" in shown(Goal(), cost=0.001)
+    assert "first week" not in shown(Goal(annual=True), cost=0.001)
+    assert "the target is only 1 % a year" in shown(Goal(target_return=0.01, annual=True))
+    assert "the cap is 90 % a year" in shown(Goal(volatility_cap=0.9, annual=True))
+    best = foliobench.solve(FOUR, cardinality=2, target_return=9).highest_return
+    assert f"return is {5200 * best:.2f} % a year" in shown(Goal(target_return=9, annual=True))

@@ -161,3 +161,48 @@ def test_too_small_a_capital_is_told_what_the_account_is_worth(constraints_from,
     assert constraints_from(text, capital=float(worth)).mandate.current[0] == pytest.approx(
         1.1 / float(worth)
     )
+
+
+def test_assets_without_a_row_are_listed_once(constraints_from, caplog):
+    text = "Symbol,Qty,Sector\nASH,10,Tech\nBOX,7,Banks\nCash,5,\n"
+    for limits in ("Sector <= 60%", "ASH <= 60%"):
+        caplog.clear()
+        constraints_from(text, limits=limits)
+        assert caplog.text.count("YEW") == 1
+
+
+def test_a_limit_on_a_column_notices_a_misspelt_group(constraints_from, caplog):
+    text = "Symbol,Sector\nASH,Health Care\nBOX,{}\nYEW,Energy\n"
+    constraints_from(text.format("Utilities"), limits="Sector <= 60%")
+    assert not warnings_in(caplog)
+    constraints_from(text.format("Helth Care"), limits="10% <= Sector <= 60%")
+    assert warnings_in(caplog).count("separate groups: 'Health Care' and 'Helth Care'.") == 1
+
+
+def test_a_forgotten_percent_sign_gets_a_warning(constraints_from, caplog):
+    constraints_from(max_turnover=2, cost="1%")
+    assert not warnings_in(caplog)
+    mandate = constraints_from(max_turnover=60, cost=0.1).mandate
+    assert mandate.max_turnover == 60 and mandate.costs[0] == 0.1
+    assert "write 60%" in warnings_in(caplog) and "10 % of each trade" in warnings_in(caplog)
+
+
+def test_a_dropped_row_does_not_sound_delisted(constraints_from, caplog):
+    market = foliobench.load_market(PRICES, drop="YEW")
+    constraints_from("Symbol,Sector\nASH,Tech\nBOX,Tech\nYEW,Tech\n", market, drop="YEW")
+    assert "left out by --drop: YEW" in caplog.text and "not in the market" not in caplog.text
+
+
+@pytest.mark.parametrize("gaps", ["common-dates", "fill"])
+def test_a_late_listing_is_named_with_the_returns_that_it_costs(caplog, gaps):
+    prices = PRICES.copy()
+    prices.iloc[:20, 2] = np.nan
+    assert foliobench.load_market(prices, gaps=gaps).sample_size == 9
+    assert f"YEW starts only on {DATES[20]:%Y-%m-%d}, and 9 of the 29 returns" in caplog.text
+    assert "With --drop YEW, all of them are used." in caplog.text
+    prices.iloc[:5, 1] = np.nan
+    foliobench.load_market(prices, gaps=gaps)
+    assert "With --drop YEW, 24 of them are used." in caplog.text
+    caplog.clear()
+    foliobench.load_market(prices, gaps=gaps, benchmark="YEW")
+    assert "YEW starts only" in caplog.text and "--drop YEW" not in caplog.text

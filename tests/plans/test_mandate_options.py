@@ -60,6 +60,8 @@ def test_limits_are_read(text, read):
     ("text", "complaint"),
     [
         ("Teck <= 0.3", "did you mean 'Tech'"),
+        ("Crude <= 0.3", r"named 'Crude': did you mean 'Oil \(crude\)'"),
+        ("Sectors <= 0.3", "did you mean 'sector'"),
         ("Tech < 0.3", "with <=, >= or =="),
         ("Tech <= 30", "0.3 or 30%"),
         ("count(Tech) <= 1.5", "whole number"),

@@ -38,7 +38,7 @@ _FEW_UNKNOWN = 3  # among more unknown names than this, some look like the marke
 class Reading:
     """A table of assets as it was read. The holdings are always weights, under "current".
 
-    `doubts` are warnings for the user. The last three fields are set only if there is a capital.
+    `doubts` are warnings for the user. The last four fields are set only if there is a capital.
     """
 
     table: AssetTable
@@ -47,6 +47,7 @@ class Reading:
     prices: Mapping[str, float] = field(default_factory=dict)
     lot_sizes: Mapping[str, float] = field(default_factory=dict)
     held_as: HeldAs = "weights"
+    stated_cash: float | None = None
 
 
 def read_asset_table(
@@ -68,8 +69,12 @@ def read_asset_table(
     )
     if account:
         positions.compare_prices(layout, prices, account)
-    held_as, held_rows = add_holdings(table, layout, roles, prices, account)
-    _note_outsiders(layout, [name for name in names if name not in table], held_rows)
+    held_as, held_rows, stated_cash = add_holdings(table, layout, roles, prices, account)
+    unlisted = [name for name in names if name not in table]
+    has_outsiders = _note_outsiders(layout, unlisted, held_rows, options.drop)
+    # A rule on a group has its own warning, which lists the same assets.
+    if has_outsiders and unlisted and not _names_a_group(table, in_rules):
+        layout.notes.add(f"There is no row for {abridged(unlisted)}.")
     return Reading(
         table=table,
         notice=_notice(layout, roles, len(table)),
@@ -77,6 +82,7 @@ def read_asset_table(
         prices=prices,
         lot_sizes=lot_sizes,
         held_as=held_as,
+        stated_cash=stated_cash,
     )
 
 
@@ -198,8 +204,21 @@ def _fractions(layout: AssetLayout, role: str, column: int) -> dict[int, float]:
     return numbers
 
 
-def _note_outsiders(layout: AssetLayout, unlisted: list[str], held_rows: set[int]) -> None:
-    """Report rows that are not in the market. A name like that of an unlisted asset is a typo."""
+def _names_a_group(table: AssetTable, in_rules: Collection[str]) -> bool:
+    return any(
+        isinstance(cell, str) and (key.casefold() in in_rules or cell.casefold() in in_rules)
+        for row in table.values()
+        for key, cell in row.items()
+    )
+
+
+def _note_outsiders(
+    layout: AssetLayout, unlisted: list[str], held_rows: set[int], drop: Sequence[str]
+) -> bool:
+    """Report rows that are not in the market, and return whether there are any.
+
+    A name like that of an unlisted asset is a typo.
+    """
     sheet = layout.sheet
     rows = [
         row
@@ -216,11 +235,14 @@ def _note_outsiders(layout: AssetLayout, unlisted: list[str], held_rows: set[int
                 message = f"the {question} If not, add a row for {near}"
                 raise sheet.error_at(row, layout.name, message)
             layout.notes.warn(f"The {question} It was read as a different asset.")
-    if others := [name for row, name in zip(rows, names, strict=True) if row not in held_rows]:
+    unused = [name for row, name in zip(rows, names, strict=True) if row not in held_rows]
+    to_drop = {each.strip().casefold() for own in drop for each in (own, *own.split(","))}
+    if dropped := [name for name in unused if name.casefold() in to_drop]:
+        layout.notes.add(f"These rows are left out by --drop: {abridged(dropped, FEW_NAMES)}.")
+    if others := [name for name in unused if name.casefold() not in to_drop]:
         layout.notes.add(f"These rows are not in the market: {abridged(others, FEW_NAMES)}.")
-    if rows and unlisted:
-        layout.notes.add(f"There is no row for {abridged(unlisted)}.")
     skipped = {*range(len(sheet.rows))} - {*held_rows, *layout.assets} if held_rows else ()
     for row in sorted(skipped):
         if any(map(looks_like_number, sheet.rows[row])) and holdings.is_cash(layout, row):
             layout.notes.warn(f"The cash on line {sheet.lines[row]} is not counted as a holding.")
+    return bool(rows)

@@ -27,11 +27,11 @@ def add_holdings(
     roles: AssetRoles,
     prices: Mapping[str, float],
     account: Account | None,
-) -> tuple[HeldAs, set[int]]:
-    """Add "current" to the table. Return how the holdings were given, and the rows used."""
+) -> tuple[HeldAs, set[int], float | None]:
+    """Add "current" to the table. Return the holdings' form, the rows used and any stated cash."""
     column = roles.amounts.get("shares", roles.numbers.get("current"))
     if column is None:
-        return "weights", set()
+        return "weights", set(), None
     _check_positions(layout, roles)
     heading = layout.heading(column)
     if account and "shares" in roles.amounts:
@@ -44,14 +44,15 @@ def add_holdings(
         holdings.warn_not_held(layout, column, _without_a_number(layout, column, found))
         if account is None or found.worth is None:
             _add_weights(table, layout, roles, found, is_given)
-            return "weights", {*found.shares, *found.totals}
+            return "weights", {*found.shares, *found.totals}, None
         held_as = "values"
         worth = Worth({row: each * found.worth for row, each in found.shares.items()}, found.totals)
         remedy = f"If {heading} is not money, name the weights with --columns current=HEADING"
-    for name, share in positions.current_weights(layout, worth, column, account, remedy).items():
+    weights, cash = positions.current_weights(layout, worth, column, account, remedy)
+    for name, share in weights.items():
         table[name]["current"] = share
     _note_currencies(layout, roles, "every price and value", layout.rows)
-    return held_as, {*worth.by_row, *worth.totals}
+    return held_as, {*worth.by_row, *worth.totals}, cash
 
 
 def _add_weights(

@@ -10,7 +10,7 @@ import numpy as np
 from foliobench.errors import InputError
 from foliobench.markets.files.anomalies import find_anomalies
 from foliobench.markets.files.dates import period_of, periods_a_year
-from foliobench.markets.files.gaps import close_gaps, returns_of, returns_or_advice
+from foliobench.markets.files.gaps import close_gaps, note_late_start, returns_of, returns_or_advice
 from foliobench.markets.files.joining import aligned, match_periods
 from foliobench.markets.files.kind_detection import detect_kind
 from foliobench.markets.files.notes import Notes
@@ -106,6 +106,9 @@ def estimate(name: str, panel: Panel, options: ReadOptions, notes: Notes, advise
     a_year = options.periods_a_year or a_year
     notes.remarks[:0] = _summary(panel, rows, period, a_year)
     tracked = benchmark_column(panel, options.benchmark, assets)
+    if advise:
+        index = None if tracked is None else int(assets[tracked])
+        note_late_start(panel, options.gaps, len(returns), notes, kept=index)
     sample = ReturnSample.of(names, returns, tracked)
     if options.shrink != "ledoit-wolf" and len(returns) <= len(sample.assets):
         see = " (see --shrink)" if advise else ""

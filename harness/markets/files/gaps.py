@@ -1,5 +1,6 @@
 """Computing returns from a panel with gaps, in the way that `--gaps` chooses."""
 
+import shlex
 from contextlib import suppress
 
 import numpy as np
@@ -54,6 +55,29 @@ def returns_or_advice(panel: Panel, gaps: str, notes: Notes) -> tuple[Floats, In
         return returns_of(panel, gaps, notes)
     except _TooFewReturnsError as error:
         raise InputError(f"{error}{_advice(panel, gaps)}") from None
+
+
+def note_late_start(panel: Panel, gaps: str, used: int, notes: Notes, kept: int | None) -> None:
+    """Warn if the assets that start last cut the history down to `used` returns.
+
+    `kept` is the column of the benchmark, which cannot be dropped.
+    """
+    known = ~np.isnan(panel.values)
+    starts, rows = known.argmax(axis=0), np.flatnonzero(known.any(axis=1))
+    if gaps == "drop-assets" or (rows < starts.max()).sum() <= _MOST_MISSING:
+        return
+    is_late, total = starts == starts.max(), len(rows) - (panel.kind == "prices")
+    late = [panel.names[at] for at in np.flatnonzero(is_late)]
+    notes.warn(
+        f"The data of {abridged(late)} starts only on {panel.when(int(starts.max()))}, and "
+        f"{used:,} of the {total:,} returns are left."
+    )
+    if kept is None or not is_late[kept]:
+        with suppress(InputError):
+            others = panel.take_columns(np.flatnonzero(~is_late).tolist())
+            if (more := len(returns_of(others, gaps, Notes())[0])) > used:
+                count = "all" if more == total else f"{more:,}"
+                notes.warn(f"With --drop {shlex.quote(','.join(late))}, {count} of them are used.")
 
 
 def spans_of(panel: Panel, rows: Integers) -> tuple[Floats, float, str | None]:

@@ -109,8 +109,11 @@ def worth_of_shares(
 
 def current_weights(
     layout: AssetLayout, worth: Worth, column: int, account: Account, remedy: str
-) -> dict[str, float]:
-    """Divide each asset's worth by the capital. `remedy` is advice if the holdings exceed it."""
+) -> tuple[dict[str, float], float | None]:
+    """Return each asset's worth as a share of the capital, and the cash if the table states it.
+
+    `remedy` is advice if the holdings exceed the capital.
+    """
     by_row = {row: money for row, money in worth.by_row.items() if money}
     held, capital = holdings.sum_by_asset(layout, column, by_row), account.capital
     others = {row: each for row, each in worth.by_row.items() if row not in layout.assets}
@@ -143,7 +146,8 @@ def current_weights(
             f"{abridged(outside, MANY_NAMES)}. Count such a position in --capital only if you "
             "sell it yourself."
         )
-    return {name: min(money / capital, 1.0) for name, money in held.items()}
+    weights = {name: min(money / capital, 1.0) for name, money in held.items()}
+    return weights, cash if any(worth.by_row[row] is not None for row in cash_rows) else None
 
 
 def _differ(one: float, other: float) -> bool:

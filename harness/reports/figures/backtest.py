@@ -9,6 +9,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from foliobench.model import Floats
+from foliobench.model.portfolio import NO_CASH
 from foliobench.reports.backtest import labelled
 from foliobench.reports.figures.style import WIDTH, Plot, figure_style
 from foliobench.reports.figures.weights import stack_weights
@@ -35,8 +36,11 @@ def backtest_plot(result: Backtest, name: str) -> Plot:
         for label, each in labelled(result).items():
             top.plot(times, values_of(each.returns), label=label, **_LINES[label])
         top.set(title=printable(name), ylabel="value, net of costs")
-        stack_weights(bottom, edges, _weights(result), step="post", edgecolor="white", lw=0.3)
-        bottom.set(ylabel="weight at the last rebalance (%)", xlim=edges[[0, -1]])
+        has_cash = any(sum(each.weights.values()) < 1 - NO_CASH for each in result.rebalances)
+        stack_weights(
+            bottom, edges, _weights(result), has_cash, step="post", edgecolor="white", lw=0.3
+        )
+        bottom.set(ylabel="weight after each rebalance (%)", xlim=edges[[0, -1]])
         if result.dates:
             locator = AutoDateLocator()  # type: ignore[no-untyped-call]
             bottom.xaxis.set_major_locator(locator)

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from foliobench.model import Floats
@@ -18,15 +20,22 @@ _OTHERS = "#d0d0d0"
 
 
 def stack_weights(
-    axes: Axes, along: ArrayLike, weights: Mapping[str, Floats], **style: Any
+    axes: Axes,
+    along: ArrayLike,
+    weights: Mapping[str, Floats],
+    has_cash: bool = False,
+    **style: Any,
 ) -> None:
-    """The first assets get a colour each, and the rest share one grey layer."""
+    """The first assets get a colour each, and the rest share one grey layer. Cash is left white."""
     names, layers = list(weights)[: len(_COLOURS)], list(weights.values())
     if others := layers[len(_COLOURS) :]:
         names.append(f"{len(others)} more")
         layers[len(_COLOURS) :] = [sum(others[1:], others[0])]
     percents = [100 * each for each in layers]
-    areas = axes.stackplot(along, percents, colors=[*_COLOURS, _OTHERS], **style)
+    areas: list[Artist] = [*axes.stackplot(along, percents, colors=[*_COLOURS, _OTHERS], **style)]
+    if has_cash:
+        areas.append(Patch(facecolor="white", edgecolor="black", linewidth=0.5))
+        names.append("cash")
     axes.set_ylim(0, 100)
     axes.legend(
         areas[::-1],
