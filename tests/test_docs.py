@@ -118,7 +118,8 @@ def test_examples(foliobench, monkeypatch, tmp_path, page):
             Path(named[1]).write_text(code)
         if kind == "sh":
             for line in code.replace("\\\n", " ").splitlines():
-                run_line(foliobench, line)
+                if line and not line.startswith("#"):
+                    run_line(foliobench, line)
         elif kind == "python":
             exec(code, variables)
         else:

@@ -14,7 +14,7 @@ from foliobench.model.arrays import frozen
 
 _ROUNDING = 1e-12  # a smaller scaled cost or slope is rounding error, and lets no asset in
 _EPSILON = 1e-15  # a smaller step is zero; on the diagonal, it makes a singular matrix solvable
-_TINY = 1e-100  # keeps a divisor above zero
+_LEAST_BETA = 1e-100  # keeps a divisor above zero
 # Digits after the first. Rounding makes every machine get the same frontier, and the same problems.
 _RETURN_DIGITS, _VARIANCE_DIGITS = 8, 10
 _UNSURE_DIGITS = 4  # of the lowest return, if the covariance may be singular
@@ -67,7 +67,7 @@ def _corners(market: Market) -> list[Floats]:
         # Reduced costs at the end of the step, and how fast they rise with β.
         change = step @ rows
         final_costs = weights[held] @ rows + change - level
-        slopes = means[held[0]] - means - (change - change[held[0]]) / max(beta, _TINY)
+        slopes = means[held[0]] - means - (change - change[held[0]]) / max(beta, _LEAST_BETA)
         crossings = np.full(market.size, beta)
         np.divide(-final_costs, slopes, out=crossings, where=slopes > _ROUNDING)
         crossings = np.where(final_costs < -_ROUNDING, np.minimum(crossings, beta), -1.0)

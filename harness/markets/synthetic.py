@@ -15,6 +15,7 @@ import numpy as np
 from foliobench.model import Floats, Market
 
 # The numbers in this module define the markets. Changing any of them changes every digest.
+_LEAST_LOADING = 1e-9  # keeps the divisor positive for an asset with no minor factor
 _MINOR_FACTORS = 24
 _SECTORS = 12
 _GRID = 4096  # a power of two, so that multiples of its inverse are exact
@@ -63,7 +64,7 @@ def _correlations(stream: random.Random, size: int, mean_correlation: float) -> 
     common = math.sqrt(mean_correlation) + 0.1 * _scores(stream, size)
     common = np.clip(common, 0.05, 0.93)
     minor = np.array([_scores(stream, size) / math.sqrt(k + 2) for k in range(_MINOR_FACTORS)])
-    minor *= np.sqrt((1 - common**2) / 3 / np.maximum((minor**2).sum(axis=0), 1e-9))
+    minor *= np.sqrt((1 - common**2) / 3 / np.maximum((minor**2).sum(axis=0), _LEAST_LOADING))
     loadings = np.round(np.vstack([common, minor]) * _GRID) / _GRID
     correlations: Floats = loadings.T @ loadings
     np.fill_diagonal(correlations, 1.0)

@@ -8,8 +8,6 @@ from foliobench.errors import InputError
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-TINY = 1e-300  # keeps a tolerance above zero when the matrix that scales it is all zeros
-
 
 def frozen(values: ArrayLike) -> Floats:
     """A contiguous, read-only copy, so that one solver cannot change the next one's numbers."""

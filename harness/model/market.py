@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foliobench.errors import InputError
-from foliobench.model.arrays import TINY, Floats, frozen
+from foliobench.model.arrays import Floats, frozen
 
 # The errors that a covariance may have, as shares of its size: from floating-point arithmetic, and
 # from being printed with six digits.
 _ARITHMETIC_ERROR, _PRINTING_ERROR = 1e-12, 1e-5
+_LEAST_SHIFT = 1e-300  # keeps that tolerance above zero when the covariance is all zeros
 # An asset is riskless if its variance is below this share of the largest. It then sets no scale.
 _RISKLESS_SHARE = 1e-10
 PERIODS_A_YEAR = {"day": 252, "week": 52, "month": 12, "quarter": 4, "year": 1}
@@ -251,7 +252,9 @@ def _semidefinite(name: str, covariance: Floats) -> Floats:
     A singular matrix gets those when it is printed, and they would make solvers' bounds false.
     """
     shifted = covariance.copy()
-    shifted[np.diag_indices_from(shifted)] += _ARITHMETIC_ERROR * abs(covariance.trace()) + TINY
+    shifted[np.diag_indices_from(shifted)] += (
+        _ARITHMETIC_ERROR * abs(covariance.trace()) + _LEAST_SHIFT
+    )
     try:
         np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:

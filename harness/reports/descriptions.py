@@ -54,7 +54,7 @@ def lots_text(run: RunRecord) -> str:
     lot, capital, cash = (run.suite.get(key) for key in ("lot", "capital", "max_cash"))
     parts = [
         lot and f"lots of {lot:g}",
-        capital and f"whole lots of a capital of {capital:,.15g}",
+        capital and f"a capital of {capital:,.2f} in whole lots",
         cash and f"cash up to {100 * cash:g} %",
     ]
     return ", ".join(filter(None, parts))

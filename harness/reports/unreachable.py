@@ -78,7 +78,7 @@ def _sum_of_caps(problem: Problem) -> float:
 
 
 def _on_costs(problem: Problem, nearest: Portfolio) -> list[str]:
-    """Even where that portfolio pays nothing, the costs may be what keeps it from trading."""
+    """A note on trading costs, which can limit the return even if that portfolio pays none."""
     if not (problem.mandate and problem.has_costs):
         return []
     return [

@@ -14,7 +14,7 @@ from foliobench.errors import InputError
 from foliobench.judging.solve_result import SolveCallback, SolveResult
 from foliobench.model.outcome import Outcome, Status
 
-_PROVED_GAP = 1e-6  # the ratio is proved once its bound is this close, as for any other objective
+_SHARPE_GAP = 1e-6  # the ratio is proved once its bound is this close, as for any other objective
 _MAX_CUTS = 100  # a guard against a search that never converges
 _MAX_UNPROVED = 8  # each unproved problem may take the whole time limit
 # With no cut near zero variance, the best corner is at zero and its slope is infinite. So each
@@ -48,7 +48,7 @@ def best_sharpe(
     lowest_aim = _VARIANCE_STEP * best.outcome.portfolio.variance
 
     def as_answer(result: SolveResult, seconds: float) -> SolveResult:
-        proved = is_bounded and bound <= (result.sharpe or 0.0) * (1 + _PROVED_GAP)
+        proved = is_bounded and bound <= (result.sharpe or 0.0) * (1 + _SHARPE_GAP)
         outcome = replace(
             result.outcome,
             status=Status.OPTIMAL if proved else Status.FEASIBLE,
@@ -88,7 +88,7 @@ def best_sharpe(
         cuts.append((-least / on_return - last.goal.risk_free, on_risk / on_return))
         (bound, corner), ratio = _highest_corner(cuts), best.sharpe or 0.0
         if (
-            bound <= ratio * (1 + _PROVED_GAP / 2)
+            bound <= ratio * (1 + _SHARPE_GAP / 2)
             or last.interrupted
             or unproved >= _MAX_UNPROVED
             or len(cuts) >= _MAX_CUTS

@@ -246,7 +246,10 @@ def problem_row(problem: Problem) -> dict[str, Any]:
     return {
         "fingerprint": problem.key,
         "market_digest": problem.market.digest,
-        **vars(problem.constraints),
+        "cardinality": problem.constraints.cardinality,
+        "at_most": problem.constraints.at_most,
+        "min_weight": problem.constraints.min_weight,
+        "max_weight": problem.constraints.max_weight,
         "mandate": problem.mandate and asdict(problem.mandate),
         "lots": lots and {"weight": lots.weight, "capital": lots.capital},
         "max_cash": problem.constraints.max_cash or None,

@@ -13,7 +13,7 @@ import numpy as np
 from foliobench.markets.files.vocabulary import INDICES, RATES, is_other_field, normalized
 from foliobench.model import Floats
 
-_TINY = 1e-300  # keeps a divisor above zero
+_LEAST_DIVISOR = 1e-300  # keeps a divisor above zero
 _FEWEST_RETURNS = 4  # fewer do not show how an asset usually moves
 
 # Jumps. A move is a log return net of the market's.
@@ -152,7 +152,9 @@ def _stale_prices(returns: Floats, when: When) -> Iterator[_Anomaly]:
 def _non_assets(names: Sequence[str], returns: Floats) -> Iterator[_Anomaly]:
     """Find other fields, rates and indices. If most columns are such, the user wants them."""
     words, spreads = [normalized(name) for name in names], returns.std(axis=0)
-    shares = spreads / (np.median(spreads) if len(names) > 2 else spreads.max()).clip(_TINY)
+    shares = spreads / (np.median(spreads) if len(names) > 2 else spreads.max()).clip(
+        _LEAST_DIVISOR
+    )
 
     def moves_like_a_rate(asset: int) -> bool:
         volatility, losses = _NAMED_RF_LIMITS if words[asset] == "rf" else _RATE_LIMITS
@@ -184,7 +186,7 @@ def _averages(returns: Floats) -> set[int]:
     total = centred.sum(axis=1)
     own, shared = np.einsum("ij,ij->j", centred, centred), total @ centred
     rest = total @ total - 2 * shared + own
-    unexplained = 1 - (shared - own).clip(0) ** 2 / (own * rest).clip(_TINY)
+    unexplained = 1 - (shared - own).clip(0) ** 2 / (own * rest).clip(_LEAST_DIVISOR)
     nearest = np.sort(unexplained)[max(2, size // _NEAREST_ONE_IN)]
     limit = _MAX_UNEXPLAINED if size >= _ENOUGH_FOR_INDEX else _MAX_UNEXPLAINED_OF_FEW
     return set(np.flatnonzero(unexplained < min(limit, nearest / _INDEX_RATIO)).tolist())

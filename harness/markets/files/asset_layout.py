@@ -89,8 +89,12 @@ def locate(sheet: Sheet, names: Sequence[str], named: list[NamedColumn]) -> Asse
     cells = [list(map(name_text, sheet.column(at))) for at in columns]
     found = [{row: hit for row, cell in enumerate(own) if (hit := find(cell))} for own in cells]
 
-    def fitness(column: int) -> tuple[int, int]:
-        """A usual heading counts double, as numbered assets also match a column of counts."""
+    def name_score(column: int) -> tuple[int, int]:
+        """How many of the market's assets the column names, and how usual its heading is.
+
+        A usual heading doubles the count, because any column of small whole numbers matches a
+        market whose assets are numbered.
+        """
         keys = set(map(key_of, cells[column][: max(found[column], default=len(sheet.rows))]))
         ranks = [rank for rank, key in enumerate(reversed(NAME_HEADINGS), 1) if key in keys]
         return len({*found[column].values()}) * (2 if ranks else 1), max(ranks, default=0)
@@ -99,7 +103,7 @@ def locate(sheet: Sheet, names: Sequence[str], named: list[NamedColumn]) -> Asse
         wanted = {each.casefold() for each in columns_for(role, named) if not each.isdecimal()}
         return [at for at in columns if wanted & {*map(str.casefold, cells[at])}]
 
-    name = max(headed("name") or headed("asset") or columns, key=fitness)
+    name = max(headed("name") or headed("asset") or columns, key=name_score)
     if (given := columns_for("name", named)) and not headed("name"):
         headers = [] if given[0].isdecimal() else list(zip(*cells, strict=True))
         name = find_column(given[0], headers, len(columns), sheet.source)
@@ -137,7 +141,7 @@ def _find_rows(layout: AssetLayout) -> None:
     first = next(with_numbers, min(assets))
     filled = {at for row in assets for at, cell in enumerate(sheet.rows[row]) if cell != ""}
 
-    def fitness(row: int) -> tuple[int, bool, int]:
+    def header_score(row: int) -> tuple[int, bool, int]:
         words = sum(is_text(sheet.cell(row, at)) for at in filled)
         if layout.numeric:
             return words, False, row
@@ -145,7 +149,7 @@ def _find_rows(layout: AssetLayout) -> None:
 
     header = None
     if headers := list(filter(layout.is_header, range(first))):
-        header = sheet.rows[max(headers, key=fitness)]
+        header = sheet.rows[max(headers, key=header_score)]
         layout.top = sheet.rows.index(header)  # each account of a broker's list may repeat it
     for row in range(layout.top + 1, len(sheet.rows)):
         if sheet.rows[row] == header or all(map(is_missing, sheet.rows[row])):

@@ -233,7 +233,7 @@ def _is_numeric_header(sheet: Sheet, numeric: list[int]) -> bool:
 
 
 def _jumps_from(sheet: Sheet, numeric: list[int]) -> bool:
-    """Whether the first row is whole numbers that most columns' prices come nowhere near."""
+    """Whether the first row has whole numbers far from the prices below, as a header would."""
     rows = [sheet.rows[row][:SAMPLE_SIZE] for row in numeric[:SAMPLE_SIZE]]
     if len(rows) < _FEW_ROWS or None in map(whole_number, rows[0]) or len(set(map(len, rows))) > 1:
         return False
