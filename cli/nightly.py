@@ -236,7 +236,7 @@ def clear(
 ) -> None:
     """Unpin the baseline.
 
-    New runs are then compared with the last comparable run that passed.
+    New runs are then compared with the last comparable run that passed or was accepted.
 
     Examples:
         foliobench baseline clear
@@ -264,5 +264,5 @@ def show(db: options.Db = None) -> None:
 
     with Database(db) as database:
         lines = [printable(f"{run.suite['name']}: {run.title}") for run in pinned_runs(database)]
-    nothing = "No run is pinned, so the baseline is the last comparable run that passed."
+    nothing = "No run is pinned. The baseline is the last comparable passed or accepted run."
     write("".join(f"{line}\n" for line in lines or [nothing]))

@@ -92,8 +92,9 @@ def instances_table(data_dir: Path | None) -> Table:
             indices.append((name, group, size, what.format(title), files))
     note = (
         "--instance also takes the name of a group, or the path of a file. For a synthetic market "
-        "of N assets, give synthetic-N, synthetic-sample-N (which has fewer dates than assets) or "
-        "synthetic-track-N (which tracks an index)."
+        "of N assets, give synthetic-N, synthetic-sample-N (which has fewer dates than assets), "
+        "synthetic-track-N (which tracks an index) or synthetic-index-N (the same, over 290 "
+        "weeks)."
     )
     sections = [Section(None, rows) for rows in (real, synthetic, indices)]
     return Table("Instances", columns, sections, hints=[note])

@@ -31,7 +31,7 @@ _HEADLINES = {
 _MEASURES = {
     "failures": "failures counts the trials that crashed, hung, declined or gave a false answer.",
     "coverage": "coverage counts the trials that found a valid portfolio.",
-    "gap": "gap is the mean gap of the trials whose result should depend only on their seed.",
+    "gap": "gap is the mean gap of the trials that should repeat exactly with the same seed.",
     "gap at the limit": "gap at the limit is the mean gap of trials that the time limit stopped.",
     "gap elsewhere": "gap elsewhere is the mean gap of trials that ended before the time limit.",
     "proved": "proved counts the trials that ended with a proof.",

@@ -128,8 +128,8 @@ def order_cautions(problem: Problem, orders: list[Order]) -> list[str]:
     ]
     if odd and lots.held_as == "shares":
         lines.append(
-            f"The orders for {abridged(odd)} are not whole lots, because the current holdings are "
-            "not. After the orders, every position is in whole lots."
+            f"You hold a part of a lot of {abridged(odd)}, so some orders are not whole lots. "
+            "After the orders, every position is in whole lots."
         )
     elif lots.held_as != "shares" and any(each.shares_held for each in orders):
         lines.append(

@@ -98,7 +98,7 @@ def test_odd_holdings_end_in_whole_lots(caplog):
     (order,) = (each for each in answer.orders if each["asset"] == "ALDER")
     assert order["shares_after"] == 10 * answer.lots["ALDER"] == 12.5 + order["shares_traded"]
     assert answer.cash_left == pytest.approx(20_000 * (1 - sum(answer.weights.values())))
-    assert "orders for ALDER are not whole lots" in caplog.text
+    assert "part of a lot of ALDER, so some orders are not whole lots" in caplog.text
 
 
 def test_the_best_sharpe_ratio_in_whole_shares_is_that_of_brute_force():

@@ -379,7 +379,7 @@ def test_the_notice_has_a_sentence_a_line_and_ends_with_its_warnings(read, caplo
         "There are 38 returns from prices, one a week (52 a year).",
         "The dates run from 2023-12-04 to 2024-08-26.",
         "Each asset has its own column, and the dates are in column Date.",
-        "Returns are net of those of LOW, so risk is tracking error.",
+        "The returns of 'LOW' are subtracted, so risk is tracking error.",
         "1 date was dropped because of gaps in B & B (see --gaps).",
     ]
     read(table())

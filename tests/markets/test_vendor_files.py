@@ -442,7 +442,7 @@ def test_returns_in_other_units_or_periods_are_not_joined_in_silence(read_folder
     read_folder(ash, 100 * box, 100 * elm)
     assert "Check --kind, because ASH may be in fractions" in caplog.text
     read_folder(wide()[["ASH"]], wide()[["BOX"]], 1 + elm)
-    assert "ELM may be 1 + return" in caplog.text
+    assert "(ELM) do not drift like prices, and may be gross returns" in caplog.text
     with pytest.raises(InputError, match="ELM has a return each day, and ASH each month"):
         read_folder(ash, box, elm.resample("D").ffill())
 

@@ -57,7 +57,9 @@ class ReturnSample(NamedTuple):
         centre, cash = options.risk == "variance", None
         if index is not None:  # cash, which earns nothing, comes last
             returns = np.column_stack([returns, np.zeros(len(returns))]) - index[:, None]
-            notes.add(f"Returns are net of those of {self.benchmark}, so risk is tracking error.")
+            notes.add(
+                f"The returns of {self.benchmark!r} are subtracted, so risk is tracking error."
+            )
         means, matrix = sample_moments(returns, centre)
         if not centre:
             notes.add("Risk is the mean square of the returns, instead of their variance.")

@@ -21,7 +21,7 @@ from foliobench.markets.files.samples import LARGE_SAMPLE_SIZE, evenly_spaced
 from foliobench.markets.files.vocabulary import NUMBER_CODES
 from foliobench.model import Floats
 from foliobench.model.market import PERIODS_A_YEAR
-from foliobench.prose import FEW_NAMES, abridged, were
+from foliobench.prose import FEW_NAMES, abridged, counted, were
 
 # In a short file a pattern may be chance. The weaker the pattern, the more rows it needs.
 _VERY_FEW_ROWS, _FEW_ROWS, _MANY_ROWS = 5, 10, 20
@@ -187,7 +187,10 @@ class _KindChecks:
         if kind == "returns" and self._panel.hint == "log-returns":
             return "the headings say that the numbers are log returns"
         if kind == "prices" and (gross := self._gross_columns()):
-            return f"{abridged(gross)} may be 1 + return, since the values do not drift like prices"
+            return (
+                f"the values of {counted(len(gross), 'asset')} ({abridged(gross)}) do not drift "
+                "like prices, and may be gross returns (1 + return)"
+            )
         is_too_high = self._mean_is_too_high or _MAX_YEARLY_DEVIATION < yearly < math.inf
         if kind in ("returns", "log-returns") and is_too_high:
             return "the numbers are so large for fractions that they may be percentages"
