@@ -106,8 +106,7 @@ def solve_face(block: Block, free: int) -> float:
 
     `step` leads from the point whose Qx is `gradient` to the face's least variance. `sensitivity`
     is the derivative of that minimiser in β. Both are indexed like `block.free` and add up to zero.
-    They come from the LDL' factors of H[a, b] = Q[a, b] − Q[a, basic] − Q[basic, b] + Q[basic,
-    basic].
+    With k the basic asset, they come from LDL' of H[a, b] = Q[a, b] − Q[a, k] − Q[k, b] + Q[k, k].
     """
     q, factor, step, sensitivity = block.covariance, block.factor, block.step, block.sensitivity
     size = free - 1

@@ -126,7 +126,7 @@ def _search_selection(
         if value < to_beat:
             is_branched = _branch(tree, count, depth, value)
             # Once lots are fixed, the prices no longer say what another asset would be worth.
-            if _are_none_fixed(subset, count) and (has_lots or not is_branched):
+            if _are_none_fixed(subset, count) if has_lots else not is_branched:
                 _copy(prices, tree.best_row_prices, len(prices))
                 _copy_prices(subset.block.prices, tree.best_prices)
             if not is_branched:
@@ -185,7 +185,7 @@ def _branch(tree: Branching, count: int, level: int, value: float) -> bool:
     """Set up a new level from the relaxed weights. False means that they are a portfolio."""
     subset = tree.subset
     place, side = _asset_to_decide(subset, count)
-    if place < 0:
+    if place < 0 and len(subset.problem.lot_weights):
         place, side = _asset_to_round(subset, count), _UP
     if place < 0:
         return False

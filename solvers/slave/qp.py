@@ -6,7 +6,7 @@ does not converge, the critical line method takes over.
 
 import math
 
-from foliobench.solvers.compiled.compiling import inline_kernel, kernel
+from foliobench.solvers.compiled.compiling import inline_kernel
 from foliobench.solvers.slave.block import (
     AT_LOWER,
     AT_UPPER,
@@ -48,7 +48,7 @@ def block_fitness(problem: ScaledProblem, block: Block, count: int) -> float:
     return problem.on_risk * variance - problem.on_return * dot(block.means, block.weights, count)
 
 
-@kernel
+@inline_kernel
 def solve_block(block: Block, count: int, form: int, level: float) -> float:
     """Leave the optimum in `block.weights` and return 0. If there is none, return the shortfall.
 
