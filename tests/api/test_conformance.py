@@ -85,11 +85,11 @@ def unseeded(problem, trial):
         )
 
 
-def unseeded_fronts(problem, trial):
+def partly_invalid_front(problem, trial):
     import numpy as np
 
-    weights = np.random.default_rng().dirichlet(np.ones(problem.max_count) * 100, 20)
-    trial.report_many(np.pad(weights, [(0, 0), (0, problem.market.size - problem.max_count)]))
+    equal = (np.arange(problem.market.size) < problem.max_count) / problem.max_count
+    trial.report_many([equal, 2 * equal])
 
 
 def boastful(problem, trial):
@@ -113,7 +113,11 @@ boastful.handles_frontiers = True
         (rogue("Hang"), "test_stops_in_time", "killed"),
         (rogue("Spendthrift"), "test_keeps_its_declarations", "51 evaluations"),
         (f"{__file__}:unseeded", "test_repeats_itself", "two runs differ"),
-        (f"{__file__}:unseeded_fronts", "test_frontiers_are_right_or_declined", "verification"),
+        (
+            f"{__file__}:partly_invalid_front",
+            "test_frontiers_are_right_or_declined",
+            "verification",
+        ),
         (f"{__file__}:boastful", "test_frontiers_are_right_or_declined", "bound or optimum"),
     ],
 )
