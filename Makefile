@@ -27,13 +27,11 @@ tune: .venv/installed ## Tune pbil-qp and cga-qp, and test the winners on held-o
 	@$(BIN)/foliobench tune pbil-qp $(ARGS)
 	@$(BIN)/foliobench tune cga-qp $(ARGS)
 
-QUICK_TESTS := $(addprefix tests/,model judging markets plans scoring regressions \
-	reports/test_formats.py store/test_database.py solvers/test_bounds.py \
-	solvers/test_hybrid_steps.py solvers/test_rival_rules.py)
+QUICK_TESTS := $(addprefix tests/,model judging scoring regressions markets/test_price_files.py \
+	solvers/test_bounds.py solvers/test_hybrid_steps.py solvers/test_rival_rules.py)
 
 quick: .venv/installed-dev ## Run the tests that take under a minute together
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not command_line" \
-		--ignore tests/markets/test_size_limits.py $(QUICK_TESTS) $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not command_line" $(QUICK_TESTS) $(ARGS)
 
 test: .venv/installed-dev ## Run all the tests
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
